@@ -1,0 +1,128 @@
+//! What the subcommands do with a run file.
+
+mod check;
+mod exact;
+mod recorder;
+mod run;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use crate::output::Folder;
+use crate::plan::Plan;
+use crate::progress::note;
+use crate::{Failure, Summary};
+
+/// The backend that evaluates models.
+pub(crate) const BACKEND: &str = "flex";
+
+/// A run file, with the options of the command line.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Job {
+    file: PathBuf,
+    settings: Vec<String>,
+    out: Option<PathBuf>,
+    force: bool,
+    quiet: bool,
+    threads: usize,
+    stop: Arc<AtomicBool>,
+}
+
+impl Job {
+    /// The run file at `file`, as it stands.
+    pub fn new(file: impl Into<PathBuf>) -> Self {
+        Self {
+            file: file.into(),
+            settings: Vec::new(),
+            out: None,
+            force: false,
+            quiet: false,
+            threads: 0,
+            stop: Arc::default(),
+        }
+    }
+
+    /// Replaces a value, as `--set KEY=VALUE` does.
+    pub fn set(mut self, setting: impl Into<String>) -> Self {
+        self.settings.push(setting.into());
+        self
+    }
+
+    /// Writes into `folder`.
+    pub fn out(self, folder: impl Into<PathBuf>) -> Self {
+        Self { out: Some(folder.into()), ..self }
+    }
+
+    /// Whether to replace a run that the folder holds.
+    pub fn force(self, force: bool) -> Self {
+        Self { force, ..self }
+    }
+
+    /// Whether to hide the progress.
+    pub fn quiet(self, quiet: bool) -> Self {
+        Self { quiet, ..self }
+    }
+
+    /// The number of threads, and 0 for all cores.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
+    /// Ends the run, with its results so far written, once `flag` is set.
+    pub fn stop_on(self, flag: Arc<AtomicBool>) -> Self {
+        Self { stop: flag, ..self }
+    }
+
+    /// `nqs run`.
+    ///
+    /// # Errors
+    ///
+    /// If the input is refused, or the run fails or is stopped.
+    pub fn run(&self) -> Result<Summary, Failure> {
+        self.on_threads(|| run::run(self, &self.plan()?))
+    }
+
+    /// `nqs exact`.
+    ///
+    /// # Errors
+    ///
+    /// As [`run`](Self::run).
+    pub fn exact(&self) -> Result<Summary, Failure> {
+        self.on_threads(|| exact::exact(self, &self.plan()?))
+    }
+
+    /// `nqs check`: the plan, in words.
+    ///
+    /// # Errors
+    ///
+    /// If the input is refused.
+    pub fn check(&self) -> Result<String, Failure> {
+        check::describe(&self.plan()?)
+    }
+
+    fn plan(&self) -> Result<Plan, Failure> {
+        let plan = Plan::read(&self.file, &self.settings)?;
+        plan.notes.iter().for_each(|text| note(&format!("note: {text}")));
+        Ok(plan)
+    }
+
+    fn on_threads(&self, work: impl FnOnce() -> Result<Summary, Failure> + Send) -> Result<Summary, Failure> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads).stack_size(16 << 20).build();
+        pool.map_err(|error| {
+            Failure::input(format!("cannot start the threads: {error}"), "ask for fewer with --threads")
+        })?
+        .install(work)
+    }
+
+    /// Starts the output folder, which is out/NAME`suffix` unless another is named.
+    fn create_folder(&self, plan: &Plan, suffix: &str, summary: Summary) -> Result<Folder, Failure> {
+        let default = || {
+            Path::new("out").join(format!("{}{suffix}", self.file.file_stem().unwrap_or_default().display()))
+        };
+        let inputs: Vec<&Path> =
+            plan.ansatz.load.as_deref().into_iter().chain([self.file.as_path()]).collect();
+        Folder::create(&self.out.clone().unwrap_or_else(default), self.force, plan, &inputs, summary)
+    }
+}

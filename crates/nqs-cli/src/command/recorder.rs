@@ -1,0 +1,55 @@
+//! What a stage reports to while it runs.
+
+use std::sync::atomic::Ordering;
+
+use nqs_dynamics::Measurement;
+
+use super::Job;
+use crate::Failure;
+use crate::output::{Folder, Row};
+use crate::plan::{Plan, Stage};
+use crate::progress::Progress;
+
+pub(super) struct Recorder<'a> {
+    job: &'a Job,
+    stage: usize,
+    progress: Progress,
+    pub(super) folder: &'a mut Folder,
+}
+
+impl Recorder<'_> {
+    /// Runs `work` on each stage in turn, and names the stage that fails.
+    pub(super) fn each_stage(
+        job: &Job,
+        plan: &Plan,
+        folder: &mut Folder,
+        mut work: impl FnMut(&Stage, &mut Recorder) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        plan.stages.iter().enumerate().try_for_each(|(index, stage)| {
+            let title = format!("stage {index} ({})", stage.name());
+            let mut recorder =
+                Recorder { job, stage: index, progress: Progress::new(title.clone(), job.quiet), folder };
+            recorder
+                .reach(0.0)
+                .and_then(|()| work(stage, &mut recorder))
+                .map_err(|failure| failure.during(&title))
+        })
+    }
+
+    pub(super) fn row(
+        &mut self,
+        step: usize,
+        time: Option<f64>,
+        measurement: &Measurement,
+    ) -> Result<(), Failure> {
+        let place = time.map_or_else(|| format!("step {step}"), |time| format!("t = {time}"));
+        self.progress.say(format!("{place}, E = {}", measurement.energy));
+        self.folder.record(&Row { stage: self.stage, step, time, measurement })
+    }
+
+    /// Shows that this `fraction` of the stage is done, and fails if the user has asked to stop.
+    pub(super) fn reach(&mut self, fraction: f64) -> Result<(), Failure> {
+        self.progress.reach(fraction);
+        if self.job.stop.load(Ordering::Relaxed) { Err(Failure::interrupted()) } else { Ok(()) }
+    }
+}

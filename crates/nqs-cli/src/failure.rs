@@ -1,0 +1,111 @@
+//! Why a command ended early, and how that is shown.
+
+use std::fmt::Display;
+use std::ops::Range;
+use std::path::Path;
+
+use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, SourceCode};
+
+/// A command that did not finish: the cause, the mend and, for a run file, the place.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{cause}")]
+pub struct Failure {
+    status: u8,
+    cause: String,
+    mend: String,
+    place: Option<Box<(NamedSource<String>, Range<usize>)>>,
+}
+
+impl Failure {
+    /// Input that is refused before any work.
+    pub(crate) fn input(cause: impl Into<String>, mend: impl Into<String>) -> Self {
+        Self { status: 2, cause: cause.into(), mend: mend.into(), place: None }
+    }
+
+    /// A run that broke down.
+    pub(crate) fn run(cause: impl Into<String>, mend: impl Into<String>) -> Self {
+        Self { status: 1, ..Self::input(cause, mend) }
+    }
+
+    pub(crate) fn interrupted() -> Self {
+        Self {
+            status: 130,
+            ..Self::input("the run was interrupted", "its output folder holds the results so far")
+        }
+    }
+
+    pub(crate) fn cannot_read(path: &Path, error: impl Display) -> Self {
+        Self::input(format!("cannot read {}: {error}", path.display()), "check the path")
+    }
+
+    pub(crate) fn cannot_write(path: &Path, error: impl Display) -> Self {
+        Self::run(
+            format!("cannot write {}: {error}", path.display()),
+            "check the path, its permissions and the free space",
+        )
+    }
+
+    /// Points at `span` of the `text` that is called `name`.
+    pub(crate) fn pointing_at(self, name: &str, text: &str, span: Range<usize>) -> Self {
+        Self { place: Some(Box::new((NamedSource::new(name, text.to_owned()), span))), ..self }
+    }
+
+    /// Says `during` what it happened.
+    pub(crate) fn during(self, during: &str) -> Self {
+        Self { cause: format!("{during}: {}", self.cause), ..self }
+    }
+
+    /// The exit status: 2 for bad input, 1 for a run that failed, and 130 for one that was interrupted.
+    pub fn exit_status(&self) -> u8 {
+        self.status
+    }
+
+    /// The message for a terminal, with the line at fault.
+    pub fn report(&self) -> String {
+        use std::io::IsTerminal;
+        let in_colour = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+        let theme = if in_colour { GraphicalTheme::unicode() } else { GraphicalTheme::unicode_nocolor() };
+        let mut report = String::new();
+        match GraphicalReportHandler::new_themed(theme)
+            .with_wrap_lines(false)
+            .render_report(&mut report, self)
+        {
+            Ok(()) => report,
+            Err(_) => format!("{}\n  help: {}\n", self.cause, self.mend),
+        }
+    }
+}
+
+/// An error of the engine that arises once the input has been accepted.
+impl From<nqs_core::Error> for Failure {
+    fn from(error: nqs_core::Error) -> Self {
+        Self::run(error.cause(), error.mend())
+    }
+}
+
+impl Diagnostic for Failure {
+    fn help(&self) -> Option<Box<dyn Display + '_>> {
+        Some(Box::new(&self.mend))
+    }
+
+    fn source_code(&self) -> Option<&dyn SourceCode> {
+        Some(&self.place.as_ref()?.0)
+    }
+
+    fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
+        Some(Box::new(std::iter::once(LabeledSpan::new_primary_with_span(
+            None,
+            self.place.as_ref()?.1.clone(),
+        ))))
+    }
+}
+
+/// A mend for the unknown `name`: the nearest of `known` if one is near, and else the list of them.
+pub(crate) fn suggest(name: &str, known: &[&str]) -> String {
+    let likeness = |candidate: &str| strsim::jaro_winkler(&name.to_lowercase(), &candidate.to_lowercase());
+    let list = known.iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ");
+    match known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+        Some(nearest) if likeness(nearest) > 0.8 => format!("did you mean `{nearest}`?"),
+        _ => format!("use one of {list}"),
+    }
+}

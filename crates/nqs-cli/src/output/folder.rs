@@ -1,0 +1,103 @@
+//! Creating an output folder, and writing into it.
+
+use std::path::{Path, PathBuf};
+
+use super::series::SeriesWriter;
+use super::{FORMAT, PLOT, RUN_FILE, Row, SERIES, STATE, SUMMARY, SavedState, Summary};
+use crate::plan::Plan;
+use crate::{Failure, plot};
+
+/// The folder of a run that is under way.
+pub(crate) struct Folder {
+    path: PathBuf,
+    series: SeriesWriter,
+    pub(crate) summary: Summary,
+}
+
+impl Folder {
+    /// Starts the folder. With `force`, it first removes the files of an earlier run, and no others.
+    pub(crate) fn create(
+        path: &Path,
+        force: bool,
+        plan: &Plan,
+        inputs: &[&Path],
+        summary: Summary,
+    ) -> Result<Self, Failure> {
+        let earlier: Vec<PathBuf> = [RUN_FILE, SERIES, SUMMARY, STATE, PLOT]
+            .iter()
+            .map(|name| path.join(name))
+            .filter(|file| file.exists())
+            .collect();
+        if !earlier.is_empty() && !force {
+            return Err(Failure::input(
+                format!("{} already holds a run", path.display()),
+                "choose another folder with --out, or replace the run with --force",
+            ));
+        }
+        let real = |path: &Path| std::fs::canonicalize(path).ok();
+        if let Some(input) = inputs
+            .iter()
+            .find(|input| earlier.iter().any(|file| real(file) == real(&SavedState::file(input))))
+        {
+            let cause = format!(
+                "replacing the run in {} would destroy its own input, {}",
+                path.display(),
+                input.display()
+            );
+            return Err(Failure::input(cause, "choose another folder with --out"));
+        }
+        std::fs::create_dir_all(path).map_err(|error| {
+            Failure::input(
+                format!("cannot make the folder {}: {error}", path.display()),
+                "choose another with --out",
+            )
+        })?;
+        for file in earlier {
+            std::fs::remove_file(&file).map_err(|error| Failure::cannot_write(&file, error))?;
+        }
+        let series = SeriesWriter::create(&path.join(SERIES), &plan.observable_names())?;
+        let folder =
+            Self { path: path.to_owned(), series, summary: Summary { folder: path.to_owned(), ..summary } };
+        let text = toml::to_string(&plan.file)
+            .map_err(|error| Failure::cannot_write(&path.join(RUN_FILE), error))?;
+        folder.write(RUN_FILE, format!("# format = {FORMAT}\n{text}").as_bytes())?;
+        folder.write_summary()?;
+        Ok(folder)
+    }
+
+    pub(crate) fn record(&mut self, row: &Row) -> Result<(), Failure> {
+        self.summary.record(row.measurement);
+        self.series.write(row)
+    }
+
+    pub(crate) fn write_state(&self, state: &SavedState) -> Result<(), Failure> {
+        self.write(
+            STATE,
+            &state.to_bytes().map_err(|error| Failure::cannot_write(&self.path.join(STATE), error))?,
+        )
+    }
+
+    /// Writes the summary and the plot, whatever the `outcome` of the run, and passes that on.
+    pub(crate) fn finish(mut self, outcome: Result<(), Failure>) -> Result<Summary, Failure> {
+        self.summary.conclude(&outcome);
+        let mut written = self.write_summary();
+        if self.summary.energy.is_some() {
+            written = written.and(plot::overlay(std::slice::from_ref(&self.path), &self.path.join(PLOT)));
+        }
+        outcome.and(written).map(|()| self.summary)
+    }
+
+    fn write_summary(&self) -> Result<(), Failure> {
+        let text = serde_json::to_string_pretty(&self.summary)
+            .map_err(|error| Failure::cannot_write(&self.path.join(SUMMARY), error))?;
+        self.write(SUMMARY, format!("{text}\n").as_bytes())
+    }
+
+    /// Replaces a file in one step, so that a reader never sees half of it.
+    fn write(&self, name: &str, bytes: &[u8]) -> Result<(), Failure> {
+        let (path, partial) = (self.path.join(name), self.path.join(format!(".{name}.partial")));
+        std::fs::write(&partial, bytes)
+            .and_then(|()| std::fs::rename(&partial, &path))
+            .map_err(|error| Failure::cannot_write(&path, error))
+    }
+}

@@ -1,0 +1,21 @@
+//! The output folder and its files.
+
+mod folder;
+mod series;
+mod state;
+mod summary;
+
+pub(crate) use folder::Folder;
+pub use series::{Point, Series};
+pub(crate) use series::{Row, columns};
+pub(crate) use state::SavedState;
+pub use summary::Summary;
+
+/// The version of the folder's layout, which each of its files records.
+const FORMAT: u32 = 1;
+
+const RUN_FILE: &str = "run.toml";
+const SERIES: &str = "series.csv";
+const SUMMARY: &str = "summary.json";
+const STATE: &str = "state.safetensors";
+const PLOT: &str = "plot.svg";

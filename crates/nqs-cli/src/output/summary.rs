@@ -1,0 +1,131 @@
+//! summary.json: how a run ended, and its last values.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::time::Instant;
+
+use indexmap::IndexMap;
+use nqs_core::Estimate;
+use nqs_dynamics::{Measurement, Timings};
+use serde::{Serialize, Serializer};
+
+use super::FORMAT;
+use crate::Failure;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Status {
+    Running,
+    Finished,
+    Failed,
+    Interrupted,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Value(Estimate);
+
+impl Serialize for Value {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map([("value", self.0.mean), ("error", self.0.error)])
+    }
+}
+
+/// The outcome of a run. `Display` gives the text that the command prints.
+#[derive(Clone, Debug, Serialize)]
+pub struct Summary {
+    pub(super) format: u32,
+    pub(super) status: Status,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) failure: Option<String>,
+    pub(super) parameters: usize,
+    pub(super) backend: &'static str,
+    pub(super) precision: &'static str,
+    pub(super) evaluations: usize,
+    pub(super) seconds: IndexMap<&'static str, f64>,
+    pub(super) energy: Option<Value>,
+    pub(super) variance: Option<f64>,
+    pub(super) observables: IndexMap<String, Option<Value>>,
+    #[serde(skip)]
+    pub(super) folder: PathBuf,
+    #[serde(skip)]
+    pub(super) started: Instant,
+}
+
+impl Summary {
+    pub(crate) fn new(backend: &'static str, parameters: usize, observables: Vec<String>) -> Self {
+        Self {
+            format: FORMAT,
+            status: Status::Running,
+            failure: None,
+            parameters,
+            backend,
+            precision: "f64",
+            evaluations: 0,
+            seconds: IndexMap::from([("total", 0.0)]),
+            energy: None,
+            variance: None,
+            observables: observables.into_iter().map(|name| (name, None)).collect(),
+            folder: PathBuf::new(),
+            started: Instant::now(),
+        }
+    }
+
+    /// The wall time of the run, in seconds.
+    pub fn seconds(&self) -> f64 {
+        self.seconds["total"]
+    }
+
+    pub(super) fn record(&mut self, measurement: &Measurement) {
+        (self.energy, self.variance) = (Some(Value(measurement.energy)), Some(measurement.variance));
+        self.observables
+            .values_mut()
+            .zip(&measurement.observables)
+            .for_each(|(last, estimate)| *last = Some(Value(*estimate)));
+    }
+
+    pub(crate) fn record_work(&mut self, timings: Timings) {
+        self.evaluations = timings.evaluations;
+        let phases = [
+            ("sampling", timings.sampling),
+            ("local_energy", timings.local_energy),
+            ("jacobian", timings.jacobian),
+            ("solve", timings.solve),
+            ("measurement", timings.measurement),
+        ];
+        self.seconds.extend(phases.map(|(phase, time)| (phase, time.as_secs_f64())));
+    }
+
+    pub(super) fn conclude(&mut self, outcome: &Result<(), Failure>) {
+        self.seconds["total"] = self.started.elapsed().as_secs_f64();
+        self.failure = outcome.as_ref().err().map(Failure::to_string);
+        self.status = match outcome {
+            Ok(()) => Status::Finished,
+            Err(failure) if failure.exit_status() == Failure::interrupted().exit_status() => {
+                Status::Interrupted
+            }
+            Err(_) => Status::Failed,
+        };
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let values = std::iter::once(("energy", self.energy))
+            .chain(self.observables.iter().map(|(name, value)| (name.as_str(), *value)));
+        let width = values.clone().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
+        for (name, Value(estimate)) in values.filter_map(|(name, value)| Some((name, value?))) {
+            writeln!(f, "{name:width$}  {estimate}")?;
+        }
+        let work = if self.evaluations > 0 {
+            format!(" and {} evaluations", self.evaluations)
+        } else {
+            String::new()
+        };
+        writeln!(
+            f,
+            "Finished in {:.1} s{work}. The results are in {}.",
+            self.seconds(),
+            self.folder.display()
+        )
+    }
+}

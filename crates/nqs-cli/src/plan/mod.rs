@@ -1,0 +1,78 @@
+//! From a run file to the objects that it describes. Everything that can be refused is refused here.
+//!
+//! Each part also fills its defaults into the file, which then repeats the run.
+
+mod ansatz;
+mod operators;
+mod parameters;
+mod sampling;
+mod solver;
+mod stage;
+mod system;
+
+use std::path::Path;
+
+pub(crate) use ansatz::{AnsatzPlan, Prepared};
+use operators::Operators;
+pub(crate) use stage::{Stage, Task};
+pub(crate) use system::System;
+
+use crate::Failure;
+use crate::run_file::{Count, Fault, RunFile, Source};
+
+pub(crate) struct Plan {
+    pub(crate) source: Source,
+    /// The run file with every default filled in.
+    pub(crate) file: RunFile,
+    pub(crate) seed: u64,
+    pub(crate) system: System,
+    pub(crate) ansatz: AnsatzPlan,
+    pub(crate) stages: Vec<Stage>,
+    /// What the user should know, though the run can go ahead.
+    pub(crate) notes: Vec<String>,
+}
+
+impl Plan {
+    pub(crate) fn read(path: &Path, settings: &[String]) -> Result<Self, Failure> {
+        let (source, mut file) = Source::read(path, settings)?;
+        let seed = file.seed.get_or_insert(Count(1)).0 as u64;
+        if let Some(load) = &mut file.ansatz.load {
+            let resolved = source.resolve("ansatz.load", load);
+            *load = std::path::absolute(&resolved).unwrap_or(resolved);
+        }
+        let mut notes = Vec::new();
+        let parts = System::new(&mut file).and_then(|system| {
+            let stages = stages(&mut file, &system, &mut notes)?;
+            Ok((AnsatzPlan::new(&mut file.ansatz, &system)?, system, stages))
+        });
+        let (ansatz, system, stages) = parts.map_err(|fault| source.blame(fault))?;
+        Ok(Self { source, file, seed, system, ansatz, stages, notes })
+    }
+
+    /// The variational state at the start, checked against what the stages ask of it.
+    pub(crate) fn prepare(&self) -> Result<Prepared, Failure> {
+        let prepared = self.ansatz.prepare(&self.system, self.seed);
+        let checked = prepared.and_then(|prepared| {
+            self.stages.iter().try_for_each(|stage| stage.check_state(&*prepared.state))?;
+            Ok(prepared)
+        });
+        checked.map_err(|fault| self.source.blame(fault))
+    }
+
+    pub(crate) fn observable_names(&self) -> Vec<String> {
+        self.file.observables.keys().cloned().collect()
+    }
+}
+
+fn stages(file: &mut RunFile, system: &System, notes: &mut Vec<String>) -> Result<Vec<Stage>, Fault> {
+    if file.stage.is_empty() {
+        return Err(Fault::new("stage", "there is no stage to run", "add a [[stage]] table"));
+    }
+    let operators = Operators::new(file, system)?;
+    // Stages inherit the sections as written, since a default may depend on a key that the stage overrides.
+    let written = file.clone();
+    sampling::sampling(&mut file.sampling, system, "sampling")?;
+    sampling::kernel(&mut file.blur, "blur")?;
+    let stage = |(index, section)| Stage::new(index, section, &written, system, &operators, notes);
+    file.stage.iter_mut().enumerate().map(stage).collect()
+}

@@ -1,0 +1,225 @@
+//! One `[[stage]]`.
+
+use std::sync::Arc;
+
+use nqs_core::{Error, PauliSum, TimeDependent};
+use nqs_dynamics::{EvolutionOptions, GroundStateSearch, Regularizer, Sampling, Time};
+use nqs_models::Variational;
+use nqs_sampling::BlurKernel;
+
+use super::operators::{Bound, Operators};
+use super::parameters::Parameters;
+use super::{System, sampling, solver};
+use crate::run_file::{At, Count, Fault, RunFile, StageName, StageSection, spelling};
+
+const MOST_ROWS: f64 = 1e6;
+
+/// The default learning rate, times the Hamiltonian's strength for each site.
+const LEARNING_RATE: f64 = 0.06;
+
+pub(crate) struct Stage {
+    pub(crate) task: Task,
+    pub(crate) hamiltonian: TimeDependent,
+    pub(crate) observables: Vec<TimeDependent>,
+    pub(crate) sampling: Sampling,
+    pub(crate) kernel: Arc<dyn BlurKernel>,
+    pub(crate) measure_samples: usize,
+}
+
+pub(crate) enum Task {
+    GroundState(GroundStateSearch),
+    /// `outputs` are the times of the rows, from 0 to the end.
+    Evolve {
+        options: EvolutionOptions,
+        outputs: Vec<f64>,
+    },
+    Measure,
+}
+
+impl Stage {
+    pub(super) fn new(
+        index: usize,
+        section: &mut StageSection,
+        file: &RunFile,
+        system: &System,
+        operators: &Operators,
+        notes: &mut Vec<String>,
+    ) -> Result<Self, Fault> {
+        let key = &format!("stage.{index}");
+        refuse_foreign_keys(section, key)?;
+        let parameters = Parameters::new(&file.parameters, &section.parameters, system.space.sites(), key)?;
+        let hamiltonian = operators.hamiltonian.bind(&parameters, &system.space)?;
+        let observables = operators
+            .observables
+            .iter()
+            .map(|terms| terms.bind(&parameters, &system.space))
+            .collect::<Result<Vec<_>, _>>()?;
+        parameters.check_overrides(
+            &file.parameters,
+            observables.iter().chain([&hamiltonian]).flat_map(Bound::coefficients),
+            key,
+        )?;
+
+        let mut own_sampling = section.sampling.clone().unwrap_or_default().or(&file.sampling);
+        let (sampling, mut measure_samples) =
+            sampling::sampling(&mut own_sampling, system, &format!("{key}.sampling"))?;
+        let mut own_blur = section.blur.clone().unwrap_or_default().or(&file.blur);
+        let kernel = sampling::kernel(&mut own_blur, &format!("{key}.blur"))?;
+        section.sampling = section.sampling.take().and(Some(own_sampling));
+        section.blur = section.blur.take().and(Some(own_blur));
+
+        let duration = if section.kind == StageName::Evolve { duration(section, key)? } else { 0.0 };
+        let operator = hamiltonian.operator(duration)?;
+        hamiltonian.check_hamiltonian(duration)?;
+        for (name, observable) in file.observables.keys().zip(&observables) {
+            let note = format!("the observable `{name}` is not Hermitian, so its column holds the real part");
+            if !notes.contains(&note)
+                && observable
+                    .probe_times(duration)
+                    .into_iter()
+                    .any(|time| !observable.sum(time).is_hermitian())
+            {
+                notes.push(note);
+            }
+        }
+
+        let task = match section.kind {
+            StageName::GroundState => {
+                Task::GroundState(search(section, file, &hamiltonian.sum(0.0), system, key)?)
+            }
+            StageName::Evolve => Task::Evolve {
+                options: evolution(section, file, key)?,
+                outputs: outputs(section, duration, key)?,
+            },
+            StageName::Measure => {
+                measure_samples = sampling::check_samples(
+                    *section.samples.get_or_insert(Count(measure_samples)),
+                    &format!("{key}.samples"),
+                )?;
+                Task::Measure
+            }
+        };
+        let observables =
+            observables.iter().map(|observable| observable.operator(duration)).collect::<Result<_, _>>()?;
+        Ok(Self { task, hamiltonian: operator, observables, sampling, kernel, measure_samples })
+    }
+
+    pub(super) fn check_state(&self, state: &dyn Variational) -> Result<(), Fault> {
+        match &self.task {
+            Task::Evolve { options, .. } => options.time.check(state.nature()).at("ansatz"),
+            _ => Ok(()),
+        }
+    }
+
+    /// The stage's `kind`.
+    pub(crate) fn name(&self) -> String {
+        spelling(match self.task {
+            Task::GroundState(_) => StageName::GroundState,
+            Task::Evolve { .. } => StageName::Evolve,
+            Task::Measure => StageName::Measure,
+        })
+    }
+}
+
+/// Refuses the keys that belong to another kind of stage.
+fn refuse_foreign_keys(section: &StageSection, key: &str) -> Result<(), Fault> {
+    use StageName::{Evolve, GroundState, Measure};
+    let keys = [
+        ("steps", GroundState, section.steps.is_some()),
+        ("learning_rate", GroundState, section.learning_rate.is_some()),
+        ("time", Evolve, section.time.is_some()),
+        ("every", Evolve, section.every.is_some()),
+        ("imaginary", Evolve, section.imaginary.is_some()),
+        ("integrator", Evolve, section.integrator.is_some()),
+        ("samples", Measure, section.samples.is_some()),
+    ];
+    match keys.iter().find(|(_, owner, is_given)| *is_given && *owner != section.kind) {
+        Some((name, owner, _)) => Err(Fault::new(
+            format!("{key}.{name}"),
+            format!(
+                "`{name}` belongs to \"{}\" stages, and this is \"{}\"",
+                spelling(owner),
+                spelling(section.kind)
+            ),
+            if *owner == Measure {
+                "write sampling = { samples = … }"
+            } else {
+                "remove it, or change the `kind`"
+            },
+        )),
+        None => Ok(()),
+    }
+}
+
+fn duration(section: &StageSection, key: &str) -> Result<f64, Fault> {
+    let time = section
+        .time
+        .ok_or_else(|| Fault::new(key, "`time` is missing", "say how long to evolve, such as time = 1.0"))?;
+    Error::unless_positive("time", time).at(key)?;
+    Ok(time)
+}
+
+fn search(
+    section: &mut StageSection,
+    file: &RunFile,
+    hamiltonian: &PauliSum,
+    system: &System,
+    key: &str,
+) -> Result<GroundStateSearch, Fault> {
+    let default = GroundStateSearch::default();
+    let strength = hamiltonian.strength() / system.space.sites() as f64;
+    let rate = if strength > 0.0 { rounded(LEARNING_RATE / strength, 2) } else { default.learning_rate };
+    let search = GroundStateSearch {
+        steps: section.steps.get_or_insert(Count(default.steps)).0,
+        learning_rate: *section.learning_rate.get_or_insert(rate),
+        regularizer: regularizer(section, file, default.regularizer, key)?,
+    };
+    search.check().at(key)?;
+    Ok(search)
+}
+
+fn evolution(section: &mut StageSection, file: &RunFile, key: &str) -> Result<EvolutionOptions, Fault> {
+    Ok(EvolutionOptions {
+        time: if *section.imaginary.get_or_insert(false) { Time::Imaginary } else { Time::Real },
+        integrator: solver::integrator(
+            section.integrator.get_or_insert_default(),
+            file.integrator.as_ref(),
+            &format!("{key}.integrator"),
+        )?,
+        regularizer: regularizer(section, file, Regularizer::FOR_DYNAMICS, key)?,
+    })
+}
+
+fn regularizer(
+    section: &mut StageSection,
+    file: &RunFile,
+    default: Regularizer,
+    key: &str,
+) -> Result<Regularizer, Fault> {
+    solver::regularizer(
+        section.regularizer.get_or_insert_default(),
+        file.regularizer.as_ref(),
+        default,
+        &format!("{key}.regularizer"),
+    )
+}
+
+/// 0, each multiple of `every`, and the end.
+fn outputs(section: &mut StageSection, duration: f64, key: &str) -> Result<Vec<f64>, Fault> {
+    let every = *section.every.get_or_insert(rounded(duration / 100.0, 13));
+    Error::unless_positive("every", every).at(key)?;
+    if duration / every > MOST_ROWS {
+        return Err(Fault::new(
+            format!("{key}.every"),
+            format!("this makes more than {MOST_ROWS} rows"),
+            "raise `every`",
+        ));
+    }
+    let multiples = (0..).map(|count| rounded(f64::from(count) * every, 13));
+    Ok(multiples.take_while(|&time| time < duration * (1.0 - 1e-9)).chain([duration]).collect())
+}
+
+/// `value` to this many significant `digits`, so that 3 × 0.05 is written as 0.15.
+fn rounded(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}

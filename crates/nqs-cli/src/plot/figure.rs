@@ -1,0 +1,203 @@
+//! A grid of panels with curves, drawn by kuva.
+
+use std::path::Path;
+
+use kuva::backend::svg::SvgBackend;
+use kuva::plot::{BandPlot, LegendPosition, LinePlot, LineStyle, ScatterPlot};
+use kuva::render::layout::{Layout, TickFormat};
+use kuva::render::plots::Plot;
+
+use crate::{Failure, Point};
+
+/// Colours that stay apart for colour-blind readers (Okabe and Ito).
+const PALETTE: [&str; 7] = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999"];
+
+/// How a curve is drawn.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stroke {
+    /// A line, in a band of one standard error.
+    #[default]
+    Solid,
+    /// A dashed line, in such a band.
+    Dashed,
+    /// A dotted line, in such a band.
+    Dotted,
+    /// Points with error bars.
+    Points,
+}
+
+/// Points, and how to draw them.
+#[derive(Clone, Debug, Default)]
+pub struct Curve {
+    /// The points, from left to right.
+    pub points: Vec<Point>,
+    /// Its entry in the legend, unless it is empty.
+    pub label: String,
+    /// A CSS colour.
+    pub colour: String,
+    /// The kind of line.
+    pub stroke: Stroke,
+}
+
+impl Curve {
+    /// A solid line in the palette's colour of this number.
+    pub fn new(points: Vec<Point>, label: impl Into<String>, colour: usize) -> Self {
+        Self {
+            points,
+            label: label.into(),
+            colour: PALETTE[colour % PALETTE.len()].to_owned(),
+            stroke: Stroke::Solid,
+        }
+    }
+}
+
+/// One pair of axes.
+#[derive(Clone, Debug, Default)]
+pub struct Panel {
+    /// The text above it.
+    pub title: String,
+    /// The name of the horizontal axis.
+    pub x_label: String,
+    /// The name of the vertical axis.
+    pub y_label: String,
+    /// Whether the vertical axis is logarithmic. Points that are not above zero are then left out.
+    pub log_y: bool,
+    /// The range of the vertical axis, if the curves should not set it.
+    pub y_range: Option<(f64, f64)>,
+    /// The curves, from back to front.
+    pub curves: Vec<Curve>,
+}
+
+/// Panels in rows.
+#[derive(Clone, Debug, Default)]
+pub struct Figure {
+    /// The number of panels in a row.
+    pub columns: usize,
+    /// The panels, row by row.
+    pub panels: Vec<Panel>,
+}
+
+impl Figure {
+    /// Writes SVG or PNG, by the extension of `path`.
+    ///
+    /// # Errors
+    ///
+    /// If the extension is another, or the file cannot be written.
+    pub fn save(&self, path: &Path) -> Result<(), Failure> {
+        let (plots, layouts): (Vec<_>, Vec<_>) = self.panels.iter().map(Panel::draw).unzip();
+        let columns = self.columns.max(1);
+        let grid = kuva::render::figure::Figure::new(self.panels.len().div_ceil(columns).max(1), columns);
+        let scene = grid.with_plots(plots).with_layouts(layouts).with_cell_size(640.0, 320.0).render();
+        let bytes = match path.extension().map(|extension| extension.to_ascii_lowercase()) {
+            Some(extension) if extension == "svg" => SvgBackend::default().render_scene(&scene).into_bytes(),
+            Some(extension) if extension == "png" => kuva::PngBackend::new()
+                .with_scale(1.5)
+                .render_scene(&scene)
+                .map_err(|error| Failure::cannot_write(path, error))?,
+            _ => {
+                return Err(Failure::input(
+                    format!("{} is neither SVG nor PNG", path.display()),
+                    "end its name in .svg or .png",
+                ));
+            }
+        };
+        let folder = path.parent().map_or(Ok(()), std::fs::create_dir_all);
+        folder.and_then(|()| std::fs::write(path, bytes)).map_err(|error| Failure::cannot_write(path, error))
+    }
+}
+
+impl Panel {
+    fn draw(&self) -> (Vec<Plot>, Layout) {
+        let is_drawable = |point: &&Point| {
+            (point.x + point.y + point.error).abs() < 1e300 && (!self.log_y || point.y > 0.0)
+        };
+        let visible: Vec<Vec<Point>> = self
+            .curves
+            .iter()
+            .map(|curve| curve.points.iter().filter(is_drawable).copied().collect())
+            .collect();
+        let all = || visible.iter().flatten();
+        let x_range = extent(all().map(|point| point.x), 0.0);
+        let y_range = self.y_range.unwrap_or_else(|| match self.log_y {
+            true => {
+                let (low, high) = extent(all().map(|point| point.y.log10()), 0.0);
+                (10.0_f64.powf(low.floor()), 10.0_f64.powf(high.ceil()))
+            }
+            false => extent(all().flat_map(|point| [point.y - point.error, point.y + point.error]), 0.06),
+        });
+        let drawn = self.curves.iter().zip(&visible).filter(|(_, points)| !points.is_empty());
+        let mut plots: Vec<Plot> = drawn.flat_map(|(curve, points)| curve.draw(points, self.log_y)).collect();
+        if plots.is_empty() {
+            plots.push(LinePlot::new().with_data([(x_range.0, y_range.0)]).into());
+        }
+
+        let mut layout = Layout::auto_from_plots(&plots)
+            .with_x_label(&self.x_label)
+            .with_y_label(&self.y_label)
+            .with_box_axes();
+        layout = layout
+            .with_x_axis_min(x_range.0)
+            .with_x_axis_max(x_range.1)
+            .with_y_axis_min(y_range.0)
+            .with_y_axis_max(y_range.1);
+        layout = layout.with_legend_position(LegendPosition::OutsideRightTop).with_legend_box(false);
+        layout = layout.with_x_tick_format(tick_format(x_range)).with_title_size(15);
+        layout =
+            if self.log_y { layout.with_log_y() } else { layout.with_y_tick_format(tick_format(y_range)) };
+        (plots, if self.title.is_empty() { layout } else { layout.with_title(&self.title) })
+    }
+}
+
+impl Curve {
+    fn draw(&self, points: &[Point], log_y: bool) -> Vec<Plot> {
+        let data = points.iter().map(|point| (point.x, point.y));
+        let has_errors = !log_y && points.iter().any(|point| point.error > 0.0);
+        let label = Some(self.label.clone()).filter(|label| !label.is_empty());
+        if self.stroke == Stroke::Points || points.len() == 1 {
+            let mut scatter = ScatterPlot::new()
+                .with_data(data)
+                .with_color(&self.colour)
+                .with_size(if points.len() == 1 { 4.0 } else { 2.5 });
+            scatter.legend_label = label;
+            return vec![
+                if has_errors { scatter.with_y_err(points.iter().map(|point| point.error)) } else { scatter }
+                    .into(),
+            ];
+        }
+        let style = match self.stroke {
+            Stroke::Dashed => LineStyle::Dashed,
+            Stroke::Dotted => LineStyle::Dotted,
+            _ => LineStyle::Solid,
+        };
+        let mut line = LinePlot::new()
+            .with_data(data)
+            .with_color(&self.colour)
+            .with_stroke_width(1.5)
+            .with_line_style(style);
+        line.legend_label = label;
+        let edge = |side: f64| points.iter().map(move |point| point.y + side * point.error);
+        let band = BandPlot::new(points.iter().map(|point| point.x), edge(-1.0), edge(1.0))
+            .with_color(&self.colour)
+            .with_opacity(0.25);
+        has_errors.then(|| band.into()).into_iter().chain([line.into()]).collect()
+    }
+}
+
+/// The range of `values`, with a `margin` as a share of its width. It is never empty.
+fn extent(values: impl Iterator<Item = f64>, margin: f64) -> (f64, f64) {
+    let (low, high) =
+        values.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((0.0, 1.0));
+    let size = low.abs().max(high.abs()).max(1.0);
+    let margin = if high - low > 1e-9 * size { margin * (high - low) } else { 0.05 * size };
+    (low - margin, high + margin)
+}
+
+/// As many decimals as tell the ticks of a range apart.
+fn tick_format((low, high): (f64, f64)) -> TickFormat {
+    let decimals = (2.0 - (high - low).log10()).ceil().clamp(0.0, 12.0) as usize;
+    TickFormat::Custom(std::sync::Arc::new(move |value| {
+        let rounded: f64 = format!("{value:.decimals$}").parse().unwrap_or(value);
+        if rounded.abs() < 1e7 { (rounded + 0.0).to_string() } else { format!("{rounded:.2e}") }
+    }))
+}

@@ -1,0 +1,76 @@
+//! The energy, observables and diagnostics of one or more runs.
+
+use std::path::{Path, PathBuf};
+
+use indexmap::IndexSet;
+
+use super::{Curve, Figure, Panel, Stroke};
+use crate::{Failure, Series};
+
+/// Draws the output `folders` over one another into `picture`, as `nqs plot` does.
+///
+/// Each stage has a column of panels. A run without sampling errors is dashed.
+///
+/// # Errors
+///
+/// If a folder holds no series, or the picture cannot be written.
+pub fn overlay(folders: &[PathBuf], picture: &Path) -> Result<(), Failure> {
+    let runs = folders.iter().map(Series::read).collect::<Result<Vec<_>, _>>()?;
+    let labels = labels(folders);
+    let mut stages: Vec<(usize, bool)> = runs
+        .iter()
+        .flat_map(|run| run.stages().into_iter().map(|stage| (stage, run.is_timed(stage))))
+        .collect();
+    stages.sort_unstable();
+    stages.dedup();
+    if stages.is_empty() {
+        return Err(Failure::input("there are no rows to draw", "wait until the run has written some"));
+    }
+    let observables: IndexSet<&str> = runs.iter().flat_map(Series::observables).collect();
+    let mut columns: Vec<&str> = ["energy"]
+        .into_iter()
+        .chain(observables)
+        .chain(["variance", "ess", "acceptance", "r_hat", "drift"])
+        .collect();
+    columns.retain(|column| {
+        runs.iter().any(|run| stages.iter().any(|&(stage, _)| !run.curve(stage, column).is_empty()))
+    });
+
+    let panel = |column: &str, (stage, is_timed): (usize, bool)| {
+        let matching = runs.iter().enumerate().filter(|(_, run)| run.is_timed(stage) == is_timed);
+        let curves = matching.map(|(index, run)| {
+            let is_exact = run.curve(stage, "ess").is_empty() && runs.len() > 1;
+            Curve {
+                stroke: if is_exact { Stroke::Dashed } else { Stroke::Solid },
+                ..Curve::new(run.curve(stage, column), &labels[index], index)
+            }
+        });
+        Panel {
+            title: if column == "energy" && stages.len() > 1 {
+                format!("stage {stage}")
+            } else {
+                String::new()
+            },
+            x_label: if is_timed { "t" } else { "step" }.to_owned(),
+            y_label: column.to_owned(),
+            log_y: column == "variance" && !is_timed,
+            y_range: matches!(column, "ess" | "acceptance").then_some((0.0, 1.05)),
+            curves: curves.collect(),
+        }
+    };
+    let panels = columns.iter().flat_map(|column| stages.iter().map(|&stage| panel(column, stage))).collect();
+    Figure { columns: stages.len().max(2), panels }.save(picture)
+}
+
+/// The folders' last names, or their whole paths if those do not tell them apart. A single run needs none.
+fn labels(folders: &[PathBuf]) -> Vec<String> {
+    let names: Vec<String> = folders
+        .iter()
+        .map(|folder| folder.file_name().unwrap_or(folder.as_os_str()).display().to_string())
+        .collect();
+    match names.iter().collect::<IndexSet<_>>().len() {
+        _ if folders.len() == 1 => vec![String::new()],
+        distinct if distinct == folders.len() => names,
+        _ => folders.iter().map(|folder| folder.display().to_string()).collect(),
+    }
+}

@@ -1,0 +1,71 @@
+//! Values of a run file that can be written in more than one way.
+
+use serde::de::{Error, Unexpected};
+use serde::{Deserialize, Deserializer, Serialize};
+use toml::Value;
+
+/// A whole number from 0 on, which may be written as `1e4`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+pub(crate) struct Count(pub(crate) usize);
+
+impl<'de> Deserialize<'de> for Count {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let value = Value::deserialize(deserializer)?;
+        let whole = match value {
+            Value::Integer(number) => usize::try_from(number).ok(),
+            Value::Float(number) if number.fract() == 0.0 && (0.0..1e15).contains(&number) => {
+                Some(number as usize)
+            }
+            _ => None,
+        };
+        whole.map(Self).ok_or_else(|| {
+            D::Error::invalid_value(Unexpected::Other(&value.to_string()), &"a whole number, 0 or more")
+        })
+    }
+}
+
+/// One value for all directions, or one for each.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
+pub(crate) enum OneOrMany<T> {
+    One(T),
+    Many(Vec<T>),
+}
+
+impl<T> OneOrMany<T> {
+    pub(crate) fn as_slice(&self) -> &[T] {
+        match self {
+            Self::One(value) => std::slice::from_ref(value),
+            Self::Many(values) => values,
+        }
+    }
+}
+
+/// Written out, since an untagged enum would hide what is wrong with the value.
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for OneOrMany<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let value = Value::deserialize(deserializer)?;
+        let parsed =
+            if value.is_array() { value.try_into().map(Self::Many) } else { value.try_into().map(Self::One) };
+        parsed.map_err(|error| D::Error::custom(error.message()))
+    }
+}
+
+/// A number, or an expression.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "invalid value, expected a number, or an expression in quotes")]
+pub(crate) enum Formula {
+    Number(f64),
+    Text(String),
+}
+
+/// Where a term acts.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(
+    untagged,
+    expecting = "invalid value, expected \"sites\", \"bonds\", \"all\", or lists of sites from 0 on, such as [[0, 1], [2, 3]]"
+)]
+pub(crate) enum Sites {
+    Named(String),
+    Lists(Vec<Vec<usize>>),
+}

@@ -1,0 +1,83 @@
+//! Amplitudes that can be exactly zero and cannot overflow.
+
+use crate::Complex;
+
+/// The number ψ = `factor` · exp(`log`).
+///
+/// The logarithm carries the magnitude, so that a thousand sites do not overflow. The factor carries
+/// exact zeros and signs, and should stay between 1e-150 and 1e150 otherwise.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Amplitude {
+    /// The part that may vanish.
+    pub factor: Complex,
+    /// The logarithm of the rest.
+    pub log: Complex,
+}
+
+impl Amplitude {
+    /// The amplitude exp(`log`).
+    pub fn from_log(log: Complex) -> Self {
+        Self { factor: Complex::ONE, log }
+    }
+
+    /// The amplitude `factor`.
+    pub fn from_factor(factor: Complex) -> Self {
+        Self { factor, log: Complex::ZERO }
+    }
+
+    /// Whether ψ is exactly zero.
+    #[inline]
+    pub fn is_zero(self) -> bool {
+        self.factor == Complex::ZERO || self.log.re == f64::NEG_INFINITY
+    }
+
+    /// Whether ψ is a number: zero counts, NaN and infinity do not.
+    #[inline]
+    pub fn is_finite(self) -> bool {
+        self.factor.is_finite() && (self.log.is_finite() || self.log.re == f64::NEG_INFINITY)
+    }
+
+    /// ψ / exp(`unit`). It costs no exponential when `unit` is the amplitude's own logarithm.
+    #[inline]
+    pub fn in_units_of(self, unit: Complex) -> Complex {
+        if self.is_zero() {
+            Complex::ZERO
+        } else if self.log == unit {
+            self.factor
+        } else {
+            self.factor * (self.log - unit).exp()
+        }
+    }
+
+    /// ln |ψ|², which is −∞ on a node.
+    #[inline]
+    pub fn log_probability(self) -> f64 {
+        2.0 * self.log.re + self.factor.norm_sqr().ln()
+    }
+
+    /// A unit for [`in_units_of`](Self::in_units_of) in which none of `amplitudes` overflows.
+    pub fn common_unit(amplitudes: &[Self]) -> Complex {
+        let logs = amplitudes.iter().filter(|amplitude| !amplitude.is_zero()).map(|amplitude| amplitude.log);
+        logs.reduce(|best, log| if log.re > best.re { log } else { best }).unwrap_or(Complex::ZERO)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn huge_amplitudes_have_a_finite_ratio() {
+        let amplitudes = [5000.0, 5001.0].map(|log| Amplitude::from_log(log.into()));
+        let unit = Amplitude::common_unit(&amplitudes);
+        let ratio = amplitudes[1].in_units_of(unit) / amplitudes[0].in_units_of(unit);
+        assert!((ratio - std::f64::consts::E).norm() < 1e-14);
+    }
+
+    #[test]
+    fn a_node_is_zero_whatever_its_logarithm() {
+        let node = Amplitude { factor: Complex::ZERO, log: 5000.0.into() };
+        assert_eq!(node.in_units_of(Complex::ZERO), Complex::ZERO);
+        assert_eq!(Amplitude::common_unit(&[node, Amplitude::from_log(2.0.into())]).re, 2.0);
+    }
+}

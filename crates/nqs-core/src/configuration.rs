@@ -1,0 +1,158 @@
+//! Batches of configurations, and merging equal ones.
+
+use hashbrown::HashTable;
+
+/// A batch of configurations of one space.
+///
+/// A configuration is a slice of 64-bit words whose meaning only its [`Space`](crate::Space) knows.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Configurations {
+    words: usize,
+    data: Vec<u64>,
+}
+
+impl Configurations {
+    /// An empty batch of configurations that take `words` words each, and at least one.
+    pub fn new(words: usize) -> Self {
+        Self::zeroed(words, 0)
+    }
+
+    /// `count` configurations whose words are all zero.
+    pub fn zeroed(words: usize, count: usize) -> Self {
+        let words = words.max(1);
+        Self { words, data: vec![0; words * count] }
+    }
+
+    /// Copies `configurations`, of `words` words each, into a batch.
+    pub fn collect<X: AsRef<[u64]>>(words: usize, configurations: impl IntoIterator<Item = X>) -> Self {
+        let mut batch = Self::new(words);
+        for x in configurations {
+            batch.push(x.as_ref());
+        }
+        batch
+    }
+
+    /// The number of words in one configuration.
+    #[inline]
+    pub fn words(&self) -> usize {
+        self.words
+    }
+
+    /// The number of configurations.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.data.len() / self.words
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.data.is_empty()
+    }
+
+    /// Appends a copy of `x`, and returns it to be changed in place.
+    ///
+    /// # Panics
+    ///
+    /// If `x` has another number of words.
+    #[inline]
+    pub fn push(&mut self, x: &[u64]) -> &mut [u64] {
+        assert_eq!(x.len(), self.words, "a configuration of another space");
+        let start = self.data.len();
+        match x {
+            [word] => self.data.push(*word),
+            _ => self.data.extend_from_slice(x),
+        }
+        &mut self.data[start..]
+    }
+
+    /// Removes every configuration, and keeps the memory.
+    pub fn clear(&mut self) {
+        self.data.clear();
+    }
+
+    /// The configurations in order.
+    pub fn iter(&self) -> std::slice::ChunksExact<'_, u64> {
+        self.data.chunks_exact(self.words)
+    }
+
+    /// All words, one configuration after another.
+    pub fn as_words(&self) -> &[u64] {
+        &self.data
+    }
+
+    /// All words, to be changed in place.
+    pub fn as_words_mut(&mut self) -> &mut [u64] {
+        &mut self.data
+    }
+}
+
+impl std::ops::Index<usize> for Configurations {
+    type Output = [u64];
+
+    #[inline]
+    fn index(&self, index: usize) -> &[u64] {
+        &self.data[index * self.words..][..self.words]
+    }
+}
+
+impl std::ops::IndexMut<usize> for Configurations {
+    #[inline]
+    fn index_mut(&mut self, index: usize) -> &mut [u64] {
+        &mut self.data[index * self.words..][..self.words]
+    }
+}
+
+/// A set of configurations, numbered in the order in which they were first seen.
+#[derive(Clone, Debug)]
+pub struct Distinct {
+    configurations: Configurations,
+    table: HashTable<usize>,
+}
+
+impl Distinct {
+    /// An empty set of configurations that take `words` words each.
+    pub fn new(words: usize) -> Self {
+        Self { configurations: Configurations::new(words), table: HashTable::new() }
+    }
+
+    /// The number of `x`, which is added if it is new.
+    #[inline]
+    pub fn insert(&mut self, x: &[u64]) -> usize {
+        let Self { configurations, table } = self;
+        let code = hash(x);
+        if let Some(&index) = table.find(code, |&index| configurations[index].iter().eq(x)) {
+            return index;
+        }
+        let index = table.len();
+        configurations.push(x);
+        table.insert_unique(code, index, |&index| hash(&configurations[index]));
+        index
+    }
+
+    /// The members, by their numbers.
+    pub fn configurations(&self) -> &Configurations {
+        &self.configurations
+    }
+}
+
+/// Folds the two halves of a wide product, so that every input bit reaches every output bit.
+#[inline]
+fn hash(x: &[u64]) -> u64 {
+    x.iter().fold(0x243f_6a88_85a3_08d3, |state, word| {
+        let product = u128::from(state ^ word) * 0x9e37_79b9_7f4a_7c15;
+        (product >> 64) as u64 ^ product as u64
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn equal_configurations_share_a_number() {
+        let mut set = Distinct::new(2);
+        let numbers = [[1, 2], [2, 1], [1, 2], [1, 3], [2, 1]].map(|x| set.insert(&x));
+        assert_eq!(numbers, [0, 1, 0, 2, 1]);
+        assert_eq!(set.configurations().as_words(), [1, 2, 2, 1, 1, 3]);
+    }
+}

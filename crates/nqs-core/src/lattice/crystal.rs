@@ -1,0 +1,130 @@
+//! Bonds and translations of a regular lattice, from its geometry.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::LatticeKind;
+
+/// Positions are whole multiples of 1/6 of the primitive vectors, so distances compare exactly.
+const SIXTHS: i64 = 6;
+
+#[derive(Clone, Debug)]
+pub(super) struct Crystal {
+    kind: LatticeKind,
+    size: [usize; 3],
+    periodic: [bool; 3],
+}
+
+/// A step from a site of one cell to a site of the cell at `offset`.
+#[derive(Clone, Copy)]
+struct Hop {
+    from: usize,
+    to: usize,
+    offset: [i64; 3],
+}
+
+impl Crystal {
+    pub(super) fn new(kind: LatticeKind, size: [usize; 3], periodic: [bool; 3]) -> Self {
+        Self { kind, size, periodic }
+    }
+
+    pub(super) fn sites(&self) -> usize {
+        self.size.iter().fold(self.cell().len(), |sites, &length| sites.saturating_mul(length))
+    }
+
+    pub(super) fn shell(&self, shell: usize) -> Vec<[usize; 2]> {
+        // Shell k lies within k cells, and no pair is further apart than the lattice is long.
+        let reach = shell.min(self.size.iter().sum::<usize>());
+        let mut seen = HashSet::new();
+        let mut shells =
+            self.shells(reach as i64).into_iter().take(shell).map(|hops| self.pairs(&hops, &mut seen));
+        shell.checked_sub(1).and_then(|index| shells.nth(index)).unwrap_or_default()
+    }
+
+    pub(super) fn along(&self, axis: usize) -> Vec<[usize; 2]> {
+        let mut hops = self.shells(1).swap_remove(0);
+        hops.retain(|hop| {
+            self.displacement(hop).iter().enumerate().all(|(other, &length)| other == axis || length == 0)
+        });
+        self.pairs(&hops, &mut HashSet::new())
+    }
+
+    pub(super) fn translations(&self) -> Vec<Vec<usize>> {
+        let allowed = |shift: &[i64; 3]| (0..3).all(|axis| self.periodic[axis] || shift[axis] == 0);
+        let translate = |shift: [i64; 3]| {
+            let sites = self.cells().flat_map(|cell| (0..self.cell().len()).map(move |site| (cell, site)));
+            sites.filter_map(|(cell, site)| self.site(cell, shift, site)).collect()
+        };
+        self.cells().filter(allowed).map(translate).collect()
+    }
+
+    /// The positions of the unit cell's sites, in sixths of the primitive vectors.
+    fn cell(&self) -> &'static [[i64; 3]] {
+        match self.kind {
+            LatticeKind::Honeycomb => &[[0, 0, 0], [2, 2, 0]],
+            LatticeKind::Kagome => &[[0, 0, 0], [3, 0, 0], [0, 3, 0]],
+            _ => &[[0, 0, 0]],
+        }
+    }
+
+    fn cells(&self) -> impl Iterator<Item = [i64; 3]> {
+        let [nx, ny, nz] = self.size.map(|length| length as i64);
+        (0..nx * ny * nz).map(move |index| [index % nx, index / nx % ny, index / (nx * ny)])
+    }
+
+    /// The number of `site` in the cell at `cell + offset`, unless that is past an open edge.
+    fn site(&self, cell: [i64; 3], offset: [i64; 3], site: usize) -> Option<usize> {
+        let mut index = 0;
+        for axis in (0..3).rev() {
+            let (length, position) = (self.size[axis] as i64, cell[axis] + offset[axis]);
+            if !self.periodic[axis] && !(0..length).contains(&position) {
+                return None;
+            }
+            index = index * length + position.rem_euclid(length);
+        }
+        Some(index as usize * self.cell().len() + site)
+    }
+
+    fn displacement(&self, hop: &Hop) -> [i64; 3] {
+        std::array::from_fn(|axis| {
+            SIXTHS * hop.offset[axis] + self.cell()[hop.to][axis] - self.cell()[hop.from][axis]
+        })
+    }
+
+    fn squared_length(&self, [a, b, c]: [i64; 3]) -> i64 {
+        let oblique =
+            matches!(self.kind, LatticeKind::Triangular | LatticeKind::Honeycomb | LatticeKind::Kagome);
+        a * a + b * b + c * c + if oblique { a * b } else { 0 }
+    }
+
+    /// The forward hops of the infinite lattice that span up to `reach` cells, grouped by ascending length.
+    fn shells(&self, reach: i64) -> Vec<Vec<Hop>> {
+        let range = |axis| if axis < self.kind.dimensions() { -2 * reach..=2 * reach } else { 0..=0 };
+        let offsets = range(2).flat_map(|z| range(1).flat_map(move |y| range(0).map(move |x| [x, y, z])));
+        let sites = self.cell().len();
+        let mut shells: BTreeMap<i64, Vec<Hop>> = BTreeMap::new();
+        for hop in offsets.flat_map(|offset| {
+            (0..sites * sites).map(move |pair| Hop { from: pair / sites, to: pair % sites, offset })
+        }) {
+            let [a, b, c] = self.displacement(&hop);
+            let length = self.squared_length([a, b, c]);
+            // On the honeycomb, forwards is from the first sublattice to the second.
+            let forwards = match self.kind {
+                LatticeKind::Honeycomb if hop.from != hop.to => hop.from < hop.to,
+                _ => [c, b, a] > [0, 0, 0],
+            };
+            if forwards && length <= (SIXTHS * reach).pow(2) {
+                shells.entry(length).or_default().push(hop);
+            }
+        }
+        shells.into_values().collect()
+    }
+
+    /// The pairs that `hops` join and that are not yet `seen`.
+    fn pairs(&self, hops: &[Hop], seen: &mut HashSet<[usize; 2]>) -> Vec<[usize; 2]> {
+        let ends = |cell, hop: &Hop| {
+            Some([self.site(cell, [0; 3], hop.from)?, self.site(cell, hop.offset, hop.to)?])
+        };
+        let pairs = self.cells().flat_map(|cell| hops.iter().filter_map(move |hop| ends(cell, hop)));
+        pairs.filter(|&[i, j]| i != j && seen.insert([i.min(j), i.max(j)])).collect()
+    }
+}

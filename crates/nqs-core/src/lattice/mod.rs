@@ -1,0 +1,167 @@
+//! Lattices: their sites, bonds and translations.
+
+mod crystal;
+mod graph;
+#[cfg(test)]
+mod tests;
+
+use crystal::Crystal;
+
+use crate::{Error, Result};
+
+/// The regular lattices.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LatticeKind {
+    /// One dimension.
+    Chain,
+    /// Two dimensions, four neighbours.
+    Square,
+    /// Three dimensions, six neighbours.
+    Cubic,
+    /// Two dimensions, six neighbours. The primitive vectors are 60° apart.
+    Triangular,
+    /// A triangular lattice of cells with two sites, three neighbours.
+    Honeycomb,
+    /// A triangular lattice of cells with three sites, four neighbours.
+    Kagome,
+}
+
+impl LatticeKind {
+    /// The number of primitive vectors.
+    pub fn dimensions(self) -> usize {
+        match self {
+            Self::Chain => 1,
+            Self::Cubic => 3,
+            _ => 2,
+        }
+    }
+}
+
+/// A choice among the pairs of sites.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Bonds {
+    /// Nearest neighbours.
+    Nearest,
+    /// Neighbours at the k-th smallest distance, from 1. On a graph, the pairs that are k edges apart.
+    Shell(usize),
+    /// Nearest neighbours along the primitive vector of this number, from 0.
+    Along(usize),
+}
+
+/// Sites and the bonds between them.
+///
+/// Sites count from 0: within the unit cell first, then along x, y and z.
+#[derive(Clone, Debug)]
+pub struct Lattice {
+    sites: usize,
+    shape: Shape,
+}
+
+#[derive(Clone, Debug)]
+enum Shape {
+    Crystal(Crystal),
+    Graph(Vec<[usize; 2]>),
+}
+
+impl Lattice {
+    /// The largest number of sites.
+    pub const MAX_SITES: usize = 1 << 16;
+
+    /// A regular lattice of `size` unit cells along each primitive vector.
+    ///
+    /// A single entry in `size` or `periodic` holds for every direction.
+    ///
+    /// # Errors
+    ///
+    /// If the entries do not fit the dimensions, or there are no sites or too many.
+    pub fn new(kind: LatticeKind, size: &[usize], periodic: &[bool]) -> Result<Self> {
+        let crystal = Crystal::new(
+            kind,
+            each_direction(kind, "size", size, 1)?,
+            each_direction(kind, "periodic", periodic, false)?,
+        );
+        let sites = check_sites(crystal.sites()).map_err(|error| error.about("size"))?;
+        Ok(Self { sites, shape: Shape::Crystal(crystal) })
+    }
+
+    /// Any graph. Its bonds are the `edges`, in their order and direction.
+    ///
+    /// # Errors
+    ///
+    /// If an edge names a missing site, joins a site to itself, or comes twice.
+    pub fn graph(sites: usize, edges: &[[usize; 2]]) -> Result<Self> {
+        check_sites(sites).map_err(|error| error.about("sites"))?;
+        graph::check_edges(sites, edges).map_err(|error| error.about("edges"))?;
+        Ok(Self { sites, shape: Shape::Graph(edges.to_vec()) })
+    }
+
+    /// The number of sites.
+    pub fn sites(&self) -> usize {
+        self.sites
+    }
+
+    /// Each site as a list of one, to place a one-site term on.
+    pub fn each_site(&self) -> Vec<[usize; 1]> {
+        (0..self.sites).map(|site| [site]).collect()
+    }
+
+    /// Each chosen pair once, pointing forwards: on a chain from i to i + 1, also across the boundary.
+    ///
+    /// A pair that a small periodic lattice joins in two ways still comes once, in the nearest shell.
+    pub fn bonds(&self, choice: Bonds) -> Vec<[usize; 2]> {
+        match (&self.shape, choice) {
+            (_, Bonds::Nearest) => self.bonds(Bonds::Shell(1)),
+            (Shape::Crystal(crystal), Bonds::Shell(shell)) => crystal.shell(shell),
+            (Shape::Crystal(crystal), Bonds::Along(axis)) => crystal.along(axis),
+            (Shape::Graph(edges), Bonds::Shell(1)) => edges.clone(),
+            (Shape::Graph(edges), Bonds::Shell(shell)) => graph::pairs_at_distance(self.sites, edges, shell),
+            (Shape::Graph(_), Bonds::Along(_)) => Vec::new(),
+        }
+    }
+
+    /// The translations along the periodic directions, the identity first. Each takes site i to its entry i.
+    pub fn translations(&self) -> Vec<Vec<usize>> {
+        match &self.shape {
+            Shape::Crystal(crystal) => crystal.translations(),
+            Shape::Graph(_) => vec![(0..self.sites).collect()],
+        }
+    }
+
+    /// Whether a path of bonds joins any two sites.
+    pub fn is_connected(&self) -> bool {
+        graph::is_connected(self.sites, &self.bonds(Bonds::Nearest))
+    }
+
+    /// The sites of one sublattice, such that every bond has exactly one end among them.
+    ///
+    /// # Errors
+    ///
+    /// If the lattice is not bipartite.
+    pub fn sublattice(&self) -> Result<Vec<usize>> {
+        graph::sublattice(self.sites, &self.bonds(Bonds::Nearest))
+    }
+}
+
+fn check_sites(sites: usize) -> Result<usize> {
+    match sites {
+        0 => Err(Error::input("the lattice has no sites", "give a size of 1 or more")),
+        1..=Lattice::MAX_SITES => Ok(sites),
+        _ => Err(Error::input(
+            format!("the lattice has more than {} sites", Lattice::MAX_SITES),
+            "use a smaller one",
+        )),
+    }
+}
+
+/// One value for each of three directions, with `rest` in those that the lattice lacks.
+fn each_direction<T: Copy>(kind: LatticeKind, option: &'static str, given: &[T], rest: T) -> Result<[T; 3]> {
+    let dimensions = kind.dimensions();
+    if given.len() != 1 && given.len() != dimensions {
+        let cause =
+            format!("`{option}` has {} entries, but the lattice has {dimensions} direction(s)", given.len());
+        return Err(Error::input(cause, "give one value, or one for each direction").about(option));
+    }
+    Ok(std::array::from_fn(|axis| if axis < dimensions { given[axis % given.len()] } else { rest }))
+}

@@ -1,0 +1,38 @@
+//! The vocabulary of `nqs`: spaces, lattices, operators, wave functions, statistics and random
+//! streams.
+//!
+//! ```
+//! use nqs_core::{Bonds, Lattice, LatticeKind, Operator, PauliSum, SpinOperator, SpinSpace};
+//!
+//! let ring = Lattice::new(LatticeKind::Chain, &[8], &[true])?;
+//! let ising = PauliSum::on("ZZ", ring.bonds(Bonds::Nearest))?
+//!     + PauliSum::on("X", ring.each_site())? * 0.5;
+//! let hamiltonian = SpinOperator::new(&SpinSpace::new(8)?, &ising)?;
+//! assert_eq!(hamiltonian.diagonal(&[0b1111_1111]).re, 8.0);
+//! # Ok::<(), nqs_core::Error>(())
+//! ```
+
+mod amplitude;
+mod configuration;
+mod error;
+mod lattice;
+mod operator;
+mod random;
+mod space;
+pub mod spin;
+mod statistics;
+mod wave_function;
+
+pub use amplitude::Amplitude;
+pub use configuration::{Configurations, Distinct};
+pub use error::{Error, ErrorKind, Result};
+pub use lattice::{Bonds, Lattice, LatticeKind};
+pub use operator::{Operator, PauliSum, Row, SpinOperator, TimeDependent};
+pub use random::{Stream, Streams};
+pub use space::{Basis, Space};
+pub use spin::SpinSpace;
+pub use statistics::Estimate;
+pub use wave_function::{Tabulated, Walker, WaveFunction};
+
+/// A complex number in double precision.
+pub type Complex = num_complex::Complex64;

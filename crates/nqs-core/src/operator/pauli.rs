@@ -1,0 +1,225 @@
+//! Sums of Pauli words, as symbols.
+
+use std::collections::BTreeMap;
+use std::ops::{Add, AddAssign, Mul, Neg, Sub};
+
+use super::word::{Letter, Terms, Word};
+use crate::{Complex, Error, Result};
+
+/// What is left of a cancellation counts as zero below this fraction of the terms that cancelled.
+pub(super) const ROUNDING: f64 = 1e-13;
+
+/// A linear combination of products of Pauli matrices. It can be added, scaled and multiplied.
+///
+/// [`SpinOperator`](crate::SpinOperator) turns it into an operator on a space.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct PauliSum {
+    terms: BTreeMap<Word, Complex>,
+}
+
+impl PauliSum {
+    /// The sum of `op` over each list of `sites`.
+    ///
+    /// `op` is a word of I, X, Y, Z, P (σ⁺) and M (σ⁻), or a sum of words of one length such as
+    /// `"XY - YX"`. Letter k acts on site k of a list, and letters on one site multiply in their order.
+    ///
+    /// # Errors
+    ///
+    /// If `op` cannot be read, or a list has another length.
+    pub fn on<S: AsRef<[usize]>>(op: &str, sites: impl IntoIterator<Item = S>) -> Result<Self> {
+        let words = parse(op).map_err(|error| error.about("op"))?;
+        let length = words[0].1.len();
+        let mut sum = Self::default();
+        for sites in sites {
+            let sites = sites.as_ref();
+            if sites.len() != length {
+                return Err(Error::input(
+                    format!("\"{op}\" has {length} letter(s) a word, but is placed on {} site(s), such as {sites:?}", sites.len()),
+                    "give one site for each letter: \"X\" goes on sites, and \"XX\" on bonds",
+                )
+                .about("on"));
+            }
+            for (sign, letters) in &words {
+                let placed: Vec<_> = sites
+                    .iter()
+                    .zip(letters)
+                    .filter_map(|(&site, letter)| Some((site, (*letter)?)))
+                    .collect();
+                sum.add_terms((*sign).into(), Word::default().times(&placed));
+            }
+        }
+        Ok(sum)
+    }
+
+    /// The Hermitian conjugate.
+    #[must_use]
+    pub fn adjoint(&self) -> Self {
+        Self {
+            terms: self
+                .terms
+                .iter()
+                .map(|(word, coefficient)| (word.adjoint(), coefficient.conj()))
+                .collect(),
+        }
+    }
+
+    /// Whether it equals its Hermitian conjugate, to rounding.
+    pub fn is_hermitian(&self) -> bool {
+        self.non_hermitian_word().is_none()
+    }
+
+    /// Whether it commutes with the total Sz, to rounding.
+    pub fn conserves_total_sz(&self) -> bool {
+        let mut commutator = Self::default();
+        for (word, &coefficient) in &self.terms {
+            commutator.add_terms(coefficient, word.commutator_with_total_sz());
+        }
+        commutator.word_above_rounding_of(self).is_none()
+    }
+
+    /// The sum of the moduli of the coefficients, the identity's aside. It bounds half the width of the spectrum.
+    pub fn strength(&self) -> f64 {
+        self.terms()
+            .filter(|(word, _)| !word.letters().is_empty())
+            .map(|(_, coefficient)| coefficient.norm())
+            .sum()
+    }
+
+    /// Whether both are the same operator, to rounding.
+    pub fn is_close_to(&self, other: &Self) -> bool {
+        (self.clone() - other.clone()).word_above_rounding_of(self).is_none()
+    }
+
+    pub(super) fn terms(&self) -> impl Iterator<Item = (&Word, Complex)> {
+        self.terms.iter().map(|(word, &coefficient)| (word, coefficient))
+    }
+
+    /// A word on which the sum and its conjugate differ.
+    pub(super) fn non_hermitian_word(&self) -> Option<Word> {
+        (self.clone() - self.adjoint()).word_above_rounding_of(self)
+    }
+
+    fn word_above_rounding_of(&self, source: &Self) -> Option<Word> {
+        let largest = source.terms.values().map(|coefficient| coefficient.norm()).fold(0.0, f64::max);
+        self.terms()
+            .find(|(_, coefficient)| coefficient.norm() > ROUNDING * largest)
+            .map(|(word, _)| word.clone())
+    }
+
+    fn add_terms(&mut self, scale: Complex, terms: Terms) {
+        for (outer, word) in terms {
+            for (inner, word) in word.canonical() {
+                self.add_word(scale * outer * inner, word);
+            }
+        }
+    }
+
+    fn add_word(&mut self, coefficient: Complex, word: Word) {
+        let sum = self.terms.remove(&word).unwrap_or_default() + coefficient;
+        if sum != Complex::ZERO {
+            self.terms.insert(word, sum);
+        }
+    }
+}
+
+/// The signed words of `op`, with `None` for the identity.
+fn parse(op: &str) -> Result<Vec<(f64, Vec<Option<Letter>>)>> {
+    let malformed = |cause: String| {
+        Error::input(
+            cause,
+            "write words of I, X, Y, Z, P and M, joined by + or -, such as \"XX + YY\"; a number goes in the coefficient",
+        )
+    };
+    let signed =
+        if op.trim_start().starts_with(['+', '-']) { op.trim_start().to_owned() } else { format!("+{op}") };
+    let signs = signed.matches(['+', '-']).map(|sign| if sign == "-" { -1.0 } else { 1.0 });
+    let mut words: Vec<(f64, Vec<_>)> = Vec::new();
+    for (sign, text) in signs.zip(signed.split(['+', '-']).skip(1)) {
+        let letters = text.trim().chars().map(|character| match character.to_ascii_uppercase() {
+            'I' => Ok(None),
+            'X' => Ok(Some(Letter::X)),
+            'Y' => Ok(Some(Letter::Y)),
+            'Z' => Ok(Some(Letter::Z)),
+            'P' => Ok(Some(Letter::P)),
+            'M' => Ok(Some(Letter::M)),
+            _ => Err(malformed(format!("{character:?} in \"{op}\" is not an operator"))),
+        });
+        let letters = letters.collect::<Result<Vec<_>>>()?;
+        if letters.is_empty() {
+            return Err(malformed(format!("a word is missing in \"{op}\"")));
+        }
+        if words.first().is_some_and(|(_, first)| first.len() != letters.len()) {
+            return Err(Error::input(
+                format!("the words of \"{op}\" differ in length"),
+                "pad them with I, or make them separate terms",
+            ));
+        }
+        words.push((sign, letters));
+    }
+    Ok(words)
+}
+
+impl AddAssign for PauliSum {
+    fn add_assign(&mut self, other: Self) {
+        for (word, coefficient) in other.terms {
+            self.add_word(coefficient, word);
+        }
+    }
+}
+
+impl Add for PauliSum {
+    type Output = Self;
+
+    fn add(mut self, other: Self) -> Self {
+        self += other;
+        self
+    }
+}
+
+impl Neg for PauliSum {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        self * -1.0
+    }
+}
+
+impl Sub for PauliSum {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        self + -other
+    }
+}
+
+impl Mul<Complex> for PauliSum {
+    type Output = Self;
+
+    fn mul(mut self, scale: Complex) -> Self {
+        self.terms.values_mut().for_each(|coefficient| *coefficient *= scale);
+        self.terms.retain(|_, coefficient| *coefficient != Complex::ZERO);
+        self
+    }
+}
+
+impl Mul<f64> for PauliSum {
+    type Output = Self;
+
+    fn mul(self, scale: f64) -> Self {
+        self * Complex::from(scale)
+    }
+}
+
+impl Mul for PauliSum {
+    type Output = Self;
+
+    fn mul(self, other: Self) -> Self {
+        let mut product = Self::default();
+        for (left, a) in self.terms() {
+            for (right, b) in other.terms() {
+                product.add_terms(a * b, left.times(right.letters()));
+            }
+        }
+        product
+    }
+}

@@ -1,0 +1,184 @@
+//! A sum of Pauli words, compiled to bit masks.
+
+use std::collections::BTreeMap;
+
+use super::pauli::{PauliSum, ROUNDING};
+use super::word::{Letter, Word};
+use crate::{Complex, Error, Operator, Result, Space, SpinSpace};
+
+/// A [`PauliSum`] acting on a [`SpinSpace`].
+///
+/// Words that flip the same sites share a channel. In a sector the operator is projected on the
+/// sector, which is what an expectation value needs.
+#[derive(Clone, Debug)]
+pub struct SpinOperator {
+    space: SpinSpace,
+    diagonal: Vec<Term>,
+    channels: Vec<Channel>,
+    non_hermitian_word: Option<Word>,
+    leaves_sector: bool,
+}
+
+#[derive(Clone, Debug)]
+struct Channel {
+    /// The bits to flip, as (word index, mask).
+    flips: Vec<(usize, u64)>,
+    terms: Vec<Term>,
+    /// An element below this is what rounding left of a cancellation.
+    negligible: f64,
+}
+
+/// One word's ⟨x|word|y⟩ as a function of x.
+#[derive(Clone, Debug)]
+struct Term {
+    coefficient: Complex,
+    masks: Vec<Masks>,
+}
+
+/// What a word asks of 64 spins.
+#[derive(Clone, Copy, Debug, Default)]
+struct Masks {
+    index: usize,
+    /// Each of these that is down in x gives a factor −1.
+    signs: u64,
+    /// The element vanishes unless these are as in `required_up`.
+    required: u64,
+    required_up: u64,
+}
+
+impl Term {
+    /// The term of a word, and the bits that it flips.
+    fn new(word: &Word, mut coefficient: Complex) -> (Self, Vec<(usize, u64)>) {
+        let (mut masks, mut flips) = (Vec::new(), Vec::new());
+        for letters in word.letters().chunk_by(|a, b| a.0 / 64 == b.0 / 64) {
+            let bits = |wanted: &[Letter]| -> u64 {
+                letters
+                    .iter()
+                    .filter(|(_, letter)| wanted.contains(letter))
+                    .map(|(site, _)| 1 << (site % 64))
+                    .sum()
+            };
+            let index = letters[0].0 / 64;
+            // ⟨x|Y|y⟩ = −i Z(x).
+            coefficient *= (-Complex::I).powu(bits(&[Letter::Y]).count_ones());
+            let (signs, required) = (bits(&[Letter::Y, Letter::Z]), bits(&[Letter::P, Letter::M]));
+            if signs | required != 0 {
+                masks.push(Masks { index, signs, required, required_up: bits(&[Letter::P]) });
+            }
+            let flipped = bits(&[Letter::X, Letter::Y]) | required;
+            if flipped != 0 {
+                flips.push((index, flipped));
+            }
+        }
+        (Self { coefficient, masks }, flips)
+    }
+
+    #[inline]
+    fn element(&self, x: &[u64]) -> Complex {
+        let (mut down, mut unmet) = (0, 0);
+        for masks in &self.masks {
+            let word = x[masks.index];
+            down ^= !word & masks.signs;
+            unmet |= (word & masks.required) ^ masks.required_up;
+        }
+        if unmet != 0 {
+            return Complex::ZERO;
+        }
+        self.coefficient * (1.0 - 2.0 * f64::from(down.count_ones() & 1))
+    }
+}
+
+impl SpinOperator {
+    /// Compiles `sum` for `space`.
+    ///
+    /// # Errors
+    ///
+    /// If a site is out of range or a coefficient is not finite.
+    pub fn new(space: &SpinSpace, sum: &PauliSum) -> Result<Self> {
+        let mut groups: BTreeMap<_, Vec<Term>> = BTreeMap::new();
+        for (word, coefficient) in sum.terms() {
+            if let Some((site, _)) = word.letters().iter().find(|(site, _)| *site >= space.sites()) {
+                let mend = format!("sites count from 0 to {}", space.sites() - 1);
+                return Err(Error::input(format!("site {site} is out of range"), mend).about("on"));
+            }
+            if !coefficient.is_finite() {
+                let cause = format!("the coefficient of {word} is not finite");
+                return Err(
+                    Error::input(cause, "look for a division by zero or an overflow").about("coefficient")
+                );
+            }
+            let (term, flips) = Term::new(word, coefficient);
+            groups.entry(flips).or_default().push(term);
+        }
+        let diagonal = groups.remove(&Vec::new()).unwrap_or_default();
+        let channels = groups.into_iter().map(|(flips, terms)| {
+            let negligible = ROUNDING * terms.iter().map(|term| term.coefficient.l1_norm()).sum::<f64>();
+            Channel { flips, terms, negligible }
+        });
+        Ok(Self {
+            space: space.clone(),
+            diagonal,
+            channels: channels.collect(),
+            non_hermitian_word: sum.non_hermitian_word(),
+            leaves_sector: space.spins_up().is_some() && !sum.conserves_total_sz(),
+        })
+    }
+}
+
+impl Channel {
+    fn keeps_total_sz(&self, x: &[u64]) -> bool {
+        let count = |bits: fn(u64) -> u64| -> u32 {
+            self.flips.iter().map(|&(index, mask)| (bits(x[index]) & mask).count_ones()).sum()
+        };
+        count(|word| word) == count(|word| !word)
+    }
+}
+
+impl Operator for SpinOperator {
+    fn space(&self) -> &dyn Space {
+        &self.space
+    }
+
+    fn diagonal(&self, x: &[u64]) -> Complex {
+        self.diagonal.iter().map(|term| term.element(x)).sum()
+    }
+
+    fn channels(&self) -> usize {
+        self.channels.len()
+    }
+
+    #[inline]
+    fn element(&self, x: &[u64], channel: usize) -> Complex {
+        let channel = &self.channels[channel];
+        let element: Complex = channel.terms.iter().map(|term| term.element(x)).sum();
+        let is_open = element.l1_norm() > channel.negligible
+            && (self.space.spins_up().is_none() || channel.keeps_total_sz(x));
+        if is_open { element } else { Complex::ZERO }
+    }
+
+    #[inline]
+    fn follow(&self, x: &mut [u64], channel: usize) {
+        for &(index, mask) in &self.channels[channel].flips {
+            x[index] ^= mask;
+        }
+    }
+
+    fn check_hamiltonian(&self) -> Result<()> {
+        if let Some(word) = &self.non_hermitian_word {
+            return Err(Error::input(
+                format!("the Hamiltonian is not Hermitian: it differs from its conjugate in {word}"),
+                "add each term's conjugate, as in \"PM + MP\"",
+            ));
+        }
+        if self.leaves_sector {
+            return Err(Error::input(
+                format!(
+                    "the Hamiltonian does not conserve total Sz, so it leaves the space of {}",
+                    self.space
+                ),
+                "drop `total_sz`, or the terms that change the magnetisation",
+            ));
+        }
+        Ok(())
+    }
+}

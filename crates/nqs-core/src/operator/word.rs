@@ -1,0 +1,146 @@
+//! Products of one-site operators, and their algebra.
+
+use std::fmt;
+
+use crate::Complex;
+
+/// A word with more ladder operators than this is kept whole: it would expand into 2ᵏ Pauli words.
+const MOST_EXPANDED_LADDERS: usize = 6;
+
+/// A Pauli matrix, or σ⁺ = (X + iY)/2 or σ⁻ = (X − iY)/2.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Letter {
+    X,
+    Y,
+    Z,
+    P,
+    M,
+}
+
+impl Letter {
+    fn is_ladder(self) -> bool {
+        matches!(self, Self::P | Self::M)
+    }
+
+    fn in_paulis(self) -> Vec<(Complex, Self)> {
+        match self {
+            Self::P => vec![(0.5.into(), Self::X), (0.5 * Complex::I, Self::Y)],
+            Self::M => vec![(0.5.into(), Self::X), (-0.5 * Complex::I, Self::Y)],
+            pauli => vec![(Complex::ONE, pauli)],
+        }
+    }
+
+    /// σₐσᵦ = δₐᵦ + i εₐᵦᵧ σᵧ for two Pauli matrices, where `None` is the identity.
+    fn times_pauli(self, other: Self) -> (Complex, Option<Self>) {
+        let (a, b) = (self as usize, other as usize);
+        if a == b {
+            return (Complex::ONE, None);
+        }
+        let sign = if (a + 1) % 3 == b { 1.0 } else { -1.0 };
+        (sign * Complex::I, Some([Self::X, Self::Y, Self::Z][3 - a - b]))
+    }
+}
+
+/// Letters on distinct sites, in ascending order of the sites. The empty word is the identity.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Word(Vec<(usize, Letter)>);
+
+/// A linear combination of words, in which a word may come more than once.
+pub(super) type Terms = Vec<(Complex, Word)>;
+
+impl Word {
+    pub(super) fn letters(&self) -> &[(usize, Letter)] {
+        &self.0
+    }
+
+    /// This word, multiplied from the right by `letters` in their order.
+    pub(super) fn times(&self, letters: &[(usize, Letter)]) -> Terms {
+        letters.iter().fold(vec![(Complex::ONE, self.clone())], |terms, &(site, letter)| {
+            expand(terms, |word| word.times_letter(site, letter))
+        })
+    }
+
+    fn times_letter(mut self, site: usize, letter: Letter) -> Terms {
+        match self.0.binary_search_by_key(&site, |&(site, _)| site) {
+            Err(position) => {
+                self.0.insert(position, (site, letter));
+                vec![(Complex::ONE, self)]
+            }
+            Ok(position) => {
+                let mut terms = Terms::new();
+                for (left_part, left) in self.0[position].1.in_paulis() {
+                    for (right_part, right) in letter.in_paulis() {
+                        let (phase, product) = left.times_pauli(right);
+                        terms.push((left_part * right_part * phase, self.with(position, product)));
+                    }
+                }
+                terms
+            }
+        }
+    }
+
+    /// The word with the letter at `position` replaced or removed.
+    fn with(&self, position: usize, letter: Option<Letter>) -> Self {
+        let mut letters = self.0.clone();
+        letters.splice(position..=position, letter.map(|letter| (self.0[position].0, letter)));
+        Self(letters)
+    }
+
+    /// The word in the form in which equal operators have equal terms.
+    pub(super) fn canonical(self) -> Terms {
+        let ladders: Vec<usize> =
+            (0..self.0.len()).filter(|&position| self.0[position].1.is_ladder()).collect();
+        let whole = vec![(Complex::ONE, self)];
+        if ladders.len() > MOST_EXPANDED_LADDERS {
+            return whole;
+        }
+        ladders.into_iter().fold(whole, |terms, position| {
+            expand(terms, |word| {
+                let parts = word.0[position].1.in_paulis();
+                parts.into_iter().map(|(part, pauli)| (part, word.with(position, Some(pauli)))).collect()
+            })
+        })
+    }
+
+    pub(super) fn adjoint(&self) -> Self {
+        let adjoint = |letter| match letter {
+            Letter::P => Letter::M,
+            Letter::M => Letter::P,
+            pauli => pauli,
+        };
+        Self(self.0.iter().map(|&(site, letter)| (site, adjoint(letter))).collect())
+    }
+
+    /// [Sz, word] for the total spin Sz = ½ Σ Z.
+    pub(super) fn commutator_with_total_sz(&self) -> Terms {
+        let terms = self.0.iter().enumerate().filter_map(|(position, &(_, letter))| {
+            let (coefficient, letter) = match letter {
+                Letter::X => (Complex::I, Letter::Y),
+                Letter::Y => (-Complex::I, Letter::X),
+                Letter::Z => return None,
+                Letter::P => (Complex::ONE, Letter::P),
+                Letter::M => (-Complex::ONE, Letter::M),
+            };
+            Some((coefficient, self.with(position, Some(letter))))
+        });
+        terms.collect()
+    }
+}
+
+/// Applies a linear map, given by its action on one word.
+fn expand(terms: Terms, map: impl Fn(Word) -> Terms) -> Terms {
+    terms
+        .into_iter()
+        .flat_map(|(outer, word)| map(word).into_iter().map(move |(inner, word)| (outer * inner, word)))
+        .collect()
+}
+
+impl fmt::Display for Word {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.0.is_empty() {
+            return f.write_str("the identity");
+        }
+        let letters: String = self.0.iter().map(|(_, letter)| format!("{letter:?}")).collect();
+        write!(f, "{letters} on {:?}", self.0.iter().map(|&(site, _)| site).collect::<Vec<_>>())
+    }
+}

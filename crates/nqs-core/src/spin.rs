@@ -1,0 +1,262 @@
+//! Spins-½, packed one to a bit. A set bit is spin up, Z = +1.
+
+use std::fmt;
+
+use rand::RngExt;
+
+use crate::{Basis, Error, Result, Space, Stream};
+
+/// Whether the spin on `site` points up.
+#[inline]
+pub fn is_up(x: &[u64], site: usize) -> bool {
+    x[site / 64] >> (site % 64) & 1 == 1
+}
+
+/// Flips the spin on `site`.
+#[inline]
+pub fn flip(x: &mut [u64], site: usize) {
+    x[site / 64] ^= 1 << (site % 64);
+}
+
+/// The number of spins that point up.
+#[inline]
+pub fn count_up(x: &[u64]) -> usize {
+    x.iter().map(|word| word.count_ones() as usize).sum()
+}
+
+/// Calls `visit` with each site on which `x` and `y` differ, in ascending order.
+#[inline]
+pub fn for_each_difference(x: &[u64], y: &[u64], mut visit: impl FnMut(usize)) {
+    for (index, (a, b)) in x.iter().zip(y).enumerate() {
+        let mut bits = a ^ b;
+        while bits != 0 {
+            visit(64 * index + bits.trailing_zeros() as usize);
+            bits &= bits - 1;
+        }
+    }
+}
+
+/// The configurations of any number of spins-½: all of them, or one sector of total Sz.
+///
+/// A model sees +1 for spin up and −1 for spin down.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SpinSpace {
+    sites: usize,
+    sector: Option<Sector>,
+}
+
+/// The configurations with a fixed number of spins up, numbered by where the minority spins are.
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Sector {
+    up: usize,
+    /// `binomials[k][n]` is n choose k. It is empty when the dimension does not fit a `usize`.
+    binomials: Vec<Vec<usize>>,
+}
+
+impl SpinSpace {
+    /// All 2ⁿ configurations of n = `sites` spins.
+    ///
+    /// # Errors
+    ///
+    /// If there are no sites.
+    pub fn new(sites: usize) -> Result<Self> {
+        if sites == 0 {
+            return Err(Error::input("a space needs at least one spin", "give a size of 1 or more"));
+        }
+        Ok(Self { sites, sector: None })
+    }
+
+    /// The configurations with magnetisation `total_sz`, in which each spin counts ±½.
+    ///
+    /// # Errors
+    ///
+    /// If no configuration has that magnetisation.
+    pub fn with_total_sz(sites: usize, total_sz: f64) -> Result<Self> {
+        let half = sites as f64 / 2.0;
+        let up = total_sz + half;
+        if !(total_sz.abs() <= half && up.fract() == 0.0) {
+            return Err(Error::input(
+                format!("no configuration of {sites} spins has total Sz = {total_sz}"),
+                format!("each spin counts ±1/2, so give one of {}, {}, …, {half}", -half, 1.0 - half),
+            )
+            .about("total_sz"));
+        }
+        let up = up as usize;
+        let binomials = binomials(sites, up.min(sites - up)).unwrap_or_default();
+        Ok(Self { sector: Some(Sector { up, binomials }), ..Self::new(sites)? })
+    }
+
+    /// The number of spins.
+    pub fn sites(&self) -> usize {
+        self.sites
+    }
+
+    /// The number of spins up, if the space is a sector.
+    pub fn spins_up(&self) -> Option<usize> {
+        self.sector.as_ref().map(|sector| sector.up)
+    }
+
+    /// The bits of word `index` that hold a spin.
+    fn used_bits(&self, index: usize) -> u64 {
+        u64::MAX >> (64 * (index + 1)).saturating_sub(self.sites)
+    }
+
+    /// The bits to toggle in word `index` so that the minority spins of `sector` are the set ones.
+    fn minority_toggle(&self, sector: &Sector, index: usize) -> u64 {
+        if 2 * sector.up > self.sites { self.used_bits(index) } else { 0 }
+    }
+}
+
+/// Pascal's triangle up to `n` choose `k` ≤ n/2, unless that overflows.
+fn binomials(n: usize, k: usize) -> Option<Vec<Vec<usize>>> {
+    let mut table = vec![vec![1_usize; n + 1]];
+    for previous in 0..k {
+        let mut row = vec![0_usize; n + 1];
+        for m in 1..=n {
+            row[m] = row[m - 1].checked_add(table[previous][m - 1])?;
+        }
+        table.push(row);
+    }
+    Some(table)
+}
+
+impl fmt::Display for SpinSpace {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} spin{}", self.sites, if self.sites == 1 { "" } else { "s" })?;
+        match self.spins_up() {
+            Some(up) => write!(f, " with total Sz = {}", up as f64 - self.sites as f64 / 2.0),
+            None => Ok(()),
+        }
+    }
+}
+
+impl Space for SpinSpace {
+    fn words(&self) -> usize {
+        self.sites.div_ceil(64)
+    }
+
+    fn coordinates(&self) -> usize {
+        self.sites
+    }
+
+    fn write_coordinates(&self, x: &[u64], coordinates: &mut [f64]) {
+        for (site, coordinate) in coordinates.iter_mut().enumerate() {
+            *coordinate = if is_up(x, site) { 1.0 } else { -1.0 };
+        }
+    }
+
+    fn contains(&self, x: &[u64]) -> bool {
+        x.len() == self.words()
+            && x[x.len() - 1] & !self.used_bits(x.len() - 1) == 0
+            && self.spins_up().is_none_or(|up| count_up(x) == up)
+    }
+
+    fn randomize(&self, x: &mut [u64], stream: &mut Stream) {
+        let Some(mut missing) = self.spins_up() else {
+            for (index, word) in x.iter_mut().enumerate() {
+                *word = stream.random::<u64>() & self.used_bits(index);
+            }
+            return;
+        };
+        x.fill(0);
+        for site in 0..self.sites {
+            if stream.random_range(0..self.sites - site) < missing {
+                flip(x, site);
+                missing -= 1;
+            }
+        }
+    }
+
+    fn basis(&self) -> Option<&dyn Basis> {
+        let countable = match &self.sector {
+            Some(sector) => !sector.binomials.is_empty(),
+            None => self.sites < usize::BITS as usize,
+        };
+        countable.then_some(self)
+    }
+}
+
+/// Without a sector, a configuration's number is its bits. In a sector it is Σₖ (sₖ choose k), where
+/// s₁ < s₂ < … are the sites of the minority spins.
+impl Basis for SpinSpace {
+    fn dimension(&self) -> usize {
+        match &self.sector {
+            Some(sector) => sector.binomials.last().map_or(usize::MAX, |row| row[self.sites]),
+            None => 2_usize.saturating_pow(self.sites as u32),
+        }
+    }
+
+    fn index_of(&self, x: &[u64]) -> usize {
+        let Some(sector) = &self.sector else { return x[0] as usize };
+        let (mut index, mut k) = (0, 0);
+        for (position, word) in x.iter().enumerate() {
+            for_each_difference(&[*word], &[self.minority_toggle(sector, position)], |bit| {
+                k += 1;
+                index += sector.binomials[k][64 * position + bit];
+            });
+        }
+        index
+    }
+
+    fn write_member(&self, mut index: usize, x: &mut [u64]) {
+        let Some(sector) = &self.sector else {
+            x[0] = index as u64;
+            return;
+        };
+        for (position, word) in x.iter_mut().enumerate() {
+            *word = self.minority_toggle(sector, position);
+        }
+        for row in sector.binomials[1..].iter().rev() {
+            let site = row.partition_point(|&binomial| binomial <= index) - 1;
+            index -= row[site];
+            flip(x, site);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::Streams;
+
+    #[test]
+    fn sectors_have_binomial_dimensions() {
+        for (sites, total_sz, dimension) in
+            [(6, 0.0, 20), (20, 0.0, 184_756), (5, 1.5, 5), (100, 48.0, 4950), (3, -1.5, 1)]
+        {
+            let space = SpinSpace::with_total_sz(sites, total_sz).unwrap();
+            assert_eq!(space.basis().unwrap().dimension(), dimension);
+        }
+        assert!(SpinSpace::with_total_sz(100, 0.0).unwrap().basis().is_none());
+        assert!(SpinSpace::new(64).unwrap().basis().is_none());
+    }
+
+    #[test]
+    fn an_empty_sector_is_refused() {
+        for (sites, total_sz) in [(5, 0.0), (4, 0.5), (4, 3.0), (4, f64::NAN)] {
+            assert!(SpinSpace::with_total_sz(sites, total_sz).is_err());
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn random_members_belong_and_their_numbers_lead_back(sites in 1_usize..200, share in 0.0..=1.0_f64, seed: u64) {
+            let total_sz = (share * sites as f64).round() - sites as f64 / 2.0;
+            for space in [SpinSpace::new(sites).unwrap(), SpinSpace::with_total_sz(sites, total_sz).unwrap()] {
+                let mut x = vec![0; space.words()];
+                space.randomize(&mut x, &mut Streams::new(seed).stream(0));
+                prop_assert!(space.contains(&x));
+                if let Some(basis) = space.basis() {
+                    let mut y = vec![0; space.words()];
+                    prop_assert!(basis.index_of(&x) < basis.dimension());
+                    basis.write_member(basis.index_of(&x), &mut y);
+                    prop_assert_eq!(x, y);
+                }
+            }
+        }
+    }
+}

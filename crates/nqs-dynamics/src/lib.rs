@@ -1,0 +1,43 @@
+//! Stochastic reconfiguration and time-dependent variational Monte Carlo.
+//!
+//! Both solve S θ̇ = −ξF, with ξ = 1 in imaginary time and ξ = i in real time. One evaluation of θ̇ is
+//! [`Simulation::ensemble`] → [`Tangent::new`] → [`Tangent::velocity`]. [`GroundStateSearch`] and
+//! [`Evolution`] repeat it.
+//!
+//! ```
+//! use std::ops::ControlFlow;
+//!
+//! use nqs_core::{PauliSum, SpinOperator, SpinSpace, Streams, TimeDependent};
+//! use nqs_dynamics::{Evolution, EvolutionOptions, Sampling, Simulation};
+//! use nqs_models::{DenseConfig, Model, Start, cpu};
+//!
+//! // Under H = Y, a spin that starts along x has ⟨Z⟩ = −sin 2t.
+//! let space = SpinSpace::new(1)?;
+//! let operator = |op| SpinOperator::new(&space, &PauliSum::on(op, [[0]])?);
+//! let ansatz = DenseConfig { start: Start::Plus, ..Default::default() }.init(&space, Streams::new(1), &cpu()?)?;
+//! let mut simulation = Simulation::new(Box::new(Model::new(space.clone(), ansatz)?), Sampling::FullSum, 1);
+//!
+//! let mut evolution = Evolution::new(TimeDependent::constant(operator("Y")?), EvolutionOptions::default())?;
+//! let _ = evolution.run_until(&mut simulation, 1.0, |_, _| ControlFlow::Continue(()))?;
+//! let z = simulation.measure(&operator("Y")?, &[&operator("Z")?], 0)?.observables[0];
+//! assert!((z.mean + 2.0_f64.sin()).abs() < 1e-3);
+//! # Ok::<(), nqs_core::Error>(())
+//! ```
+
+mod evolution;
+mod ground_state;
+mod integrator;
+mod measurement;
+mod simulation;
+mod solve;
+mod tangent;
+mod timings;
+
+pub use evolution::{Evolution, EvolutionOptions};
+pub use ground_state::{GroundStateSearch, SearchStep};
+pub use integrator::{Adaptive, Flow, Integrator, Stepper, TimeStep};
+pub use measurement::Measurement;
+pub use simulation::{Evaluation, Sampling, Simulation};
+pub use solve::{Regularizer, Schmitt, SolveIn};
+pub use tangent::{Tangent, Time};
+pub use timings::Timings;

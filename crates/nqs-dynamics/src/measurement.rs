@@ -1,0 +1,60 @@
+//! The energy and observables of a state.
+
+use nqs_core::{Estimate, Operator, Result};
+use nqs_sampling::{Ensemble, Evaluator};
+
+/// What one ensemble says about a state.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Measurement {
+    /// ⟨H⟩.
+    pub energy: Estimate,
+    /// ⟨H²⟩ − ⟨H⟩².
+    pub variance: f64,
+    /// Re ⟨A⟩ for each observable.
+    pub observables: Vec<Estimate>,
+    /// The effective share of the samples.
+    pub effective_sample_size: Option<f64>,
+    /// The acceptance of the chains.
+    pub acceptance: Option<f64>,
+}
+
+impl Measurement {
+    /// Measures `observables` on an ensemble of the state that `evaluator` holds.
+    ///
+    /// # Errors
+    ///
+    /// If an observable acts on another space, or an amplitude is not finite.
+    pub fn new(
+        ensemble: &Ensemble,
+        observables: &[&dyn Operator],
+        evaluator: &mut Evaluator,
+    ) -> Result<Self> {
+        let measure =
+            |observable: &&dyn Operator| Ok(ensemble.expectation(&ensemble.apply(*observable, evaluator)?));
+        Ok(Self {
+            energy: ensemble.energy(),
+            variance: ensemble.energy_variance(),
+            observables: observables.iter().map(measure).collect::<Result<_>>()?,
+            effective_sample_size: ensemble.effective_sample_size(),
+            acceptance: ensemble.acceptance(),
+        })
+    }
+
+    /// A measurement with no statistical error.
+    pub fn exact(energy: f64, variance: f64, observables: impl IntoIterator<Item = f64>) -> Self {
+        let observables = observables.into_iter().map(Estimate::exact).collect();
+        Self {
+            energy: Estimate::exact(energy),
+            variance,
+            observables,
+            effective_sample_size: None,
+            acceptance: None,
+        }
+    }
+
+    /// The largest split R̂ among the energy and the observables.
+    pub fn r_hat(&self) -> Option<f64> {
+        self.observables.iter().chain([&self.energy]).filter_map(|estimate| estimate.r_hat).reduce(f64::max)
+    }
+}

@@ -1,0 +1,3 @@
+//! The exact solvers against closed forms and published values.
+
+mod diagonalisation;

@@ -1,0 +1,100 @@
+//! What the author of an ansatz writes.
+
+use burn::module::Module;
+use burn::tensor::Tensor;
+use nqs_core::{Amplitude, Complex, Error, Result, Walker};
+
+use crate::ComplexTensor;
+
+/// A burn module that is a wave function.
+///
+/// [`forward`](Self::forward) is its definition: derivatives, flat parameters and holomorphy all follow from it.
+pub trait Ansatz: Module + Sync + 'static {
+    /// ψ on a batch of configurations, each independently of the others.
+    ///
+    /// # Shapes
+    ///
+    /// `x` is `[batch, coordinates]`, with ±1 for spins. The amplitudes are `[batch]`.
+    fn forward(&self, x: Tensor<2>) -> Amplitudes;
+
+    /// A faster way to the same amplitudes near one configuration, for the present parameters.
+    ///
+    /// It is compared with [`forward`](Self::forward) when the [`Model`](crate::Model) is built.
+    fn fast_path(&self) -> Option<Box<dyn FastPath>> {
+        None
+    }
+
+    /// Moves the random configuration `x` to where a Markov chain should start, if the state has nodes.
+    fn place_chain(&self, _x: &mut [u64]) {}
+}
+
+/// Tables from which [`Walker`]s compute amplitudes incrementally.
+pub trait FastPath: Send + Sync {
+    /// A new walker, which must be reset before use.
+    fn walker(&self) -> Box<dyn Walker + '_>;
+}
+
+/// A batch of amplitudes ψ = factor · exp(log).
+#[derive(Clone, Debug)]
+pub struct Amplitudes {
+    factor: Option<ComplexTensor<1>>,
+    log: ComplexTensor<1>,
+}
+
+impl Amplitudes {
+    /// ψ = exp(`log`), which is what most models give.
+    pub fn from_log(log: impl Into<ComplexTensor<1>>) -> Self {
+        Self { factor: None, log: log.into() }
+    }
+
+    /// ψ = `factor`, which may be exactly zero.
+    pub fn from_factor(factor: impl Into<ComplexTensor<1>>) -> Self {
+        let factor = factor.into();
+        Self::from_log(factor.re.clone().without_autodiff().zeros_like()).times(factor)
+    }
+
+    /// Multiplies ψ by `factor`, which may be exactly zero.
+    #[must_use]
+    pub fn times(self, factor: impl Into<ComplexTensor<1>>) -> Self {
+        let factor = match self.factor {
+            Some(present) => present * factor.into(),
+            None => factor.into(),
+        };
+        Self { factor: Some(factor), log: self.log }
+    }
+
+    /// A function whose derivative is ∂ψ/exp(log) = ∂factor + factor · ∂log.
+    pub(crate) fn linearized(&self) -> ComplexTensor<1> {
+        match self.factor.clone() {
+            Some(factor) => factor.clone() + factor.constant() * self.log.clone(),
+            None => self.log.clone(),
+        }
+    }
+
+    /// Reads the amplitudes of `count` configurations.
+    pub(crate) fn read(&self, count: usize) -> Result<Vec<Amplitude>> {
+        let read = |tensor: &ComplexTensor<1>| {
+            let values = tensor.clone().into_values();
+            if values.len() == count {
+                return Ok(values);
+            }
+            Err(Error::input(
+                format!("{} amplitudes came back for {count} configurations", values.len()),
+                "return one for each row of x",
+            ))
+        };
+        let factors = self.factor.as_ref().map_or_else(|| Ok(vec![Complex::ONE; count]), read)?;
+        let amplitudes: Vec<_> = factors
+            .into_iter()
+            .zip(read(&self.log)?)
+            .map(|(factor, log)| Amplitude { factor, log })
+            .collect();
+        if amplitudes.iter().all(|amplitude| amplitude.is_finite()) {
+            return Ok(amplitudes);
+        }
+        Err(Error::numerical(
+            "an amplitude is not finite",
+            "the parameters may have diverged: take smaller steps, or regularise more",
+        ))
+    }
+}

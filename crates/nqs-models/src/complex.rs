@@ -1,0 +1,218 @@
+//! Complex tensors, which burn lacks, as pairs of real ones.
+
+use std::f64::consts::LN_2;
+use std::ops::{Add, Mul, Neg, Sub};
+
+use burn::tensor::{Device, Tensor};
+use nqs_core::Complex;
+
+use crate::device::{download, upload};
+
+/// A tensor of complex numbers. A real one has no imaginary part, and costs no more than a real tensor.
+#[derive(Clone, Debug)]
+pub struct ComplexTensor<const D: usize> {
+    /// The real part.
+    pub re: Tensor<D>,
+    /// The imaginary part, unless it is known to be zero.
+    pub im: Option<Tensor<D>>,
+}
+
+impl<const D: usize> From<Tensor<D>> for ComplexTensor<D> {
+    fn from(re: Tensor<D>) -> Self {
+        Self { re, im: None }
+    }
+}
+
+impl<const D: usize> ComplexTensor<D> {
+    /// `re` + i `im`.
+    pub fn new(re: Tensor<D>, im: Tensor<D>) -> Self {
+        Self { re, im: Some(im) }
+    }
+
+    /// The tensor with these entries, in row-major order.
+    pub fn from_values(values: &[Complex], shape: [usize; D], device: &Device) -> Self {
+        let part = |part: fn(&Complex) -> f64| upload(values.iter().map(part).collect(), shape, device);
+        Self::new(part(|value| value.re), part(|value| value.im))
+    }
+
+    /// The entries in row-major order.
+    pub fn into_values(self) -> Vec<Complex> {
+        let re = download(self.re).into_iter();
+        match self.im {
+            Some(im) => re.zip(download(im)).map(|(re, im)| Complex::new(re, im)).collect(),
+            None => re.map(Complex::from).collect(),
+        }
+    }
+
+    /// The shape.
+    pub fn dims(&self) -> [usize; D] {
+        self.re.dims()
+    }
+
+    /// Applies a map that is linear over the reals, such as a reshape, a slice or a sum, to both parts.
+    pub fn map<const E: usize>(self, linear: impl Fn(Tensor<D>) -> Tensor<E>) -> ComplexTensor<E> {
+        ComplexTensor { re: linear(self.re), im: self.im.map(linear) }
+    }
+
+    /// The same values, as a constant for autodiff.
+    #[must_use]
+    pub fn constant(self) -> Self {
+        self.map(Tensor::without_autodiff)
+    }
+
+    /// The complex conjugate.
+    #[must_use]
+    pub fn conj(self) -> Self {
+        Self { re: self.re, im: self.im.map(Neg::neg) }
+    }
+
+    /// The matrix product over the last two dimensions.
+    #[must_use]
+    pub fn matmul(self, other: Self) -> Self {
+        self.bilinear(other, Tensor::matmul)
+    }
+
+    /// exp z.
+    #[must_use]
+    pub fn exp(self) -> Self {
+        let modulus = self.re.exp();
+        match self.im {
+            Some(im) => Self::new(modulus.clone() * im.clone().cos(), modulus * im.sin()),
+            None => modulus.into(),
+        }
+    }
+
+    /// 1/z.
+    #[must_use]
+    pub fn recip(self) -> Self {
+        let Some(im) = self.im.clone() else { return self.re.recip().into() };
+        let scale = (self.re.clone().square() + im.square()).recip();
+        self.conj() * Self::from(scale)
+    }
+
+    /// ln cosh z, which neither overflows nor loses its derivative at a zero of cosh.
+    ///
+    /// With z = x + iy, s = ±1 the sign of x and e = exp(−2sx),
+    /// cosh z = ½ exp(sx) · ((1 + e) cos y + i s (1 − e) sin y).
+    #[must_use]
+    pub fn log_cosh(self) -> Self {
+        // The identity holds for either s, so s is a constant, and x = 0 needs no derivative of |x|.
+        let sign = self.re.clone().without_autodiff().greater_equal_scalar(0.0).float() * 2.0 - 1.0;
+        let magnitude = self.re * sign.clone();
+        let decay = (magnitude.clone() * -2.0).exp();
+        let Some(y) = self.im else { return (magnitude + decay.log1p() - LN_2).into() };
+        let re = (decay.clone() + 1.0) * y.clone().cos();
+        let im = (decay - 1.0) * -sign * y.sin();
+        let log_modulus = (re.clone() * re.clone() + im.clone() * im.clone()).log() * 0.5;
+        Self::new(magnitude + log_modulus - LN_2, im.atan2(re))
+    }
+
+    /// Extends a product of real tensors to complex ones.
+    fn bilinear(self, other: Self, product: fn(Tensor<D>, Tensor<D>) -> Tensor<D>) -> Self {
+        match (self.im, other.im) {
+            (None, im) => Self { re: other.re, im }.map(|part| product(self.re.clone(), part)),
+            (im, None) => Self { re: self.re, im }.map(|part| product(part, other.re.clone())),
+            (Some(b), Some(d)) => {
+                let (a, c) = (self.re, other.re);
+                Self::new(
+                    product(a.clone(), c.clone()) - product(b.clone(), d.clone()),
+                    product(a, d) + product(b, c),
+                )
+            }
+        }
+    }
+}
+
+impl ComplexTensor<2> {
+    /// The sum of each row.
+    ///
+    /// # Shapes
+    ///
+    /// `[batch, n]` → `[batch]`
+    pub fn sum_rows(self) -> ComplexTensor<1> {
+        self.map(|part| part.sum_dim(1).squeeze_dim(1))
+    }
+}
+
+impl<const D: usize> Add for ComplexTensor<D> {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        let re = self.re + other.re;
+        let im = match (self.im, other.im) {
+            (Some(a), Some(b)) => Some(a + b),
+            (a, b) => a.or(b).map(|im| if im.dims() == re.dims() { im } else { im.expand(re.dims()) }),
+        };
+        Self { re, im }
+    }
+}
+
+impl<const D: usize> Neg for ComplexTensor<D> {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        self.map(Neg::neg)
+    }
+}
+
+impl<const D: usize> Sub for ComplexTensor<D> {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        self + -other
+    }
+}
+
+impl<const D: usize> Mul for ComplexTensor<D> {
+    type Output = Self;
+
+    fn mul(self, other: Self) -> Self {
+        self.bilinear(other, Mul::mul)
+    }
+}
+
+impl<const D: usize> Mul<f64> for ComplexTensor<D> {
+    type Output = Self;
+
+    fn mul(self, scale: f64) -> Self {
+        self.map(|part| part * scale)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::cpu;
+
+    #[test]
+    fn complex_tensors_compute_as_complex_numbers_do() {
+        let device = cpu().unwrap();
+        let values = [
+            Complex::new(0.3, -1.2),
+            Complex::new(-2.0, 4.0),
+            Complex::new(0.0, 0.5),
+            Complex::new(1.5, 0.0),
+        ];
+        let z = || ComplexTensor::from_values(&values, [2, 2], &device);
+        let real = || ComplexTensor::from(z().re);
+        let check = |tensor: ComplexTensor<2>, expected: &dyn Fn(Complex) -> Complex| {
+            for (found, value) in tensor.into_values().into_iter().zip(values) {
+                assert!((found - expected(value)).norm() < 1e-13, "{found} at {value}");
+            }
+        };
+        check(z() * z().conj() - real() * z() + z() * 2.0, &|z| z * z.conj() - z.re * z + 2.0 * z);
+        check(z().exp() * z().recip(), &|z| z.exp() / z);
+        check(z().log_cosh().exp(), &|z| z.cosh());
+        check(real().log_cosh(), &|z| z.re.cosh().ln().into());
+        assert!(
+            (z().matmul(z()).into_values()[1] - (values[0] * values[1] + values[1] * values[3])).norm()
+                < 1e-13
+        );
+    }
+
+    #[test]
+    fn log_cosh_does_not_overflow() {
+        let z = ComplexTensor::from_values(&[Complex::new(-5000.0, 1.0)], [1], &cpu().unwrap());
+        assert!((z.log_cosh().into_values()[0] - Complex::new(5000.0 - LN_2, -1.0)).norm() < 1e-11);
+    }
+}

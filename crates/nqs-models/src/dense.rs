@@ -1,0 +1,80 @@
+//! The ansatz with one parameter for each configuration.
+
+use burn::module::Module;
+use burn::tensor::{Device, Tensor};
+use nqs_core::{Basis, Complex, Result, Space, SpinSpace, Streams, spin};
+
+use crate::device::download;
+use crate::{Amplitudes, Ansatz, Dtype, Start, Weights};
+
+/// The settings of a [`Dense`] state.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct DenseConfig {
+    /// Whether the amplitudes are complex.
+    pub dtype: Dtype,
+    /// The starting state. A random one is the plus state with noise.
+    pub start: Start,
+    /// The size of the random part, relative to an amplitude of the start. `None` takes [`DenseConfig::default_noise`].
+    pub noise: Option<f64>,
+}
+
+impl DenseConfig {
+    /// The largest space. The equations of motion grow with its square.
+    pub const MAX_DIMENSION: usize = 1 << 14;
+
+    /// 0.1 for a random start. Any other needs none, since exact zeros do no harm.
+    pub fn default_noise(start: Start) -> f64 {
+        if start == Start::Random { 0.1 } else { 0.0 }
+    }
+
+    /// Builds the state, normalised.
+    ///
+    /// # Errors
+    ///
+    /// If the space is too large, or the start has no weight in it.
+    pub fn init(&self, space: &SpinSpace, streams: Streams, device: &Device) -> Result<Dense> {
+        let noise = self.start.check(space, self.noise.unwrap_or(Self::default_noise(self.start)))?;
+        let members = (space as &dyn Space)
+            .members(Self::MAX_DIMENSION, "the dense ansatz")
+            .map_err(|error| error.about("kind"))?;
+        let mut values = self.dtype.noise(members.len(), noise, &mut streams.stream(0));
+        values
+            .iter_mut()
+            .zip(members.iter())
+            .for_each(|(value, x)| *value += self.start.amplitude(space.sites(), x));
+        let norm = values.iter().map(Complex::norm_sqr).sum::<f64>().sqrt();
+        values.iter_mut().for_each(|value| *value /= norm);
+        Ok(Dense {
+            amplitudes: Weights::new(&values, [values.len()], self.dtype, device),
+            space: space.clone(),
+            start: self.start,
+        })
+    }
+}
+
+/// ψ(x) = θₓ. It can hold any state of a small space, exact zeros included.
+#[derive(Module, Debug)]
+pub struct Dense {
+    amplitudes: Weights<1>,
+    #[module(skip)]
+    space: SpinSpace,
+    #[module(skip)]
+    start: Start,
+}
+
+impl Ansatz for Dense {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        let index = |spins: &[f64]| {
+            let mut x = vec![0; self.space.words()];
+            (0..spins.len()).filter(|&site| spins[site] > 0.0).for_each(|site| spin::flip(&mut x, site));
+            self.space.index_of(&x)
+        };
+        Amplitudes::from_factor(
+            self.amplitudes.look_up(download(x).chunks(self.space.sites()).map(index).collect()),
+        )
+    }
+
+    fn place_chain(&self, x: &mut [u64]) {
+        self.start.place_chain(self.space.sites(), x);
+    }
+}

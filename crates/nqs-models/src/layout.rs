@@ -1,0 +1,163 @@
+//! Where each parameter of a module lies in the flat vector θ.
+
+use std::any::Any;
+use std::collections::HashMap;
+
+use burn::module::{Module, ModuleMapper, ModuleVisitor, Param, ParamId};
+use burn::tensor::{Gradients, Tensor};
+
+use crate::NamedTensor;
+use crate::device::{download, upload};
+
+/// One tensor of real or complex parameters that is not frozen.
+#[derive(Clone, Debug)]
+pub(crate) struct Slot {
+    /// The real part, and the imaginary part if there is one.
+    pub(crate) parts: Vec<ParamId>,
+    /// The number of entries.
+    pub(crate) length: usize,
+}
+
+/// The slots in the order of the module's fields. A tensor that two fields share has one slot.
+#[derive(Clone, Debug)]
+pub(crate) struct Layout {
+    pub(crate) slots: Vec<Slot>,
+}
+
+/// One real tensor of a module.
+pub(crate) struct Found {
+    pub(crate) id: ParamId,
+    pub(crate) tensor: NamedTensor,
+    is_imaginary_part: bool,
+    is_frozen: bool,
+}
+
+impl Layout {
+    pub(crate) fn of(module: &impl Module) -> Self {
+        let mut slots: Vec<Slot> = Vec::new();
+        // Only a module in training mode shows which parameters are frozen.
+        for found in survey(&module.clone().train()).into_iter().filter(|found| !found.is_frozen) {
+            match slots.last_mut() {
+                Some(slot) if found.is_imaginary_part => slot.parts.push(found.id),
+                _ => slots.push(Slot { parts: vec![found.id], length: found.tensor.values.len() }),
+            }
+        }
+        Self { slots }
+    }
+
+    /// Interleaves the parts of each slot into one vector. A tensor that is missing counts as zero.
+    pub(crate) fn flatten(&self, tensors: &HashMap<ParamId, Vec<f64>>) -> Vec<f64> {
+        let mut flat = Vec::new();
+        for slot in &self.slots {
+            let parts: Vec<_> = slot.parts.iter().map(|id| tensors.get(id)).collect();
+            flat.extend(
+                (0..slot.length)
+                    .flat_map(|entry| parts.iter().map(move |part| part.map_or(0.0, |values| values[entry]))),
+            );
+        }
+        flat
+    }
+
+    /// The inverse of [`flatten`](Self::flatten).
+    pub(crate) fn split(&self, mut flat: &[f64]) -> HashMap<ParamId, Vec<f64>> {
+        let mut tensors = HashMap::new();
+        for slot in &self.slots {
+            let values;
+            (values, flat) = flat.split_at(slot.length * slot.parts.len());
+            for (part, &id) in slot.parts.iter().enumerate() {
+                tensors.insert(id, values.iter().skip(part).step_by(slot.parts.len()).copied().collect());
+            }
+        }
+        tensors
+    }
+}
+
+/// Every real tensor of parameters, once.
+pub(crate) fn survey(module: &impl Module) -> Vec<Found> {
+    #[derive(Default)]
+    struct Surveyor {
+        path: Vec<String>,
+        in_imaginary_part: bool,
+        found: Vec<Found>,
+    }
+
+    impl ModuleVisitor for Surveyor {
+        fn enter_module(&mut self, name: &str, container: &str) {
+            self.in_imaginary_part = (name, container) == ("im", "Struct:Weights");
+            self.path.push(name.to_owned());
+        }
+
+        fn exit_module(&mut self, _: &str, _: &str) {
+            self.path.pop();
+        }
+
+        fn visit_float<const D: usize>(&mut self, param: &Param<Tensor<D>>) {
+            if self.found.iter().all(|found| found.id != param.id) {
+                let tensor = NamedTensor {
+                    name: self.path.join("."),
+                    shape: param.dims().to_vec(),
+                    values: download(param.val()),
+                };
+                let is_frozen = !param.is_require_grad();
+                self.found.push(Found {
+                    id: param.id,
+                    tensor,
+                    is_imaginary_part: self.in_imaginary_part,
+                    is_frozen,
+                });
+            }
+        }
+    }
+
+    let mut surveyor = Surveyor::default();
+    module.visit(&mut surveyor);
+    surveyor.found
+}
+
+/// The module with new values for the tensors in `values`.
+pub(crate) fn with_values<M: Module>(module: M, values: &HashMap<ParamId, Vec<f64>>) -> M {
+    struct Setter<'a>(&'a HashMap<ParamId, Vec<f64>>);
+
+    impl ModuleMapper for Setter<'_> {
+        fn map_float<const D: usize>(&mut self, param: Param<Tensor<D>>) -> Param<Tensor<D>> {
+            match self.0.get(&param.id) {
+                Some(values) => param.map(|old| upload(values.clone(), old.dims(), &old.device())),
+                None => param,
+            }
+        }
+    }
+
+    module.map(&mut Setter(values))
+}
+
+/// The module with each parameter as a leaf of a new autodiff graph.
+pub(crate) fn with_leaves<M: Module>(module: M) -> M {
+    /// Fields that share a tensor must share its leaf, whatever its rank.
+    struct Planter(HashMap<ParamId, Box<dyn Any>>);
+
+    impl ModuleMapper for Planter {
+        fn map_float<const D: usize>(&mut self, param: Param<Tensor<D>>) -> Param<Tensor<D>> {
+            let leaf =
+                self.0.entry(param.id).or_insert_with(|| Box::new(param.val().autodiff().require_grad()));
+            let leaf = leaf.downcast_ref::<Tensor<D>>().cloned();
+            param.map(|old| leaf.unwrap_or(old))
+        }
+    }
+
+    module.map(&mut Planter(HashMap::new()))
+}
+
+/// The gradient of each leaf of [`with_leaves`] that a backward pass reached.
+pub(crate) fn leaf_gradients(module: &impl Module, gradients: &Gradients) -> HashMap<ParamId, Vec<f64>> {
+    struct Reader<'a>(&'a Gradients, HashMap<ParamId, Vec<f64>>);
+
+    impl ModuleVisitor for Reader<'_> {
+        fn visit_float<const D: usize>(&mut self, param: &Param<Tensor<D>>) {
+            self.1.extend(param.grad(self.0).map(|gradient| (param.id, download(gradient))));
+        }
+    }
+
+    let mut reader = Reader(gradients, HashMap::new());
+    module.visit(&mut reader);
+    reader.1
+}

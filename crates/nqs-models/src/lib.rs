@@ -1,0 +1,46 @@
+//! Variational wave functions as burn modules.
+//!
+//! An [`Ansatz`] is a module with one method, from configurations to amplitudes. [`Model`] makes it a
+//! [`Variational`] state, with flat parameters and Jacobians by burn's autodiff.
+//!
+//! ```
+//! use nqs_core::{Configurations, SpinSpace, Streams};
+//! use nqs_models::{Model, RbmConfig, Variational, cpu};
+//!
+//! let space = SpinSpace::new(8)?;
+//! let rbm = RbmConfig { alpha: 4.0, ..Default::default() }.init(&space, Streams::new(1), &cpu()?)?;
+//! let state = Model::new(space, rbm)?;
+//! let jacobian = state.jacobian(&Configurations::collect(1, [[0b0101], [0b0111]]))?;
+//! assert_eq!((jacobian.rows(), jacobian.columns()), (2, 296));
+//! # Ok::<(), nqs_core::Error>(())
+//! ```
+
+mod ansatz;
+mod autodiff;
+mod check;
+mod complex;
+mod dense;
+mod device;
+mod jacobian;
+mod layers;
+mod layout;
+mod marshall;
+mod model;
+mod rbm;
+mod start;
+mod variational;
+mod weights;
+
+pub use ansatz::{Amplitudes, Ansatz, FastPath};
+pub use burn;
+pub use complex::ComplexTensor;
+pub use dense::{Dense, DenseConfig};
+pub use device::cpu;
+pub use jacobian::{Block, Jacobian};
+pub use layers::Affine;
+pub use marshall::{MarshallSign, Signed};
+pub use model::Model;
+pub use rbm::{Rbm, RbmConfig};
+pub use start::Start;
+pub use variational::{NamedTensor, Nature, Variational};
+pub use weights::{Dtype, Weights};

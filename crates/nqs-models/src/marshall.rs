@@ -1,0 +1,129 @@
+//! The Marshall sign, as part of a state.
+
+use std::f64::consts::PI;
+
+use nqs_core::{Amplitude, Configurations, Lattice, Result, Space, Stream, Walker, WaveFunction, spin};
+
+use crate::{Jacobian, NamedTensor, Nature, Variational};
+
+/// (−1) to the number of spins up on one sublattice: the sign of a bipartite antiferromagnet's ground state.
+#[derive(Clone, Debug)]
+pub struct MarshallSign {
+    sublattice: Vec<u64>,
+}
+
+impl MarshallSign {
+    /// The sign of `lattice`.
+    ///
+    /// # Errors
+    ///
+    /// If the lattice is not bipartite.
+    pub fn new(lattice: &Lattice) -> Result<Self> {
+        let mut sublattice = vec![0; lattice.sites().div_ceil(64)];
+        lattice
+            .sublattice()
+            .map_err(|error| error.about("sign"))?
+            .into_iter()
+            .for_each(|site| spin::flip(&mut sublattice, site));
+        Ok(Self { sublattice })
+    }
+
+    /// ±1.
+    #[inline]
+    pub fn of(&self, x: &[u64]) -> f64 {
+        let up = x.iter().zip(&self.sublattice).fold(0, |bits, (word, mask)| bits ^ (word & mask));
+        1.0 - 2.0 * f64::from(up.count_ones() & 1)
+    }
+
+    /// `state` times this sign. Observables need no change of basis.
+    pub fn times(self, state: Box<dyn Variational>) -> Signed {
+        Signed { sign: self, state }
+    }
+
+    fn apply(&self, x: &[u64], amplitude: Amplitude) -> Amplitude {
+        Amplitude { factor: amplitude.factor * self.of(x), log: amplitude.log }
+    }
+}
+
+/// A state times a [`MarshallSign`].
+pub struct Signed {
+    sign: MarshallSign,
+    state: Box<dyn Variational>,
+}
+
+impl WaveFunction for Signed {
+    fn space(&self) -> &dyn Space {
+        self.state.space()
+    }
+
+    fn amplitudes(&self, configurations: &Configurations) -> Result<Vec<Amplitude>> {
+        let unsigned = self.state.amplitudes(configurations)?;
+        Ok(configurations.iter().zip(unsigned).map(|(x, amplitude)| self.sign.apply(x, amplitude)).collect())
+    }
+
+    fn walker(&self) -> Option<Box<dyn Walker + '_>> {
+        Some(Box::new(SignedWalker { sign: &self.sign, walker: self.state.walker()? }))
+    }
+
+    fn start(&self, x: &mut [u64], stream: &mut Stream) {
+        self.state.start(x, stream);
+    }
+}
+
+impl Variational for Signed {
+    fn nature(&self) -> Nature {
+        self.state.nature()
+    }
+
+    fn parameter_count(&self) -> usize {
+        self.state.parameter_count()
+    }
+
+    fn parameters(&self) -> &[f64] {
+        self.state.parameters()
+    }
+
+    fn set_parameters(&mut self, parameters: &[f64]) -> Result<()> {
+        self.state.set_parameters(parameters)
+    }
+
+    /// The sign goes into each row's unit, so the entries stay as they are.
+    fn jacobian(&self, configurations: &Configurations) -> Result<Jacobian> {
+        let mut jacobian = self.state.jacobian(configurations)?;
+        for (x, amplitude) in configurations.iter().zip(&mut jacobian.amplitudes) {
+            amplitude.log.im += PI * (1.0 - self.sign.of(x)) / 2.0;
+        }
+        Ok(jacobian)
+    }
+
+    fn tensors(&self) -> Vec<NamedTensor> {
+        self.state.tensors()
+    }
+
+    fn set_tensors(&mut self, tensors: &[NamedTensor]) -> Result<()> {
+        self.state.set_tensors(tensors)
+    }
+}
+
+struct SignedWalker<'a> {
+    sign: &'a MarshallSign,
+    walker: Box<dyn Walker + 'a>,
+}
+
+impl Walker for SignedWalker<'_> {
+    fn reset(&mut self, x: &[u64]) {
+        self.walker.reset(x);
+    }
+
+    fn amplitude(&mut self, y: &[u64]) -> Amplitude {
+        self.sign.apply(y, self.walker.amplitude(y))
+    }
+
+    fn propose(&mut self, y: &[u64]) -> f64 {
+        self.walker.propose(y)
+    }
+
+    fn accept(&mut self, y: &[u64]) {
+        self.walker.accept(y);
+    }
+}

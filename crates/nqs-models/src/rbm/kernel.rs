@@ -1,0 +1,198 @@
+//! The inner loop of the RBM's ratios: vⱼ = uⱼ Πₖ wₖⱼ for each hidden unit, and Πⱼ (1 + vⱼ).
+
+use nqs_core::Complex;
+use pulp::{Simd, WithSimd};
+
+use super::wide::Wide;
+
+/// The widest vector in use holds this many f64.
+pub(super) const LANES: usize = 8;
+
+/// The number of [`Units`] that are multiplied together before the exponent is split off.
+const SPAN: usize = 8;
+
+/// One complex number for each of eight hidden units. Unused ones are zero, so their factor 1 + v is 1.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(64))]
+pub(super) struct Units {
+    re: [f64; LANES],
+    im: [f64; LANES],
+}
+
+impl Units {
+    /// Packs `values`, and pads them with zeros.
+    pub(super) fn pack(values: &[Complex]) -> impl Iterator<Item = Self> {
+        values.chunks(LANES).map(|values| {
+            let part =
+                |part: fn(&Complex) -> f64| std::array::from_fn(|lane| values.get(lane).map_or(0.0, part));
+            Self { re: part(|value| value.re), im: part(|value| value.im) }
+        })
+    }
+
+    fn get(&self, lane: usize) -> Complex {
+        Complex::new(self.re[lane], self.im[lane])
+    }
+}
+
+/// One update. With `PHASE` its result is Πⱼ (1 + vⱼ), and without it the cheaper Πⱼ |1 + vⱼ|².
+pub(super) struct Update<'a, const PHASE: bool> {
+    /// uⱼ.
+    pub(super) current: &'a [Units],
+    /// Where each wₖ begins in `table`.
+    pub(super) rows: &'a [usize],
+    pub(super) table: &'a [Units],
+    /// Receives vⱼ.
+    pub(super) updated: &'a mut [Units],
+}
+
+impl<const PHASE: bool> Update<'_, PHASE> {
+    /// The plain version, one unit at a time. It is safe for factors of any size.
+    #[cold]
+    fn plain(self) -> Wide {
+        let mut product = Wide::ONE;
+        for (block, updated) in self.updated.iter_mut().enumerate() {
+            for lane in 0..LANES {
+                let v = self
+                    .rows
+                    .iter()
+                    .fold(self.current[block].get(lane), |v, row| v * self.table[row + block].get(lane));
+                (updated.re[lane], updated.im[lane]) = (v.re, v.im);
+                product = product.times(if PHASE { 1.0 + v } else { (1.0 + v).norm_sqr().into() });
+            }
+        }
+        product
+    }
+}
+
+#[inline(always)]
+fn multiply<S: Simd>(simd: S, [a, b]: [S::f64s; 2], [c, d]: [S::f64s; 2]) -> [S::f64s; 2] {
+    [simd.negate_mul_add_e_f64s(b, d, simd.mul_f64s(a, c)), simd.mul_add_e_f64s(b, c, simd.mul_f64s(a, d))]
+}
+
+#[inline(always)]
+fn load<S: Simd>(units: &Units, vector: usize) -> [S::f64s; 2] {
+    [S::as_simd_f64s(&units.re).0[vector], S::as_simd_f64s(&units.im).0[vector]]
+}
+
+/// The product of the lanes, as a balanced tree.
+#[inline(always)]
+fn product_of_lanes<S: Simd>(vectors: [S::f64s; 2]) -> Complex {
+    let [re, im]: [&[f64]; 2] = [bytemuck::cast_slice(&vectors[..1]), bytemuck::cast_slice(&vectors[1..])];
+    let mut values = [Complex::ONE; LANES];
+    for lane in 0..re.len() {
+        values[lane] = Complex::new(re[lane], im[lane]);
+    }
+    for half in [4, 2, 1] {
+        if half < re.len() {
+            for lane in 0..half {
+                values[lane] *= values[lane + half];
+            }
+        }
+    }
+    values[0]
+}
+
+impl<const PHASE: bool> WithSimd for Update<'_, PHASE> {
+    type Output = Wide;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Wide {
+        let one = simd.splat_f64s(1.0);
+        let mut product = Wide::ONE;
+        let mut start = 0;
+        while start < self.current.len() {
+            let end = self.current.len().min(start + SPAN);
+            let mut running = [one, simd.splat_f64s(0.0)];
+            for block in start..end {
+                for vector in 0..LANES * size_of::<f64>() / size_of::<S::f64s>() {
+                    let mut v = load::<S>(&self.current[block], vector);
+                    for row in self.rows {
+                        v = multiply(simd, v, load::<S>(&self.table[row + block], vector));
+                    }
+                    S::as_mut_simd_f64s(&mut self.updated[block].re).0[vector] = v[0];
+                    S::as_mut_simd_f64s(&mut self.updated[block].im).0[vector] = v[1];
+                    let re = simd.add_f64s(v[0], one);
+                    if PHASE {
+                        running = multiply(simd, running, [re, v[1]]);
+                    } else {
+                        running[0] =
+                            simd.mul_f64s(running[0], simd.mul_add_e_f64s(re, re, simd.mul_f64s(v[1], v[1])));
+                    }
+                }
+            }
+            let span = if PHASE {
+                product_of_lanes::<S>(running)
+            } else {
+                simd.reduce_product_f64s(running[0]).into()
+            };
+            if !(1e-280..1e280).contains(&span.l1_norm()) {
+                return self.plain();
+            }
+            product = product.times(span);
+            start = end;
+        }
+        product
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nqs_core::Streams;
+
+    use super::*;
+    use crate::Dtype;
+
+    /// Runs `kernel` on random units whose logarithms have the given `size`, and compares it with the plain version.
+    fn compare<const PHASE: bool>(kernel: impl Fn(Update<PHASE>) -> Wide) {
+        let mut stream = Streams::new(1).stream(0);
+        for (hidden, size, flips) in [(1, 0.5, 1), (13, 0.5, 0), (32, 1.0, 2), (1000, 0.5, 3), (200, 40.0, 1)]
+        {
+            let mut random = || -> Vec<Units> {
+                Units::pack(
+                    &Dtype::Complex
+                        .noise(hidden, size, &mut stream)
+                        .iter()
+                        .map(|log| log.exp())
+                        .collect::<Vec<_>>(),
+                )
+                .collect()
+            };
+            let current = random();
+            let table: Vec<Units> = (0..flips).flat_map(|_| random()).collect();
+            let rows: Vec<usize> = (0..flips).map(|flip| flip * current.len()).collect();
+            let (mut fast_units, mut plain_units) = (current.clone(), current.clone());
+            let fast =
+                kernel(Update { current: &current, rows: &rows, table: &table, updated: &mut fast_units });
+            let plain =
+                Update::<PHASE> { current: &current, rows: &rows, table: &table, updated: &mut plain_units }
+                    .plain();
+            assert!(
+                (fast.mantissa * 2.0_f64.powi(fast.exponent - plain.exponent) / plain.mantissa - 1.0).norm()
+                    < 1e-11
+            );
+            for (fast, plain) in fast_units.iter().zip(&plain_units) {
+                assert!(
+                    (0..LANES)
+                        .all(|lane| (fast.get(lane) - plain.get(lane)).norm()
+                            <= 1e-14 * plain.get(lane).norm())
+                );
+            }
+        }
+    }
+
+    fn compare_on(simd: impl Simd) {
+        compare::<true>(|update| simd.vectorize(update));
+        compare::<false>(|update| simd.vectorize(update));
+    }
+
+    #[test]
+    fn every_vector_kernel_of_this_processor_matches_the_plain_one() {
+        compare_on(pulp::Scalar::new());
+        compare::<true>(|update| pulp::Arch::new().dispatch(update));
+        compare::<false>(|update| pulp::Arch::new().dispatch(update));
+        #[cfg(target_arch = "x86_64")]
+        if let Some(avx2) = pulp::x86::V3::try_new() {
+            compare_on(avx2);
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! Incremental amplitudes of an RBM, with no transcendental function and no division.
+//!
+//! With uⱼ = exp(−2θⱼ), cosh θⱼ = ½ exp(θⱼ)(1 + uⱼ). So ψ(x) = exp(c + Σᵢ gᵢxᵢ) Πⱼ (1 + uⱼ), where
+//! gᵢ = aᵢ + Σⱼ Wᵢⱼ. Setting spin i to ±1 multiplies uⱼ by the tabulated exp(∓4Wᵢⱼ). Unlike tanh θⱼ, uⱼ is
+//! regular at a zero of cosh, so a walker can stand on a node.
+
+use std::f64::consts::LN_2;
+
+use nqs_core::{Amplitude, Complex, Walker, spin};
+use pulp::Arch;
+
+use super::kernel::{LANES, Units, Update};
+use super::wide::{Wide, power_of_two};
+use crate::FastPath;
+
+/// While |Re θⱼ| stays below this for every x, the square of uⱼ and of a table entry cannot overflow.
+const LARGEST_ANGLE: f64 = 80.0;
+
+/// A walker recomputes its state after this many accepted moves, so that rounding errors cannot add up.
+const MOVES_BETWEEN_REFRESHES: usize = 512;
+
+/// What all walkers share. A *change* is a site and its new spin, numbered 2 · site + (1 for up).
+pub(crate) struct Tables {
+    arch: Arch,
+    /// uⱼ, and c + Σᵢ gᵢxᵢ, with every spin down.
+    all_down: (Vec<Units>, Complex),
+    /// For each change, the factors of the uⱼ.
+    factors: Vec<Units>,
+    /// For each change, ±2gᵢ and its exponential.
+    prefactors: Vec<(Complex, Wide)>,
+}
+
+impl Tables {
+    /// The tables for a = `visible`, b = `bias` and W = `weight` (by rows), unless the parameters are too large.
+    pub(crate) fn new(visible: &[Complex], bias: &[Complex], weight: &[Complex]) -> Option<Self> {
+        let hidden = bias.len();
+        let column = |unit: usize| weight.iter().skip(unit).step_by(hidden);
+        if (0..hidden)
+            .any(|unit| column(unit).chain([&bias[unit]]).map(|w| w.re.abs()).sum::<f64>() > LARGEST_ANGLE)
+        {
+            return None;
+        }
+        let units: Vec<Complex> =
+            (0..hidden).map(|unit| (2.0 * (column(unit).sum::<Complex>() - bias[unit])).exp()).collect();
+        let mut log = bias.iter().sum::<Complex>() - hidden as f64 * LN_2;
+        let (mut factors, mut prefactors) =
+            (Vec::with_capacity(2 * visible.len() * hidden.div_ceil(LANES)), Vec::new());
+        for (a, row) in visible.iter().zip(weight.chunks(hidden)) {
+            let to_down: Vec<Complex> = row.iter().map(|w| (4.0 * w).exp()).collect();
+            factors.extend(Units::pack(&to_down));
+            factors.extend(Units::pack(&to_down.iter().map(Complex::inv).collect::<Vec<_>>()));
+            let g = a + row.iter().sum::<Complex>();
+            prefactors.extend([-2.0 * g, 2.0 * g].map(|log| (log, Wide::exp(log))));
+            log -= g;
+        }
+        Some(Self { arch: Arch::new(), all_down: (Units::pack(&units).collect(), log), factors, prefactors })
+    }
+}
+
+impl FastPath for Tables {
+    fn walker(&self) -> Box<dyn Walker + '_> {
+        Box::new(RbmWalker {
+            tables: self,
+            position: vec![0; self.prefactors.len().div_ceil(128)],
+            units: self.all_down.0.clone(),
+            log: self.all_down.1,
+            probability: Wide::ONE,
+            moves: 0,
+            rows: Vec::new(),
+            proposed_units: self.all_down.0.clone(),
+            proposed_log: Complex::ZERO,
+            proposed_probability: Wide::ONE,
+        })
+    }
+}
+
+struct RbmWalker<'a> {
+    tables: &'a Tables,
+    position: Vec<u64>,
+    /// uⱼ at the position.
+    units: Vec<Units>,
+    /// c + Σᵢ gᵢxᵢ at the position.
+    log: Complex,
+    /// Πⱼ |1 + uⱼ|² at the position.
+    probability: Wide,
+    moves: usize,
+    rows: Vec<usize>,
+    proposed_units: Vec<Units>,
+    proposed_log: Complex,
+    proposed_probability: Wide,
+}
+
+impl RbmWalker<'_> {
+    /// Computes the state at `y`, and returns the ratio of the exponential prefactors and the kernel's product.
+    #[inline(always)]
+    fn update<const PHASE: bool>(&mut self, y: &[u64]) -> (Wide, Wide) {
+        let (tables, blocks) = (self.tables, self.units.len());
+        let mut prefactor = Wide::ONE;
+        self.rows.clear();
+        self.proposed_log = self.log;
+        spin::for_each_difference(&self.position, y, |site| {
+            let change = 2 * site + usize::from(spin::is_up(y, site));
+            let (log, factor) = tables.prefactors[change];
+            self.rows.push(change * blocks);
+            self.proposed_log += log;
+            prefactor = Wide {
+                mantissa: prefactor.mantissa * factor.mantissa,
+                exponent: prefactor.exponent + factor.exponent,
+            };
+            if self.rows.len().is_multiple_of(256) {
+                prefactor = prefactor.times(Complex::ONE);
+            }
+        });
+        let update = Update::<PHASE> {
+            current: &self.units,
+            rows: &self.rows,
+            table: &tables.factors,
+            updated: &mut self.proposed_units,
+        };
+        (prefactor, tables.arch.dispatch(update))
+    }
+
+    #[inline(always)]
+    fn step(&mut self, y: &[u64]) {
+        std::mem::swap(&mut self.units, &mut self.proposed_units);
+        (self.log, self.probability) = (self.proposed_log, self.proposed_probability);
+        self.position.iter_mut().zip(y).for_each(|(own, word)| *own = *word);
+    }
+}
+
+impl Walker for RbmWalker<'_> {
+    fn reset(&mut self, x: &[u64]) {
+        self.position.fill(0);
+        self.units.copy_from_slice(&self.tables.all_down.0);
+        (self.log, self.moves) = (self.tables.all_down.1, 0);
+        self.propose(x);
+        self.step(x);
+    }
+
+    fn amplitude(&mut self, y: &[u64]) -> Amplitude {
+        let (prefactor, product) = self.update::<true>(y);
+        let exponent = prefactor.exponent + product.exponent;
+        // The position's own size is the unit, unless y is so far off that its factor would not fit.
+        let own = self.probability.exponent / 2;
+        let unit = if (exponent - own).abs() < 200 { own } else { exponent };
+        Amplitude {
+            factor: prefactor.mantissa * product.mantissa * power_of_two(exponent - unit),
+            log: self.log + f64::from(unit) * LN_2,
+        }
+    }
+
+    fn propose(&mut self, y: &[u64]) -> f64 {
+        let prefactor;
+        (prefactor, self.proposed_probability) = self.update::<false>(y);
+        let (here, there) = (self.probability, self.proposed_probability);
+        if here.mantissa.re == 0.0 {
+            return f64::INFINITY;
+        }
+        prefactor.mantissa.norm_sqr() * there.mantissa.re / here.mantissa.re
+            * power_of_two(2 * prefactor.exponent + there.exponent - here.exponent)
+    }
+
+    fn accept(&mut self, y: &[u64]) {
+        self.moves += 1;
+        if self.moves == MOVES_BETWEEN_REFRESHES { self.reset(y) } else { self.step(y) }
+    }
+}

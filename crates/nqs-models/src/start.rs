@@ -1,0 +1,54 @@
+//! The states that an ansatz can start from.
+
+use nqs_core::{Error, Result, Space, SpinSpace, spin};
+
+/// A starting state. An ansatz adds a small random part to it, its `noise`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Start {
+    /// Small random parameters, for a ground-state search.
+    #[default]
+    Random,
+    /// Every spin along +x: the same amplitude everywhere.
+    Plus,
+    /// The same amplitude wherever Π Z = +1, and zero elsewhere.
+    EvenParity,
+    /// Every spin down.
+    AllDown,
+}
+
+impl Start {
+    /// The amplitude of the state without its random part, which is 0 or 1.
+    pub fn amplitude(self, sites: usize, x: &[u64]) -> f64 {
+        let is_one = match self {
+            Self::Random | Self::Plus => true,
+            Self::EvenParity => (sites - spin::count_up(x)).is_multiple_of(2),
+            Self::AllDown => spin::count_up(x) == 0,
+        };
+        f64::from(u8::from(is_one))
+    }
+
+    /// Moves a random configuration into the state's support.
+    pub(crate) fn place_chain(self, sites: usize, x: &mut [u64]) {
+        match self {
+            Self::AllDown => x.fill(0),
+            _ if self.amplitude(sites, x) == 0.0 => spin::flip(x, 0),
+            _ => {}
+        }
+    }
+
+    /// Checks that the state has weight in `space`, and returns the size of its random part.
+    pub(crate) fn check(self, space: &SpinSpace, noise: f64) -> Result<f64> {
+        Error::unless_non_negative("noise", noise)?;
+        let mut member = vec![0; space.words()];
+        (0..space.spins_up().unwrap_or(0)).for_each(|site| spin::flip(&mut member, site));
+        if space.spins_up().is_some() && self.amplitude(space.sites(), &member) == 0.0 {
+            return Err(Error::input(
+                format!("this start has no weight in the space of {space}"),
+                "choose another start or sector",
+            )
+            .about("init"));
+        }
+        Ok(noise)
+    }
+}

@@ -1,0 +1,63 @@
+//! What drivers need from a wave function with parameters.
+
+use nqs_core::{Configurations, Result, WaveFunction};
+
+use crate::Jacobian;
+
+/// How ψ depends on its parameters, which decides the form of the equations of motion.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Nature {
+    /// Every parameter is complex, and ψ is holomorphic in each. A Jacobian has a column for each.
+    Holomorphic,
+    /// ψ is complex, but not holomorphic. A Jacobian has a column for each real and imaginary part.
+    NonHolomorphic,
+    /// The phase of ψ cannot change. A Jacobian is real, with a column for each real and imaginary part.
+    Real,
+}
+
+/// One real tensor of a module, under its path of field names.
+#[derive(Clone, Debug, PartialEq)]
+pub struct NamedTensor {
+    /// The path, such as `hidden.weight.re`.
+    pub name: String,
+    /// The shape.
+    pub shape: Vec<usize>,
+    /// The entries in row-major order.
+    pub values: Vec<f64>,
+}
+
+/// A wave function ψ_θ that can be differentiated and moved.
+pub trait Variational: WaveFunction {
+    /// How ψ depends on θ.
+    fn nature(&self) -> Nature;
+
+    /// The number of parameters that are not frozen. A complex one counts once.
+    fn parameter_count(&self) -> usize;
+
+    /// θ as real numbers. A complex parameter is its real part followed by its imaginary part.
+    fn parameters(&self) -> &[f64];
+
+    /// Replaces θ.
+    ///
+    /// # Errors
+    ///
+    /// If the number of values is wrong, or one is not finite. The state is then unchanged.
+    fn set_parameters(&mut self, parameters: &[f64]) -> Result<()>;
+
+    /// ∂ψ/∂θ on a batch of configurations.
+    ///
+    /// # Errors
+    ///
+    /// If an amplitude or a derivative is not finite.
+    fn jacobian(&self, configurations: &Configurations) -> Result<Jacobian>;
+
+    /// Every tensor of parameters, frozen ones too, for saving.
+    fn tensors(&self) -> Vec<NamedTensor>;
+
+    /// Replaces every tensor of parameters.
+    ///
+    /// # Errors
+    ///
+    /// If names or shapes differ from those of [`tensors`](Self::tensors). The state is then unchanged.
+    fn set_tensors(&mut self, tensors: &[NamedTensor]) -> Result<()>;
+}

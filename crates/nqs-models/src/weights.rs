@@ -1,0 +1,113 @@
+//! Real or complex parameters, and the uses of them that the batched Jacobian understands.
+
+use burn::module::{Module, Param, ParamId};
+use burn::tensor::{Device, Int, Tensor, TensorData};
+use nqs_core::{Complex, Stream};
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use crate::ComplexTensor;
+use crate::autodiff::tape::{self, Input};
+
+/// Whether parameters are complex or real.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Dtype {
+    /// Complex parameters, which real-time evolution usually needs.
+    #[default]
+    Complex,
+    /// Real parameters.
+    Real,
+}
+
+impl Dtype {
+    /// `count` Gaussian numbers of this kind, with mean 0 and mean square `size`².
+    pub fn noise(self, count: usize, size: f64, stream: &mut Stream) -> Vec<Complex> {
+        let mut normal = || size * stream.sample::<f64, _>(StandardNormal);
+        let draw = |_| match self {
+            Self::Complex => Complex::new(normal(), normal()) * std::f64::consts::FRAC_1_SQRT_2,
+            Self::Real => normal().into(),
+        };
+        (0..count).map(draw).collect()
+    }
+}
+
+/// A tensor of real or complex parameters.
+///
+/// If a model reaches all of its parameters through [`apply`](Weights::apply),
+/// [`per_sample`](Weights::per_sample) and [`look_up`](Weights::look_up), one backward pass gives the
+/// Jacobian of a whole batch. With [`value`](Weights::value), or with burn's own layers, it takes one
+/// pass for each sample.
+#[derive(Module, Debug)]
+pub struct Weights<const D: usize> {
+    re: Param<Tensor<D>>,
+    im: Option<Param<Tensor<D>>>,
+}
+
+impl<const D: usize> Weights<D> {
+    /// Parameters with these values, in row-major order. Real ones drop the imaginary parts.
+    pub fn new(values: &[Complex], shape: [usize; D], dtype: Dtype, device: &Device) -> Self {
+        let ComplexTensor { re, im } = ComplexTensor::from_values(values, shape, device);
+        Self {
+            re: Param::from_tensor(re),
+            im: im.filter(|_| dtype == Dtype::Complex).map(Param::from_tensor),
+        }
+    }
+
+    /// The parameters, for any use.
+    pub fn value(&self) -> ComplexTensor<D> {
+        tape::record_untapped(self.id());
+        self.tapped_value()
+    }
+
+    /// The shape.
+    pub fn dims(&self) -> [usize; D] {
+        self.re.dims()
+    }
+
+    /// The parameters, for a caller that records their use on the tape.
+    pub(crate) fn tapped_value(&self) -> ComplexTensor<D> {
+        ComplexTensor { re: self.re.val(), im: self.im.as_ref().map(Param::val) }
+    }
+
+    pub(crate) fn id(&self) -> ParamId {
+        self.re.id
+    }
+}
+
+impl Weights<2> {
+    /// The matrix product x W.
+    ///
+    /// # Shapes
+    ///
+    /// `[batch, inputs]` → `[batch, outputs]`
+    pub fn apply(&self, x: impl Into<ComplexTensor<2>>) -> ComplexTensor<2> {
+        let x = x.into();
+        tape::tap(x.clone().matmul(self.tapped_value()), || vec![(self.id(), Input::Rows(x.constant()))])
+    }
+}
+
+impl Weights<1> {
+    /// The parameters, repeated for each of `batch` samples.
+    ///
+    /// # Shapes
+    ///
+    /// → `[batch, n]`
+    pub fn per_sample(&self, batch: usize) -> ComplexTensor<2> {
+        let [length] = self.dims();
+        let repeated = self.tapped_value().map(|part| part.reshape([1, length]).expand([batch, length]));
+        tape::tap(repeated, || vec![(self.id(), Input::One)])
+    }
+
+    /// For each sample, the parameter at its entry of `indices`.
+    ///
+    /// # Shapes
+    ///
+    /// → `[batch]`
+    pub fn look_up(&self, indices: Vec<usize>) -> ComplexTensor<1> {
+        let batch = indices.len();
+        let positions = TensorData::new(indices.iter().map(|&index| index as i64).collect(), [batch]);
+        let positions = Tensor::<1, Int>::from_data(positions, &self.re.device().without_autodiff());
+        let picked = self.tapped_value().map(|part| part.select(0, positions.clone()).reshape([batch, 1]));
+        tape::tap(picked, || vec![(self.id(), Input::Entries(indices))]).map(|part| part.reshape([batch]))
+    }
+}

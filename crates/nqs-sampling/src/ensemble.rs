@@ -1,0 +1,213 @@
+//! Merged and weighted samples, which stand in for the whole space.
+
+use nqs_core::{Amplitude, Complex, Configurations, Distinct, Error, Operator, Result};
+
+use crate::evaluator::Surroundings;
+use crate::{BlurKernel, Blurred, Evaluator};
+
+/// Distinct configurations, each with a scale that turns sums over them into sums over the space.
+///
+/// A function f on the space becomes the *row vector* with entries f(x′) · √(Σ 1/r̃(x′)) / √Z. The sum
+/// runs over the samples that fell on x′, and Z makes the rows of ψ a unit vector. The inner product of
+/// two row vectors estimates ⟨f|g⟩/⟨ψ|ψ⟩. Nothing is divided by ψ, so a sample on a node is harmless.
+#[derive(Clone, Debug)]
+pub struct Ensemble {
+    configurations: Configurations,
+    units: Vec<Complex>,
+    amplitudes: Vec<Complex>,
+    actions: Vec<Complex>,
+    /// Absent for a full sum.
+    pub(crate) sampled: Option<Sampled>,
+}
+
+/// How single samples make up the rows.
+#[derive(Clone, Debug)]
+pub(crate) struct Sampled {
+    /// For each sample its row, and its share of that row's Σ 1/r̃.
+    pub(crate) draws: Vec<(usize, f64)>,
+    pub(crate) chains: usize,
+    pub(crate) acceptance: Option<f64>,
+    /// Z = Σ ω.
+    pub(crate) total_weight: f64,
+}
+
+/// ψ and Aψ on one configuration, and r̃ for each of its latent values, in units of exp(`unit`).
+struct Local {
+    unit: Complex,
+    amplitude: Complex,
+    action: Complex,
+    densities: Vec<f64>,
+}
+
+impl Local {
+    fn new(_: usize, surroundings: &Surroundings, amplitudes: &[Amplitude]) -> Self {
+        let unit = Amplitude::common_unit(amplitudes);
+        let values: Vec<Complex> = amplitudes.iter().map(|amplitude| amplitude.in_units_of(unit)).collect();
+        Self {
+            unit,
+            amplitude: values[0],
+            action: surroundings.row.act(values[0], values[1..].iter().copied()),
+            densities: surroundings.sources.reference_densities(&values),
+        }
+    }
+
+    fn rescale(&self, value: Complex, unit: Complex) -> Complex {
+        Amplitude { factor: value, log: self.unit }.in_units_of(unit)
+    }
+}
+
+impl Ensemble {
+    /// The most configurations that [`full_sum`](Self::full_sum) takes.
+    pub const MAX_FULL_SUM: usize = 1 << 22;
+
+    /// Merges equal samples, and evaluates Hψ and the weights from one set of amplitudes.
+    ///
+    /// `kernel` and `hamiltonian` must be those that blurred the samples.
+    ///
+    /// # Errors
+    ///
+    /// If an amplitude is not finite, or the samples cannot have come from this state.
+    pub fn weigh(
+        blurred: &Blurred,
+        kernel: &dyn BlurKernel,
+        evaluator: &mut Evaluator,
+        hamiltonian: &dyn Operator,
+    ) -> Result<Self> {
+        evaluator.state().space().check_same(hamiltonian.space(), "the Hamiltonian")?;
+        // A case is a distinct pair (x′, λ). All cases of one x′ share a row.
+        let (mut cases, mut rows) = (Distinct::new(blurred.draws.words()), Distinct::new(blurred.words));
+        let case_of_sample: Vec<usize> = blurred.draws.iter().map(|draw| cases.insert(draw)).collect();
+        let cases = cases.configurations();
+        let row_of_case: Vec<usize> = cases.iter().map(|case| rows.insert(&case[..blurred.words])).collect();
+        let mut cases_by_row: Vec<usize> = (0..cases.len()).collect();
+        cases_by_row.sort_by_key(|&case| row_of_case[case]);
+        let cases_of_row: Vec<&[usize]> =
+            cases_by_row.chunk_by(|&a, &b| row_of_case[a] == row_of_case[b]).collect();
+
+        let locals = evaluator.around(
+            rows.configurations(),
+            hamiltonian,
+            |index, row, sources| {
+                for &case in cases_of_row[index] {
+                    let (x, latent) = cases[case].split_at(blurred.words);
+                    kernel.list_sources(x, latent, hamiltonian, row, sources);
+                    sources.end_list();
+                }
+            },
+            Local::new,
+        )?;
+
+        let mut density_of_case = vec![0.0; cases.len()];
+        for (&case, &density) in cases_by_row.iter().zip(locals.iter().flat_map(|local| &local.densities)) {
+            density_of_case[case] = density;
+        }
+        if density_of_case.contains(&0.0) {
+            return Err(Error::numerical(
+                "a sample lies where the state and all of its blur sources vanish",
+                "start the chains inside the state's support, and use moves that can cross it",
+            ));
+        }
+        let mut masses = vec![0.0; locals.len()];
+        for &case in &case_of_sample {
+            masses[row_of_case[case]] += 1.0 / density_of_case[case];
+        }
+        let share =
+            |&case: &usize| (row_of_case[case], 1.0 / (density_of_case[case] * masses[row_of_case[case]]));
+        let draws = case_of_sample.iter().map(share).collect();
+        let units = locals.iter().zip(&masses).map(|(local, mass)| local.unit - 0.5 * mass.ln()).collect();
+        let (ensemble, total_weight) = Self::normalized(rows.configurations().clone(), &locals, units)?;
+        let sampled = Sampled { draws, chains: blurred.chains, acceptance: blurred.acceptance, total_weight };
+        Ok(Self { sampled: Some(sampled), ..ensemble })
+    }
+
+    /// Takes every configuration once, nodes included, so that every estimate is exact.
+    ///
+    /// # Errors
+    ///
+    /// If the space is too large, an amplitude is not finite, or all are zero.
+    pub fn full_sum(evaluator: &mut Evaluator, hamiltonian: &dyn Operator) -> Result<Self> {
+        let space = evaluator.state().space();
+        space.check_same(hamiltonian.space(), "the Hamiltonian")?;
+        let members = space.members(Self::MAX_FULL_SUM, "a full sum")?;
+        let locals = evaluator.around(&members, hamiltonian, |_, _, _| {}, Local::new)?;
+        let amplitudes: Vec<_> =
+            locals.iter().map(|local| Amplitude { factor: local.amplitude, log: local.unit }).collect();
+        let units = vec![Amplitude::common_unit(&amplitudes); locals.len()];
+        Ok(Self::normalized(members, &locals, units)?.0)
+    }
+
+    /// The ensemble whose rows are in proportion to those in `units`, and the Z that normalised them.
+    fn normalized(
+        configurations: Configurations,
+        locals: &[Local],
+        mut units: Vec<Complex>,
+    ) -> Result<(Self, f64)> {
+        let rows = |value: fn(&Local) -> Complex| -> Vec<Complex> {
+            locals.iter().zip(&units).map(|(local, &unit)| local.rescale(value(local), unit)).collect()
+        };
+        let (mut amplitudes, mut actions) = (rows(|local| local.amplitude), rows(|local| local.action));
+        if !amplitudes.iter().chain(&actions).all(|value| value.is_finite()) {
+            return Err(not_finite());
+        }
+        let total: f64 = amplitudes.iter().map(Complex::norm_sqr).sum();
+        if total == 0.0 {
+            return Err(Error::numerical(
+                "the state vanishes on every sample",
+                "draw more samples, or lower q",
+            ));
+        }
+        amplitudes.iter_mut().chain(&mut actions).for_each(|value| *value /= total.sqrt());
+        units.iter_mut().for_each(|unit| *unit += 0.5 * total.ln());
+        Ok((Self { configurations, units, amplitudes, actions, sampled: None }, total))
+    }
+
+    /// The configuration of each row.
+    pub fn configurations(&self) -> &Configurations {
+        &self.configurations
+    }
+
+    /// For each row, the logarithm of the unit in which it counts a function: its entry is f(x′)/exp(unit).
+    pub fn units(&self) -> &[Complex] {
+        &self.units
+    }
+
+    /// The rows u of ψ, with ‖u‖ = 1.
+    pub fn amplitudes(&self) -> &[Complex] {
+        &self.amplitudes
+    }
+
+    /// The rows e of Hψ.
+    pub fn actions(&self) -> &[Complex] {
+        &self.actions
+    }
+
+    /// The rows of Aψ for another operator A.
+    ///
+    /// # Errors
+    ///
+    /// If A acts on another space, or an amplitude is not finite.
+    pub fn apply(&self, operator: &dyn Operator, evaluator: &mut Evaluator) -> Result<Vec<Complex>> {
+        evaluator.state().space().check_same(operator.space(), "an observable")?;
+        if operator.channels() == 0 {
+            return Ok(self
+                .configurations
+                .iter()
+                .zip(&self.amplitudes)
+                .map(|(x, u)| operator.diagonal(x) * u)
+                .collect());
+        }
+        let row = |index: usize, surroundings: &Surroundings, amplitudes: &[Amplitude]| {
+            let local = Local::new(index, surroundings, amplitudes);
+            local.rescale(local.action, self.units[index])
+        };
+        let rows = evaluator.around(&self.configurations, operator, |_, _, _| {}, row)?;
+        if rows.iter().all(|value| value.is_finite()) { Ok(rows) } else { Err(not_finite()) }
+    }
+}
+
+fn not_finite() -> Error {
+    Error::numerical(
+        "a local estimator is not finite",
+        "the parameters may have diverged: take smaller steps, or regularise more",
+    )
+}

@@ -1,0 +1,125 @@
+//! Amplitudes on samples and their neighbours, by the cheapest way that a state offers.
+
+use nqs_core::{Amplitude, Configurations, Distinct, Operator, Result, Row, WaveFunction};
+use rayon::prelude::*;
+
+use crate::Sources;
+
+/// Remembered amplitudes are dropped when their configurations take more words than this.
+const MOST_REMEMBERED_WORDS: usize = 1 << 20;
+
+/// The number of samples whose neighbours go to a model together.
+const CENTRES_IN_A_BATCH: usize = 512;
+
+/// Evaluates a wave function, and remembers the results for as long as it borrows it.
+pub struct Evaluator<'a> {
+    state: &'a dyn WaveFunction,
+    known: Distinct,
+    values: Vec<Amplitude>,
+}
+
+/// What must be evaluated around one configuration: an operator's row, and a blur kernel's sources.
+pub(crate) struct Surroundings {
+    pub(crate) row: Row,
+    pub(crate) sources: Sources,
+}
+
+impl Surroundings {
+    fn new(words: usize) -> Self {
+        Self { row: Row::new(words), sources: Sources::new(words) }
+    }
+
+    /// `centre`, then the row's neighbours, then the sources that are neither.
+    fn configurations<'a>(&'a self, centre: &'a [u64]) -> impl Iterator<Item = &'a [u64]> {
+        std::iter::once(centre).chain(self.row.neighbours.iter()).chain(self.sources.others().iter())
+    }
+}
+
+impl<'a> Evaluator<'a> {
+    /// An evaluator that remembers nothing yet.
+    pub fn new(state: &'a dyn WaveFunction) -> Self {
+        Self { state, known: Distinct::new(state.space().words()), values: Vec::new() }
+    }
+
+    /// The wave function.
+    pub fn state(&self) -> &'a dyn WaveFunction {
+        self.state
+    }
+
+    /// ψ on a batch. The state is asked once for each configuration that is new.
+    ///
+    /// # Errors
+    ///
+    /// If the state fails.
+    pub fn amplitudes(&mut self, configurations: &Configurations) -> Result<Vec<Amplitude>> {
+        if self.known.configurations().as_words().len() > MOST_REMEMBERED_WORDS {
+            *self = Self::new(self.state);
+        }
+        let numbers: Vec<usize> = configurations.iter().map(|x| self.known.insert(x)).collect();
+        let new = Configurations::collect(
+            configurations.words(),
+            self.known.configurations().iter().skip(self.values.len()),
+        );
+        if !new.is_empty() {
+            let values = self.state.amplitudes(&new).inspect_err(|_| *self = Self::new(self.state))?;
+            self.values.extend(values);
+        }
+        Ok(numbers.into_iter().map(|number| self.values[number]).collect())
+    }
+
+    /// Maps each of `centres` through `reduce`, which gets ψ in the order of [`Surroundings::configurations`].
+    pub(crate) fn around<T: Send>(
+        &mut self,
+        centres: &Configurations,
+        operator: &dyn Operator,
+        list_sources: impl Fn(usize, &Row, &mut Sources) + Sync,
+        reduce: impl Fn(usize, &Surroundings, &[Amplitude]) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        let (state, words) = (self.state, centres.words());
+        let survey = |index: usize, surroundings: &mut Surroundings| {
+            operator.write_row(&centres[index], &mut surroundings.row);
+            surroundings.sources.reset(&surroundings.row);
+            list_sources(index, &surroundings.row, &mut surroundings.sources);
+        };
+        if state.walker().is_some() {
+            let scratch = || (state.walker(), Surroundings::new(words), Vec::new());
+            let results = (0..centres.len()).into_par_iter().with_min_len(8).map_init(
+                scratch,
+                |(walker, surroundings, values), index| {
+                    let walker = walker.as_mut()?;
+                    survey(index, surroundings);
+                    walker.reset(&centres[index]);
+                    values.clear();
+                    values.extend(surroundings.configurations(&centres[index]).map(|y| walker.amplitude(y)));
+                    Some(reduce(index, surroundings, values))
+                },
+            );
+            return Ok(results.flatten_iter().collect());
+        }
+        let mut results = Vec::with_capacity(centres.len());
+        for start in (0..centres.len()).step_by(CENTRES_IN_A_BATCH) {
+            let indices = start..centres.len().min(start + CENTRES_IN_A_BATCH);
+            let mut batch: Vec<Surroundings> = indices.clone().map(|_| Surroundings::new(words)).collect();
+            batch
+                .par_iter_mut()
+                .zip(indices.clone())
+                .with_min_len(32)
+                .for_each(|(surroundings, index)| survey(index, surroundings));
+            let (mut needed, mut bounds) = (Configurations::new(words), vec![0]);
+            for (surroundings, index) in batch.iter().zip(indices.clone()) {
+                for y in surroundings.configurations(&centres[index]) {
+                    needed.push(y);
+                }
+                bounds.push(needed.len());
+            }
+            let values = self.amplitudes(&needed)?;
+            let parts = batch.par_iter().zip(indices).zip(bounds.par_windows(2)).with_min_len(32);
+            results.par_extend(
+                parts.map(|((surroundings, index), part)| {
+                    reduce(index, surroundings, &values[part[0]..part[1]])
+                }),
+            );
+        }
+        Ok(results)
+    }
+}

@@ -1,0 +1,281 @@
+//! Metropolis-Hastings chains.
+
+use nqs_core::{Configurations, Error, Operator, Result, Space, Stream, Streams, Walker};
+use rand::RngExt;
+use rayon::prelude::*;
+
+use crate::{Evaluator, Move, Moves, Samples};
+
+/// How to run Markov chains whose stationary distribution is |ψ|².
+///
+/// It holds no state. The caller keeps the chains' positions and passes them back, so chains persist
+/// from one evaluation to the next, and can be run twice from the same place.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Metropolis {
+    /// The proposals.
+    pub moves: Moves,
+    /// The number of samples in one evaluation, which is rounded up to a multiple of `chains`.
+    pub samples: usize,
+    /// The number of chains.
+    pub chains: usize,
+    /// The number of proposals between two kept samples.
+    pub steps_between: usize,
+    /// The number of samples that each chain discards at its start.
+    pub burn_in: usize,
+}
+
+impl Metropolis {
+    /// Chains of 16 samples, a sweep apart.
+    pub fn new(space: &dyn Space, moves: Moves, samples: usize) -> Self {
+        Self {
+            moves,
+            samples,
+            chains: samples.div_ceil(16).min(1024),
+            steps_between: space.coordinates().max(4),
+            burn_in: 100,
+        }
+    }
+
+    /// Checks the settings.
+    ///
+    /// # Errors
+    ///
+    /// If there is no move, chain or step, or too few samples.
+    pub fn check(&self) -> Result<()> {
+        if self.moves.is_empty() {
+            return Err(Error::input("no move has a weight above 0", "give at least one").about("moves"));
+        }
+        if self.samples < 2 {
+            return Err(
+                Error::input(format!("`samples` is {}", self.samples), "give at least 2").about("samples")
+            );
+        }
+        if !(1..=self.samples).contains(&self.chains) {
+            let cause = format!("{} chains cannot share {} samples", self.chains, self.samples);
+            return Err(Error::input(cause, "give at least one chain, and no more chains than samples")
+                .about("chains"));
+        }
+        Error::unless_positive("steps_between", self.steps_between as f64)
+    }
+
+    /// Places the chains where the state says to begin, and burns them in.
+    ///
+    /// # Errors
+    ///
+    /// As [`sample`](Self::sample).
+    pub fn start(
+        &self,
+        evaluator: &mut Evaluator,
+        hamiltonian: &dyn Operator,
+        streams: Streams,
+    ) -> Result<Configurations> {
+        self.check()?;
+        let state = evaluator.state();
+        let mut positions = Configurations::zeroed(state.space().words(), self.chains);
+        for chain in 0..self.chains {
+            state.start(&mut positions[chain], &mut streams.stream(chain as u64));
+        }
+        self.burn_in_from(&positions, evaluator, hamiltonian, streams.branch("burn-in", 0))
+    }
+
+    /// Burns in chains that begin at `positions`, which are reused in turn if there are too few.
+    ///
+    /// # Errors
+    ///
+    /// As [`sample`](Self::sample).
+    pub fn burn_in_from(
+        &self,
+        positions: &Configurations,
+        evaluator: &mut Evaluator,
+        hamiltonian: &dyn Operator,
+        streams: Streams,
+    ) -> Result<Configurations> {
+        self.check()?;
+        let positions =
+            Configurations::collect(positions.words(), positions.iter().cycle().take(self.chains));
+        let steps = self.burn_in.saturating_mul(self.steps_between);
+        Ok(Walk { moves: &self.moves, hamiltonian, length: 1, steps }.run(&positions, evaluator, streams)?.0)
+    }
+
+    /// Draws at least `count` samples from chains that stand at `positions`. Chain k uses stream k.
+    ///
+    /// # Errors
+    ///
+    /// If the settings are wrong, a chain is outside the space, or an amplitude is not finite.
+    pub fn sample(
+        &self,
+        positions: &Configurations,
+        count: usize,
+        evaluator: &mut Evaluator,
+        hamiltonian: &dyn Operator,
+        streams: Streams,
+    ) -> Result<Samples> {
+        self.check()?;
+        let length = count.max(2).div_ceil(positions.len().max(1));
+        let walk = Walk { moves: &self.moves, hamiltonian, length, steps: self.steps_between };
+        let (configurations, acceptance) = walk.run(positions, evaluator, streams)?;
+        Ok(Samples::new(configurations, positions.len())?.with_acceptance(acceptance))
+    }
+}
+
+/// Each chain keeps `length` samples, `steps` proposals apart.
+struct Walk<'a> {
+    moves: &'a Moves,
+    hamiltonian: &'a dyn Operator,
+    length: usize,
+    steps: usize,
+}
+
+impl Walk<'_> {
+    /// The samples and the acceptance.
+    fn run(
+        &self,
+        positions: &Configurations,
+        evaluator: &mut Evaluator,
+        streams: Streams,
+    ) -> Result<(Configurations, Option<f64>)> {
+        let state = evaluator.state();
+        let space = state.space();
+        space.check_same(self.hamiltonian.space(), "the Hamiltonian")?;
+        if positions.is_empty() || !positions.iter().all(|x| space.contains(x)) {
+            return Err(Error::input(
+                format!("a chain starts outside the space of {space}"),
+                "start each on a member",
+            ));
+        }
+        let new_chain = |index: usize| Chain::new(&positions[index], streams.stream(index as u64));
+        let mut samples = Configurations::zeroed(positions.words(), positions.len() * self.length);
+        let stride = positions.words() * self.length;
+        let tallies: Vec<Tally> = if state.walker().is_some() {
+            let kept = samples.as_words_mut().par_chunks_mut(stride).enumerate();
+            kept.map_init(
+                || state.walker(),
+                |walker, (index, kept)| Some(self.alone(new_chain(index), walker.as_deref_mut()?, kept)),
+            )
+            .flatten_iter()
+            .collect()
+        } else {
+            self.in_lockstep(
+                (0..positions.len()).map(new_chain).collect(),
+                positions,
+                evaluator,
+                &mut samples,
+            )?
+        };
+        if tallies.iter().any(|tally| tally.left_space) {
+            let cause = format!("a move leaves the space of {space}");
+            return Err(Error::input(cause, "use moves that conserve what the space fixes").about("moves"));
+        }
+        let accepted: usize = tallies.iter().map(|tally| tally.accepted).sum();
+        let proposed: usize = tallies.iter().map(|tally| tally.proposed).sum();
+        Ok((samples, (proposed > 0).then(|| accepted as f64 / proposed as f64)))
+    }
+
+    /// Runs one chain to its end on incremental ratios.
+    fn alone(&self, mut chain: Chain, walker: &mut dyn Walker, kept: &mut [u64]) -> Tally {
+        walker.reset(&chain.position);
+        for sample in kept.chunks_mut(chain.position.len()) {
+            for _ in 0..self.steps {
+                if chain.propose(self) && chain.decide(walker.propose(&chain.proposal)) {
+                    walker.accept(&chain.position);
+                }
+            }
+            sample.copy_from_slice(&chain.position);
+        }
+        chain.tally
+    }
+
+    /// Moves all chains together, so that the model sees each step's proposals as one batch.
+    fn in_lockstep(
+        &self,
+        mut chains: Vec<Chain>,
+        positions: &Configurations,
+        evaluator: &mut Evaluator,
+        samples: &mut Configurations,
+    ) -> Result<Vec<Tally>> {
+        let mut log_probabilities: Vec<f64> =
+            evaluator.amplitudes(positions)?.iter().map(|here| here.log_probability()).collect();
+        let (mut proposals, mut proposers) = (Configurations::new(positions.words()), Vec::new());
+        for sample in 0..self.length {
+            for _ in 0..self.steps {
+                proposals.clear();
+                proposers.clear();
+                for (index, chain) in chains.iter_mut().enumerate() {
+                    if chain.propose(self) {
+                        proposals.push(&chain.proposal);
+                        proposers.push(index);
+                    }
+                }
+                for (&index, there) in proposers.iter().zip(evaluator.amplitudes(&proposals)?) {
+                    let (here, there) = (log_probabilities[index], there.log_probability());
+                    let ratio = if here == f64::NEG_INFINITY { f64::INFINITY } else { (there - here).exp() };
+                    if chains[index].decide(ratio) {
+                        log_probabilities[index] = there;
+                    }
+                }
+            }
+            for (index, chain) in chains.iter().enumerate() {
+                samples[index * self.length + sample].copy_from_slice(&chain.position);
+            }
+        }
+        Ok(chains.iter().map(|chain| chain.tally).collect())
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    proposed: usize,
+    accepted: usize,
+    left_space: bool,
+}
+
+struct Chain {
+    position: Vec<u64>,
+    proposal: Vec<u64>,
+    /// The proposal is accepted if |ψ(y)/ψ(x)|² exceeds this.
+    threshold: f64,
+    stream: Stream,
+    tally: Tally,
+}
+
+impl Chain {
+    fn new(position: &[u64], stream: Stream) -> Self {
+        Self {
+            position: position.to_vec(),
+            proposal: position.to_vec(),
+            threshold: 0.0,
+            stream,
+            tally: Tally::default(),
+        }
+    }
+
+    /// Draws a proposal, and tells whether it goes anywhere.
+    #[inline]
+    fn propose(&mut self, walk: &Walk) -> bool {
+        self.proposal.copy_from_slice(&self.position);
+        let uniform: f64 = self.stream.random();
+        let Some(hastings) = walk.moves.propose(&mut self.proposal, walk.hamiltonian, &mut self.stream)
+        else {
+            return false;
+        };
+        if !walk.hamiltonian.space().contains(&self.proposal) {
+            self.tally.left_space = true;
+            return false;
+        }
+        self.threshold = uniform / hastings;
+        self.tally.proposed += 1;
+        true
+    }
+
+    /// Accepts with probability min(1, `ratio` · T(x|y)/T(y|x)), where `ratio` is |ψ(y)/ψ(x)|².
+    #[inline]
+    fn decide(&mut self, ratio: f64) -> bool {
+        let accepted = ratio > self.threshold;
+        if accepted {
+            std::mem::swap(&mut self.position, &mut self.proposal);
+            self.tally.accepted += 1;
+        }
+        accepted
+    }
+}

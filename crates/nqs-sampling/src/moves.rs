@@ -1,0 +1,159 @@
+//! Proposals for Markov chains.
+
+use std::sync::Arc;
+
+use nqs_core::{Bonds, Complex, Error, Lattice, Operator, Result, SpinSpace, Stream, spin};
+use rand::RngExt;
+
+/// A random proposal x → y with probability T(y|x).
+pub trait Move: Send + Sync {
+    /// Changes `x` into y, and returns the Hastings factor T(x|y)/T(y|x). `None` leaves the chain where it is.
+    ///
+    /// A move should use the same number of random draws whatever `x` is: the stages of a time step then
+    /// see much the same noise.
+    fn propose(&self, x: &mut [u64], hamiltonian: &dyn Operator, stream: &mut Stream) -> Option<f64>;
+}
+
+/// Flips one spin.
+#[derive(Clone, Debug)]
+pub struct Flip {
+    sites: usize,
+}
+
+impl Flip {
+    /// The move on all sites of `space`.
+    pub fn new(space: &SpinSpace) -> Self {
+        Self { sites: space.sites() }
+    }
+}
+
+impl Move for Flip {
+    fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
+        spin::flip(x, stream.random_range(0..self.sites));
+        Some(1.0)
+    }
+}
+
+/// Flips two spins, which keeps the parity Π Z. In a sector of total Sz, it flips only opposite spins.
+#[derive(Clone, Debug)]
+pub struct DoubleFlip {
+    sites: usize,
+    only_opposite: bool,
+}
+
+impl DoubleFlip {
+    /// The move on all pairs of sites of `space`.
+    pub fn new(space: &SpinSpace) -> Self {
+        Self { sites: space.sites(), only_opposite: space.spins_up().is_some() }
+    }
+}
+
+impl Move for DoubleFlip {
+    fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
+        if self.sites < 2 {
+            return None;
+        }
+        let first = stream.random_range(0..self.sites);
+        let other = stream.random_range(0..self.sites - 1);
+        flip_pair(x, [first, other + usize::from(other >= first)], self.only_opposite)
+    }
+}
+
+/// Exchanges the two spins of a bond.
+#[derive(Clone, Debug)]
+pub struct Exchange {
+    bonds: Vec<[usize; 2]>,
+}
+
+impl Exchange {
+    /// The move on the nearest-neighbour bonds of `lattice`.
+    pub fn new(lattice: &Lattice) -> Self {
+        Self { bonds: lattice.bonds(Bonds::Nearest) }
+    }
+}
+
+impl Move for Exchange {
+    fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
+        if self.bonds.is_empty() {
+            return None;
+        }
+        flip_pair(x, self.bonds[stream.random_range(0..self.bonds.len())], true)
+    }
+}
+
+fn flip_pair(x: &mut [u64], [i, j]: [usize; 2], only_opposite: bool) -> Option<f64> {
+    if only_opposite && spin::is_up(x, i) == spin::is_up(x, j) {
+        return None;
+    }
+    spin::flip(x, i);
+    spin::flip(x, j);
+    Some(1.0)
+}
+
+/// Goes to one of the N(x) configurations that the Hamiltonian connects to x, each as likely.
+///
+/// Its Hastings factor is N(x)/N(y).
+#[derive(Clone, Copy, Debug, Default)]
+pub struct HamiltonianMove;
+
+impl Move for HamiltonianMove {
+    fn propose(&self, x: &mut [u64], hamiltonian: &dyn Operator, stream: &mut Stream) -> Option<f64> {
+        let here = open_channels(hamiltonian, x).count() as f64;
+        let channel = open_channels(hamiltonian, x).nth((stream.random::<f64>() * here) as usize)?;
+        hamiltonian.follow(x, channel);
+        Some(here / open_channels(hamiltonian, x).count() as f64)
+    }
+}
+
+fn open_channels(operator: &dyn Operator, x: &[u64]) -> impl Iterator<Item = usize> {
+    (0..operator.channels()).filter(|&channel| operator.element(x, channel) != Complex::ZERO)
+}
+
+/// A random choice among moves.
+#[derive(Clone, Default)]
+pub struct Moves {
+    /// Each move, with the sum of the weights up to and including its own.
+    moves: Vec<(f64, Arc<dyn Move>)>,
+}
+
+impl Moves {
+    /// Adds a move that is chosen in proportion to `weight`.
+    ///
+    /// # Errors
+    ///
+    /// If the weight is negative or not finite.
+    pub fn with(mut self, weight: f64, added: impl Move + 'static) -> Result<Self> {
+        Error::unless_non_negative("moves", weight)?;
+        if weight > 0.0 {
+            self.moves.push((self.total() + weight, Arc::new(added)));
+        }
+        Ok(self)
+    }
+
+    /// Single and double flips, half and half, or only double flips in a sector. They cover any spin
+    /// space, and also a state of definite parity, in which single flips cannot move.
+    pub fn flips(space: &SpinSpace) -> Self {
+        let mut moves: Vec<(f64, Arc<dyn Move>)> = vec![(1.0, Arc::new(DoubleFlip::new(space)))];
+        if space.spins_up().is_none() {
+            moves.push((2.0, Arc::new(Flip::new(space))));
+        }
+        Self { moves }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.moves.is_empty()
+    }
+
+    fn total(&self) -> f64 {
+        self.moves.last().map_or(0.0, |(total, _)| *total)
+    }
+}
+
+impl Move for Moves {
+    #[inline]
+    fn propose(&self, x: &mut [u64], hamiltonian: &dyn Operator, stream: &mut Stream) -> Option<f64> {
+        let pick = if self.moves.len() > 1 { stream.random::<f64>() * self.total() } else { 0.0 };
+        let (_, chosen) = self.moves.iter().find(|(upper, _)| pick < *upper)?;
+        chosen.propose(x, hamiltonian, stream)
+    }
+}

@@ -1,0 +1,55 @@
+//! What a sampler returns.
+
+use nqs_core::{Configurations, Error, Result};
+
+/// Configurations drawn from |ψ|², in equally long chains that follow one another.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Samples {
+    configurations: Configurations,
+    chains: usize,
+    acceptance: Option<f64>,
+}
+
+impl Samples {
+    /// Takes the output of any sampler. Independent samples are chains of length one.
+    ///
+    /// # Errors
+    ///
+    /// If there are fewer than two samples, or they do not divide into `chains`.
+    pub fn new(configurations: Configurations, chains: usize) -> Result<Self> {
+        let count = configurations.len();
+        if count < 2 || !count.is_multiple_of(chains) {
+            let cause = format!("{count} samples do not make {chains} chains with an error estimate");
+            return Err(Error::input(cause, "give at least two samples, and as many in each chain"));
+        }
+        Ok(Self { configurations, chains, acceptance: None })
+    }
+
+    pub(crate) fn with_acceptance(self, acceptance: Option<f64>) -> Self {
+        Self { acceptance, ..self }
+    }
+
+    /// The samples, chain by chain.
+    pub fn configurations(&self) -> &Configurations {
+        &self.configurations
+    }
+
+    /// The number of chains.
+    pub fn chains(&self) -> usize {
+        self.chains
+    }
+
+    /// The accepted share of the proposals that would have changed the configuration.
+    pub fn acceptance(&self) -> Option<f64> {
+        self.acceptance
+    }
+
+    /// Where each chain ended, to go on from.
+    pub fn ends(&self) -> Configurations {
+        let length = self.configurations.len() / self.chains;
+        Configurations::collect(
+            self.configurations.words(),
+            self.configurations.iter().skip(length - 1).step_by(length),
+        )
+    }
+}

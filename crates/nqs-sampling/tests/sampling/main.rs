@@ -1,0 +1,5 @@
+//! Chains and kernels against enumeration of small spaces.
+
+mod blur;
+mod chains;
+mod systems;

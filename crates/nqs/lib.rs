@@ -1,0 +1,49 @@
+//! Neural quantum states with blurred sampling: ground states and dynamics by variational Monte Carlo.
+//!
+//! This crate gathers the others, and builds the `nqs` command. A ground state from Rust:
+//!
+//! ```
+//! use std::ops::ControlFlow;
+//!
+//! use nqs::prelude::*;
+//!
+//! let ring = Lattice::new(LatticeKind::Chain, &[6], &[true])?;
+//! let space = SpinSpace::new(ring.sites())?;
+//! let ising = -PauliSum::on("ZZ", ring.bonds(Bonds::Nearest))? - PauliSum::on("X", ring.each_site())?;
+//! let hamiltonian = SpinOperator::new(&space, &ising)?;
+//!
+//! let rbm = RbmConfig::default().init(&space, Streams::new(1), &cpu()?)?;
+//! let sampling = Sampling::Metropolis(Metropolis::new(&space, Moves::flips(&space), 1024));
+//! let mut simulation = Simulation::new(Box::new(Model::new(space, rbm)?), sampling, 1);
+//! let _ = GroundStateSearch::default().run(&mut simulation, &hamiltonian, &[], |step, _| {
+//!     if step.measurement.variance < 1e-4 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+//! })?;
+//!
+//! let exact = -2.0 / (std::f64::consts::PI / 12.0).sin();
+//! assert!((simulation.measure(&hamiltonian, &[], 8192)?.energy.mean - exact).abs() < 0.02);
+//! # Ok::<(), nqs::core::Error>(())
+//! ```
+
+pub use nqs_cli as cli;
+pub use nqs_core as core;
+pub use nqs_dynamics as dynamics;
+pub use nqs_exact as exact;
+pub use nqs_models as models;
+pub use nqs_models::burn;
+pub use nqs_sampling as sampling;
+
+/// The names that most programs need.
+pub mod prelude {
+    pub use nqs_core::{
+        Bonds, Complex, Lattice, LatticeKind, Operator, PauliSum, Space, SpinOperator, SpinSpace, Streams,
+        TimeDependent, WaveFunction,
+    };
+    pub use nqs_dynamics::{
+        Evolution, EvolutionOptions, GroundStateSearch, Integrator, Regularizer, Sampling, Simulation, Time,
+    };
+    pub use nqs_models::{
+        Affine, Amplitudes, Ansatz, ComplexTensor, DenseConfig, Dtype, MarshallSign, Model, RbmConfig, Start,
+        Variational, Weights, cpu,
+    };
+    pub use nqs_sampling::{HamiltonianKernel, Metropolis, Moves};
+}

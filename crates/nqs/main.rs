@@ -1,0 +1,5 @@
+//! The `nqs` command.
+
+fn main() -> std::process::ExitCode {
+    nqs::cli::main()
+}
