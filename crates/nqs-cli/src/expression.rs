@@ -85,7 +85,7 @@ pub(crate) fn is_name(name: &str) -> bool {
     !name.is_empty() && !name.starts_with(char::is_numeric) && name.chars().all(is_in_name)
 }
 
-fn is_in_name(character: char) -> bool {
+pub(crate) fn is_in_name(character: char) -> bool {
     character.is_alphanumeric() || character == '_'
 }
 

@@ -18,7 +18,7 @@
 //! let mut simulation = Simulation::new(Box::new(Model::new(space.clone(), ansatz)?), Sampling::FullSum, 1);
 //!
 //! let mut evolution = Evolution::new(TimeDependent::constant(operator("Y")?), EvolutionOptions::default())?;
-//! let _ = evolution.run_until(&mut simulation, 1.0, |_, _| ControlFlow::Continue(()))?;
+//! let _ = evolution.run_until(&mut simulation, 1.0, |_, _| ControlFlow::<()>::Continue(()))?;
 //! let z = simulation.measure(&operator("Y")?, &[&operator("Z")?], 0)?.observables[0];
 //! assert!((z.mean + 2.0_f64.sin()).abs() < 1e-3);
 //! # Ok::<(), nqs_core::Error>(())
@@ -31,6 +31,7 @@ mod measurement;
 mod simulation;
 mod solve;
 mod tangent;
+mod threads;
 mod timings;
 
 pub use evolution::{Evolution, EvolutionOptions};
@@ -40,4 +41,5 @@ pub use measurement::Measurement;
 pub use simulation::{Evaluation, Sampling, Simulation};
 pub use solve::{Regularizer, Schmitt, SolveIn};
 pub use tangent::{Tangent, Time};
+pub use threads::on_threads;
 pub use timings::Timings;

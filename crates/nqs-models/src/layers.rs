@@ -25,7 +25,7 @@ impl Affine {
         let output = x.clone().matmul(self.weight.tapped_value())
             + self.bias.tapped_value().map(|part| part.unsqueeze());
         tape::tap(output, || {
-            vec![(self.weight.id(), Input::Rows(x.constant())), (self.bias.id(), Input::One)]
+            vec![(self.weight.id(), Input::Rows(Box::new(x.constant()))), (self.bias.id(), Input::One)]
         })
     }
 }

@@ -82,7 +82,9 @@ impl Weights<2> {
     /// `[batch, inputs]` → `[batch, outputs]`
     pub fn apply(&self, x: impl Into<ComplexTensor<2>>) -> ComplexTensor<2> {
         let x = x.into();
-        tape::tap(x.clone().matmul(self.tapped_value()), || vec![(self.id(), Input::Rows(x.constant()))])
+        tape::tap(x.clone().matmul(self.tapped_value()), || {
+            vec![(self.id(), Input::Rows(Box::new(x.constant())))]
+        })
     }
 }
 

@@ -1,9 +1,10 @@
 //! Amplitudes on samples and their neighbours, by the cheapest way that a state offers.
 
-use nqs_core::{Amplitude, Configurations, Distinct, Operator, Result, Row, WaveFunction};
+use nqs_core::{Amplitude, Basis, Configurations, Distinct, Operator, Result, Row, Walker, WaveFunction};
 use rayon::prelude::*;
 
 use crate::Sources;
+use crate::table::Table;
 
 /// Remembered amplitudes are dropped when their configurations take more words than this.
 const MOST_REMEMBERED_WORDS: usize = 1 << 20;
@@ -11,11 +12,17 @@ const MOST_REMEMBERED_WORDS: usize = 1 << 20;
 /// The number of samples whose neighbours go to a model together.
 const CENTRES_IN_A_BATCH: usize = 512;
 
+/// A space is tabulated if chains are about to make this many proposals for each of its members.
+const REQUESTS_FOR_EACH_ENTRY: usize = 8;
+
+const LARGEST_TABLE: usize = 1 << 18;
+
 /// Evaluates a wave function, and remembers the results for as long as it borrows it.
 pub struct Evaluator<'a> {
     state: &'a dyn WaveFunction,
     known: Distinct,
     values: Vec<Amplitude>,
+    table: Option<Table<'a>>,
 }
 
 /// What must be evaluated around one configuration: an operator's row, and a blur kernel's sources.
@@ -38,7 +45,7 @@ impl Surroundings {
 impl<'a> Evaluator<'a> {
     /// An evaluator that remembers nothing yet.
     pub fn new(state: &'a dyn WaveFunction) -> Self {
-        Self { state, known: Distinct::new(state.space().words()), values: Vec::new() }
+        Self { state, known: Distinct::new(state.space().words()), values: Vec::new(), table: None }
     }
 
     /// The wave function.
@@ -67,6 +74,38 @@ impl<'a> Evaluator<'a> {
         Ok(numbers.into_iter().map(|number| self.values[number]).collect())
     }
 
+    /// Evaluates the whole space at once, if that is cheaper than the `requests` that are about to come.
+    pub(crate) fn expect(&mut self, requests: usize) -> Result<()> {
+        let (state, space) = (self.state, self.state.space());
+        let is_small =
+            |basis: &&dyn Basis| basis.dimension() <= (requests / REQUESTS_FOR_EACH_ENTRY).min(LARGEST_TABLE);
+        let Some(basis) = space.basis().filter(is_small).filter(|_| self.table.is_none()) else {
+            return Ok(());
+        };
+        let members = space.members(LARGEST_TABLE, "a table")?;
+        let by_walker = |members: &[u64]| -> Option<Vec<Amplitude>> {
+            let mut walker = state.walker()?;
+            walker.reset(&members[..space.words()]);
+            Some(members.chunks(space.words()).map(|y| walker.amplitude(y)).collect())
+        };
+        let amplitudes = match members
+            .as_words()
+            .par_chunks(64 * space.words())
+            .map(by_walker)
+            .collect::<Option<Vec<_>>>()
+        {
+            Some(parts) => parts.concat(),
+            None => state.amplitudes(&members)?,
+        };
+        self.table = Table::new(basis, &amplitudes);
+        Ok(())
+    }
+
+    /// The fastest walker there is.
+    pub(crate) fn walker(&self) -> Option<Box<dyn Walker + '_>> {
+        self.table.as_ref().map(Table::walker).or_else(|| self.state.walker())
+    }
+
     /// Maps each of `centres` through `reduce`, which gets ψ in the order of [`Surroundings::configurations`].
     pub(crate) fn around<T: Send>(
         &mut self,
@@ -75,14 +114,14 @@ impl<'a> Evaluator<'a> {
         list_sources: impl Fn(usize, &Row, &mut Sources) + Sync,
         reduce: impl Fn(usize, &Surroundings, &[Amplitude]) -> T + Sync,
     ) -> Result<Vec<T>> {
-        let (state, words) = (self.state, centres.words());
+        let words = centres.words();
         let survey = |index: usize, surroundings: &mut Surroundings| {
             operator.write_row(&centres[index], &mut surroundings.row);
             surroundings.sources.reset(&surroundings.row);
             list_sources(index, &surroundings.row, &mut surroundings.sources);
         };
-        if state.walker().is_some() {
-            let scratch = || (state.walker(), Surroundings::new(words), Vec::new());
+        if self.walker().is_some() {
+            let scratch = || (self.walker(), Surroundings::new(words), Vec::new());
             let results = (0..centres.len()).into_par_iter().with_min_len(8).map_init(
                 scratch,
                 |(walker, surroundings, values), index| {

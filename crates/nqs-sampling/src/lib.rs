@@ -31,6 +31,7 @@ mod evaluator;
 mod metropolis;
 mod moves;
 mod samples;
+mod table;
 
 pub use blur::{BlurKernel, Blurred, HamiltonianKernel, Sources};
 pub use ensemble::Ensemble;

@@ -6,6 +6,10 @@ use rayon::prelude::*;
 
 use crate::{Evaluator, Move, Moves, Samples};
 
+/// One thread takes this many chains in turn. A ratio is a long chain of dependent operations, and the
+/// processor can overlap those of different Markov chains.
+const GROUP: usize = 4;
+
 /// How to run Markov chains whose stationary distribution is |ψ|².
 ///
 /// It holds no state. The caller keeps the chains' positions and passes them back, so chains persist
@@ -95,7 +99,9 @@ impl Metropolis {
         let positions =
             Configurations::collect(positions.words(), positions.iter().cycle().take(self.chains));
         let steps = self.burn_in.saturating_mul(self.steps_between);
-        Ok(Walk { moves: &self.moves, hamiltonian, length: 1, steps }.run(&positions, evaluator, streams)?.0)
+        Ok(Walk { moves: &self.moves, hamiltonian, space: hamiltonian.space(), length: 1, steps }
+            .run(&positions, evaluator, streams)?
+            .0)
     }
 
     /// Draws at least `count` samples from chains that stand at `positions`. Chain k uses stream k.
@@ -113,7 +119,13 @@ impl Metropolis {
     ) -> Result<Samples> {
         self.check()?;
         let length = count.max(2).div_ceil(positions.len().max(1));
-        let walk = Walk { moves: &self.moves, hamiltonian, length, steps: self.steps_between };
+        let walk = Walk {
+            moves: &self.moves,
+            hamiltonian,
+            space: hamiltonian.space(),
+            length,
+            steps: self.steps_between,
+        };
         let (configurations, acceptance) = walk.run(positions, evaluator, streams)?;
         Ok(Samples::new(configurations, positions.len())?.with_acceptance(acceptance))
     }
@@ -123,6 +135,7 @@ impl Metropolis {
 struct Walk<'a> {
     moves: &'a Moves,
     hamiltonian: &'a dyn Operator,
+    space: &'a dyn Space,
     length: usize,
     steps: usize,
 }
@@ -135,9 +148,8 @@ impl Walk<'_> {
         evaluator: &mut Evaluator,
         streams: Streams,
     ) -> Result<(Configurations, Option<f64>)> {
-        let state = evaluator.state();
-        let space = state.space();
-        space.check_same(self.hamiltonian.space(), "the Hamiltonian")?;
+        let space = self.space;
+        evaluator.state().space().check_same(space, "the Hamiltonian")?;
         if positions.is_empty() || !positions.iter().all(|x| space.contains(x)) {
             return Err(Error::input(
                 format!("a chain starts outside the space of {space}"),
@@ -147,14 +159,16 @@ impl Walk<'_> {
         let new_chain = |index: usize| Chain::new(&positions[index], streams.stream(index as u64));
         let mut samples = Configurations::zeroed(positions.words(), positions.len() * self.length);
         let stride = positions.words() * self.length;
-        let tallies: Vec<Tally> = if state.walker().is_some() {
-            let kept = samples.as_words_mut().par_chunks_mut(stride).enumerate();
-            kept.map_init(
-                || state.walker(),
-                |walker, (index, kept)| Some(self.alone(new_chain(index), walker.as_deref_mut()?, kept)),
-            )
-            .flatten_iter()
-            .collect()
+        evaluator.expect(samples.len().saturating_mul(self.steps))?;
+        let tallies: Vec<Tally> = if evaluator.walker().is_some() {
+            let group = |(index, kept): (usize, &mut [u64])| {
+                let members = (index * GROUP..).take(kept.len() / stride);
+                self.walk_group(
+                    members.filter_map(|index| Some((new_chain(index), evaluator.walker()?))).collect(),
+                    kept,
+                )
+            };
+            samples.as_words_mut().par_chunks_mut(GROUP * stride).enumerate().flat_map_iter(group).collect()
         } else {
             self.in_lockstep(
                 (0..positions.len()).map(new_chain).collect(),
@@ -172,18 +186,33 @@ impl Walk<'_> {
         Ok((samples, (proposed > 0).then(|| accepted as f64 / proposed as f64)))
     }
 
-    /// Runs one chain to its end on incremental ratios.
-    fn alone(&self, mut chain: Chain, walker: &mut dyn Walker, kept: &mut [u64]) -> Tally {
-        walker.reset(&chain.position);
-        for sample in kept.chunks_mut(chain.position.len()) {
+    /// Runs a few chains to their ends on incremental ratios.
+    fn walk_group(&self, mut group: Vec<(Chain, Box<dyn Walker + '_>)>, kept: &mut [u64]) -> Vec<Tally> {
+        group.iter_mut().for_each(|(chain, walker)| walker.reset(&chain.position));
+        let mut ratios = [0.0; GROUP];
+        for sample in 0..self.length {
             for _ in 0..self.steps {
-                if chain.propose(self) && chain.decide(walker.propose(&chain.proposal)) {
-                    walker.accept(&chain.position);
+                let mut moves = [false; GROUP];
+                for ((chain, _), moves) in group.iter_mut().zip(&mut moves) {
+                    *moves = chain.propose(self);
+                }
+                for (index, (chain, walker)) in
+                    group.iter_mut().enumerate().filter(|(index, _)| moves[*index])
+                {
+                    ratios[index] = walker.propose(&chain.proposal);
+                }
+                for (index, (chain, walker)) in group.iter_mut().enumerate() {
+                    if moves[index] && chain.decide(ratios[index]) {
+                        walker.accept(&chain.position);
+                    }
                 }
             }
-            sample.copy_from_slice(&chain.position);
+            for (index, (chain, _)) in group.iter().enumerate() {
+                let words = chain.position.len();
+                kept[(index * self.length + sample) * words..][..words].copy_from_slice(&chain.position);
+            }
         }
-        chain.tally
+        group.iter().map(|(chain, _)| chain.tally).collect()
     }
 
     /// Moves all chains together, so that the model sees each step's proposals as one batch.
@@ -253,13 +282,16 @@ impl Chain {
     /// Draws a proposal, and tells whether it goes anywhere.
     #[inline]
     fn propose(&mut self, walk: &Walk) -> bool {
-        self.proposal.copy_from_slice(&self.position);
+        match (&mut self.proposal[..], &self.position[..]) {
+            ([proposal], [position]) => *proposal = *position,
+            (proposal, position) => proposal.copy_from_slice(position),
+        }
         let uniform: f64 = self.stream.random();
         let Some(hastings) = walk.moves.propose(&mut self.proposal, walk.hamiltonian, &mut self.stream)
         else {
             return false;
         };
-        if !walk.hamiltonian.space().contains(&self.proposal) {
+        if !walk.space.contains(&self.proposal) {
             self.tally.left_space = true;
             return false;
         }

@@ -14,6 +14,12 @@ pub trait Move: Send + Sync {
     fn propose(&self, x: &mut [u64], hamiltonian: &dyn Operator, stream: &mut Stream) -> Option<f64>;
 }
 
+/// A uniform number below `bound`, from exactly one draw. Its bias is below `bound`/2⁶⁴.
+#[inline]
+fn below(bound: usize, stream: &mut Stream) -> usize {
+    ((u128::from(stream.random::<u64>()) * bound as u128) >> 64) as usize
+}
+
 /// Flips one spin.
 #[derive(Clone, Debug)]
 pub struct Flip {
@@ -29,7 +35,7 @@ impl Flip {
 
 impl Move for Flip {
     fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
-        spin::flip(x, stream.random_range(0..self.sites));
+        spin::flip(x, below(self.sites, stream));
         Some(1.0)
     }
 }
@@ -53,8 +59,8 @@ impl Move for DoubleFlip {
         if self.sites < 2 {
             return None;
         }
-        let first = stream.random_range(0..self.sites);
-        let other = stream.random_range(0..self.sites - 1);
+        let first = below(self.sites, stream);
+        let other = below(self.sites - 1, stream);
         flip_pair(x, [first, other + usize::from(other >= first)], self.only_opposite)
     }
 }
@@ -77,7 +83,7 @@ impl Move for Exchange {
         if self.bonds.is_empty() {
             return None;
         }
-        flip_pair(x, self.bonds[stream.random_range(0..self.bonds.len())], true)
+        flip_pair(x, self.bonds[below(self.bonds.len(), stream)], true)
     }
 }
 
@@ -98,10 +104,10 @@ pub struct HamiltonianMove;
 
 impl Move for HamiltonianMove {
     fn propose(&self, x: &mut [u64], hamiltonian: &dyn Operator, stream: &mut Stream) -> Option<f64> {
-        let here = open_channels(hamiltonian, x).count() as f64;
-        let channel = open_channels(hamiltonian, x).nth((stream.random::<f64>() * here) as usize)?;
+        let here = open_channels(hamiltonian, x).count();
+        let channel = open_channels(hamiltonian, x).nth(below(here, stream))?;
         hamiltonian.follow(x, channel);
-        Some(here / open_channels(hamiltonian, x).count() as f64)
+        Some(here as f64 / open_channels(hamiltonian, x).count() as f64)
     }
 }
 

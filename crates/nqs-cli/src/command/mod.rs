@@ -109,11 +109,8 @@ impl Job {
     }
 
     fn on_threads(&self, work: impl FnOnce() -> Result<Summary, Failure> + Send) -> Result<Summary, Failure> {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads).stack_size(16 << 20).build();
-        pool.map_err(|error| {
-            Failure::input(format!("cannot start the threads: {error}"), "ask for fewer with --threads")
-        })?
-        .install(work)
+        nqs_dynamics::on_threads(self.threads, work)
+            .map_err(|error| Failure::input(error.cause(), error.mend()))?
     }
 
     /// Starts the output folder, which is out/NAME`suffix` unless another is named.

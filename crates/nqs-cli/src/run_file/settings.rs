@@ -3,6 +3,7 @@
 use toml::{Table, Value};
 
 use crate::Failure;
+use crate::expression::is_in_name;
 use crate::failure::suggest;
 
 /// One `--set`.
@@ -39,7 +40,7 @@ impl Setting {
                 .flat_map(Table::keys)
                 .map(String::as_str)
                 .collect();
-            if !known.contains(&name) && !root.to_string().contains(name) {
+            if !known.contains(&name) && !is_mentioned(name, root) {
                 let mend = if known.is_empty() {
                     "define it under [parameters]".to_owned()
                 } else {
@@ -79,5 +80,15 @@ impl Setting {
     pub(super) fn blame(&self, failure: Failure) -> Failure {
         let text = format!("--set {}", self.argument);
         failure.pointing_at("command line", &text, "--set ".len()..text.len())
+    }
+}
+
+/// Whether some formula in `value` may use the parameter `name`.
+fn is_mentioned(name: &str, value: &Value) -> bool {
+    match value {
+        Value::String(text) => text.split(|character| !is_in_name(character)).any(|word| word == name),
+        Value::Array(items) => items.iter().any(|item| is_mentioned(name, item)),
+        Value::Table(table) => table.values().any(|item| is_mentioned(name, item)),
+        _ => false,
     }
 }

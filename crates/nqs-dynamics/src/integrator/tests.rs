@@ -44,14 +44,16 @@ fn every_row_of_every_tableau_has_its_order() {
         (&DORMAND_PRINCE, DORMAND_PRINCE.embedded, 4.0),
     ] {
         let error = |steps: u32| {
-            let (dt, mut y, flow) = (2.5 / f64::from(steps), vec![0.0], &mut riccati());
+            let (dt, mut y, flow) = (1.25 / f64::from(steps), vec![0.0], &mut riccati());
             for time in (0..steps).map(|step| f64::from(step) * dt) {
                 let first = flow.velocity(time, &y).unwrap();
                 y = combine(&y, dt, weights, &slopes(tableau, flow, time, &y, dt, first).unwrap());
             }
-            (y[0] - riccati_solution(2.5)).abs()
+            (y[0] - riccati_solution(1.25)).abs()
         };
-        let measured = (error(128) / error(256)).log2();
+        // The highest order reaches the rounding error soonest.
+        let steps = if order == 5.0 { 32 } else { 128 };
+        let measured = (error(steps) / error(2 * steps)).log2();
         assert!((measured - order).abs() < 0.25, "order {measured} where {order} is due");
     }
 }
@@ -61,9 +63,10 @@ fn fixed_steps_land_on_the_end_and_converge_at_their_order() {
     for (method, order) in
         [(Integrator::Euler as fn(f64) -> Integrator, 1.0), (Integrator::Heun, 2.0), (Integrator::Rk4, 4.0)]
     {
-        let [coarse, fine] = [0.02, 0.01].map(|dt| integrate(method(dt), &mut riccati(), 0.0, 2.5).unwrap());
+        let [coarse, fine] =
+            [0.01, 0.005].map(|dt| integrate(method(dt), &mut riccati(), 0.0, 1.25).unwrap());
         assert_eq!((coarse.1, fine.1), (125, 250));
-        let error = |y: f64| (y - riccati_solution(2.5)).abs();
+        let error = |y: f64| (y - riccati_solution(1.25)).abs();
         assert!(((error(coarse.0) / error(fine.0)).log2() - order).abs() < 0.25);
     }
 }

@@ -9,6 +9,9 @@ use super::Field;
 use crate::Tangent;
 use crate::tangent::{factors, times};
 
+/// The height of the pieces of a panel that are combined while they are in the cache.
+const TILE_ROWS: usize = 144;
+
 /// A zero matrix after `fill(first column, panel)` has run on each panel of its columns.
 fn by_panels<T: Field>(rows: usize, columns: usize, fill: impl Fn(usize, MatMut<T>) + Sync) -> Mat<T> {
     let width = if columns <= 512 { 32 } else { 64 };
@@ -53,12 +56,12 @@ pub(crate) fn lower_gram<T: Field>(a: MatRef<T>) -> Mat<T> {
 /// The lower triangle of AAᴴ, for A = J, or A = Re J, or Re J above Im J if there are two `parts`.
 pub(super) fn lower_sample_gram<T: Field>(tangent: &Tangent, parts: usize) -> Mat<T> {
     let rows = tangent.u.len();
-    let hermitian = lower_row_products(tangent, Conj::Yes);
     if parts == 1 {
-        return Mat::from_fn(rows, rows, |i, j| T::part(hermitian[(i, j)], 0));
+        return lower_row_products(tangent, Conj::Yes);
     }
     // With G = JJᴴ and H = JJᵀ: Re J Re Jᵀ = Re(G + H)/2, Im J Re Jᵀ = Im(G + H)/2 and Im J Im Jᵀ = Re(G − H)/2.
-    let symmetric = lower_row_products(tangent, Conj::No);
+    let [hermitian, symmetric] =
+        [Conj::Yes, Conj::No].map(|conj| lower_row_products::<Complex>(tangent, conj));
     Mat::from_fn(2 * rows, 2 * rows, |row, column| {
         let (i, j) = (row % rows, column % rows);
         let (g, h) = if i >= j {
@@ -74,11 +77,11 @@ pub(super) fn lower_sample_gram<T: Field>(tangent: &Tangent, parts: usize) -> Ma
     })
 }
 
-/// The lower triangle of JJᴴ, or of JJᵀ without `conj`.
+/// The lower triangle of JJᴴ, or of JJᵀ without `conj`. Over the reals, its real part.
 ///
 /// A block with rows x ⊗ δ adds (XXᴴ)∘(ΔΔᴴ). The projection J = ∂ψ − u m then takes away u wᴴ + w uᴴ,
 /// with w = ∂ψ mᴴ − ½ ‖m‖² u.
-fn lower_row_products(tangent: &Tangent, conj: Conj) -> Mat<Complex> {
+fn lower_row_products<T: Field>(tangent: &Tangent, conj: Conj) -> Mat<T> {
     let bar = |value: Complex| if conj == Conj::Yes { value.conj() } else { value };
     let (u, rows) = (&tangent.u, tangent.u.len());
     let mean_bar: Vec<Complex> = tangent.mean.iter().map(|&mean| bar(mean)).collect();
@@ -86,28 +89,43 @@ fn lower_row_products(tangent: &Tangent, conj: Conj) -> Mat<Complex> {
     let w: Vec<Complex> =
         times(&tangent.derivatives, &mean_bar).iter().zip(u).map(|(row, u)| row - 0.5 * square * u).collect();
 
-    by_panels(rows, rows, |start, panel| {
+    // The projection is one more product of rank two.
+    let pairs = [
+        Mat::from_fn(rows, 2, |row, k| -[u[row], w[row]][k]),
+        Mat::from_fn(rows, 2, |row, k| [w[row], u[row]][k]),
+    ];
+
+    by_panels(rows, rows, |start, mut panel: MatMut<T>| {
         let (below, width) = (rows - start, panel.ncols());
-        let mut sum = Mat::from_fn(below, width, |i, j| {
-            -u[start + i] * bar(w[start + j]) - w[start + i] * bar(u[start + j])
-        });
-        let mut products = [Mat::zeros(below, width), Mat::zeros(below, width)];
-        for block in tangent.derivatives.blocks() {
-            for (product, factor) in products.iter_mut().zip(factors(block)) {
+        let mut tiles: [Mat<Complex>; 3] = std::array::from_fn(|_| Mat::zeros(below.min(TILE_ROWS), width));
+        for top in (start..rows).step_by(TILE_ROWS) {
+            let height = TILE_ROWS.min(rows - top);
+            let outer = |into: &mut Mat<Complex>, left: MatRef<Complex>, right: MatRef<Complex>| {
                 multiply(
-                    product.as_mut(),
-                    (factor.subrows(start, below), Conj::No),
-                    (factor.subrows(start, width).transpose(), conj),
+                    into.subrows_mut(0, height),
+                    (left.subrows(top, height), Conj::No),
+                    (right.subrows(start, width).transpose(), conj),
                 );
+            };
+            let [sum, inputs, deltas] = &mut tiles;
+            outer(sum, pairs[0].as_ref(), pairs[1].as_ref());
+            for [input, delta] in tangent.derivatives.blocks().iter().map(factors) {
+                outer(inputs, input, input);
+                outer(deltas, delta, delta);
+                for column in 0..width {
+                    let products = inputs.col_as_slice(column).iter().zip(deltas.col_as_slice(column));
+                    sum.col_as_slice_mut(column)
+                        .iter_mut()
+                        .zip(products)
+                        .for_each(|(entry, (a, b))| *entry += a * b);
+                }
             }
-            for column in 0..width {
-                let pairs = products[0].col_as_slice(column).iter().zip(products[1].col_as_slice(column));
-                sum.col_as_slice_mut(column)
+            for (column, entries) in panel.as_mut().subrows_mut(top, height).col_iter_mut().enumerate() {
+                entries
                     .iter_mut()
-                    .zip(pairs)
-                    .for_each(|(entry, (a, b))| *entry += a * b);
+                    .zip(sum.col_as_slice(column))
+                    .for_each(|(entry, &sum)| *entry = T::part(sum, 0));
             }
         }
-        panel.subrows_mut(start, below).copy_from(&sum);
     })
 }

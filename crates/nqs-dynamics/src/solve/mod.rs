@@ -68,7 +68,7 @@ impl<'a, T: Field> Problem<'a, T> {
     fn solve(&self, regularizer: &Regularizer, space: SolveIn) -> Result<Vec<Complex>> {
         let has_fewer_rows = self.b.len() < self.tangent.mean.len();
         if space == SolveIn::Samples || space == SolveIn::Smaller && has_fewer_rows {
-            let gram = gram::lower_sample_gram::<T>(self.tangent, self.parts);
+            let gram = || gram::lower_sample_gram::<T>(self.tangent, self.parts);
             return Ok(
                 self.adjoint_times(&self.regularized(gram, &self.b, regularizer, |modes| modes.to_owned())?)
             );
@@ -77,7 +77,7 @@ impl<'a, T: Field> Problem<'a, T> {
         let a = transpose.transpose();
         let force: Vec<T> = self.adjoint_times(&self.b).into_iter().map(|entry| T::part(entry, 0)).collect();
         let solution =
-            self.regularized(lower_gram(a), &force, regularizer, |modes| gram::product(a, modes))?;
+            self.regularized(|| lower_gram(a), &force, regularizer, |modes| gram::product(a, modes))?;
         Ok(solution.into_iter().map(Into::into).collect())
     }
 
@@ -90,25 +90,26 @@ impl<'a, T: Field> Problem<'a, T> {
         self.tangent.adjoint_times(&joined.collect::<Vec<_>>())
     }
 
-    /// The regularised inverse of the Hermitian matrix with this `lower` triangle, applied to `vector`.
+    /// The regularised inverse of the Hermitian matrix whose lower triangle `build_lower` gives, applied to `vector`.
     ///
     /// `on_rows` takes its eigenvectors to the rows of A, up to a factor each.
     fn regularized(
         &self,
-        lower: Mat<T>,
+        build_lower: impl Fn() -> Mat<T>,
         vector: &[T],
         regularizer: &Regularizer,
         on_rows: impl Fn(MatRef<T>) -> Mat<T>,
     ) -> Result<Vec<T>> {
+        let lower = build_lower();
         if !(0..lower.nrows()).all(|index| lower[(index, index)].into().is_finite()) {
             return Err(broke_down());
         }
         match regularizer {
-            Regularizer::Shift(shift) => match hermitian::solve_shifted(lower.clone(), *shift, vector) {
+            Regularizer::Shift(shift) => match hermitian::solve_shifted(lower, *shift, vector) {
                 Some(solution) => Ok(solution),
                 // The shift is lost in the rounding of S, so the modes that rounding has swamped are dropped.
                 None => {
-                    let eigen = Eigen::new(lower.as_ref()).ok_or_else(broke_down)?;
+                    let eigen = Eigen::new(build_lower().as_ref()).ok_or_else(broke_down)?;
                     let floor = eigen.largest() * f64::EPSILON * vector.len() as f64;
                     Ok(eigen
                         .apply(vector, |_, value| if value > floor { 1.0 / (value + shift) } else { 0.0 }))

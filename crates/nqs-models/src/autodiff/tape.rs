@@ -17,7 +17,7 @@ pub(crate) enum Input {
     /// z = W, for every sample.
     One,
     /// z = x W.
-    Rows(ComplexTensor<2>),
+    Rows(Box<ComplexTensor<2>>),
     /// z = W\[index of the sample\].
     Entries(Vec<usize>),
 }

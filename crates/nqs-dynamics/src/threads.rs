@@ -1,0 +1,71 @@
+//! A pool of threads that suits many short parallel steps.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Barrier, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use nqs_core::{Error, Result};
+use rayon::Yield;
+
+/// An idle thread keeps looking for work for this long before it starts to nap.
+const ALERT: Duration = Duration::from_millis(20);
+const NAP: Duration = Duration::from_micros(200);
+
+/// Runs `work` on a pool of its own with this many `threads`, or one for each core if that is 0.
+///
+/// Everything in `nqs` also runs on rayon's global pool, with the same results. But an evaluation of a small
+/// system is a dozen parallel steps of under a millisecond, and a thread that has gone to sleep between two
+/// can take as long to wake. These threads stay awake, as OpenMP's do.
+///
+/// # Errors
+///
+/// If the threads cannot be started.
+pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> Result<T> {
+    /// Releases the other threads also when `work` panics.
+    struct Finish<'a>(&'a AtomicBool);
+
+    impl Drop for Finish<'_> {
+        fn drop(&mut self) {
+            self.0.store(true, Ordering::Relaxed);
+        }
+    }
+
+    keep_freed_memory();
+    let failed = |cause: String| Error::input(format!("cannot start the threads: {cause}"), "ask for fewer");
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .stack_size(16 << 20)
+        .build()
+        .map_err(|error| failed(error.to_string()))?;
+    let (work, finished, barrier) =
+        (Mutex::new(Some(work)), AtomicBool::new(false), Barrier::new(pool.current_num_threads()));
+    let results = pool.broadcast(|_| {
+        // A thread that stole a task first would begin its loop inside that task, and never return from it.
+        barrier.wait();
+        let own = work.lock().unwrap_or_else(PoisonError::into_inner).take();
+        let Some(work) = own else {
+            help_until(&finished);
+            return None;
+        };
+        let _finish = Finish(&finished);
+        Some(work())
+    });
+    results.into_iter().flatten().next().ok_or_else(|| failed("the pool is empty".to_owned()))
+}
+
+fn help_until(finished: &AtomicBool) {
+    let mut last_task = Instant::now();
+    while !finished.load(Ordering::Relaxed) {
+        match rayon::yield_now() {
+            Some(Yield::Executed) => last_task = Instant::now(),
+            _ if last_task.elapsed() < ALERT => std::thread::yield_now(),
+            _ => std::thread::sleep(NAP),
+        }
+    }
+}
+
+/// Every evaluation frees and allocates the same few megabytes. glibc hands them back to the system each
+/// time, which costs a tenth of a small run in page faults, until it has seen one large block freed.
+fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20)));
+}

@@ -1,0 +1,145 @@
+//! The geometric tensor, the force and the solve.
+
+use nqs_core::Complex;
+use nqs_dynamics::{Regularizer, Sampling, Schmitt, Simulation, SolveIn, Tangent, Time};
+use nqs_exact::StateVector;
+use nqs_models::{Dtype, Nature, Start, Variational};
+use nqs_sampling::{Metropolis, Moves};
+
+use crate::systems::{dense, distance, ising, rbm, sampled, space, split};
+
+fn one_of_each_nature(sites: usize) -> [Box<dyn Variational>; 3] {
+    [rbm(sites, Dtype::Complex, 0.3), split(&*rbm(sites, Dtype::Complex, 0.3)), rbm(sites, Dtype::Real, 0.3)]
+}
+
+#[test]
+fn the_force_is_the_energy_gradient_and_the_geometric_tensor_the_fubini_study_metric() {
+    const STEP: f64 = 1e-5;
+    let hamiltonian = ising(4, 1.0, "X + Y");
+    for state in one_of_each_nature(4) {
+        let mut simulation = Simulation::new(state, Sampling::FullSum, 1);
+        let ensemble = simulation.ensemble(&hamiltonian).unwrap();
+        let tangent = Tangent::new(simulation.state(), &ensemble).unwrap();
+        let start = simulation.state().parameters().to_vec();
+        let direction: Vec<f64> = (0..start.len()).map(|index| (index as f64).sin()).collect();
+        let [above, below] = [STEP, -STEP].map(|step| {
+            let moved: Vec<f64> =
+                start.iter().zip(&direction).map(|(theta, direction)| theta + step * direction).collect();
+            simulation.state_mut().set_parameters(&moved).unwrap();
+            StateVector::of(simulation.state()).unwrap()
+        });
+        let v: Vec<Complex> = match simulation.state().nature() {
+            Nature::Holomorphic => direction.chunks(2).map(|pair| Complex::new(pair[0], pair[1])).collect(),
+            _ => direction.iter().map(Complex::from).collect(),
+        };
+        let with_v =
+            |other: &[Complex]| v.iter().zip(other).map(|(v, other)| v.conj() * other).sum::<Complex>();
+
+        let slope = (above.expectation(&hamiltonian).unwrap() - below.expectation(&hamiltonian).unwrap())
+            / (2.0 * STEP);
+        assert!((2.0 * with_v(&tangent.force()).re / slope - 1.0).abs() < 1e-6);
+        let metric = above.infidelity(&below) / (2.0 * STEP).powi(2);
+        let s_v: Vec<Complex> = tangent
+            .geometric_tensor()
+            .iter()
+            .map(|row| row.iter().zip(&v).map(|(s, v)| s * v).sum())
+            .collect();
+        assert!((with_v(&s_v).re / metric - 1.0).abs() < 1e-6);
+        assert!((tangent.norm(&direction).powi(2) / metric - 1.0).abs() < 1e-6);
+    }
+}
+
+#[test]
+fn the_blurred_force_sees_the_nodes_that_the_standard_one_misses() {
+    // From all down under Σ X, the force on each of the three one-flip amplitudes is exactly 1.
+    let hamiltonian = ising(3, 0.0, "X");
+    for (q, expected) in [(0.5, 1.0), (0.0, 0.0)] {
+        let mut simulation = sampled(dense(3, Dtype::Complex, Start::AllDown), 40_000, 1);
+        simulation.set_kernel(std::sync::Arc::new(nqs_sampling::HamiltonianKernel::new(q).unwrap()));
+        let force = simulation
+            .evaluate(&hamiltonian, Time::Real, &Regularizer::FOR_DYNAMICS)
+            .unwrap()
+            .tangent
+            .force();
+        assert!([1, 2, 4].iter().all(|&x| (force[x] - expected).norm() < 0.06), "{force:?}");
+    }
+}
+
+#[test]
+fn parameter_space_and_sample_space_give_the_same_velocity() {
+    let smooth = Schmitt { snr: 0.0, rcond: 1e-12, rcond_smooth: 1e-4 };
+    // Fewer rows than parameters, and more, with several panels each.
+    for (sites, samples) in [(9, 48), (7, 2000)] {
+        for state in one_of_each_nature(sites) {
+            // The modes of a split complex state come in degenerate pairs, in which no basis has a better claim to an SNR.
+            let snr = if state.nature() == Nature::NonHolomorphic { 0.0 } else { 2.0 };
+            let time = if state.nature() == Nature::Real { Time::Imaginary } else { Time::Real };
+            let tangent = sampled(state, samples, 1)
+                .evaluate(&ising(sites, 1.0, "X + Y"), time, &Regularizer::Shift(1.0))
+                .unwrap()
+                .tangent;
+            for regularizer in [
+                Regularizer::Shift(1e-4),
+                Regularizer::Schmitt(smooth),
+                Regularizer::Schmitt(Schmitt { snr, ..smooth }),
+            ] {
+                let [a, b] = [SolveIn::Parameters, SolveIn::Samples]
+                    .map(|space| tangent.velocity(time, &regularizer, space).unwrap());
+                assert!(distance(&a, &b) < 1e-7 * distance(&a, &vec![0.0; a.len()]), "{regularizer:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_complete_ansatz_moves_as_the_schrodinger_equation_says() {
+    // In the order down, up: ψ = (1, 1)/√2 has −iYψ = (1, −1)/√2.
+    for regularizer in
+        [Regularizer::Shift(1e-12), Regularizer::Schmitt(Schmitt { snr: 2.0, ..Default::default() })]
+    {
+        let mut simulation = Simulation::new(dense(1, Dtype::Complex, Start::Plus), Sampling::FullSum, 1);
+        let velocity = simulation.evaluate(&ising(1, 0.0, "Y"), Time::Real, &regularizer).unwrap().velocity;
+        assert!(distance(&velocity, &[0.5_f64.sqrt(), 0.0, -(0.5_f64.sqrt()), 0.0]) < 1e-3, "{velocity:?}");
+    }
+}
+
+#[test]
+fn schmitts_cutoff_uses_the_true_signal_to_noise_ratio() {
+    // One real spin has one mode. Its damping 1/(1 + (cut-off/SNR)⁶) reveals the SNR of one evaluation,
+    // which must be the mean of the force over many seeds divided by its scatter.
+    const CUTOFF: f64 = 20.0;
+    let (mut forces, mut ratios) = (Vec::new(), Vec::new());
+    for seed in 0..200 {
+        let mut state = dense(1, Dtype::Real, Start::Plus);
+        state.set_parameters(&[0.95, 0.2]).unwrap();
+        let mut independent = Metropolis::new(&space(1), Moves::flips(&space(1)), 400);
+        (independent.chains, independent.burn_in) = (400, 10);
+        let mut simulation = Simulation::new(state, Sampling::Metropolis(independent), seed);
+        simulation.set_kernel(std::sync::Arc::new(nqs_sampling::HamiltonianKernel::new(0.0).unwrap()));
+        let evaluation = simulation
+            .evaluate(&ising(1, 0.0, "X"), Time::Imaginary, &Regularizer::Schmitt(Schmitt::default()))
+            .unwrap();
+        let damped = Regularizer::Schmitt(Schmitt { snr: CUTOFF, ..Default::default() });
+        let damping = evaluation.tangent.velocity(Time::Imaginary, &damped, SolveIn::Parameters).unwrap()[1]
+            / evaluation.velocity[1];
+        forces.push(evaluation.tangent.force()[1].re);
+        ratios.push(CUTOFF / (1.0 / damping - 1.0).powf(1.0 / 6.0));
+    }
+    let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
+    let scatter = distance(&forces, &vec![mean(&forces); forces.len()]) / (forces.len() as f64).sqrt();
+    assert!((mean(&ratios) / (mean(&forces).abs() / scatter) - 1.0).abs() < 0.2);
+}
+
+#[test]
+fn a_real_wave_function_is_refused_in_real_time() {
+    let error = sampled(rbm(3, Dtype::Real, 0.1), 64, 1)
+        .evaluate(&ising(3, 1.0, "X"), Time::Real, &Regularizer::FOR_DYNAMICS)
+        .unwrap_err();
+    assert!(error.cause().contains("real-valued"));
+}
+
+#[test]
+fn a_hamiltonian_of_another_space_is_refused() {
+    let error = sampled(rbm(3, Dtype::Real, 0.1), 64, 1).ensemble(&ising(70, 1.0, "X")).unwrap_err();
+    assert!(error.cause().contains("70 spins"));
+}

@@ -1,0 +1,5 @@
+//! The equation of motion and its drivers, against exact results.
+
+mod drivers;
+mod equation;
+mod systems;

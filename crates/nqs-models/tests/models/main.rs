@@ -1,0 +1,28 @@
+//! Models against closed forms, finite differences and their own forward pass.
+
+mod jacobians;
+mod networks;
+mod ratios;
+mod starts;
+
+use nqs_core::{Complex, Configurations, Space, SpinSpace, Streams, WaveFunction};
+use nqs_models::{Model, Rbm, RbmConfig, cpu};
+
+fn rbm(space: &SpinSpace, config: RbmConfig) -> Model<Rbm> {
+    Model::new(space.clone(), config.init(space, Streams::new(1), &cpu().unwrap()).unwrap()).unwrap()
+}
+
+fn random_members(space: &dyn Space, count: usize) -> Configurations {
+    let (mut members, mut stream) = (Configurations::zeroed(space.words(), count), Streams::new(2).stream(0));
+    (0..count).for_each(|index| space.randomize(&mut members[index], &mut stream));
+    members
+}
+
+fn values(state: &dyn WaveFunction, configurations: &Configurations) -> Vec<Complex> {
+    state
+        .amplitudes(configurations)
+        .unwrap()
+        .iter()
+        .map(|amplitude| amplitude.in_units_of(Complex::ZERO))
+        .collect()
+}

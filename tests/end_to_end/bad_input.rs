@@ -1,0 +1,108 @@
+//! Mistakes in a run file: status 2, the line, the cause and the mend.
+
+use crate::workbench::{SMALL, Workbench};
+
+/// Replaces `from` by `to`, and expects a refusal that points at the last line of `to` and says each of `parts`.
+fn assert_refused(from: &str, to: &str, parts: &[&str]) {
+    let line = SMALL[..SMALL.find(from).unwrap()].matches('\n').count() + to.lines().count();
+    let bench = Workbench::new(&SMALL.replacen(from, to, 1));
+    for command in ["run", "check"] {
+        let outcome = bench.attempt(&format!("{command} in.toml"));
+        assert_eq!(outcome.status, 2, "{to}: {}", outcome.stderr);
+        for part in parts.iter().chain([&format!("in.toml:{line}:").as_str(), &"help:"]) {
+            assert!(outcome.stderr.contains(part), "{to}: no {part:?} in\n{}", outcome.stderr);
+        }
+    }
+    assert!(!bench.path("out").exists());
+}
+
+#[test]
+fn an_unknown_key_or_choice_suggests_the_nearest() {
+    assert_refused("samples = 512", "smaples = 512", &["unknown key `smaples`", "did you mean `samples`?"]);
+    assert_refused("[sampling]", "[samplng]", &["did you mean `sampling`?"]);
+    assert_refused("every = 0.1", "integrator = { tolerence = 1e-3 }", &["did you mean `tolerance`?"]);
+    assert_refused("coefficient = \"h\"", "coeff = \"h\"", &["did you mean `coefficient`?"]);
+    assert_refused("\"chain\"", "\"chian\"", &["did you mean `chain`?"]);
+    assert_refused("\"bonds\"", "\"bond\"", &["did you mean `bonds`?"]);
+    assert_refused("every = 0.1", "steps = 10", &["\"ground-state\" stages"]);
+    assert_refused("every = 0.1", "parameters = { H = 2 }", &["did you mean `h`?"]);
+}
+
+#[test]
+fn a_wrong_value_says_what_is_wanted() {
+    assert_refused("size = 4", "size = -4", &["a whole number"]);
+    assert_refused("size = 4", "size = [4, 4]", &["1 direction"]);
+    assert_refused("size = 4", "size = 0", &["no sites"]);
+    assert_refused("time = 0.25", "time = \"long\"", &["a number"]);
+    assert_refused("time = 0.25", "time = nan", &["above 0"]);
+    assert_refused("time = 0.25", "time = 0,25", &["decimals have a point"]);
+    assert_refused("every = 0.1", "every = 1e-12", &["rows"]);
+    assert_refused("every = 0.1", "blur = { q = 1 }", &["0 ≤ q < 1"]);
+    assert_refused("every = 0.1", "regularizer = { kind = \"schmitt\", shift = 1 }", &["does not apply"]);
+    assert_refused("samples = 512", "[regularizer]\nshift = -1", &["`shift` is -1"]);
+    assert_refused("samples = 512", "samples = 512\nchains = 1000", &["1000 chains"]);
+    assert_refused("init = \"plus\"", "alpha = 0.3", &["multiple of 1/4"]);
+}
+
+#[test]
+fn a_wrong_operator_or_formula_is_pointed_at() {
+    assert_refused("on = \"bonds\"", "on = [[0, 1], [3, 4]]", &["site 4 is out of range", "from 0 to 3"]);
+    assert_refused("on = \"bonds\"", "on = \"sites\"", &["2 letter(s)"]);
+    assert_refused("on = \"bonds\"", "on = \"bonds:y\"", &["no sites"]);
+    assert_refused("op = \"ZZ\"", "op = \"ZQ\"", &["'Q'"]);
+    assert_refused("\"h\" }", "\"hh\" }", &["`hh`", "did you mean `h`?"]);
+    assert_refused("\"h\" }", "\"1/(h - 1)\" }", &["not finite"]);
+    assert_refused("\"h\" }", "\"sqrt(0.1 - t)\" }", &["not finite at t ="]);
+    assert_refused("h = 1.0", "h = \"h + 1\"", &["circle"]);
+    assert_refused("mx =", "energy =", &["columns of its own"]);
+}
+
+#[test]
+fn impossible_physics_is_refused_before_any_work() {
+    assert_refused("op = \"X\"", "op = \"P\"", &["not Hermitian", "conjugate"]);
+    assert_refused(
+        "op = \"X\", on = \"sites\", coefficient = \"h\"",
+        "op = \"P\", on = \"sites\", coefficient = \"sin(8*pi*t)\"",
+        &["not Hermitian"],
+    );
+    assert_refused("size = 4", "size = 4\n[space]\ntotal_sz = 0.5", &["no configuration"]);
+    assert_refused("init = \"plus\"", "dtype = \"real\"", &["real-valued", "imaginary time"]);
+    assert_refused("samples = 512", "moves = { exchange = 1 }", &["cannot reach"]);
+}
+
+#[test]
+fn a_bad_setting_is_blamed_on_the_command_line() {
+    let bench = Workbench::new(SMALL);
+    for (settings, cause) in [
+        ("blur.qq=0", "did you mean `q`?"),
+        ("blurr.q=0", "did you mean `blur`?"),
+        ("blur.q=high", "a number"),
+        ("blur.q", "KEY=VALUE"),
+        ("stage.1.time=1", "count from 0"),
+        ("parameters.H=2", "did you mean `h`?"),
+        ("parameters.s=2", "no parameter `s`"),
+        ("lattice.size=5 --set ansatz.sign=marshall", "not bipartite"),
+    ] {
+        let outcome = bench.attempt(&format!("run in.toml --set {settings}"));
+        assert!(
+            outcome.status == 2 && outcome.stderr.contains(cause) && outcome.stderr.contains("--set"),
+            "{}",
+            outcome.stderr
+        );
+    }
+}
+
+#[test]
+fn what_cannot_be_done_at_all_exits_with_two() {
+    let bench = Workbench::new(SMALL);
+    for (arguments, cause) in [
+        ("run missing.toml", "cannot read"),
+        ("run in.toml --backend tpu", "flex"),
+        ("run in.toml --set space.total_sz=0", "does not conserve total Sz"),
+        ("run in.toml --set lattice.size=40 --set sampling.kind=full-sum", "a full sum takes up to"),
+        ("exact in.toml --set lattice.size=40", "an exact solution takes up to"),
+    ] {
+        let outcome = bench.attempt(arguments);
+        assert!(outcome.status == 2 && outcome.stderr.contains(cause), "{}", outcome.stderr);
+    }
+}

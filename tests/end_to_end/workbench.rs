@@ -1,0 +1,119 @@
+//! A scratch folder in which to run the command.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use nqs::cli::Series;
+
+/// A short quench of four spins.
+pub const SMALL: &str = r#"
+[lattice]
+kind = "chain"
+size = 4
+
+[parameters]
+h = 1.0
+
+[hamiltonian]
+terms = [
+  { op = "ZZ", on = "bonds" },
+  { op = "X", on = "sites", coefficient = "h" },
+]
+
+[observables]
+mx = [{ op = "X", on = "sites", coefficient = "1/n" }]
+
+[ansatz]
+init = "plus"
+
+[sampling]
+samples = 512
+
+[[stage]]
+kind = "evolve"
+time = 0.25
+every = 0.1
+"#;
+
+pub fn example(name: &str) -> String {
+    std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(name)).unwrap()
+}
+
+pub struct Outcome {
+    pub status: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+/// A folder that holds the run file `in.toml`.
+pub struct Workbench(tempfile::TempDir);
+
+impl Workbench {
+    pub fn new(run_file: &str) -> Self {
+        let bench = Self(tempfile::tempdir().unwrap());
+        std::fs::write(bench.path("in.toml"), run_file).unwrap();
+        bench
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    /// Runs `nqs` with these space-separated `arguments`.
+    pub fn attempt(&self, arguments: &str) -> Outcome {
+        let output = Command::new(env!("CARGO_BIN_EXE_nqs"))
+            .args(arguments.split_whitespace())
+            .current_dir(self.0.path())
+            .output()
+            .unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Outcome {
+            status: output.status.code().unwrap(),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        }
+    }
+
+    /// As [`attempt`](Self::attempt), for a command that must succeed.
+    pub fn nqs(&self, arguments: &str) -> Outcome {
+        let outcome = self.attempt(arguments);
+        assert_eq!(outcome.status, 0, "nqs {arguments}: {}", outcome.stderr);
+        outcome
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    pub fn series(&self, folder: &str) -> Series {
+        Series::read(self.path(folder)).unwrap()
+    }
+
+    pub fn summary(&self, folder: &str) -> serde_json::Value {
+        serde_json::from_str(&self.read(&format!("{folder}/summary.json"))).unwrap()
+    }
+
+    /// The rms and the largest difference between two folders, in one column of their last stage.
+    pub fn difference(&self, folders: [&str; 2], column: &str) -> (f64, f64) {
+        let [a, b] = folders
+            .map(|folder| self.series(folder))
+            .map(|series| series.curve(*series.stages().last().unwrap(), column));
+        assert!(!a.is_empty() && a.iter().map(|point| point.x).eq(b.iter().map(|point| point.x)));
+        let differences = || a.iter().zip(&b).map(|(a, b)| (a.y - b.y).abs());
+        (
+            (differences().map(|d| d * d).sum::<f64>() / a.len() as f64).sqrt(),
+            differences().fold(0.0, f64::max),
+        )
+    }
+
+    /// Runs `in.toml` with `settings` into `run` and `exact`, and checks every observable's rms difference.
+    pub fn assert_follows_exact(&self, settings: &str, rms: f64) {
+        self.nqs(&format!("run in.toml --out run --force --threads 1 {settings}"));
+        self.nqs(&format!("exact in.toml --out exact --force --threads 1 {settings}"));
+        assert!(self.series("run").observables().count() > 0);
+        for name in self.series("run").observables() {
+            let (found, _) = self.difference(["run", "exact"], name);
+            assert!(found < rms, "{settings}: `{name}` is off by {found} rms");
+        }
+    }
+}
