@@ -6,6 +6,22 @@ default:
 run file="examples/parity_mixing.toml" *options:
     cargo run --release -- run {{file}} {{options}}
 
+# Fig. 4: one spin, and the 2 × 2 Heisenberg quench
+reproduce-fig4 *options:
+    cargo run --release --example fig4 -- {{options}}
+
+# Fig. 5: parity mixing on 8 and 64 spins
+reproduce-fig5 *options:
+    cargo run --release --example fig5 -- {{options}}
+
+# Fig. 6: relaxation of 32 spins
+reproduce-fig6 *options:
+    cargo run --release --example fig6 -- {{options}}
+
+# The appendix's figure: spectra of the geometric tensor
+reproduce-qgt *options:
+    cargo run --release --example qgt -- {{options}}
+
 # Run every test
 test:
     cargo test --release --workspace

@@ -42,8 +42,8 @@ pub mod prelude {
         Evolution, EvolutionOptions, GroundStateSearch, Integrator, Regularizer, Sampling, Simulation, Time,
     };
     pub use nqs_models::{
-        Affine, Amplitudes, Ansatz, ComplexTensor, DenseConfig, Dtype, MarshallSign, Model, RbmConfig, Start,
-        Variational, Weights, cpu,
+        Affine, Amplitudes, Ansatz, ComplexTensor, DenseConfig, DressedRbmConfig, Dtype, GaussianConfig,
+        MarshallSign, Model, RbmConfig, Start, Variational, Weights, cpu,
     };
-    pub use nqs_sampling::{HamiltonianKernel, Metropolis, Moves};
+    pub use nqs_sampling::{FlipMaskKernel, HamiltonianKernel, Metropolis, Moves, WeightedKernel};
 }

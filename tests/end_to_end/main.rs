@@ -1,7 +1,9 @@
 //! The `nqs` command, run as a user runs it.
 
 mod bad_input;
+mod figures;
 mod folder;
+mod manual;
 mod quenches;
 mod stages;
 mod workbench;

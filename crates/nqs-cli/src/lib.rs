@@ -24,4 +24,4 @@ mod run_file;
 pub use arguments::main;
 pub use command::Job;
 pub use failure::Failure;
-pub use output::{Point, Series, Summary};
+pub use output::{Point, Series, SpectrumRow, Summary};

@@ -39,7 +39,7 @@ pub use ground_state::{GroundStateSearch, SearchStep};
 pub use integrator::{Adaptive, Flow, Integrator, Stepper, TimeStep};
 pub use measurement::Measurement;
 pub use simulation::{Evaluation, Sampling, Simulation};
-pub use solve::{Regularizer, Schmitt, SolveIn};
+pub use solve::{Mode, Regularizer, Schmitt, SolveIn};
 pub use tangent::{Tangent, Time};
 pub use threads::on_threads;
 pub use timings::Timings;

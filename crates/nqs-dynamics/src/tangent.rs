@@ -7,7 +7,7 @@ use nqs_models::{Block, Jacobian, Nature, Variational};
 use nqs_sampling::Ensemble;
 use rayon::prelude::*;
 
-use crate::solve::{self, Regularizer, SolveIn};
+use crate::solve::{self, Mode, Regularizer, SolveIn};
 
 /// The direction of time, which sets ξ in S θ̇ = −ξF.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -116,6 +116,15 @@ impl Tangent {
             Nature::Holomorphic => solution.iter().flat_map(|entry| [entry.re, entry.im]).collect(),
             _ => solution.iter().map(|entry| entry.re).collect(),
         })
+    }
+
+    /// The eigenmodes of S, or of Re S if the coordinates are real, from the largest eigenvalue down.
+    ///
+    /// # Errors
+    ///
+    /// If S is not finite.
+    pub fn spectrum(&self) -> Result<Vec<Mode>> {
+        solve::spectrum(self)
     }
 
     /// ‖J δθ‖ = √(δθᴴ S δθ): the Fubini-Study distance that a small `change` of the parameters moves the state.

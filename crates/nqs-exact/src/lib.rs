@@ -15,11 +15,13 @@
 
 mod krylov;
 mod lanczos;
+mod majorana;
 mod propagator;
 mod sparse;
 mod state_vector;
 mod vector;
 
 pub use lanczos::ground_state;
+pub use majorana::IsingRing;
 pub use propagator::Propagator;
 pub use state_vector::StateVector;

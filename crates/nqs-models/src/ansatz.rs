@@ -26,6 +26,11 @@ pub trait Ansatz: Module + Sync + 'static {
 
     /// Moves the random configuration `x` to where a Markov chain should start, if the state has nodes.
     fn place_chain(&self, _x: &mut [u64]) {}
+
+    /// About how many samples one thread should take at once. It gets up to four times as many.
+    fn batch_size(&self) -> usize {
+        128
+    }
 }
 
 /// Tables from which [`Walker`]s compute amplitudes incrementally.
@@ -63,6 +68,11 @@ impl Amplitudes {
         Self { factor: Some(factor), log: self.log }
     }
 
+    /// ψ / exp(`unit`).
+    fn in_units_of(self, unit: ComplexTensor<1>) -> ComplexTensor<1> {
+        self.factor.into_iter().fold((self.log - unit).exp(), std::ops::Mul::mul)
+    }
+
     /// A function whose derivative is ∂ψ/exp(log) = ∂factor + factor · ∂log.
     pub(crate) fn linearized(&self) -> ComplexTensor<1> {
         match self.factor.clone() {
@@ -96,5 +106,18 @@ impl Amplitudes {
             "an amplitude is not finite",
             "the parameters may have diverged: take smaller steps, or regularise more",
         ))
+    }
+}
+
+/// The sum of two states, which may cancel exactly.
+impl std::ops::Add for Amplitudes {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        // Any unit gives the same sum, so the larger modulus is taken as a constant.
+        let unit = ComplexTensor::from(
+            self.log.re.clone().without_autodiff().max_pair(other.log.re.clone().without_autodiff()),
+        );
+        Self { factor: Some(self.in_units_of(unit.clone()) + other.in_units_of(unit.clone())), log: unit }
     }
 }

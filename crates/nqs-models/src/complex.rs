@@ -82,6 +82,16 @@ impl<const D: usize> ComplexTensor<D> {
         }
     }
 
+    /// The principal logarithm. A tensor without an imaginary part must be positive.
+    #[must_use]
+    pub fn ln(self) -> Self {
+        let Some(im) = self.im else { return self.re.log().into() };
+        Self::new(
+            (self.re.clone() * self.re.clone() + im.clone() * im.clone()).log() * 0.5,
+            im.atan2(self.re),
+        )
+    }
+
     /// 1/z.
     #[must_use]
     pub fn recip(self) -> Self {
@@ -103,8 +113,7 @@ impl<const D: usize> ComplexTensor<D> {
         let Some(y) = self.im else { return (magnitude + decay.log1p() - LN_2).into() };
         let re = (decay.clone() + 1.0) * y.clone().cos();
         let im = (decay - 1.0) * -sign * y.sin();
-        let log_modulus = (re.clone() * re.clone() + im.clone() * im.clone()).log() * 0.5;
-        Self::new(magnitude + log_modulus - LN_2, im.atan2(re))
+        Self::new(re, im).ln() + (magnitude - LN_2).into()
     }
 
     /// Extends a product of real tensors to complex ones.
@@ -202,6 +211,7 @@ mod tests {
         };
         check(z() * z().conj() - real() * z() + z() * 2.0, &|z| z * z.conj() - z.re * z + 2.0 * z);
         check(z().exp() * z().recip(), &|z| z.exp() / z);
+        check(z().ln(), &|z| z.ln());
         check(z().log_cosh().exp(), &|z| z.cosh());
         check(real().log_cosh(), &|z| z.re.cosh().ln().into());
         assert!(

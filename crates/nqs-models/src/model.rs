@@ -126,7 +126,9 @@ impl<A: Ansatz> WaveFunction for Model<A> {
 
     fn amplitudes(&self, configurations: &Configurations) -> Result<Vec<Amplitude>> {
         Ok(self
-            .in_chunks(configurations, 128, |x| self.ansatz.forward(x.clone()).read(x.dims()[0]))?
+            .in_chunks(configurations, self.ansatz.batch_size().max(1), |x| {
+                self.ansatz.forward(x.clone()).read(x.dims()[0])
+            })?
             .concat())
     }
 
@@ -175,7 +177,7 @@ impl<A: Ansatz> Variational for Model<A> {
 
     fn jacobian(&self, configurations: &Configurations) -> Result<Jacobian> {
         let chunks = if self.is_batched {
-            self.in_chunks(configurations, 128, |x| {
+            self.in_chunks(configurations, self.ansatz.batch_size().max(1), |x| {
                 batched::jacobian(&self.ansatz, &self.layout, self.nature, x)
             })
         } else {

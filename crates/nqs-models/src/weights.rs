@@ -89,12 +89,14 @@ impl Weights<2> {
 }
 
 impl Weights<1> {
-    /// The parameters, repeated for each of `batch` samples.
+    /// The parameters as a row for each of `batch` samples, while their Jacobian is taken. At other times it
+    /// is a single row, which broadcasts, so that what follows from the parameters alone is computed once.
     ///
     /// # Shapes
     ///
-    /// → `[batch, n]`
+    /// → `[batch, n]` or `[1, n]`
     pub fn per_sample(&self, batch: usize) -> ComplexTensor<2> {
+        let batch = if tape::is_running() { batch } else { 1 };
         let [length] = self.dims();
         let repeated = self.tapped_value().map(|part| part.reshape([1, length]).expand([batch, length]));
         tape::tap(repeated, || vec![(self.id(), Input::One)])

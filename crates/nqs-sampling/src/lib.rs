@@ -33,7 +33,7 @@ mod moves;
 mod samples;
 mod table;
 
-pub use blur::{BlurKernel, Blurred, HamiltonianKernel, Sources};
+pub use blur::{BlurKernel, Blurred, FlipMaskKernel, HamiltonianKernel, Sources, WeightedKernel};
 pub use ensemble::Ensemble;
 pub use evaluator::Evaluator;
 pub use metropolis::Metropolis;

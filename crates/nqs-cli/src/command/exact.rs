@@ -6,25 +6,49 @@ use nqs_exact::{Propagator, StateVector, ground_state};
 use nqs_models::Start;
 
 use super::Job;
+use super::free_fermions::{IsingQuench, SCOPE};
 use super::recorder::Recorder;
 use crate::plan::{Plan, Stage, Task};
 use crate::run_file::{At, Fault};
 use crate::{Failure, Summary};
 
 pub(super) fn exact(job: &Job, plan: &Plan) -> Result<Summary, Failure> {
-    let mut state = initial_state(plan).map_err(|fault| plan.source.blame(fault))?;
-    let mut folder = job.create_folder(plan, "-exact", Summary::new("exact", 0, plan.observable_names()))?;
-    let outcome = Recorder::each_stage(job, plan, &mut folder, |stage, recorder| {
-        solve_stage(stage, &mut state, recorder)
-    });
+    let create_folder =
+        || job.create_folder(plan, "-exact", Summary::new("exact", 0, plan.observable_names()));
+    let (mut folder, outcome);
+    if let Some(quench) = IsingQuench::recognise(plan) {
+        folder = create_folder()?;
+        outcome = Recorder::each_stage(job, plan, &mut folder, |_, recorder| {
+            rows(&quench.outputs, recorder, |time| Ok(quench.measure(time)))
+        });
+    } else {
+        let mut state = initial_state(plan).map_err(|fault| plan.source.blame(fault))?;
+        folder = create_folder()?;
+        outcome = Recorder::each_stage(job, plan, &mut folder, |stage, recorder| {
+            solve_stage(stage, &mut state, recorder)
+        });
+    }
     folder.finish(outcome)
+}
+
+/// Writes what `measure` finds at each of the `outputs`, in order.
+fn rows(
+    outputs: &[f64],
+    recorder: &mut Recorder,
+    mut measure: impl FnMut(f64) -> nqs_core::Result<Measurement>,
+) -> Result<(), Failure> {
+    outputs.iter().enumerate().try_for_each(|(step, &time)| {
+        recorder.row(step, Some(time), &measure(time)?)?;
+        recorder.reach(time / outputs[outputs.len() - 1])
+    })
 }
 
 /// The named start without its noise. A loaded or random start is the variational state itself, unless a
 /// ground-state stage is about to forget it.
 fn initial_state(plan: &Plan) -> Result<StateVector, Fault> {
     let (space, ansatz) = (&plan.system.space, &plan.ansatz);
-    (space as &dyn Space).basis_within(StateVector::MAX_DIMENSION, "an exact solution").at("lattice")?;
+    let basis = (space as &dyn Space).basis_within(StateVector::MAX_DIMENSION, "an exact solution");
+    basis.map_err(|error| Fault::new("lattice", error.cause(), SCOPE))?;
     if ansatz.load.is_some()
         || ansatz.start == Start::Random && !matches!(plan.stages[0].task, Task::GroundState(_))
     {
@@ -47,12 +71,9 @@ fn solve_stage(stage: &Stage, state: &mut StateVector, recorder: &mut Recorder) 
                 Time::Real => Propagator::real_time(stage.hamiltonian.clone()),
                 Time::Imaginary => Propagator::imaginary_time(stage.hamiltonian.clone()),
             };
-            for (step, &time) in outputs.iter().enumerate() {
-                propagator.advance(state, time)?;
-                recorder.row(step, Some(time), &measure(stage, state, time)?)?;
-                recorder.reach(time / outputs[outputs.len() - 1])?;
-            }
-            Ok(())
+            rows(outputs, recorder, |time| {
+                propagator.advance(state, time).and_then(|()| measure(stage, state, time))
+            })
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod check;
 mod exact;
+mod free_fermions;
 mod recorder;
 mod run;
 

@@ -12,7 +12,7 @@ use crate::progress::Progress;
 
 pub(super) struct Recorder<'a> {
     job: &'a Job,
-    stage: usize,
+    pub(super) stage: usize,
     progress: Progress,
     pub(super) folder: &'a mut Folder,
 }

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use nqs_core::{Configurations, Operator};
-use nqs_dynamics::{Evolution, Measurement, Simulation};
+use nqs_dynamics::{Evolution, Simulation, Tangent};
 
 use super::recorder::Recorder;
 use super::{BACKEND, Job};
@@ -32,7 +32,7 @@ fn run_stage(stage: &Stage, simulation: &mut Simulation, recorder: &mut Recorder
     simulation.set_sampling(stage.sampling.clone());
     simulation.set_kernel(stage.kernel.clone());
     match &stage.task {
-        Task::Measure => recorder.row(0, None, &measure(stage, simulation, 0.0)?),
+        Task::Measure => report(stage, simulation, recorder, 0, None),
         Task::GroundState(search) => {
             let observables = observables_at(stage, 0.0)?;
             let ending = search.run(
@@ -48,9 +48,7 @@ fn run_stage(stage: &Stage, simulation: &mut Simulation, recorder: &mut Recorder
             )?;
             match ending {
                 ControlFlow::Break(failure) => Err(failure),
-                ControlFlow::Continue(()) => {
-                    recorder.row(search.steps, None, &measure(stage, simulation, 0.0)?)
-                }
+                ControlFlow::Continue(()) => report(stage, simulation, recorder, search.steps, None),
             }
         }
         Task::Evolve { options, outputs } => {
@@ -60,19 +58,34 @@ fn run_stage(stage: &Stage, simulation: &mut Simulation, recorder: &mut Recorder
                     let step = evolution.step(simulation, time)?;
                     recorder.reach(step.time / outputs[outputs.len() - 1])?;
                 }
-                recorder.row(evolution.steps(), Some(time), &measure(stage, simulation, time)?)?;
+                report(stage, simulation, recorder, evolution.steps(), Some(time))?;
             }
             Ok(())
         }
     }
 }
 
-fn measure(stage: &Stage, simulation: &mut Simulation, time: f64) -> nqs_core::Result<Measurement> {
-    simulation.measure(
-        &*stage.hamiltonian.at(time)?,
-        &borrowed(&observables_at(stage, time)?),
-        stage.measure_samples,
-    )
+/// Measures afresh and writes a row, and the spectrum if the stage asks for it.
+fn report(
+    stage: &Stage,
+    simulation: &mut Simulation,
+    recorder: &mut Recorder,
+    step: usize,
+    time: Option<f64>,
+) -> Result<(), Failure> {
+    let (hamiltonian, observables) =
+        (stage.hamiltonian.at(time.unwrap_or(0.0))?, observables_at(stage, time.unwrap_or(0.0))?);
+    recorder.row(
+        step,
+        time,
+        &simulation.measure(&*hamiltonian, &borrowed(&observables), stage.measure_samples)?,
+    )?;
+    if stage.writes_spectrum {
+        let ensemble = simulation.ensemble(&*hamiltonian)?;
+        let modes = Tangent::new(simulation.state(), &ensemble)?.spectrum()?;
+        recorder.folder.record_spectrum(recorder.stage, step, time, &modes)?;
+    }
+    Ok(())
 }
 
 fn observables_at(stage: &Stage, time: f64) -> nqs_core::Result<Vec<Arc<dyn Operator>>> {

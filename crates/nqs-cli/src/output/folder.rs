@@ -2,15 +2,19 @@
 
 use std::path::{Path, PathBuf};
 
-use super::series::SeriesWriter;
-use super::{FORMAT, PLOT, RUN_FILE, Row, SERIES, STATE, SUMMARY, SavedState, Summary};
+use nqs_dynamics::Mode;
+
+use super::spectrum::SpectrumWriter;
+use super::table::TableWriter;
+use super::{FORMAT, PLOT, RUN_FILE, Row, SERIES, SPECTRUM, STATE, SUMMARY, SavedState, Summary, columns};
 use crate::plan::Plan;
 use crate::{Failure, plot};
 
 /// The folder of a run that is under way.
 pub(crate) struct Folder {
     path: PathBuf,
-    series: SeriesWriter,
+    series: TableWriter,
+    spectrum: Option<SpectrumWriter>,
     pub(crate) summary: Summary,
 }
 
@@ -23,7 +27,7 @@ impl Folder {
         inputs: &[&Path],
         summary: Summary,
     ) -> Result<Self, Failure> {
-        let earlier: Vec<PathBuf> = [RUN_FILE, SERIES, SUMMARY, STATE, PLOT]
+        let earlier: Vec<PathBuf> = [RUN_FILE, SERIES, SUMMARY, STATE, PLOT, SPECTRUM]
             .iter()
             .map(|name| path.join(name))
             .filter(|file| file.exists())
@@ -55,9 +59,13 @@ impl Folder {
         for file in earlier {
             std::fs::remove_file(&file).map_err(|error| Failure::cannot_write(&file, error))?;
         }
-        let series = SeriesWriter::create(&path.join(SERIES), &plan.observable_names())?;
-        let folder =
-            Self { path: path.to_owned(), series, summary: Summary { folder: path.to_owned(), ..summary } };
+        let series = TableWriter::create(&path.join(SERIES), columns(&plan.observable_names()))?;
+        let folder = Self {
+            path: path.to_owned(),
+            series,
+            spectrum: None,
+            summary: Summary { folder: path.to_owned(), ..summary },
+        };
         let text = toml::to_string(&plan.file)
             .map_err(|error| Failure::cannot_write(&path.join(RUN_FILE), error))?;
         folder.write(RUN_FILE, format!("# format = {FORMAT}\n{text}").as_bytes())?;
@@ -67,7 +75,18 @@ impl Folder {
 
     pub(crate) fn record(&mut self, row: &Row) -> Result<(), Failure> {
         self.summary.record(row.measurement);
-        self.series.write(row)
+        self.series.write([row.cells()])
+    }
+
+    pub(crate) fn record_spectrum(
+        &mut self,
+        stage: usize,
+        step: usize,
+        time: Option<f64>,
+        modes: &[Mode],
+    ) -> Result<(), Failure> {
+        let writer = self.spectrum.take().map_or_else(|| SpectrumWriter::create(&self.path), Ok)?;
+        self.spectrum.insert(writer).write(stage, step, time, modes)
     }
 
     pub(crate) fn write_state(&self, state: &SavedState) -> Result<(), Failure> {

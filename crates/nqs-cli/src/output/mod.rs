@@ -2,12 +2,15 @@
 
 mod folder;
 mod series;
+mod spectrum;
 mod state;
 mod summary;
+mod table;
 
 pub(crate) use folder::Folder;
 pub use series::{Point, Series};
 pub(crate) use series::{Row, columns};
+pub use spectrum::SpectrumRow;
 pub(crate) use state::SavedState;
 pub use summary::Summary;
 
@@ -19,3 +22,4 @@ const SERIES: &str = "series.csv";
 const SUMMARY: &str = "summary.json";
 const STATE: &str = "state.safetensors";
 const PLOT: &str = "plot.svg";
+const SPECTRUM: &str = "spectrum.csv";

@@ -1,9 +1,9 @@
 //! series.csv: one row for each output.
 
-use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use nqs_dynamics::Measurement;
+use serde::Serialize;
 
 use super::SERIES;
 use crate::Failure;
@@ -24,46 +24,15 @@ pub(crate) struct Row<'a> {
     pub(crate) measurement: &'a Measurement,
 }
 
-pub(super) struct SeriesWriter {
-    path: PathBuf,
-    writer: csv::Writer<File>,
-}
-
-impl SeriesWriter {
-    pub(super) fn create(path: &Path, names: &[String]) -> Result<Self, Failure> {
-        let writer = csv::Writer::from_path(path).map_err(|error| Failure::cannot_write(path, error))?;
-        let mut series = Self { path: path.to_owned(), writer };
-        series.write_cells(columns(names))?;
-        Ok(series)
-    }
-
-    pub(super) fn write(&mut self, &Row { stage, step, time, measurement }: &Row) -> Result<(), Failure> {
-        let mut numbers = vec![
-            time,
-            Some(measurement.energy.mean),
-            Some(measurement.energy.error),
-            Some(measurement.variance),
-        ];
-        numbers.extend(
-            measurement.observables.iter().flat_map(|estimate| [Some(estimate.mean), Some(estimate.error)]),
-        );
-        numbers.extend([
-            measurement.effective_sample_size,
-            measurement.acceptance,
-            measurement.r_hat(),
-            None,
-            None,
-        ]);
-        let cells =
-            numbers.into_iter().map(|number| number.map(|number| format!("{number:?}")).unwrap_or_default());
-        self.write_cells([stage.to_string(), step.to_string()].into_iter().chain(cells).collect())
-    }
-
-    fn write_cells(&mut self, cells: Vec<String>) -> Result<(), Failure> {
-        self.writer
-            .write_record(cells)
-            .and_then(|()| Ok(self.writer.flush()?))
-            .map_err(|error| Failure::cannot_write(&self.path, error))
+impl Row<'_> {
+    /// The cells, in the order of [`columns`].
+    pub(super) fn cells(&self) -> impl Serialize {
+        let Measurement { energy, variance, observables, effective_sample_size, acceptance, .. } =
+            self.measurement;
+        let observables: Vec<f64> =
+            observables.iter().flat_map(|estimate| [estimate.mean, estimate.error]).collect();
+        let diagnostics = [*effective_sample_size, *acceptance, self.measurement.r_hat(), None, None];
+        (self.stage, self.step, self.time, energy.mean, energy.error, *variance, observables, diagnostics)
     }
 }
 

@@ -72,7 +72,7 @@ fn stages(file: &mut RunFile, system: &System, notes: &mut Vec<String>) -> Resul
     // Stages inherit the sections as written, since a default may depend on a key that the stage overrides.
     let written = file.clone();
     sampling::sampling(&mut file.sampling, system, "sampling")?;
-    sampling::kernel(&mut file.blur, "blur")?;
+    sampling::kernel(&mut file.blur, system, "blur")?;
     let stage = |(index, section)| Stage::new(index, section, &written, system, &operators, notes);
     file.stage.iter_mut().enumerate().map(stage).collect()
 }

@@ -142,7 +142,7 @@ impl Bound {
         self.terms.iter().map(|(coefficient, _)| coefficient)
     }
 
-    fn is_constant(&self) -> bool {
+    pub(super) fn is_constant(&self) -> bool {
         !self.coefficients().any(|coefficient| self.parameters.depends_on_time(coefficient))
     }
 

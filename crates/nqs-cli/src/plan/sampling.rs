@@ -5,7 +5,8 @@ use std::sync::Arc;
 use nqs_core::Space;
 use nqs_dynamics::Sampling;
 use nqs_sampling::{
-    BlurKernel, DoubleFlip, Ensemble, Exchange, Flip, HamiltonianKernel, HamiltonianMove, Metropolis, Moves,
+    BlurKernel, DoubleFlip, Ensemble, Exchange, Flip, FlipMaskKernel, HamiltonianKernel, HamiltonianMove,
+    Metropolis, Moves, WeightedKernel,
 };
 
 use super::System;
@@ -36,7 +37,11 @@ impl SamplingSection {
 impl BlurSection {
     /// These keys, and those of `shared` where one is left out.
     pub(super) fn or(&self, shared: &Self) -> Self {
-        Self { kernel: self.kernel.or(shared.kernel), q: self.q.or(shared.q) }
+        Self {
+            kernel: self.kernel.or(shared.kernel),
+            q: self.q.or(shared.q),
+            q_mask: self.q_mask.or(shared.q_mask),
+        }
     }
 }
 
@@ -125,9 +130,25 @@ fn moves(section: &mut Option<MovesSection>, system: &System, key: &str) -> Resu
     Ok(moves)
 }
 
-pub(super) fn kernel(section: &mut BlurSection, key: &str) -> Result<Arc<dyn BlurKernel>, Fault> {
-    let q = *section.q.get_or_insert(0.5);
+pub(super) fn kernel(
+    section: &mut BlurSection,
+    system: &System,
+    key: &str,
+) -> Result<Arc<dyn BlurKernel>, Fault> {
+    fn masked<K: BlurKernel + 'static>(
+        system: &System,
+        [q, q_mask]: [f64; 2],
+        kernel: fn(f64) -> nqs_core::Result<K>,
+    ) -> nqs_core::Result<Arc<dyn BlurKernel>> {
+        Ok(if q_mask == 0.0 {
+            Arc::new(kernel(q)?)
+        } else {
+            Arc::new(FlipMaskKernel::new(&system.space, q, q_mask, kernel)?)
+        })
+    }
+    let strengths = [*section.q.get_or_insert(0.5), *section.q_mask.get_or_insert(0.0)];
     match section.kernel.get_or_insert(KernelName::Hamiltonian) {
-        KernelName::Hamiltonian => Ok(Arc::new(HamiltonianKernel::new(q).at(key)?)),
+        KernelName::Hamiltonian => masked(system, strengths, HamiltonianKernel::new).at(key),
+        KernelName::Weighted => masked(system, strengths, WeightedKernel::new).at(key),
     }
 }

@@ -24,6 +24,9 @@ pub(crate) struct Stage {
     pub(crate) sampling: Sampling,
     pub(crate) kernel: Arc<dyn BlurKernel>,
     pub(crate) measure_samples: usize,
+    pub(crate) writes_spectrum: bool,
+    /// The Hamiltonian and then the observables as symbols, unless one of them depends on time.
+    pub(crate) constant_sums: Option<Vec<PauliSum>>,
 }
 
 pub(crate) enum Task {
@@ -64,7 +67,7 @@ impl Stage {
         let (sampling, mut measure_samples) =
             sampling::sampling(&mut own_sampling, system, &format!("{key}.sampling"))?;
         let mut own_blur = section.blur.clone().unwrap_or_default().or(&file.blur);
-        let kernel = sampling::kernel(&mut own_blur, &format!("{key}.blur"))?;
+        let kernel = sampling::kernel(&mut own_blur, system, &format!("{key}.blur"))?;
         section.sampling = section.sampling.take().and(Some(own_sampling));
         section.blur = section.blur.take().and(Some(own_blur));
 
@@ -99,9 +102,24 @@ impl Stage {
                 Task::Measure
             }
         };
+        let constant_sums = [&hamiltonian]
+            .into_iter()
+            .chain(&observables)
+            .map(|bound| bound.is_constant().then(|| bound.sum(0.0)))
+            .collect();
+        let writes_spectrum = *section.spectrum.get_or_insert(false);
         let observables =
             observables.iter().map(|observable| observable.operator(duration)).collect::<Result<_, _>>()?;
-        Ok(Self { task, hamiltonian: operator, observables, sampling, kernel, measure_samples })
+        Ok(Self {
+            task,
+            hamiltonian: operator,
+            observables,
+            sampling,
+            kernel,
+            measure_samples,
+            writes_spectrum,
+            constant_sums,
+        })
     }
 
     pub(super) fn check_state(&self, state: &dyn Variational) -> Result<(), Fault> {

@@ -80,6 +80,9 @@ pub(crate) struct AnsatzSection {
     pub(crate) init: Option<StartName>,
     pub(crate) noise: Option<f64>,
     pub(crate) sign: Option<SignName>,
+    pub(crate) symmetry: Option<SymmetryName>,
+    pub(crate) correlated: Option<bool>,
+    pub(crate) floor: Option<f64>,
     pub(crate) load: Option<PathBuf>,
 }
 
@@ -88,6 +91,16 @@ pub(crate) struct AnsatzSection {
 pub(crate) enum AnsatzName {
     Dense,
     Rbm,
+    SymmetricRbm,
+    DressedRbm,
+    Gaussian,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum SymmetryName {
+    None,
+    Translation,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -151,12 +164,14 @@ pub(crate) struct MovesSection {
 pub(crate) struct BlurSection {
     pub(crate) kernel: Option<KernelName>,
     pub(crate) q: Option<f64>,
+    pub(crate) q_mask: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum KernelName {
     Hamiltonian,
+    Weighted,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -205,6 +220,7 @@ pub(crate) struct StageSection {
     pub(crate) time: Option<f64>,
     pub(crate) every: Option<f64>,
     pub(crate) imaginary: Option<bool>,
+    pub(crate) spectrum: Option<bool>,
     pub(crate) samples: Option<Count>,
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub(crate) parameters: IndexMap<String, Formula>,

@@ -85,6 +85,14 @@ impl PauliSum {
             .sum()
     }
 
+    /// The multiple of `direction` that is closest to this sum.
+    pub fn component(&self, direction: &Self) -> Complex {
+        let overlap = |sum: &Self| -> Complex {
+            direction.terms().filter_map(|(word, own)| Some(own.conj() * sum.terms.get(word)?)).sum()
+        };
+        if direction.terms.is_empty() { Complex::ZERO } else { overlap(self) / overlap(direction) }
+    }
+
     /// Whether both are the same operator, to rounding.
     pub fn is_close_to(&self, other: &Self) -> bool {
         (self.clone() - other.clone()).word_above_rounding_of(self).is_none()

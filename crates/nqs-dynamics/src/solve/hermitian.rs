@@ -66,7 +66,7 @@ impl<T: Field> Eigen<T> {
     }
 
     /// The component of `vector` along one mode.
-    pub(super) fn component(&self, mode: usize, vector: &[T]) -> Complex {
+    pub(super) fn component(&self, mode: usize, vector: &[impl Into<Complex> + Copy]) -> Complex {
         self.vectors
             .col_as_slice(mode)
             .iter()

@@ -42,6 +42,30 @@ pub(crate) fn least_squares(
     if solution.iter().all(|entry| entry.is_finite()) { Ok(solution) } else { Err(broke_down()) }
 }
 
+/// One eigenvector v of the geometric tensor.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Mode {
+    /// Its eigenvalue λ.
+    pub eigenvalue: f64,
+    /// |ρ| = |vᴴF|, the size of the force along it.
+    pub force: f64,
+}
+
+pub(crate) fn spectrum(tangent: &Tangent) -> Result<Vec<Mode>> {
+    fn over<T: Field>(tangent: &Tangent, parts: usize) -> Result<Vec<Mode>> {
+        let eigen = Eigen::new(lower_gram(tangent.transpose(parts, T::part).transpose()).as_ref())
+            .ok_or_else(broke_down)?;
+        let force = tangent.force();
+        let mode = |mode: usize| Mode {
+            eigenvalue: eigen.values[mode],
+            force: eigen.component(mode, &force).norm(),
+        };
+        Ok((0..force.len()).rev().map(mode).collect())
+    }
+    if tangent.nature == Nature::Holomorphic { over::<Complex>(tangent, 1) } else { over::<f64>(tangent, 2) }
+}
+
 fn broke_down() -> Error {
     Error::numerical(
         "the equation of motion has no finite solution",

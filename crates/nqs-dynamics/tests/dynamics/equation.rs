@@ -143,3 +143,16 @@ fn a_hamiltonian_of_another_space_is_refused() {
     let error = sampled(rbm(3, Dtype::Real, 0.1), 64, 1).ensemble(&ising(70, 1.0, "X")).unwrap_err();
     assert!(error.cause().contains("70 spins"));
 }
+
+#[test]
+fn the_spectrum_of_a_complete_ansatz_is_that_of_a_projector() {
+    // S = 1 − |ψ⟩⟨ψ|, and the force (H − E)ψ has the energy variance as its square: 3J² for the plus state.
+    let mut simulation = Simulation::new(dense(3, Dtype::Complex, Start::Plus), Sampling::FullSum, 1);
+    let ensemble = simulation.ensemble(&ising(3, 0.5, "X")).unwrap();
+    let modes = Tangent::new(simulation.state(), &ensemble).unwrap().spectrum().unwrap();
+    let eigenvalues: Vec<f64> = modes.iter().map(|mode| mode.eigenvalue).collect();
+    assert!(
+        distance(&eigenvalues, &[1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0]) < 1e-12 && modes[7].force < 1e-12
+    );
+    assert!((modes.iter().map(|mode| mode.force.powi(2)).sum::<f64>() - 0.75).abs() < 1e-12);
+}

@@ -1,3 +1,4 @@
 //! The exact solvers against closed forms and published values.
 
 mod diagonalisation;
+mod majorana;

@@ -7,7 +7,7 @@ use super::backward;
 use super::tape::{Input, Tape, Use, record};
 use crate::device::download;
 use crate::layout::{Layout, Slot};
-use crate::{Ansatz, Block, Jacobian, Nature};
+use crate::{Ansatz, Block, Jacobian, Nature, Sharing};
 
 /// Whether taps see every use of every parameter, with one row for each sample.
 pub(crate) fn applies(ansatz: &impl Ansatz, layout: &Layout, x: Tensor<2>) -> bool {
@@ -47,16 +47,22 @@ pub(crate) fn jacobian(
     for slot in &layout.slots {
         let parts = if nature == Nature::Holomorphic { 1 } else { slot.parts.len() };
         let uses: Vec<&Use> = uses(&tape, slot).collect();
-        let terms: Vec<Block> = uses
-            .iter()
-            .flat_map(|used| deltas[used.probe].terms(&used.input, rows, slot.length, parts))
-            .collect();
-        let shape = (terms.len() == 1).then(|| (uses[0].probe, parts));
+        let terms_of = |used: &Use| deltas[used.probe].terms(&used.input, rows, slot.length, parts);
+        let is_kronecker = matches!(uses[..], [used] if used.input.sharing().is_none() && (nature == Nature::Holomorphic || !used.input.is_complex()));
+        let shape = is_kronecker.then(|| (uses[0].probe, parts));
         match blocks.last_mut() {
             // A layer's weight and bias share their δ.
-            Some(last) if shape.is_some() && shape == open_to_join => last.join(&terms[0]),
-            _ if shape.is_some() => blocks.extend(terms),
-            _ => blocks.push(sum(&terms, rows, slot.length * parts)),
+            Some(last) if is_kronecker && shape == open_to_join => last.join(&terms_of(uses[0])[0]),
+            _ if is_kronecker => blocks.extend(terms_of(uses[0])),
+            _ => {
+                let mut entries = vec![Complex::ZERO; rows * slot.length * parts];
+                for used in uses {
+                    terms_of(used)
+                        .iter()
+                        .for_each(|term| add(term, used.input.sharing(), parts, &mut entries));
+                }
+                blocks.push(Block::plain(rows, entries));
+            }
         }
         open_to_join = shape;
     }
@@ -103,8 +109,8 @@ impl Delta {
     /// Kronecker products whose sum is the derivative by a tensor of `length` entries with `parts` columns each.
     fn terms(&self, input: &Input, rows: usize, length: usize, parts: usize) -> Vec<Block> {
         let x = match input {
-            Input::One => vec![Complex::ONE; rows],
-            Input::Rows(x) => x.clone().into_values(),
+            Input::One | Input::Shared(None, _) => vec![Complex::ONE; rows],
+            Input::Rows(x) | Input::Shared(Some(x), _) => x.clone().into_values(),
             Input::Entries(indices) => {
                 let mut one_hot = vec![Complex::ZERO; rows * length];
                 indices
@@ -124,19 +130,26 @@ impl Delta {
             Block::kronecker(rows, x.iter().map(|x| part(x).into()).collect(), delta.collect())
         };
         let mut terms = vec![term(|x| x.re, |a, b| [a, b])];
-        if matches!(input, Input::Rows(x) if x.im.is_some()) {
+        if input.is_complex() {
             terms.push(term(|x| x.im, |a, b| [b, -a]));
         }
         terms
     }
 }
 
-fn sum(terms: &[Block], rows: usize, columns: usize) -> Block {
-    let mut entries = vec![Complex::ZERO; rows * columns];
-    for (row, entries) in entries.chunks_mut(columns).enumerate() {
-        for term in terms {
-            term.row(row).enumerate().for_each(|(column, entry)| entries[column] += entry);
+/// Adds the rows of `term` to `entries`. With `sharing`, each column goes to the parameter that it is a copy of.
+fn add(term: &Block, sharing: Option<&Sharing>, parts: usize, entries: &mut [Complex]) {
+    let ((inputs, input_width), (deltas, delta_width)) = (term.input(), term.delta());
+    let columns: Vec<usize> = match sharing {
+        Some(sharing) => {
+            sharing.entries.iter().flat_map(|entry| entry * parts..(entry + 1) * parts).collect()
+        }
+        None => (0..term.columns()).collect(),
+    };
+    let rows = entries.chunks_mut(entries.len() * input_width / inputs.len());
+    for ((entries, inputs), deltas) in rows.zip(inputs.chunks(input_width)).zip(deltas.chunks(delta_width)) {
+        for (input, columns) in inputs.iter().zip(columns.chunks(delta_width)) {
+            columns.iter().zip(deltas).for_each(|(&column, delta)| entries[column] += input * delta);
         }
     }
-    Block::plain(rows, entries)
 }

@@ -10,7 +10,7 @@ use std::cell::RefCell;
 use burn::module::ParamId;
 use burn::tensor::Tensor;
 
-use crate::ComplexTensor;
+use crate::{ComplexTensor, Sharing};
 
 /// How the output z of a tap depends on a tensor of parameters W.
 pub(crate) enum Input {
@@ -18,8 +18,20 @@ pub(crate) enum Input {
     One,
     /// z = x W.
     Rows(Box<ComplexTensor<2>>),
+    /// z = x V, where each entry of V is an entry of W. Without x, z is the one row of V.
+    Shared(Option<Box<ComplexTensor<2>>>, Sharing),
     /// z = W\[index of the sample\].
     Entries(Vec<usize>),
+}
+
+impl Input {
+    pub(crate) fn sharing(&self) -> Option<&Sharing> {
+        if let Self::Shared(_, sharing) = self { Some(sharing) } else { None }
+    }
+
+    pub(crate) fn is_complex(&self) -> bool {
+        matches!(self, Self::Rows(x) | Self::Shared(Some(x), _) if x.im.is_some())
+    }
 }
 
 pub(crate) struct Use {
@@ -77,4 +89,8 @@ pub(crate) fn tap(
 
 pub(crate) fn record_untapped(parameter: ParamId) {
     TAPE.with_borrow_mut(|tape| tape.iter_mut().for_each(|tape| tape.untapped.push(parameter)));
+}
+
+pub(crate) fn is_running() -> bool {
+    TAPE.with_borrow(Option::is_some)
 }

@@ -4,45 +4,20 @@ use nqs_core::Complex;
 use pulp::{Simd, WithSimd};
 
 use super::wide::Wide;
+use crate::lanes::{LANES, Lanes, multiply};
 
-/// The widest vector in use holds this many f64.
-pub(super) const LANES: usize = 8;
-
-/// The number of [`Units`] that are multiplied together before the exponent is split off.
+/// The number of [`Lanes`] that are multiplied together before the exponent is split off.
 const SPAN: usize = 8;
-
-/// One complex number for each of eight hidden units. Unused ones are zero, so their factor 1 + v is 1.
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(align(64))]
-pub(super) struct Units {
-    re: [f64; LANES],
-    im: [f64; LANES],
-}
-
-impl Units {
-    /// Packs `values`, and pads them with zeros.
-    pub(super) fn pack(values: &[Complex]) -> impl Iterator<Item = Self> {
-        values.chunks(LANES).map(|values| {
-            let part =
-                |part: fn(&Complex) -> f64| std::array::from_fn(|lane| values.get(lane).map_or(0.0, part));
-            Self { re: part(|value| value.re), im: part(|value| value.im) }
-        })
-    }
-
-    fn get(&self, lane: usize) -> Complex {
-        Complex::new(self.re[lane], self.im[lane])
-    }
-}
 
 /// One update. With `PHASE` its result is Πⱼ (1 + vⱼ), and without it the cheaper Πⱼ |1 + vⱼ|².
 pub(super) struct Update<'a, const PHASE: bool> {
-    /// uⱼ.
-    pub(super) current: &'a [Units],
+    /// uⱼ. Unused lanes are zero, so their factor 1 + v is 1.
+    pub(super) current: &'a [Lanes],
     /// Where each wₖ begins in `table`.
     pub(super) rows: &'a [usize],
-    pub(super) table: &'a [Units],
+    pub(super) table: &'a [Lanes],
     /// Receives vⱼ.
-    pub(super) updated: &'a mut [Units],
+    pub(super) updated: &'a mut [Lanes],
 }
 
 impl<const PHASE: bool> Update<'_, PHASE> {
@@ -56,22 +31,12 @@ impl<const PHASE: bool> Update<'_, PHASE> {
                     .rows
                     .iter()
                     .fold(self.current[block].get(lane), |v, row| v * self.table[row + block].get(lane));
-                (updated.re[lane], updated.im[lane]) = (v.re, v.im);
+                updated.set(lane, v);
                 product = product.times(if PHASE { 1.0 + v } else { (1.0 + v).norm_sqr().into() });
             }
         }
         product
     }
-}
-
-#[inline(always)]
-fn multiply<S: Simd>(simd: S, [a, b]: [S::f64s; 2], [c, d]: [S::f64s; 2]) -> [S::f64s; 2] {
-    [simd.negate_mul_add_e_f64s(b, d, simd.mul_f64s(a, c)), simd.mul_add_e_f64s(b, c, simd.mul_f64s(a, d))]
-}
-
-#[inline(always)]
-fn load<S: Simd>(units: &Units, vector: usize) -> [S::f64s; 2] {
-    [S::as_simd_f64s(&units.re).0[vector], S::as_simd_f64s(&units.im).0[vector]]
 }
 
 /// The product of the lanes, as a balanced tree.
@@ -104,13 +69,12 @@ impl<const PHASE: bool> WithSimd for Update<'_, PHASE> {
             let end = self.current.len().min(start + SPAN);
             let mut running = [one, simd.splat_f64s(0.0)];
             for block in start..end {
-                for vector in 0..LANES * size_of::<f64>() / size_of::<S::f64s>() {
-                    let mut v = load::<S>(&self.current[block], vector);
+                for vector in 0..Lanes::vectors::<S>() {
+                    let mut v = self.current[block].load::<S>(vector);
                     for row in self.rows {
-                        v = multiply(simd, v, load::<S>(&self.table[row + block], vector));
+                        v = multiply(simd, v, self.table[row + block].load::<S>(vector));
                     }
-                    S::as_mut_simd_f64s(&mut self.updated[block].re).0[vector] = v[0];
-                    S::as_mut_simd_f64s(&mut self.updated[block].im).0[vector] = v[1];
+                    self.updated[block].store::<S>(vector, v);
                     let re = simd.add_f64s(v[0], one);
                     if PHASE {
                         running = multiply(simd, running, [re, v[1]]);
@@ -147,8 +111,8 @@ mod tests {
         let mut stream = Streams::new(1).stream(0);
         for (hidden, size, flips) in [(1, 0.5, 1), (13, 0.5, 0), (32, 1.0, 2), (1000, 0.5, 3), (200, 40.0, 1)]
         {
-            let mut random = || -> Vec<Units> {
-                Units::pack(
+            let mut random = || -> Vec<Lanes> {
+                Lanes::pack(
                     &Dtype::Complex
                         .noise(hidden, size, &mut stream)
                         .iter()
@@ -158,7 +122,7 @@ mod tests {
                 .collect()
             };
             let current = random();
-            let table: Vec<Units> = (0..flips).flat_map(|_| random()).collect();
+            let table: Vec<Lanes> = (0..flips).flat_map(|_| random()).collect();
             let rows: Vec<usize> = (0..flips).map(|flip| flip * current.len()).collect();
             let (mut fast_units, mut plain_units) = (current.clone(), current.clone());
             let fast =

@@ -1,6 +1,8 @@
 //! The restricted Boltzmann machine.
 
+mod dressed;
 mod kernel;
+mod symmetric;
 mod walker;
 mod wide;
 
@@ -8,12 +10,14 @@ use std::f64::consts::FRAC_PI_4;
 
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
+pub use dressed::{DressedRbm, DressedRbmConfig};
 use nqs_core::{Complex, Error, Result, SpinSpace, Streams};
+pub use symmetric::SymmetricRbm;
 use walker::Tables;
 
 use crate::{Affine, Amplitudes, Ansatz, Dtype, FastPath, Start, Weights};
 
-/// The settings of an [`Rbm`].
+/// The settings of an [`Rbm`] or a [`SymmetricRbm`].
 #[derive(Clone, Debug, PartialEq)]
 pub struct RbmConfig {
     /// The number of hidden units for each site. Times the sites, it must be a whole number.
@@ -71,7 +75,7 @@ impl RbmConfig {
             }
             Start::AllDown => {
                 let cause = "an RBM reaches the all-down state only with infinite parameters";
-                return Err(Error::input(cause, "use the `dense` ansatz").about("init"));
+                return Err(Error::input(cause, "use the `dressed-rbm` or `dense` ansatz").about("init"));
             }
         }
         Ok(Rbm {

@@ -9,9 +9,10 @@ use std::f64::consts::LN_2;
 use nqs_core::{Amplitude, Complex, Walker, spin};
 use pulp::Arch;
 
-use super::kernel::{LANES, Units, Update};
+use super::kernel::Update;
 use super::wide::{Wide, power_of_two};
 use crate::FastPath;
+use crate::lanes::{LANES, Lanes};
 
 /// While |Re θⱼ| stays below this for every x, the square of uⱼ and of a table entry cannot overflow.
 const LARGEST_ANGLE: f64 = 80.0;
@@ -23,9 +24,9 @@ const MOVES_BETWEEN_REFRESHES: usize = 512;
 pub(crate) struct Tables {
     arch: Arch,
     /// uⱼ, and c + Σᵢ gᵢxᵢ, with every spin down.
-    all_down: (Vec<Units>, Complex),
+    all_down: (Vec<Lanes>, Complex),
     /// For each change, the factors of the uⱼ.
-    factors: Vec<Units>,
+    factors: Vec<Lanes>,
     /// For each change, ±2gᵢ and its exponential.
     prefactors: Vec<(Complex, Wide)>,
 }
@@ -47,13 +48,13 @@ impl Tables {
             (Vec::with_capacity(2 * visible.len() * hidden.div_ceil(LANES)), Vec::new());
         for (a, row) in visible.iter().zip(weight.chunks(hidden)) {
             let to_down: Vec<Complex> = row.iter().map(|w| (4.0 * w).exp()).collect();
-            factors.extend(Units::pack(&to_down));
-            factors.extend(Units::pack(&to_down.iter().map(Complex::inv).collect::<Vec<_>>()));
+            factors.extend(Lanes::pack(&to_down));
+            factors.extend(Lanes::pack(&to_down.iter().map(Complex::inv).collect::<Vec<_>>()));
             let g = a + row.iter().sum::<Complex>();
             prefactors.extend([-2.0 * g, 2.0 * g].map(|log| (log, Wide::exp(log))));
             log -= g;
         }
-        Some(Self { arch: Arch::new(), all_down: (Units::pack(&units).collect(), log), factors, prefactors })
+        Some(Self { arch: Arch::new(), all_down: (Lanes::pack(&units).collect(), log), factors, prefactors })
     }
 }
 
@@ -78,14 +79,14 @@ struct RbmWalker<'a> {
     tables: &'a Tables,
     position: Vec<u64>,
     /// uⱼ at the position.
-    units: Vec<Units>,
+    units: Vec<Lanes>,
     /// c + Σᵢ gᵢxᵢ at the position.
     log: Complex,
     /// Πⱼ |1 + uⱼ|² at the position.
     probability: Wide,
     moves: usize,
     rows: Vec<usize>,
-    proposed_units: Vec<Units>,
+    proposed_units: Vec<Lanes>,
     proposed_log: Complex,
     proposed_probability: Wide,
 }

@@ -1,9 +1,11 @@
 //! Models against closed forms, finite differences and their own forward pass.
 
+mod gaussians;
 mod jacobians;
 mod networks;
 mod ratios;
 mod starts;
+mod symmetric;
 
 use nqs_core::{Complex, Configurations, Space, SpinSpace, Streams, WaveFunction};
 use nqs_models::{Model, Rbm, RbmConfig, cpu};

@@ -24,7 +24,7 @@ pub fn assert_agrees_around(state: &dyn WaveFunction, walker: &mut dyn Walker, x
     let largest = plain.iter().map(|amplitude| amplitude.in_units_of(unit).norm()).fold(0.0, f64::max);
     for (y, plain) in nearby.iter().zip(&plain) {
         let (fast, plain) = (walker.amplitude(y).in_units_of(unit), plain.in_units_of(unit));
-        assert!((fast - plain).norm() < tolerance * largest, "{fast} for {plain}");
+        assert!((fast - plain).norm() <= tolerance * largest, "{fast} for {plain}");
         if here.norm() > 1e-6 * largest {
             assert!((walker.propose(y).sqrt() * here.norm() - plain.norm()).abs() < tolerance * largest);
         }

@@ -1,12 +1,16 @@
 //! The blur: one random step x → x′ after the sampler.
 
+mod flip_mask;
 mod hamiltonian;
 mod sources;
+mod weighted;
 
+pub use flip_mask::FlipMaskKernel;
 pub use hamiltonian::HamiltonianKernel;
 use nqs_core::{Configurations, Error, Operator, Result, Row, Stream, Streams};
 use rayon::prelude::*;
 pub use sources::Sources;
+pub use weighted::WeightedKernel;
 
 use crate::Samples;
 

@@ -27,11 +27,16 @@ impl Sources {
     }
 
     /// `x` goes to x′ with this probability. It costs one more amplitude.
-    ///
-    /// The list's copy of `x` is returned, so a kernel can pass x′ and change it in place.
-    pub fn other(&mut self, x: &[u64], probability: f64) -> &mut [u64] {
+    pub fn other(&mut self, x: &[u64], probability: f64) {
         self.entries.push((1 + self.neighbours + self.others.len(), probability));
-        self.others.push(x)
+        self.others.push(x);
+    }
+
+    /// Adds what `list` adds, for a kernel that is followed only with this probability.
+    pub fn with_probability(&mut self, probability: f64, list: impl FnOnce(&mut Self)) {
+        let start = self.entries.len();
+        list(self);
+        self.entries[start..].iter_mut().for_each(|(_, kernel)| *kernel *= probability);
     }
 
     pub(crate) fn new(words: usize) -> Self {

@@ -1,7 +1,10 @@
 //! The paper's guarantees, by summing over every outcome of a few blurred samples.
 
 use nqs_core::{Complex, Configurations, Operator, PauliSum, SpinSpace, Streams, Tabulated};
-use nqs_sampling::{BlurKernel, Blurred, Ensemble, Evaluator, HamiltonianKernel, Metropolis, Moves, Samples};
+use nqs_sampling::{
+    BlurKernel, Blurred, Ensemble, Evaluator, FlipMaskKernel, HamiltonianKernel, Metropolis, Moves, Samples,
+    WeightedKernel,
+};
 use proptest::prelude::*;
 
 use crate::systems::{System, inner};
@@ -28,9 +31,16 @@ impl Case {
     }
 
     fn all(system: &System, q: f64) -> Vec<Self> {
-        vec![Self::new(system, HamiltonianKernel::new(q).unwrap(), |_, _| {
-            q / system.hamiltonian.channels() as f64
-        })]
+        let weighted = |x: &[u64], k: usize| {
+            let sizes: Vec<f64> = system.row(x).elements.iter().map(|element| element.norm()).collect();
+            q * sizes[k] / sizes.iter().sum::<f64>()
+        };
+        vec![
+            Self::new(system, HamiltonianKernel::new(q).unwrap(), |_, _| {
+                q / system.hamiltonian.channels() as f64
+            }),
+            Self::new(system, WeightedKernel::new(q).unwrap(), weighted),
+        ]
     }
 
     /// The exact mean of `estimator` over all tuples of `count` independent samples from r = K p.
@@ -246,4 +256,68 @@ fn a_strength_outside_zero_to_one_is_refused() {
     for q in [-0.1, 1.0, f64::NAN] {
         assert_eq!(HamiltonianKernel::new(q).unwrap_err().option(), Some("q"));
     }
+}
+
+#[test]
+fn flip_masks_have_uniform_sizes_and_then_uniform_sites() {
+    const DRAWS: usize = 100_000;
+    let system = System::ising(4);
+    let kernel = FlipMaskKernel::new(&system.space, 0.2, 0.5, HamiltonianKernel::new).unwrap();
+    let samples = Samples::new(Configurations::zeroed(1, DRAWS), 10).unwrap();
+    let mut counts = [0.0; 16];
+    Blurred::draw(&samples, &kernel, &system.hamiltonian, Streams::new(1))
+        .configurations()
+        .for_each(|x| counts[x[0] as usize] += 1.0);
+    for (x, count) in counts.into_iter().enumerate() {
+        let flips = x.count_ones() as usize;
+        let expected = DRAWS as f64
+            * ([0.3, 0.2 / 4.0, 0.0, 0.0, 0.0][flips] + 0.5 / 5.0 / [1.0, 4.0, 6.0, 4.0, 1.0][flips]);
+        assert!((count - expected).abs() < 4.5 * expected.sqrt(), "{count} draws where {expected} are due");
+    }
+}
+
+#[test]
+fn weights_that_are_conditional_on_the_mask_keep_the_force_unbiased() {
+    for system in systems() {
+        let (state, tangent) = (system.random_state(0.5, 3), system.random_vector(0.0, 4));
+        let ensemble = sampled(
+            &system,
+            &state,
+            &FlipMaskKernel::new(&system.space, 0.3, 0.4, WeightedKernel::new).unwrap(),
+        );
+        let weights = ensemble.weights();
+        assert!(weights.iter().all(|&weight| weight <= (1.0 + 1e-9) / 0.3));
+        // The variance of a weight is below its bound.
+        assert!(
+            (weights.iter().sum::<f64>() / 40_000.0 - 1.0).abs() < 4.0 * (1.0 / 0.3 / 40_000.0_f64).sqrt()
+        );
+        let force = ensemble.unbiased_covariance(&rows(&system, &ensemble, &tangent), ensemble.actions());
+        let action = system.act(&state);
+        assert!(
+            (force - covariance(state.values(), &tangent, &action)).norm()
+                < 0.04 * inner(&action, &action).re.sqrt()
+        );
+    }
+}
+
+#[test]
+fn a_mask_deforms_the_metric_by_the_chance_that_it_reaches_a_configuration() {
+    // From all down, only the one mask in (n + 1) · (n choose 3) reaches a given configuration with three spins up.
+    let system = System::ising(4);
+    let indicator =
+        |index: usize| (0..16).map(|x| Complex::from(f64::from(u8::from(x == index)))).collect::<Vec<_>>();
+    let state = Tabulated::new(system.space.clone(), indicator(0)).unwrap();
+    let ensemble = sampled(
+        &system,
+        &state,
+        &FlipMaskKernel::new(&system.space, 0.2, 0.5, HamiltonianKernel::new).unwrap(),
+    );
+    for (x, expected) in [(0b0111, 1.0 / 20.0), (0b0001, 1.0)] {
+        let direction = rows(&system, &ensemble, &indicator(x));
+        assert!((ensemble.unbiased_covariance(&direction, &direction).re / expected - 1.0).abs() < 0.15);
+    }
+    assert_eq!(
+        FlipMaskKernel::new(&system.space, 0.5, 0.5, HamiltonianKernel::new).unwrap_err().option(),
+        Some("q_mask")
+    );
 }

@@ -1,0 +1,238 @@
+//! The principal pivot transform of an antisymmetric matrix.
+
+use nqs_core::{Amplitude, Complex, pfaffian};
+use pulp::Arch;
+
+use crate::lanes::{LANES, Lanes, add_scaled};
+
+/// A pivot that is exactly zero is replaced by this. The product of the Pfaffian and the inverse, which is
+/// the derivative of the Pfaffian, then has its right limit.
+const TINY: f64 = 1e-60;
+
+/// An antisymmetric matrix F, pivoted on a set S of indices.
+///
+/// With F = \[\[A, B\], \[C, D\]\] and A = F_S, it holds M = \[\[A⁻¹, −A⁻¹B\], \[CA⁻¹, D − CA⁻¹B\]\] and Pf A. For any
+/// set T, Pf F_{S△T} = ± Pf F_S · Pf M_T, with a factor −1 for each pair s < t. So a neighbour of S costs O(1),
+/// and moving there O(n²).
+#[derive(Clone, Debug)]
+pub(super) struct Pivoted {
+    size: usize,
+    /// The upper triangle of M, in strips of eight columns. Strip s holds the rows below 8(s + 1).
+    matrix: Vec<Lanes>,
+    /// S, as bits.
+    set: Vec<u64>,
+    /// exp(`log_scale`) · Pf F_S.
+    pfaffian: Amplitude,
+    /// The smallest and the largest modulus of a pivot so far.
+    pivots: (f64, f64),
+    /// The two rows of the latest pivot.
+    rows: [Vec<Lanes>; 2],
+    arch: Arch,
+}
+
+impl Pivoted {
+    /// F with `entry(a, b)` for a < b, pivoted on the empty set.
+    pub(super) fn new(size: usize, entry: impl Fn(usize, usize) -> Complex, log_scale: Complex) -> Self {
+        let mut pivoted = Self {
+            size,
+            matrix: vec![Lanes::default(); strip_start(size.div_ceil(LANES))],
+            set: vec![0; size.div_ceil(64)],
+            pfaffian: Amplitude::from_log(log_scale),
+            pivots: (1.0, 1.0),
+            rows: [0, 1].map(|_| vec![Lanes::default(); size.div_ceil(LANES)]),
+            arch: Arch::new(),
+        };
+        (0..size).for_each(|b| (0..b).for_each(|a| pivoted.put(a, b, entry(a, b))));
+        pivoted
+    }
+
+    /// F pivoted on all of its indices, which is F⁻¹.
+    pub(super) fn inverse(size: usize, entry: impl Fn(usize, usize) -> Complex) -> Self {
+        let mut pivoted = Self::new(size, entry, Complex::ZERO);
+        pivoted.toggle(&mut (0..size).collect());
+        pivoted
+    }
+
+    /// Becomes a copy of `other`, which has the same size.
+    pub(super) fn copy_from(&mut self, other: &Self) {
+        self.matrix.copy_from_slice(&other.matrix);
+        self.set.copy_from_slice(&other.set);
+        (self.pfaffian, self.pivots) = (other.pfaffian, other.pivots);
+    }
+
+    /// M_ab, for a ≠ b.
+    #[inline(always)]
+    pub(super) fn get(&self, a: usize, b: usize) -> Complex {
+        let (row, column, sign) = if a < b { (a, b, 1.0) } else { (b, a, -1.0) };
+        self.matrix[strip_start(column / LANES) + row].get(column % LANES) * sign
+    }
+
+    #[inline(always)]
+    fn put(&mut self, a: usize, b: usize, value: Complex) {
+        let (row, column, sign) = if a < b { (a, b, 1.0) } else { (b, a, -1.0) };
+        self.matrix[strip_start(column / LANES) + row].set(column % LANES, value * sign);
+    }
+
+    pub(super) fn pfaffian(&self) -> Amplitude {
+        self.pfaffian
+    }
+
+    /// The ratio of the largest pivot to the smallest, by which rounding errors may have grown.
+    pub(super) fn condition(&self) -> f64 {
+        self.pivots.1 / self.pivots.0
+    }
+
+    /// exp(`log_scale`) · Pf F_{S△T}, for the ascending indices T = `toggled`.
+    #[inline]
+    pub(super) fn neighbour(&self, toggled: &[usize]) -> Amplitude {
+        let m = |a, b| self.get(a, b);
+        let ratio = match *toggled {
+            [] => Amplitude::from_factor(Complex::ONE),
+            [a, b] => Amplitude::from_factor(m(a, b)),
+            [a, b, c, d] => Amplitude::from_factor(m(a, b) * m(c, d) - m(a, c) * m(b, d) + m(a, d) * m(b, c)),
+            _ => pfaffian(toggled.len(), |a, b| m(toggled[a], toggled[b])),
+        };
+        Amplitude {
+            factor: self.pfaffian.factor * ratio.factor * self.sign(toggled),
+            log: self.pfaffian.log + ratio.log,
+        }
+    }
+
+    /// Replaces S by S△T, pair by pair and large pivots first. It empties T = `toggled`.
+    pub(super) fn toggle(&mut self, toggled: &mut Vec<usize>) {
+        while let [start, _, ..] = toggled[..] {
+            let partner = |a: usize| {
+                let others = toggled.iter().copied().filter(|&b| b != a);
+                others
+                    .max_by(|&b, &c| self.get(a, b).norm_sqr().total_cmp(&self.get(a, c).norm_sqr()))
+                    .unwrap_or(a)
+            };
+            let a = partner(start);
+            let b = partner(a);
+            self.pivot(a.min(b), a.max(b));
+            toggled.retain(|&index| index != a && index != b);
+        }
+    }
+
+    /// (−1) to the number of pairs s < t.
+    #[inline]
+    fn sign(&self, toggled: &[usize]) -> f64 {
+        let below = |t: usize| {
+            self.set[..t / 64].iter().fold(self.set[t / 64] & ((1 << (t % 64)) - 1), |bits, word| bits ^ word)
+        };
+        1.0 - 2.0 * f64::from(toggled.iter().fold(0, |bits, &t| bits ^ below(t)).count_ones() & 1)
+    }
+
+    /// With p = M_ab, and rows r and s of a and b: M_kl −= (r_k s_l − s_k r_l)/p, and the rows become s/p and −r/p.
+    fn pivot(&mut self, a: usize, b: usize) {
+        let (size, pivot) =
+            (self.size, Some(self.get(a, b)).filter(|pivot| pivot.l1_norm() > TINY).unwrap_or(TINY.into()));
+        let (modulus, inverse) = (pivot.norm_sqr().sqrt(), pivot.inv());
+        self.pfaffian.factor *= pivot / modulus * self.sign(&[a, b]);
+        self.pfaffian.log += modulus.ln();
+        self.pivots = (self.pivots.0.min(modulus), self.pivots.1.max(modulus));
+        [a, b].into_iter().for_each(|index| nqs_core::spin::flip(&mut self.set, index));
+
+        // With zeros in their own two places, the update leaves rows a and b for the last loop to write.
+        for k in 0..size {
+            for (index, row) in [a, b].into_iter().enumerate() {
+                let entry = if k == a || k == b { Complex::ZERO } else { self.get(row, k) };
+                self.rows[index][k / LANES].set(k % LANES, entry);
+            }
+        }
+        self.arch.dispatch(RankTwoUpdate { matrix: &mut self.matrix, rows: &self.rows, inverse });
+        for k in (0..size).filter(|&k| k != a && k != b) {
+            self.put(a, k, self.rows[1][k / LANES].get(k % LANES) * inverse);
+            self.put(b, k, -self.rows[0][k / LANES].get(k % LANES) * inverse);
+        }
+        self.put(a, b, -inverse);
+    }
+}
+
+/// Where a strip begins in [`Pivoted::matrix`].
+#[inline(always)]
+fn strip_start(strip: usize) -> usize {
+    LANES * strip * (strip + 1) / 2
+}
+
+/// M_kl += (s_k r_l − r_k s_l) · `inverse`, for the `rows` r and s.
+struct RankTwoUpdate<'a> {
+    matrix: &'a mut [Lanes],
+    rows: &'a [Vec<Lanes>; 2],
+    inverse: Complex,
+}
+
+impl pulp::WithSimd for RankTwoUpdate<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, simd: S) {
+        let [r, s] = self.rows;
+        let zero = [simd.splat_f64s(0.0); 2];
+        for strip in 0..r.len() {
+            let entries = &mut self.matrix[strip_start(strip)..strip_start(strip + 1)];
+            for vector in 0..Lanes::vectors::<S>() {
+                let r_l = add_scaled(simd, self.inverse, r[strip].load::<S>(vector), zero);
+                let s_l = add_scaled(simd, -self.inverse, s[strip].load::<S>(vector), zero);
+                for (block, entries) in entries.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+                    let (r, s) = (&r[block], &s[block]);
+                    for (lane, entry) in entries.iter_mut().enumerate() {
+                        let sum = add_scaled(simd, s.get(lane), r_l, entry.load::<S>(vector));
+                        entry.store::<S>(vector, add_scaled(simd, r.get(lane), s_l, sum));
+                    }
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nqs_core::Streams;
+    use rand::RngExt;
+
+    use super::*;
+    use crate::Dtype;
+
+    fn value(amplitude: Amplitude) -> Complex {
+        amplitude.in_units_of(Complex::ZERO)
+    }
+
+    #[test]
+    fn neighbours_and_moves_match_pfaffians_from_scratch() {
+        let mut stream = Streams::new(1).stream(0);
+        for (size, arch) in [(7, Arch::new()), (70, Arch::new()), (21, Arch::Scalar)] {
+            let entries = Dtype::Complex.noise(size * size, 1.0, &mut stream);
+            let mut pivoted =
+                Pivoted { arch, ..Pivoted::new(size, |a, b| entries[a * size + b], Complex::ZERO) };
+            let mut is_member = vec![false; size];
+            for step in 0..30 {
+                let mut toggled: Vec<usize> =
+                    (0..size).filter(|_| stream.random_range(0..size) < 1 + step % 7).collect();
+                toggled.truncate(toggled.len() / 2 * 2);
+                toggled.iter().for_each(|&index| is_member[index] ^= true);
+                let set: Vec<usize> = (0..size).filter(|&index| is_member[index]).collect();
+                let expected = value(pfaffian(set.len(), |a, b| entries[set[a] * size + set[b]]));
+                assert!((value(pivoted.neighbour(&toggled)) / expected - 1.0).norm() < 1e-9);
+                pivoted.toggle(&mut toggled);
+                assert!((value(pivoted.pfaffian()) / expected - 1.0).norm() < 1e-9);
+            }
+        }
+    }
+
+    #[test]
+    fn the_derivative_of_a_singular_pfaffian_is_its_cofactor() {
+        // Pf = F₀₁F₂₃ − F₀₂F₁₃ + F₀₃F₁₂, which is zero for both matrices.
+        for upper in [[1.0, 2.0, 1.0, 3.0, 4.0, 5.0], [0.0, 0.0, 0.0, 3.0, 4.0, 5.0]] {
+            let pairs = [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3)];
+            let inverse = Pivoted::inverse(4, |a, b| {
+                upper[pairs.iter().position(|&pair| pair == (a, b)).unwrap()].into()
+            });
+            assert!(value(inverse.pfaffian()).norm() < 1e-14);
+            for (index, (a, b)) in pairs.into_iter().enumerate() {
+                let cofactor = upper[5 - index] * if index == 1 || index == 4 { -1.0 } else { 1.0 };
+                assert!((value(inverse.pfaffian()) * inverse.get(b, a) - cofactor).norm() < 1e-12);
+            }
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! Incremental amplitudes of a sum of Gaussian states. Flipping a spin toggles its two bonds.
+
+use nqs_core::{Amplitude, Walker, spin};
+
+use super::pivoted::Pivoted;
+use crate::FastPath;
+
+/// A transform is rebuilt after this many moves, so that rounding errors cannot add up.
+const MOVES_BETWEEN_REFRESHES: usize = 256;
+
+/// A transform whose pivots differ by more than this is rebuilt. If they still do, its state is next to a node,
+/// and its amplitudes are computed from scratch.
+const WORST_CONDITION: f64 = 1e6;
+
+/// The F and c of each Gaussian state.
+pub(super) struct Tables {
+    sites: usize,
+    components: Vec<Pivoted>,
+}
+
+impl Tables {
+    pub(super) fn new(sites: usize, components: Vec<Pivoted>) -> Self {
+        Self { sites, components }
+    }
+
+    /// Overwrites `bonds` with those that hold a wall in just one of `x` and `y`, in ascending order.
+    fn changed_bonds(&self, x: &[u64], y: &[u64], bonds: &mut Vec<usize>) {
+        bonds.clear();
+        let mut wraps = false;
+        spin::for_each_difference(x, y, |site| {
+            match site.checked_sub(1) {
+                None => wraps = true,
+                Some(before) if bonds.last() == Some(&before) => drop(bonds.pop()),
+                Some(before) => bonds.push(before),
+            }
+            bonds.push(site);
+        });
+        if wraps && bonds.pop_if(|last| *last == self.sites - 1).is_none() {
+            bonds.push(self.sites - 1);
+        }
+    }
+}
+
+impl FastPath for Tables {
+    fn walker(&self) -> Box<dyn Walker + '_> {
+        let all_down = vec![0; self.sites.div_ceil(64)];
+        Box::new(GaussianWalker {
+            tables: self,
+            transforms: self.components.clone(),
+            position: all_down.clone(),
+            all_down,
+            here: None,
+            moves: 0,
+            bonds: Vec::new(),
+        })
+    }
+}
+
+struct GaussianWalker<'a> {
+    tables: &'a Tables,
+    /// Each F, pivoted on the walls of the position.
+    transforms: Vec<Pivoted>,
+    position: Vec<u64>,
+    all_down: Vec<u64>,
+    /// ψ at the position, once it has been asked for.
+    here: Option<Amplitude>,
+    moves: usize,
+    bonds: Vec<usize>,
+}
+
+impl GaussianWalker<'_> {
+    fn rebuild(&mut self, component: usize) {
+        self.tables.changed_bonds(&self.all_down, &self.position, &mut self.bonds);
+        self.transforms[component].copy_from(&self.tables.components[component]);
+        self.transforms[component].toggle(&mut self.bonds);
+    }
+
+    fn term(&mut self, component: usize, y: &[u64]) -> Amplitude {
+        let is_sound = self.transforms[component].condition() <= WORST_CONDITION;
+        let (from, transform) = if is_sound {
+            (&self.position, &self.transforms[component])
+        } else {
+            (&self.all_down, &self.tables.components[component])
+        };
+        self.tables.changed_bonds(from, y, &mut self.bonds);
+        transform.neighbour(&self.bonds)
+    }
+}
+
+impl Walker for GaussianWalker<'_> {
+    fn reset(&mut self, x: &[u64]) {
+        self.position.copy_from_slice(x);
+        (self.here, self.moves) = (None, 0);
+        (0..self.transforms.len()).for_each(|component| self.rebuild(component));
+    }
+
+    fn amplitude(&mut self, y: &[u64]) -> Amplitude {
+        let first = self.term(0, y);
+        if self.transforms.len() == 1 {
+            return first;
+        }
+        let terms = [first, self.term(1, y)];
+        let log = Amplitude::common_unit(&terms);
+        let parity = if (self.tables.sites - spin::count_up(y)).is_multiple_of(2) { 1.0 } else { -1.0 };
+        Amplitude { factor: terms[0].in_units_of(log) + parity * terms[1].in_units_of(log), log }
+    }
+
+    fn propose(&mut self, y: &[u64]) -> f64 {
+        let here = self.here.unwrap_or_else(|| self.amplitude(&self.position.clone()));
+        self.here = Some(here);
+        if here.is_zero() {
+            f64::INFINITY
+        } else {
+            self.amplitude(y).in_units_of(here.log).norm_sqr() / here.factor.norm_sqr()
+        }
+    }
+
+    fn accept(&mut self, y: &[u64]) {
+        self.moves += 1;
+        if self.moves == MOVES_BETWEEN_REFRESHES {
+            return self.reset(y);
+        }
+        for transform in &mut self.transforms {
+            self.tables.changed_bonds(&self.position, y, &mut self.bonds);
+            transform.toggle(&mut self.bonds);
+        }
+        self.position.copy_from_slice(y);
+        self.here = None;
+        for component in 0..self.transforms.len() {
+            if self.transforms[component].condition() > WORST_CONDITION {
+                self.rebuild(component);
+            }
+        }
+    }
+}

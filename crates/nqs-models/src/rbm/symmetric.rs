@@ -1,0 +1,140 @@
+//! The RBM that is invariant under a lattice's translations.
+
+use burn::module::Module;
+use burn::tensor::{Device, Tensor};
+use nqs_core::{Complex, Error, Lattice, Result, SpinSpace, Stream, Streams};
+
+use super::walker::Tables;
+use super::{RbmConfig, hidden_units};
+use crate::device::upload;
+use crate::{Amplitudes, Ansatz, ComplexTensor, FastPath, SharedAffine, Sharing, Start, Weights};
+
+/// Πⱼ cosh θⱼ over filters f and translations g, with θ = b_f + Σᵢ W_if x_g(i).
+#[derive(Module, Debug)]
+pub(super) struct HiddenUnits {
+    layer: SharedAffine,
+}
+
+impl HiddenUnits {
+    pub(super) fn new(
+        config: &RbmConfig,
+        noise: f64,
+        lattice: &Lattice,
+        stream: &mut Stream,
+        device: &Device,
+    ) -> Result<Self> {
+        let (sites, translations) = (lattice.sites(), lattice.translations());
+        let filters = hidden_units(config.alpha, sites, sites / translations.len())?;
+        let hidden = filters * translations.len();
+        let [weight, bias] = [sites * filters, filters].map(|count| config.dtype.noise(count, noise, stream));
+
+        let mut entries = vec![0; sites * hidden];
+        for (unit, (translation, filter)) in translations
+            .iter()
+            .flat_map(|translation| (0..filters).map(move |filter| (translation, filter)))
+            .enumerate()
+        {
+            translation
+                .iter()
+                .enumerate()
+                .for_each(|(site, &image)| entries[image * hidden + unit] = site * filters + filter);
+        }
+        let weight = (
+            Weights::new(&weight, [sites, filters], config.dtype, device),
+            Sharing::new(entries, [sites, hidden]),
+        );
+        let bias = (
+            Weights::new(&bias, [filters], config.dtype, device),
+            Sharing::new((0..hidden).map(|unit| unit % filters).collect(), [1, hidden]),
+        );
+        Ok(Self { layer: SharedAffine::new(weight, bias) })
+    }
+
+    pub(super) fn log(&self, x: Tensor<2>) -> ComplexTensor<1> {
+        self.layer.forward(x).log_cosh().sum_rows()
+    }
+
+    pub(super) fn tables(&self, visible: &[Complex]) -> Option<Tables> {
+        let [weight, bias] = self.layer.expanded().map(ComplexTensor::into_values);
+        Tables::new(visible, &bias, &weight)
+    }
+}
+
+/// An [`Rbm`](crate::Rbm) whose hidden units are all translations of a few filters.
+///
+/// It has α · (sites in a unit cell) filters on a periodic lattice, and a visible bias for each set of sites
+/// that translations map to one another.
+#[derive(Module, Debug)]
+pub struct SymmetricRbm {
+    hidden: HiddenUnits,
+    visible: Weights<2>,
+    /// For each site, the number of its visible bias.
+    #[module(skip)]
+    orbits: Vec<usize>,
+}
+
+impl RbmConfig {
+    /// Builds the machine that is invariant under the translations of `lattice`.
+    ///
+    /// # Errors
+    ///
+    /// If `alpha` gives no whole number of filters, or the machine cannot represent the start.
+    pub fn init_symmetric(
+        &self,
+        space: &SpinSpace,
+        lattice: &Lattice,
+        streams: Streams,
+        device: &Device,
+    ) -> Result<SymmetricRbm> {
+        check_lattice(space, lattice)?;
+        let noise = self.start.check(space, self.noise.unwrap_or(Self::default_noise(self.start)))?;
+        if !matches!(self.start, Start::Random | Start::Plus) {
+            let cause = "a symmetric RBM can start only from the random or the plus state";
+            return Err(Error::input(cause, "use the `dressed-rbm` ansatz").about("init"));
+        }
+        let mut stream = streams.stream(0);
+        let hidden = HiddenUnits::new(self, noise, lattice, &mut stream, device)?;
+        let translations = lattice.translations();
+        let lowest: Vec<usize> = (0..space.sites())
+            .map(|site| translations.iter().map(|translation| translation[site]).fold(site, usize::min))
+            .collect();
+        let leaders: Vec<usize> = (0..space.sites()).filter(|&site| lowest[site] == site).collect();
+        let orbits = lowest.iter().map(|site| leaders.partition_point(|leader| leader < site)).collect();
+        let visible = Weights::new(
+            &self.dtype.noise(leaders.len(), noise, &mut stream),
+            [leaders.len(), 1],
+            self.dtype,
+            device,
+        );
+        Ok(SymmetricRbm { hidden, visible, orbits })
+    }
+}
+
+pub(super) fn check_lattice(space: &SpinSpace, lattice: &Lattice) -> Result<()> {
+    if space.sites() == lattice.sites() {
+        return Ok(());
+    }
+    Err(Error::input(
+        format!("a lattice of {} sites does not carry {space}", lattice.sites()),
+        "give both the same size",
+    ))
+}
+
+impl Ansatz for SymmetricRbm {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        let [count, _] = self.visible.dims();
+        let membership = self
+            .orbits
+            .iter()
+            .flat_map(|&own| (0..count).map(move |orbit| f64::from(u8::from(orbit == own))));
+        let sums = x.clone().matmul(upload(membership.collect(), [self.orbits.len(), count], &x.device()));
+        Amplitudes::from_log(self.hidden.log(x) + self.visible.apply(sums).sum_rows())
+    }
+
+    fn fast_path(&self) -> Option<Box<dyn FastPath>> {
+        let by_orbit = self.visible.value().into_values();
+        Some(Box::new(
+            self.hidden.tables(&self.orbits.iter().map(|&orbit| by_orbit[orbit]).collect::<Vec<_>>())?,
+        ))
+    }
+}

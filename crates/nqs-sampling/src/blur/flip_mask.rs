@@ -1,0 +1,93 @@
+//! The randomised blur that flips any set of spins.
+
+use nqs_core::{Error, Operator, Result, Row, Space, SpinSpace, Stream, spin};
+use rand::RngExt;
+
+use super::{BlurKernel, Sources, check_strength};
+
+/// With probability q₂ flips the spins of a random mask λ, and with probability q₁ follows another kernel.
+///
+/// The mask's size is uniform in 0…n, and then its sites are uniform. So samples reach every magnetisation,
+/// and with them the directions of the geometric tensor that lie outside the support of Hψ. A flip that would
+/// leave a sector is not made.
+#[derive(Clone, Debug)]
+pub struct FlipMaskKernel<K> {
+    space: SpinSpace,
+    q_mask: f64,
+    otherwise: K,
+}
+
+impl<K: BlurKernel> FlipMaskKernel<K> {
+    /// The kernel with q₁ = `q` and q₂ = `q_mask`. `kernel` builds the other kernel for a strength, as
+    /// [`HamiltonianKernel::new`](crate::HamiltonianKernel::new) does.
+    ///
+    /// # Errors
+    ///
+    /// If either is negative, or q + q_mask is not below 1.
+    pub fn new(
+        space: &SpinSpace,
+        q: f64,
+        q_mask: f64,
+        kernel: impl FnOnce(f64) -> Result<K>,
+    ) -> Result<Self> {
+        Error::unless_non_negative("q_mask", q_mask)?;
+        if check_strength(q)? + q_mask >= 1.0 {
+            let cause = format!("q + q_mask = {q} + {q_mask} leaves no sample where it is");
+            return Err(Error::input(cause, "keep their sum below 1").about("q_mask"));
+        }
+        Ok(Self { space: space.clone(), q_mask, otherwise: kernel(q / (1.0 - q_mask))? })
+    }
+}
+
+fn toggle(x: &mut [u64], mask: &[u64]) {
+    x.iter_mut().zip(mask).for_each(|(word, mask)| *word ^= mask);
+}
+
+impl<K: BlurKernel> BlurKernel for FlipMaskKernel<K> {
+    fn latent_words(&self) -> usize {
+        self.space.words() + self.otherwise.latent_words()
+    }
+
+    fn draw(&self, x: &mut [u64], latent: &mut [u64], hamiltonian: &dyn Operator, stream: &mut Stream) {
+        let (mask, rest) = latent.split_at_mut(self.space.words());
+        // Floyd's way to a uniform subset.
+        let sites = self.space.sites();
+        mask.fill(0);
+        for last in sites - stream.random_range(0..=sites)..sites {
+            let site = stream.random_range(0..=last);
+            spin::flip(mask, if spin::is_up(mask, site) { last } else { site });
+        }
+        if stream.random::<f64>() >= self.q_mask {
+            return self.otherwise.draw(x, rest, hamiltonian, stream);
+        }
+        // The other kernel's latent variable must not depend on the branch that was taken.
+        if !rest.is_empty() {
+            self.otherwise.draw(&mut x.to_vec(), rest, hamiltonian, stream);
+        }
+        toggle(x, mask);
+        if !self.space.contains(x) {
+            toggle(x, mask);
+        }
+    }
+
+    fn list_sources(
+        &self,
+        blurred: &[u64],
+        latent: &[u64],
+        hamiltonian: &dyn Operator,
+        row: &Row,
+        sources: &mut Sources,
+    ) {
+        let (mask, rest) = latent.split_at(self.space.words());
+        sources.with_probability(1.0 - self.q_mask, |sources| {
+            self.otherwise.list_sources(blurred, rest, hamiltonian, row, sources)
+        });
+        let mut source = blurred.to_vec();
+        toggle(&mut source, mask);
+        if self.space.contains(&source) {
+            sources.other(&source, self.q_mask)
+        } else {
+            sources.itself(self.q_mask)
+        }
+    }
+}

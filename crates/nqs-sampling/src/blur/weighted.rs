@@ -1,0 +1,61 @@
+//! The blur that prefers the Hamiltonian's large elements.
+
+use nqs_core::{Operator, Result, Row, Stream};
+use rand::RngExt;
+
+use super::{BlurKernel, Sources, check_strength};
+
+/// With probability q, goes to a neighbour in proportion to its matrix element.
+///
+/// So K(x′|x) = q |⟨x′|H|x⟩| / Σᵧ |⟨y|H|x⟩|, with the *source's* sum. If all elements have one size, that is
+/// the paper's q/N(x). It suits couplings of very different sizes, and states on which few channels are open.
+/// Each weight needs the sums of all neighbours, which is quadratic in the channels but needs no more amplitudes.
+#[derive(Clone, Copy, Debug)]
+pub struct WeightedKernel {
+    q: f64,
+}
+
+impl WeightedKernel {
+    /// The kernel of strength `q`.
+    ///
+    /// # Errors
+    ///
+    /// Unless 0 ≤ q < 1.
+    pub fn new(q: f64) -> Result<Self> {
+        Ok(Self { q: check_strength(q)? })
+    }
+}
+
+fn sizes(operator: &dyn Operator, x: &[u64]) -> impl Iterator<Item = f64> {
+    (0..operator.channels()).map(|channel| operator.element(x, channel).norm_sqr().sqrt())
+}
+
+impl BlurKernel for WeightedKernel {
+    fn draw(&self, x: &mut [u64], _: &mut [u64], hamiltonian: &dyn Operator, stream: &mut Stream) {
+        let uniform: f64 = stream.random();
+        if uniform < self.q {
+            let mut rest = uniform / self.q * sizes(hamiltonian, x).sum::<f64>();
+            let chosen = sizes(hamiltonian, x).position(|size| {
+                rest -= size;
+                rest < 0.0
+            });
+            if let Some(channel) = chosen {
+                hamiltonian.follow(x, channel);
+            }
+        }
+    }
+
+    fn list_sources(
+        &self,
+        _: &[u64],
+        _: &[u64],
+        hamiltonian: &dyn Operator,
+        row: &Row,
+        sources: &mut Sources,
+    ) {
+        sources.itself(if row.elements.is_empty() { 1.0 } else { 1.0 - self.q });
+        for (index, (x, element)) in row.neighbours.iter().zip(&row.elements).enumerate() {
+            sources.neighbour(index, self.q * element.norm() / sizes(hamiltonian, x).sum::<f64>());
+        }
+    }
+}

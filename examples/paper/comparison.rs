@@ -1,0 +1,97 @@
+//! Curves of an observable beside the exact one.
+
+use nqs::cli::plot::{Curve, Panel, Stroke};
+use nqs::cli::{Failure, Point, Series};
+
+use crate::reproduction::{Reproduction, Run};
+
+/// The errors that a curve must stay within.
+#[derive(Clone, Copy)]
+pub struct Target {
+    pub rms: f64,
+    pub largest: f64,
+}
+
+/// One `column` against time, over all evolve stages in turn.
+pub fn trajectory(reproduction: &Reproduction, run: &Run, column: &str) -> Result<Vec<Point>, Failure> {
+    let series = Series::read(reproduction.folder.join(&run.folder))?;
+    let mut points: Vec<Point> = Vec::new();
+    for stage in series.stages().into_iter().filter(|&stage| series.is_timed(stage)) {
+        let start = points.pop().map_or(0.0, |last| last.x);
+        points.extend(
+            series.curve(stage, column).into_iter().map(|point| Point { x: start + point.x, ..point }),
+        );
+    }
+    Ok(points)
+}
+
+/// A panel that is being filled.
+pub struct Comparison {
+    column: &'static str,
+    exact: Vec<Point>,
+    panel: Panel,
+}
+
+impl Comparison {
+    /// Solves `exact` exactly, to compare its `column` with.
+    pub fn new(
+        reproduction: &Reproduction,
+        exact: &Run,
+        column: &'static str,
+        title: &str,
+        y_label: &str,
+    ) -> Result<Self, Failure> {
+        reproduction.job(exact).exact()?;
+        let panel = Panel {
+            title: title.to_owned(),
+            x_label: "t".to_owned(),
+            y_label: y_label.to_owned(),
+            ..Panel::default()
+        };
+        Ok(Self { column, exact: trajectory(reproduction, exact, column)?, panel })
+    }
+
+    /// Draws `run`, and prints its error. With a `target`, it must also meet that and reach the end.
+    pub fn add(
+        &mut self,
+        reproduction: &mut Reproduction,
+        run: &Run,
+        style: Curve,
+        target: Option<Target>,
+    ) -> Result<(), Failure> {
+        let points = trajectory(reproduction, run, self.column)?;
+        let exact_at = |time: f64| self.exact.iter().find(|exact| (exact.x - time).abs() < 1e-9);
+        let errors: Vec<f64> =
+            points.iter().filter_map(|point| Some((point.y - exact_at(point.x)?.y).abs())).collect();
+        let rms = (errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64).sqrt();
+        let largest = errors.iter().copied().fold(0.0, f64::max);
+        let is_whole = errors.len() == self.exact.len();
+        let mut line = format!("{:<22} rms {rms:.4}  largest {largest:.4}", run.folder);
+        if !is_whole {
+            line += &format!("  up to t = {}", points.last().map_or(0.0, |last| last.x));
+        }
+        if let Some(target) = target {
+            line += &format!("  (target {} and {})", target.rms, target.largest);
+            reproduction.require(is_whole && rms <= target.rms && largest <= target.largest, line.clone());
+        }
+        println!("{line}");
+        self.panel.curves.push(Curve { points, ..style });
+        Ok(())
+    }
+
+    /// The panel, with the exact curve in front.
+    pub fn finish(mut self) -> Panel {
+        self.panel.curves.push(Curve {
+            points: self.exact,
+            label: "exact".to_owned(),
+            colour: "black".to_owned(),
+            stroke: Stroke::Dashed,
+        });
+        self.panel
+    }
+}
+
+/// The look of a curve, without its points.
+pub fn style(label: impl Into<String>, colour: usize) -> Curve {
+    Curve::new(Vec::new(), label, colour)
+}

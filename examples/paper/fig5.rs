@@ -1,0 +1,137 @@
+//! Fig. 5: parity mixing, on 8 spins with an RBM and on 64 with Gaussian states.
+
+mod comparison;
+mod reproduction;
+
+use comparison::{Comparison, Target, style, trajectory};
+use nqs::cli::plot::{Curve, Figure, Panel, Stroke};
+use nqs::cli::{Failure, Point};
+use reproduction::{Reproduction, Run};
+
+/// The blur strengths, each with its colour.
+const STRENGTHS: [(f64, usize); 5] = [(0.1, 5), (0.3, 2), (0.5, 0), (0.7, 3), (0.9, 4)];
+
+/// The field of each large quench, and how it differs from fig5c.toml.
+const QUENCHES: [(&str, &str); 2] = [
+    ("0.125", "parameters.h=0.125 stage.0.time=2 stage.0.every=0.025 stage.0.integrator.dt=0.025"),
+    ("1", ""),
+];
+
+/// Four standard errors of the ESS, at the 32,768 samples of a row.
+const ESS_NOISE: f64 = 0.012;
+
+fn main() -> std::process::ExitCode {
+    Reproduction::main("fig5", |reproduction| {
+        let blurred =
+            STRENGTHS.map(|(q, _)| Run::new(format!("a-q{q}"), "fig5a.toml", &format!("blur.q={q}")));
+        let standard = [
+            Run::new("a-standard", "fig5a.toml", "blur.q=0"),
+            Run::new("a-standard-t0.05", "fig5a_late.toml", ""),
+        ];
+        let large = QUENCHES.map(|(h, settings)| {
+            [
+                Run::new(format!("c-h{h}"), "fig5c.toml", settings),
+                Run::new(format!("c-h{h}-standard"), "fig5c.toml", &format!("{settings} blur.q=0")),
+            ]
+        });
+        reproduction.run_all(&[large.as_flattened(), &standard, &blurred].concat())?;
+
+        let mut small = Comparison::new(
+            reproduction,
+            &Run::new("a-exact", "fig5a.toml", ""),
+            "parity",
+            "(a) 8 spins, RBM",
+            "parity",
+        )?;
+        small.add(reproduction, &standard[0], style("standard", 1), None)?;
+        small.add(reproduction, &standard[1], style("standard, t₀ = 0.05", 6), None)?;
+        for (run, (q, colour)) in blurred.iter().zip(STRENGTHS) {
+            small.add(
+                reproduction,
+                run,
+                style(format!("q = {q}"), colour),
+                Some(Target { rms: 0.02, largest: 0.07 }),
+            )?;
+        }
+        let small = small.finish();
+        let mut panels = vec![
+            small.clone(),
+            early(&small),
+            effective_sample_size(reproduction, &blurred)?,
+            differences(&small),
+        ];
+
+        for ([blurred, standard], (h, settings)) in large.iter().zip(QUENCHES) {
+            let exact = Run::new(format!("c-h{h}-exact"), "fig5c.toml", settings);
+            let mut comparison = Comparison::new(
+                reproduction,
+                &exact,
+                "parity",
+                &format!("(c) 64 spins, Gaussian states, h = {h}"),
+                "parity",
+            )?;
+            comparison.add(reproduction, standard, style("standard", 1), None)?;
+            comparison.add(
+                reproduction,
+                blurred,
+                style("q = 0.5", 0),
+                Some(Target { rms: 0.02, largest: 0.06 }),
+            )?;
+            panels.push(comparison.finish());
+        }
+        Ok(Figure { columns: 2, panels })
+    })
+}
+
+/// The paper's inset.
+fn early(whole: &Panel) -> Panel {
+    let mut panel = Panel { title: "(a) early times".to_owned(), ..whole.clone() };
+    panel.curves.iter_mut().for_each(|curve| curve.points.retain(|point| point.x < 0.2 + 1e-9));
+    panel
+}
+
+/// The blurred curves of `whole` less the exact one, which is its last.
+fn differences(whole: &Panel) -> Panel {
+    let exact = &whole.curves[whole.curves.len() - 1].points;
+    let difference = |curve: &Curve| {
+        let points = curve.points.iter().zip(exact).map(|(point, exact)| Point {
+            y: point.y - exact.y,
+            error: 0.0,
+            ..*point
+        });
+        Curve { points: points.collect(), ..curve.clone() }
+    };
+    let curves = whole.curves.iter().filter(|curve| curve.label.starts_with("q =")).map(difference).collect();
+    Panel {
+        title: "(a) error of the blurred runs".to_owned(),
+        y_label: "parity − exact".to_owned(),
+        curves,
+        ..whole.clone()
+    }
+}
+
+fn effective_sample_size(reproduction: &mut Reproduction, runs: &[Run]) -> Result<Panel, Failure> {
+    let mut curves = Vec::new();
+    for (run, (q, colour)) in runs.iter().zip(STRENGTHS) {
+        let points = trajectory(reproduction, run, "ess")?;
+        let lowest = points.iter().map(|point| point.y).fold(1.0, f64::min);
+        reproduction.require(
+            lowest > 1.0 - q - ESS_NOISE,
+            format!("the ESS of {} falls to {lowest:.3}, below 1 − q", run.folder),
+        );
+        let bound = points.iter().map(|point| Point { y: 1.0 - q, ..*point }).collect();
+        curves.extend([
+            Curve { stroke: Stroke::Dashed, ..Curve::new(bound, "", colour) },
+            Curve::new(points, format!("q = {q}"), colour),
+        ]);
+    }
+    let title = "(b) effective sample size, and 1 − q dashed".to_owned();
+    Ok(Panel {
+        title,
+        x_label: "t".to_owned(),
+        y_label: "ESS".to_owned(),
+        y_range: Some((0.0, 1.05)),
+        curves,
+        ..Panel::default()
+    })
+}
