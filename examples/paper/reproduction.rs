@@ -103,7 +103,8 @@ impl Reproduction {
                     .into_iter()
                     .for_each(|mut active| active.retain(|folder| *folder != run.folder));
                 bar.inc(1);
-                bar.suspend(|| eprintln!("[{}/{}] {} {ending}", bar.position(), runs.len(), run.folder));
+                let line = format!("[{}/{}] {} {ending}", bar.position(), runs.len(), run.folder);
+                bar.suspend(|| eprintln!("{line}"));
             }
             Ok(())
         };
