@@ -6,6 +6,14 @@ default:
 run file="examples/parity_mixing.toml" *options:
     cargo run --release -- run {{file}} {{options}}
 
+# Fig. 2: the heavy tail of the force at a node
+reproduce-fig2 *options:
+    cargo run --release --example fig2 -- {{options}}
+
+# Fig. 3: the bias of the force on one spin
+reproduce-fig3 *options:
+    cargo run --release --example fig3 -- {{options}}
+
 # Fig. 4: one spin, and the 2 × 2 Heisenberg quench
 reproduce-fig4 *options:
     cargo run --release --example fig4 -- {{options}}
@@ -21,6 +29,10 @@ reproduce-fig6 *options:
 # The appendix's figure: spectra of the geometric tensor
 reproduce-qgt *options:
     cargo run --release --example qgt -- {{options}}
+
+# Table I: the blur against its rivals
+reproduce-table1 *options:
+    cargo run --release --example table1 -- {{options}}
 
 # Run every test
 test:

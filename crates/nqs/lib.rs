@@ -35,15 +35,17 @@ pub use nqs_sampling as sampling;
 /// The names that most programs need.
 pub mod prelude {
     pub use nqs_core::{
-        Bonds, Complex, Lattice, LatticeKind, Operator, PauliSum, Space, SpinOperator, SpinSpace, Streams,
-        TimeDependent, WaveFunction,
+        Bonds, Complex, Lattice, LatticeKind, Operator, ParticleOperator, ParticleSpace, PauliSum, Space,
+        SpinOperator, SpinSpace, Streams, TimeDependent, WaveFunction,
     };
     pub use nqs_dynamics::{
         Evolution, EvolutionOptions, GroundStateSearch, Integrator, Regularizer, Sampling, Simulation, Time,
     };
     pub use nqs_models::{
         Affine, Amplitudes, Ansatz, ComplexTensor, DenseConfig, DressedRbmConfig, Dtype, GaussianConfig,
-        MarshallSign, Model, RbmConfig, Start, Variational, Weights, cpu,
+        MarshallSign, Model, RbmConfig, SlaterJastrowConfig, Start, Variational, Weights, cpu,
     };
-    pub use nqs_sampling::{FlipMaskKernel, HamiltonianKernel, Metropolis, Moves, WeightedKernel};
+    pub use nqs_sampling::{
+        DisplacementKernel, FlipMaskKernel, Guide, HamiltonianKernel, Metropolis, Moves, WeightedKernel,
+    };
 }

@@ -3,7 +3,8 @@
 use nqs::cli::plot::{Curve, Panel, Stroke};
 use nqs::cli::{Failure, Point, Series};
 
-use crate::reproduction::{Reproduction, Run};
+use crate::reproduction::Reproduction;
+use crate::runs::Run;
 
 /// The errors that a curve must stay within.
 #[derive(Clone, Copy)]

@@ -2,10 +2,12 @@
 
 mod comparison;
 mod reproduction;
+mod runs;
 
 use comparison::{Comparison, Target, style};
 use nqs::cli::plot::Figure;
-use reproduction::{Reproduction, Run};
+use reproduction::Reproduction;
+use runs::Run;
 
 fn main() -> std::process::ExitCode {
     Reproduction::main("fig4", |reproduction| {

@@ -2,11 +2,13 @@
 
 mod comparison;
 mod reproduction;
+mod runs;
 
 use comparison::{Comparison, Target, style, trajectory};
 use nqs::cli::plot::{Curve, Figure, Panel, Stroke};
 use nqs::cli::{Failure, Point};
-use reproduction::{Reproduction, Run};
+use reproduction::Reproduction;
+use runs::Run;
 
 /// The blur strengths, each with its colour.
 const STRENGTHS: [(f64, usize); 5] = [(0.1, 5), (0.3, 2), (0.5, 0), (0.7, 3), (0.9, 4)];

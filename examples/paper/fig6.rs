@@ -3,11 +3,13 @@
 mod comparison;
 mod relaxation;
 mod reproduction;
+mod runs;
 
 use comparison::{Comparison, Target, style};
 use nqs::cli::plot::Figure;
 use relaxation::{FORMS, blurred_runs};
-use reproduction::{Reproduction, Run};
+use reproduction::Reproduction;
+use runs::Run;
 
 const TARGET: Target = Target { rms: 0.002, largest: 0.008 };
 

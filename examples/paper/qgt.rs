@@ -2,6 +2,7 @@
 
 mod relaxation;
 mod reproduction;
+mod runs;
 
 use nqs::cli::plot::{Curve, Figure, Panel};
 use nqs::cli::{Point, SpectrumRow};

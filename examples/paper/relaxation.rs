@@ -1,6 +1,6 @@
 //! The runs of Fig. 6, which the appendix's figure shares.
 
-use crate::reproduction::Run;
+use crate::runs::Run;
 
 /// Each panel's letter, its form of the ansatz, and the setting that selects it.
 pub const FORMS: [(&str, &str, &str); 2] =

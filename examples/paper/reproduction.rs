@@ -1,14 +1,12 @@
-//! What the figure programs share: running their curves side by side, and judging them.
+//! What every figure program does: read its arguments, save its figure, and report what it missed.
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::sync::Mutex;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use clap::Parser;
-use indicatif::{ProgressBar, ProgressStyle};
+use nqs::cli::Failure;
 use nqs::cli::plot::Figure;
-use nqs::cli::{Failure, Job, Series};
 
 /// Draws one of the paper's figures, and exits with 1 if a curve misses its target.
 #[derive(Parser)]
@@ -16,47 +14,23 @@ struct Arguments {
     /// The folder for the figure and its runs, which replace earlier ones [default: out/NAME]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Replace a value in every run file, such as seed=2
-    #[arg(long = "set", value_name = "KEY=VALUE")]
-    settings: Vec<String>,
-}
-
-/// One curve: an output folder, the run file beside this program, and its `--set` arguments.
-#[derive(Clone)]
-pub struct Run {
-    pub folder: String,
-    file: &'static str,
-    settings: Vec<String>,
-}
-
-impl Run {
-    /// `settings` are separated by spaces.
-    pub fn new(folder: impl Into<String>, file: &'static str, settings: &str) -> Self {
-        Self {
-            folder: folder.into(),
-            file,
-            settings: settings.split_whitespace().map(String::from).collect(),
-        }
-    }
+    /// The seed of every run
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
 }
 
 pub struct Reproduction {
-    name: &'static str,
     pub folder: PathBuf,
-    settings: Vec<String>,
+    pub seed: u64,
     misses: Vec<String>,
 }
 
 impl Reproduction {
     /// Runs `draw`, saves its figure as `name`, and reports the misses.
     pub fn main(name: &'static str, draw: impl FnOnce(&mut Self) -> Result<Figure, Failure>) -> ExitCode {
-        let (Arguments { out, settings }, started) = (Arguments::parse(), Instant::now());
-        let mut reproduction = Self {
-            name,
-            folder: out.unwrap_or_else(|| Path::new("out").join(name)),
-            settings,
-            misses: Vec::new(),
-        };
+        let (Arguments { out, seed }, started) = (Arguments::parse(), Instant::now());
+        let mut reproduction =
+            Self { folder: out.unwrap_or_else(|| Path::new("out").join(name)), seed, misses: Vec::new() };
         let picture = reproduction.folder.join(name);
         let saved = draw(&mut reproduction).and_then(|figure| {
             ["svg", "png"].iter().try_for_each(|format| figure.save(&picture.with_extension(format)))
@@ -68,67 +42,6 @@ impl Reproduction {
         println!("Drew {}.svg and .png in {:.0} s.", picture.display(), started.elapsed().as_secs_f64());
         reproduction.misses.iter().for_each(|miss| println!("MISSED: {miss}"));
         if reproduction.misses.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
-    }
-
-    pub fn job(&self, run: &Run) -> Job {
-        let job = Job::new(Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/paper").join(run.file));
-        run.settings
-            .iter()
-            .chain(&self.settings)
-            .fold(job, Job::set)
-            .out(self.folder.join(&run.folder))
-            .force(true)
-            .quiet(true)
-    }
-
-    /// Runs as many curves at a time as there are cores, in this order. One that breaks down keeps its rows.
-    pub fn run_all(&self, runs: &[Run]) -> Result<(), Failure> {
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let style = ProgressStyle::with_template("{prefix} {bar:24} {pos}/{len} runs, {elapsed}  {wide_msg}");
-        let bar = ProgressBar::new(runs.len() as u64)
-            .with_prefix(self.name)
-            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
-        let (waiting, active) = (Mutex::new(runs.iter()), Mutex::new(Vec::new()));
-        let next = || waiting.lock().ok()?.next();
-        let work = || -> Result<(), Failure> {
-            while let Some(run) = next() {
-                active.lock().into_iter().for_each(|mut active| active.push(run.folder.as_str()));
-                let ending = match self.job(run).threads(cores.div_ceil(runs.len())).run() {
-                    Ok(summary) => format!("finished in {:.0} s", summary.seconds()),
-                    Err(failure) if failure.exit_status() == 1 => format!("broke down in {failure}"),
-                    Err(failure) => return Err(failure),
-                };
-                active
-                    .lock()
-                    .into_iter()
-                    .for_each(|mut active| active.retain(|folder| *folder != run.folder));
-                bar.inc(1);
-                let line = format!("[{}/{}] {} {ending}", bar.position(), runs.len(), run.folder);
-                bar.suspend(|| eprintln!("{line}"));
-            }
-            Ok(())
-        };
-        let outcome = std::thread::scope(|scope| {
-            let workers: Vec<_> = (0..cores.min(runs.len())).map(|_| scope.spawn(work)).collect();
-            while !workers.iter().all(|worker| worker.is_finished()) {
-                let folders = active.lock().map(|active| active.clone()).unwrap_or_default();
-                bar.set_message(
-                    folders.iter().filter_map(|folder| self.place(folder)).collect::<Vec<_>>().join(", "),
-                );
-                std::thread::sleep(Duration::from_millis(250));
-            }
-            workers
-                .into_iter()
-                .try_for_each(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-        });
-        bar.finish_and_clear();
-        outcome
-    }
-
-    /// How far the run in `folder` has come.
-    fn place(&self, folder: &str) -> Option<String> {
-        let series = Series::read(self.folder.join(folder)).ok()?;
-        Some(format!("{folder} at {}", series.curve(*series.stages().last()?, "energy").last()?.x))
     }
 
     /// Notes a `claim` that does not hold.

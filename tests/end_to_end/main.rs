@@ -1,6 +1,7 @@
 //! The `nqs` command, run as a user runs it.
 
 mod bad_input;
+mod continuum;
 mod figures;
 mod folder;
 mod manual;

@@ -23,6 +23,11 @@ pub trait Space: Debug + Display + Send + Sync {
     /// Overwrites `x` with a random member.
     fn randomize(&self, x: &mut [u64], stream: &mut Stream);
 
+    /// Whether its members are real coordinates.
+    fn is_continuous(&self) -> bool {
+        false
+    }
+
     /// The numbered members, if there are few enough to count in a `usize`.
     fn basis(&self) -> Option<&dyn Basis> {
         None

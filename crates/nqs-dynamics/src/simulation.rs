@@ -13,7 +13,7 @@ use crate::{Measurement, Regularizer, SolveIn, Tangent, Time, Timings};
 #[derive(Clone)]
 #[non_exhaustive]
 pub enum Sampling {
-    /// By Markov chains, whose samples are then blurred.
+    /// By Markov chains, whose samples are then blurred unless they follow a guide.
     Metropolis(Metropolis),
     /// Exactly, over every configuration.
     FullSum,
@@ -56,7 +56,7 @@ struct Sampler {
 }
 
 impl Simulation {
-    /// Samples `state`, with the Hamiltonian blur at q = 0.5.
+    /// Samples `state`, with the Hamiltonian blur at q = 0.5. Particles need [`set_kernel`](Self::set_kernel).
     pub fn new(state: Box<dyn Variational>, sampling: Sampling, seed: u64) -> Self {
         let (kernel, streams) =
             (Arc::new(HamiltonianKernel::default()), Streams::new(seed).branch("simulation", 0));
@@ -197,13 +197,13 @@ impl Sampler {
         timings: &mut Timings,
     ) -> Result<(Ensemble, Option<Configurations>)> {
         hamiltonian.check_hamiltonian()?;
-        let Sampling::Metropolis(metropolis) = &self.sampling else {
+        let Sampling::Metropolis(metropolis) = &mut self.sampling else {
             return Ok((
                 timed(&mut timings.local_energy, || Ensemble::full_sum(evaluator, hamiltonian))?,
                 None,
             ));
         };
-        let (blurred, ends) = timed(&mut timings.sampling, || -> Result<_> {
+        let samples = timed(&mut timings.sampling, || {
             let start = || self.streams.branch("start", self.steps);
             let positions = match &self.positions {
                 Some(positions) if self.is_burnt_in => positions.clone(),
@@ -211,21 +211,28 @@ impl Sampler {
                 None => metropolis.start(evaluator, hamiltonian, start())?,
             };
             self.is_burnt_in = true;
-            let samples = metropolis.sample(
+            metropolis.sample(
                 self.positions.insert(positions),
                 count.unwrap_or(metropolis.samples),
                 evaluator,
                 hamiltonian,
                 streams,
-            )?;
-            Ok((
-                Blurred::draw(&samples, &*self.kernel, hamiltonian, streams.branch("blur", 0)),
-                samples.ends(),
-            ))
+            )
         })?;
-        let ensemble = timed(&mut timings.local_energy, || {
-            Ensemble::weigh(&blurred, &*self.kernel, evaluator, hamiltonian)
-        })?;
-        Ok((ensemble, Some(ends)))
+        let ensemble = match metropolis.guide {
+            Some(guide) => timed(&mut timings.local_energy, || {
+                Ensemble::reweigh(&samples, guide, evaluator, hamiltonian)
+            }),
+            None => {
+                self.kernel.check(hamiltonian.space())?;
+                let blurred = timed(&mut timings.sampling, || {
+                    Blurred::draw(&samples, &*self.kernel, hamiltonian, streams.branch("blur", 0))
+                });
+                timed(&mut timings.local_energy, || {
+                    Ensemble::weigh(&blurred, &*self.kernel, evaluator, hamiltonian)
+                })
+            }
+        };
+        Ok((ensemble?, Some(samples.ends())))
     }
 }

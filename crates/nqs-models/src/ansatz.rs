@@ -121,3 +121,15 @@ impl std::ops::Add for Amplitudes {
         Self { factor: Some(self.in_units_of(unit.clone()) + other.in_units_of(unit.clone())), log: unit }
     }
 }
+
+/// The product of two states.
+impl std::ops::Mul for Amplitudes {
+    type Output = Self;
+
+    fn mul(self, other: Self) -> Self {
+        other
+            .factor
+            .into_iter()
+            .fold(Self { factor: self.factor, log: std::ops::Add::add(self.log, other.log) }, Self::times)
+    }
+}

@@ -84,12 +84,17 @@ fn verify_walker(state: &dyn WaveFunction, samples: &Configurations, stream: &mu
     Ok(())
 }
 
-/// A member of the space that differs from `x` in a bit or two, or `x` if none is found.
+/// A member of the space that differs from `x` in a spin or coordinate or two, or `x` if none is found.
 fn nearby(space: &dyn Space, x: &[u64], stream: &mut Stream) -> Vec<u64> {
     let mut candidates = (0..100).map(|_| {
         let mut y = x.to_vec();
         for _ in 0..stream.random_range(1..=2) {
-            nqs_core::spin::flip(&mut y, stream.random_range(0..space.coordinates().min(64 * x.len())));
+            let index = stream.random_range(0..space.coordinates().min(64 * x.len()));
+            if space.is_continuous() {
+                y[index] = (f64::from_bits(y[index]) + stream.random_range(-0.1..0.1)).to_bits();
+            } else {
+                nqs_core::spin::flip(&mut y, index);
+            }
         }
         y
     });

@@ -3,7 +3,7 @@
 use nqs_core::{Amplitude, Complex, Configurations, Distinct, Error, Operator, Result};
 
 use crate::evaluator::Surroundings;
-use crate::{BlurKernel, Blurred, Evaluator};
+use crate::{BlurKernel, Blurred, Evaluator, Guide, Samples};
 
 /// Distinct configurations, each with a scale that turns sums over them into sums over the space.
 ///
@@ -102,10 +102,7 @@ impl Ensemble {
             density_of_case[case] = density;
         }
         if density_of_case.contains(&0.0) {
-            return Err(Error::numerical(
-                "a sample lies where the state and all of its blur sources vanish",
-                "start the chains inside the state's support, and use moves that can cross it",
-            ));
+            return Err(outside_support());
         }
         let mut masses = vec![0.0; locals.len()];
         for &case in &case_of_sample {
@@ -117,6 +114,54 @@ impl Ensemble {
         let units = locals.iter().zip(&masses).map(|(local, mass)| local.unit - 0.5 * mass.ln()).collect();
         let (ensemble, total_weight) = Self::normalized(rows.configurations().clone(), &locals, units)?;
         let sampled = Sampled { draws, chains: blurred.chains, acceptance: blurred.acceptance, total_weight };
+        Ok(Self { sampled: Some(sampled), ..ensemble })
+    }
+
+    /// Merges and reweighs samples that were drawn from a `guide`. Its norm is unknown, so the weights are
+    /// scaled to average 1, and no estimator is free of a bias of order 1/N.
+    ///
+    /// # Errors
+    ///
+    /// As [`weigh`](Self::weigh).
+    pub fn reweigh(
+        samples: &Samples,
+        guide: Guide,
+        evaluator: &mut Evaluator,
+        hamiltonian: &dyn Operator,
+    ) -> Result<Self> {
+        evaluator.state().space().check_same(hamiltonian.space(), "the Hamiltonian")?;
+        let mut rows = Distinct::new(samples.configurations().words());
+        let row_of_sample: Vec<usize> = samples.configurations().iter().map(|x| rows.insert(x)).collect();
+        let rows = rows.configurations();
+        let mut counts = vec![0.0_f64; rows.len()];
+        row_of_sample.iter().for_each(|&row| counts[row] += 1.0);
+        let local = |index: usize, surroundings: &Surroundings, amplitudes: &[Amplitude]| {
+            (
+                Local::new(index, surroundings, amplitudes),
+                guide.log_density(&rows[index], &surroundings.row, amplitudes),
+            )
+        };
+        let (locals, log_densities): (Vec<Local>, Vec<f64>) =
+            evaluator.around(rows, hamiltonian, |_, _, _| {}, local)?.into_iter().unzip();
+        if log_densities.contains(&f64::NEG_INFINITY) {
+            return Err(outside_support());
+        }
+        let log_weights = locals
+            .iter()
+            .zip(&log_densities)
+            .map(|(local, density)| 2.0 * local.unit.re + local.amplitude.norm_sqr().ln() - density);
+        let largest = log_weights.fold(f64::MIN, f64::max);
+        let unit = |row: usize| {
+            Complex::new(0.5 * (log_densities[row] + largest - counts[row].ln()), locals[row].unit.im)
+        };
+        let (ensemble, _) = Self::normalized(rows.clone(), &locals, (0..rows.len()).map(unit).collect())?;
+        let draws: Vec<_> = row_of_sample.iter().map(|&row| (row, 1.0 / counts[row])).collect();
+        let sampled = Sampled {
+            total_weight: draws.len() as f64,
+            draws,
+            chains: samples.chains(),
+            acceptance: samples.acceptance(),
+        };
         Ok(Self { sampled: Some(sampled), ..ensemble })
     }
 
@@ -208,6 +253,13 @@ impl Ensemble {
 fn not_finite() -> Error {
     Error::numerical(
         "a local estimator is not finite",
-        "the parameters may have diverged: take smaller steps, or regularise more",
+        "look for a potential that is not a number somewhere; if there is none, take smaller steps or regularise more",
+    )
+}
+
+fn outside_support() -> Error {
+    Error::numerical(
+        "a sample lies where the density that it was drawn from vanishes",
+        "start the chains inside the state's support, and use moves that can cross it",
     )
 }

@@ -47,6 +47,14 @@ impl Ensemble {
             .collect()
     }
 
+    /// Each sample's term in the inner product of the rows `a` and `b`, which is their mean. A full sum has none.
+    ///
+    /// Their distribution shows whether an estimator has a heavy tail.
+    pub fn sample_terms(&self, a: &[Complex], b: &[Complex]) -> Vec<Complex> {
+        let draws = self.sampled.as_ref().map_or(&[][..], |sampled| &sampled.draws);
+        draws.iter().map(|&(row, share)| a[row].conj() * b[row] * share * draws.len() as f64).collect()
+    }
+
     /// The effective share of the samples, ⟨ω⟩²/⟨ω²⟩, which is at least 1 − q. A full sum has none.
     pub fn effective_sample_size(&self) -> Option<f64> {
         let sampled = self.sampled.as_ref()?;

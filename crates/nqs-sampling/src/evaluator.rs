@@ -59,6 +59,10 @@ impl<'a> Evaluator<'a> {
     ///
     /// If the state fails.
     pub fn amplitudes(&mut self, configurations: &Configurations) -> Result<Vec<Amplitude>> {
+        // In the continuum, hardly any configuration comes twice.
+        if self.state.space().is_continuous() {
+            return self.state.amplitudes(configurations);
+        }
         if self.known.configurations().as_words().len() > MOST_REMEMBERED_WORDS {
             *self = Self::new(self.state);
         }

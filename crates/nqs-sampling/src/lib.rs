@@ -14,7 +14,7 @@
 //! let state = Tabulated::new(space.clone(), vec![Complex::ONE, Complex::ZERO])?;
 //! let (evaluator, streams) = (&mut Evaluator::new(&state), Streams::new(1));
 //!
-//! let metropolis = Metropolis::new(&space, Moves::flips(&space), 4096);
+//! let mut metropolis = Metropolis::new(&space, Moves::flips(&space), 4096);
 //! let chains = metropolis.start(evaluator, &hamiltonian, streams.branch("start", 0))?;
 //! let samples = metropolis.sample(&chains, 4096, evaluator, &hamiltonian, streams.branch("chains", 0))?;
 //! let kernel = HamiltonianKernel::new(0.5)?;
@@ -28,14 +28,18 @@ mod blur;
 mod ensemble;
 mod estimators;
 mod evaluator;
+mod guide;
 mod metropolis;
 mod moves;
 mod samples;
 mod table;
 
-pub use blur::{BlurKernel, Blurred, FlipMaskKernel, HamiltonianKernel, Sources, WeightedKernel};
+pub use blur::{
+    BlurKernel, Blurred, DisplacementKernel, FlipMaskKernel, HamiltonianKernel, Sources, WeightedKernel,
+};
 pub use ensemble::Ensemble;
 pub use evaluator::Evaluator;
+pub use guide::Guide;
 pub use metropolis::Metropolis;
-pub use moves::{DoubleFlip, Exchange, Flip, HamiltonianMove, Move, Moves};
+pub use moves::{Displace, DoubleFlip, Exchange, Flip, HamiltonianMove, Move, Moves};
 pub use samples::Samples;

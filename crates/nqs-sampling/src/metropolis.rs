@@ -4,15 +4,18 @@ use nqs_core::{Configurations, Error, Operator, Result, Space, Stream, Streams, 
 use rand::RngExt;
 use rayon::prelude::*;
 
-use crate::{Evaluator, Move, Moves, Samples};
+use crate::{Evaluator, Guide, Move, Moves, Samples};
 
 /// One thread takes this many chains in turn. A ratio is a long chain of dependent operations, and the
 /// processor can overlap those of different Markov chains.
 const GROUP: usize = 4;
 
+/// Burn-in retunes a move this many times.
+const TUNING_ROUNDS: usize = 20;
+
 /// How to run Markov chains whose stationary distribution is |ψ|².
 ///
-/// It holds no state. The caller keeps the chains' positions and passes them back, so chains persist
+/// It holds no chains. The caller keeps the chains' positions and passes them back, so chains persist
 /// from one evaluation to the next, and can be run twice from the same place.
 #[derive(Clone)]
 #[non_exhaustive]
@@ -27,6 +30,8 @@ pub struct Metropolis {
     pub steps_between: usize,
     /// The number of samples that each chain discards at its start.
     pub burn_in: usize,
+    /// A density to sample in place of |ψ|². Such samples go to [`Ensemble::reweigh`](crate::Ensemble::reweigh).
+    pub guide: Option<Guide>,
 }
 
 impl Metropolis {
@@ -38,6 +43,7 @@ impl Metropolis {
             chains: samples.div_ceil(16).min(1024),
             steps_between: space.coordinates().max(4),
             burn_in: 100,
+            guide: None,
         }
     }
 
@@ -69,7 +75,7 @@ impl Metropolis {
     ///
     /// As [`sample`](Self::sample).
     pub fn start(
-        &self,
+        &mut self,
         evaluator: &mut Evaluator,
         hamiltonian: &dyn Operator,
         streams: Streams,
@@ -83,25 +89,36 @@ impl Metropolis {
         self.burn_in_from(&positions, evaluator, hamiltonian, streams.branch("burn-in", 0))
     }
 
-    /// Burns in chains that begin at `positions`, which are reused in turn if there are too few.
+    /// Burns in chains that begin at `positions`, which are reused in turn if there are too few, and tunes the moves.
     ///
     /// # Errors
     ///
     /// As [`sample`](Self::sample).
     pub fn burn_in_from(
-        &self,
+        &mut self,
         positions: &Configurations,
         evaluator: &mut Evaluator,
         hamiltonian: &dyn Operator,
         streams: Streams,
     ) -> Result<Configurations> {
         self.check()?;
-        let positions =
+        let mut positions =
             Configurations::collect(positions.words(), positions.iter().cycle().take(self.chains));
-        let steps = self.burn_in.saturating_mul(self.steps_between);
-        Ok(Walk { moves: &self.moves, hamiltonian, space: hamiltonian.space(), length: 1, steps }
-            .run(&positions, evaluator, streams)?
-            .0)
+        let rounds = if self.moves.retuned(0.5).is_some() { TUNING_ROUNDS } else { 1 };
+        let steps = self.burn_in.saturating_mul(self.steps_between).div_ceil(rounds);
+        for round in 0..rounds {
+            let streams = if round == 0 { streams } else { streams.branch("tuning", round as u64) };
+            let acceptance;
+            (positions, acceptance) = self.walk(hamiltonian, 1, steps).run(&positions, evaluator, streams)?;
+            if let Some(moves) = acceptance.and_then(|acceptance| self.moves.retuned(acceptance)) {
+                self.moves = moves;
+            }
+        }
+        Ok(positions)
+    }
+
+    fn walk<'a>(&'a self, hamiltonian: &'a dyn Operator, length: usize, steps: usize) -> Walk<'a> {
+        Walk { moves: &self.moves, guide: self.guide, hamiltonian, space: hamiltonian.space(), length, steps }
     }
 
     /// Draws at least `count` samples from chains that stand at `positions`. Chain k uses stream k.
@@ -119,13 +136,7 @@ impl Metropolis {
     ) -> Result<Samples> {
         self.check()?;
         let length = count.max(2).div_ceil(positions.len().max(1));
-        let walk = Walk {
-            moves: &self.moves,
-            hamiltonian,
-            space: hamiltonian.space(),
-            length,
-            steps: self.steps_between,
-        };
+        let walk = self.walk(hamiltonian, length, self.steps_between);
         let (configurations, acceptance) = walk.run(positions, evaluator, streams)?;
         Ok(Samples::new(configurations, positions.len())?.with_acceptance(acceptance))
     }
@@ -134,6 +145,7 @@ impl Metropolis {
 /// Each chain keeps `length` samples, `steps` proposals apart.
 struct Walk<'a> {
     moves: &'a Moves,
+    guide: Option<Guide>,
     hamiltonian: &'a dyn Operator,
     space: &'a dyn Space,
     length: usize,
@@ -160,7 +172,9 @@ impl Walk<'_> {
         let mut samples = Configurations::zeroed(positions.words(), positions.len() * self.length);
         let stride = positions.words() * self.length;
         evaluator.expect(samples.len().saturating_mul(self.steps))?;
-        let tallies: Vec<Tally> = if evaluator.walker().is_some() {
+        let tallies: Vec<Tally> = if evaluator.walker().is_some()
+            && self.guide.is_none_or(|guide| guide.exponent().is_some())
+        {
             let group = |(index, kept): (usize, &mut [u64])| {
                 let members = (index * GROUP..).take(kept.len() / stride);
                 self.walk_group(
@@ -189,7 +203,7 @@ impl Walk<'_> {
     /// Runs a few chains to their ends on incremental ratios.
     fn walk_group(&self, mut group: Vec<(Chain, Box<dyn Walker + '_>)>, kept: &mut [u64]) -> Vec<Tally> {
         group.iter_mut().for_each(|(chain, walker)| walker.reset(&chain.position));
-        let mut ratios = [0.0; GROUP];
+        let (mut ratios, exponent) = ([0.0; GROUP], self.guide.and_then(Guide::exponent));
         for sample in 0..self.length {
             for _ in 0..self.steps {
                 let mut moves = [false; GROUP];
@@ -199,7 +213,8 @@ impl Walk<'_> {
                 for (index, (chain, walker)) in
                     group.iter_mut().enumerate().filter(|(index, _)| moves[*index])
                 {
-                    ratios[index] = walker.propose(&chain.proposal);
+                    let ratio = walker.propose(&chain.proposal);
+                    ratios[index] = exponent.map_or(ratio, |alpha| ratio.powf(alpha / 2.0));
                 }
                 for (index, (chain, walker)) in group.iter_mut().enumerate() {
                     if moves[index] && chain.decide(ratios[index]) {
@@ -223,8 +238,13 @@ impl Walk<'_> {
         evaluator: &mut Evaluator,
         samples: &mut Configurations,
     ) -> Result<Vec<Tally>> {
-        let mut log_probabilities: Vec<f64> =
-            evaluator.amplitudes(positions)?.iter().map(|here| here.log_probability()).collect();
+        let mut log_densities = |configurations: &Configurations| match self.guide {
+            Some(guide) => guide.log_densities(configurations, evaluator, self.hamiltonian),
+            None => {
+                Ok(evaluator.amplitudes(configurations)?.iter().map(|here| here.log_probability()).collect())
+            }
+        };
+        let mut standing = log_densities(positions)?;
         let (mut proposals, mut proposers) = (Configurations::new(positions.words()), Vec::new());
         for sample in 0..self.length {
             for _ in 0..self.steps {
@@ -236,11 +256,11 @@ impl Walk<'_> {
                         proposers.push(index);
                     }
                 }
-                for (&index, there) in proposers.iter().zip(evaluator.amplitudes(&proposals)?) {
-                    let (here, there) = (log_probabilities[index], there.log_probability());
+                for (&index, there) in proposers.iter().zip(log_densities(&proposals)?) {
+                    let here = standing[index];
                     let ratio = if here == f64::NEG_INFINITY { f64::INFINITY } else { (there - here).exp() };
                     if chains[index].decide(ratio) {
-                        log_probabilities[index] = there;
+                        standing[index] = there;
                     }
                 }
             }

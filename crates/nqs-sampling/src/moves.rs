@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use nqs_core::{Bonds, Complex, Error, Lattice, Operator, Result, SpinSpace, Stream, spin};
+use nqs_core::{Bonds, Complex, Error, Lattice, Operator, ParticleSpace, Result, SpinSpace, Stream, spin};
 use rand::RngExt;
+use rand_distr::StandardNormal;
 
 /// A random proposal x → y with probability T(y|x).
 pub trait Move: Send + Sync {
@@ -12,6 +13,11 @@ pub trait Move: Send + Sync {
     /// A move should use the same number of random draws whatever `x` is: the stages of a time step then
     /// see much the same noise.
     fn propose(&self, x: &mut [u64], hamiltonian: &dyn Operator, stream: &mut Stream) -> Option<f64>;
+
+    /// A better move to go on with after this `acceptance`, if the move has a size to tune. Only burn-in asks.
+    fn tuned(&self, _acceptance: f64) -> Option<Arc<dyn Move>> {
+        None
+    }
 }
 
 /// A uniform number below `bound`, from exactly one draw. Its bias is below `bound`/2⁶⁴.
@@ -115,6 +121,47 @@ fn open_channels(operator: &dyn Operator, x: &[u64]) -> impl Iterator<Item = usi
     (0..operator.channels()).filter(|&channel| operator.element(x, channel) != Complex::ZERO)
 }
 
+/// Moves one particle by a Gaussian step, whose size tunes itself during burn-in to accept every other move.
+#[derive(Clone, Debug)]
+pub struct Displace {
+    space: ParticleSpace,
+    step: f64,
+}
+
+impl Displace {
+    /// The move on all particles of `space`, with a first step of 1 along each axis.
+    pub fn new(space: &ParticleSpace) -> Self {
+        Self { space: space.clone(), step: 1.0 }
+    }
+}
+
+impl Move for Displace {
+    fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
+        let particle = below(self.space.particles(), stream);
+        let component = |axis| {
+            if axis < self.space.dimensions() {
+                self.step * stream.sample::<f64, _>(StandardNormal)
+            } else {
+                0.0
+            }
+        };
+        self.space.displace(x, particle, std::array::from_fn(component));
+        Some(1.0)
+    }
+
+    fn tuned(&self, acceptance: f64) -> Option<Arc<dyn Move>> {
+        // A step as long as the box is a uniform draw already.
+        let longest = self
+            .space
+            .periodic_box()
+            .map_or(f64::INFINITY, |lengths| lengths.iter().copied().fold(0.0, f64::max));
+        Some(Arc::new(Self {
+            step: (self.step * 16.0_f64.powf(acceptance - 0.5)).min(longest),
+            ..self.clone()
+        }))
+    }
+}
+
 /// A random choice among moves.
 #[derive(Clone, Default)]
 pub struct Moves {
@@ -144,6 +191,22 @@ impl Moves {
             moves.push((2.0, Arc::new(Flip::new(space))));
         }
         Self { moves }
+    }
+
+    /// The one move of particles.
+    pub fn displacements(space: &ParticleSpace) -> Self {
+        Self { moves: vec![(1.0, Arc::new(Displace::new(space)))] }
+    }
+
+    /// These moves after each has tuned itself to the `acceptance` of all, unless none has anything to tune.
+    pub(crate) fn retuned(&self, acceptance: f64) -> Option<Self> {
+        let tuned: Vec<_> = self.moves.iter().map(|(_, single)| single.tuned(acceptance)).collect();
+        let moves = self
+            .moves
+            .iter()
+            .zip(&tuned)
+            .map(|((upper, old), new)| (*upper, new.as_ref().unwrap_or(old).clone()));
+        tuned.iter().any(Option::is_some).then(|| Self { moves: moves.collect() })
     }
 
     pub(crate) fn is_empty(&self) -> bool {

@@ -1,13 +1,13 @@
 //! `nqs check`.
 
 use indicatif::HumanBytes;
-use nqs_core::{Bonds, Configurations, Space, Streams};
+use nqs_core::{Bonds, Configurations, Streams};
 use nqs_dynamics::{Regularizer, Sampling, Time};
 use nqs_models::{Nature, Variational};
 
 use super::BACKEND;
 use crate::Failure;
-use crate::plan::{Plan, Stage, Task};
+use crate::plan::{Plan, Stage, System, Task};
 use crate::run_file::spelling;
 
 /// What the program takes before it holds any samples.
@@ -15,7 +15,13 @@ const BASE_BYTES: f64 = 20e6;
 
 pub(super) fn describe(plan: &Plan) -> Result<String, Failure> {
     let state = plan.prepare()?.state;
-    let (file, space) = (&plan.file, &plan.system.space);
+    let (file, space) = (&plan.file, plan.system.space());
+    let lattice = match (&plan.system, &file.lattice) {
+        (System::Spins(spins), Some(section)) => {
+            format!("; {} with {} bonds", spelling(section.kind), spins.lattice.bonds(Bonds::Nearest).len())
+        }
+        _ => String::new(),
+    };
     let dimension =
         space.basis().map(|basis| format!(" ({} configurations)", basis.dimension())).unwrap_or_default();
     let nature = match state.nature() {
@@ -24,11 +30,7 @@ pub(super) fn describe(plan: &Plan) -> Result<String, Failure> {
         Nature::Real => "real-valued",
     };
     let mut lines = vec![
-        format!(
-            "system       {space}{dimension}; {} with {} bonds",
-            spelling(file.lattice.kind),
-            plan.system.lattice.bonds(Bonds::Nearest).len()
-        ),
+        format!("system       {space}{dimension}{lattice}"),
         format!(
             "ansatz       {} with {} parameters, {nature}; {BACKEND} in f64",
             spelling(file.ansatz.kind),

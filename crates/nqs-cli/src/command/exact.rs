@@ -8,7 +8,7 @@ use nqs_models::Start;
 use super::Job;
 use super::free_fermions::{IsingQuench, SCOPE};
 use super::recorder::Recorder;
-use crate::plan::{Plan, Stage, Task};
+use crate::plan::{Plan, Spins, Stage, System, Task};
 use crate::run_file::{At, Fault};
 use crate::{Failure, Summary};
 
@@ -46,13 +46,19 @@ fn rows(
 /// The named start without its noise. A loaded or random start is the variational state itself, unless a
 /// ground-state stage is about to forget it.
 fn initial_state(plan: &Plan) -> Result<StateVector, Fault> {
-    let (space, ansatz) = (&plan.system.space, &plan.ansatz);
+    let (System::Spins(Spins { space, .. }), ansatz) = (&plan.system, &plan.ansatz) else {
+        return Err(Fault::new(
+            "particles",
+            "there is no exact solver for particles in the continuum",
+            "use `nqs run`",
+        ));
+    };
     let basis = (space as &dyn Space).basis_within(StateVector::MAX_DIMENSION, "an exact solution");
     basis.map_err(|error| Fault::new("lattice", error.cause(), SCOPE))?;
     if ansatz.load.is_some()
         || ansatz.start == Start::Random && !matches!(plan.stages[0].task, Task::GroundState(_))
     {
-        return StateVector::of(&*ansatz.prepare(&plan.system, plan.seed)?.state).at("ansatz");
+        return StateVector::of(&*ansatz.prepare(plan.seed)?.state).at("ansatz");
     }
     let sign = |x: &[u64]| ansatz.sign.as_ref().map_or(1.0, |sign| sign.of(x));
     StateVector::from_fn(space, |x| (sign(x) * ansatz.start.amplitude(space.sites(), x)).into())

@@ -5,7 +5,7 @@ use nqs_dynamics::{EvolutionOptions, Measurement, Time};
 use nqs_exact::IsingRing;
 use nqs_models::Start;
 
-use crate::plan::{Plan, Task};
+use crate::plan::{Plan, Spins, System, Task};
 
 /// On a shorter ring, H² reaches all the way round, and the variance has another form.
 const FEWEST_SITES: usize = 5;
@@ -28,14 +28,17 @@ pub(super) struct IsingQuench {
 
 impl IsingQuench {
     pub(super) fn recognise(plan: &Plan) -> Option<Self> {
-        let ([stage], sites, ansatz) = (&plan.stages[..], plan.system.space.sites(), &plan.ansatz) else {
+        let ([stage], System::Spins(Spins { space, .. }), ansatz) =
+            (&plan.stages[..], &plan.system, &plan.ansatz)
+        else {
             return None;
         };
+        let sites = space.sites();
         let Task::Evolve { options: EvolutionOptions { time: Time::Real, .. }, outputs } = &stage.task else {
             return None;
         };
         if sites < FEWEST_SITES
-            || plan.system.space.spins_up().is_some()
+            || space.spins_up().is_some()
             || ansatz.sign.is_some()
             || ansatz.load.is_some()
         {

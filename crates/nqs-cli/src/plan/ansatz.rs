@@ -2,17 +2,13 @@
 
 use std::path::PathBuf;
 
-use nqs_core::{Configurations, Space, SpinSpace, Streams};
-use nqs_models::{
-    Ansatz, DenseConfig, DressedRbmConfig, Dtype, GaussianConfig, MarshallSign, Model, RbmConfig, Start,
-    Variational, cpu,
-};
+use nqs_core::{Configurations, ParticleSpace, Streams};
+use nqs_models::{Cusps, Dtype, MarshallSign, Model, SlaterJastrowConfig, Start, Variational, cpu};
 
 use super::System;
+use super::spin_ansatz::SpinAnsatz;
 use crate::output::SavedState;
-use crate::run_file::{
-    AnsatzName, AnsatzSection, At, DtypeName, Fault, SignName, StartName, SymmetryName, spelling,
-};
+use crate::run_file::{AnsatzName, AnsatzSection, At, Count, DtypeName, Fault, SignName, StartName};
 
 pub(crate) struct AnsatzPlan {
     config: Config,
@@ -22,12 +18,8 @@ pub(crate) struct AnsatzPlan {
 }
 
 enum Config {
-    Dense(DenseConfig),
-    Rbm(RbmConfig),
-    SymmetricRbm(RbmConfig),
-    DressedRbm(DressedRbmConfig),
-    Gaussian(GaussianConfig),
-    SymmetricGaussian(GaussianConfig),
+    Spins(SpinAnsatz),
+    SlaterJastrow(ParticleSpace, SlaterJastrowConfig),
 }
 
 /// A state at the start of a run.
@@ -38,122 +30,91 @@ pub(crate) struct Prepared {
 }
 
 impl AnsatzPlan {
-    pub(super) fn new(section: &mut AnsatzSection, system: &System) -> Result<Self, Fault> {
-        let kind = *section.kind.get_or_insert(AnsatzName::Rbm);
+    /// `cusps` are those of the first stage's Hamiltonian.
+    pub(super) fn new(section: &mut AnsatzSection, system: &System, cusps: Cusps) -> Result<Self, Fault> {
         let dtype = match section.dtype.get_or_insert(DtypeName::Complex) {
             DtypeName::Complex => Dtype::Complex,
             DtypeName::Real => Dtype::Real,
         };
+        let load = section.load.clone();
+        let spins = match system {
+            System::Spins(spins) => spins,
+            System::Particles(particles) => {
+                let config =
+                    Config::SlaterJastrow(particles.space.clone(), slater_jastrow(section, dtype, cusps)?);
+                return Ok(Self { config, start: Start::default(), sign: None, load });
+            }
+        };
+        Fault::unless_absent(
+            "ansatz",
+            "spins",
+            &[("length", section.length.is_some()), ("extra_shells", section.extra_shells.is_some())],
+        )?;
         let start = match section.init.get_or_insert(StartName::Random) {
             StartName::Random => Start::Random,
             StartName::Plus => Start::Plus,
             StartName::EvenParity => Start::EvenParity,
             StartName::AllDown => Start::AllDown,
         };
-        let config = Config::new(kind, dtype, start, section, system)?;
+        let config = Config::Spins(SpinAnsatz::new(dtype, start, section, spins)?);
         let sign = match section.sign.get_or_insert(SignName::None) {
             SignName::None => None,
-            SignName::Marshall => Some(MarshallSign::new(&system.lattice).at("ansatz")?),
+            SignName::Marshall => Some(MarshallSign::new(&spins.lattice).at("ansatz")?),
         };
-        Ok(Self { config, start, sign, load: section.load.clone() })
+        Ok(Self { config, start, sign, load })
     }
 
-    pub(crate) fn prepare(&self, system: &System, seed: u64) -> Result<Prepared, Fault> {
-        let mut state = self.build(system, seed).at("ansatz")?;
+    pub(crate) fn prepare(&self, seed: u64) -> Result<Prepared, Fault> {
+        let mut state = self.build(Streams::new(seed).branch("ansatz", 0)).at("ansatz")?;
         if let Some(sign) = self.sign.clone() {
             state = Box::new(sign.times(state));
         }
         let Some(path) = &self.load else { return Ok(Prepared { state, chains: None }) };
         let saved = SavedState::read(path).at("ansatz.load")?;
         saved.restore(&mut *state, self.sign.is_some()).at("ansatz.load")?;
-        let members = saved.chains.iter().filter(|x| system.space.contains(x));
+        let members = saved.chains.iter().filter(|x| state.space().contains(x));
         let chains =
-            Some(Configurations::collect(system.space.words(), members)).filter(|chains| !chains.is_empty());
+            Some(Configurations::collect(state.space().words(), members)).filter(|chains| !chains.is_empty());
         Ok(Prepared { state, chains })
     }
 
-    fn build(&self, system: &System, seed: u64) -> nqs_core::Result<Box<dyn Variational>> {
-        fn model(
-            space: &SpinSpace,
-            ansatz: nqs_core::Result<impl Ansatz>,
-        ) -> nqs_core::Result<Box<dyn Variational>> {
-            Ok(Box::new(Model::new(space.clone(), ansatz?)?))
-        }
-        let (System { space, lattice }, streams, device) =
-            (system, Streams::new(seed).branch("ansatz", 0), &cpu()?);
+    fn build(&self, streams: Streams) -> nqs_core::Result<Box<dyn Variational>> {
         match &self.config {
-            Config::Dense(config) => model(space, config.init(space, streams, device)),
-            Config::Rbm(config) => model(space, config.init(space, streams, device)),
-            Config::SymmetricRbm(config) => {
-                model(space, config.init_symmetric(space, lattice, streams, device))
+            Config::Spins(ansatz) => ansatz.build(streams, &cpu()?),
+            Config::SlaterJastrow(space, config) => {
+                Ok(Box::new(Model::new(space.clone(), config.init(space, streams, &cpu()?)?)?))
             }
-            Config::DressedRbm(config) => model(space, config.init(space, lattice, streams, device)),
-            Config::Gaussian(config) => model(space, config.init(space, streams, device)),
-            Config::SymmetricGaussian(config) => model(space, config.init_symmetric(space, streams, device)),
         }
     }
 }
 
-impl Config {
-    fn new(
-        kind: AnsatzName,
-        dtype: Dtype,
-        start: Start,
-        section: &mut AnsatzSection,
-        system: &System,
-    ) -> Result<Self, Fault> {
-        use AnsatzName::{Dense, DressedRbm, Gaussian, Rbm, SymmetricRbm};
-        let is_always_symmetric = matches!(kind, SymmetricRbm | DressedRbm);
-        let symmetry = *section.symmetry.get_or_insert(if is_always_symmetric {
-            SymmetryName::Translation
-        } else {
-            SymmetryName::None
-        });
-        let is_symmetric = symmetry == SymmetryName::Translation;
-        let foreign = [
-            ("alpha", section.alpha.is_some() && matches!(kind, Dense | Gaussian)),
-            ("correlated", section.correlated.is_some() && kind != DressedRbm),
-            ("floor", section.floor.is_some() && kind != DressedRbm),
-            ("symmetry", if is_symmetric { kind == Dense } else { is_always_symmetric }),
-            ("dtype", dtype == Dtype::Real && kind == Gaussian),
-        ];
-        Fault::unless_absent("ansatz", &format!("\"{}\"", spelling(kind)), &foreign)?;
-        let translations = || system.lattice.translations();
-        if is_symmetric && kind != DressedRbm && translations().len() == 1 {
-            let key = if is_always_symmetric { "ansatz.kind" } else { "ansatz.symmetry" };
-            return Err(Fault::new(
-                key,
-                "this lattice has no translations",
-                "make it periodic, or use an ansatz without symmetry",
-            ));
-        }
-        let is_ring = || translations().contains(&(1..system.lattice.sites()).chain([0]).collect());
-        if is_symmetric && kind == Gaussian && !is_ring() {
-            return Err(Fault::new(
-                "ansatz.symmetry",
-                "the symmetric Gaussian state lives on a ring",
-                "use a periodic chain",
-            ));
-        }
-
-        let default_noise = match kind {
-            Dense => DenseConfig::default_noise,
-            Gaussian => GaussianConfig::default_noise,
-            Rbm | SymmetricRbm | DressedRbm => RbmConfig::default_noise,
-        };
-        let noise = Some(*section.noise.get_or_insert(default_noise(start)));
-        let mut rbm = || RbmConfig { dtype, start, noise, alpha: *section.alpha.get_or_insert(2.0) };
-        Ok(match kind {
-            Dense => Self::Dense(DenseConfig { dtype, start, noise }),
-            Rbm if !is_symmetric => Self::Rbm(rbm()),
-            Rbm | SymmetricRbm => Self::SymmetricRbm(rbm()),
-            DressedRbm => Self::DressedRbm(DressedRbmConfig {
-                rbm: rbm(),
-                correlated: *section.correlated.get_or_insert(false),
-                floor: *section.floor.get_or_insert(0.0),
-            }),
-            Gaussian if is_symmetric => Self::SymmetricGaussian(GaussianConfig { start, noise }),
-            Gaussian => Self::Gaussian(GaussianConfig { start, noise }),
-        })
+fn slater_jastrow(
+    section: &mut AnsatzSection,
+    dtype: Dtype,
+    cusps: Cusps,
+) -> Result<SlaterJastrowConfig, Fault> {
+    if *section.kind.get_or_insert(AnsatzName::SlaterJastrow) != AnsatzName::SlaterJastrow {
+        return Err(Fault::new(
+            "ansatz.kind",
+            "this ansatz is for spins",
+            "use \"slater-jastrow\" for particles",
+        ));
     }
+    let for_spins = [
+        ("alpha", section.alpha.is_some()),
+        ("init", section.init.is_some()),
+        ("sign", section.sign.is_some()),
+        ("symmetry", section.symmetry.is_some()),
+        ("correlated", section.correlated.is_some()),
+        ("floor", section.floor.is_some()),
+    ];
+    Fault::unless_absent("ansatz", "\"slater-jastrow\"", &for_spins)?;
+    let default = SlaterJastrowConfig::default();
+    Ok(SlaterJastrowConfig {
+        dtype,
+        cusps,
+        length: *section.length.get_or_insert(default.length),
+        extra_shells: section.extra_shells.get_or_insert(Count(default.extra_shells)).0,
+        noise: *section.noise.get_or_insert(default.noise),
+    })
 }

@@ -3,19 +3,23 @@
 //! Each part also fills its defaults into the file, which then repeats the run.
 
 mod ansatz;
+mod blur;
 mod operators;
 mod parameters;
+mod particle_terms;
+mod pauli_terms;
 mod sampling;
 mod solver;
+mod spin_ansatz;
 mod stage;
 mod system;
 
 use std::path::Path;
 
 pub(crate) use ansatz::{AnsatzPlan, Prepared};
-use operators::Operators;
+
 pub(crate) use stage::{Stage, Task};
-pub(crate) use system::System;
+pub(crate) use system::{Spins, System};
 
 use crate::Failure;
 use crate::run_file::{Count, Fault, RunFile, Source};
@@ -43,7 +47,7 @@ impl Plan {
         let mut notes = Vec::new();
         let parts = System::new(&mut file).and_then(|system| {
             let stages = stages(&mut file, &system, &mut notes)?;
-            Ok((AnsatzPlan::new(&mut file.ansatz, &system)?, system, stages))
+            Ok((AnsatzPlan::new(&mut file.ansatz, &system, stages[0].cusps)?, system, stages))
         });
         let (ansatz, system, stages) = parts.map_err(|fault| source.blame(fault))?;
         Ok(Self { source, file, seed, system, ansatz, stages, notes })
@@ -51,7 +55,7 @@ impl Plan {
 
     /// The variational state at the start, checked against what the stages ask of it.
     pub(crate) fn prepare(&self) -> Result<Prepared, Failure> {
-        let prepared = self.ansatz.prepare(&self.system, self.seed);
+        let prepared = self.ansatz.prepare(self.seed);
         let checked = prepared.and_then(|prepared| {
             self.stages.iter().try_for_each(|stage| stage.check_state(&*prepared.state))?;
             Ok(prepared)
@@ -68,11 +72,11 @@ fn stages(file: &mut RunFile, system: &System, notes: &mut Vec<String>) -> Resul
     if file.stage.is_empty() {
         return Err(Fault::new("stage", "there is no stage to run", "add a [[stage]] table"));
     }
-    let operators = Operators::new(file, system)?;
+    operators::complete(file)?;
     // Stages inherit the sections as written, since a default may depend on a key that the stage overrides.
     let written = file.clone();
     sampling::sampling(&mut file.sampling, system, "sampling")?;
-    sampling::kernel(&mut file.blur, system, "blur")?;
-    let stage = |(index, section)| Stage::new(index, section, &written, system, &operators, notes);
+    blur::kernel(&mut file.blur, system, file.sampling.guide.is_some(), "blur")?;
+    let stage = |(index, section)| Stage::new(index, section, &written, system, notes);
     file.stage.iter_mut().enumerate().map(stage).collect()
 }

@@ -31,7 +31,7 @@ impl Parameters {
         formulas.extend(own.clone());
         let key_of = |name: &str| format!("{key}.parameters.{name}");
         if let Some(name) = formulas.keys().find(|name| !is_name(name) || BUILT_IN.contains(&name.as_str())) {
-            let mend = "use letters, digits and _; `n` is the number of sites, and `t` the time";
+            let mend = "use letters, digits and _; `n` is the number of sites or particles, and `t` the time";
             return Err(Fault::new(key_of(name), format!("`{name}` cannot name a parameter"), mend));
         }
         let names: Vec<String> =
@@ -97,14 +97,28 @@ impl Parameters {
     pub(super) fn parse(&self, formula: &Formula, key: &str) -> Result<Expression, Fault> {
         match formula {
             Formula::Number(value) => Ok(Expression::number(*value)),
-            Formula::Text(text) => {
-                Expression::parse(text, &self.names.iter().map(String::as_str).collect::<Vec<_>>()).at(key)
-            }
+            Formula::Text(text) => self.parse_with(text, &[], key),
         }
     }
 
+    /// A formula that may also use `further` variables, whose values follow the parameters'.
+    pub(super) fn parse_with(&self, text: &str, further: &[&str], key: &str) -> Result<Expression, Fault> {
+        if let Some(name) = self.names.iter().find(|name| further.contains(&name.as_str())) {
+            return Err(Fault::new(
+                format!("parameters.{name}"),
+                format!("`{name}` is a coordinate, and cannot name a parameter"),
+                "rename it",
+            ));
+        }
+        Expression::parse(
+            text,
+            &self.names.iter().map(String::as_str).chain(further.iter().copied()).collect::<Vec<_>>(),
+        )
+        .at(key)
+    }
+
     pub(super) fn depends_on_time(&self, expression: &Expression) -> bool {
-        expression.variables().any(|used| self.varies[used])
+        expression.variables().any(|used| self.varies.get(used) == Some(&true))
     }
 
     /// The value of every variable, for [`Expression::evaluate`].

@@ -1,17 +1,12 @@
-//! The `[sampling]` and `[blur]` sections.
+//! The `[sampling]` section.
 
-use std::sync::Arc;
-
-use nqs_core::Space;
 use nqs_dynamics::Sampling;
-use nqs_sampling::{
-    BlurKernel, DoubleFlip, Ensemble, Exchange, Flip, FlipMaskKernel, HamiltonianKernel, HamiltonianMove,
-    Metropolis, Moves, WeightedKernel,
-};
+use nqs_sampling::{DoubleFlip, Ensemble, Exchange, Flip, Guide, HamiltonianMove, Metropolis, Moves};
 
 use super::System;
+use super::system::Spins;
 use crate::run_file::{
-    At, BlurSection, Count, Fault, KernelName, MovesSection, SamplingName, SamplingSection,
+    At, Count, Fault, GuideName, GuideSection, MovesSection, SamplingName, SamplingSection, spelling,
 };
 
 const MOST_SAMPLES: usize = 100_000_000;
@@ -30,17 +25,7 @@ impl SamplingSection {
             burn_in: self.burn_in.or(shared.burn_in),
             measure_samples: self.measure_samples.or(shared.measure_samples),
             moves: self.moves.or(shared.moves),
-        }
-    }
-}
-
-impl BlurSection {
-    /// These keys, and those of `shared` where one is left out.
-    pub(super) fn or(&self, shared: &Self) -> Self {
-        Self {
-            kernel: self.kernel.or(shared.kernel),
-            q: self.q.or(shared.q),
-            q_mask: self.q_mask.or(shared.q_mask),
+            guide: self.guide.or(shared.guide),
         }
     }
 }
@@ -66,7 +51,20 @@ pub(super) fn sampling(
     let measure_samples =
         *section.measure_samples.get_or_insert(Count((MEASURE_FACTOR * samples).min(MOST_SAMPLES)));
     let measure_samples = check_samples(measure_samples, &format!("{key}.measure_samples"))?;
-    let mut metropolis = Metropolis::new(&system.space, moves(&mut section.moves, system, key)?, samples);
+    let moves = match system {
+        System::Spins(spins) => moves(&mut section.moves, spins, key)?,
+        System::Particles(particles) => {
+            Fault::unless_absent(
+                key,
+                "particles, whose one move tunes itself",
+                &[("moves", section.moves.is_some())],
+            )?;
+            Moves::displacements(&particles.space)
+        }
+    };
+    let mut metropolis = Metropolis::new(system.space(), moves, samples);
+    metropolis.guide =
+        section.guide.map(|section| guide(section, system, &format!("{key}.guide"))).transpose()?;
     for (given, setting) in [
         (&mut section.chains, &mut metropolis.chains),
         (&mut section.steps_between, &mut metropolis.steps_between),
@@ -78,16 +76,14 @@ pub(super) fn sampling(
     let sampling = match section.kind.get_or_insert(SamplingName::Metropolis) {
         SamplingName::Metropolis => Sampling::Metropolis(metropolis),
         SamplingName::FullSum => {
-            (&system.space as &dyn Space)
-                .basis_within(Ensemble::MAX_FULL_SUM, "a full sum")
-                .at(&format!("{key}.kind"))?;
+            system.space().basis_within(Ensemble::MAX_FULL_SUM, "a full sum").at(&format!("{key}.kind"))?;
             Sampling::FullSum
         }
     };
     Ok((sampling, measure_samples))
 }
 
-fn moves(section: &mut Option<MovesSection>, system: &System, key: &str) -> Result<Moves, Fault> {
+fn moves(section: &mut Option<MovesSection>, system: &Spins, key: &str) -> Result<Moves, Fault> {
     let in_sector = system.space.spins_up().is_some();
     // Double flips let chains cross a state of definite parity, and a sector whose bonds do not join all sites.
     let default = if in_sector {
@@ -130,25 +126,38 @@ fn moves(section: &mut Option<MovesSection>, system: &System, key: &str) -> Resu
     Ok(moves)
 }
 
-pub(super) fn kernel(
-    section: &mut BlurSection,
-    system: &System,
-    key: &str,
-) -> Result<Arc<dyn BlurKernel>, Fault> {
-    fn masked<K: BlurKernel + 'static>(
-        system: &System,
-        [q, q_mask]: [f64; 2],
-        kernel: fn(f64) -> nqs_core::Result<K>,
-    ) -> nqs_core::Result<Arc<dyn BlurKernel>> {
-        Ok(if q_mask == 0.0 {
-            Arc::new(kernel(q)?)
-        } else {
-            Arc::new(FlipMaskKernel::new(&system.space, q, q_mask, kernel)?)
-        })
-    }
-    let strengths = [*section.q.get_or_insert(0.5), *section.q_mask.get_or_insert(0.0)];
-    match section.kernel.get_or_insert(KernelName::Hamiltonian) {
-        KernelName::Hamiltonian => masked(system, strengths, HamiltonianKernel::new).at(key),
-        KernelName::Weighted => masked(system, strengths, WeightedKernel::new).at(key),
+fn guide(section: GuideSection, system: &System, key: &str) -> Result<Guide, Fault> {
+    let GuideSection { kind, alpha, energy, epsilon } = section;
+    let foreign = [
+        ("alpha", alpha.is_some() && kind != GuideName::Power),
+        ("energy", energy.is_some() && kind != GuideName::LocalEnergy),
+        ("epsilon", epsilon.is_some() && kind == GuideName::Power),
+    ];
+    Fault::unless_absent(key, &format!("\"{}\"", spelling(kind)), &foreign)?;
+    let given = |value: Option<f64>, name: &str, meaning: &str| {
+        value.ok_or_else(|| Fault::new(key, format!("`{name}` is missing"), format!("give {meaning}")))
+    };
+    match (kind, system) {
+        (GuideName::Power, _) => {
+            Guide::power(given(alpha, "alpha", "the power of |ψ|, such as 0.5")?).at(key)
+        }
+        (GuideName::LocalEnergy, _) => {
+            let energy = given(energy, "energy", "an estimate of the energy")?;
+            Guide::local_energy(
+                energy,
+                given(epsilon, "epsilon", "about the standard deviation of the local energy")?,
+            )
+            .at(key)
+        }
+        (GuideName::NodeDistance, System::Particles(particles)) => Guide::node_distance(
+            &particles.space,
+            given(epsilon, "epsilon", "the distance from a node within which to act")?,
+        )
+        .at(key),
+        (GuideName::NodeDistance, System::Spins(_)) => Err(Fault::new(
+            format!("{key}.kind"),
+            "spins have no distance to a node",
+            "use another guide, or the blur",
+        )),
     }
 }

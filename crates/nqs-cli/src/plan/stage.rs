@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use nqs_core::{Error, PauliSum, TimeDependent};
 use nqs_dynamics::{EvolutionOptions, GroundStateSearch, Regularizer, Sampling, Time};
-use nqs_models::Variational;
+use nqs_models::{Cusps, Variational};
 use nqs_sampling::BlurKernel;
 
-use super::operators::{Bound, Operators};
+use super::operators::operators;
 use super::parameters::Parameters;
-use super::{System, sampling, solver};
+use super::{System, blur, sampling, solver};
 use crate::run_file::{At, Count, Fault, RunFile, StageName, StageSection, spelling};
 
 const MOST_ROWS: f64 = 1e6;
@@ -27,6 +27,7 @@ pub(crate) struct Stage {
     pub(crate) writes_spectrum: bool,
     /// The Hamiltonian and then the observables as symbols, unless one of them depends on time.
     pub(crate) constant_sums: Option<Vec<PauliSum>>,
+    pub(super) cusps: Cusps,
 }
 
 pub(crate) enum Task {
@@ -45,50 +46,47 @@ impl Stage {
         section: &mut StageSection,
         file: &RunFile,
         system: &System,
-        operators: &Operators,
         notes: &mut Vec<String>,
     ) -> Result<Self, Fault> {
         let key = &format!("stage.{index}");
         refuse_foreign_keys(section, key)?;
-        let parameters = Parameters::new(&file.parameters, &section.parameters, system.space.sites(), key)?;
-        let hamiltonian = operators.hamiltonian.bind(&parameters, &system.space)?;
-        let observables = operators
-            .observables
-            .iter()
-            .map(|terms| terms.bind(&parameters, &system.space))
-            .collect::<Result<Vec<_>, _>>()?;
-        parameters.check_overrides(
-            &file.parameters,
-            observables.iter().chain([&hamiltonian]).flat_map(Bound::coefficients),
-            key,
-        )?;
+        let parameters = Parameters::new(&file.parameters, &section.parameters, system.size(), key)?;
+        let terms = operators(file, system, &parameters)?;
+        parameters.check_overrides(&file.parameters, terms.iter().flat_map(|terms| terms.formulas()), key)?;
 
         let mut own_sampling = section.sampling.clone().unwrap_or_default().or(&file.sampling);
         let (sampling, mut measure_samples) =
             sampling::sampling(&mut own_sampling, system, &format!("{key}.sampling"))?;
         let mut own_blur = section.blur.clone().unwrap_or_default().or(&file.blur);
-        let kernel = sampling::kernel(&mut own_blur, system, &format!("{key}.blur"))?;
+        let kernel =
+            blur::kernel(&mut own_blur, system, own_sampling.guide.is_some(), &format!("{key}.blur"))?;
+        // A stage's own guide changes its default blur.
+        if section.blur.is_some()
+            || section.sampling.as_ref().is_some_and(|sampling| sampling.guide.is_some())
+        {
+            section.blur = Some(own_blur);
+        }
         section.sampling = section.sampling.take().and(Some(own_sampling));
-        section.blur = section.blur.take().and(Some(own_blur));
 
         let duration = if section.kind == StageName::Evolve { duration(section, key)? } else { 0.0 };
-        let operator = hamiltonian.operator(duration)?;
-        hamiltonian.check_hamiltonian(duration)?;
-        for (name, observable) in file.observables.keys().zip(&observables) {
+        let mut observables = terms
+            .iter()
+            .map(|terms| terms.operator(&terms.probe_times(duration)))
+            .collect::<Result<Vec<_>, _>>()?;
+        let hamiltonian = observables.remove(0);
+        terms[0].probe_times(duration).into_iter().try_for_each(|time| terms[0].check_hamiltonian(time))?;
+        for (name, observable) in file.observables.keys().zip(&terms[1..]) {
             let note = format!("the observable `{name}` is not Hermitian, so its column holds the real part");
-            if !notes.contains(&note)
-                && observable
-                    .probe_times(duration)
-                    .into_iter()
-                    .any(|time| !observable.sum(time).is_hermitian())
-            {
+            let mut sums =
+                observable.probe_times(duration).into_iter().filter_map(|time| observable.pauli_sum(time));
+            if !notes.contains(&note) && sums.any(|sum| !sum.is_hermitian()) {
                 notes.push(note);
             }
         }
 
         let task = match section.kind {
             StageName::GroundState => {
-                Task::GroundState(search(section, file, &hamiltonian.sum(0.0), system, key)?)
+                Task::GroundState(search(section, file, terms[0].pauli_sum(0.0), system, key)?)
             }
             StageName::Evolve => Task::Evolve {
                 options: evolution(section, file, key)?,
@@ -102,23 +100,19 @@ impl Stage {
                 Task::Measure
             }
         };
-        let constant_sums = [&hamiltonian]
-            .into_iter()
-            .chain(&observables)
-            .map(|bound| bound.is_constant().then(|| bound.sum(0.0)))
-            .collect();
+        let constant_sums =
+            terms.iter().map(|terms| terms.pauli_sum(0.0).filter(|_| terms.is_constant())).collect();
         let writes_spectrum = *section.spectrum.get_or_insert(false);
-        let observables =
-            observables.iter().map(|observable| observable.operator(duration)).collect::<Result<_, _>>()?;
         Ok(Self {
             task,
-            hamiltonian: operator,
+            hamiltonian,
             observables,
             sampling,
             kernel,
             measure_samples,
             writes_spectrum,
             constant_sums,
+            cusps: terms[0].cusps(),
         })
     }
 
@@ -180,12 +174,12 @@ fn duration(section: &StageSection, key: &str) -> Result<f64, Fault> {
 fn search(
     section: &mut StageSection,
     file: &RunFile,
-    hamiltonian: &PauliSum,
+    hamiltonian: Option<PauliSum>,
     system: &System,
     key: &str,
 ) -> Result<GroundStateSearch, Fault> {
     let default = GroundStateSearch::default();
-    let strength = hamiltonian.strength() / system.space.sites() as f64;
+    let strength = hamiltonian.map_or(0.0, |sum| sum.strength()) / system.size() as f64;
     let rate = if strength > 0.0 { rounded(LEARNING_RATE / strength, 2) } else { default.learning_rate };
     let search = GroundStateSearch {
         steps: section.steps.get_or_insert(Count(default.steps)).0,

@@ -1,23 +1,93 @@
-//! The `[lattice]` and `[space]` sections.
+//! The `[lattice]` and `[space]` sections, or `[particles]`.
 
-use nqs_core::{Lattice, LatticeKind, SpinSpace};
+use nqs_core::{Lattice, LatticeKind, ParticleOperator, ParticleSpace, Space, SpinSpace};
 
-use crate::run_file::{At, Fault, LatticeName, LatticeSection, OneOrMany, RunFile};
+use crate::run_file::{At, Count, Fault, LatticeName, LatticeSection, OneOrMany, ParticlesSection, RunFile};
 
-pub(crate) struct System {
+pub(crate) enum System {
+    Spins(Spins),
+    Particles(Particles),
+}
+
+#[derive(Clone)]
+pub(crate) struct Spins {
     pub(crate) lattice: Lattice,
     pub(crate) space: SpinSpace,
 }
 
+#[derive(Clone)]
+pub(crate) struct Particles {
+    pub(crate) space: ParticleSpace,
+    pub(super) laplacian_step: f64,
+}
+
 impl System {
     pub(super) fn new(file: &mut RunFile) -> Result<Self, Fault> {
-        let lattice = lattice(&mut file.lattice)?;
-        let space = match file.space.as_ref().and_then(|space| space.total_sz) {
-            Some(total_sz) => SpinSpace::with_total_sz(lattice.sites(), total_sz),
-            None => SpinSpace::new(lattice.sites()),
-        };
-        Ok(Self { lattice, space: space.at("space")? })
+        match (&mut file.lattice, &mut file.particles) {
+            (Some(section), None) => {
+                let lattice = lattice(section)?;
+                let space = match file.space.as_ref().and_then(|space| space.total_sz) {
+                    Some(total_sz) => SpinSpace::with_total_sz(lattice.sites(), total_sz),
+                    None => SpinSpace::new(lattice.sites()),
+                };
+                Ok(Self::Spins(Spins { lattice, space: space.at("space")? }))
+            }
+            (None, Some(_)) if file.space.is_some() => Err(Fault::new(
+                "space",
+                "[space] is for spins on a lattice",
+                "give `up` and `down` under [particles]",
+            )),
+            (None, Some(section)) => particles(section).map(Self::Particles),
+            (Some(_), Some(_)) => {
+                Err(Fault::new("particles", "the run file has both a lattice and particles", "remove one"))
+            }
+            (None, None) => Err(Fault::new(
+                "lattice",
+                "`lattice` is missing",
+                "add a [lattice] table, or [particles] for the continuum",
+            )),
+        }
     }
+
+    pub(crate) fn space(&self) -> &dyn Space {
+        match self {
+            Self::Spins(spins) => &spins.space,
+            Self::Particles(particles) => &particles.space,
+        }
+    }
+
+    /// The number of sites or of particles.
+    pub(super) fn size(&self) -> usize {
+        match self {
+            Self::Spins(spins) => spins.space.sites(),
+            Self::Particles(particles) => particles.space.particles(),
+        }
+    }
+}
+
+fn particles(section: &mut ParticlesSection) -> Result<Particles, Fault> {
+    let (dimensions, [up, down]) = (
+        section.dimensions.0,
+        [&mut section.up, &mut section.down].map(|count| count.get_or_insert(Count(0)).0),
+    );
+    let mut space = ParticleSpace::open(dimensions, up, down).at("particles")?;
+    if let Some(lengths) = section.periodic_box.as_ref().map(OneOrMany::as_slice) {
+        if lengths.len() != 1 && lengths.len() != dimensions {
+            let cause =
+                format!("`box` has {} entries, but there are {dimensions} dimension(s)", lengths.len());
+            return Err(Fault::new("particles.box", cause, "give one length, or one for each direction"));
+        }
+        space = ParticleSpace::periodic(
+            &lengths.iter().copied().cycle().take(dimensions).collect::<Vec<_>>(),
+            up,
+            down,
+        )
+        .at("particles")?;
+    }
+    Ok(Particles {
+        space,
+        laplacian_step: *section.laplacian_step.get_or_insert(ParticleOperator::DEFAULT_STEP),
+    })
 }
 
 fn lattice(section: &mut LatticeSection) -> Result<Lattice, Fault> {

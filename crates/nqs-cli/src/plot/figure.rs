@@ -63,6 +63,8 @@ pub struct Panel {
     pub y_label: String,
     /// Whether the vertical axis is logarithmic. Points that are not above zero are then left out.
     pub log_y: bool,
+    /// The same for the horizontal axis.
+    pub log_x: bool,
     /// The range of the vertical axis, if the curves should not set it.
     pub y_range: Option<(f64, f64)>,
     /// The curves, from back to front.
@@ -110,7 +112,9 @@ impl Figure {
 impl Panel {
     fn draw(&self) -> (Vec<Plot>, Layout) {
         let is_drawable = |point: &&Point| {
-            (point.x + point.y + point.error).abs() < 1e300 && (!self.log_y || point.y > 0.0)
+            (point.x + point.y + point.error).abs() < 1e300
+                && (!self.log_y || point.y > 0.0)
+                && (!self.log_x || point.x > 0.0)
         };
         let visible: Vec<Vec<Point>> = self
             .curves
@@ -118,12 +122,13 @@ impl Panel {
             .map(|curve| curve.points.iter().filter(is_drawable).copied().collect())
             .collect();
         let all = || visible.iter().flatten();
-        let x_range = extent(all().map(|point| point.x), 0.0);
+        let x_range = if self.log_x {
+            decades(all().map(|point| point.x))
+        } else {
+            extent(all().map(|point| point.x), 0.0)
+        };
         let y_range = self.y_range.unwrap_or_else(|| match self.log_y {
-            true => {
-                let (low, high) = extent(all().map(|point| point.y.log10()), 0.0);
-                (10.0_f64.powf(low.floor()), 10.0_f64.powf(high.ceil()))
-            }
+            true => decades(all().map(|point| point.y)),
             false => extent(all().flat_map(|point| [point.y - point.error, point.y + point.error]), 0.06),
         });
         let drawn = self.curves.iter().zip(&visible).filter(|(_, points)| !points.is_empty());
@@ -142,7 +147,9 @@ impl Panel {
             .with_y_axis_min(y_range.0)
             .with_y_axis_max(y_range.1);
         layout = layout.with_legend_position(LegendPosition::OutsideRightTop).with_legend_box(false);
-        layout = layout.with_x_tick_format(tick_format(x_range)).with_title_size(15);
+        layout = layout.with_title_size(15);
+        layout =
+            if self.log_x { layout.with_log_x() } else { layout.with_x_tick_format(tick_format(x_range)) };
         layout =
             if self.log_y { layout.with_log_y() } else { layout.with_y_tick_format(tick_format(y_range)) };
         (plots, if self.title.is_empty() { layout } else { layout.with_title(&self.title) })
@@ -191,6 +198,12 @@ fn extent(values: impl Iterator<Item = f64>, margin: f64) -> (f64, f64) {
     let size = low.abs().max(high.abs()).max(1.0);
     let margin = if high - low > 1e-9 * size { margin * (high - low) } else { 0.05 * size };
     (low - margin, high + margin)
+}
+
+/// The whole powers of ten around `values`.
+fn decades(values: impl Iterator<Item = f64>) -> (f64, f64) {
+    let (low, high) = extent(values.map(f64::log10), 0.0);
+    (10.0_f64.powf(low.floor()), 10.0_f64.powf(high.ceil()))
 }
 
 /// As many decimals as tell the ticks of a range apart.

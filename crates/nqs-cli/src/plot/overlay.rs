@@ -54,6 +54,7 @@ pub fn overlay(folders: &[PathBuf], picture: &Path) -> Result<(), Failure> {
             x_label: if is_timed { "t" } else { "step" }.to_owned(),
             y_label: column.to_owned(),
             log_y: column == "variance" && !is_timed,
+            log_x: false,
             y_range: matches!(column, "ess" | "acceptance").then_some((0.0, 1.05)),
             curves: curves.collect(),
         }

@@ -11,7 +11,8 @@ use super::{Count, Formula, OneOrMany, Sites};
 #[serde(deny_unknown_fields, expecting = "a run file")]
 pub(crate) struct RunFile {
     pub(crate) seed: Option<Count>,
-    pub(crate) lattice: LatticeSection,
+    pub(crate) lattice: Option<LatticeSection>,
+    pub(crate) particles: Option<ParticlesSection>,
     pub(crate) space: Option<SpaceSection>,
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub(crate) parameters: IndexMap<String, Formula>,
@@ -59,6 +60,17 @@ pub(crate) struct SpaceSection {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table")]
+pub(crate) struct ParticlesSection {
+    pub(crate) dimensions: Count,
+    pub(crate) up: Option<Count>,
+    pub(crate) down: Option<Count>,
+    #[serde(rename = "box")]
+    pub(crate) periodic_box: Option<OneOrMany<f64>>,
+    pub(crate) laplacian_step: Option<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table")]
 pub(crate) struct HamiltonianSection {
     pub(crate) terms: Vec<Term>,
 }
@@ -67,7 +79,7 @@ pub(crate) struct HamiltonianSection {
 #[serde(deny_unknown_fields, expecting = "a term such as { op = \"X\", on = \"sites\" }")]
 pub(crate) struct Term {
     pub(crate) op: String,
-    pub(crate) on: Sites,
+    pub(crate) on: Option<Sites>,
     pub(crate) coefficient: Option<Formula>,
 }
 
@@ -83,6 +95,8 @@ pub(crate) struct AnsatzSection {
     pub(crate) symmetry: Option<SymmetryName>,
     pub(crate) correlated: Option<bool>,
     pub(crate) floor: Option<f64>,
+    pub(crate) length: Option<f64>,
+    pub(crate) extra_shells: Option<Count>,
     pub(crate) load: Option<PathBuf>,
 }
 
@@ -94,6 +108,7 @@ pub(crate) enum AnsatzName {
     SymmetricRbm,
     DressedRbm,
     Gaussian,
+    SlaterJastrow,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -136,6 +151,24 @@ pub(crate) struct SamplingSection {
     pub(crate) burn_in: Option<Count>,
     pub(crate) measure_samples: Option<Count>,
     pub(crate) moves: Option<MovesSection>,
+    pub(crate) guide: Option<GuideSection>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table such as { kind = \"power\", alpha = 0.5 }")]
+pub(crate) struct GuideSection {
+    pub(crate) kind: GuideName,
+    pub(crate) alpha: Option<f64>,
+    pub(crate) energy: Option<f64>,
+    pub(crate) epsilon: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum GuideName {
+    Power,
+    LocalEnergy,
+    NodeDistance,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -165,6 +198,7 @@ pub(crate) struct BlurSection {
     pub(crate) kernel: Option<KernelName>,
     pub(crate) q: Option<f64>,
     pub(crate) q_mask: Option<f64>,
+    pub(crate) epsilon: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -172,6 +206,8 @@ pub(crate) struct BlurSection {
 pub(crate) enum KernelName {
     Hamiltonian,
     Weighted,
+    Coordinate,
+    Gaussian,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

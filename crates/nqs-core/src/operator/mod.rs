@@ -1,5 +1,6 @@
 //! Operators, read one sparse row at a time.
 
+mod particle_operator;
 mod pauli;
 mod spin_operator;
 #[cfg(test)]
@@ -8,6 +9,7 @@ mod word;
 
 use std::sync::Arc;
 
+pub use particle_operator::ParticleOperator;
 pub use pauli::PauliSum;
 pub use spin_operator::SpinOperator;
 

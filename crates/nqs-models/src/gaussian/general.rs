@@ -12,8 +12,8 @@ use faer::linalg::evd;
 use faer::{Mat, Par};
 use nqs_core::{Complex, LinearFermion, Result, SpinSpace, Streams};
 
-use super::pivoted::Pivoted;
 use super::{Component, GaussianConfig, amplitudes, fast_path};
+use crate::determinant::invert;
 use crate::device::{download, upload};
 use crate::{Amplitudes, Ansatz, ComplexTensor, Dtype, FastPath, Start, Weights};
 
@@ -90,7 +90,7 @@ fn component(angles: Tensor<2>, sites: usize) -> Component {
 
     // burn has no inverse either. To first order about α₀, F = (β − F₀ (α − α₀)) α₀⁻¹.
     let inverse = ComplexTensor::from_values(
-        &inverse(&alpha.clone().map(first).into_values(), sites),
+        &invert(&alpha.clone().map(first).into_values(), sites).1,
         [1, sites, sites],
         &device,
     );
@@ -118,14 +118,6 @@ fn exponential(matrices: Tensor<3>, norm: f64) -> Tensor<3> {
         .rev()
         .fold(innermost, |sum, power| small.clone().matmul(sum) / f64::from(power) + identity.clone());
     (0..squarings).fold(series, |matrix, _| matrix.clone().matmul(matrix))
-}
-
-/// A⁻¹ by rows, as the lower left block of the inverse of the antisymmetric \[\[0, A\], \[−Aᵀ, 0\]\].
-fn inverse(matrix: &[Complex], size: usize) -> Vec<Complex> {
-    let doubled = Pivoted::inverse(2 * size, |a, b| {
-        if a < size && b >= size { matrix[a * size + b - size] } else { Complex::ZERO }
-    });
-    (0..size * size).map(|index| doubled.get(size + index / size, index % size)).collect()
 }
 
 /// θ = Σ λ (q pᵀ − p qᵀ), as commuting rotations by λ > 0 in the planes of orthonormal p and q.

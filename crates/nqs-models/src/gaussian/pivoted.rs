@@ -3,11 +3,8 @@
 use nqs_core::{Amplitude, Complex, pfaffian};
 use pulp::Arch;
 
+use crate::determinant::TINY;
 use crate::lanes::{LANES, Lanes, add_scaled};
-
-/// A pivot that is exactly zero is replaced by this. The product of the Pfaffian and the inverse, which is
-/// the derivative of the Pfaffian, then has its right limit.
-const TINY: f64 = 1e-60;
 
 /// An antisymmetric matrix F, pivoted on a set S of indices.
 ///

@@ -4,6 +4,7 @@ mod gaussians;
 mod jacobians;
 mod networks;
 mod ratios;
+mod slater;
 mod starts;
 mod symmetric;
 

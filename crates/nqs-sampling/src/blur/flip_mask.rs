@@ -44,6 +44,10 @@ fn toggle(x: &mut [u64], mask: &[u64]) {
 }
 
 impl<K: BlurKernel> BlurKernel for FlipMaskKernel<K> {
+    fn check(&self, space: &dyn Space) -> Result<()> {
+        space.check_same(&self.space, "the blur kernel")
+    }
+
     fn latent_words(&self) -> usize {
         self.space.words() + self.otherwise.latent_words()
     }

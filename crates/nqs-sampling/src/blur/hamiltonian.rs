@@ -1,9 +1,9 @@
 //! The blur along the Hamiltonian's connections.
 
-use nqs_core::{Complex, Operator, Result, Row, Stream};
+use nqs_core::{Complex, Operator, Result, Row, Space, Stream};
 use rand::RngExt;
 
-use super::{BlurKernel, Sources, check_strength};
+use super::{BlurKernel, Sources, check_discrete, check_strength};
 
 /// With probability q, picks one of the Hamiltonian's C channels and follows it if it is open.
 ///
@@ -34,6 +34,10 @@ impl HamiltonianKernel {
 }
 
 impl BlurKernel for HamiltonianKernel {
+    fn check(&self, space: &dyn Space) -> Result<()> {
+        check_discrete(space)
+    }
+
     fn draw(&self, x: &mut [u64], _: &mut [u64], hamiltonian: &dyn Operator, stream: &mut Stream) {
         if hamiltonian.channels() > 0 && stream.random::<f64>() < self.q {
             let channel = stream.random_range(0..hamiltonian.channels());

@@ -1,13 +1,15 @@
 //! The blur: one random step x → x′ after the sampler.
 
+mod displacement;
 mod flip_mask;
 mod hamiltonian;
 mod sources;
 mod weighted;
 
+pub use displacement::DisplacementKernel;
 pub use flip_mask::FlipMaskKernel;
 pub use hamiltonian::HamiltonianKernel;
-use nqs_core::{Configurations, Error, Operator, Result, Row, Stream, Streams};
+use nqs_core::{Configurations, Error, Operator, Result, Row, Space, Stream, Streams};
 use rayon::prelude::*;
 pub use sources::Sources;
 pub use weighted::WeightedKernel;
@@ -22,6 +24,15 @@ pub trait BlurKernel: Send + Sync {
     /// The number of words that λ takes, and none for a fixed kernel.
     fn latent_words(&self) -> usize {
         0
+    }
+
+    /// Checks that the kernel can blur members of `space`.
+    ///
+    /// # Errors
+    ///
+    /// If it is made for another kind of space.
+    fn check(&self, _space: &dyn Space) -> Result<()> {
+        Ok(())
     }
 
     /// Draws λ into `latent`, independently of `x`, and then replaces `x` by x′ ~ K_λ(·|x).
@@ -50,6 +61,15 @@ fn check_strength(q: f64) -> Result<f64> {
         "give 0 ≤ q < 1, such as 0.5",
     )
     .about("q"))
+}
+
+/// Refuses the continuum, where the Hamiltonian connects only neighbours in a finite difference.
+fn check_discrete(space: &dyn Space) -> Result<()> {
+    if space.is_continuous() {
+        let cause = "a blur along the Hamiltonian's connections cannot apply to particles";
+        return Err(Error::input(cause, "use the coordinate or the gaussian kernel").about("kernel"));
+    }
+    Ok(())
 }
 
 /// Samples x′ after the blur, each followed by the latent variable that it drew.

@@ -1,9 +1,9 @@
 //! The blur that prefers the Hamiltonian's large elements.
 
-use nqs_core::{Operator, Result, Row, Stream};
+use nqs_core::{Operator, Result, Row, Space, Stream};
 use rand::RngExt;
 
-use super::{BlurKernel, Sources, check_strength};
+use super::{BlurKernel, Sources, check_discrete, check_strength};
 
 /// With probability q, goes to a neighbour in proportion to its matrix element.
 ///
@@ -31,6 +31,10 @@ fn sizes(operator: &dyn Operator, x: &[u64]) -> impl Iterator<Item = f64> {
 }
 
 impl BlurKernel for WeightedKernel {
+    fn check(&self, space: &dyn Space) -> Result<()> {
+        check_discrete(space)
+    }
+
     fn draw(&self, x: &mut [u64], _: &mut [u64], hamiltonian: &dyn Operator, stream: &mut Stream) {
         let uniform: f64 = stream.random();
         if uniform < self.q {

@@ -193,7 +193,7 @@ fn kernels_draw_with_the_probabilities_that_they_list() {
 
 fn sampled(system: &System, state: &Tabulated<SpinSpace>, kernel: &dyn BlurKernel) -> Ensemble {
     let (evaluator, hamiltonian) = (&mut Evaluator::new(state), &system.hamiltonian);
-    let metropolis = Metropolis::new(&system.space, Moves::flips(&system.space), 40_000);
+    let mut metropolis = Metropolis::new(&system.space, Moves::flips(&system.space), 40_000);
     let chains = metropolis.start(evaluator, hamiltonian, Streams::new(1)).unwrap();
     let samples = metropolis.sample(&chains, 40_000, evaluator, hamiltonian, Streams::new(2)).unwrap();
     Ensemble::weigh(

@@ -2,4 +2,5 @@
 
 mod blur;
 mod chains;
+mod continuum;
 mod systems;

@@ -1,0 +1,155 @@
+//! Particles in the continuum. Each word of a configuration holds the bits of one coordinate.
+
+use std::fmt;
+
+use rand::RngExt;
+
+use crate::{Error, Result, Space, Stream};
+
+/// The positions of particles with spin up or down, in open space or in a periodic box.
+///
+/// A model sees the coordinates particle by particle, those with spin up first.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ParticleSpace {
+    dimensions: usize,
+    spins: [usize; 2],
+    periodic_box: Option<Vec<f64>>,
+}
+
+impl ParticleSpace {
+    /// The largest number of particles.
+    pub const MAX_PARTICLES: usize = 256;
+
+    /// Particles in open space.
+    ///
+    /// # Errors
+    ///
+    /// Unless there are one to three dimensions, and from one to [`MAX_PARTICLES`](Self::MAX_PARTICLES) particles.
+    pub fn open(dimensions: usize, up: usize, down: usize) -> Result<Self> {
+        if !(1..=3).contains(&dimensions) {
+            return Err(Error::input(
+                format!("particles cannot live in {dimensions} dimensions"),
+                "give 1, 2 or 3",
+            )
+            .about("dimensions"));
+        }
+        if !(1..=Self::MAX_PARTICLES).contains(&up.saturating_add(down)) {
+            let mend = format!("give from 1 to {} in all, with `up` and `down`", Self::MAX_PARTICLES);
+            return Err(Error::input(
+                format!("there are {up} particles with spin up and {down} with spin down"),
+                mend,
+            )
+            .about("up"));
+        }
+        Ok(Self { dimensions, spins: [up, down], periodic_box: None })
+    }
+
+    /// Particles in a periodic box with these side `lengths`, which is centred on the origin.
+    ///
+    /// # Errors
+    ///
+    /// As [`open`](Self::open), or if a length is not above zero.
+    pub fn periodic(lengths: &[f64], up: usize, down: usize) -> Result<Self> {
+        lengths.iter().try_for_each(|&length| Error::unless_positive("box", length))?;
+        Ok(Self { periodic_box: Some(lengths.to_vec()), ..Self::open(lengths.len(), up, down)? })
+    }
+
+    /// The number of coordinates of one particle.
+    pub fn dimensions(&self) -> usize {
+        self.dimensions
+    }
+
+    /// The number of particles.
+    pub fn particles(&self) -> usize {
+        self.spins[0] + self.spins[1]
+    }
+
+    /// The numbers of particles with spin up and with spin down.
+    pub fn spins(&self) -> [usize; 2] {
+        self.spins
+    }
+
+    /// The side lengths, if the space is periodic.
+    pub fn periodic_box(&self) -> Option<&[f64]> {
+        self.periodic_box.as_deref()
+    }
+
+    /// Each pair i < j, and whether its spins are parallel.
+    pub fn pairs(&self) -> impl Iterator<Item = (usize, usize, bool)> {
+        let up = self.spins[0];
+        (0..self.particles()).flat_map(move |j| (0..j).map(move |i| (i, j, (i < up) == (j < up))))
+    }
+
+    /// The position of `particle` among all `coordinates`, with zeros for the missing dimensions.
+    #[inline]
+    pub fn position(&self, coordinates: &[f64], particle: usize) -> [f64; 3] {
+        std::array::from_fn(|axis| {
+            if axis < self.dimensions { coordinates[particle * self.dimensions + axis] } else { 0.0 }
+        })
+    }
+
+    /// rᵢ − rⱼ, to the nearest periodic image.
+    #[inline]
+    pub fn separation(&self, coordinates: &[f64], i: usize, j: usize) -> [f64; 3] {
+        let (a, b) = (self.position(coordinates, i), self.position(coordinates, j));
+        std::array::from_fn(|axis| self.wrap(axis, a[axis] - b[axis]))
+    }
+
+    /// Moves `particle` by `step`, and back into the box if it leaves that.
+    #[inline]
+    pub fn displace(&self, x: &mut [u64], particle: usize, step: [f64; 3]) {
+        for (axis, word) in x[particle * self.dimensions..][..self.dimensions].iter_mut().enumerate() {
+            *word = self.wrap(axis, f64::from_bits(*word) + step[axis]).to_bits();
+        }
+    }
+
+    #[inline]
+    fn wrap(&self, axis: usize, coordinate: f64) -> f64 {
+        match self.periodic_box().and_then(|lengths| lengths.get(axis)) {
+            Some(length) if coordinate.abs() > length / 2.0 => {
+                coordinate - length * (coordinate / length).round()
+            }
+            _ => coordinate,
+        }
+    }
+}
+
+impl fmt::Display for ParticleSpace {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} up and {} down particles in ", self.spins[0], self.spins[1])?;
+        match &self.periodic_box {
+            Some(lengths) => write!(f, "the periodic box {lengths:?}"),
+            None => write!(f, "{}D", self.dimensions),
+        }
+    }
+}
+
+impl Space for ParticleSpace {
+    fn words(&self) -> usize {
+        self.particles() * self.dimensions
+    }
+
+    fn coordinates(&self) -> usize {
+        self.words()
+    }
+
+    fn write_coordinates(&self, x: &[u64], coordinates: &mut [f64]) {
+        coordinates.iter_mut().zip(x).for_each(|(coordinate, &word)| *coordinate = f64::from_bits(word));
+    }
+
+    fn contains(&self, x: &[u64]) -> bool {
+        x.len() == self.words() && x.iter().all(|&word| f64::from_bits(word).is_finite())
+    }
+
+    fn is_continuous(&self) -> bool {
+        true
+    }
+
+    /// Uniform in the box, or within one unit of the origin along each axis.
+    fn randomize(&self, x: &mut [u64], stream: &mut Stream) {
+        for (index, word) in x.iter_mut().enumerate() {
+            let length = self.periodic_box().map_or(2.0, |lengths| lengths[index % self.dimensions]);
+            *word = (length * (stream.random::<f64>() - 0.5)).to_bits();
+        }
+    }
+}

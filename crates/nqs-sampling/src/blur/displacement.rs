@@ -1,0 +1,111 @@
+//! Blurs of particles in the continuum.
+
+use nqs_core::{Error, Operator, ParticleSpace, Result, Row, Space, Stream};
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use super::{BlurKernel, Sources, check_strength};
+
+/// With probability q, moves one particle a short way along one of d perpendicular axes, either way.
+///
+/// Some of these 2dN steps always cross a nearby node, so the reference density does not vanish on it. A weight
+/// costs 2dN more amplitudes.
+#[derive(Clone, Debug)]
+pub struct DisplacementKernel {
+    space: ParticleSpace,
+    q: f64,
+    epsilon: f64,
+    is_randomised: bool,
+}
+
+impl DisplacementKernel {
+    /// The paper's kernel: ±`epsilon` along a coordinate axis.
+    ///
+    /// # Errors
+    ///
+    /// Unless 0 ≤ q < 1 and ε > 0.
+    pub fn coordinate(space: &ParticleSpace, q: f64, epsilon: f64) -> Result<Self> {
+        Error::unless_positive("epsilon", epsilon)?;
+        Ok(Self { space: space.clone(), q: check_strength(q)?, epsilon, is_randomised: false })
+    }
+
+    /// Its randomised form: each sample draws its own axes, and its own length with root mean square `epsilon`.
+    ///
+    /// The length is that of a Gaussian vector in three dimensions, whatever the space's. One of fewer dimensions
+    /// is too often short: a blur of length ℓ leaves a variance of order 1/ℓ, whose mean would diverge in 1D.
+    ///
+    /// # Errors
+    ///
+    /// As [`coordinate`](Self::coordinate).
+    pub fn gaussian(space: &ParticleSpace, q: f64, epsilon: f64) -> Result<Self> {
+        Ok(Self { is_randomised: true, ..Self::coordinate(space, q, epsilon)? })
+    }
+
+    /// Makes the step of this number, out of 2dN.
+    fn step(&self, x: &mut [u64], latent: &[u64], number: usize) {
+        let dimensions = self.space.dimensions();
+        let (sign, axis) = (if number.is_multiple_of(2) { 1.0 } else { -1.0 }, number / 2 % dimensions);
+        let component = |k: usize| {
+            if self.is_randomised {
+                f64::from_bits(latent[3 * axis + k])
+            } else {
+                self.epsilon * f64::from(u8::from(k == axis))
+            }
+        };
+        self.space.displace(x, number / 2 / dimensions, std::array::from_fn(|k| sign * component(k)));
+    }
+
+    /// Draws d perpendicular steps of one length, by Gram and Schmidt.
+    fn draw_axes(&self, latent: &mut [u64], stream: &mut Stream) {
+        let dot = |a: [f64; 3], b: [f64; 3]| a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+        let mut gaussian = |dimensions: usize| -> [f64; 3] {
+            std::array::from_fn(|k| if k < dimensions { stream.sample(StandardNormal) } else { 0.0 })
+        };
+        let sizing = gaussian(3);
+        let length = self.epsilon * (dot(sizing, sizing) / 3.0).sqrt();
+        let mut axes = [[0.0; 3]; 3];
+        for (index, words) in latent.chunks_mut(3).enumerate() {
+            let axis = axes.iter().fold(gaussian(self.space.dimensions()), |rest, &earlier| {
+                std::array::from_fn(|k| rest[k] - dot(rest, earlier) * earlier[k])
+            });
+            axes[index] = axis.map(|component| component / dot(axis, axis).sqrt());
+            words.copy_from_slice(&axes[index].map(|component| (length * component).to_bits()));
+        }
+    }
+}
+
+impl BlurKernel for DisplacementKernel {
+    fn check(&self, space: &dyn Space) -> Result<()> {
+        space.check_same(&self.space, "the blur kernel")
+    }
+
+    fn latent_words(&self) -> usize {
+        if self.is_randomised { 3 * self.space.dimensions() } else { 0 }
+    }
+
+    fn draw(&self, x: &mut [u64], latent: &mut [u64], _: &dyn Operator, stream: &mut Stream) {
+        if self.is_randomised {
+            self.draw_axes(latent, stream);
+        }
+        if stream.random::<f64>() < self.q {
+            self.step(x, latent, stream.random_range(0..2 * self.space.coordinates()));
+        }
+    }
+
+    fn list_sources(
+        &self,
+        blurred: &[u64],
+        latent: &[u64],
+        _: &dyn Operator,
+        _: &Row,
+        sources: &mut Sources,
+    ) {
+        sources.itself(1.0 - self.q);
+        let (steps, mut source) = (2 * self.space.coordinates(), blurred.to_vec());
+        for number in (0..steps).filter(|_| self.q > 0.0) {
+            source.copy_from_slice(blurred);
+            self.step(&mut source, latent, number);
+            sources.other(&source, self.q / steps as f64);
+        }
+    }
+}

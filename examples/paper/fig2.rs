@@ -1,0 +1,113 @@
+//! Fig. 2: at a node in the continuum, the force has an infinite variance unless the samples are blurred.
+
+mod reproduction;
+mod ring;
+
+use nqs::cli::Point;
+use nqs::cli::plot::{Curve, Figure, Panel, Stroke};
+use nqs::core::Estimate;
+use nqs::dynamics::on_threads;
+use reproduction::Reproduction;
+use ring::{Forces, SAMPLES, tail_exponent};
+
+const RUNS: usize = 5000;
+
+/// ½ dE/dθ at θ = π/4.
+const EXACT: f64 = 1.5;
+
+fn main() -> std::process::ExitCode {
+    Reproduction::main("fig2", |reproduction| {
+        let mut distribution = Panel {
+            log_x: true,
+            log_y: true,
+            ..panel("(a) the gradient from 1000 samples", "|estimate − exact|", "probability density")
+        };
+        let mut convergence =
+            Panel { log_x: true, log_y: true, ..panel("(b) its variance", "runs", "estimated variance") };
+        for (name, q, colour) in [("standard", 0.0, 1), ("blurred", 2.0 / 3.0, 0)] {
+            eprintln!("{RUNS} runs of {name} sampling");
+            let forces = on_threads(0, || Forces::sample(q, None, RUNS, reproduction.seed))??;
+            let mean = Estimate::weighted(&forces.estimates, &vec![1.0; RUNS], 1);
+            let ((exponent, error), growth) =
+                (tail_exponent(&forces.sizes()), variance_growth(&forces.terms));
+            println!(
+                "{name:<8}  mean {mean}  tail exponent {exponent:.2} ± {error:.2}  variance grows {growth:.2} times from 1 run to 200"
+            );
+            if q == 0.0 {
+                reproduction.require(
+                    (exponent - 1.5).abs() <= 0.15,
+                    format!("the tail exponent is {exponent:.2}, not 1.5 ± 0.15"),
+                );
+                reproduction.require(
+                    growth > 2.0,
+                    format!("the standard variance settles: it grows only {growth:.2} times"),
+                );
+            } else {
+                reproduction.require(
+                    (mean.mean - EXACT).abs() < 4.0 * mean.error,
+                    format!("the blurred mean is {mean}, not {EXACT}"),
+                );
+                reproduction.require(
+                    (growth - 1.0).abs() < 0.1,
+                    format!("the blurred variance does not settle: it grows {growth:.2} times"),
+                );
+            }
+            let density = histogram(forces.estimates.iter().map(|estimate| (estimate - EXACT).abs()));
+            if q == 0.0 {
+                distribution.curves.push(power_law(&density));
+            }
+            distribution.curves.push(Curve::new(density, name, colour));
+            let running = (10..=RUNS).step_by(5).map(|runs| Point {
+                x: runs as f64,
+                y: variance(&forces.estimates[..runs]),
+                error: 0.0,
+            });
+            convergence.curves.push(Curve::new(running.collect(), name, colour));
+        }
+        Ok(Figure { columns: 1, panels: vec![distribution, convergence] })
+    })
+}
+
+fn panel(title: &str, x_label: &str, y_label: &str) -> Panel {
+    Panel {
+        title: title.to_owned(),
+        x_label: x_label.to_owned(),
+        y_label: y_label.to_owned(),
+        ..Panel::default()
+    }
+}
+
+fn variance(values: &[f64]) -> f64 {
+    let mean = values.iter().sum::<f64>() / values.len() as f64;
+    values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (values.len() - 1) as f64
+}
+
+/// The median variance of the terms of 200 runs, over that of one run. A tail exponent of 1.5 makes it 200^⅓ ≈ 6.
+fn variance_growth(terms: &[f64]) -> f64 {
+    let median = |runs: usize| {
+        let mut variances: Vec<f64> = terms.chunks(runs * SAMPLES).map(variance).collect();
+        variances.sort_by(f64::total_cmp);
+        variances[variances.len() / 2]
+    };
+    median(200) / median(1)
+}
+
+/// The density of `values` from 0.01 on, in five bins a decade.
+fn histogram(values: impl Iterator<Item = f64> + Clone) -> Vec<Point> {
+    let bin = |index: i32| {
+        let [low, high] = [index, index + 1].map(|edge| 10.0_f64.powf(f64::from(edge) / 5.0));
+        let count = values.clone().filter(|value| (low..high).contains(value)).count();
+        Point { x: (low * high).sqrt(), y: count as f64 / RUNS as f64 / (high - low), error: 0.0 }
+    };
+    (-10..25).map(bin).filter(|point| point.y > 0.0).collect()
+}
+
+/// The slope −2.5 that a tail exponent of 1.5 gives, drawn from the first bin past 1.
+fn power_law(density: &[Point]) -> Curve {
+    let tail: Vec<Point> = density.iter().copied().filter(|point| point.x > 1.0).collect();
+    let points = tail
+        .iter()
+        .map(|point| Point { y: tail[0].y * (point.x / tail[0].x).powf(-2.5), ..*point })
+        .collect();
+    Curve { points, label: "slope −2.5".to_owned(), colour: "black".to_owned(), stroke: Stroke::Dashed }
+}

@@ -1,0 +1,139 @@
+//! Fig. 3: on one spin, the standard force is biased near a node, and the search for the ground state sticks there.
+
+mod reproduction;
+
+use std::f64::consts::{FRAC_PI_2, FRAC_PI_3};
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use nqs::burn;
+use nqs::burn::module::Module;
+use nqs::burn::tensor::Tensor;
+use nqs::cli::Point;
+use nqs::cli::plot::{Curve, Figure, Panel, Stroke};
+use nqs::core::Result;
+use nqs::dynamics::{Tangent, on_threads};
+use nqs::prelude::*;
+use reproduction::Reproduction;
+
+const SEEDS: u64 = 50;
+const SEARCH: GroundStateSearch =
+    GroundStateSearch { steps: 500, learning_rate: 0.01, regularizer: Regularizer::Shift(1e-10) };
+
+/// ψ = (cos θ, sin θ), which under H = X has E = sin 2θ and F = cos 2θ.
+#[derive(Module, Debug)]
+struct Angle {
+    theta: Weights<1>,
+}
+
+impl Ansatz for Angle {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        let [batch, _] = x.dims();
+        let (theta, up) = (self.theta.per_sample(batch).re, (x + 1.0) / 2.0);
+        Amplitudes::from_factor(
+            (theta.clone().cos() * up.clone() - theta.sin() * (up - 1.0)).reshape([batch]),
+        )
+    }
+}
+
+fn system(theta: f64, q: f64, seed: u64) -> Result<(Simulation, SpinOperator)> {
+    let space = SpinSpace::new(1)?;
+    let state =
+        Model::new(space.clone(), Angle { theta: Weights::new(&[theta.into()], [1], Dtype::Real, &cpu()?) })?;
+    let mut metropolis = Metropolis::new(&space, Moves::flips(&space), 1000);
+    metropolis.chains = 50;
+    let mut simulation = Simulation::new(Box::new(state), Sampling::Metropolis(metropolis), seed);
+    simulation.set_kernel(Arc::new(HamiltonianKernel::new(q)?));
+    Ok((simulation, SpinOperator::new(&space, &PauliSum::on("X", [[0]])?)?))
+}
+
+/// One estimate of the force at each of 201 angles around the node θ = 0.
+fn forces(q: f64, seed: u64) -> Result<Vec<Point>> {
+    let force = |index: u32| {
+        let theta = FRAC_PI_2 * (f64::from(index) / 200.0 - 0.5);
+        let (mut simulation, hamiltonian) = system(theta, q, (seed << 32) + u64::from(index))?;
+        let ensemble = simulation.ensemble(&hamiltonian)?;
+        Ok(Point { x: theta, y: Tangent::new(simulation.state(), &ensemble)?.force()[0].re, error: 0.0 })
+    };
+    (0..=200).map(force).collect()
+}
+
+/// The sampled energy before each step from θ = π/3.
+fn search(q: f64, seed: u64) -> Result<Vec<Point>> {
+    let (mut simulation, hamiltonian) = system(FRAC_PI_3, q, seed)?;
+    let mut energies = Vec::new();
+    let _ = SEARCH.run(&mut simulation, &hamiltonian, &[], |step, _| {
+        energies.push(Point {
+            x: step.step as f64,
+            y: step.measurement.energy.mean,
+            error: step.measurement.energy.error,
+        });
+        ControlFlow::<()>::Continue(())
+    })?;
+    Ok(energies)
+}
+
+/// Imaginary time has dE/dτ = −2(1 − E²).
+fn exact_energy(step: f64) -> f64 {
+    ((2.0 * FRAC_PI_3).sin().atanh() - 2.0 * SEARCH.learning_rate * step).tanh()
+}
+
+fn exact(xs: &[Point], value: impl Fn(f64) -> f64) -> Curve {
+    let points = xs.iter().map(|point| Point { x: point.x, y: value(point.x), error: 0.0 }).collect();
+    Curve { points, label: "exact".to_owned(), colour: "black".to_owned(), stroke: Stroke::Dashed }
+}
+
+fn main() -> std::process::ExitCode {
+    Reproduction::main("fig3", |reproduction| {
+        let panel = |title: &str, x: &str, y: &str| Panel {
+            title: title.to_owned(),
+            x_label: x.to_owned(),
+            y_label: y.to_owned(),
+            ..Panel::default()
+        };
+        let (mut gradient, mut descent) = (
+            panel("(a) the gradient from 1000 samples", "θ", "F"),
+            panel("(b) stochastic reconfiguration", "step", "energy"),
+        );
+        let first = reproduction.seed;
+        for (name, q, colour) in [("standard", 0.0, 1), ("blurred", 0.5, 0)] {
+            eprintln!("{SEEDS} searches with {name} sampling");
+            let forces = on_threads(1, || forces(q, first))??;
+            let searches = on_threads(1, || {
+                (0..SEEDS).map(|index| search(q, first * SEEDS + index)).collect::<Result<Vec<_>>>()
+            })??;
+            let worst =
+                forces.iter().map(|point| (point.y - (2.0 * point.x).cos()).abs()).fold(0.0, f64::max);
+            let stuck =
+                searches.iter().filter(|energies| energies[SEARCH.steps - 1].y.abs() < 0.05).count() as u64;
+            let follows = |energies: &&Vec<Point>| {
+                let squares: f64 =
+                    energies.iter().map(|point| (point.y - exact_energy(point.x)).powi(2)).sum();
+                (squares / energies.len() as f64).sqrt() < 0.02 && energies[SEARCH.steps - 1].y < -0.999
+            };
+            let exact_runs = searches.iter().filter(follows).count() as u64;
+            println!(
+                "{name:<8}  largest error of F {worst:.3}; of {SEEDS} seeds, {stuck} stick at E = 0 and {exact_runs} reach −1 within 0.02 rms of the exact path"
+            );
+            match q {
+                0.0 => reproduction.require(
+                    2 * stuck > SEEDS && worst > 0.9,
+                    "standard sampling does not fail at the node".to_owned(),
+                ),
+                _ => reproduction.require(
+                    exact_runs == SEEDS && worst < 0.1,
+                    "blurred sampling leaves the exact curves".to_owned(),
+                ),
+            }
+            gradient.curves.push(Curve { stroke: Stroke::Points, ..Curve::new(forces, name, colour) });
+            descent.curves.extend(
+                searches.into_iter().take(5).enumerate().map(|(index, energies)| {
+                    Curve::new(energies, if index == 0 { name } else { "" }, colour)
+                }),
+            );
+        }
+        gradient.curves.push(exact(&gradient.curves[0].points, |theta| (2.0 * theta).cos()));
+        descent.curves.push(exact(&descent.curves[0].points, exact_energy));
+        Ok(Figure { columns: 1, panels: vec![gradient, descent] })
+    })
+}

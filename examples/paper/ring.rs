@@ -1,0 +1,97 @@
+//! The system of Fig. 2: two free fermions on a ring, whose state has a node that moves with its parameter.
+
+use std::f64::consts::{FRAC_PI_4, TAU};
+use std::sync::Arc;
+
+use nqs::burn;
+use nqs::burn::module::Module;
+use nqs::burn::tensor::Tensor;
+use nqs::core::Result;
+use nqs::prelude::*;
+
+/// The samples of one run.
+pub const SAMPLES: usize = 1000;
+
+/// ψ = cos θ sin(x₁ − x₂) + sin θ sin 2(x₁ − x₂), with E = cos² θ + 4 sin² θ.
+#[derive(Module, Debug)]
+struct TwoWaves {
+    theta: Weights<1>,
+}
+
+impl Ansatz for TwoWaves {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        let [batch, _] = x.dims();
+        let (theta, separation) =
+            (self.theta.per_sample(batch).re, x.clone().narrow(1, 0, 1) - x.narrow(1, 1, 1));
+        let psi = theta.clone().cos() * separation.clone().sin() + theta.sin() * (separation * 2.0).sin();
+        Amplitudes::from_factor(psi.reshape([batch]))
+    }
+}
+
+pub fn space() -> Result<ParticleSpace> {
+    ParticleSpace::periodic(&[TAU], 2, 0)
+}
+
+/// Estimates of the force at θ = π/4.
+#[derive(Default)]
+pub struct Forces {
+    /// One for each run.
+    pub estimates: Vec<f64>,
+    /// The term of each sample of each run.
+    pub terms: Vec<f64>,
+}
+
+impl Forces {
+    /// Makes `runs` estimates, with this `guide`, or else with a blur of strength `q` and the paper's ε = 0.2.
+    pub fn sample(q: f64, guide: Option<Guide>, runs: usize, seed: u64) -> Result<Self> {
+        let space = space()?;
+        let hamiltonian = ParticleOperator::new(&space).kinetic(1.0);
+        let ansatz = TwoWaves { theta: Weights::new(&[FRAC_PI_4.into()], [1], Dtype::Real, &cpu()?) };
+        let mut metropolis = Metropolis::new(&space, Moves::displacements(&space), SAMPLES);
+        (metropolis.chains, metropolis.guide) = (SAMPLES / 2, guide);
+        let mut simulation = Simulation::new(
+            Box::new(Model::new(space.clone(), ansatz)?),
+            Sampling::Metropolis(metropolis),
+            seed,
+        );
+        simulation.set_kernel(Arc::new(DisplacementKernel::coordinate(&space, q, 0.2)?));
+
+        let mut forces = Self::default();
+        for _ in 0..runs {
+            let ensemble = simulation.ensemble(&hamiltonian)?;
+            simulation.advance();
+            let jacobian = simulation.state().jacobian(ensemble.configurations())?;
+            let scales = jacobian
+                .amplitudes()
+                .iter()
+                .zip(ensemble.units())
+                .map(|(amplitude, unit)| (amplitude.log - unit).exp());
+            let derivative: Vec<Complex> = scales
+                .enumerate()
+                .flat_map(|(row, scale)| jacobian.row(row).map(move |entry| entry * scale))
+                .collect();
+            forces.estimates.push(ensemble.unbiased_covariance(&derivative, ensemble.actions()).re);
+            let terms =
+                ensemble.sample_terms(&ensemble.project(&derivative), &ensemble.project(ensemble.actions()));
+            forces.terms.extend(terms.iter().map(|term| term.re));
+        }
+        Ok(forces)
+    }
+
+    /// The sizes of the terms, from the largest down.
+    pub fn sizes(&self) -> Vec<f64> {
+        let mut sizes: Vec<f64> = self.terms.iter().map(|term| term.abs()).collect();
+        sizes.sort_unstable_by(|a, b| b.total_cmp(a));
+        sizes
+    }
+}
+
+/// Hill's estimate of α in P(|X| > x) ~ x^−α from the largest thousand of the descending `sizes`, and its error.
+///
+/// A mean of many terms has the same exponent as one term. The variance is finite if α > 2, and a distribution
+/// without a tail gives a large number.
+pub fn tail_exponent(sizes: &[f64]) -> (f64, f64) {
+    const COUNT: usize = 1000;
+    let exponent = COUNT as f64 / sizes[..COUNT].iter().map(|size| (size / sizes[COUNT]).ln()).sum::<f64>();
+    (exponent, exponent / (COUNT as f64).sqrt())
+}
