@@ -1,6 +1,6 @@
 //! Curves of an observable beside the exact one.
 
-use nqs::cli::plot::{Curve, Panel, Stroke};
+use nqs::cli::plot::{Curve, Panel};
 use nqs::cli::{Failure, Point, Series};
 
 use crate::reproduction::Reproduction;
@@ -43,12 +43,7 @@ impl Comparison {
         y_label: &str,
     ) -> Result<Self, Failure> {
         reproduction.job(exact).exact()?;
-        let panel = Panel {
-            title: title.to_owned(),
-            x_label: "t".to_owned(),
-            y_label: y_label.to_owned(),
-            ..Panel::default()
-        };
+        let panel = Panel::new(title, "t", y_label);
         Ok(Self { column, exact: trajectory(reproduction, exact, column)?, panel })
     }
 
@@ -80,14 +75,9 @@ impl Comparison {
         Ok(())
     }
 
-    /// The panel, with the exact curve in front.
+    /// The panel, with the exact curve first.
     pub fn finish(mut self) -> Panel {
-        self.panel.curves.push(Curve {
-            points: self.exact,
-            label: "exact".to_owned(),
-            colour: "black".to_owned(),
-            stroke: Stroke::Dashed,
-        });
+        self.panel.curves.insert(0, Curve::exact(self.exact));
         self.panel
     }
 }

@@ -7,6 +7,7 @@ use nqs::cli::Point;
 use nqs::cli::plot::{Curve, Figure, Panel, Stroke};
 use nqs::core::Estimate;
 use nqs::dynamics::on_threads;
+use nqs::sampling::DisplacementKernel;
 use reproduction::Reproduction;
 use ring::{Forces, SAMPLES, tail_exponent};
 
@@ -20,13 +21,17 @@ fn main() -> std::process::ExitCode {
         let mut distribution = Panel {
             log_x: true,
             log_y: true,
-            ..panel("(a) the gradient from 1000 samples", "|estimate − exact|", "probability density")
+            ..Panel::new("(a) the gradient from 1000 samples", "|estimate − exact|", "probability density")
         };
-        let mut convergence =
-            Panel { log_x: true, log_y: true, ..panel("(b) its variance", "runs", "estimated variance") };
+        let mut convergence = Panel {
+            log_x: true,
+            log_y: true,
+            ..Panel::new("(b) its variance", "runs", "estimated variance")
+        };
         for (name, q, colour) in [("standard", 0.0, 1), ("blurred", 2.0 / 3.0, 0)] {
             eprintln!("{RUNS} runs of {name} sampling");
-            let forces = on_threads(0, || Forces::sample(q, None, RUNS, reproduction.seed))??;
+            let forces = on_threads(0, || Forces::sample(ring::kernel(q)?, None, RUNS, reproduction.seed))??;
+            eprintln!("  a run takes {:.1} ms", 1e3 * forces.seconds);
             let mean = Estimate::weighted(&forces.estimates, &vec![1.0; RUNS], 1);
             let ((exponent, error), growth) =
                 (tail_exponent(&forces.sizes()), variance_growth(&forces.terms));
@@ -64,17 +69,40 @@ fn main() -> std::process::ExitCode {
             });
             convergence.curves.push(Curve::new(running.collect(), name, colour));
         }
-        Ok(Figure { columns: 1, panels: vec![distribution, convergence] })
+        Ok(Figure {
+            columns: 1,
+            panels: vec![distribution, convergence, on_threads(0, || scan(reproduction.seed))??],
+        })
     })
 }
 
-fn panel(title: &str, x_label: &str, y_label: &str) -> Panel {
-    Panel {
-        title: title.to_owned(),
-        x_label: x_label.to_owned(),
-        y_label: y_label.to_owned(),
-        ..Panel::default()
+/// Beyond the paper: the variance of one sample's term against ε, for both kernels at q = 0.5.
+fn scan(seed: u64) -> nqs::core::Result<Panel> {
+    let mut panel = Panel {
+        log_x: true,
+        log_y: true,
+        ..Panel::new("(c) the choice of ε", "ε", "variance of one sample")
+    };
+    let kernels = [
+        ("coordinate", DisplacementKernel::coordinate as fn(&_, _, _) -> _, 0),
+        ("gaussian", DisplacementKernel::gaussian, 2),
+    ];
+    for (name, kernel, colour) in kernels {
+        let point = |epsilon: f64| {
+            let forces = Forces::sample(kernel(&ring::space()?, 0.5, epsilon)?, None, 150, seed)?;
+            Ok(Point { x: epsilon, y: variance(&forces.terms), error: 0.0 })
+        };
+        let points = [0.01, 0.03, 0.1, 0.2, 0.5, 1.0, 2.0]
+            .into_iter()
+            .map(point)
+            .collect::<nqs::core::Result<Vec<_>>>()?;
+        println!(
+            "{name:<10}  variance at ε = {}",
+            points.iter().map(|point| format!("{}: {:.1}", point.x, point.y)).collect::<Vec<_>>().join(", ")
+        );
+        panel.curves.push(Curve::new(points, name, colour));
     }
+    Ok(panel)
 }
 
 fn variance(values: &[f64]) -> f64 {

@@ -79,21 +79,14 @@ fn exact_energy(step: f64) -> f64 {
 }
 
 fn exact(xs: &[Point], value: impl Fn(f64) -> f64) -> Curve {
-    let points = xs.iter().map(|point| Point { x: point.x, y: value(point.x), error: 0.0 }).collect();
-    Curve { points, label: "exact".to_owned(), colour: "black".to_owned(), stroke: Stroke::Dashed }
+    Curve::exact(xs.iter().map(|point| Point { x: point.x, y: value(point.x), error: 0.0 }).collect())
 }
 
 fn main() -> std::process::ExitCode {
     Reproduction::main("fig3", |reproduction| {
-        let panel = |title: &str, x: &str, y: &str| Panel {
-            title: title.to_owned(),
-            x_label: x.to_owned(),
-            y_label: y.to_owned(),
-            ..Panel::default()
-        };
         let (mut gradient, mut descent) = (
-            panel("(a) the gradient from 1000 samples", "θ", "F"),
-            panel("(b) stochastic reconfiguration", "step", "energy"),
+            Panel::new("(a) the gradient from 1000 samples", "θ", "F"),
+            Panel::new("(b) stochastic reconfiguration", "step", "energy"),
         );
         let first = reproduction.seed;
         for (name, q, colour) in [("standard", 0.0, 1), ("blurred", 0.5, 0)] {
@@ -112,16 +105,28 @@ fn main() -> std::process::ExitCode {
                 (squares / energies.len() as f64).sqrt() < 0.02 && energies[SEARCH.steps - 1].y < -0.999
             };
             let exact_runs = searches.iter().filter(follows).count() as u64;
+            let mut stalls: Vec<usize> = searches
+                .iter()
+                .map(|energies| energies.iter().filter(|point| point.y.abs() < 0.05).count())
+                .collect();
+            stalls.sort_unstable();
+            let stall = stalls[stalls.len() / 2];
             println!(
-                "{name:<8}  largest error of F {worst:.3}; of {SEEDS} seeds, {stuck} stick at E = 0 and {exact_runs} reach −1 within 0.02 rms of the exact path"
+                "{name:<8}  largest error of F {worst:.3}; steps spent at E = 0: {} to {}, median {stall}",
+                stalls[0],
+                stalls[stalls.len() - 1]
             );
+            println!(
+                "          of {SEEDS} seeds, {stuck} end there, and {exact_runs} reach −1 within 0.02 rms of the exact path"
+            );
+            // The exact path crosses |E| < 0.05 in five steps. On the node, the blurred force has a standard error of 2/√1000.
             match q {
                 0.0 => reproduction.require(
-                    2 * stuck > SEEDS && worst > 0.9,
+                    stall > 30 && worst > 0.9,
                     "standard sampling does not fail at the node".to_owned(),
                 ),
                 _ => reproduction.require(
-                    exact_runs == SEEDS && worst < 0.1,
+                    exact_runs == SEEDS && worst < 0.3,
                     "blurred sampling leaves the exact curves".to_owned(),
                 ),
             }
@@ -132,8 +137,8 @@ fn main() -> std::process::ExitCode {
                 }),
             );
         }
-        gradient.curves.push(exact(&gradient.curves[0].points, |theta| (2.0 * theta).cos()));
-        descent.curves.push(exact(&descent.curves[0].points, exact_energy));
+        gradient.curves.insert(0, exact(&gradient.curves[0].points, |theta| (2.0 * theta).cos()));
+        descent.curves.insert(0, exact(&descent.curves[0].points, exact_energy));
         Ok(Figure { columns: 1, panels: vec![gradient, descent] })
     })
 }

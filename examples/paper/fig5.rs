@@ -92,9 +92,9 @@ fn early(whole: &Panel) -> Panel {
     panel
 }
 
-/// The blurred curves of `whole` less the exact one, which is its last.
+/// The blurred curves of `whole` less the exact one, which is its first.
 fn differences(whole: &Panel) -> Panel {
-    let exact = &whole.curves[whole.curves.len() - 1].points;
+    let exact = &whole.curves[0].points;
     let difference = |curve: &Curve| {
         let points = curve.points.iter().zip(exact).map(|(point, exact)| Point {
             y: point.y - exact.y,
@@ -121,19 +121,20 @@ fn effective_sample_size(reproduction: &mut Reproduction, runs: &[Run]) -> Resul
             lowest > 1.0 - q - ESS_NOISE,
             format!("the ESS of {} falls to {lowest:.3}, below 1 − q", run.folder),
         );
-        let bound = points.iter().map(|point| Point { y: 1.0 - q, ..*point }).collect();
+        let bound = points
+            .first()
+            .into_iter()
+            .chain(points.last())
+            .map(|point| Point { y: 1.0 - q, ..*point })
+            .collect();
         curves.extend([
             Curve { stroke: Stroke::Dashed, ..Curve::new(bound, "", colour) },
             Curve::new(points, format!("q = {q}"), colour),
         ]);
     }
-    let title = "(b) effective sample size, and 1 − q dashed".to_owned();
     Ok(Panel {
-        title,
-        x_label: "t".to_owned(),
-        y_label: "ESS".to_owned(),
         y_range: Some((0.0, 1.05)),
         curves,
-        ..Panel::default()
+        ..Panel::new("(b) effective sample size, and 1 − q dashed", "t", "ESS")
     })
 }

@@ -9,8 +9,8 @@ use nqs::cli::{Point, SpectrumRow};
 use relaxation::{FORMS, blurred_runs};
 use reproduction::Reproduction;
 
-/// Smaller values are rounding errors, and are drawn here.
-const FLOOR: f64 = 1e-16;
+/// Smaller values are drawn here.
+const FLOOR: f64 = 1e-10;
 
 /// An eigenvalue above this counts towards the rank.
 const RESOLVED: f64 = 1e-8;
@@ -65,12 +65,5 @@ fn panel(times: &[&[SpectrumRow]], title: String, y_label: &str, value: fn(&Spec
         }
     };
     let curves = times.iter().enumerate().rev().map(curve).collect();
-    Panel {
-        title,
-        x_label: "mode k".to_owned(),
-        y_label: y_label.to_owned(),
-        log_y: true,
-        curves,
-        ..Panel::default()
-    }
+    Panel { log_y: true, curves, ..Panel::new(title, "mode k", y_label) }
 }

@@ -2,6 +2,7 @@
 
 use std::f64::consts::{FRAC_PI_4, TAU};
 use std::sync::Arc;
+use std::time::Instant;
 
 use nqs::burn;
 use nqs::burn::module::Module;
@@ -32,18 +33,25 @@ pub fn space() -> Result<ParticleSpace> {
     ParticleSpace::periodic(&[TAU], 2, 0)
 }
 
+/// The paper's kernel, of strength `q`.
+pub fn kernel(q: f64) -> Result<DisplacementKernel> {
+    DisplacementKernel::coordinate(&space()?, q, 0.2)
+}
+
 /// Estimates of the force at θ = π/4.
-#[derive(Default)]
+
 pub struct Forces {
     /// One for each run.
     pub estimates: Vec<f64>,
     /// The term of each sample of each run.
     pub terms: Vec<f64>,
+    /// The least time that the samples and weights of a run took.
+    pub seconds: f64,
 }
 
 impl Forces {
-    /// Makes `runs` estimates, with this `guide`, or else with a blur of strength `q` and the paper's ε = 0.2.
-    pub fn sample(q: f64, guide: Option<Guide>, runs: usize, seed: u64) -> Result<Self> {
+    /// Makes `runs` estimates, with this `guide`, or else with this `kernel`.
+    pub fn sample(kernel: DisplacementKernel, guide: Option<Guide>, runs: usize, seed: u64) -> Result<Self> {
         let space = space()?;
         let hamiltonian = ParticleOperator::new(&space).kinetic(1.0);
         let ansatz = TwoWaves { theta: Weights::new(&[FRAC_PI_4.into()], [1], Dtype::Real, &cpu()?) };
@@ -54,11 +62,13 @@ impl Forces {
             Sampling::Metropolis(metropolis),
             seed,
         );
-        simulation.set_kernel(Arc::new(DisplacementKernel::coordinate(&space, q, 0.2)?));
+        simulation.set_kernel(Arc::new(kernel));
 
-        let mut forces = Self::default();
+        let mut forces = Self { estimates: Vec::new(), terms: Vec::new(), seconds: f64::INFINITY };
         for _ in 0..runs {
+            let started = Instant::now();
             let ensemble = simulation.ensemble(&hamiltonian)?;
+            forces.seconds = forces.seconds.min(started.elapsed().as_secs_f64());
             simulation.advance();
             let jacobian = simulation.state().jacobian(ensemble.configurations())?;
             let scales = jacobian

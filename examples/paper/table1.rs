@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use nqs::cli::Point;
-use nqs::cli::plot::{Curve, Figure, Panel};
+use nqs::cli::plot::{Curve, Figure, Panel, Stroke};
 use nqs::core::Result;
 use nqs::dynamics::{Tangent, on_threads};
 use nqs::prelude::*;
@@ -112,11 +112,14 @@ impl Method {
         // The weights and the bias of the one hidden unit come first.
         state.set_parameters(&[vec![0.0; sites + 1], vec![0.1; sites]].concat())?;
         let mut simulation = self.simulation(Box::new(state), &hamiltonian, 2048, seed)?;
-        let started = Instant::now();
-        Ok([
-            simulation.ensemble(&hamiltonian)?.effective_sample_size().unwrap_or(f64::NAN),
-            started.elapsed().as_secs_f64(),
-        ])
+        // Other work on the machine can only add time, so a short run is repeated and its fastest time counts.
+        let (mut ess, mut fastest, started) = (f64::NAN, f64::INFINITY, Instant::now());
+        while started.elapsed().as_secs_f64() < 0.5 {
+            let attempt = Instant::now();
+            ess = simulation.ensemble(&hamiltonian)?.effective_sample_size().unwrap_or(f64::NAN);
+            fastest = fastest.min(attempt.elapsed().as_secs_f64());
+        }
+        Ok([ess, fastest])
     }
 }
 
@@ -130,7 +133,7 @@ fn ising(sites: usize) -> Result<SpinOperator> {
 
 /// What one method does. The vectors are empty if it does not apply to spins.
 struct Findings {
-    /// The sizes of the force's terms on the ring, from the largest down, and the seconds that they took.
+    /// The sizes of the force's terms on the ring, from the largest down, and the seconds of one run.
     sizes: Vec<f64>,
     seconds: f64,
     force_errors: Vec<Point>,
@@ -140,17 +143,18 @@ struct Findings {
 
 impl Findings {
     fn measure(method: Method, seed: u64) -> Result<Self> {
-        let started = Instant::now();
         // On the ring, E = 2.5 with a variance of 2.25.
-        let forces = Forces::sample(method.q(), method.guide(2.5, 2.25)?, 1000, seed)?;
+        let forces = Forces::sample(ring::kernel(method.q())?, method.guide(2.5, 2.25)?, 1000, seed)?;
         let mut findings = Self {
-            seconds: started.elapsed().as_secs_f64(),
+            seconds: forces.seconds,
             sizes: forces.sizes(),
             force_errors: Vec::new(),
             scaling: Vec::new(),
         };
-        let mean = forces.estimates.iter().sum::<f64>() / forces.estimates.len() as f64;
-        eprintln!("  the force on the ring is {mean:.3}");
+        eprintln!(
+            "  the force on the ring is {:.3}",
+            forces.estimates.iter().sum::<f64>() / forces.estimates.len() as f64
+        );
         if method != Method::NodeDistance {
             findings.force_errors = method.force_errors(seed)?;
             findings.scaling =
@@ -183,14 +187,7 @@ fn main() -> std::process::ExitCode {
             ("(c) effective sample size", "spins", "ESS"),
             ("(d) cost on spins", "spins", "time / standard"),
         ]
-        .map(|(title, x, y)| Panel {
-            title: title.to_owned(),
-            x_label: x.to_owned(),
-            y_label: y.to_owned(),
-            log_x: true,
-            log_y: true,
-            ..Panel::default()
-        });
+        .map(|(title, x, y)| Panel { log_x: true, log_y: true, ..Panel::new(title, x, y) });
 
         println!(
             "{:<14} {:>13} {:>11} {:>8} {:>9} {:>11} {:>11}",
@@ -240,7 +237,8 @@ fn main() -> std::process::ExitCode {
                 })
                 .collect();
             for (panel, points) in panels.iter_mut().zip([tail, findings.force_errors.clone(), ess, cost]) {
-                panel.curves.push(Curve::new(points, name, colour));
+                let stroke = if method == Method::Standard { Stroke::Wide } else { Stroke::Solid };
+                panel.curves.push(Curve { stroke, ..Curve::new(points, name, colour) });
             }
         }
         Ok(Figure { columns: 2, panels: panels.to_vec() })

@@ -81,3 +81,26 @@ fn a_loaded_state_keeps_its_chains_inside_a_tiny_support() {
     bench.nqs(&format!("run in.toml --out again {settings} --set ansatz.load=down/state.safetensors"));
     assert_eq!(bench.summary("again")["energy"]["value"].as_f64().unwrap().round(), 13.0);
 }
+
+#[test]
+fn a_loaded_state_brings_the_constants_that_define_it() {
+    let measure = "--set stage=[{kind='measure',samples=2e4}] --threads 1";
+    for (file, saving, loading, column) in [
+        ("hooke_triplet.toml", "ansatz.length=2", "ansatz.length=0.5", "r12"),
+        (
+            "paper/fig6.toml",
+            "ansatz={kind='dressed-rbm',init='even-parity',correlated=true} --set lattice.size=5",
+            "ansatz={kind='dressed-rbm'} --set lattice.size=5",
+            "energy",
+        ),
+    ] {
+        let bench = Workbench::new(&crate::workbench::example(file));
+        bench.nqs(&format!("run in.toml --out saved {measure} --set {saving}"));
+        bench.nqs(&format!("run in.toml --out loaded {measure} --set {loading} --set ansatz.load=saved"));
+        let [saved, loaded] = ["saved", "loaded"].map(|folder| bench.series(folder).curve(0, column)[0]);
+        assert!(
+            (saved.y - loaded.y).abs() < 4.0 * saved.error.hypot(loaded.error),
+            "{saved:?} became {loaded:?}"
+        );
+    }
+}

@@ -53,6 +53,11 @@ impl<const D: usize> Weights<D> {
         }
     }
 
+    /// Real numbers that belong to a state and are saved with it, but are not trained.
+    pub fn frozen(values: &[f64], shape: [usize; D], device: &Device) -> Self {
+        Self::new(&values.iter().map(Complex::from).collect::<Vec<_>>(), shape, Dtype::Real, device).freeze()
+    }
+
     /// The parameters, for any use.
     pub fn value(&self) -> ComplexTensor<D> {
         tape::record_untapped(self.id());

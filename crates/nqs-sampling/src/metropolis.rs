@@ -35,12 +35,15 @@ pub struct Metropolis {
 }
 
 impl Metropolis {
-    /// Chains of 16 samples, a sweep apart.
+    /// Chains of 16 samples, a sweep apart. In the continuum, where each step's proposals are one batch for the
+    /// model, a few samples are spread over more chains.
     pub fn new(space: &dyn Space, moves: Moves, samples: usize) -> Self {
+        let fewest = if space.is_continuous() { samples.div_ceil(4).min(256) } else { 0 };
+
         Self {
             moves,
             samples,
-            chains: samples.div_ceil(16).min(1024),
+            chains: samples.div_ceil(16).clamp(fewest, 1024),
             steps_between: space.coordinates().max(4),
             burn_in: 100,
             guide: None,

@@ -12,6 +12,9 @@ use crate::{Failure, Point};
 /// Colours that stay apart for colour-blind readers (Okabe and Ito).
 const PALETTE: [&str; 7] = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999"];
 
+/// kuva's logarithmic axes end here.
+const LOG_FLOOR: f64 = 1e-10;
+
 /// How a curve is drawn.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -21,8 +24,8 @@ pub enum Stroke {
     Solid,
     /// A dashed line, in such a band.
     Dashed,
-    /// A dotted line, in such a band.
-    Dotted,
+    /// A wide line, for other curves to be drawn over.
+    Wide,
     /// Points with error bars.
     Points,
 }
@@ -41,6 +44,11 @@ pub struct Curve {
 }
 
 impl Curve {
+    /// The wide black line of an exact result.
+    pub fn exact(points: Vec<Point>) -> Self {
+        Self { points, label: "exact".to_owned(), colour: "black".to_owned(), stroke: Stroke::Wide }
+    }
+
     /// A solid line in the palette's colour of this number.
     pub fn new(points: Vec<Point>, label: impl Into<String>, colour: usize) -> Self {
         Self {
@@ -61,7 +69,7 @@ pub struct Panel {
     pub x_label: String,
     /// The name of the vertical axis.
     pub y_label: String,
-    /// Whether the vertical axis is logarithmic. Points that are not above zero are then left out.
+    /// Whether the vertical axis is logarithmic. Points below 10⁻¹⁰ are then left out.
     pub log_y: bool,
     /// The same for the horizontal axis.
     pub log_x: bool,
@@ -110,11 +118,21 @@ impl Figure {
 }
 
 impl Panel {
+    /// Empty linear axes.
+    pub fn new(title: impl Into<String>, x_label: &str, y_label: &str) -> Self {
+        Self {
+            title: title.into(),
+            x_label: x_label.to_owned(),
+            y_label: y_label.to_owned(),
+            ..Self::default()
+        }
+    }
+
     fn draw(&self) -> (Vec<Plot>, Layout) {
         let is_drawable = |point: &&Point| {
             (point.x + point.y + point.error).abs() < 1e300
-                && (!self.log_y || point.y > 0.0)
-                && (!self.log_x || point.x > 0.0)
+                && (!self.log_y || point.y >= LOG_FLOOR)
+                && (!self.log_x || point.x >= LOG_FLOOR)
         };
         let visible: Vec<Vec<Point>> = self
             .curves
@@ -123,12 +141,12 @@ impl Panel {
             .collect();
         let all = || visible.iter().flatten();
         let x_range = if self.log_x {
-            decades(all().map(|point| point.x))
+            log_extent(all().map(|point| point.x))
         } else {
             extent(all().map(|point| point.x), 0.0)
         };
         let y_range = self.y_range.unwrap_or_else(|| match self.log_y {
-            true => decades(all().map(|point| point.y)),
+            true => log_extent(all().map(|point| point.y)),
             false => extent(all().flat_map(|point| [point.y - point.error, point.y + point.error]), 0.06),
         });
         let drawn = self.curves.iter().zip(&visible).filter(|(_, points)| !points.is_empty());
@@ -148,10 +166,16 @@ impl Panel {
             .with_y_axis_max(y_range.1);
         layout = layout.with_legend_position(LegendPosition::OutsideRightTop).with_legend_box(false);
         layout = layout.with_title_size(15);
-        layout =
-            if self.log_x { layout.with_log_x() } else { layout.with_x_tick_format(tick_format(x_range)) };
-        layout =
-            if self.log_y { layout.with_log_y() } else { layout.with_y_tick_format(tick_format(y_range)) };
+        layout = if self.log_x {
+            layout.with_log_x().with_x_tick_format(log_tick_format(x_range))
+        } else {
+            layout.with_x_tick_format(tick_format(x_range))
+        };
+        layout = if self.log_y {
+            layout.with_log_y().with_y_tick_format(log_tick_format(y_range))
+        } else {
+            layout.with_y_tick_format(tick_format(y_range))
+        };
         (plots, if self.title.is_empty() { layout } else { layout.with_title(&self.title) })
     }
 }
@@ -172,15 +196,12 @@ impl Curve {
                     .into(),
             ];
         }
-        let style = match self.stroke {
-            Stroke::Dashed => LineStyle::Dashed,
-            Stroke::Dotted => LineStyle::Dotted,
-            _ => LineStyle::Solid,
-        };
+        let style = if self.stroke == Stroke::Dashed { LineStyle::Dashed } else { LineStyle::Solid };
+        let width = if self.stroke == Stroke::Wide { 4.0 } else { 1.5 };
         let mut line = LinePlot::new()
             .with_data(data)
             .with_color(&self.colour)
-            .with_stroke_width(1.5)
+            .with_stroke_width(width)
             .with_line_style(style);
         line.legend_label = label;
         let edge = |side: f64| points.iter().map(move |point| point.y + side * point.error);
@@ -200,10 +221,23 @@ fn extent(values: impl Iterator<Item = f64>, margin: f64) -> (f64, f64) {
     (low - margin, high + margin)
 }
 
-/// The whole powers of ten around `values`.
-fn decades(values: impl Iterator<Item = f64>) -> (f64, f64) {
-    let (low, high) = extent(values.map(f64::log10), 0.0);
-    (10.0_f64.powf(low.floor()), 10.0_f64.powf(high.ceil()))
+/// The range of `values` on a logarithmic axis.
+fn log_extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
+    let (low, high) = extent(values.map(f64::log10), 0.03);
+    (10.0_f64.powf(low), 10.0_f64.powf(high))
+}
+
+/// Short labels for a logarithmic axis, of which a long one shows only some.
+fn log_tick_format((low, high): (f64, f64)) -> TickFormat {
+    let decades = (high / low).log10();
+    TickFormat::Custom(std::sync::Arc::new(move |value| {
+        let short = format!("{value:.0e}");
+        match short.parse::<f64>() {
+            _ if decades > 8.0 && value.log10().round() % (decades / 8.0).ceil() != 0.0 => String::new(),
+            Ok(plain) if (0.01..=1000.0).contains(&plain) => plain.to_string(),
+            _ => short,
+        }
+    }))
 }
 
 /// As many decimals as tell the ticks of a range apart.

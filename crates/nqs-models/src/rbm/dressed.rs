@@ -61,8 +61,7 @@ impl DressedRbmConfig {
             hidden,
             frozen,
             sectors: Weights::new(&sectors, [sites], dtype, device),
-            anchor,
-            correlated: self.correlated,
+            form: Weights::frozen(&[anchor as f64, f64::from(u8::from(self.correlated))], [2], device),
             start,
         })
     }
@@ -77,9 +76,8 @@ pub struct DressedRbm {
     frozen: Weights<1>,
     /// The other φₛ, in order.
     sectors: Weights<1>,
-    /// The s of the frozen one.
-    anchor: usize,
-    correlated: bool,
+    /// The s of the frozen one, and 1 for the correlated form or else 0.
+    form: Weights<1>,
     #[module(skip)]
     start: Start,
 }
@@ -87,6 +85,8 @@ pub struct DressedRbm {
 impl DressedRbm {
     /// The dressing for each of these numbers of spins `up`.
     fn dressing(&self, up: &[usize], device: &Device) -> ComplexTensor<1> {
+        let form = download(self.form.value().re);
+        let (anchor, correlated) = (form[0] as usize, form[1] != 0.0);
         let indicator = |test: &dyn Fn(usize) -> bool| {
             ComplexTensor::from(upload(
                 up.iter().map(|&s| f64::from(u8::from(test(s)))).collect(),
@@ -95,13 +95,12 @@ impl DressedRbm {
             ))
         };
         let phi = |sector: &dyn Fn(usize) -> usize| {
-            let positions =
-                up.iter().map(|&s| sector(s)).map(|s| s.saturating_sub(usize::from(s >= self.anchor)));
-            let is_frozen = |s| sector(s) == self.anchor;
+            let positions = up.iter().map(|&s| sector(s)).map(|s| s.saturating_sub(usize::from(s >= anchor)));
+            let is_frozen = |s| sector(s) == anchor;
             self.sectors.look_up(positions.collect()) * indicator(&|s| !is_frozen(s))
                 + self.frozen.value() * indicator(&is_frozen)
         };
-        if self.correlated {
+        if correlated {
             phi(&|s| s) + phi(&|_| CORRELATED[0]) * indicator(&|s| s == CORRELATED[1])
         } else {
             phi(&|s| s)

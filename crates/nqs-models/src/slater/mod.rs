@@ -54,7 +54,7 @@ impl SlaterJastrowConfig {
             );
         }
         let [up, down] = space.spins();
-        let basis = OrbitalBasis::new(space, self.length, up.max(down), self.extra_shells);
+        let basis = OrbitalBasis::new(space, up.max(down), self.extra_shells);
         let mut stream = streams.stream(0);
         let orbitals = [up, down].into_iter().filter(|&count| count > 0).map(|count| {
             let mut coefficients = self.dtype.noise(basis.len() * count, self.noise, &mut stream);
@@ -62,13 +62,14 @@ impl SlaterJastrowConfig {
             Weights::new(&coefficients, [coefficients.len()], self.dtype, device)
         });
         let orbitals = orbitals.collect();
-        let features = Features::new(space, self.length, self.cusps);
-        let start = features.start();
+        let Cusps { parallel, opposite, origin } = self.cusps;
+        let start = Features::new(space, self.length, self.cusps).start();
         Ok(SlaterJastrow {
             orbitals,
             jastrow: Weights::new(&start, [start.len(), 1], self.dtype, device),
+            constants: Weights::frozen(&[self.length, parallel, opposite, origin], [4], device),
             basis,
-            features,
+            space: space.clone(),
         })
     }
 }
@@ -82,18 +83,23 @@ pub struct SlaterJastrow {
     /// For each spin that is present, the coefficients by basis function and then by orbital.
     orbitals: Vec<Weights<1>>,
     jastrow: Weights<2>,
+    /// The length, and the parallel, opposite and origin cusps.
+    constants: Weights<1>,
     #[module(skip)]
     basis: OrbitalBasis,
     #[module(skip)]
-    features: Features,
+    space: ParticleSpace,
 }
 
 impl Ansatz for SlaterJastrow {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
         let ([batch, width], device, functions) = (x.dims(), x.device(), self.basis.len());
-        let coordinates = download(x);
+        let (coordinates, constants) = (download(x), download(self.constants.value().re));
+        let (length, slopes) =
+            (constants[0], Cusps { parallel: constants[1], opposite: constants[2], origin: constants[3] });
+        let smooth = Features::new(&self.space, length, slopes);
         let (mut features, mut cusps) = (Vec::new(), Vec::new());
-        coordinates.chunks(width).for_each(|x| cusps.push(self.features.write(x, &mut features)));
+        coordinates.chunks(width).for_each(|x| cusps.push(smooth.write(x, &mut features)));
         let count = features.len() / batch;
         let jastrow = self.jastrow.apply(upload(features, [batch, count], &device)).sum_rows()
             + upload(cusps, [batch], &device).into();
@@ -104,7 +110,7 @@ impl Ansatz for SlaterJastrow {
             let mut values = Vec::with_capacity(batch * particles * functions);
             coordinates
                 .chunks(width)
-                .for_each(|x| self.basis.write(x, first..first + particles, &mut values));
+                .for_each(|x| self.basis.write(x, length, first..first + particles, &mut values));
             first += particles;
             let coefficients = orbitals.per_sample(batch);
             let [copies, _] = coefficients.dims();

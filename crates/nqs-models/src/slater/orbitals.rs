@@ -11,7 +11,6 @@ use nqs_core::ParticleSpace;
 #[derive(Clone, Debug)]
 pub(super) struct OrbitalBasis {
     space: ParticleSpace,
-    length: f64,
     numbers: Vec<[usize; 3]>,
     /// The number of functions in use along any one axis.
     per_axis: usize,
@@ -19,7 +18,7 @@ pub(super) struct OrbitalBasis {
 
 impl OrbitalBasis {
     /// The shells that `filled` orbitals need, and `extra` more.
-    pub(super) fn new(space: &ParticleSpace, length: f64, filled: usize, extra: usize) -> Self {
+    pub(super) fn new(space: &ParticleSpace, filled: usize, extra: usize) -> Self {
         let energy = |numbers: [usize; 3]| -> f64 {
             match space.periodic_box() {
                 Some(lengths) => lengths
@@ -51,15 +50,21 @@ impl OrbitalBasis {
             }
         }
         let per_axis = 1 + numbers.iter().flatten().max().unwrap_or(&0);
-        Self { space: space.clone(), length, numbers, per_axis }
+        Self { space: space.clone(), numbers, per_axis }
     }
 
     pub(super) fn len(&self) -> usize {
         self.numbers.len()
     }
 
-    /// Appends every function at the position of each of `particles`.
-    pub(super) fn write(&self, coordinates: &[f64], particles: Range<usize>, values: &mut Vec<f64>) {
+    /// Appends every function at the position of each of `particles`, for an oscillator of this `length`.
+    pub(super) fn write(
+        &self,
+        coordinates: &[f64],
+        length: f64,
+        particles: Range<usize>,
+        values: &mut Vec<f64>,
+    ) {
         let mut table = vec![1.0; 3 * self.per_axis];
         for particle in particles {
             let position = self.space.position(coordinates, particle);
@@ -73,8 +78,7 @@ impl OrbitalBasis {
                         }
                         None => {
                             let before = if n > 1 { ((n - 1) as f64).sqrt() * functions[n - 2] } else { 0.0 };
-                            (std::f64::consts::SQRT_2 * position[axis] / self.length * functions[n - 1]
-                                - before)
+                            (std::f64::consts::SQRT_2 * position[axis] / length * functions[n - 1] - before)
                                 / (n as f64).sqrt()
                         }
                     };
