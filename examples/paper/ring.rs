@@ -39,7 +39,6 @@ pub fn kernel(q: f64) -> Result<DisplacementKernel> {
 }
 
 /// Estimates of the force at θ = π/4.
-
 pub struct Forces {
     /// One for each run.
     pub estimates: Vec<f64>,

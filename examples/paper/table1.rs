@@ -99,27 +99,32 @@ impl Method {
         [1_000, 10_000, 100_000, 1_000_000].into_iter().map(error).collect()
     }
 
-    /// The effective sample size of the product state exp(0.1 Σ x), and the seconds that its samples take.
+    /// The effective sample size of the product state exp(0.1 Σ x), and its time over that of standard sampling.
     fn effective_size(self, sites: usize, seed: u64) -> Result<[f64; 2]> {
         let (space, hamiltonian) = (SpinSpace::new(sites)?, ising(sites)?);
-        let config = RbmConfig {
-            alpha: 1.0 / sites as f64,
-            dtype: Dtype::Real,
-            noise: Some(0.0),
-            ..Default::default()
+        let simulation = |method: Self| {
+            let config = RbmConfig {
+                alpha: 1.0 / sites as f64,
+                dtype: Dtype::Real,
+                noise: Some(0.0),
+                ..Default::default()
+            };
+            let mut state = Model::new(space.clone(), config.init(&space, Streams::new(seed), &cpu()?)?)?;
+            // The weights and the bias of the one hidden unit come first.
+            state.set_parameters(&[vec![0.0; sites + 1], vec![0.1; sites]].concat())?;
+            method.simulation(Box::new(state), &hamiltonian, 2048, seed)
         };
-        let mut state = Model::new(space.clone(), config.init(&space, Streams::new(seed), &cpu()?)?)?;
-        // The weights and the bias of the one hidden unit come first.
-        state.set_parameters(&[vec![0.0; sites + 1], vec![0.1; sites]].concat())?;
-        let mut simulation = self.simulation(Box::new(state), &hamiltonian, 2048, seed)?;
-        // Other work on the machine can only add time, so a short run is repeated and its fastest time counts.
-        let (mut ess, mut fastest, started) = (f64::NAN, f64::INFINITY, Instant::now());
-        while started.elapsed().as_secs_f64() < 0.5 {
-            let attempt = Instant::now();
-            ess = simulation.ensemble(&hamiltonian)?.effective_sample_size().unwrap_or(f64::NAN);
-            fastest = fastest.min(attempt.elapsed().as_secs_f64());
+        let mut simulations = [simulation(Self::Standard)?, simulation(self)?];
+        // Other work on the machine can only add time, so the two take turns and their fastest times count.
+        let (mut ess, mut fastest, started) = (f64::NAN, [f64::INFINITY; 2], Instant::now());
+        while started.elapsed().as_secs_f64() < (sites as f64 / 128.0).max(0.3) {
+            for (simulation, fastest) in simulations.iter_mut().zip(&mut fastest) {
+                let attempt = Instant::now();
+                ess = simulation.ensemble(&hamiltonian)?.effective_sample_size().unwrap_or(f64::NAN);
+                *fastest = fastest.min(attempt.elapsed().as_secs_f64());
+            }
         }
-        Ok([ess, fastest])
+        Ok([ess, fastest[1] / fastest[0]])
     }
 }
 
@@ -137,7 +142,7 @@ struct Findings {
     sizes: Vec<f64>,
     seconds: f64,
     force_errors: Vec<Point>,
-    /// The ESS and the seconds for each of [`SIZES`].
+    /// The ESS and the relative time for each of [`SIZES`].
     scaling: Vec<[f64; 2]>,
 }
 
@@ -199,10 +204,8 @@ fn main() -> std::process::ExitCode {
                     .map(|index| Point { x: SIZES[index] as f64, y: value(index), error: 0.0 })
                     .collect::<Vec<_>>()
             };
-            let (ess, cost) = (
-                by_size(&|index| findings.scaling[index][0]),
-                by_size(&|index| findings.scaling[index][1] / all[0].scaling[index][1]),
-            );
+            let (ess, cost) =
+                (by_size(&|index| findings.scaling[index][0]), by_size(&|index| findings.scaling[index][1]));
             let cell =
                 |point: Option<&Point>| point.map_or("n/a".to_owned(), |point| format!("{:.3}", point.y));
             println!(

@@ -33,6 +33,7 @@ mod metropolis;
 mod moves;
 mod samples;
 mod table;
+mod walk;
 
 pub use blur::{
     BlurKernel, Blurred, DisplacementKernel, FlipMaskKernel, HamiltonianKernel, Sources, WeightedKernel,

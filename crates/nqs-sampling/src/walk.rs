@@ -1,0 +1,201 @@
+//! Advancing Markov chains: on incremental ratios where a state has them, and else in batches.
+
+use nqs_core::{Configurations, Error, Operator, Result, Space, Stream, Streams, Walker};
+use rand::RngExt;
+use rayon::prelude::*;
+
+use crate::{Evaluator, Guide, Move, Moves};
+
+/// One thread takes this many chains in turn. A ratio is a long chain of dependent operations, and the
+/// processor can overlap those of different Markov chains.
+const GROUP: usize = 4;
+
+/// Each chain keeps `length` samples, `steps` proposals apart.
+pub(crate) struct Walk<'a> {
+    pub(crate) moves: &'a Moves,
+    pub(crate) guide: Option<Guide>,
+    pub(crate) hamiltonian: &'a dyn Operator,
+    pub(crate) space: &'a dyn Space,
+    pub(crate) length: usize,
+    pub(crate) steps: usize,
+}
+
+impl Walk<'_> {
+    /// The samples and the acceptance.
+    pub(crate) fn run(
+        &self,
+        positions: &Configurations,
+        evaluator: &mut Evaluator,
+        streams: Streams,
+    ) -> Result<(Configurations, Option<f64>)> {
+        let space = self.space;
+        evaluator.state().space().check_same(space, "the Hamiltonian")?;
+        if positions.is_empty() || !positions.iter().all(|x| space.contains(x)) {
+            return Err(Error::input(
+                format!("a chain starts outside the space of {space}"),
+                "start each on a member",
+            ));
+        }
+        let new_chain = |index: usize| Chain::new(&positions[index], streams.stream(index as u64));
+        let mut samples = Configurations::zeroed(positions.words(), positions.len() * self.length);
+        let stride = positions.words() * self.length;
+        evaluator.expect(samples.len().saturating_mul(self.steps))?;
+        let tallies: Vec<Tally> = if evaluator.walker().is_some()
+            && self.guide.is_none_or(|guide| guide.exponent().is_some())
+        {
+            let group = |(index, kept): (usize, &mut [u64])| {
+                let members = (index * GROUP..).take(kept.len() / stride);
+                self.walk_group(
+                    members.filter_map(|index| Some((new_chain(index), evaluator.walker()?))).collect(),
+                    kept,
+                )
+            };
+            samples.as_words_mut().par_chunks_mut(GROUP * stride).enumerate().flat_map_iter(group).collect()
+        } else {
+            self.in_lockstep(
+                (0..positions.len()).map(new_chain).collect(),
+                positions,
+                evaluator,
+                &mut samples,
+            )?
+        };
+        if tallies.iter().any(|tally| tally.left_space) {
+            let cause = format!("a move leaves the space of {space}");
+            return Err(Error::input(cause, "use moves that conserve what the space fixes").about("moves"));
+        }
+        let accepted: usize = tallies.iter().map(|tally| tally.accepted).sum();
+        let proposed: usize = tallies.iter().map(|tally| tally.proposed).sum();
+        Ok((samples, (proposed > 0).then(|| accepted as f64 / proposed as f64)))
+    }
+
+    /// Runs a few chains to their ends on incremental ratios.
+    fn walk_group(&self, mut group: Vec<(Chain, Box<dyn Walker + '_>)>, kept: &mut [u64]) -> Vec<Tally> {
+        group.iter_mut().for_each(|(chain, walker)| walker.reset(&chain.position));
+        let (mut ratios, exponent) = ([0.0; GROUP], self.guide.and_then(Guide::exponent));
+        for sample in 0..self.length {
+            for _ in 0..self.steps {
+                let mut moves = [false; GROUP];
+                for ((chain, _), moves) in group.iter_mut().zip(&mut moves) {
+                    *moves = chain.propose(self);
+                }
+                for (index, (chain, walker)) in
+                    group.iter_mut().enumerate().filter(|(index, _)| moves[*index])
+                {
+                    let ratio = walker.propose(&chain.proposal);
+                    ratios[index] = exponent.map_or(ratio, |alpha| ratio.powf(alpha / 2.0));
+                }
+                for (index, (chain, walker)) in group.iter_mut().enumerate() {
+                    if moves[index] && chain.decide(ratios[index]) {
+                        walker.accept(&chain.position);
+                    }
+                }
+            }
+            for (index, (chain, _)) in group.iter().enumerate() {
+                let words = chain.position.len();
+                kept[(index * self.length + sample) * words..][..words].copy_from_slice(&chain.position);
+            }
+        }
+        group.iter().map(|(chain, _)| chain.tally).collect()
+    }
+
+    /// Moves all chains together, so that the model sees each step's proposals as one batch.
+    fn in_lockstep(
+        &self,
+        mut chains: Vec<Chain>,
+        positions: &Configurations,
+        evaluator: &mut Evaluator,
+        samples: &mut Configurations,
+    ) -> Result<Vec<Tally>> {
+        let mut log_densities = |configurations: &Configurations| match self.guide {
+            Some(guide) => guide.log_densities(configurations, evaluator, self.hamiltonian),
+            None => {
+                Ok(evaluator.amplitudes(configurations)?.iter().map(|here| here.log_probability()).collect())
+            }
+        };
+        let mut standing = log_densities(positions)?;
+        let (mut proposals, mut proposers) = (Configurations::new(positions.words()), Vec::new());
+        for sample in 0..self.length {
+            for _ in 0..self.steps {
+                proposals.clear();
+                proposers.clear();
+                for (index, chain) in chains.iter_mut().enumerate() {
+                    if chain.propose(self) {
+                        proposals.push(&chain.proposal);
+                        proposers.push(index);
+                    }
+                }
+                for (&index, there) in proposers.iter().zip(log_densities(&proposals)?) {
+                    let here = standing[index];
+                    let ratio = if here == f64::NEG_INFINITY { f64::INFINITY } else { (there - here).exp() };
+                    if chains[index].decide(ratio) {
+                        standing[index] = there;
+                    }
+                }
+            }
+            for (index, chain) in chains.iter().enumerate() {
+                samples[index * self.length + sample].copy_from_slice(&chain.position);
+            }
+        }
+        Ok(chains.iter().map(|chain| chain.tally).collect())
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    proposed: usize,
+    accepted: usize,
+    left_space: bool,
+}
+
+struct Chain {
+    position: Vec<u64>,
+    proposal: Vec<u64>,
+    /// The proposal is accepted if |ψ(y)/ψ(x)|² exceeds this.
+    threshold: f64,
+    stream: Stream,
+    tally: Tally,
+}
+
+impl Chain {
+    fn new(position: &[u64], stream: Stream) -> Self {
+        Self {
+            position: position.to_vec(),
+            proposal: position.to_vec(),
+            threshold: 0.0,
+            stream,
+            tally: Tally::default(),
+        }
+    }
+
+    /// Draws a proposal, and tells whether it goes anywhere.
+    #[inline]
+    fn propose(&mut self, walk: &Walk) -> bool {
+        match (&mut self.proposal[..], &self.position[..]) {
+            ([proposal], [position]) => *proposal = *position,
+            (proposal, position) => proposal.copy_from_slice(position),
+        }
+        let uniform: f64 = self.stream.random();
+        let Some(hastings) = walk.moves.propose(&mut self.proposal, walk.hamiltonian, &mut self.stream)
+        else {
+            return false;
+        };
+        if !walk.space.contains(&self.proposal) {
+            self.tally.left_space = true;
+            return false;
+        }
+        self.threshold = uniform / hastings;
+        self.tally.proposed += 1;
+        true
+    }
+
+    /// Accepts with probability min(1, `ratio` · T(x|y)/T(y|x)), where `ratio` is |ψ(y)/ψ(x)|².
+    #[inline]
+    fn decide(&mut self, ratio: f64) -> bool {
+        let accepted = ratio > self.threshold;
+        if accepted {
+            std::mem::swap(&mut self.position, &mut self.proposal);
+            self.tally.accepted += 1;
+        }
+        accepted
+    }
+}
