@@ -65,7 +65,7 @@ impl dyn Space + '_ {
     ///
     /// # Errors
     ///
-    /// As [`basis_within`](Self::basis_within).
+    /// If the space is larger than `limit`.
     pub fn members(&self, limit: usize, purpose: &str) -> Result<Configurations> {
         let basis = self.basis_within(limit, purpose)?;
         let mut members = Configurations::zeroed(self.words(), basis.dimension());
