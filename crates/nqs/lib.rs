@@ -26,26 +26,37 @@
 
 pub use nqs_cli as cli;
 pub use nqs_core as core;
+pub use nqs_core::{Error, Result};
 pub use nqs_dynamics as dynamics;
 pub use nqs_exact as exact;
 pub use nqs_models as models;
 pub use nqs_models::burn;
 pub use nqs_sampling as sampling;
+pub use rand;
 
 /// The names that most programs need.
 pub mod prelude {
+    pub use nqs_cli::{Context, Registry};
     pub use nqs_core::{
-        Bonds, Complex, Lattice, LatticeKind, Operator, ParticleOperator, ParticleSpace, PauliSum, Space,
-        SpinOperator, SpinSpace, Streams, TimeDependent, WaveFunction,
+        Bonds, Complex, Group, Lattice, LatticeKind, Operator, ParticleOperator, ParticleSpace, PauliSum,
+        Space, SpinOperator, SpinSpace, Streams, Symmetry, TimeDependent, WaveFunction,
     };
     pub use nqs_dynamics::{
-        Evolution, EvolutionOptions, GroundStateSearch, Integrator, Regularizer, Sampling, Simulation, Time,
+        Evolution, EvolutionOptions, GroundStateSearch, Integrator, Regularizer, Sampling, Schedule,
+        Simulation, Time,
     };
+    pub use nqs_models::burn::module::Module;
+    pub use nqs_models::burn::tensor::Tensor;
     pub use nqs_models::{
-        Affine, Amplitudes, Ansatz, ComplexTensor, DenseConfig, DressedRbmConfig, Dtype, GaussianConfig,
-        MarshallSign, Model, RbmConfig, SlaterJastrowConfig, Start, Variational, Weights, cpu,
+        Affine, Amplitudes, Ansatz, AutoregressiveConfig, CnnConfig, ComplexTensor, Convolution, DenseConfig,
+        DressedRbmConfig, Dtype, GaussianConfig, JastrowConfig, LayerNorm, Layers, MarshallSign, Model,
+        Product, Projected, RbmConfig, SlaterJastrowConfig, Start, Sum, Variational, Weights, cpu, silu,
     };
     pub use nqs_sampling::{
         DisplacementKernel, FlipMaskKernel, Guide, HamiltonianKernel, Metropolis, Moves, WeightedKernel,
     };
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/ansatz.md")]
+struct AnsatzTutorial;

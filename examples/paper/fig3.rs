@@ -17,8 +17,15 @@ use nqs::prelude::*;
 use reproduction::Reproduction;
 
 const SEEDS: u64 = 50;
-const SEARCH: GroundStateSearch =
-    GroundStateSearch { steps: 500, learning_rate: 0.01, regularizer: Regularizer::Shift(1e-10) };
+const LEARNING_RATE: f64 = 0.01;
+const SEARCH: GroundStateSearch = GroundStateSearch {
+    steps: 500,
+    learning_rate: Schedule::Constant(LEARNING_RATE),
+    regularizer: Regularizer::Shift(1e-10),
+    shift: None,
+    momentum: 0.0,
+    max_step: f64::INFINITY,
+};
 
 /// ψ = (cos θ, sin θ), which under H = X has E = sin 2θ and F = cos 2θ.
 #[derive(Module, Debug)]
@@ -75,7 +82,7 @@ fn search(q: f64, seed: u64) -> Result<Vec<Point>> {
 
 /// Imaginary time has dE/dτ = −2(1 − E²).
 fn exact_energy(step: f64) -> f64 {
-    ((2.0 * FRAC_PI_3).sin().atanh() - 2.0 * SEARCH.learning_rate * step).tanh()
+    ((2.0 * FRAC_PI_3).sin().atanh() - 2.0 * LEARNING_RATE * step).tanh()
 }
 
 fn exact(xs: &[Point], value: impl Fn(f64) -> f64) -> Curve {

@@ -45,6 +45,25 @@ fn a_wrong_value_says_what_is_wanted() {
 }
 
 #[test]
+fn wrong_settings_of_a_network_or_a_search_are_refused() {
+    let search = |keys: &str| format!("kind = \"ground-state\"\n{keys}");
+    let stage = "kind = \"evolve\"\ntime = 0.25\nevery = 0.1";
+    assert_refused(stage, &search("momentum = 1"), &["0 ≤ momentum < 1"]);
+    assert_refused(stage, &search("max_step = 0"), &["`max_step` is 0"]);
+    assert_refused(stage, &search("learning_rate = { from = 0.1, to = 0 }"), &["`learning_rate` is 0"]);
+    assert_refused(stage, &search("learning_rate = { from = 0.1, too = 1 }"), &["did you mean `to`?"]);
+    assert_refused(stage, &search("learning_rate = \"fast\""), &["a number, or a schedule"]);
+    assert_refused("every = 0.1", "regularizer = { shift = { from = 1, to = 2 } }", &["ground-state stage"]);
+    assert_refused("init = \"plus\"", "kind = \"cnn\"\nchannels = 0", &["1 or more"]);
+    assert_refused("init = \"plus\"", "kind = \"cnn\"\nblocks = 1e12", &["parameters"]);
+    assert_refused("init = \"plus\"", "kind = \"cnn\"\ninit = \"all-down\"", &["cannot start from"]);
+    assert_refused("init = \"plus\"", "channels = 4", &["does not apply to \"rbm\""]);
+    assert_refused("init = \"plus\"", "kind = \"cn\"", &["did you mean `cnn`?"]);
+    assert_refused("init = \"plus\"", "projection = [\"spinflip\"]", &["did you mean `spin-flip`?"]);
+    assert_refused("samples = 512", "kind = \"direct\"", &["cannot be sampled directly"]);
+}
+
+#[test]
 fn a_wrong_operator_or_formula_is_pointed_at() {
     assert_refused("on = \"bonds\"", "on = [[0, 1], [3, 4]]", &["site 4 is out of range", "from 0 to 3"]);
     assert_refused("on = \"bonds\"", "on = \"sites\"", &["2 letter(s)"]);

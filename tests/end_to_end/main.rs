@@ -5,6 +5,8 @@ mod continuum;
 mod figures;
 mod folder;
 mod manual;
+mod networks;
+mod own_ansatz;
 mod quenches;
 mod stages;
 mod workbench;

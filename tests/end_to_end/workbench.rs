@@ -45,14 +45,22 @@ pub struct Outcome {
     pub stderr: String,
 }
 
-/// A folder that holds the run file `in.toml`.
-pub struct Workbench(tempfile::TempDir);
+/// A folder that holds the run file `in.toml`, and the program to run in it.
+pub struct Workbench(tempfile::TempDir, PathBuf);
 
 impl Workbench {
     pub fn new(run_file: &str) -> Self {
-        let bench = Self(tempfile::tempdir().unwrap());
+        let bench = Self(tempfile::tempdir().unwrap(), env!("CARGO_BIN_EXE_nqs").into());
         std::fs::write(bench.path("in.toml"), run_file).unwrap();
         bench
+    }
+
+    /// Runs the example `name` in place of `nqs`.
+    pub fn with_example(self, name: &str) -> Self {
+        let program =
+            self.1.with_file_name("examples").join(name).with_extension(std::env::consts::EXE_EXTENSION);
+        assert!(program.exists(), "build the examples first, as `cargo test` does without `--test`");
+        Self(self.0, program)
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -61,7 +69,7 @@ impl Workbench {
 
     /// Runs `nqs` with these space-separated `arguments`.
     pub fn attempt(&self, arguments: &str) -> Outcome {
-        let output = Command::new(env!("CARGO_BIN_EXE_nqs"))
+        let output = Command::new(&self.1)
             .args(arguments.split_whitespace())
             .current_dir(self.0.path())
             .output()

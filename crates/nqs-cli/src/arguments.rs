@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use clap::{Args, Parser, Subcommand};
 
 use crate::command::BACKEND;
-use crate::{Failure, Job, plot};
+use crate::{Failure, Job, Registry, plot};
 
 /// Neural quantum states with blurred sampling.
 #[derive(Parser)]
@@ -39,7 +39,7 @@ enum Command {
         #[command(flatten)]
         output: Output,
     },
-    /// Validate a run file, and print its plan, parameter count and memory
+    /// Validate a run file and its ansatz, and print its plan, parameter count and memory
     Check {
         #[command(flatten)]
         input: Input,
@@ -81,8 +81,8 @@ struct Output {
 }
 
 impl Input {
-    fn job(self) -> Job {
-        self.settings.into_iter().fold(Job::new(self.file), Job::set)
+    fn job(self, registry: Registry) -> Job {
+        self.settings.into_iter().fold(Job::new(self.file).registry(registry), Job::set)
     }
 }
 
@@ -111,14 +111,18 @@ impl Output {
 
 /// Runs the `nqs` command on the program's arguments.
 pub fn main() -> ExitCode {
+    Registry::default().main()
+}
+
+pub(crate) fn run_command(registry: Registry) -> ExitCode {
     let result = match Arguments::parse().command {
         Command::Run { input, output, backend: _ } => {
-            output.apply(input.job()).run().map(|summary| summary.to_string())
+            output.apply(input.job(registry)).run().map(|summary| summary.to_string())
         }
         Command::Exact { input, output } => {
-            output.apply(input.job()).exact().map(|summary| summary.to_string())
+            output.apply(input.job(registry)).exact().map(|summary| summary.to_string())
         }
-        Command::Check { input } => input.job().check(),
+        Command::Check { input } => input.job(registry).check(),
         Command::Plot { folders, out } => {
             plot::overlay(&folders, &out).map(|()| format!("{}\n", out.display()))
         }

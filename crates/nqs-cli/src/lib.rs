@@ -1,6 +1,6 @@
 //! The `nqs` command: run files, output folders and plots.
 //!
-//! [`main`] is the whole command. A program can also drive run files itself:
+//! [`main`] is the whole command, and a [`Registry`] adds ansätze to it. A program can also drive run files itself:
 //!
 //! ```no_run
 //! use nqs_cli::{Job, Series};
@@ -19,9 +19,11 @@ mod output;
 mod plan;
 pub mod plot;
 mod progress;
+mod registry;
 mod run_file;
 
 pub use arguments::main;
 pub use command::Job;
 pub use failure::Failure;
 pub use output::{Point, Series, SpectrumRow, Summary};
+pub use registry::{Context, Registry};

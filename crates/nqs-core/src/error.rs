@@ -34,6 +34,14 @@ impl Error {
         Self { kind: ErrorKind::Numerical, ..Self::input(cause, mend) }
     }
 
+    /// Refuses to sample a state directly that has no way to do that.
+    pub fn no_direct_samples() -> Self {
+        Self::input(
+            "this ansatz cannot be sampled directly",
+            "use Metropolis sampling, or an autoregressive ansatz",
+        )
+    }
+
     /// Names the option that is at fault.
     #[must_use]
     pub fn about(self, option: &'static str) -> Self {

@@ -23,12 +23,13 @@ mod random;
 mod space;
 pub mod spin;
 mod statistics;
+mod symmetry;
 mod wave_function;
 
 pub use amplitude::Amplitude;
 pub use configuration::{Configurations, Distinct};
 pub use error::{Error, ErrorKind, Result};
-pub use lattice::{Bonds, Lattice, LatticeKind};
+pub use lattice::{Bonds, Lattice, LatticeKind, Stencil};
 pub use operator::{Operator, ParticleOperator, PauliSum, Row, SpinOperator, TimeDependent};
 pub use particles::ParticleSpace;
 pub use pfaffian::{LinearFermion, pfaffian};
@@ -36,6 +37,7 @@ pub use random::{Stream, Streams};
 pub use space::{Basis, Space};
 pub use spin::SpinSpace;
 pub use statistics::Estimate;
+pub use symmetry::{Group, Symmetry};
 pub use wave_function::{Tabulated, Walker, WaveFunction};
 
 /// A complex number in double precision.

@@ -137,6 +137,10 @@ impl Space for ParticleSpace {
         coordinates.iter_mut().zip(x).for_each(|(coordinate, &word)| *coordinate = f64::from_bits(word));
     }
 
+    fn read_coordinates(&self, coordinates: &[f64], x: &mut [u64]) {
+        x.iter_mut().zip(coordinates).for_each(|(word, coordinate)| *word = coordinate.to_bits());
+    }
+
     fn contains(&self, x: &[u64]) -> bool {
         x.len() == self.words() && x.iter().all(|&word| f64::from_bits(word).is_finite())
     }

@@ -17,6 +17,9 @@ pub trait Space: Debug + Display + Send + Sync {
     /// Writes the inputs of a model for `x`.
     fn write_coordinates(&self, x: &[u64], coordinates: &mut [f64]);
 
+    /// The inverse of [`write_coordinates`](Self::write_coordinates).
+    fn read_coordinates(&self, coordinates: &[f64], x: &mut [u64]);
+
     /// Whether `x` belongs to the space.
     fn contains(&self, x: &[u64]) -> bool;
 

@@ -145,6 +145,11 @@ impl Space for SpinSpace {
         }
     }
 
+    fn read_coordinates(&self, coordinates: &[f64], x: &mut [u64]) {
+        x.fill(0);
+        (0..self.sites).filter(|&site| coordinates[site] > 0.0).for_each(|site| flip(x, site));
+    }
+
     fn contains(&self, x: &[u64]) -> bool {
         x.len() == self.words()
             && x[x.len() - 1] & !self.used_bits(x.len() - 1) == 0

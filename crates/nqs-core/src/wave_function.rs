@@ -1,6 +1,6 @@
 //! What a sampler needs from a wave function.
 
-use crate::{Amplitude, Complex, Configurations, Error, Result, Space, Stream};
+use crate::{Amplitude, Complex, Configurations, Error, Result, Space, Stream, Streams};
 
 /// An unnormalised wave function ψ(x).
 pub trait WaveFunction: Send + Sync {
@@ -22,6 +22,15 @@ pub trait WaveFunction: Send + Sync {
     /// Overwrites `x` with a place for a Markov chain to start, which should not be a node.
     fn start(&self, x: &mut [u64], stream: &mut Stream) {
         self.space().randomize(x, stream);
+    }
+
+    /// `count` independent samples of |ψ|², drawn without a Markov chain.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::no_direct_samples`], unless the state can draw them.
+    fn draw(&self, _count: usize, _streams: Streams) -> Result<Configurations> {
+        Err(Error::no_direct_samples())
     }
 }
 

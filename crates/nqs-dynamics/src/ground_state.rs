@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use nqs_core::{Error, Operator, Result};
 
-use crate::{Measurement, Regularizer, Simulation, Time};
+use crate::{Measurement, Regularizer, Schedule, Simulation, Time};
 
 /// Stochastic reconfiguration: Euler steps θ ← θ − η S⁻¹F in imaginary time.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -12,14 +12,28 @@ pub struct GroundStateSearch {
     /// The number of steps.
     pub steps: usize,
     /// η, in units of inverse energy. It is stable up to about 2/(the highest excitation that the ansatz can make).
-    pub learning_rate: f64,
+    pub learning_rate: Schedule,
     /// What stands in for S⁻¹.
     pub regularizer: Regularizer,
+    /// A diagonal shift that changes from step to step, in place of the regulariser.
+    pub shift: Option<Schedule>,
+    /// μ of SPRING (Goldshlager, Abrahamsen and Lin), from 0 up to 1. Each step takes what its own samples leave open
+    /// from μ times the step before. Use about 0.9 when there are more parameters than samples.
+    pub momentum: f64,
+    /// The furthest that one step may move the state, as a Fubini-Study distance. A longer step is shortened.
+    pub max_step: f64,
 }
 
 impl Default for GroundStateSearch {
     fn default() -> Self {
-        Self { steps: 300, learning_rate: 0.02, regularizer: Regularizer::FOR_GROUND_STATES }
+        Self {
+            steps: 300,
+            learning_rate: 0.02.into(),
+            regularizer: Regularizer::FOR_GROUND_STATES,
+            shift: None,
+            momentum: 0.0,
+            max_step: 0.2,
+        }
     }
 }
 
@@ -38,9 +52,15 @@ impl GroundStateSearch {
     ///
     /// # Errors
     ///
-    /// If the learning rate or the regulariser is wrong.
+    /// If one is out of its range.
     pub fn check(&self) -> Result<()> {
-        Error::unless_positive("learning_rate", self.learning_rate)?;
+        self.learning_rate.check("learning_rate")?;
+        self.shift.map_or(Ok(()), |shift| shift.check("shift"))?;
+        if !(0.0..1.0).contains(&self.momentum) {
+            let cause = format!("`momentum` is {}", self.momentum);
+            return Err(Error::input(cause, "give 0 ≤ momentum < 1, such as 0.9").about("momentum"));
+        }
+        Error::unless_positive("max_step", self.max_step.clamp(f64::MIN, f64::MAX))?;
         self.regularizer.check()
     }
 
@@ -57,19 +77,22 @@ impl GroundStateSearch {
         mut watch: impl FnMut(&SearchStep, &mut Simulation) -> ControlFlow<B>,
     ) -> Result<ControlFlow<B>> {
         self.check()?;
+        let mut carried: Option<Vec<f64>> = None;
         for step in 0..self.steps {
-            let evaluation = simulation.evaluate(hamiltonian, Time::Imaginary, &self.regularizer)?;
+            let regularizer =
+                self.shift.map_or(self.regularizer, |shift| Regularizer::Shift(shift.at(step, self.steps)));
+            let evaluation =
+                simulation.evaluate_near(carried.as_deref(), hamiltonian, Time::Imaginary, &regularizer)?;
             let measurement = simulation.measure_on(&evaluation.ensemble, observables)?;
             if let ControlFlow::Break(reason) = watch(&SearchStep { step, measurement }, simulation) {
                 return Ok(ControlFlow::Break(reason));
             }
-            let moved = simulation
-                .state()
-                .parameters()
-                .iter()
-                .zip(&evaluation.velocity)
-                .map(|(theta, velocity)| theta + self.learning_rate * velocity);
-            let moved: Vec<f64> = moved.collect();
+            let longest = self.max_step / evaluation.tangent.norm(&evaluation.velocity);
+            let rate = self.learning_rate.at(step, self.steps).min(longest);
+            let parameters = simulation.state().parameters().iter().zip(&evaluation.velocity);
+            let moved: Vec<f64> = parameters.map(|(theta, velocity)| theta + rate * velocity).collect();
+            carried = (self.momentum > 0.0)
+                .then(|| evaluation.velocity.iter().map(|entry| self.momentum * entry).collect());
             simulation.state_mut().set_parameters(&moved)?;
             simulation.advance();
         }

@@ -24,10 +24,13 @@
 //! # Ok::<(), nqs_core::Error>(())
 //! ```
 
+mod derivatives;
 mod evolution;
 mod ground_state;
 mod integrator;
 mod measurement;
+mod products;
+mod schedule;
 mod simulation;
 mod solve;
 mod tangent;
@@ -38,6 +41,7 @@ pub use evolution::{Evolution, EvolutionOptions};
 pub use ground_state::{GroundStateSearch, SearchStep};
 pub use integrator::{Adaptive, Flow, Integrator, Stepper, TimeStep};
 pub use measurement::Measurement;
+pub use schedule::Schedule;
 pub use simulation::{Evaluation, Sampling, Simulation};
 pub use solve::{Mode, Regularizer, Schmitt, SolveIn};
 pub use tangent::{Tangent, Time};

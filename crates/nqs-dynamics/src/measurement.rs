@@ -53,6 +53,12 @@ impl Measurement {
         }
     }
 
+    /// The V-score of Wu et al., n Var(H)/(E − E∞)² on n `sites`, which falls in step with the relative error of a
+    /// ground state's energy. E∞ is the energy at infinite temperature, which is 0 for products of Pauli matrices.
+    pub fn v_score(&self, sites: usize, infinite_temperature_energy: f64) -> f64 {
+        sites as f64 * self.variance / (self.energy.mean - infinite_temperature_energy).powi(2)
+    }
+
     /// The largest split R̂ among the energy and the observables.
     pub fn r_hat(&self) -> Option<f64> {
         self.observables.iter().chain([&self.energy]).filter_map(|estimate| estimate.r_hat).reduce(f64::max)

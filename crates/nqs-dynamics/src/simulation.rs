@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use nqs_core::{Configurations, Operator, Result, Streams};
 use nqs_models::Variational;
-use nqs_sampling::{BlurKernel, Blurred, Ensemble, Evaluator, HamiltonianKernel, Metropolis};
+use nqs_sampling::{BlurKernel, Blurred, Ensemble, Evaluator, HamiltonianKernel, Metropolis, Samples};
 
 use crate::timings::timed;
 use crate::{Measurement, Regularizer, SolveIn, Tangent, Time, Timings};
@@ -15,6 +15,8 @@ use crate::{Measurement, Regularizer, SolveIn, Tangent, Time, Timings};
 pub enum Sampling {
     /// By Markov chains, whose samples are then blurred unless they follow a guide.
     Metropolis(Metropolis),
+    /// By this many independent samples that the state draws itself, which are then blurred.
+    Direct(usize),
     /// Exactly, over every configuration.
     FullSum,
 }
@@ -38,6 +40,7 @@ pub struct Evaluation {
 pub struct Simulation {
     state: Box<dyn Variational>,
     sampler: Sampler,
+    jacobian_memory: usize,
     timings: Timings,
 }
 
@@ -70,12 +73,17 @@ impl Simulation {
             steps: 0,
             measurements: 0,
         };
-        Self { state, sampler, timings: Timings::default() }
+        Self { state, sampler, jacobian_memory: Tangent::DEFAULT_MEMORY, timings: Timings::default() }
     }
 
     /// Replaces the blur kernel.
     pub fn set_kernel(&mut self, kernel: Arc<dyn BlurKernel>) {
         self.sampler.kernel = kernel;
+    }
+
+    /// Limits the Jacobian to this many `bytes`. See [`Tangent::within`].
+    pub fn set_jacobian_memory(&mut self, bytes: usize) {
+        self.jacobian_memory = bytes;
     }
 
     /// Replaces the sampling. The chains burn in again, from where they stand.
@@ -137,12 +145,33 @@ impl Simulation {
         time: Time,
         regularizer: &Regularizer,
     ) -> Result<Evaluation> {
+        self.evaluate_near(None, hamiltonian, time, regularizer)
+    }
+
+    /// As [`evaluate`](Self::evaluate), with the guess of [`Tangent::velocity_near`].
+    pub(crate) fn evaluate_near(
+        &mut self,
+        guess: Option<&[f64]>,
+        hamiltonian: &dyn Operator,
+        time: Time,
+        regularizer: &Regularizer,
+    ) -> Result<Evaluation> {
         self.timings.evaluations += 1;
         let ensemble = self.ensemble(hamiltonian)?;
-        let tangent = timed(&mut self.timings.jacobian, || Tangent::new(&*self.state, &ensemble))?;
-        let velocity =
-            timed(&mut self.timings.solve, || tangent.velocity(time, regularizer, SolveIn::Smaller))?;
+        let tangent = self.tangent(&ensemble)?;
+        let velocity = timed(&mut self.timings.solve, || {
+            tangent.velocity_near(guess, time, regularizer, SolveIn::Smaller)
+        })?;
         Ok(Evaluation { ensemble, tangent, velocity })
+    }
+
+    /// The tangent space on an `ensemble` of the present state, within the memory limit.
+    ///
+    /// # Errors
+    ///
+    /// As [`Tangent::new`].
+    pub fn tangent(&mut self, ensemble: &Ensemble) -> Result<Tangent> {
+        timed(&mut self.timings.jacobian, || Tangent::within(&*self.state, ensemble, self.jacobian_memory))
     }
 
     /// Ends a step: the chains go on from where the latest ensemble left them, with new random numbers.
@@ -197,29 +226,46 @@ impl Sampler {
         timings: &mut Timings,
     ) -> Result<(Ensemble, Option<Configurations>)> {
         hamiltonian.check_hamiltonian()?;
-        let Sampling::Metropolis(metropolis) = &mut self.sampling else {
-            return Ok((
-                timed(&mut timings.local_energy, || Ensemble::full_sum(evaluator, hamiltonian))?,
-                None,
-            ));
+        let (samples, guide) = match &mut self.sampling {
+            Sampling::FullSum => {
+                return Ok((
+                    timed(&mut timings.local_energy, || Ensemble::full_sum(evaluator, hamiltonian))?,
+                    None,
+                ));
+            }
+            Sampling::Direct(usual) => {
+                let count = count.unwrap_or(*usual);
+                (
+                    timed(&mut timings.sampling, || {
+                        Samples::new(evaluator.state().draw(count, streams)?, count)
+                    })?,
+                    None,
+                )
+            }
+            Sampling::Metropolis(metropolis) => {
+                let walk = || {
+                    let start = || self.streams.branch("start", self.steps);
+                    let positions = match &self.positions {
+                        Some(positions) if self.is_burnt_in => positions.clone(),
+                        Some(positions) => {
+                            metropolis.burn_in_from(positions, evaluator, hamiltonian, start())?
+                        }
+                        None => metropolis.start(evaluator, hamiltonian, start())?,
+                    };
+                    self.is_burnt_in = true;
+                    let count = count.unwrap_or(metropolis.samples);
+                    metropolis.sample(
+                        self.positions.insert(positions),
+                        count,
+                        evaluator,
+                        hamiltonian,
+                        streams,
+                    )
+                };
+                (timed(&mut timings.sampling, walk)?, metropolis.guide)
+            }
         };
-        let samples = timed(&mut timings.sampling, || {
-            let start = || self.streams.branch("start", self.steps);
-            let positions = match &self.positions {
-                Some(positions) if self.is_burnt_in => positions.clone(),
-                Some(positions) => metropolis.burn_in_from(positions, evaluator, hamiltonian, start())?,
-                None => metropolis.start(evaluator, hamiltonian, start())?,
-            };
-            self.is_burnt_in = true;
-            metropolis.sample(
-                self.positions.insert(positions),
-                count.unwrap_or(metropolis.samples),
-                evaluator,
-                hamiltonian,
-                streams,
-            )
-        })?;
-        let ensemble = match metropolis.guide {
+        let ensemble = match guide {
             Some(guide) => timed(&mut timings.local_energy, || {
                 Ensemble::reweigh(&samples, guide, evaluator, hamiltonian)
             }),

@@ -1,12 +1,13 @@
 //! The least-squares problem J θ̇ = −ξe, with ψ projected out of both sides.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatRef, Par};
-use nqs_core::{Complex, Error, Result};
-use nqs_models::{Block, Jacobian, Nature, Variational};
-use nqs_sampling::Ensemble;
-use rayon::prelude::*;
+use std::ops::Range;
 
+use nqs_core::{Complex, Error, Result};
+use nqs_models::{Jacobian, Nature, Variational};
+use nqs_sampling::Ensemble;
+
+use crate::derivatives::Derivatives;
+use crate::products::write_rows;
 use crate::solve::{self, Mode, Regularizer, SolveIn};
 
 /// The direction of time, which sets ξ in S θ̇ = −ξF.
@@ -49,7 +50,7 @@ impl Time {
 #[derive(Clone, Debug)]
 pub struct Tangent {
     /// ∂ψ before the projection, which would spoil its Kronecker form.
-    pub(crate) derivatives: Jacobian,
+    pub(crate) derivatives: Derivatives,
     /// uᴴ∂ψ.
     pub(crate) mean: Vec<Complex>,
     pub(crate) u: Vec<Complex>,
@@ -60,27 +61,41 @@ pub struct Tangent {
 }
 
 impl Tangent {
+    /// The memory that the Jacobian may take unless another limit is set: 4 GB.
+    pub const DEFAULT_MEMORY: usize = 4_000_000_000;
+
     /// Differentiates `state` on the configurations of its `ensemble`.
     ///
     /// # Errors
     ///
     /// If a derivative is not finite.
     pub fn new(state: &dyn Variational, ensemble: &Ensemble) -> Result<Self> {
-        let mut derivatives = state.jacobian(ensemble.configurations())?;
-        derivatives.rescale(&ensemble.units().iter().map(|unit| unit.re).collect::<Vec<_>>());
+        Self::within(state, ensemble, Self::DEFAULT_MEMORY)
+    }
+
+    /// As [`new`](Self::new), with up to `memory` bytes for the Jacobian.
+    ///
+    /// One that is larger is computed in chunks, anew for each use. That changes the results only by rounding. With k
+    /// chunks of half the memory each, a solve computes it about 5 + k/2 times.
+    ///
+    /// # Errors
+    ///
+    /// As [`new`](Self::new).
+    pub fn within(state: &dyn Variational, ensemble: &Ensemble, memory: usize) -> Result<Self> {
+        let derivatives = Derivatives::new(state, ensemble, memory)?;
         // The phase of a row is free. The Jacobian's is taken, so that a real state has real rows.
         let phases: Vec<Complex> = ensemble
             .units()
             .iter()
-            .zip(derivatives.amplitudes())
-            .map(|(unit, own)| Complex::cis(unit.im - own.log.im))
+            .zip(derivatives.phases())
+            .map(|(unit, own)| Complex::cis(unit.im - own))
             .collect();
         let in_phase = |rows: &[Complex]| -> Vec<Complex> {
             rows.iter().zip(&phases).map(|(row, phase)| row * phase).collect()
         };
         let u = in_phase(ensemble.amplitudes());
         Ok(Self {
-            mean: adjoint_times(&derivatives, &u).iter().map(Complex::conj).collect(),
+            mean: derivatives.adjoint_times(&u).iter().map(Complex::conj).collect(),
             derivatives,
             u,
             e: in_phase(&ensemble.project(ensemble.actions())),
@@ -92,7 +107,7 @@ impl Tangent {
 
     /// The quantum geometric tensor S = JᴴJ, by rows.
     pub fn geometric_tensor(&self) -> Vec<Vec<Complex>> {
-        let lower = solve::lower_gram(self.transpose(1, |entry, _| entry).transpose());
+        let lower = solve::parameter_gram::<Complex>(self);
         let element = |i: usize, j: usize| if i >= j { lower[(i, j)] } else { lower[(j, i)].conj() };
         (0..self.mean.len()).map(|i| (0..self.mean.len()).map(|j| element(i, j)).collect()).collect()
     }
@@ -108,14 +123,40 @@ impl Tangent {
     ///
     /// If the state is real and time is too, the regulariser's settings are wrong, or the solve breaks down.
     pub fn velocity(&self, time: Time, regularizer: &Regularizer, space: SolveIn) -> Result<Vec<f64>> {
+        self.velocity_near(None, time, regularizer, space)
+    }
+
+    /// As [`velocity`](Self::velocity), but what the samples leave open is taken from a `guess`, and not set to zero.
+    ///
+    /// With a shift λ, it minimises ‖J θ̇ + ξe‖² + λ ‖θ̇ − guess‖².
+    ///
+    /// # Errors
+    ///
+    /// As [`velocity`](Self::velocity), and if the guess has another length than θ.
+    pub fn velocity_near(
+        &self,
+        guess: Option<&[f64]>,
+        time: Time,
+        regularizer: &Regularizer,
+        space: SolveIn,
+    ) -> Result<Vec<f64>> {
         time.check(self.nature)?;
         regularizer.check()?;
-        let target: Vec<Complex> = self.e.iter().map(|e| -time.xi() * e).collect();
+        let mut target: Vec<Complex> = self.e.iter().map(|e| -time.xi() * e).collect();
+        let parts = if self.nature == Nature::Holomorphic { 2 } else { 1 };
+        if let Some(guess) = guess {
+            if guess.len() != parts * self.mean.len() {
+                return Err(Error::input(
+                    "the guess does not fit the parameters",
+                    "give one number for each",
+                ));
+            }
+            target.iter_mut().zip(self.times(guess)).for_each(|(target, reached)| *target -= reached);
+        }
         let solution = solve::least_squares(self, &target, regularizer, space)?;
-        Ok(match self.nature {
-            Nature::Holomorphic => solution.iter().flat_map(|entry| [entry.re, entry.im]).collect(),
-            _ => solution.iter().map(|entry| entry.re).collect(),
-        })
+        let mut velocity: Vec<f64> = solve::Field::split(solution.into_iter(), parts);
+        velocity.iter_mut().zip(guess.unwrap_or_default()).for_each(|(entry, guess)| *entry += guess);
+        Ok(velocity)
     }
 
     /// The eigenmodes of S, or of Re S if the coordinates are real, from the largest eigenvalue down.
@@ -129,87 +170,32 @@ impl Tangent {
 
     /// ‖J δθ‖ = √(δθᴴ S δθ): the Fubini-Study distance that a small `change` of the parameters moves the state.
     pub fn norm(&self, change: &[f64]) -> f64 {
-        let change: Vec<Complex> = match self.nature {
-            Nature::Holomorphic => change.chunks(2).map(|pair| Complex::new(pair[0], pair[1])).collect(),
-            _ => change.iter().map(Complex::from).collect(),
-        };
+        self.times(change).iter().map(Complex::norm_sqr).sum::<f64>().sqrt()
+    }
+
+    /// J`change`.
+    fn times(&self, change: &[f64]) -> Vec<Complex> {
+        let change = self.nature.columns(change);
         let shift: Complex = self.mean.iter().zip(&change).map(|(mean, change)| mean * change).sum();
-        times(&self.derivatives, &change)
-            .iter()
-            .zip(&self.u)
-            .map(|(row, u)| (row - u * shift).norm_sqr())
-            .sum::<f64>()
-            .sqrt()
+        self.derivatives.times(&change).iter().zip(&self.u).map(|(row, u)| row - u * shift).collect()
     }
 
     /// Jᴴ`rows`.
     pub(crate) fn adjoint_times(&self, rows: &[Complex]) -> Vec<Complex> {
         let overlap: Complex = self.u.iter().zip(rows).map(|(u, row)| u.conj() * row).sum();
-        adjoint_times(&self.derivatives, rows)
-            .iter()
-            .zip(&self.mean)
-            .map(|(entry, mean)| entry - mean.conj() * overlap)
-            .collect()
+        let unprojected = self.derivatives.adjoint_times(rows);
+        unprojected.iter().zip(&self.mean).map(|(entry, mean)| entry - mean.conj() * overlap).collect()
     }
 
-    /// Jᵀ, written out `parts` times side by side, with `part(entry, k)` in the k-th copy.
-    pub(crate) fn transpose<T: solve::Field>(
-        &self,
-        parts: usize,
-        part: impl Fn(Complex, usize) -> T + Sync,
-    ) -> Mat<T> {
-        let rows = self.u.len();
-        let mut transpose = Mat::<T>::zeros(self.mean.len(), parts * rows);
-        transpose.par_col_iter_mut().enumerate().with_min_len(32).for_each(|(index, mut column)| {
-            let (row, copy) = (index % rows, index / rows);
-            self.derivatives
-                .row(row)
-                .enumerate()
-                .for_each(|(k, entry)| column[k] = part(entry - self.u[row] * self.mean[k], copy));
-        });
-        transpose
+    /// The real rows that one row of J makes.
+    pub(crate) fn row_parts(&self) -> usize {
+        if self.nature == Nature::Real { 1 } else { 2 }
     }
-}
 
-/// The two factors of a block, as matrices with a row for each configuration.
-pub(crate) fn factors(block: &Block) -> [MatRef<'_, Complex>; 2] {
-    [block.input(), block.delta()]
-        .map(|(entries, width)| MatRef::from_row_major_slice(entries, entries.len() / width, width))
-}
-
-/// `jacobian` · `vector`.
-pub(crate) fn times(jacobian: &Jacobian, mut vector: &[Complex]) -> Vec<Complex> {
-    let mut product = vec![Complex::ZERO; jacobian.rows()];
-    for block in jacobian.blocks() {
-        let [input, delta] = factors(block);
-        let part;
-        (part, vector) = vector.split_at(block.columns());
-        let part = MatRef::from_row_major_slice(part, input.ncols(), delta.ncols());
-        let mut outputs = Mat::zeros(delta.ncols(), input.nrows());
-        matmul(&mut outputs, Accum::Replace, part.transpose(), input.transpose(), Complex::ONE, Par::Seq);
-        for (row, (entry, delta)) in product.iter_mut().zip(block.delta().0.chunks(delta.ncols())).enumerate()
-        {
-            *entry += outputs
-                .col_as_slice(row)
-                .iter()
-                .zip(delta)
-                .map(|(output, delta)| output * delta)
-                .sum::<Complex>();
-        }
+    /// These `rows` of J as real ones, from the `piece` of ∂ψ that holds them.
+    pub(crate) fn written_out(&self, piece: &Jacobian, rows: Range<usize>) -> Vec<f64> {
+        let mut written = vec![0.0; rows.len() * self.row_parts() * self.mean.len()];
+        write_rows(piece, (&self.u[rows], &self.mean), self.row_parts(), &mut written);
+        written
     }
-    product
-}
-
-/// `jacobian`ᴴ · `rows`.
-fn adjoint_times(jacobian: &Jacobian, rows: &[Complex]) -> Vec<Complex> {
-    let mut product = Vec::with_capacity(jacobian.columns());
-    for block in jacobian.blocks() {
-        let [input, delta] = factors(block);
-        let weighted =
-            Mat::from_fn(delta.ncols(), rows.len(), |output, row| delta[(row, output)].conj() * rows[row]);
-        let mut part = Mat::zeros(delta.ncols(), input.ncols());
-        matmul(&mut part, Accum::Replace, &weighted, input.conjugate(), Complex::ONE, Par::Seq);
-        (0..input.ncols()).for_each(|column| product.extend_from_slice(part.col_as_slice(column)));
-    }
-    product
 }

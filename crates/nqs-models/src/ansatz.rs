@@ -1,21 +1,43 @@
 //! What the author of an ansatz writes.
 
-use burn::module::Module;
+use burn::module::{Module, ModuleDisplay};
 use burn::tensor::Tensor;
 use nqs_core::{Amplitude, Complex, Error, Result, Walker};
 
 use crate::ComplexTensor;
 
+/// A [`Module`] of the version of burn that this crate uses. Every such module is one.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a module of burn 0.22.1, the version that nqs uses",
+    label = "this needs `#[derive(Module)]` from `nqs::burn`",
+    note = "write `use nqs::burn;` and remove burn from your Cargo.toml, or ask there for exactly \"=0.22.1\""
+)]
+pub trait BurnModule: Module + ModuleDisplay {}
+
+#[diagnostic::do_not_recommend]
+impl<M: Module + ModuleDisplay> BurnModule for M {}
+
 /// A burn module that is a wave function.
 ///
 /// [`forward`](Self::forward) is its definition: derivatives, flat parameters and holomorphy all follow from it.
-pub trait Ansatz: Module + Sync + 'static {
+pub trait Ansatz: BurnModule + Sync + 'static {
     /// ψ on a batch of configurations, each independently of the others.
     ///
     /// # Shapes
     ///
     /// `x` is `[batch, coordinates]`, with ±1 for spins. The amplitudes are `[batch]`.
     fn forward(&self, x: Tensor<2>) -> Amplitudes;
+
+    /// Independent samples of |ψ|², if the ansatz can draw them without a Markov chain.
+    ///
+    /// They must be a function of `uniforms`, which are random numbers from 0 up to 1.
+    ///
+    /// # Shapes
+    ///
+    /// `[batch, coordinates]` → the same, as [`forward`](Self::forward) takes them
+    fn draw(&self, _uniforms: Tensor<2>) -> Option<Tensor<2>> {
+        None
+    }
 
     /// A faster way to the same amplitudes near one configuration, for the present parameters.
     ///
@@ -27,7 +49,7 @@ pub trait Ansatz: Module + Sync + 'static {
     /// Moves the random configuration `x` to where a Markov chain should start, if the state has nodes.
     fn place_chain(&self, _x: &mut [u64]) {}
 
-    /// About how many samples one thread should take at once. It gets up to four times as many.
+    /// About how many samples one thread should take at once. It gets up to twice as many.
     fn batch_size(&self) -> usize {
         128
     }
@@ -71,6 +93,17 @@ impl Amplitudes {
     /// ψ / exp(`unit`).
     fn in_units_of(self, unit: ComplexTensor<1>) -> ComplexTensor<1> {
         self.factor.into_iter().fold((self.log - unit).exp(), std::ops::Mul::mul)
+    }
+
+    /// The sums of consecutive amplitudes, each times its entry of the one row of `weights`.
+    pub(crate) fn superposed(self, weights: ComplexTensor<2>) -> Self {
+        let ([count], [_, terms]) = (self.log.dims(), weights.dims());
+        let by_sum = |tensor: ComplexTensor<1>| tensor.map(|part| part.reshape([count / terms, terms]));
+        let log = by_sum(self.log);
+        let unit = log.re.clone().without_autodiff().max_dim(1);
+        let values = (log - unit.clone().into()).exp() * weights;
+        let sums = self.factor.map(by_sum).into_iter().fold(values, std::ops::Mul::mul).sum_rows();
+        Self { factor: Some(sums), log: unit.reshape([count / terms]).into() }
     }
 
     /// A function whose derivative is ∂ψ/exp(log) = ∂factor + factor · ∂log.

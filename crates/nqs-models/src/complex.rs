@@ -7,6 +7,7 @@ use burn::tensor::{Device, Tensor};
 use nqs_core::Complex;
 
 use crate::device::{download, upload};
+use crate::fused;
 
 /// A tensor of complex numbers. A real one has no imaginary part, and costs no more than a real tensor.
 #[derive(Clone, Debug)]
@@ -106,6 +107,13 @@ impl<const D: usize> ComplexTensor<D> {
     /// cosh z = ½ exp(sx) · ((1 + e) cos y + i s (1 − e) sin y).
     #[must_use]
     pub fn log_cosh(self) -> Self {
+        match fused::activation::log_cosh(&self.clone().map(|part| part.flatten(0, D - 1))) {
+            Some(values) => values.map(|part| part.reshape(self.dims())),
+            None => self.plain_log_cosh(),
+        }
+    }
+
+    fn plain_log_cosh(self) -> Self {
         // The identity holds for either s, so s is a constant, and x = 0 needs no derivative of |x|.
         let sign = self.re.clone().without_autodiff().greater_equal_scalar(0.0).float() * 2.0 - 1.0;
         let magnitude = self.re * sign.clone();
@@ -116,8 +124,27 @@ impl<const D: usize> ComplexTensor<D> {
         Self::new(re, im).ln() + (magnitude - LN_2).into()
     }
 
+    /// The sum of all entries of each sample.
+    ///
+    /// # Shapes
+    ///
+    /// `[batch, …]` → `[batch]`
+    pub fn sum_rows(self) -> ComplexTensor<1> {
+        let (batch, width) = (self.dims()[0], self.dims()[1..].iter().product::<usize>());
+        self.map(|part| part.reshape([batch, width]).sum_dim(1).reshape([batch]))
+    }
+
+    /// Applies `layer`, a map of the rows of a matrix, along the last dimension.
+    pub(crate) fn by_rows(self, layer: impl FnOnce(ComplexTensor<2>) -> ComplexTensor<2>) -> Self {
+        let mut shape = self.dims();
+        let rows = shape[..D - 1].iter().product::<usize>();
+        let output = layer(self.map(|part| part.reshape([rows, shape[D - 1]])));
+        shape[D - 1] = output.dims()[1];
+        output.map(|part| part.reshape(shape))
+    }
+
     /// Extends a product of real tensors to complex ones.
-    fn bilinear(self, other: Self, product: fn(Tensor<D>, Tensor<D>) -> Tensor<D>) -> Self {
+    pub(crate) fn bilinear(self, other: Self, product: impl Fn(Tensor<D>, Tensor<D>) -> Tensor<D>) -> Self {
         match (self.im, other.im) {
             (None, im) => Self { re: other.re, im }.map(|part| product(self.re.clone(), part)),
             (im, None) => Self { re: self.re, im }.map(|part| product(part, other.re.clone())),
@@ -129,17 +156,6 @@ impl<const D: usize> ComplexTensor<D> {
                 )
             }
         }
-    }
-}
-
-impl ComplexTensor<2> {
-    /// The sum of each row.
-    ///
-    /// # Shapes
-    ///
-    /// `[batch, n]` → `[batch]`
-    pub fn sum_rows(self) -> ComplexTensor<1> {
-        self.map(|part| part.sum_dim(1).squeeze_dim(1))
     }
 }
 
@@ -212,8 +228,10 @@ mod tests {
         check(z() * z().conj() - real() * z() + z() * 2.0, &|z| z * z.conj() - z.re * z + 2.0 * z);
         check(z().exp() * z().recip(), &|z| z.exp() / z);
         check(z().ln(), &|z| z.ln());
-        check(z().log_cosh().exp(), &|z| z.cosh());
-        check(real().log_cosh(), &|z| z.re.cosh().ln().into());
+        for log_cosh in [ComplexTensor::log_cosh, ComplexTensor::plain_log_cosh] {
+            check(log_cosh(z()).exp(), &|z| z.cosh());
+            check(log_cosh(real()), &|z| z.re.cosh().ln().into());
+        }
         assert!(
             (z().matmul(z()).into_values()[1] - (values[0] * values[1] + values[1] * values[3])).norm()
                 < 1e-13

@@ -1,6 +1,6 @@
 //! The device that models run on, and moving numbers to and from it.
 
-use burn::tensor::{DType, Device, DeviceConfig, FloatDType, Tensor, TensorData};
+use burn::tensor::{DType, Device, DeviceConfig, FloatDType, Int, Tensor, TensorData};
 use nqs_core::{Error, Result};
 
 /// burn's CPU device, in double precision.
@@ -28,4 +28,11 @@ pub(crate) fn upload<const D: usize>(values: Vec<f64>, shape: [usize; D], device
 /// The entries in row-major order.
 pub(crate) fn download<const D: usize>(tensor: Tensor<D>) -> Vec<f64> {
     tensor.try_into_vec_as::<f64>().expect("a float tensor can be read as f64")
+}
+
+/// Positions to select from a tensor on `device`.
+pub(crate) fn indices(positions: impl IntoIterator<Item = usize>, device: &Device) -> Tensor<1, Int> {
+    let positions: Vec<i64> = positions.into_iter().map(|position| position as i64).collect();
+    let count = positions.len();
+    Tensor::from_data(TensorData::new(positions, [count]), &device.clone().without_autodiff())
 }

@@ -1,56 +1,103 @@
 //! The Jacobian ∂ψ(x)/∂θ, kept in Kronecker form.
 
 use nqs_core::{Amplitude, Complex};
-use rayon::prelude::*;
+
+/// A real or complex matrix with a row for each configuration.
+///
+/// A complex row is stored as its real parts followed by its imaginary parts, so that all products of such
+/// matrices are real ones.
+#[derive(Clone, Debug)]
+pub struct Factor {
+    width: usize,
+    parts: usize,
+    entries: Vec<f64>,
+}
+
+impl Factor {
+    /// Takes each part in row-major order.
+    pub(crate) fn new(rows: usize, re: Vec<f64>, im: Option<Vec<f64>>) -> Self {
+        let width = re.len() / rows;
+        let Some(im) = im else { return Self { width, parts: 1, entries: re } };
+        let rows: Vec<&[f64]> = re.chunks(width).zip(im.chunks(width)).flat_map(<[_; 2]>::from).collect();
+        Self { width, parts: 2, entries: rows.concat() }
+    }
+
+    /// The number of columns.
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    /// 1 if it is real, and 2 if it is complex.
+    pub fn parts(&self) -> usize {
+        self.parts
+    }
+
+    /// The entries, by row, then by part, and then by column.
+    pub fn entries(&self) -> &[f64] {
+        &self.entries
+    }
+
+    /// The real parts of a row, and its imaginary parts if it has any.
+    #[inline]
+    pub fn row(&self, row: usize) -> (&[f64], Option<&[f64]>) {
+        let (re, im) =
+            self.entries[row * self.parts * self.width..][..self.parts * self.width].split_at(self.width);
+        (re, (self.parts == 2).then_some(im))
+    }
+
+    /// The entries of a row.
+    #[inline]
+    pub fn values(&self, row: usize) -> impl Iterator<Item = Complex> + Clone {
+        let (re, im) = self.row(row);
+        re.iter().enumerate().map(move |(column, &re)| Complex::new(re, im.map_or(0.0, |im| im[column])))
+    }
+
+    /// Adds a column of ones.
+    pub(crate) fn push_ones(&mut self) {
+        let mut entries = Vec::with_capacity(self.entries.len() / self.width * (self.width + 1));
+        for (index, row) in self.entries.chunks(self.width).enumerate() {
+            entries.extend_from_slice(row);
+            entries.push(if index % self.parts == 0 { 1.0 } else { 0.0 });
+        }
+        (self.width, self.entries) = (self.width + 1, entries);
+    }
+}
 
 /// Consecutive columns of a Jacobian in which each row is a Kronecker product, input ⊗ δ.
 ///
-/// That is the form of a dense layer's derivatives. Columns with no such form have the one input 1.
+/// That is the form of a dense layer's derivatives. Columns with no such form have no input, and δ holds them.
+/// Only a holomorphic state has complex inputs.
 #[derive(Clone, Debug)]
 pub struct Block {
-    inputs: usize,
-    outputs: usize,
-    input: Vec<Complex>,
-    delta: Vec<Complex>,
+    pub(crate) input: Option<Factor>,
+    pub(crate) delta: Factor,
 }
 
 impl Block {
-    /// Takes both factors in row-major order, for `rows` rows.
-    pub(crate) fn kronecker(rows: usize, input: Vec<Complex>, delta: Vec<Complex>) -> Self {
-        Self { inputs: input.len() / rows, outputs: delta.len() / rows, input, delta }
+    /// The inputs.
+    pub fn input(&self) -> Option<&Factor> {
+        self.input.as_ref()
     }
 
-    pub(crate) fn plain(rows: usize, entries: Vec<Complex>) -> Self {
-        Self::kronecker(rows, vec![Complex::ONE; rows], entries)
-    }
-
-    /// Takes in the columns of `next`, which has the same δ.
-    pub(crate) fn join(&mut self, next: &Self) {
-        let rows = self.input.chunks(self.inputs).zip(next.input.chunks(next.inputs));
-        self.input = rows.flat_map(|(own, added)| own.iter().chain(added)).copied().collect();
-        self.inputs += next.inputs;
-    }
-
-    /// The inputs in row-major order, and their number in a row.
-    pub fn input(&self) -> (&[Complex], usize) {
-        (&self.input, self.inputs)
-    }
-
-    /// The δ in row-major order, and their number in a row.
-    pub fn delta(&self) -> (&[Complex], usize) {
-        (&self.delta, self.outputs)
+    /// The δ.
+    pub fn delta(&self) -> &Factor {
+        &self.delta
     }
 
     /// The number of columns. Input i and output o make column i · outputs + o.
     pub fn columns(&self) -> usize {
-        self.inputs * self.outputs
+        self.input().map_or(1, Factor::width) * self.delta.width
     }
 
-    pub(crate) fn row(&self, row: usize) -> impl Iterator<Item = Complex> {
-        let delta = &self.delta[row * self.outputs..][..self.outputs];
-        self.input[row * self.inputs..][..self.inputs]
-            .iter()
-            .flat_map(move |input| delta.iter().map(move |delta| input * delta))
+    fn factors(&self) -> impl Iterator<Item = &Factor> {
+        self.input.iter().chain([&self.delta])
+    }
+
+    fn row(&self, row: usize) -> impl Iterator<Item = Complex> {
+        let inputs = self.input.iter().flat_map(move |input| input.values(row));
+        inputs
+            .chain(self.input.is_none().then_some(Complex::ONE))
+            .flat_map(move |input| self.delta.values(row).map(move |delta| input * delta))
     }
 }
 
@@ -92,17 +139,12 @@ impl Jacobian {
 
     /// Changes the unit of each row to exp(`units[row]`) in modulus. Its phase stays, so real rows stay real.
     pub fn rescale(&mut self, units: &[f64]) {
-        let scales: Vec<f64> = self
-            .amplitudes
-            .iter()
-            .zip(units)
-            .map(|(amplitude, unit)| (amplitude.log.re - unit).exp())
-            .collect();
-        for block in &mut self.blocks {
-            let rows = block.delta.par_chunks_mut(block.outputs).zip(&scales).with_min_len(512);
-            rows.for_each(|(delta, scale)| delta.iter_mut().for_each(|delta| *delta *= scale));
-        }
-        for ((amplitude, scale), &unit) in self.amplitudes.iter_mut().zip(scales).zip(units) {
+        for (row, (amplitude, &unit)) in self.amplitudes.iter_mut().zip(units).enumerate() {
+            let scale = (amplitude.log.re - unit).exp();
+            for Block { delta, .. } in &mut self.blocks {
+                let length = delta.parts * delta.width;
+                delta.entries[row * length..][..length].iter_mut().for_each(|entry| *entry *= scale);
+            }
             amplitude.factor *= scale;
             amplitude.log.re = unit;
         }
@@ -110,7 +152,15 @@ impl Jacobian {
 
     /// Whether every entry is finite.
     pub fn is_finite(&self) -> bool {
-        self.blocks.iter().all(|block| block.input.iter().chain(&block.delta).all(|entry| entry.is_finite()))
+        // A fold does not stop early, so it becomes vector code.
+        let is_finite =
+            |factor: &Factor| factor.entries.iter().fold(true, |all, entry| all & entry.is_finite());
+        self.blocks.iter().flat_map(Block::factors).all(is_finite)
+    }
+
+    /// The memory that one row takes.
+    pub(crate) fn row_bytes(&self) -> usize {
+        self.blocks.iter().flat_map(Block::factors).map(|factor| 8 * factor.parts * factor.width).sum()
     }
 
     /// Appends the rows of `other`, which has the same blocks.
@@ -120,8 +170,10 @@ impl Jacobian {
         }
         self.amplitudes.extend(other.amplitudes);
         for (block, other) in self.blocks.iter_mut().zip(other.blocks) {
-            block.input.extend(other.input);
-            block.delta.extend(other.delta);
+            if let Some((input, other)) = block.input.as_mut().zip(other.input) {
+                input.entries.extend(other.entries);
+            }
+            block.delta.entries.extend(other.delta.entries);
         }
         self
     }

@@ -2,9 +2,11 @@
 
 use std::any::Any;
 use std::collections::HashMap;
+use std::ops::Range;
 
 use burn::module::{Module, ModuleMapper, ModuleVisitor, Param, ParamId};
-use burn::tensor::{Gradients, Tensor};
+use burn::tensor::{DType, Gradients, Tensor};
+use nqs_core::{Error, Result};
 
 use crate::NamedTensor;
 use crate::device::{download, upload};
@@ -16,6 +18,7 @@ pub(crate) struct Slot {
     pub(crate) parts: Vec<ParamId>,
     /// The number of entries.
     pub(crate) length: usize,
+    pub(crate) name: String,
 }
 
 /// The slots in the order of the module's fields. A tensor that two fields share has one slot.
@@ -28,6 +31,7 @@ pub(crate) struct Layout {
 pub(crate) struct Found {
     pub(crate) id: ParamId,
     pub(crate) tensor: NamedTensor,
+    pub(crate) is_double: bool,
     is_imaginary_part: bool,
     is_frozen: bool,
 }
@@ -39,23 +43,42 @@ impl Layout {
         for found in survey(&module.clone().train()).into_iter().filter(|found| !found.is_frozen) {
             match slots.last_mut() {
                 Some(slot) if found.is_imaginary_part => slot.parts.push(found.id),
-                _ => slots.push(Slot { parts: vec![found.id], length: found.tensor.values.len() }),
+                _ => slots.push(Slot {
+                    parts: vec![found.id],
+                    length: found.tensor.values.len(),
+                    name: found.tensor.name.strip_suffix(".re").unwrap_or(&found.tensor.name).to_owned(),
+                }),
             }
         }
         Self { slots }
     }
 
-    /// Interleaves the parts of each slot into one vector. A tensor that is missing counts as zero.
-    pub(crate) fn flatten(&self, tensors: &HashMap<ParamId, Vec<f64>>) -> Vec<f64> {
-        let mut flat = Vec::new();
+    /// The number of real parameters.
+    pub(crate) fn length(&self) -> usize {
+        self.ranges().last().map_or(0, |range| range.end)
+    }
+
+    /// Where each slot lies in θ.
+    pub(crate) fn ranges(&self) -> Vec<Range<usize>> {
+        let range = |start: &mut usize, slot: &Slot| {
+            let end = *start + slot.length * slot.parts.len();
+            Some(std::mem::replace(start, end)..end)
+        };
+        self.slots.iter().scan(0, range).collect()
+    }
+
+    /// Appends the slots to `flat`, each with its parts interleaved. A tensor that is missing counts as zero.
+    pub(crate) fn flatten(&self, tensors: &HashMap<ParamId, Vec<f64>>, flat: &mut Vec<f64>) {
         for slot in &self.slots {
-            let parts: Vec<_> = slot.parts.iter().map(|id| tensors.get(id)).collect();
-            flat.extend(
-                (0..slot.length)
-                    .flat_map(|entry| parts.iter().map(move |part| part.map_or(0.0, |values| values[entry]))),
-            );
+            let (start, parts) = (flat.len(), slot.parts.len());
+            flat.resize(start + slot.length * parts, 0.0);
+            for (part, id) in slot.parts.iter().enumerate() {
+                let places = flat[start..].chunks_exact_mut(parts);
+                places
+                    .zip(tensors.get(id).map_or(&[][..], Vec::as_slice))
+                    .for_each(|(place, value)| place[part] = *value);
+            }
         }
-        flat
     }
 
     /// The inverse of [`flatten`](Self::flatten).
@@ -102,6 +125,7 @@ pub(crate) fn survey(module: &impl Module) -> Vec<Found> {
                 self.found.push(Found {
                     id: param.id,
                     tensor,
+                    is_double: param.val().dtype() == DType::F64,
                     is_imaginary_part: self.in_imaginary_part,
                     is_frozen,
                 });
@@ -112,6 +136,27 @@ pub(crate) fn survey(module: &impl Module) -> Vec<Found> {
     let mut surveyor = Surveyor::default();
     module.visit(&mut surveyor);
     surveyor.found
+}
+
+/// For each of a module's `own` tensors, the values of the `given` one of its name.
+pub(crate) fn matched(own: Vec<Found>, given: &[NamedTensor]) -> Result<HashMap<ParamId, Vec<f64>>> {
+    let mismatch =
+        |cause: String| Error::input(cause, "use the ansatz, size and dtype that the state was saved with");
+    if let Some(extra) = given.iter().find(|tensor| own.iter().all(|found| found.tensor.name != tensor.name))
+    {
+        return Err(mismatch(format!("the model has no tensor `{}`", extra.name)));
+    }
+    let values = |Found { id, tensor: NamedTensor { name, shape, values }, .. }| {
+        let given = given.iter().find(|tensor| tensor.name == name);
+        let given = given.ok_or_else(|| mismatch(format!("the tensor `{name}` is missing")))?;
+        if given.shape != shape || given.values.len() != values.len() {
+            let cause =
+                format!("the tensor `{name}` has shape {:?}, but the model's has {shape:?}", given.shape);
+            return Err(mismatch(cause));
+        }
+        Ok((id, given.values.clone()))
+    };
+    own.into_iter().map(values).collect()
 }
 
 /// The module with new values for the tensors in `values`.

@@ -2,7 +2,9 @@
 
 use std::f64::consts::PI;
 
-use nqs_core::{Amplitude, Configurations, Lattice, Result, Space, Stream, Walker, WaveFunction, spin};
+use nqs_core::{
+    Amplitude, Configurations, Lattice, Result, Space, Stream, Streams, Walker, WaveFunction, spin,
+};
 
 use crate::{Jacobian, NamedTensor, Nature, Variational};
 
@@ -68,6 +70,10 @@ impl WaveFunction for Signed {
     fn start(&self, x: &mut [u64], stream: &mut Stream) {
         self.state.start(x, stream);
     }
+
+    fn draw(&self, count: usize, streams: Streams) -> Result<Configurations> {
+        self.state.draw(count, streams)
+    }
 }
 
 impl Variational for Signed {
@@ -94,6 +100,14 @@ impl Variational for Signed {
             amplitude.log.im += PI * (1.0 - self.sign.of(x)) / 2.0;
         }
         Ok(jacobian)
+    }
+
+    fn jacobian_row_bytes(&self) -> usize {
+        self.state.jacobian_row_bytes()
+    }
+
+    fn snapshot(&self) -> Box<dyn Variational> {
+        Box::new(self.sign.clone().times(self.state.snapshot()))
     }
 
     fn tensors(&self) -> Vec<NamedTensor> {

@@ -1,68 +1,94 @@
 //! An ansatz as a variational state.
 
+use std::any::Any;
 use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 
+use burn::module::ParamId;
 use burn::tensor::{Device, Tensor};
-use nqs_core::{Amplitude, Configurations, Error, Result, Space, Stream, Walker, WaveFunction};
+use nqs_core::{Amplitude, Configurations, Error, Result, Space, Stream, Streams, Walker, WaveFunction};
+use rand::RngExt;
 use rayon::prelude::*;
 
 use crate::autodiff::{batched, per_sample};
-use crate::device::upload;
-use crate::layout::{Layout, survey, with_values};
-use crate::{Ansatz, FastPath, Jacobian, NamedTensor, Nature, Variational, check};
+use crate::check::{self, Report};
+use crate::device::{download, upload};
+use crate::erased::{Erased, Held};
+use crate::layout::{Layout, survey};
+use crate::{Ansatz, FastPath, Jacobian, NamedTensor, Nature, Variational};
 
-/// An [`Ansatz`] on a space, ready to be sampled and evolved.
-pub struct Model<A> {
-    ansatz: A,
+/// Direct samples are drawn in groups of this many, each from its own random stream.
+const DRAWS_IN_A_GROUP: usize = 256;
+
+/// An [`Ansatz`] on a space, ready to be sampled and evolved. A clone is cheap, and moves on its own.
+#[derive(Clone)]
+pub struct Model {
+    ansatz: Arc<dyn Erased>,
     space: Arc<dyn Space>,
     device: Device,
-    layout: Layout,
-    parameters: Vec<f64>,
-    fast_path: OnceLock<Option<Box<dyn FastPath>>>,
+    parameters: Arc<[f64]>,
+    fast_path: Arc<OnceLock<Option<Box<dyn FastPath>>>>,
+    pub(crate) name: Arc<str>,
+    pub(crate) layout: Arc<Layout>,
     pub(crate) nature: Nature,
     pub(crate) is_batched: bool,
+    pub(crate) row_bytes: usize,
 }
 
-impl<A: Ansatz> Model<A> {
-    /// Finds the parameters of `ansatz` and its [`Nature`], and checks its fast paths on a few samples.
+impl Model {
+    /// Finds the parameters of `ansatz` and its [`Nature`], and runs the cheap part of [`check`](Self::check).
     ///
     /// # Errors
     ///
-    /// If it has no parameters, its output has the wrong shape, or a fast path disagrees with `forward`.
-    pub fn new(space: impl Space + 'static, ansatz: A) -> Result<Self> {
-        let named = |error: Error| {
-            let name = std::any::type_name::<A>().split('<').next().and_then(|path| path.rsplit("::").next());
-            Error::input(
-                format!("the model `{}` cannot be used: {}", name.unwrap_or_default(), error.cause()),
-                error.mend(),
-            )
-        };
+    /// If it has no parameters, or fails the check. The error names the model.
+    pub fn new<A: Ansatz>(space: impl Space + 'static, ansatz: A) -> Result<Self> {
+        Self::on_shared_space(Arc::new(space), ansatz)
+    }
+
+    /// As [`new`](Self::new), for a space whose type is not known.
+    ///
+    /// # Errors
+    ///
+    /// As [`new`](Self::new).
+    pub fn on_shared_space<A: Ansatz>(space: Arc<dyn Space>, ansatz: A) -> Result<Self> {
+        // burn draws a stock layer's parameters when they are first read, and anew for each clone made before.
+        let found = survey(&ansatz);
+        let name = short_name(std::any::type_name::<A>());
         let layout = Layout::of(&ansatz);
-        let (Some(device), false) = (ansatz.devices().pop(), layout.slots.is_empty()) else {
-            return Err(named(Error::input(
-                "it has no parameters to vary",
-                "give it a `Weights` or `Param` field that is not frozen",
-            )));
-        };
+        let device = check::device(ansatz.devices(), &layout, &found).map_err(check::naming(&name))?;
         let mut model = Self {
-            ansatz: ansatz.valid(),
-            space: Arc::new(space),
-            device: device.without_autodiff(),
-            layout,
-            parameters: Vec::new(),
-            fast_path: OnceLock::new(),
+            ansatz: Arc::new(Held(ansatz.valid())),
+            space,
+            device,
+            parameters: Arc::default(),
+            fast_path: Arc::default(),
+            name: name.into(),
+            layout: Arc::new(layout),
             nature: Nature::NonHolomorphic,
             is_batched: false,
+            row_bytes: 0,
         };
         model.read_parameters();
-        check::classify_and_verify(&mut model).map_err(named)?;
+        check::at_start(&mut model)?;
         Ok(model)
     }
 
-    /// The module, with the present parameters.
-    pub fn ansatz(&self) -> &A {
-        &self.ansatz
+    /// Checks the ansatz at random parameters near the present ones, and reports what it found.
+    ///
+    /// It compares the derivatives by each tensor with finite differences, and each fast path with `forward`:
+    /// the batched Jacobian, incremental ratios and direct samples. It also checks that `forward` returns one
+    /// amplitude for each sample, the same each time, whatever else is in the batch.
+    ///
+    /// # Errors
+    ///
+    /// The first check that fails, with the name of the model.
+    pub fn check(&self) -> Result<Report> {
+        check::thoroughly(self)
+    }
+
+    /// The module with the present parameters, if it is an `A`.
+    pub fn ansatz<A: Ansatz>(&self) -> Option<&A> {
+        (&*self.ansatz as &dyn Any).downcast_ref::<Held<A>>().map(|held| &held.0)
     }
 
     /// Whether one backward pass serves a whole batch. See [`Weights`](crate::Weights).
@@ -70,29 +96,31 @@ impl<A: Ansatz> Model<A> {
         self.is_batched
     }
 
-    pub(crate) fn has_only_complex_parameters(&self) -> bool {
-        self.layout.slots.iter().all(|slot| slot.parts.len() == 2)
+    pub(crate) fn taps_see_every_parameter(&self, configurations: &Configurations) -> bool {
+        batched::applies(&*self.ansatz, &self.layout, self.inputs(configurations.as_words()))
     }
 
-    pub(crate) fn taps_see_every_parameter(&self, configurations: &Configurations) -> bool {
-        batched::applies(&self.ansatz, &self.layout, self.inputs(configurations.as_words()))
+    /// ψ from a single call of `forward`.
+    pub(crate) fn in_one_batch(&self, words: &[u64]) -> Result<Vec<Amplitude>> {
+        self.ansatz.forward(self.inputs(words)).read(words.len() / self.space.words())
     }
 
     fn read_parameters(&mut self) {
-        self.parameters = self.layout.flatten(
-            &survey(&self.ansatz).into_iter().map(|found| (found.id, found.tensor.values)).collect(),
-        );
+        let tensors = self.ansatz.survey().into_iter().map(|found| (found.id, found.tensor.values)).collect();
+        let mut parameters = Vec::new();
+        self.layout.flatten(&tensors, &mut parameters);
+        self.parameters = parameters.into();
     }
 
-    fn assign(&mut self, values: &HashMap<burn::module::ParamId, Vec<f64>>) -> Result<()> {
+    fn assign(&mut self, values: &HashMap<ParamId, Vec<f64>>) -> Result<()> {
         if !values.values().flatten().all(|value| value.is_finite()) {
             return Err(Error::numerical(
                 "a parameter is not finite",
                 "take smaller steps, or regularise more",
             ));
         }
-        self.ansatz = with_values(self.ansatz.clone(), values);
-        self.fast_path = OnceLock::new();
+        self.ansatz = self.ansatz.with_values(values);
+        self.fast_path = Arc::default();
         Ok(())
     }
 
@@ -107,28 +135,49 @@ impl<A: Ansatz> Model<A> {
 
     /// Runs `work` on all threads, in chunks of about `smallest` rows or more that do not depend on the threads.
     fn in_chunks<T: Send>(
-        &self,
         configurations: &Configurations,
         smallest: usize,
-        work: impl Fn(Tensor<2>) -> Result<T> + Sync,
+        work: impl Fn(&[u64]) -> Result<T> + Send + Sync,
     ) -> Result<Vec<T>> {
         let count = configurations.len().max(1);
-        let chunks = count.div_ceil(count.div_ceil(16).clamp(smallest, 4 * smallest));
+        let chunks = count.div_ceil(count.div_ceil(64).clamp(smallest, 2 * smallest));
         let size = count.div_ceil(chunks) * configurations.words();
-        configurations.as_words().par_chunks(size).map(|words| work(self.inputs(words))).collect()
+        configurations.as_words().par_chunks(size).map(work).collect()
+    }
+
+    fn draw_group(&self, words: &mut [u64], stream: &mut Stream) -> Result<()> {
+        let shape @ [count, width] = [words.len() / self.space.words(), self.space.coordinates()];
+        let uniforms = upload((0..count * width).map(|_| stream.random()).collect(), shape, &self.device);
+        let drawn = self.ansatz.draw(uniforms).ok_or_else(Error::no_direct_samples)?;
+        let mut are_members = drawn.dims() == shape;
+        if are_members {
+            for (x, coordinates) in words.chunks_mut(self.space.words()).zip(download(drawn).chunks(width)) {
+                self.space.read_coordinates(coordinates, x);
+                are_members &= self.space.contains(x);
+            }
+        }
+        if are_members {
+            return Ok(());
+        }
+        Err(Error::input(
+            format!("a direct sample is not a configuration of {}", self.space),
+            "make `draw` return members of the space, in the shape of its argument",
+        ))
     }
 }
 
-impl<A: Ansatz> WaveFunction for Model<A> {
+/// A type's name without its paths.
+fn short_name(name: &str) -> String {
+    name.split_inclusive(['<', ' ']).filter_map(|path| path.rsplit("::").next()).collect()
+}
+
+impl WaveFunction for Model {
     fn space(&self) -> &dyn Space {
         &*self.space
     }
 
     fn amplitudes(&self, configurations: &Configurations) -> Result<Vec<Amplitude>> {
-        Ok(self
-            .in_chunks(configurations, self.ansatz.batch_size().max(1), |x| {
-                self.ansatz.forward(x.clone()).read(x.dims()[0])
-            })?
+        Ok(Self::in_chunks(configurations, self.ansatz.batch_size(), |words| self.in_one_batch(words))?
             .concat())
     }
 
@@ -144,9 +193,16 @@ impl<A: Ansatz> WaveFunction for Model<A> {
             x.copy_from_slice(&placed);
         }
     }
+
+    fn draw(&self, count: usize, streams: Streams) -> Result<Configurations> {
+        let mut drawn = Configurations::zeroed(self.space.words(), count);
+        let groups = drawn.as_words_mut().par_chunks_mut(DRAWS_IN_A_GROUP * self.space.words()).enumerate();
+        groups.try_for_each(|(group, words)| self.draw_group(words, &mut streams.stream(group as u64)))?;
+        Ok(drawn)
+    }
 }
 
-impl<A: Ansatz> Variational for Model<A> {
+impl Variational for Model {
     fn nature(&self) -> Nature {
         self.nature
     }
@@ -168,23 +224,23 @@ impl<A: Ansatz> Variational for Model<A> {
             );
             return Err(Error::input(cause, "give as many as `parameters` returns"));
         }
-        if parameters != self.parameters {
+        if parameters != &*self.parameters {
             self.assign(&self.layout.split(parameters))?;
-            self.parameters.copy_from_slice(parameters);
+            self.parameters = parameters.into();
         }
         Ok(())
     }
 
     fn jacobian(&self, configurations: &Configurations) -> Result<Jacobian> {
-        let chunks = if self.is_batched {
-            self.in_chunks(configurations, self.ansatz.batch_size().max(1), |x| {
-                batched::jacobian(&self.ansatz, &self.layout, self.nature, x)
-            })
-        } else {
-            self.in_chunks(configurations, 4, |x| {
-                per_sample::jacobian(&self.ansatz, &self.layout, self.nature, x)
-            })
-        };
+        let (smallest, differentiate): (_, fn(&dyn Erased, &Layout, Nature, Tensor<2>) -> _) =
+            if self.is_batched {
+                (self.ansatz.batch_size(), batched::jacobian)
+            } else {
+                (16, per_sample::jacobian)
+            };
+        let chunks = Self::in_chunks(configurations, smallest, |words| {
+            differentiate(&*self.ansatz, &self.layout, self.nature, self.inputs(words))
+        });
         let jacobian = chunks?.into_iter().fold(Jacobian::default(), Jacobian::append);
         if jacobian.is_finite() {
             return Ok(jacobian);
@@ -195,36 +251,20 @@ impl<A: Ansatz> Variational for Model<A> {
         ))
     }
 
+    fn jacobian_row_bytes(&self) -> usize {
+        self.row_bytes
+    }
+
+    fn snapshot(&self) -> Box<dyn Variational> {
+        Box::new(self.clone())
+    }
+
     fn tensors(&self) -> Vec<NamedTensor> {
-        survey(&self.ansatz).into_iter().map(|found| found.tensor).collect()
+        self.ansatz.survey().into_iter().map(|found| found.tensor).collect()
     }
 
     fn set_tensors(&mut self, tensors: &[NamedTensor]) -> Result<()> {
-        let own = survey(&self.ansatz);
-        let mismatch = |cause: String| {
-            Error::input(cause, "use the ansatz, size and dtype that the state was saved with")
-        };
-        if let Some(extra) =
-            tensors.iter().find(|tensor| own.iter().all(|found| found.tensor.name != tensor.name))
-        {
-            return Err(mismatch(format!("the model has no tensor `{}`", extra.name)));
-        }
-        let mut values = HashMap::new();
-        for found in own {
-            let NamedTensor { name, shape, values: old } = &found.tensor;
-            let given = tensors
-                .iter()
-                .find(|tensor| tensor.name == *name)
-                .ok_or_else(|| mismatch(format!("the tensor `{name}` is missing")))?;
-            if given.shape != *shape || given.values.len() != old.len() {
-                return Err(mismatch(format!(
-                    "the tensor `{name}` has shape {:?}, but the model's has {shape:?}",
-                    given.shape
-                )));
-            }
-            values.insert(found.id, given.values.clone());
-        }
-        self.assign(&values)?;
+        self.assign(&crate::layout::matched(self.ansatz.survey(), tensors)?)?;
         self.read_parameters();
         Ok(())
     }

@@ -1,9 +1,11 @@
 //! The states that an ansatz can start from.
 
 use nqs_core::{Error, Result, Space, SpinSpace, spin};
+use serde::{Deserialize, Serialize};
 
 /// A starting state. An ansatz adds a small random part to it, its `noise`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Start {
     /// Small random parameters, for a ground-state search.

@@ -1,6 +1,6 @@
 //! What drivers need from a wave function with parameters.
 
-use nqs_core::{Configurations, Result, WaveFunction};
+use nqs_core::{Complex, Configurations, Result, WaveFunction};
 
 use crate::Jacobian;
 
@@ -13,6 +13,16 @@ pub enum Nature {
     NonHolomorphic,
     /// The phase of ψ cannot change. A Jacobian is real, with a column for each real and imaginary part.
     Real,
+}
+
+impl Nature {
+    /// A `change` of θ, in the layout of [`Variational::parameters`], with an entry for each column of a Jacobian.
+    pub fn columns(self, change: &[f64]) -> Vec<Complex> {
+        match self {
+            Self::Holomorphic => change.chunks(2).map(|pair| Complex::new(pair[0], pair[1])).collect(),
+            _ => change.iter().map(Complex::from).collect(),
+        }
+    }
 }
 
 /// One real tensor of a module, under its path of field names.
@@ -50,6 +60,12 @@ pub trait Variational: WaveFunction {
     ///
     /// If an amplitude or a derivative is not finite.
     fn jacobian(&self, configurations: &Configurations) -> Result<Jacobian>;
+
+    /// The memory that a [`Jacobian`] takes for each configuration.
+    fn jacobian_row_bytes(&self) -> usize;
+
+    /// A copy that keeps the present parameters.
+    fn snapshot(&self) -> Box<dyn Variational>;
 
     /// Every tensor of parameters, frozen ones too, for saving.
     fn tensors(&self) -> Vec<NamedTensor>;

@@ -1,16 +1,18 @@
 //! Real or complex parameters, and the uses of them that the batched Jacobian understands.
 
-use burn::module::{Module, Param, ParamId};
-use burn::tensor::{Device, Int, Tensor, TensorData};
+use burn::module::{Module, Param};
+use burn::tensor::{Device, Tensor};
 use nqs_core::{Complex, Stream};
 use rand::RngExt;
 use rand_distr::StandardNormal;
+use serde::{Deserialize, Serialize};
 
 use crate::ComplexTensor;
-use crate::autodiff::tape::{self, Input};
+use crate::autodiff::tape::{self, Form, Use};
 
 /// Whether parameters are complex or real.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Dtype {
     /// Complex parameters, which real-time evolution usually needs.
     #[default]
@@ -33,10 +35,10 @@ impl Dtype {
 
 /// A tensor of real or complex parameters.
 ///
-/// If a model reaches all of its parameters through [`apply`](Weights::apply),
-/// [`per_sample`](Weights::per_sample) and [`look_up`](Weights::look_up), one backward pass gives the
-/// Jacobian of a whole batch. With [`value`](Weights::value), or with burn's own layers, it takes one
-/// pass for each sample.
+/// If a model reaches all of its parameters through this crate's layers, [`apply`](Weights::apply),
+/// [`scale`](Weights::scale), [`per_sample`](Weights::per_sample) and [`look_up`](Weights::look_up), one backward
+/// pass gives the Jacobian of a whole batch. With [`value`](Weights::value), or with burn's own layers, it takes
+/// one pass for each sample.
 #[derive(Module, Debug)]
 pub struct Weights<const D: usize> {
     re: Param<Tensor<D>>,
@@ -60,7 +62,7 @@ impl<const D: usize> Weights<D> {
 
     /// The parameters, for any use.
     pub fn value(&self) -> ComplexTensor<D> {
-        tape::record_untapped(self.id());
+        tape::record_untapped(self.re.id);
         self.tapped_value()
     }
 
@@ -74,26 +76,39 @@ impl<const D: usize> Weights<D> {
         ComplexTensor { re: self.re.val(), im: self.im.as_ref().map(Param::val) }
     }
 
-    pub(crate) fn id(&self) -> ParamId {
-        self.re.id
+    /// What the tape notes of a use of these parameters on `input`.
+    pub(crate) fn used(&self, form: Form, input: Option<ComplexTensor<2>>) -> Use {
+        Use { parameter: self.re.id, form, input: input.map(ComplexTensor::constant), probe: 0 }
     }
 }
 
 impl Weights<2> {
-    /// The matrix product x W.
+    /// The matrix product x W, along the last dimension.
     ///
     /// # Shapes
     ///
-    /// `[batch, inputs]` → `[batch, outputs]`
-    pub fn apply(&self, x: impl Into<ComplexTensor<2>>) -> ComplexTensor<2> {
-        let x = x.into();
-        tape::tap(x.clone().matmul(self.tapped_value()), || {
-            vec![(self.id(), Input::Rows(Box::new(x.constant())))]
+    /// `[batch, …, inputs]` → `[batch, …, outputs]`
+    pub fn apply<const D: usize>(&self, x: impl Into<ComplexTensor<D>>) -> ComplexTensor<D> {
+        x.into().by_rows(|x| {
+            tape::tap(x.clone().matmul(self.tapped_value()), || vec![self.used(Form::Matrix, Some(x))])
         })
     }
 }
 
 impl Weights<1> {
+    /// Each feature of x times its own parameter, along the last dimension.
+    ///
+    /// # Shapes
+    ///
+    /// `[batch, …, n]` → the same
+    pub fn scale<const D: usize>(&self, x: impl Into<ComplexTensor<D>>) -> ComplexTensor<D> {
+        x.into().by_rows(|x| {
+            let output = x.clone() * self.tapped_value().map(Tensor::unsqueeze);
+            let x = x.map(|part| part.expand(output.dims()));
+            tape::tap(output, || vec![self.used(Form::Gain, Some(x))])
+        })
+    }
+
     /// The parameters as a row for each of `batch` samples, while their Jacobian is taken. At other times it
     /// is a single row, which broadcasts, so that what follows from the parameters alone is computed once.
     ///
@@ -104,7 +119,7 @@ impl Weights<1> {
         let batch = if tape::is_running() { batch } else { 1 };
         let [length] = self.dims();
         let repeated = self.tapped_value().map(|part| part.reshape([1, length]).expand([batch, length]));
-        tape::tap(repeated, || vec![(self.id(), Input::One)])
+        tape::tap(repeated, || vec![self.used(Form::Bias, None)])
     }
 
     /// For each sample, the parameter at its entry of `indices`.
@@ -114,9 +129,8 @@ impl Weights<1> {
     /// → `[batch]`
     pub fn look_up(&self, indices: Vec<usize>) -> ComplexTensor<1> {
         let batch = indices.len();
-        let positions = TensorData::new(indices.iter().map(|&index| index as i64).collect(), [batch]);
-        let positions = Tensor::<1, Int>::from_data(positions, &self.re.device().without_autodiff());
+        let positions = crate::device::indices(indices.iter().copied(), &self.re.device());
         let picked = self.tapped_value().map(|part| part.select(0, positions.clone()).reshape([batch, 1]));
-        tape::tap(picked, || vec![(self.id(), Input::Entries(indices))]).map(|part| part.reshape([batch]))
+        tape::tap(picked, || vec![self.used(Form::Entries(indices), None)]).map(|part| part.reshape([batch]))
     }
 }

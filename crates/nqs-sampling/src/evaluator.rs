@@ -12,7 +12,8 @@ const MOST_REMEMBERED_WORDS: usize = 1 << 20;
 /// The number of samples whose neighbours go to a model together.
 const CENTRES_IN_A_BATCH: usize = 512;
 
-/// A space is tabulated if chains are about to make this many proposals for each of its members.
+/// A space is tabulated if chains are about to make this many proposals for each of its members, or one if the
+/// state has no incremental ratios.
 const REQUESTS_FOR_EACH_ENTRY: usize = 8;
 
 const LARGEST_TABLE: usize = 1 << 18;
@@ -81,8 +82,8 @@ impl<'a> Evaluator<'a> {
     /// Evaluates the whole space at once, if that is cheaper than the `requests` that are about to come.
     pub(crate) fn expect(&mut self, requests: usize) -> Result<()> {
         let (state, space) = (self.state, self.state.space());
-        let is_small =
-            |basis: &&dyn Basis| basis.dimension() <= (requests / REQUESTS_FOR_EACH_ENTRY).min(LARGEST_TABLE);
+        let worth = if state.walker().is_some() { requests / REQUESTS_FOR_EACH_ENTRY } else { requests };
+        let is_small = |basis: &&dyn Basis| basis.dimension() <= worth.min(LARGEST_TABLE);
         let Some(basis) = space.basis().filter(is_small).filter(|_| self.table.is_none()) else {
             return Ok(());
         };

@@ -28,6 +28,7 @@ mod blur;
 mod ensemble;
 mod estimators;
 mod evaluator;
+mod exchange;
 mod guide;
 mod metropolis;
 mod moves;
@@ -40,7 +41,8 @@ pub use blur::{
 };
 pub use ensemble::Ensemble;
 pub use evaluator::Evaluator;
+pub use exchange::Exchange;
 pub use guide::Guide;
 pub use metropolis::Metropolis;
-pub use moves::{Displace, DoubleFlip, Exchange, Flip, HamiltonianMove, Move, Moves};
+pub use moves::{Displace, DoubleFlip, Flip, HamiltonianMove, Move, Moves};
 pub use samples::Samples;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nqs_core::{Bonds, Complex, Error, Lattice, Operator, ParticleSpace, Result, SpinSpace, Stream, spin};
+use nqs_core::{Complex, Error, Operator, ParticleSpace, Result, SpinSpace, Stream, spin};
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
@@ -22,7 +22,7 @@ pub trait Move: Send + Sync {
 
 /// A uniform number below `bound`, from exactly one draw. Its bias is below `bound`/2⁶⁴.
 #[inline]
-fn below(bound: usize, stream: &mut Stream) -> usize {
+pub(crate) fn below(bound: usize, stream: &mut Stream) -> usize {
     ((u128::from(stream.random::<u64>()) * bound as u128) >> 64) as usize
 }
 
@@ -67,39 +67,14 @@ impl Move for DoubleFlip {
         }
         let first = below(self.sites, stream);
         let other = below(self.sites - 1, stream);
-        flip_pair(x, [first, other + usize::from(other >= first)], self.only_opposite)
-    }
-}
-
-/// Exchanges the two spins of a bond.
-#[derive(Clone, Debug)]
-pub struct Exchange {
-    bonds: Vec<[usize; 2]>,
-}
-
-impl Exchange {
-    /// The move on the nearest-neighbour bonds of `lattice`.
-    pub fn new(lattice: &Lattice) -> Self {
-        Self { bonds: lattice.bonds(Bonds::Nearest) }
-    }
-}
-
-impl Move for Exchange {
-    fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
-        if self.bonds.is_empty() {
+        let second = other + usize::from(other >= first);
+        if self.only_opposite && spin::is_up(x, first) == spin::is_up(x, second) {
             return None;
         }
-        flip_pair(x, self.bonds[below(self.bonds.len(), stream)], true)
+        spin::flip(x, first);
+        spin::flip(x, second);
+        Some(1.0)
     }
-}
-
-fn flip_pair(x: &mut [u64], [i, j]: [usize; 2], only_opposite: bool) -> Option<f64> {
-    if only_opposite && spin::is_up(x, i) == spin::is_up(x, j) {
-        return None;
-    }
-    spin::flip(x, i);
-    spin::flip(x, j);
-    Some(1.0)
 }
 
 /// Goes to one of the N(x) configurations that the Hamiltonian connects to x, each as likely.

@@ -10,6 +10,10 @@ use crate::{Evaluator, Guide, Move, Moves};
 /// processor can overlap those of different Markov chains.
 const GROUP: usize = 4;
 
+/// Without incremental ratios, one thread moves this many chains together, whatever the number of threads.
+const FEWEST_IN_LOCKSTEP: usize = 16;
+const MOST_IN_LOCKSTEP: usize = 128;
+
 /// Each chain keeps `length` samples, `steps` proposals apart.
 pub(crate) struct Walk<'a> {
     pub(crate) moves: &'a Moves,
@@ -52,12 +56,13 @@ impl Walk<'_> {
             };
             samples.as_words_mut().par_chunks_mut(GROUP * stride).enumerate().flat_map_iter(group).collect()
         } else {
-            self.in_lockstep(
-                (0..positions.len()).map(new_chain).collect(),
-                positions,
-                evaluator,
-                &mut samples,
-            )?
+            let size = positions.len().div_ceil(2).clamp(FEWEST_IN_LOCKSTEP, MOST_IN_LOCKSTEP);
+            let group = |(index, kept): (usize, &mut [u64])| {
+                let chains = (index * size..).take(kept.len() / stride).map(new_chain).collect();
+                self.in_lockstep(chains, &mut Evaluator::new(evaluator.state()), kept)
+            };
+            let groups = samples.as_words_mut().par_chunks_mut(size * stride).enumerate().with_max_len(1);
+            groups.map(group).collect::<Result<Vec<_>>>()?.concat()
         };
         if tallies.iter().any(|tally| tally.left_space) {
             let cause = format!("a move leaves the space of {space}");
@@ -91,21 +96,21 @@ impl Walk<'_> {
                 }
             }
             for (index, (chain, _)) in group.iter().enumerate() {
-                let words = chain.position.len();
-                kept[(index * self.length + sample) * words..][..words].copy_from_slice(&chain.position);
+                chain.keep(kept, index * self.length + sample);
             }
         }
         group.iter().map(|(chain, _)| chain.tally).collect()
     }
 
-    /// Moves all chains together, so that the model sees each step's proposals as one batch.
+    /// Moves some chains together, so that the model sees each step's proposals as one batch.
     fn in_lockstep(
         &self,
         mut chains: Vec<Chain>,
-        positions: &Configurations,
         evaluator: &mut Evaluator,
-        samples: &mut Configurations,
+        kept: &mut [u64],
     ) -> Result<Vec<Tally>> {
+        let positions =
+            &Configurations::collect(self.space.words(), chains.iter().map(|chain| &chain.position));
         let mut log_densities = |configurations: &Configurations| match self.guide {
             Some(guide) => guide.log_densities(configurations, evaluator, self.hamiltonian),
             None => {
@@ -133,7 +138,7 @@ impl Walk<'_> {
                 }
             }
             for (index, chain) in chains.iter().enumerate() {
-                samples[index * self.length + sample].copy_from_slice(&chain.position);
+                chain.keep(kept, index * self.length + sample);
             }
         }
         Ok(chains.iter().map(|chain| chain.tally).collect())
@@ -165,6 +170,11 @@ impl Chain {
             stream,
             tally: Tally::default(),
         }
+    }
+
+    /// Writes the position as the sample of this `number`.
+    fn keep(&self, kept: &mut [u64], number: usize) {
+        kept[number * self.position.len()..][..self.position.len()].copy_from_slice(&self.position);
     }
 
     /// Draws a proposal, and tells whether it goes anywhere.

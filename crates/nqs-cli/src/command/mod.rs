@@ -13,7 +13,7 @@ use std::sync::atomic::AtomicBool;
 use crate::output::Folder;
 use crate::plan::Plan;
 use crate::progress::note;
-use crate::{Failure, Summary};
+use crate::{Failure, Registry, Summary};
 
 /// The backend that evaluates models.
 pub(crate) const BACKEND: &str = "flex";
@@ -29,6 +29,7 @@ pub struct Job {
     quiet: bool,
     threads: usize,
     stop: Arc<AtomicBool>,
+    registry: Registry,
 }
 
 impl Job {
@@ -42,6 +43,7 @@ impl Job {
             quiet: false,
             threads: 0,
             stop: Arc::default(),
+            registry: Registry::default(),
         }
     }
 
@@ -76,6 +78,11 @@ impl Job {
         Self { stop: flag, ..self }
     }
 
+    /// Lets the run file name the ansätze of `registry`.
+    pub fn registry(self, registry: Registry) -> Self {
+        Self { registry, ..self }
+    }
+
     /// `nqs run`.
     ///
     /// # Errors
@@ -104,7 +111,8 @@ impl Job {
     }
 
     fn plan(&self) -> Result<Plan, Failure> {
-        let plan = Plan::read(&self.file, &self.settings)?;
+        self.registry.check().map_err(|error| Failure::input(error.cause(), error.mend()))?;
+        let plan = Plan::read(&self.file, &self.settings, &self.registry)?;
         plan.notes.iter().for_each(|text| note(&format!("note: {text}")));
         Ok(plan)
     }

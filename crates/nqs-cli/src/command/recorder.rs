@@ -13,6 +13,8 @@ use crate::progress::Progress;
 pub(super) struct Recorder<'a> {
     job: &'a Job,
     pub(super) stage: usize,
+    /// The number of sites and the energy at infinite temperature, where the V-score applies.
+    v_score_terms: Option<(usize, f64)>,
     progress: Progress,
     pub(super) folder: &'a mut Folder,
 }
@@ -27,8 +29,13 @@ impl Recorder<'_> {
     ) -> Result<(), Failure> {
         plan.stages.iter().enumerate().try_for_each(|(index, stage)| {
             let title = format!("stage {index} ({})", stage.name());
-            let mut recorder =
-                Recorder { job, stage: index, progress: Progress::new(title.clone(), job.quiet), folder };
+            let mut recorder = Recorder {
+                job,
+                stage: index,
+                v_score_terms: stage.v_score_terms,
+                progress: Progress::new(title.clone(), job.quiet),
+                folder,
+            };
             recorder
                 .reach(0.0)
                 .and_then(|()| work(stage, &mut recorder))
@@ -44,7 +51,8 @@ impl Recorder<'_> {
     ) -> Result<(), Failure> {
         let place = time.map_or_else(|| format!("step {step}"), |time| format!("t = {time}"));
         self.progress.say(format!("{place}, E = {}", measurement.energy));
-        self.folder.record(&Row { stage: self.stage, step, time, measurement })
+        let v_score = self.v_score_terms.map(|(sites, hottest)| measurement.v_score(sites, hottest));
+        self.folder.record(&Row { stage: self.stage, step, time, measurement, v_score })
     }
 
     /// Shows that this `fraction` of the stage is done, and fails if the user has asked to stop.

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use nqs_core::{Configurations, Operator};
-use nqs_dynamics::{Evolution, Simulation, Tangent};
+use nqs_dynamics::{Evolution, Simulation};
 
 use super::recorder::Recorder;
 use super::{BACKEND, Job};
@@ -13,10 +13,11 @@ use crate::plan::{Plan, Prepared, Stage, Task};
 use crate::{Failure, Summary};
 
 pub(super) fn run(job: &Job, plan: &Plan) -> Result<Summary, Failure> {
-    let Prepared { state, chains } = plan.prepare()?;
+    let Prepared { state, chains, .. } = plan.prepare()?;
     let mut folder =
         job.create_folder(plan, "", Summary::new(BACKEND, state.parameter_count(), plan.observable_names()))?;
     let mut simulation = Simulation::new(state, plan.stages[0].sampling.clone(), plan.seed);
+    simulation.set_jacobian_memory(plan.jacobian_memory);
     if let Some(chains) = chains {
         simulation.start_chains_at(chains);
     }
@@ -82,7 +83,7 @@ fn report(
     )?;
     if stage.writes_spectrum {
         let ensemble = simulation.ensemble(&*hamiltonian)?;
-        let modes = Tangent::new(simulation.state(), &ensemble)?.spectrum()?;
+        let modes = simulation.tangent(&ensemble)?.spectrum()?;
         recorder.folder.record_spectrum(recorder.stage, step, time, &modes)?;
     }
     Ok(())

@@ -74,7 +74,7 @@ impl Folder {
     }
 
     pub(crate) fn record(&mut self, row: &Row) -> Result<(), Failure> {
-        self.summary.record(row.measurement);
+        self.summary.record(row);
         self.series.write([row.cells()])
     }
 

@@ -22,6 +22,8 @@ pub(crate) struct Row<'a> {
     pub(crate) step: usize,
     pub(crate) time: Option<f64>,
     pub(crate) measurement: &'a Measurement,
+    /// It goes only into the summary.
+    pub(crate) v_score: Option<f64>,
 }
 
 impl Row<'_> {

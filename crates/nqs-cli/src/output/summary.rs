@@ -6,10 +6,10 @@ use std::time::Instant;
 
 use indexmap::IndexMap;
 use nqs_core::Estimate;
-use nqs_dynamics::{Measurement, Timings};
+use nqs_dynamics::Timings;
 use serde::{Serialize, Serializer};
 
-use super::FORMAT;
+use super::{FORMAT, Row};
 use crate::Failure;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -44,6 +44,7 @@ pub struct Summary {
     pub(super) seconds: IndexMap<&'static str, f64>,
     pub(super) energy: Option<Value>,
     pub(super) variance: Option<f64>,
+    pub(super) v_score: Option<f64>,
     pub(super) observables: IndexMap<String, Option<Value>>,
     #[serde(skip)]
     pub(super) folder: PathBuf,
@@ -64,6 +65,7 @@ impl Summary {
             seconds: IndexMap::from([("total", 0.0)]),
             energy: None,
             variance: None,
+            v_score: None,
             observables: observables.into_iter().map(|name| (name, None)).collect(),
             folder: PathBuf::new(),
             started: Instant::now(),
@@ -75,7 +77,8 @@ impl Summary {
         self.seconds["total"]
     }
 
-    pub(super) fn record(&mut self, measurement: &Measurement) {
+    pub(super) fn record(&mut self, &Row { measurement, v_score, .. }: &Row) {
+        self.v_score = v_score.filter(|score| score.is_finite());
         (self.energy, self.variance) = (Some(Value(measurement.energy)), Some(measurement.variance));
         self.observables
             .values_mut()
@@ -110,11 +113,20 @@ impl Summary {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const V_SCORE: &str = "V-score";
         let values = std::iter::once(("energy", self.energy))
             .chain(self.observables.iter().map(|(name, value)| (name.as_str(), *value)));
-        let width = values.clone().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
+        let width = values
+            .clone()
+            .map(|(name, _)| name.chars().count())
+            .chain(self.v_score.map(|_| V_SCORE.len()))
+            .max()
+            .unwrap_or(0);
         for (name, Value(estimate)) in values.filter_map(|(name, value)| Some((name, value?))) {
             writeln!(f, "{name:width$}  {estimate}")?;
+        }
+        if let Some(score) = self.v_score {
+            writeln!(f, "{V_SCORE:width$}  {score:.2e}")?;
         }
         let work = if self.evaluations > 0 {
             format!(" and {} evaluations", self.evaluations)

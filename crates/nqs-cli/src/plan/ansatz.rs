@@ -1,120 +1,137 @@
-//! The `[ansatz]` section.
+//! The `[ansatz]` section: the keys that apply to any ansatz, and the state that a run starts from.
 
 use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
 
-use nqs_core::{Configurations, ParticleSpace, Streams};
-use nqs_models::{Cusps, Dtype, MarshallSign, Model, SlaterJastrowConfig, Start, Variational, cpu};
+use nqs_core::{Configurations, Group, Streams, Symmetry};
+use nqs_models::{Cusps, MarshallSign, Model, Start, Variational, cpu};
 
-use super::System;
-use super::spin_ansatz::SpinAnsatz;
+use super::built_in::built_in;
+use super::{Spins, System};
+use crate::failure::suggest;
 use crate::output::SavedState;
-use crate::run_file::{AnsatzName, AnsatzSection, At, Count, DtypeName, Fault, SignName, StartName};
+use crate::registry::Build;
+use crate::run_file::{
+    AnsatzName, AnsatzSection, At, Fault, ProjectionName, SignName, SymmetryName, spelling,
+};
+use crate::{Context, Registry};
 
 pub(crate) struct AnsatzPlan {
-    config: Config,
+    build: Build,
+    projection: Option<Group>,
+    /// All symmetries that the state is known to have.
+    pub(super) symmetries: Option<Group>,
     pub(crate) start: Start,
     pub(crate) sign: Option<MarshallSign>,
     pub(crate) load: Option<PathBuf>,
 }
 
-enum Config {
-    Spins(SpinAnsatz),
-    SlaterJastrow(ParticleSpace, SlaterJastrowConfig),
-}
-
 /// A state at the start of a run.
 pub(crate) struct Prepared {
     pub(crate) state: Box<dyn Variational>,
+    /// The model inside the state, before any parameters were loaded.
+    pub(crate) model: Model,
     /// Where the chains of a loaded state stood when it was saved.
     pub(crate) chains: Option<Configurations>,
 }
 
 impl AnsatzPlan {
     /// `cusps` are those of the first stage's Hamiltonian.
-    pub(super) fn new(section: &mut AnsatzSection, system: &System, cusps: Cusps) -> Result<Self, Fault> {
-        let dtype = match section.dtype.get_or_insert(DtypeName::Complex) {
-            DtypeName::Complex => Dtype::Complex,
-            DtypeName::Real => Dtype::Real,
+    pub(super) fn new(
+        section: &mut AnsatzSection,
+        system: &System,
+        cusps: Cusps,
+        registry: &Registry,
+    ) -> Result<Self, Fault> {
+        let default = if system.spins().is_ok() { AnsatzName::Rbm } else { AnsatzName::SlaterJastrow };
+        let kind = section.kind.get_or_insert_with(|| spelling(default)).clone();
+        let build = match AnsatzName::parse(&kind) {
+            Some(name) => built_in(name, section, system, cusps)?,
+            None => registry.read(&kind, &mut section.own).unwrap_or_else(|| {
+                let built_in = AnsatzName::ALL.map(spelling);
+                let known: Vec<&str> = built_in.iter().map(String::as_str).chain(registry.names()).collect();
+                let cause = format!("\"{kind}\" is not a choice for `ansatz.kind`");
+                Err(Fault::new("ansatz.kind", cause, suggest(&kind, &known)))
+            })?,
         };
-        let load = section.load.clone();
-        let spins = match system {
-            System::Spins(spins) => spins,
-            System::Particles(particles) => {
-                let config =
-                    Config::SlaterJastrow(particles.space.clone(), slater_jastrow(section, dtype, cusps)?);
-                return Ok(Self { config, start: Start::default(), sign: None, load });
-            }
+        let (start, load) = (section.init.unwrap_or_default(), section.load.clone());
+        let System::Spins(spins) = system else {
+            let for_spins = [("sign", section.sign.is_some()), ("projection", section.projection.is_some())];
+            Fault::unless_absent("ansatz", "particles", &for_spins)?;
+            return Ok(Self { build, projection: None, symmetries: None, start, sign: None, load });
         };
-        Fault::unless_absent(
-            "ansatz",
-            "spins",
-            &[("length", section.length.is_some()), ("extra_shells", section.extra_shells.is_some())],
-        )?;
-        let start = match section.init.get_or_insert(StartName::Random) {
-            StartName::Random => Start::Random,
-            StartName::Plus => Start::Plus,
-            StartName::EvenParity => Start::EvenParity,
-            StartName::AllDown => Start::AllDown,
-        };
-        let config = Config::Spins(SpinAnsatz::new(dtype, start, section, spins)?);
         let sign = match section.sign.get_or_insert(SignName::None) {
             SignName::None => None,
             SignName::Marshall => Some(MarshallSign::new(&spins.lattice).at("ansatz")?),
         };
-        Ok(Self { config, start, sign, load })
+        let mut generators = Vec::new();
+        for &name in section.projection.as_ref().map_or(&[][..], |names| names.as_slice()) {
+            generators.extend(symmetries(name, spins, start)?);
+        }
+        let group = |generators: &[Symmetry]| {
+            (!generators.is_empty())
+                .then(|| Group::generated_by(generators.to_vec()))
+                .transpose()
+                .at("ansatz.projection")
+        };
+        let projection = group(&generators)?;
+        // The translations of a large lattice would take long to list, and only a note depends on them.
+        if section.symmetry == Some(SymmetryName::Translation) && spins.lattice.sites() <= 1024 {
+            generators.extend(Symmetry::translations(&spins.lattice));
+        }
+        Ok(Self { build, projection, symmetries: group(&generators)?, start, sign, load })
     }
 
-    pub(crate) fn prepare(&self, seed: u64) -> Result<Prepared, Fault> {
-        let mut state = self.build(Streams::new(seed).branch("ansatz", 0)).at("ansatz")?;
+    pub(crate) fn prepare(&self, system: &System, seed: u64) -> Result<Prepared, Fault> {
+        let model = self.model(system, seed).at("ansatz")?;
+        let mut state: Box<dyn Variational> = Box::new(model.clone());
         if let Some(sign) = self.sign.clone() {
             state = Box::new(sign.times(state));
         }
-        let Some(path) = &self.load else { return Ok(Prepared { state, chains: None }) };
+        let Some(path) = &self.load else { return Ok(Prepared { state, model, chains: None }) };
         let saved = SavedState::read(path).at("ansatz.load")?;
         saved.restore(&mut *state, self.sign.is_some()).at("ansatz.load")?;
         let members = saved.chains.iter().filter(|x| state.space().contains(x));
         let chains =
             Some(Configurations::collect(state.space().words(), members)).filter(|chains| !chains.is_empty());
-        Ok(Prepared { state, chains })
+        Ok(Prepared { state, model, chains })
     }
 
-    fn build(&self, streams: Streams) -> nqs_core::Result<Box<dyn Variational>> {
-        match &self.config {
-            Config::Spins(ansatz) => ansatz.build(streams, &cpu()?),
-            Config::SlaterJastrow(space, config) => {
-                Ok(Box::new(Model::new(space.clone(), config.init(space, streams, &cpu()?)?)?))
-            }
-        }
+    fn model(&self, system: &System, seed: u64) -> nqs_core::Result<Model> {
+        /// burn's own layers draw from one generator for the whole program, so jobs take turns.
+        static SEEDED: Mutex<()> = Mutex::new(());
+        let (device, _turn) = (&cpu()?, SEEDED.lock().unwrap_or_else(PoisonError::into_inner));
+        device.seed(seed);
+        let streams = Streams::new(seed).branch("ansatz", 0);
+        (self.build)(&Context { system, projection: self.projection.as_ref(), streams, device })
     }
 }
 
-fn slater_jastrow(
-    section: &mut AnsatzSection,
-    dtype: Dtype,
-    cusps: Cusps,
-) -> Result<SlaterJastrowConfig, Fault> {
-    if *section.kind.get_or_insert(AnsatzName::SlaterJastrow) != AnsatzName::SlaterJastrow {
-        return Err(Fault::new(
-            "ansatz.kind",
-            "this ansatz is for spins",
-            "use \"slater-jastrow\" for particles",
-        ));
+fn symmetries(
+    name: ProjectionName,
+    Spins { lattice, space }: &Spins,
+    start: Start,
+) -> Result<Vec<Symmetry>, Fault> {
+    let refuse =
+        |cause: &str| Err(Fault::new("ansatz.projection", cause, format!("remove \"{}\"", spelling(name))));
+    let sites = lattice.sites();
+    let found = match name {
+        ProjectionName::Translation => Symmetry::translations(lattice),
+        ProjectionName::PointGroup => Symmetry::point_group(lattice),
+        ProjectionName::SpinFlip => vec![Symmetry::spin_flip(sites, true)],
+    };
+    match name {
+        ProjectionName::SpinFlip if space.spins_up().is_some_and(|up| 2 * up != sites) => {
+            refuse("flipping every spin leaves this sector of total Sz")
+        }
+        ProjectionName::SpinFlip
+            if start == Start::AllDown || start == Start::EvenParity && sites % 2 == 1 =>
+        {
+            refuse("flipping every spin changes this start")
+        }
+        ProjectionName::Translation | ProjectionName::PointGroup if found.len() == 1 => {
+            refuse("this lattice has no such symmetry")
+        }
+        _ => Ok(found),
     }
-    let for_spins = [
-        ("alpha", section.alpha.is_some()),
-        ("init", section.init.is_some()),
-        ("sign", section.sign.is_some()),
-        ("symmetry", section.symmetry.is_some()),
-        ("correlated", section.correlated.is_some()),
-        ("floor", section.floor.is_some()),
-    ];
-    Fault::unless_absent("ansatz", "\"slater-jastrow\"", &for_spins)?;
-    let default = SlaterJastrowConfig::default();
-    Ok(SlaterJastrowConfig {
-        dtype,
-        cusps,
-        length: *section.length.get_or_insert(default.length),
-        extra_shells: section.extra_shells.get_or_insert(Count(default.extra_shells)).0,
-        noise: *section.noise.get_or_insert(default.noise),
-    })
 }

@@ -4,31 +4,37 @@
 
 mod ansatz;
 mod blur;
+mod built_in;
 mod operators;
 mod parameters;
 mod particle_terms;
 mod pauli_terms;
 mod sampling;
 mod solver;
-mod spin_ansatz;
+
 mod stage;
 mod system;
 
 use std::path::Path;
+
+use nqs_core::Error;
+use nqs_dynamics::Tangent;
 
 pub(crate) use ansatz::{AnsatzPlan, Prepared};
 
 pub(crate) use stage::{Stage, Task};
 pub(crate) use system::{Spins, System};
 
-use crate::Failure;
-use crate::run_file::{Count, Fault, RunFile, Source};
+use crate::run_file::{At, Count, Fault, RunFile, Source};
+use crate::{Failure, Registry};
 
 pub(crate) struct Plan {
     pub(crate) source: Source,
     /// The run file with every default filled in.
     pub(crate) file: RunFile,
     pub(crate) seed: u64,
+    /// In bytes.
+    pub(crate) jacobian_memory: usize,
     pub(crate) system: System,
     pub(crate) ansatz: AnsatzPlan,
     pub(crate) stages: Vec<Stage>,
@@ -37,27 +43,48 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    pub(crate) fn read(path: &Path, settings: &[String]) -> Result<Self, Failure> {
+    pub(crate) fn read(path: &Path, settings: &[String], registry: &Registry) -> Result<Self, Failure> {
         let (source, mut file) = Source::read(path, settings)?;
         let seed = file.seed.get_or_insert(Count(1)).0 as u64;
         if let Some(load) = &mut file.ansatz.load {
             let resolved = source.resolve("ansatz.load", load);
             *load = std::path::absolute(&resolved).unwrap_or(resolved);
         }
+        let gigabytes = *file.jacobian_gigabytes.get_or_insert(Tangent::DEFAULT_MEMORY as f64 / 1e9);
+        Error::unless_positive("jacobian_gigabytes", gigabytes)
+            .at("")
+            .map_err(|fault| source.blame(fault))?;
         let mut notes = Vec::new();
         let parts = System::new(&mut file).and_then(|system| {
             let stages = stages(&mut file, &system, &mut notes)?;
-            Ok((AnsatzPlan::new(&mut file.ansatz, &system, stages[0].cusps)?, system, stages))
+            Ok((AnsatzPlan::new(&mut file.ansatz, &system, stages[0].cusps, registry)?, system, stages))
         });
         let (ansatz, system, stages) = parts.map_err(|fault| source.blame(fault))?;
-        Ok(Self { source, file, seed, system, ansatz, stages, notes })
+        let is_broken =
+            |stage: &Stage| ansatz.symmetries.as_ref().is_some_and(|group| !stage.has_symmetries(group));
+        if let Some(index) = stages.iter().position(is_broken) {
+            notes.push(format!("the ansatz has a symmetry that the Hamiltonian of stage {index} lacks, so it cannot follow the true state"));
+        }
+        Ok(Self {
+            source,
+            file,
+            seed,
+            jacobian_memory: (gigabytes * 1e9) as usize,
+            system,
+            ansatz,
+            stages,
+            notes,
+        })
     }
 
     /// The variational state at the start, checked against what the stages ask of it.
     pub(crate) fn prepare(&self) -> Result<Prepared, Failure> {
-        let prepared = self.ansatz.prepare(self.seed);
+        let prepared = self.ansatz.prepare(&self.system, self.seed);
         let checked = prepared.and_then(|prepared| {
-            self.stages.iter().try_for_each(|stage| stage.check_state(&*prepared.state))?;
+            self.stages
+                .iter()
+                .enumerate()
+                .try_for_each(|(index, stage)| stage.check_state(index, &*prepared.state))?;
             Ok(prepared)
         });
         checked.map_err(|fault| self.source.blame(fault))

@@ -75,6 +75,10 @@ pub(super) fn sampling(
     metropolis.check().at(key)?;
     let sampling = match section.kind.get_or_insert(SamplingName::Metropolis) {
         SamplingName::Metropolis => Sampling::Metropolis(metropolis),
+        SamplingName::Direct => {
+            Fault::unless_absent(key, "direct sampling", &[("guide", section.guide.is_some())])?;
+            Sampling::Direct(samples)
+        }
         SamplingName::FullSum => {
             system.space().basis_within(Ensemble::MAX_FULL_SUM, "a full sum").at(&format!("{key}.kind"))?;
             Sampling::FullSum

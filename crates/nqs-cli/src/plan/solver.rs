@@ -2,10 +2,10 @@
 //!
 //! A stage's table adds to the file's if both are of one kind, and replaces it otherwise.
 
-use nqs_dynamics::{Adaptive, Integrator, Regularizer, Schmitt};
+use nqs_dynamics::{Adaptive, Integrator, Regularizer, Schedule, Schmitt};
 
 use crate::run_file::{
-    At, Fault, IntegratorName, IntegratorSection, RegularizerName, RegularizerSection, spelling,
+    At, Fault, IntegratorName, IntegratorSection, RegularizerName, RegularizerSection, Scheduled, spelling,
 };
 
 impl RegularizerSection {
@@ -18,12 +18,13 @@ impl RegularizerSection {
     }
 }
 
+/// The regulariser at the start, and the schedule of its shift if it has one.
 pub(super) fn regularizer(
     own: &mut RegularizerSection,
     shared: Option<&RegularizerSection>,
     default: Regularizer,
     key: &str,
-) -> Result<Regularizer, Fault> {
+) -> Result<(Regularizer, Option<Schedule>), Fault> {
     if let Some(shared) =
         shared.filter(|shared| own.implied_kind().is_none_or(|kind| shared.implied_kind() == Some(kind)))
     {
@@ -44,9 +45,9 @@ pub(super) fn regularizer(
             ];
             Fault::unless_absent(key, "the shift regulariser", &others)?;
             if let Regularizer::Shift(shift) = default {
-                own.shift.get_or_insert(shift);
+                own.shift.get_or_insert(Scheduled::Number(shift));
             }
-            own.shift.map_or(default, Regularizer::Shift)
+            own.shift.map_or(default, |shift| Regularizer::Shift(shift.schedule().at(0, 1)))
         }
         RegularizerName::Schmitt => {
             Fault::unless_absent(key, "Schmitt's regulariser", &[("shift", own.shift.is_some())])?;
@@ -59,7 +60,10 @@ pub(super) fn regularizer(
         }
     };
     regularizer.check().at(key)?;
-    Ok(regularizer)
+    let schedule =
+        own.shift.map(Scheduled::schedule).filter(|schedule| !matches!(schedule, Schedule::Constant(_)));
+    schedule.map_or(Ok(()), |schedule| Regularizer::Shift(schedule.ends()[1]).check()).at(key)?;
+    Ok((regularizer, schedule))
 }
 
 pub(super) fn integrator(

@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use nqs_core::{Error, PauliSum, TimeDependent};
-use nqs_dynamics::{EvolutionOptions, GroundStateSearch, Regularizer, Sampling, Time};
+use nqs_core::{Error, Group, PauliSum, Streams, TimeDependent};
+use nqs_dynamics::{EvolutionOptions, GroundStateSearch, Regularizer, Sampling, Schedule, Time};
 use nqs_models::{Cusps, Variational};
 use nqs_sampling::BlurKernel;
 
 use super::operators::operators;
 use super::parameters::Parameters;
 use super::{System, blur, sampling, solver};
-use crate::run_file::{At, Count, Fault, RunFile, StageName, StageSection, spelling};
+use crate::run_file::{At, Count, Fault, RunFile, Scheduled, StageName, StageSection, spelling};
 
 const MOST_ROWS: f64 = 1e6;
 
@@ -27,6 +27,8 @@ pub(crate) struct Stage {
     pub(crate) writes_spectrum: bool,
     /// The Hamiltonian and then the observables as symbols, unless one of them depends on time.
     pub(crate) constant_sums: Option<Vec<PauliSum>>,
+    /// The number of sites and the energy at infinite temperature, unless the stage evolves or has particles.
+    pub(crate) v_score_terms: Option<(usize, f64)>,
     pub(super) cusps: Cusps,
 }
 
@@ -84,10 +86,13 @@ impl Stage {
             }
         }
 
+        let first_sum = terms[0].pauli_sum(0.0);
+        let v_score_terms = first_sum
+            .as_ref()
+            .filter(|_| section.kind != StageName::Evolve)
+            .map(|sum| (system.size(), sum.constant().re));
         let task = match section.kind {
-            StageName::GroundState => {
-                Task::GroundState(search(section, file, terms[0].pauli_sum(0.0), system, key)?)
-            }
+            StageName::GroundState => Task::GroundState(search(section, file, first_sum, system, key)?),
             StageName::Evolve => Task::Evolve {
                 options: evolution(section, file, key)?,
                 outputs: outputs(section, duration, key)?,
@@ -112,11 +117,25 @@ impl Stage {
             measure_samples,
             writes_spectrum,
             constant_sums,
+            v_score_terms,
             cusps: terms[0].cusps(),
         })
     }
 
-    pub(super) fn check_state(&self, state: &dyn Variational) -> Result<(), Fault> {
+    /// Whether the Hamiltonian commutes with the `group` at the start, in the middle and at the end.
+    pub(super) fn has_symmetries(&self, group: &Group) -> bool {
+        let end =
+            if let Task::Evolve { outputs, .. } = &self.task { outputs[outputs.len() - 1] } else { 0.0 };
+        [0.0, 0.37 * end, end]
+            .into_iter()
+            .filter_map(|time| self.hamiltonian.at(time).ok())
+            .all(|hamiltonian| group.commutes_with(&*hamiltonian))
+    }
+
+    pub(super) fn check_state(&self, index: usize, state: &dyn Variational) -> Result<(), Fault> {
+        if let Sampling::Direct(_) = self.sampling {
+            state.draw(2, Streams::new(0)).at(&format!("stage.{index}.sampling.kind"))?;
+        }
         match &self.task {
             Task::Evolve { options, .. } => options.time.check(state.nature()).at("ansatz"),
             _ => Ok(()),
@@ -139,6 +158,8 @@ fn refuse_foreign_keys(section: &StageSection, key: &str) -> Result<(), Fault> {
     let keys = [
         ("steps", GroundState, section.steps.is_some()),
         ("learning_rate", GroundState, section.learning_rate.is_some()),
+        ("momentum", GroundState, section.momentum.is_some()),
+        ("max_step", GroundState, section.max_step.is_some()),
         ("time", Evolve, section.time.is_some()),
         ("every", Evolve, section.every.is_some()),
         ("imaginary", Evolve, section.imaginary.is_some()),
@@ -180,17 +201,26 @@ fn search(
 ) -> Result<GroundStateSearch, Fault> {
     let default = GroundStateSearch::default();
     let strength = hamiltonian.map_or(0.0, |sum| sum.strength()) / system.size() as f64;
-    let rate = if strength > 0.0 { rounded(LEARNING_RATE / strength, 2) } else { default.learning_rate };
+    let rate =
+        if strength > 0.0 { rounded(LEARNING_RATE / strength, 2) } else { default.learning_rate.at(0, 1) };
+    let (regularizer, shift) = regularizer(section, file, default.regularizer, key)?;
     let search = GroundStateSearch {
         steps: section.steps.get_or_insert(Count(default.steps)).0,
-        learning_rate: *section.learning_rate.get_or_insert(rate),
-        regularizer: regularizer(section, file, default.regularizer, key)?,
+        learning_rate: section.learning_rate.get_or_insert(Scheduled::Number(rate)).schedule(),
+        regularizer,
+        shift,
+        momentum: *section.momentum.get_or_insert(default.momentum),
+        max_step: *section.max_step.get_or_insert(default.max_step),
     };
     search.check().at(key)?;
     Ok(search)
 }
 
 fn evolution(section: &mut StageSection, file: &RunFile, key: &str) -> Result<EvolutionOptions, Fault> {
+    let (regularizer, None) = regularizer(section, file, Regularizer::FOR_DYNAMICS, key)? else {
+        let cause = "only the shift of a ground-state stage can follow a schedule";
+        return Err(Fault::new(format!("{key}.regularizer.shift"), cause, "give this stage a number"));
+    };
     Ok(EvolutionOptions {
         time: if *section.imaginary.get_or_insert(false) { Time::Imaginary } else { Time::Real },
         integrator: solver::integrator(
@@ -198,7 +228,7 @@ fn evolution(section: &mut StageSection, file: &RunFile, key: &str) -> Result<Ev
             file.integrator.as_ref(),
             &format!("{key}.integrator"),
         )?,
-        regularizer: regularizer(section, file, Regularizer::FOR_DYNAMICS, key)?,
+        regularizer,
     })
 }
 
@@ -207,7 +237,7 @@ fn regularizer(
     file: &RunFile,
     default: Regularizer,
     key: &str,
-) -> Result<Regularizer, Fault> {
+) -> Result<(Regularizer, Option<Schedule>), Fault> {
     solver::regularizer(
         section.regularizer.get_or_insert_default(),
         file.regularizer.as_ref(),

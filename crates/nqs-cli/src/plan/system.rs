@@ -1,6 +1,6 @@
 //! The `[lattice]` and `[space]` sections, or `[particles]`.
 
-use nqs_core::{Lattice, LatticeKind, ParticleOperator, ParticleSpace, Space, SpinSpace};
+use nqs_core::{Error, Lattice, LatticeKind, ParticleOperator, ParticleSpace, Space, SpinSpace};
 
 use crate::run_file::{At, Count, Fault, LatticeName, LatticeSection, OneOrMany, ParticlesSection, RunFile};
 
@@ -53,6 +53,17 @@ impl System {
         match self {
             Self::Spins(spins) => &spins.space,
             Self::Particles(particles) => &particles.space,
+        }
+    }
+
+    /// The spins, for an ansatz that needs some.
+    pub(crate) fn spins(&self) -> nqs_core::Result<&Spins> {
+        match self {
+            Self::Spins(spins) => Ok(spins),
+            Self::Particles(_) => {
+                Err(Error::input("this ansatz is for spins", "use \"slater-jastrow\" for particles")
+                    .about("kind"))
+            }
         }
     }
 

@@ -3,14 +3,16 @@
 use std::path::PathBuf;
 
 use indexmap::IndexMap;
+use nqs_models::{Dtype, Start};
 use serde::{Deserialize, Serialize};
 
-use super::{Count, Formula, OneOrMany, Sites};
+use super::{Count, Formula, OneOrMany, Scheduled, Sites};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a run file")]
 pub(crate) struct RunFile {
     pub(crate) seed: Option<Count>,
+    pub(crate) jacobian_gigabytes: Option<f64>,
     pub(crate) lattice: Option<LatticeSection>,
     pub(crate) particles: Option<ParticlesSection>,
     pub(crate) space: Option<SpaceSection>,
@@ -86,18 +88,25 @@ pub(crate) struct Term {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table")]
 pub(crate) struct AnsatzSection {
-    pub(crate) kind: Option<AnsatzName>,
+    pub(crate) kind: Option<String>,
     pub(crate) alpha: Option<f64>,
-    pub(crate) dtype: Option<DtypeName>,
-    pub(crate) init: Option<StartName>,
+    pub(crate) dtype: Option<Dtype>,
+    pub(crate) init: Option<Start>,
     pub(crate) noise: Option<f64>,
     pub(crate) sign: Option<SignName>,
     pub(crate) symmetry: Option<SymmetryName>,
+    pub(crate) projection: Option<OneOrMany<ProjectionName>>,
+    pub(crate) channels: Option<Count>,
+    pub(crate) blocks: Option<Count>,
+    pub(crate) width: Option<Count>,
     pub(crate) correlated: Option<bool>,
     pub(crate) floor: Option<f64>,
     pub(crate) length: Option<f64>,
     pub(crate) extra_shells: Option<Count>,
     pub(crate) load: Option<PathBuf>,
+    /// The keys of a registered ansatz.
+    #[serde(flatten, skip_deserializing)]
+    pub(crate) own: toml::Table,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -108,7 +117,28 @@ pub(crate) enum AnsatzName {
     SymmetricRbm,
     DressedRbm,
     Gaussian,
+    Jastrow,
+    Cnn,
+    Autoregressive,
     SlaterJastrow,
+}
+
+impl AnsatzName {
+    pub(crate) const ALL: [Self; 9] = [
+        Self::Dense,
+        Self::Rbm,
+        Self::SymmetricRbm,
+        Self::DressedRbm,
+        Self::Gaussian,
+        Self::Jastrow,
+        Self::Cnn,
+        Self::Autoregressive,
+        Self::SlaterJastrow,
+    ];
+
+    pub(crate) fn parse(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|kind| spelling(kind) == name)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -120,18 +150,10 @@ pub(crate) enum SymmetryName {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum DtypeName {
-    Complex,
-    Real,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum StartName {
-    Random,
-    Plus,
-    EvenParity,
-    AllDown,
+pub(crate) enum ProjectionName {
+    Translation,
+    PointGroup,
+    SpinFlip,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -175,6 +197,7 @@ pub(crate) enum GuideName {
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum SamplingName {
     Metropolis,
+    Direct,
     FullSum,
 }
 
@@ -214,7 +237,7 @@ pub(crate) enum KernelName {
 #[serde(deny_unknown_fields, expecting = "a table such as { kind = \"shift\", shift = 1e-4 }")]
 pub(crate) struct RegularizerSection {
     pub(crate) kind: Option<RegularizerName>,
-    pub(crate) shift: Option<f64>,
+    pub(crate) shift: Option<Scheduled>,
     pub(crate) snr: Option<f64>,
     pub(crate) rcond: Option<f64>,
     pub(crate) rcond_smooth: Option<f64>,
@@ -252,7 +275,9 @@ pub(crate) enum IntegratorName {
 pub(crate) struct StageSection {
     pub(crate) kind: StageName,
     pub(crate) steps: Option<Count>,
-    pub(crate) learning_rate: Option<f64>,
+    pub(crate) learning_rate: Option<Scheduled>,
+    pub(crate) momentum: Option<f64>,
+    pub(crate) max_step: Option<f64>,
     pub(crate) time: Option<f64>,
     pub(crate) every: Option<f64>,
     pub(crate) imaginary: Option<bool>,

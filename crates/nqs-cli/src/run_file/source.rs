@@ -8,20 +8,26 @@ use nqs_core::Error;
 use toml::de::{DeTable, DeValue};
 
 use super::RunFile;
+use super::decode::read_run_file;
 use super::settings::Setting;
 use crate::Failure;
-use crate::failure::suggest;
 
 /// An error, and the dotted key of the run file that is at fault.
 #[derive(Debug)]
 pub(crate) struct Fault {
     key: String,
     error: Error,
+    /// Whether the key itself is at fault, and not its value.
+    is_on_key: bool,
 }
 
 impl Fault {
     pub(crate) fn new(key: impl Into<String>, cause: impl Into<String>, mend: impl Into<String>) -> Self {
-        Self { key: key.into(), error: Error::input(cause, mend) }
+        Self { key: key.into(), error: Error::input(cause, mend), is_on_key: false }
+    }
+
+    pub(super) fn on_key(self) -> Self {
+        Self { is_on_key: true, ..self }
     }
 
     /// Refuses the first of `keys` in `section` that is given, since it does not apply to `owner`.
@@ -46,8 +52,9 @@ pub(crate) trait At<T> {
 impl<T> At<T> for nqs_core::Result<T> {
     fn at(self, section: &str) -> Result<T, Fault> {
         self.map_err(|error| Fault {
-            key: error.option().map_or_else(|| section.to_owned(), |option| format!("{section}.{option}")),
+            key: format!("{section}.{}", error.option().unwrap_or_default()).trim_matches('.').to_owned(),
             error,
+            is_on_key: false,
         })
     }
 }
@@ -76,7 +83,7 @@ impl Source {
         for setting in &source.settings {
             setting.apply(&mut root)?;
         }
-        let file = serde_path_to_error::deserialize(root).map_err(|error| source.explain(&error))?;
+        let file = read_run_file(root).map_err(|fault| source.blame(fault))?;
         Ok((source, file))
     }
 
@@ -88,12 +95,12 @@ impl Source {
         }
     }
 
-    pub(crate) fn blame(&self, Fault { key, error }: Fault) -> Failure {
+    pub(crate) fn blame(&self, Fault { key, error, is_on_key }: Fault) -> Failure {
         // A stage's settings may have come from the top of the file.
         let inherited = key.strip_prefix("stage.").and_then(|rest| Some(rest.split_once('.')?.1));
         let is_given = |key: &str| self.spans.contains_key(key) || self.setting_of(key).is_some();
         let key = inherited.filter(|inherited| !is_given(&key) && is_given(inherited)).unwrap_or(&key);
-        self.locate(Failure::input(error.cause(), error.mend()), key, false)
+        self.locate(Failure::input(error.cause(), error.mend()), key, is_on_key)
     }
 
     /// The last `--set` that wrote `key` or a table that holds it.
@@ -119,49 +126,6 @@ impl Source {
 
     fn point(&self, failure: Failure, span: Range<usize>) -> Failure {
         failure.pointing_at(&self.path.display().to_string(), &self.text, span)
-    }
-
-    /// Puts one of serde's complaints into the words of a run file.
-    fn explain(&self, error: &serde_path_to_error::Error<toml::de::Error>) -> Failure {
-        let parts: Vec<String> = error
-            .path()
-            .iter()
-            .map(|segment| segment.to_string().trim_matches(['[', ']']).to_owned())
-            .collect();
-        let (key, message) = (parts.join("."), error.inner().message().trim());
-        let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
-        let is_unknown_key = message.starts_with("unknown field");
-        let failure = match (&quoted[..], message.rsplit_once(", expected ")) {
-            ([name, known @ ..], _) if is_unknown_key => {
-                Failure::input(format!("unknown key `{name}`"), suggest(name, known))
-            }
-            ([name, known @ ..], _) if message.starts_with("unknown variant") => {
-                Failure::input(format!("\"{name}\" is not a choice for `{key}`"), suggest(name, known))
-            }
-            ([name], _) if message.starts_with("missing field") => {
-                let mend = match (*name, key.is_empty()) {
-                    ("stage", true) => "add a [[stage]] table".to_owned(),
-                    (_, true) => format!("add a [{name}] table"),
-                    _ => format!("add `{name} = …` to `{key}`"),
-                };
-                Failure::input(format!("`{name}` is missing"), mend)
-            }
-            (_, Some((_, expected))) => {
-                let expected = match expected {
-                    "f64" => "a number, without quotes",
-                    "usize" => "a whole number, 0 or more",
-                    "a boolean" => "true or false",
-                    "a string" | "string only" | "string or table" | "path string" => "text in quotes",
-                    "a sequence" if key == "stage" => "each stage as a [[stage]] table, with double brackets",
-                    "a sequence" => "a list in square brackets",
-                    "a map" => "a table",
-                    other => other,
-                };
-                Failure::input(format!("`{key}` has a value of the wrong kind"), format!("give {expected}"))
-            }
-            _ => Failure::input(format!("`{key}`: {message}"), "see docs/run-file.md for its form"),
-        };
-        self.locate(failure, &key, is_unknown_key)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Values of a run file that can be written in more than one way.
 
+use nqs_dynamics::Schedule;
 use serde::de::{Error, Unexpected};
 use serde::{Deserialize, Deserializer, Serialize};
 use toml::Value;
@@ -47,6 +48,53 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for OneOrMany<T> {
         let value = Value::deserialize(deserializer)?;
         let parsed =
             if value.is_array() { value.try_into().map(Self::Many) } else { value.try_into().map(Self::One) };
+        parsed.map_err(|error| D::Error::custom(error.message()))
+    }
+}
+
+/// A number, or one that changes over the steps of a search.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
+pub(crate) enum Scheduled {
+    Number(f64),
+    Changing(Change),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a number, or a schedule such as { from = 0.02, to = 0.002 }")]
+pub(crate) struct Change {
+    #[serde(default)]
+    kind: Shape,
+    from: f64,
+    to: f64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Shape {
+    Linear,
+    #[default]
+    Exponential,
+    Cosine,
+}
+
+impl Scheduled {
+    pub(crate) fn schedule(self) -> Schedule {
+        match self {
+            Self::Number(value) => Schedule::Constant(value),
+            Self::Changing(Change { kind: Shape::Linear, from, to }) => Schedule::Linear(from, to),
+            Self::Changing(Change { kind: Shape::Exponential, from, to }) => Schedule::Exponential(from, to),
+            Self::Changing(Change { kind: Shape::Cosine, from, to }) => Schedule::Cosine(from, to),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Scheduled {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let parsed = match Value::deserialize(deserializer)? {
+            value @ (Value::Float(_) | Value::Integer(_)) => value.try_into().map(Self::Number),
+            value => value.try_into().map(Self::Changing),
+        };
         parsed.map_err(|error| D::Error::custom(error.message()))
     }
 }

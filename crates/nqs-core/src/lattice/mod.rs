@@ -2,10 +2,12 @@
 
 mod crystal;
 mod graph;
+mod stencil;
 #[cfg(test)]
 mod tests;
 
 use crystal::Crystal;
+pub use stencil::Stencil;
 
 use crate::{Error, Result};
 
@@ -126,6 +128,34 @@ impl Lattice {
         match &self.shape {
             Shape::Crystal(crystal) => crystal.translations(),
             Shape::Graph(_) => vec![(0..self.sites).collect()],
+        }
+    }
+
+    /// The rotations and reflections about one centre that map the lattice to itself, the identity first. Each
+    /// takes site i to its entry i. A graph has only the identity.
+    pub fn point_group(&self) -> Vec<Vec<usize>> {
+        match &self.shape {
+            Shape::Crystal(crystal) => crystal.point_group(),
+            Shape::Graph(_) => self.translations(),
+        }
+    }
+
+    /// For each unit cell, the cells in a window around it that is `width` long in each direction, or as long as
+    /// the lattice allows.
+    ///
+    /// # Errors
+    ///
+    /// If the lattice is a graph, or the window is empty or huge.
+    pub fn stencil(&self, width: usize) -> Result<Stencil> {
+        Error::unless_positive("width", width as f64)?;
+        match &self.shape {
+            Shape::Crystal(crystal) => crystal.stencil(width).ok_or_else(|| {
+                Error::input("the window is too large for this lattice", "lower `width`").about("width")
+            }),
+            Shape::Graph(_) => {
+                Err(Error::input("a graph has no windows for a convolution", "use a regular lattice")
+                    .about("kind"))
+            }
         }
     }
 

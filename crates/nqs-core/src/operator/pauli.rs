@@ -85,6 +85,11 @@ impl PauliSum {
             .sum()
     }
 
+    /// The coefficient of the identity, which is the mean over all configurations.
+    pub fn constant(&self) -> Complex {
+        self.terms().filter(|(word, _)| word.letters().is_empty()).map(|(_, coefficient)| coefficient).sum()
+    }
+
     /// The multiple of `direction` that is closest to this sum.
     pub fn component(&self, direction: &Self) -> Complex {
         let overlap = |sum: &Self| -> Complex {

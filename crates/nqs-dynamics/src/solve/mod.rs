@@ -1,16 +1,21 @@
 //! The regularised least-squares solve, in parameter space or in sample space.
 
+mod cholesky;
+mod dense_layer;
+mod eigen;
 mod field;
-mod gram;
-mod hermitian;
+mod noise;
+mod parameter_gram;
 mod regularizer;
+mod sample_gram;
+mod tiles;
 
-use faer::{Mat, MatRef};
+use eigen::Eigen;
+use faer::Mat;
 pub(crate) use field::Field;
-pub(crate) use gram::lower_gram;
-use hermitian::Eigen;
 use nqs_core::{Complex, Error, Result};
 use nqs_models::Nature;
+pub(crate) use parameter_gram::parameter_gram;
 pub use regularizer::{Regularizer, Schmitt};
 
 use crate::Tangent;
@@ -53,17 +58,17 @@ pub struct Mode {
 }
 
 pub(crate) fn spectrum(tangent: &Tangent) -> Result<Vec<Mode>> {
-    fn over<T: Field>(tangent: &Tangent, parts: usize) -> Result<Vec<Mode>> {
-        let eigen = Eigen::new(lower_gram(tangent.transpose(parts, T::part).transpose()).as_ref())
-            .ok_or_else(broke_down)?;
+    fn over<T: Field>(tangent: &Tangent) -> Result<Vec<Mode>> {
+        let eigen = Eigen::<T>::new(parameter_gram(tangent)).ok_or_else(broke_down)?;
         let force = tangent.force();
-        let mode = |mode: usize| Mode {
-            eigenvalue: eigen.values[mode],
-            force: eigen.component(mode, &force).norm(),
-        };
+        let [re, im] = [0, 1].map(|part| {
+            eigen.components(&force.iter().map(|&entry| f64::part(entry, part).into()).collect::<Vec<T>>())
+        });
+        let mode =
+            |k: usize| Mode { eigenvalue: eigen.values[k], force: (re[k] + Complex::I * im[k]).norm() };
         Ok((0..force.len()).rev().map(mode).collect())
     }
-    if tangent.nature == Nature::Holomorphic { over::<Complex>(tangent, 1) } else { over::<f64>(tangent, 2) }
+    if tangent.nature == Nature::Holomorphic { over::<Complex>(tangent) } else { over::<f64>(tangent) }
 }
 
 fn broke_down() -> Error {
@@ -73,7 +78,7 @@ fn broke_down() -> Error {
     )
 }
 
-/// A x = b over a field. Over the reals, A is Re J, with Im J below it if there are two `parts`.
+/// A x = b over a field. Over the reals, A is Re J, and with two `parts` each row of Im J follows that of Re J.
 struct Problem<'a, T> {
     tangent: &'a Tangent,
     parts: usize,
@@ -82,91 +87,59 @@ struct Problem<'a, T> {
 
 impl<'a, T: Field> Problem<'a, T> {
     fn new(tangent: &'a Tangent, parts: usize, target: &[Complex]) -> Self {
-        Self {
-            tangent,
-            parts,
-            b: (0..parts).flat_map(|part| target.iter().map(move |&entry| T::part(entry, part))).collect(),
-        }
+        Self { tangent, parts, b: T::split(target.iter().copied(), parts) }
     }
 
     fn solve(&self, regularizer: &Regularizer, space: SolveIn) -> Result<Vec<Complex>> {
         let has_fewer_rows = self.b.len() < self.tangent.mean.len();
         if space == SolveIn::Samples || space == SolveIn::Smaller && has_fewer_rows {
-            let gram = || gram::lower_sample_gram::<T>(self.tangent, self.parts);
-            return Ok(
-                self.adjoint_times(&self.regularized(gram, &self.b, regularizer, |modes| modes.to_owned())?)
-            );
+            return Ok(self.adjoint_times(&self.regularized(&self.b, regularizer, true)?));
         }
-        let transpose = self.tangent.transpose(self.parts, T::part);
-        let a = transpose.transpose();
-        let force: Vec<T> = self.adjoint_times(&self.b).into_iter().map(|entry| T::part(entry, 0)).collect();
-        let solution =
-            self.regularized(|| lower_gram(a), &force, regularizer, |modes| gram::product(a, modes))?;
-        Ok(solution.into_iter().map(Into::into).collect())
+        let force = T::split(self.adjoint_times(&self.b).into_iter(), 1);
+        Ok(self.regularized(&force, regularizer, false)?.into_iter().map(Into::into).collect())
     }
 
     /// Aᴴ`rows`, as the real part if the field is real.
     fn adjoint_times(&self, rows: &[T]) -> Vec<Complex> {
-        let count = self.tangent.u.len();
-        let joined = (0..count).map(|row| {
-            rows[row].into() + rows.get(count + row).map_or(Complex::ZERO, |&im| Complex::I * im.into())
-        });
-        self.tangent.adjoint_times(&joined.collect::<Vec<_>>())
+        let join =
+            |parts: &[T]| parts[0].into() + parts.get(1).map_or(Complex::ZERO, |&im| Complex::I * im.into());
+        self.tangent.adjoint_times(&rows.chunks(self.parts).map(join).collect::<Vec<_>>())
     }
 
-    /// The regularised inverse of the Hermitian matrix whose lower triangle `build_lower` gives, applied to `vector`.
-    ///
-    /// `on_rows` takes its eigenvectors to the rows of A, up to a factor each.
-    fn regularized(
-        &self,
-        build_lower: impl Fn() -> Mat<T>,
-        vector: &[T],
-        regularizer: &Regularizer,
-        on_rows: impl Fn(MatRef<T>) -> Mat<T>,
-    ) -> Result<Vec<T>> {
-        let lower = build_lower();
-        if !(0..lower.nrows()).all(|index| lower[(index, index)].into().is_finite()) {
-            return Err(broke_down());
+    /// The regularised inverse of AᴴA, or with `in_samples` of AAᴴ, applied to `vector`.
+    fn regularized(&self, vector: &[T], regularizer: &Regularizer, in_samples: bool) -> Result<Vec<T>> {
+        let build_lower = || -> Result<Mat<T>> {
+            let lower = if in_samples { self.sample_gram() } else { parameter_gram(self.tangent) };
+            let is_finite = (0..lower.nrows()).all(|index| lower[(index, index)].into().is_finite());
+            if is_finite { Ok(lower) } else { Err(broke_down()) }
+        };
+        if let Regularizer::Shift(shift) = regularizer
+            && let Some(solution) = cholesky::solve_shifted(build_lower()?, *shift, vector)
+        {
+            return Ok(solution);
         }
-        match regularizer {
-            Regularizer::Shift(shift) => match hermitian::solve_shifted(lower, *shift, vector) {
-                Some(solution) => Ok(solution),
-                // The shift is lost in the rounding of S, so the modes that rounding has swamped are dropped.
-                None => {
-                    let eigen = Eigen::new(build_lower().as_ref()).ok_or_else(broke_down)?;
-                    let floor = eigen.largest() * f64::EPSILON * vector.len() as f64;
-                    Ok(eigen
-                        .apply(vector, |_, value| if value > floor { 1.0 / (value + shift) } else { 0.0 }))
-                }
-            },
-            Regularizer::Schmitt(schmitt) => {
-                let eigen = Eigen::new(lower.as_ref()).ok_or_else(broke_down)?;
-                let modes = (schmitt.snr > 0.0 && self.tangent.samples.is_some())
-                    .then(|| on_rows(eigen.vectors.as_ref()));
-                let snr = |mode| {
-                    modes
-                        .as_ref()
-                        .map_or(f64::INFINITY, |modes| self.signal_to_noise(modes.col_as_slice(mode)))
-                };
-                let largest = eigen.largest();
-                Ok(eigen.apply(vector, |mode, value| schmitt.inverse(value, largest, snr(mode))))
+        let eigen = Eigen::new(build_lower()?).ok_or_else(broke_down)?;
+        let (components, largest) = (eigen.components(vector), eigen.largest());
+        let inverses: Vec<f64> = match regularizer {
+            // The shift is lost in the rounding of S, so the modes that rounding has swamped are dropped.
+            Regularizer::Shift(shift) => {
+                let floor = largest * f64::EPSILON * vector.len() as f64;
+                eigen
+                    .values
+                    .iter()
+                    .map(|&value| if value > floor { 1.0 / (value + shift) } else { 0.0 })
+                    .collect()
             }
-        }
-    }
-
-    /// |ρ|/σ(ρ) for the force ρ = `mode`ᴴb on one mode, where σ is the standard error for independent samples.
-    fn signal_to_noise(&self, mode: &[T]) -> f64 {
-        let (rows, samples) = (self.tangent.u.len(), self.tangent.samples.unwrap_or(usize::MAX));
-        let (mut force, mut squares) = (Complex::ZERO, 0.0);
-        for (row, share) in self.tangent.noise_shares.iter().enumerate() {
-            let term: Complex = (row..mode.len())
-                .step_by(rows)
-                .map(|index| mode[index].into().conj() * self.b[index].into())
-                .sum();
-            force += term;
-            squares += share * term.norm_sqr();
-        }
-        let variance = squares - force.norm_sqr() / samples as f64;
-        if variance > 0.0 { force.norm() / variance.sqrt() } else { f64::INFINITY }
+            Regularizer::Schmitt(schmitt) => {
+                let ratios = self.signal_to_noise(&eigen, &components, schmitt, in_samples);
+                eigen
+                    .values
+                    .iter()
+                    .zip(ratios)
+                    .map(|(&value, ratio)| schmitt.inverse(value, largest, ratio))
+                    .collect()
+            }
+        };
+        Ok(eigen.combine(components.iter().zip(inverses).map(|(component, inverse)| component * inverse)))
     }
 }

@@ -2,4 +2,5 @@
 
 mod drivers;
 mod equation;
+mod large;
 mod systems;

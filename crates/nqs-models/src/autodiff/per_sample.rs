@@ -1,45 +1,41 @@
 //! The plain Jacobian, for any module: one backward pass for each sample and each part of ψ.
 
 use burn::tensor::Tensor;
-use nqs_core::{Complex, Result};
+use nqs_core::Result;
 
-use super::backward;
-use crate::layout::{Layout, leaf_gradients, with_leaves};
-use crate::{Ansatz, Block, Jacobian, Nature};
+use super::{backward, columns};
+use crate::erased::Erased;
+use crate::layout::Layout;
+use crate::{Block, Jacobian, Nature};
 
 pub(crate) fn jacobian(
-    ansatz: &impl Ansatz,
+    ansatz: &dyn Erased,
     layout: &Layout,
     nature: Nature,
     x: Tensor<2>,
 ) -> Result<Jacobian> {
-    let ansatz = with_leaves(ansatz.clone());
+    let ansatz = ansatz.with_leaves();
     let [rows, _] = x.dims();
-    let (mut amplitudes, mut entries) = (Vec::new(), Vec::new());
+    let (mut amplitudes, mut of_real_part, mut of_imaginary_part) = (Vec::new(), Vec::new(), Vec::new());
+    of_real_part.reserve(rows * layout.length());
     for row in 0..rows {
         // A backward pass consumes its graph, so each needs its own forward pass.
         let forward = || ansatz.forward(x.clone().narrow(0, row, 1));
-        let gradient = |part| {
-            layout.flatten(
-                &backward(part).map(|gradients| leaf_gradients(&ansatz, &gradients)).unwrap_or_default(),
-            )
-        };
+        let gradients = |part| backward(part).map(|found| ansatz.leaf_gradients(&found)).unwrap_or_default();
         let output = forward();
         amplitudes.extend(output.read(1)?);
-        let of_real_part = gradient(Some(output.linearized().re));
-        match nature {
-            // By Cauchy-Riemann, ∂f/∂z = ∂Re f/∂Re z − i ∂Re f/∂Im z.
-            Nature::Holomorphic => {
-                entries.extend(of_real_part.chunks(2).map(|pair| Complex::new(pair[0], -pair[1])))
-            }
-            Nature::Real => entries.extend(of_real_part.into_iter().map(Complex::from)),
-            Nature::NonHolomorphic => {
-                let of_imaginary_part = gradient(forward().linearized().im);
-                entries.extend(
-                    of_real_part.into_iter().zip(of_imaginary_part).map(|(re, im)| Complex::new(re, im)),
-                );
-            }
+        layout.flatten(&gradients(Some(output.linearized().re)), &mut of_real_part);
+        if nature == Nature::NonHolomorphic {
+            layout.flatten(&gradients(forward().linearized().im), &mut of_imaginary_part);
         }
     }
-    Ok(Jacobian { amplitudes, blocks: vec![Block::plain(rows, entries)] })
+    let of_real_part = if nature == Nature::Holomorphic {
+        let (by_re, by_im) = of_real_part.chunks(2).map(|pair| (pair[0], pair[1])).unzip();
+        (by_re, Some(by_im))
+    } else {
+        (of_real_part, None)
+    };
+    let of_imaginary_part = (nature == Nature::NonHolomorphic).then_some((of_imaginary_part, None));
+    let delta = columns(nature, rows, of_real_part, of_imaginary_part);
+    Ok(Jacobian { amplitudes, blocks: vec![Block { input: None, delta }] })
 }

@@ -9,35 +9,33 @@ use std::cell::RefCell;
 
 use burn::module::ParamId;
 use burn::tensor::Tensor;
+use nqs_core::Stencil;
 
 use crate::{ComplexTensor, Sharing};
 
-/// How the output z of a tap depends on a tensor of parameters W.
-pub(crate) enum Input {
-    /// z = W, for every sample.
-    One,
+/// How the output z of a tap depends on its input x and a tensor of parameters W.
+///
+/// z has the same number of rows for each sample, its *positions*, and the samples follow one another.
+pub(crate) enum Form {
+    /// z = W in each row.
+    Bias,
+    /// z = x ∘ W in each row.
+    Gain,
     /// z = x W.
-    Rows(Box<ComplexTensor<2>>),
+    Matrix,
+    /// z is the convolution of x with W.
+    Convolution(Stencil),
     /// z = x V, where each entry of V is an entry of W. Without x, z is the one row of V.
-    Shared(Option<Box<ComplexTensor<2>>>, Sharing),
-    /// z = W\[index of the sample\].
+    Shared(Sharing),
+    /// z = W\[the row's index\].
     Entries(Vec<usize>),
-}
-
-impl Input {
-    pub(crate) fn sharing(&self) -> Option<&Sharing> {
-        if let Self::Shared(_, sharing) = self { Some(sharing) } else { None }
-    }
-
-    pub(crate) fn is_complex(&self) -> bool {
-        matches!(self, Self::Rows(x) | Self::Shared(Some(x), _) if x.im.is_some())
-    }
 }
 
 pub(crate) struct Use {
     pub(crate) parameter: ParamId,
-    pub(crate) input: Input,
-    /// The position of its tap in [`Tape::probes`].
+    pub(crate) form: Form,
+    pub(crate) input: Option<ComplexTensor<2>>,
+    /// The position of its tap in [`Tape::probes`], which [`tap`] fills in.
     pub(crate) probe: usize,
 }
 
@@ -70,10 +68,7 @@ pub(crate) fn record<T>(forward: impl FnOnce() -> T) -> (T, Tape) {
 }
 
 /// Returns `output`, and while a tape runs notes the `uses` that made it.
-pub(crate) fn tap(
-    output: ComplexTensor<2>,
-    uses: impl FnOnce() -> Vec<(ParamId, Input)>,
-) -> ComplexTensor<2> {
+pub(crate) fn tap(output: ComplexTensor<2>, uses: impl FnOnce() -> Vec<Use>) -> ComplexTensor<2> {
     TAPE.with_borrow_mut(|tape| {
         let Some(tape) = tape else { return output };
         let leaf = |part: Tensor<2>| part.without_autodiff().autodiff().require_grad();
@@ -81,7 +76,7 @@ pub(crate) fn tap(
         let is_first = !output.re.is_tracked() && !output.im.as_ref().is_some_and(Tensor::is_tracked);
         let probe = output.clone().map(|part| leaf(if is_first { part } else { part.zeros_like() }));
         let index = tape.probes.len();
-        tape.uses.extend(uses().into_iter().map(|(parameter, input)| Use { parameter, input, probe: index }));
+        tape.uses.extend(uses().into_iter().map(|used| Use { probe: index, ..used }));
         tape.probes.push(probe.clone());
         if is_first { probe } else { output + probe }
     })

@@ -41,11 +41,11 @@ impl HiddenUnits {
         }
         let weight = (
             Weights::new(&weight, [sites, filters], config.dtype, device),
-            Sharing::new(entries, [sites, hidden]),
+            Sharing::new([sites, hidden], |site, unit| Some(entries[site * hidden + unit])),
         );
         let bias = (
             Weights::new(&bias, [filters], config.dtype, device),
-            Sharing::new((0..hidden).map(|unit| unit % filters).collect(), [1, hidden]),
+            Sharing::new([1, hidden], |_, unit| Some(unit % filters)),
         );
         Ok(Self { layer: SharedAffine::new(weight, bias) })
     }

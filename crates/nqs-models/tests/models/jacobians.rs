@@ -170,7 +170,7 @@ fn frozen_parameters_are_saved_but_not_varied() {
 
 #[test]
 fn a_fast_path_that_disagrees_is_an_error_that_names_the_model() {
-    for (twist, cause) in [(Twist::WrongFastPath, "fast path"), (Twist::MixedBatch, "batched Jacobian")] {
+    for (twist, cause) in [(Twist::WrongFastPath, "fast path"), (Twist::MixedBatch, "others in its batch")] {
         let error = Model::new(SpinSpace::new(SITES).unwrap(), Network::new([Dtype::Complex; 2], twist))
             .err()
             .unwrap();

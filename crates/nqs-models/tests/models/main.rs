@@ -1,17 +1,28 @@
 //! Models against closed forms, finite differences and their own forward pass.
 
+mod checks;
+mod combinators;
 mod gaussians;
 mod jacobians;
+mod layers;
 mod networks;
+mod neural;
+/// Built again from outside the crate, where only its public names are in reach.
+#[path = "../../src/networks/mod.rs"]
+#[expect(dead_code, unused_imports, reason = "compiling it is the test")]
+mod public_names_suffice;
 mod ratios;
 mod slater;
 mod starts;
 mod symmetric;
 
 use nqs_core::{Complex, Configurations, Space, SpinSpace, Streams, WaveFunction};
-use nqs_models::{Model, Rbm, RbmConfig, cpu};
+use nqs_models::{
+    Affine, Amplitudes, Ansatz, ComplexTensor, Convolution, Dtype, FastPath, Layers, Model, RbmConfig,
+    SharedAffine, Sharing, Weights, cpu, silu,
+};
 
-fn rbm(space: &SpinSpace, config: RbmConfig) -> Model<Rbm> {
+fn rbm(space: &SpinSpace, config: RbmConfig) -> Model {
     Model::new(space.clone(), config.init(space, Streams::new(1), &cpu().unwrap()).unwrap()).unwrap()
 }
 

@@ -3,17 +3,17 @@
 use nqs_core::{
     Complex, Configurations, Operator, ParticleOperator, ParticleSpace, Row, Streams, WaveFunction,
 };
-use nqs_models::{Cusps, Dtype, Model, Nature, SlaterJastrow, SlaterJastrowConfig, Variational, cpu};
+use nqs_models::{Cusps, Dtype, Model, Nature, SlaterJastrowConfig, Variational, cpu};
 
 use crate::jacobians::assert_matches_finite_differences;
 use crate::{random_members, values};
 
-fn build(space: &ParticleSpace, config: SlaterJastrowConfig) -> Model<SlaterJastrow> {
+fn build(space: &ParticleSpace, config: SlaterJastrowConfig) -> Model {
     Model::new(space.clone(), config.init(space, Streams::new(1), &cpu().unwrap()).unwrap()).unwrap()
 }
 
 /// A state in which every parameter plays a part.
-fn generic(space: &ParticleSpace, dtype: Dtype, cusps: Cusps) -> Model<SlaterJastrow> {
+fn generic(space: &ParticleSpace, dtype: Dtype, cusps: Cusps) -> Model {
     let mut state = build(space, SlaterJastrowConfig { dtype, cusps, ..Default::default() });
     let moved: Vec<f64> = state
         .parameters()

@@ -1,14 +1,14 @@
 //! The symmetric and the dressed RBM.
 
 use nqs_core::{Complex, Configurations, Lattice, LatticeKind, SpinSpace, Streams, WaveFunction, spin};
-use nqs_models::{DressedRbm, DressedRbmConfig, Dtype, Model, Nature, RbmConfig, Start, Variational, cpu};
+use nqs_models::{DressedRbmConfig, Dtype, Model, Nature, RbmConfig, Start, Variational, cpu};
 
 use crate::jacobians::assert_matches_finite_differences;
 use crate::ratios::assert_agrees_everywhere;
 use crate::starts::assert_is;
 use crate::{random_members, values};
 
-fn dressed(sites: usize, config: DressedRbmConfig) -> Model<DressedRbm> {
+fn dressed(sites: usize, config: DressedRbmConfig) -> Model {
     let (space, ring) =
         (SpinSpace::new(sites).unwrap(), Lattice::new(LatticeKind::Chain, &[sites], &[true]).unwrap());
     Model::new(space.clone(), config.init(&space, &ring, Streams::new(1), &cpu().unwrap()).unwrap()).unwrap()

@@ -1,0 +1,171 @@
+//! The keys of the built-in ansätze.
+
+use nqs_core::Result;
+use nqs_models::{
+    Ansatz, AutoregressiveConfig, CnnConfig, Cusps, DenseConfig, DressedRbmConfig, Dtype, GaussianConfig,
+    JastrowConfig, RbmConfig, SlaterJastrowConfig, Start,
+};
+
+use super::{Spins, System};
+use crate::Context;
+use crate::registry::Build;
+use crate::run_file::AnsatzName::{
+    self, Autoregressive, Cnn, Dense, DressedRbm, Gaussian, Jastrow, Rbm, SlaterJastrow, SymmetricRbm,
+};
+use crate::run_file::{AnsatzSection, At, Count, Fault, SymmetryName, spelling};
+
+/// The noise of a network that starts from the plus state. At exactly 0, a `cnn` could not leave it.
+const PLUS_NOISE: f64 = 0.001;
+
+fn boxed<A: Ansatz>(build: impl Fn(&Context) -> Result<A> + Send + Sync + 'static) -> Build {
+    Box::new(move |context| context.model(build(context)))
+}
+
+fn count(key: &mut Option<Count>, default: usize) -> usize {
+    key.get_or_insert(Count(default)).0
+}
+
+pub(super) fn built_in(
+    kind: AnsatzName,
+    section: &mut AnsatzSection,
+    system: &System,
+    cusps: Cusps,
+) -> Result<Build, Fault> {
+    let dtype = *section.dtype.get_or_insert_default();
+    let spins = (kind != SlaterJastrow).then(|| system.spins()).transpose().at("ansatz")?;
+    refuse_foreign_keys(kind, section)?;
+    let Some(spins) = spins else {
+        let default = SlaterJastrowConfig::default();
+        let config = SlaterJastrowConfig {
+            dtype,
+            cusps,
+            length: *section.length.get_or_insert(default.length),
+            extra_shells: count(&mut section.extra_shells, default.extra_shells),
+            noise: *section.noise.get_or_insert(default.noise),
+        };
+        return Ok(boxed(move |c| config.init(c.particles()?, c.streams, c.device)));
+    };
+    let (start, is_symmetric) = (*section.init.get_or_insert_default(), is_symmetric(kind, section, spins)?);
+    let noise = *section.noise.get_or_insert(default_noise(kind, start, spins)?);
+    let mut rbm = || RbmConfig { dtype, start, noise: Some(noise), alpha: *section.alpha.get_or_insert(2.0) };
+    Ok(match kind {
+        Dense => {
+            let config = DenseConfig { dtype, start, noise: Some(noise) };
+            boxed(move |c| config.init(c.spins()?, c.streams, c.device))
+        }
+        Gaussian => {
+            let config = GaussianConfig { start, noise: Some(noise) };
+            if is_symmetric {
+                boxed(move |c| config.init_symmetric(c.spins()?, c.streams, c.device))
+            } else {
+                boxed(move |c| config.init(c.spins()?, c.streams, c.device))
+            }
+        }
+        DressedRbm => {
+            let config = DressedRbmConfig {
+                rbm: rbm(),
+                correlated: *section.correlated.get_or_insert(false),
+                floor: *section.floor.get_or_insert(0.0),
+            };
+            boxed(move |c| config.init(c.spins()?, c.lattice()?, c.streams, c.device))
+        }
+        Jastrow => {
+            let config = JastrowConfig { translation_invariant: is_symmetric, dtype, noise };
+            boxed(move |c| config.init(c.lattice()?, c.streams, c.device))
+        }
+        Cnn => {
+            let default = CnnConfig::default();
+            let config = CnnConfig {
+                channels: count(&mut section.channels, default.channels),
+                blocks: count(&mut section.blocks, default.blocks),
+                width: count(&mut section.width, default.width),
+                dtype,
+                noise,
+            };
+            boxed(move |c| config.init(c.lattice()?, c.streams, c.device))
+        }
+        Autoregressive => {
+            let channels = count(&mut section.channels, AutoregressiveConfig::default().channels);
+            let config = AutoregressiveConfig { channels, dtype, noise };
+            boxed(move |c| config.init(c.spins()?, c.streams, c.device))
+        }
+        Rbm | SymmetricRbm | SlaterJastrow => {
+            let config = rbm();
+            if is_symmetric {
+                boxed(move |c| config.init_symmetric(c.spins()?, c.lattice()?, c.streams, c.device))
+            } else {
+                boxed(move |c| config.init(c.spins()?, c.streams, c.device))
+            }
+        }
+    })
+}
+
+fn refuse_foreign_keys(kind: AnsatzName, section: &AnsatzSection) -> Result<(), Fault> {
+    let foreign = [
+        ("alpha", section.alpha.is_some() && !matches!(kind, Rbm | SymmetricRbm | DressedRbm)),
+        ("correlated", section.correlated.is_some() && kind != DressedRbm),
+        ("floor", section.floor.is_some() && kind != DressedRbm),
+        ("channels", section.channels.is_some() && !matches!(kind, Cnn | Autoregressive)),
+        ("blocks", section.blocks.is_some() && kind != Cnn),
+        ("width", section.width.is_some() && kind != Cnn),
+        ("length", section.length.is_some() && kind != SlaterJastrow),
+        ("extra_shells", section.extra_shells.is_some() && kind != SlaterJastrow),
+        ("init", section.init.is_some() && kind == SlaterJastrow),
+        ("symmetry", section.symmetry.is_some() && kind == SlaterJastrow),
+        ("dtype", section.dtype == Some(Dtype::Real) && kind == Gaussian),
+    ];
+    Fault::unless_absent("ansatz", &format!("\"{}\"", spelling(kind)), &foreign)
+}
+
+/// Whether the ansatz is to be invariant under the lattice's translations.
+fn is_symmetric(kind: AnsatzName, section: &mut AnsatzSection, spins: &Spins) -> Result<bool, Fault> {
+    let is_always = matches!(kind, SymmetricRbm | DressedRbm | Cnn);
+    let default = if is_always { SymmetryName::Translation } else { SymmetryName::None };
+    let is_symmetric = *section.symmetry.get_or_insert(default) == SymmetryName::Translation;
+    let refuse = |cause: &str, mend: &str| Err(Fault::new("ansatz.symmetry", cause, mend));
+    if !is_symmetric {
+        return Fault::unless_absent(
+            "ansatz",
+            &format!("\"{}\"", spelling(kind)),
+            &[("symmetry", is_always)],
+        )
+        .map(|()| false);
+    }
+    let translations = || spins.lattice.translations();
+    match kind {
+        Dense | Autoregressive => refuse(
+            &format!("`symmetry` does not apply to \"{}\"", spelling(kind)),
+            "remove it, or write projection = \"translation\"",
+        ),
+        DressedRbm | Cnn => Ok(true),
+        _ if translations().len() == 1 => Err(Fault::new(
+            if is_always { "ansatz.kind" } else { "ansatz.symmetry" },
+            "this lattice has no translations",
+            "make it periodic, or use an ansatz without symmetry",
+        )),
+        Gaussian if !translations().contains(&(1..spins.lattice.sites()).chain([0]).collect()) => {
+            refuse("the symmetric Gaussian state lives on a ring", "use a periodic chain")
+        }
+        _ => Ok(true),
+    }
+}
+
+/// It refuses a start that the ansatz's own settings have no word for.
+fn default_noise(kind: AnsatzName, start: Start, spins: &Spins) -> Result<f64, Fault> {
+    let is_in_sector = spins.space.spins_up().is_some();
+    Ok(match (kind, start) {
+        (Dense, _) => DenseConfig::default_noise(start),
+        (Gaussian, _) => GaussianConfig::default_noise(start),
+        (Rbm | SymmetricRbm | DressedRbm, _) => RbmConfig::default_noise(start),
+        (Jastrow, Start::Random) => JastrowConfig::default().noise,
+        (Cnn, Start::Random) => CnnConfig::default().noise,
+        (Autoregressive, Start::Random) => AutoregressiveConfig::default().noise,
+        (Jastrow, Start::Plus) => 0.0,
+        (_, Start::Plus) if kind == Cnn || !is_in_sector => PLUS_NOISE,
+        _ => {
+            let place = if start == Start::Plus { " in a sector" } else { "" };
+            let cause = format!("\"{}\" cannot start from \"{}\"{place}", spelling(kind), spelling(start));
+            return Err(Fault::new("ansatz.init", cause, "use \"random\", or the `dressed-rbm` ansatz"));
+        }
+    })
+}

@@ -1,0 +1,261 @@
+//! Groups of symmetries of spins, each with a one-dimensional representation.
+
+use std::collections::HashMap;
+
+use crate::{Complex, Error, Lattice, Operator, Result, Row, Streams, spin};
+
+/// The most elements times sites of a group.
+const MOST_ENTRIES: usize = 1 << 26;
+
+/// A permutation g of the sites, which may also flip every spin, and its character χ(g).
+#[derive(Clone, Debug, PartialEq)]
+pub struct Symmetry {
+    sites: Vec<usize>,
+    flips_spins: bool,
+    character: Complex,
+}
+
+impl Symmetry {
+    /// Moves the spin on site i to site `sites[i]`. A state of the sector has ψ(g⁻¹x) = `character` · ψ(x).
+    ///
+    /// # Errors
+    ///
+    /// If `sites` is not a permutation.
+    pub fn permutation(sites: Vec<usize>, character: Complex) -> Result<Self> {
+        let mut sorted = sites.clone();
+        sorted.sort_unstable();
+        if sites.is_empty() || !sorted.into_iter().eq(0..sites.len()) {
+            return Err(Error::input(
+                "a symmetry is not a permutation",
+                "name each site from 0 on exactly once",
+            ));
+        }
+        Ok(Self { sites, flips_spins: false, character })
+    }
+
+    /// Flips all of `sites` spins. The sector is even under it, or else odd.
+    pub fn spin_flip(sites: usize, is_even: bool) -> Self {
+        let character = if is_even { Complex::ONE } else { -Complex::ONE };
+        Self { sites: (0..sites).collect(), flips_spins: true, character }
+    }
+
+    /// The lattice's translations, at zero momentum.
+    pub fn translations(lattice: &Lattice) -> Vec<Self> {
+        lattice.translations().into_iter().map(Self::invariant).collect()
+    }
+
+    /// The lattice's rotations and reflections, each with the character 1.
+    pub fn point_group(lattice: &Lattice) -> Vec<Self> {
+        lattice.point_group().into_iter().map(Self::invariant).collect()
+    }
+
+    fn invariant(sites: Vec<usize>) -> Self {
+        Self { sites, flips_spins: false, character: Complex::ONE }
+    }
+
+    /// Where each site goes.
+    #[inline]
+    pub fn sites(&self) -> &[usize] {
+        &self.sites
+    }
+
+    /// Whether it flips every spin.
+    pub fn flips_spins(&self) -> bool {
+        self.flips_spins
+    }
+
+    /// χ(g).
+    pub fn character(&self) -> Complex {
+        self.character
+    }
+
+    /// The configuration gx.
+    pub fn image(&self, x: &[u64]) -> Vec<u64> {
+        let mut image = vec![0; x.len()];
+        for (site, &target) in self.sites.iter().enumerate() {
+            image[target / 64] |= u64::from(spin::is_up(x, site) != self.flips_spins) << (target % 64);
+        }
+        image
+    }
+
+    /// Whether it commutes with `operator`, as far as the rows of a few random configurations show.
+    pub fn commutes_with(&self, operator: &dyn Operator) -> bool {
+        let (space, mut stream) = (operator.space(), Streams::new(0).stream(0));
+        let (mut x, mut rows) = (vec![0; space.words()], [(); 2].map(|()| Row::new(space.words())));
+        (0..8).all(|_| {
+            space.randomize(&mut x, &mut stream);
+            let [row, moved] = &mut rows;
+            operator.write_row(&x, row);
+            operator.write_row(&self.image(&x), moved);
+            let scale = row.elements.iter().fold(row.diagonal.norm(), |sum, element| sum + element.norm());
+            let is_close = |a: Complex, b: Complex| (a - b).norm() <= 1e-9 * (scale + 1.0);
+            let elements: HashMap<&[u64], Complex> =
+                moved.neighbours.iter().zip(moved.elements.clone()).collect();
+            let has_image = |(y, &element): (&[u64], &Complex)| {
+                elements.get(&self.image(y)[..]).is_some_and(|&other| is_close(element, other))
+            };
+            space.contains(&self.image(&x))
+                && is_close(row.diagonal, moved.diagonal)
+                && row.neighbours.iter().zip(&row.elements).all(has_image)
+        })
+    }
+
+    fn after(&self, first: &Self) -> Self {
+        Self {
+            sites: first.sites.iter().map(|&site| self.sites[site]).collect(),
+            flips_spins: self.flips_spins != first.flips_spins,
+            character: self.character * first.character,
+        }
+    }
+}
+
+/// A group of [`Symmetry`] operations, whose characters pick a sector.
+///
+/// ```
+/// use nqs_core::{Group, Lattice, LatticeKind, Symmetry};
+///
+/// let square = Lattice::new(LatticeKind::Square, &[4], &[true])?;
+/// let all = [Symmetry::translations(&square), Symmetry::point_group(&square), vec![Symmetry::spin_flip(16, true)]];
+/// assert_eq!(Group::generated_by(all.concat())?.elements().len(), 16 * 8 * 2);
+/// # Ok::<(), nqs_core::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Group {
+    elements: Vec<Symmetry>,
+    generators: Vec<Symmetry>,
+}
+
+impl Group {
+    /// All products of `symmetries`. One translation with the character exp(ik) gives the sector of momentum k.
+    ///
+    /// # Errors
+    ///
+    /// If there are none, their sizes differ, their characters contradict one another, or the group is huge.
+    pub fn generated_by(symmetries: impl IntoIterator<Item = Symmetry>) -> Result<Self> {
+        let symmetries: Vec<Symmetry> = symmetries.into_iter().collect();
+        let sites = symmetries.first().map_or(0, |first| first.sites.len());
+        if sites == 0 || symmetries.iter().any(|symmetry| symmetry.sites.len() != sites) {
+            return Err(Error::input(
+                "these symmetries make no group",
+                "give one or more, all of one lattice",
+            ));
+        }
+        let mut group = Self { elements: Vec::new(), generators: Vec::new() };
+        let mut characters = HashMap::new();
+        group.insert(Symmetry::invariant((0..sites).collect()), &mut characters)?;
+        for symmetry in symmetries {
+            if !group.insert(symmetry.clone(), &mut characters)? {
+                continue;
+            }
+            group.generators.push(symmetry);
+            let mut next = 0;
+            while next < group.elements.len() {
+                for generator in 0..group.generators.len() {
+                    group
+                        .insert(group.generators[generator].after(&group.elements[next]), &mut characters)?;
+                }
+                next += 1;
+            }
+        }
+        Ok(group)
+    }
+
+    /// Adds `element`, and tells whether it is new.
+    fn insert(
+        &mut self,
+        element: Symmetry,
+        characters: &mut HashMap<(Vec<usize>, bool), Complex>,
+    ) -> Result<bool> {
+        match characters.insert((element.sites.clone(), element.flips_spins), element.character) {
+            Some(known) if (known - element.character).norm() < 1e-9 => Ok(false),
+            Some(_) => Err(Error::input(
+                "no state has these characters: two ways to the same symmetry give different ones",
+                "give a symmetry of order m an m-th root of 1, and use the little group of a momentum",
+            )),
+            None if self.elements.len() * element.sites.len() >= MOST_ENTRIES => {
+                Err(Error::input("the group of these symmetries is too large", "use fewer of them"))
+            }
+            None => {
+                self.elements.push(element);
+                Ok(true)
+            }
+        }
+    }
+
+    /// The elements, the identity first.
+    pub fn elements(&self) -> &[Symmetry] {
+        &self.elements
+    }
+
+    /// The number of sites.
+    pub fn sites(&self) -> usize {
+        self.elements[0].sites.len()
+    }
+
+    /// Whether every element commutes with `operator`, as far as [`Symmetry::commutes_with`] shows.
+    pub fn commutes_with(&self, operator: &dyn Operator) -> bool {
+        self.generators.iter().all(|generator| generator.commutes_with(operator))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Bonds, LatticeKind, PauliSum, SpinOperator, SpinSpace};
+
+    #[test]
+    fn point_groups_have_their_known_orders_and_keep_the_bonds() {
+        use LatticeKind::{Chain, Cubic, Honeycomb, Kagome, Square, Triangular};
+        for (kind, size, periodic, order) in [
+            (Chain, &[7][..], true, 2),
+            (Chain, &[6], false, 2),
+            (Square, &[4, 4], true, 8),
+            (Square, &[3, 3], false, 8),
+            (Square, &[4, 6], true, 4),
+            (Cubic, &[3], true, 48),
+            (Triangular, &[4], true, 12),
+            (Triangular, &[3], false, 4),
+            (Honeycomb, &[3], true, 12),
+            (Kagome, &[3], true, 12),
+        ] {
+            let lattice = Lattice::new(kind, size, &[periodic]).unwrap();
+            let group = Group::generated_by(Symmetry::point_group(&lattice)).unwrap();
+            assert_eq!(
+                (lattice.point_group().len(), group.elements().len()),
+                (order, order),
+                "{kind:?} {size:?}"
+            );
+            let exchange = PauliSum::on("XX + YY + ZZ", lattice.bonds(Bonds::Nearest)).unwrap();
+            assert!(group.commutes_with(
+                &SpinOperator::new(&SpinSpace::new(lattice.sites()).unwrap(), &exchange).unwrap()
+            ));
+        }
+    }
+
+    #[test]
+    fn a_term_that_breaks_a_symmetry_is_noticed() {
+        let (ring, space) =
+            (Lattice::new(LatticeKind::Chain, &[6], &[true]).unwrap(), SpinSpace::new(6).unwrap());
+        let groups =
+            [Symmetry::translations(&ring), Symmetry::point_group(&ring), vec![Symmetry::spin_flip(6, true)]]
+                .map(|symmetries| Group::generated_by(symmetries).unwrap());
+        for (sum, expected) in [
+            (PauliSum::on("X", [[1]]), [false, false, true]),
+            (PauliSum::on("XY - YX", ring.bonds(Bonds::Nearest)), [true, false, false]),
+            (PauliSum::on("Z", ring.each_site()), [true, true, false]),
+        ] {
+            let operator = SpinOperator::new(&space, &sum.unwrap()).unwrap();
+            assert_eq!(groups.each_ref().map(|group| group.commutes_with(&operator)), expected);
+        }
+    }
+
+    #[test]
+    fn characters_that_no_state_has_are_refused() {
+        let shift = |character| Symmetry::permutation(vec![1, 2, 3, 0], character).unwrap();
+        let mirror = Symmetry::permutation(vec![3, 2, 1, 0], Complex::ONE).unwrap();
+        assert_eq!(Group::generated_by([shift(-Complex::ONE), mirror.clone()]).unwrap().elements().len(), 8);
+        assert!(Group::generated_by([shift(Complex::I), mirror]).is_err());
+        assert!(Group::generated_by([shift(Complex::cis(1.0))]).is_err());
+        assert!(Symmetry::permutation(vec![0, 0], Complex::ONE).is_err());
+    }
+}

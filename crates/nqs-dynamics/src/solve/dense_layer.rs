@@ -1,0 +1,118 @@
+//! The square of S that belongs to one dense layer with real inputs, for a quarter of the arithmetic.
+//!
+//! Its entry for the weights (i, o) and (k, p) is Σ (xᵢxₖ)(δₒ* δₚ) over the rows. That is symmetric in i and k, and
+//! Hermitian in o and p, so only the pairs i ≥ k and o ≥ p need be summed.
+
+use std::ops::Range;
+
+use faer::{Mat, MatMut, MatRef};
+use nqs_core::Complex;
+use nqs_models::{Block, Factor, Jacobian};
+use rayon::prelude::*;
+
+use super::Field;
+use super::tiles::{add_product, cuts, for_each_tile};
+
+/// With fewer inputs or outputs than this, writing the pairs out costs more than they save.
+const NARROWEST: usize = 12;
+
+const TILE: usize = 192;
+
+pub(super) struct DenseLayer {
+    block: usize,
+    start: usize,
+    inputs: usize,
+    outputs: usize,
+    /// A column for each pair of inputs. A row for the real part of each pair of outputs, and if S is complex, one
+    /// for each imaginary part after those.
+    sums: Mat<f64>,
+    /// The pairs of the inputs and of the δ of some rows.
+    pairs: [Vec<f64>; 2],
+}
+
+/// The place of the pair i ≥ k.
+fn pair(i: usize, k: usize) -> usize {
+    i * (i + 1) / 2 + k
+}
+
+impl DenseLayer {
+    /// For the `block` of this `index` whose columns begin at `start`, if it is such a layer.
+    pub(super) fn new(block: &Block, index: usize, start: usize, is_complex: bool) -> Option<Self> {
+        let (inputs, outputs) =
+            (block.input().filter(|input| input.parts() == 1)?.width(), block.delta().width());
+        let parts = if is_complex { block.delta().parts() } else { 1 };
+        (inputs.min(outputs) >= NARROWEST).then(|| Self {
+            block: index,
+            start,
+            inputs,
+            outputs,
+            sums: Mat::zeros(parts * pair(outputs, 0), pair(inputs, 0)),
+            pairs: Default::default(),
+        })
+    }
+
+    pub(super) fn columns(&self) -> Range<usize> {
+        self.start..self.start + self.inputs * self.outputs
+    }
+
+    /// Adds the rows of `pieces`.
+    pub(super) fn add(&mut self, pieces: &[Jacobian]) {
+        let rows: Vec<(&Block, usize)> = pieces
+            .iter()
+            .flat_map(|piece| (0..piece.rows()).map(|row| (&piece.blocks()[self.block], row)))
+            .collect();
+        let widths = [self.sums.ncols(), self.sums.nrows()];
+        let [inputs, deltas] = &mut self.pairs;
+        inputs.resize(rows.len() * widths[0], 0.0);
+        deltas.resize(rows.len() * widths[1], 0.0);
+        let places = inputs.par_chunks_mut(widths[0]).zip(deltas.par_chunks_mut(widths[1]));
+        places.zip(&rows).with_min_len(32).for_each(|((inputs, deltas), &(block, row))| {
+            block.input().into_iter().for_each(|input| write_pairs(input, row, inputs));
+            write_pairs(block.delta(), row, deltas);
+        });
+        let [inputs, deltas] =
+            [0, 1].map(|k| MatRef::from_row_major_slice(&self.pairs[k], rows.len(), widths[k]));
+        let [across, down] =
+            widths.map(|width| [0].into_iter().chain(cuts(0..width, TILE)).collect::<Vec<_>>());
+        let add = |i: usize, j: usize, tile: MatMut<f64>| {
+            let (left, right) =
+                (deltas.subcols(down[i], tile.nrows()), inputs.subcols(across[j], tile.ncols()));
+            add_product(tile, false, 1.0, left.transpose(), right);
+        };
+        for_each_tile(self.sums.as_mut(), [&down, &across], |_, _| true, add);
+    }
+
+    /// Writes the lower triangle of its square into `gram`, less the `mean`'s product with itself.
+    pub(super) fn write<T: Field>(&self, mean: &[Complex], gram: MatMut<T>) {
+        let (size, mean, outputs) = (self.columns().len(), &mean[self.start..], self.outputs);
+        let columns = gram.submatrix_mut(self.start, self.start, size, size).par_col_iter_mut().enumerate();
+        columns.with_min_len(32).for_each(|(index, mut column)| {
+            let (k, p) = (index / outputs, index % outputs);
+            for i in k..self.inputs {
+                let (re, im) = self.sums.col_as_slice(pair(i, k)).split_at(pair(outputs, 0));
+                for o in 0..outputs {
+                    let (at, sign) = if o >= p { (pair(o, p), 1.0) } else { (pair(p, o), -1.0) };
+                    let sum = Complex::new(re[at], im.get(at).map_or(0.0, |im| sign * im));
+                    column[i * outputs + o] = T::part(sum - mean[i * outputs + o].conj() * mean[index], 0);
+                }
+            }
+        });
+    }
+}
+
+/// Re(zᵢ* zₖ) for each pair i ≥ k of one `row`, and then the imaginary parts if there is room for them.
+fn write_pairs(factor: &Factor, row: usize, into: &mut [f64]) {
+    let (x, y) = factor.row(row);
+    let (re, im) = into.split_at_mut(pair(x.len(), 0));
+    for (i, &a) in x.iter().enumerate() {
+        let places = pair(i, 0)..pair(i + 1, 0);
+        let Some(y) = y else {
+            re[places].iter_mut().zip(x).for_each(|(entry, c)| *entry = a * c);
+            continue;
+        };
+        let b = y[i];
+        re[places.clone()].iter_mut().zip(x.iter().zip(y)).for_each(|(entry, (c, d))| *entry = a * c + b * d);
+        let im = im.get_mut(places).unwrap_or_default();
+        im.iter_mut().zip(x.iter().zip(y)).for_each(|(entry, (c, d))| *entry = a * d - b * c);
+    }
+}

@@ -1,0 +1,128 @@
+//! The eigenvalues of a Hermitian matrix, with its eigenvectors left as a product.
+//!
+//! S = Q D Z Λ Zᵀ Dᴴ Qᴴ, where the reflections Q make S tridiagonal, the phases D make that real, and Z is
+//! orthogonal. A solve needs QDZ only on a vector or two, and multiplying it out would take most of the time.
+
+use faer::diag::Diag;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::{evd, householder};
+use faer::{Col, Conj, Mat, MatMut, Par};
+use nqs_core::Complex;
+
+use super::Field;
+
+/// The number of reflections that are applied together.
+const BLOCK: usize = 16;
+
+pub(super) struct Eigen<T> {
+    /// In ascending order.
+    pub(super) values: Vec<f64>,
+    reflections: Mat<T>,
+    factors: Mat<T>,
+    phases: Vec<Complex>,
+    rotation: Mat<f64>,
+}
+
+impl<T: Field> Eigen<T> {
+    /// Takes the lower triangle of S.
+    pub(super) fn new(mut lower: Mat<T>) -> Option<Self> {
+        let size = lower.nrows();
+        let vectors = evd::ComputeEigenvectors::Yes;
+        let mut memory = MemBuffer::new(
+            evd::self_adjoint_evd_scratch::<f64>(size, vectors, Par::Seq, Default::default())
+                .or(evd::tridiag::tridiag_in_place_scratch::<T>(size, Par::Seq, Default::default())),
+        );
+        let (stack, mut factors) = (MemStack::new(&mut memory), Mat::zeros(BLOCK, size - 1));
+        evd::tridiag::tridiag_in_place(lower.as_mut(), factors.as_mut(), Par::Seq, stack, Default::default());
+
+        let below =
+            |index: usize| if index + 1 < size { lower[(index + 1, index)].into() } else { Complex::ZERO };
+        let mut phases = vec![Complex::ONE];
+        for index in 0..size - 1 {
+            let next = below(index) * phases[index];
+            phases.push(if next.norm().is_normal() { next / next.norm() } else { Complex::ONE });
+        }
+        let diagonal = Col::from_fn(size, |index| lower[(index, index)].into().re);
+        let subdiagonal = Col::from_fn(size, |index| below(index).norm());
+        let (mut values, mut rotation) = (Diag::<f64>::zeros(size), Mat::zeros(size, size));
+        evd::tridiagonal_self_adjoint_evd(
+            diagonal.as_diagonal(),
+            subdiagonal.as_diagonal(),
+            values.as_mut(),
+            Some(rotation.as_mut()),
+            Par::Seq,
+            stack,
+            Default::default(),
+        )
+        .ok()?;
+        let values = values.column_vector().iter().copied().collect();
+        Some(Self { values, reflections: lower, factors, phases, rotation })
+    }
+
+    pub(super) fn largest(&self) -> f64 {
+        self.values.last().copied().unwrap_or(0.0)
+    }
+
+    /// The component of `vector` along each mode.
+    pub(super) fn components(&self, vector: &[T]) -> Vec<Complex> {
+        let mut reflected = vector.to_vec();
+        self.reflect(MatMut::from_column_major_slice_mut(&mut reflected, vector.len(), 1), true);
+        let turned: Vec<Complex> =
+            reflected.iter().zip(&self.phases).map(|(&entry, phase)| entry.into() * phase.conj()).collect();
+        let along =
+            |mode| self.rotation.col_as_slice(mode).iter().zip(&turned).map(|(z, entry)| z * entry).sum();
+        (0..vector.len()).map(along).collect()
+    }
+
+    /// The sum of the modes with these `coefficients`.
+    pub(super) fn combine(&self, coefficients: impl Iterator<Item = Complex>) -> Vec<T> {
+        let mut sum = vec![Complex::ZERO; self.values.len()];
+        for (mode, coefficient) in coefficients.enumerate() {
+            sum.iter_mut().zip(self.rotation.col_as_slice(mode)).for_each(|(sum, z)| *sum += coefficient * z);
+        }
+        let mut vector: Vec<T> =
+            sum.iter().zip(&self.phases).map(|(sum, phase)| T::part(sum * phase, 0)).collect();
+        self.reflect(MatMut::from_column_major_slice_mut(&mut vector, sum.len(), 1), false);
+        vector
+    }
+
+    /// The eigenvectors of these `modes`, as columns.
+    pub(super) fn vectors(&self, modes: &[usize]) -> Mat<T> {
+        let entry =
+            |row: usize, column: usize| T::part(self.phases[row] * self.rotation[(row, modes[column])], 0);
+        let mut vectors = Mat::from_fn(self.values.len(), modes.len(), entry);
+        self.reflect(vectors.as_mut(), false);
+        vectors
+    }
+
+    /// Multiplies by Q, or by its inverse.
+    fn reflect(&self, matrix: MatMut<T>, is_inverse: bool) {
+        let rest = self.values.len() - 1;
+        if rest == 0 {
+            return;
+        }
+        let scratch = householder::apply_block_householder_sequence_on_the_left_in_place_scratch::<T>;
+        let mut memory = MemBuffer::new(scratch(rest, BLOCK, matrix.ncols()));
+        let (basis, factors) = (self.reflections.submatrix(1, 0, rest, rest), self.factors.as_ref());
+        let (matrix, stack) = (matrix.subrows_mut(1, rest), MemStack::new(&mut memory));
+        if is_inverse {
+            householder::apply_block_householder_sequence_transpose_on_the_left_in_place_with_conj(
+                basis,
+                factors,
+                Conj::Yes,
+                matrix,
+                Par::Seq,
+                stack,
+            );
+        } else {
+            householder::apply_block_householder_sequence_on_the_left_in_place_with_conj(
+                basis,
+                factors,
+                Conj::No,
+                matrix,
+                Par::Seq,
+                stack,
+            );
+        }
+    }
+}

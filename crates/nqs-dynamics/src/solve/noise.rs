@@ -1,0 +1,104 @@
+//! The signal-to-noise ratio |ρ|/σ(ρ) of the force ρ on each mode, where σ is the standard error for
+//! independent samples.
+
+use std::ops::Range;
+
+use faer::{Mat, MatRef};
+use nqs_core::Complex;
+use nqs_models::Jacobian;
+
+use super::eigen::Eigen;
+use super::tiles::add_product;
+use super::{Field, Problem, Schmitt};
+
+/// A mode whose ratio is this many times the cut-off is damped by less than 10⁻¹², and so is left as it is.
+const SAFE: f64 = 100.0;
+
+/// The terms of one force, one for each row: their sum, and the sum of their squares times the rows' shares.
+#[derive(Clone, Copy, Default)]
+struct Moments(Complex, f64);
+
+impl<T: Field> Problem<'_, T> {
+    /// The ratio of each mode of AᴴA, or with `in_samples` of AAᴴ, that has these `components` of the force or of b.
+    ///
+    /// The noise of a mode costs a product with all of J. It is at most that of the noisiest row, so it is computed
+    /// only where that bound does not settle the matter, and elsewhere the ratio is infinite.
+    pub(super) fn signal_to_noise(
+        &self,
+        eigen: &Eigen<T>,
+        components: &[Complex],
+        schmitt: &Schmitt,
+        in_samples: bool,
+    ) -> Vec<f64> {
+        let mut ratios = vec![f64::INFINITY; components.len()];
+        let Some(samples) = self.tangent.samples else { return ratios };
+        let squares =
+            self.b.chunks(self.parts).map(|row| row.iter().map(|&b| b.into().norm_sqr()).sum::<f64>());
+        let noisiest =
+            squares.zip(&self.tangent.noise_shares).map(|(square, share)| square * share).fold(0.0, f64::max);
+        let is_in_doubt = |&mode: &usize| {
+            let value = eigen.values[mode];
+            let bound = if in_samples { noisiest } else { noisiest * value };
+            schmitt.inverse(value, eigen.largest(), f64::INFINITY) != 0.0
+                && components[mode].norm_sqr() < (SAFE * schmitt.snr).powi(2) * bound
+        };
+        let modes: Vec<usize> = (0..components.len()).filter(is_in_doubt).collect();
+        if modes.is_empty() {
+            return ratios;
+        }
+        let vectors = eigen.vectors(&modes);
+        let moments = if in_samples {
+            let of_mode = |mode| {
+                self.moments(0..self.tangent.u.len(), |index| vectors.col_as_slice(mode)[index].into())
+            };
+            (0..modes.len()).map(of_mode).collect()
+        } else {
+            self.moments_on_rows(&vectors)
+        };
+        for (mode, Moments(force, squares)) in modes.into_iter().zip(moments) {
+            let variance = squares - force.norm_sqr() / samples as f64;
+            if variance > 0.0 {
+                ratios[mode] = force.norm() / variance.sqrt();
+            }
+        }
+        ratios
+    }
+
+    /// Over these `rows`, for the mode whose entry on each of their equations, counted from 0, is `on_equation`.
+    fn moments(&self, rows: Range<usize>, on_equation: impl Fn(usize) -> Complex) -> Moments {
+        rows.enumerate().fold(Moments::default(), |Moments(force, squares), (index, row)| {
+            let product = |part: usize| {
+                on_equation(index * self.parts + part).conj() * self.b[row * self.parts + part].into()
+            };
+            let term: Complex = (0..self.parts).map(product).sum();
+            Moments(force + term, squares + self.tangent.noise_shares[row] * term.norm_sqr())
+        })
+    }
+
+    /// For the modes A `vectors`.
+    fn moments_on_rows(&self, vectors: &Mat<T>) -> Vec<Moments> {
+        let (size, count, parts) = (vectors.nrows(), vectors.ncols(), if T::IS_COMPLEX { 2 } else { 1 });
+        let split = Mat::from_fn(size, parts * count, |row, k| {
+            f64::part(vectors[(row, k / parts)].into(), k % parts)
+        });
+        let of_piece = |piece: &Jacobian, rows: Range<usize>| -> Vec<Moments> {
+            let written = self.tangent.written_out(piece, rows.clone());
+            let written = MatRef::from_row_major_slice(&written, written.len() / size, size);
+            let mut p = Mat::zeros(written.nrows(), split.ncols());
+            add_product(p.as_mut(), false, 1.0, written, split.as_ref());
+            let entry = |i: usize, k: usize| match parts {
+                1 => p[(i, k)].into(),
+                _ => Complex::new(
+                    p[(2 * i, 2 * k)] - p[(2 * i + 1, 2 * k + 1)],
+                    p[(2 * i, 2 * k + 1)] + p[(2 * i + 1, 2 * k)],
+                ),
+            };
+            (0..count).map(|mode| self.moments(rows.clone(), |index| entry(index, mode))).collect()
+        };
+        let mut sums = vec![Moments::default(); count];
+        self.tangent.derivatives.pass(of_piece, |terms| {
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum = Moments(sum.0 + term.0, sum.1 + term.1));
+        });
+        sums
+    }
+}

@@ -1,0 +1,107 @@
+//! The geometric tensor S = JᴴJ, summed over a few rows at a time.
+
+use std::ops::Range;
+
+use faer::{Mat, MatMut, MatRef};
+use nqs_core::Complex;
+use nqs_models::{Block, Jacobian};
+use rayon::prelude::*;
+
+use super::Field;
+use super::dense_layer::DenseLayer;
+use super::tiles::{add_product, cuts, for_each_tile};
+use crate::Tangent;
+use crate::products::write_rows;
+
+/// The edge of a tile. A smaller S is shared out by rows of J instead.
+const TILE: usize = 192;
+
+/// The pieces whose rows are written out together.
+const PIECES: usize = 4;
+
+/// The lower triangle of S, or over the reals of Re S.
+pub(crate) fn parameter_gram<T: Field>(tangent: &Tangent) -> Mat<T> {
+    let (derivatives, size, parts) = (&tangent.derivatives, tangent.mean.len(), tangent.row_parts());
+    let mut gram = Mat::<T>::zeros(size, size);
+    if size <= TILE {
+        let of_piece = |piece: &Jacobian, rows: Range<usize>| {
+            let mut own = Mat::<T>::zeros(size, size);
+            add_tile(own.as_mut(), &tangent.written_out(piece, rows), [size, parts], [0, 0]);
+            own
+        };
+        derivatives.pass(of_piece, |own| gram += own);
+        return gram;
+    }
+    let (mut layers, mut bounds, mut written) = (Vec::new(), vec![0], Vec::new());
+    for chunk in derivatives.chunks(PIECES) {
+        let (pieces, rows) =
+            (derivatives.load(chunk.clone()), &derivatives.bounds()[chunk.start..=chunk.end]);
+        if chunk.start == 0 {
+            (layers, bounds) = plan::<T>(pieces[0].blocks());
+        }
+        written.resize((rows[rows.len() - 1] - rows[0]) * parts * size, 0.0);
+        let mut rest = &mut written[..];
+        let places: Vec<_> =
+            pieces.iter().filter_map(|piece| rest.split_off_mut(..piece.rows() * parts * size)).collect();
+        pieces.par_iter().zip(rows).zip(places).for_each(|((piece, &first), place)| {
+            write_rows(piece, (&tangent.u[first..], &tangent.mean), parts, place);
+        });
+        let is_in_layer = |i: usize, j: usize| {
+            layers
+                .iter()
+                .any(|layer: &DenseLayer| [i, j].iter().all(|&tile| layer.columns().contains(&bounds[tile])))
+        };
+        for_each_tile(
+            gram.as_mut(),
+            [&bounds; 2],
+            |i, j| i >= j && !is_in_layer(i, j),
+            |i, j, tile| add_tile(tile, &written, [size, parts], [bounds[i], bounds[j]]),
+        );
+        layers.iter_mut().for_each(|layer| layer.add(&pieces));
+    }
+    layers.iter().for_each(|layer| layer.write(&tangent.mean, gram.as_mut()));
+    gram
+}
+
+/// The blocks whose own square of S has a cheaper way, and the bounds of tiles that do not straddle one.
+fn plan<T: Field>(blocks: &[Block]) -> (Vec<DenseLayer>, Vec<usize>) {
+    let (mut layers, mut bounds, mut start) = (Vec::new(), vec![0], 0);
+    for (index, block) in blocks.iter().enumerate() {
+        if let Some(layer) = DenseLayer::new(block, index, start, T::IS_COMPLEX) {
+            bounds.extend(cuts(bounds[bounds.len() - 1]..start, TILE).chain(cuts(layer.columns(), TILE)));
+            layers.push(layer);
+        }
+        start += block.columns();
+    }
+    bounds.extend(cuts(bounds[bounds.len() - 1]..start, TILE));
+    (layers, bounds)
+}
+
+/// With J = X + iY written out by `rows`, adds XᵀX + YᵀY + i (XᵀY − YᵀX) to the tile at `corner`.
+fn add_tile<T: Field>(tile: MatMut<T>, rows: &[f64], [size, parts]: [usize; 2], corner: [usize; 2]) {
+    let (height, width, is_diagonal) = (tile.nrows(), tile.ncols(), corner[0] == corner[1]);
+    let [mut re, mut im] = [(); 2].map(|()| Mat::zeros(height, width));
+    let stacked = MatRef::from_row_major_slice(rows, rows.len() / size, size);
+    let (left, right) = (stacked.subcols(corner[0], height).transpose(), stacked.subcols(corner[1], width));
+    add_product(re.as_mut(), is_diagonal, 1.0, left, right);
+    if T::IS_COMPLEX && parts == 2 {
+        let side_by_side = MatRef::from_row_major_slice(rows, rows.len() / (2 * size), 2 * size);
+        for (sign, [first, second]) in [(1.0, [0, size]), (-1.0, [size, 0])] {
+            let left = side_by_side.subcols(first + corner[0], height).transpose();
+            add_product(
+                im.as_mut(),
+                is_diagonal,
+                sign,
+                left,
+                side_by_side.subcols(second + corner[1], width),
+            );
+        }
+    }
+    for (index, column) in tile.col_iter_mut().enumerate() {
+        for (entry, (&re, &im)) in
+            column.iter_mut().zip(re.col_as_slice(index).iter().zip(im.col_as_slice(index)))
+        {
+            *entry = T::part((*entry).into() + Complex::new(re, im), 0);
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! The solve with several pieces, tiles and chunks, against J written out in full.
+
+use faer::Mat;
+use faer::linalg::solvers::Solve;
+use nqs_core::{Complex, Lattice, LatticeKind, Streams};
+use nqs_dynamics::{Regularizer, Schmitt, SolveIn, Tangent, Time};
+use nqs_models::burn::module::Module;
+use nqs_models::burn::tensor::Tensor;
+use nqs_models::{
+    Affine, Amplitudes, Ansatz, CnnConfig, Dtype, Layers, Model, Nature, Variational, burn, cpu,
+};
+use nqs_sampling::Ensemble;
+
+use crate::systems::{distance, ising, sampled, space};
+
+const SITES: usize = 13;
+
+#[derive(Module, Debug)]
+struct TwoLayers {
+    layers: [Affine; 2],
+}
+
+impl Ansatz for TwoLayers {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        Amplitudes::from_log(
+            self.layers[1].forward(self.layers[0].forward(x).log_cosh()).log_cosh().sum_rows(),
+        )
+    }
+}
+
+/// States of each nature, with real and complex Kronecker factors and with plain columns.
+fn states() -> Vec<Box<dyn Variational>> {
+    use Dtype::{Complex, Real};
+    let device = cpu().unwrap();
+    let dense = [[Real, Real], [Real, Complex], [Complex, Complex]].map(|[first, second]| {
+        let [mut first, mut second] =
+            [first, second].map(|dtype| Layers::new(dtype, Streams::new(1), &device));
+        (first.scale, second.scale) = (0.5, 0.5);
+        Model::new(space(SITES), TwoLayers { layers: [first.affine(SITES, 12), second.affine(12, 13)] })
+    });
+    let ring = Lattice::new(LatticeKind::Chain, &[SITES], &[true]).unwrap();
+    let cnn =
+        CnnConfig { channels: 5, blocks: 1, ..Default::default() }.init(&ring, Streams::new(1), &device);
+    dense
+        .into_iter()
+        .chain([Model::new(space(SITES), cnn.unwrap())])
+        .map(|model| Box::new(model.unwrap()) as _)
+        .collect()
+}
+
+/// The minimum of ‖J v + e‖² + `shift` ‖v − `guess`‖² over real v, by LU on the normal equations.
+fn plain_solution(state: &dyn Variational, ensemble: &Ensemble, shift: f64, guess: &[f64]) -> Vec<f64> {
+    let jacobian = state.jacobian(ensemble.configurations()).unwrap();
+    let turns = &[Complex::ONE, Complex::I][..if state.nature() == Nature::Holomorphic { 2 } else { 1 }];
+    let row = |(row, unit): (usize, &Complex)| -> Vec<Complex> {
+        let scale = (jacobian.amplitudes()[row].log - unit).exp();
+        jacobian.row(row).flat_map(|entry| turns.iter().map(move |turn| turn * entry * scale)).collect()
+    };
+    let rows: Vec<Vec<Complex>> = ensemble.units().iter().enumerate().map(row).collect();
+    let columns: Vec<_> = (0..guess.len())
+        .map(|k| ensemble.project(&rows.iter().map(|row| row[k]).collect::<Vec<_>>()))
+        .collect();
+    let real = |values: &[Complex], index: usize| [values[index / 2].re, values[index / 2].im][index % 2];
+    let a = Mat::from_fn(2 * rows.len(), guess.len(), |index, k| real(&columns[k], index));
+    let e = ensemble.project(ensemble.actions());
+    let b = Mat::from_fn(guess.len(), 1, |k, _| shift * guess[k])
+        - a.transpose() * Mat::from_fn(2 * rows.len(), 1, |index, _| real(&e, index));
+    let normal =
+        a.transpose() * &a + Mat::from_fn(guess.len(), guess.len(), |i, j| if i == j { shift } else { 0.0 });
+    normal.partial_piv_lu().solve(b).col_as_slice(0).to_vec()
+}
+
+#[test]
+fn each_way_to_solve_gives_springs_step_whatever_the_memory() {
+    for state in states() {
+        let mut simulation = sampled(state, 700, 1);
+        let ensemble = simulation.ensemble(&ising(SITES, 1.0, "X")).unwrap();
+        let (state, rows) = (simulation.state(), ensemble.configurations().len());
+        assert!(rows > 512 && state.parameters().len() > 200);
+        let guess: Vec<f64> = (0..state.parameters().len()).map(|k| (k as f64).sin()).collect();
+        let expected = plain_solution(state, &ensemble, 1e-3, &guess);
+        for room in [rows, rows - 1, 150] {
+            let tangent = Tangent::within(state, &ensemble, room * state.jacobian_row_bytes()).unwrap();
+            for space in [SolveIn::Parameters, SolveIn::Samples] {
+                let found =
+                    tangent.velocity_near(Some(&guess), Time::Imaginary, &Regularizer::Shift(1e-3), space);
+                let error =
+                    distance(&found.unwrap(), &expected) / distance(&expected, &vec![0.0; guess.len()]);
+                assert!(error < 1e-9, "{:?} in {space:?} with room for {room} rows: {error}", state.nature());
+            }
+        }
+    }
+}
+
+#[test]
+fn the_noise_of_a_mode_is_the_same_in_both_spaces_and_in_chunks() {
+    let regularizer = Regularizer::Schmitt(Schmitt { snr: 1.0, rcond: 1e-9, rcond_smooth: 1e-4 });
+    for state in states() {
+        let mut simulation = sampled(state, 300, 1);
+        let ensemble = simulation.ensemble(&ising(SITES, 1.0, "X")).unwrap();
+        let memory = 100 * simulation.state().jacobian_row_bytes();
+        let [a, b] =
+            [(usize::MAX, SolveIn::Samples), (memory, SolveIn::Parameters)].map(|(memory, space)| {
+                let tangent = Tangent::within(simulation.state(), &ensemble, memory).unwrap();
+                tangent.velocity(Time::Imaginary, &regularizer, space).unwrap()
+            });
+        assert!(distance(&a, &b) < 1e-7 * distance(&a, &vec![0.0; a.len()]));
+    }
+}

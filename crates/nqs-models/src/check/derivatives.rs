@@ -1,0 +1,101 @@
+//! Autodiff: the nature that it reveals, its batched form, and finite differences.
+
+use std::ops::Range;
+
+use nqs_core::{Complex, Configurations, Error, Result, Stream, WaveFunction};
+
+use super::agree;
+use crate::{Dtype, Jacobian, Model, Nature, Variational};
+
+/// One of these steps must agree. A long one may cross a kink, and a short one may drown in rounding.
+const STEPS: [f64; 3] = [1e-5, 1e-7, 1e-3];
+
+/// The relative error that a finite difference may have.
+const TOLERANCE: f64 = 1e-4;
+
+/// Sets the nature of a model that still has the plain Jacobian, and switches to the batched one if that applies.
+pub(super) fn classify(model: &mut Model, samples: &Configurations) -> Result<()> {
+    let jacobian = model.jacobian(samples)?;
+    let factors_are_real = jacobian.amplitudes().iter().all(|amplitude| amplitude.factor.im == 0.0);
+    let plain = entries(&jacobian);
+    let real_parts: Vec<Complex> = plain.iter().map(|entry| entry.re.into()).collect();
+    let by_part = |part: usize, phase: Complex| -> Vec<Complex> {
+        plain.iter().skip(part).step_by(2).map(|entry| entry * phase).collect()
+    };
+    let expected;
+    (model.nature, expected) = if factors_are_real && agree(&plain, &real_parts) {
+        (Nature::Real, real_parts)
+    } else if model.layout.slots.iter().all(|slot| slot.parts.len() == 2)
+        && agree(&by_part(0, Complex::ONE), &by_part(1, -Complex::I))
+    {
+        (Nature::Holomorphic, by_part(0, Complex::ONE))
+    } else {
+        (Nature::NonHolomorphic, plain)
+    };
+
+    model.is_batched = model.taps_see_every_parameter(samples);
+    let jacobian = model.jacobian(samples)?;
+    model.row_bytes = jacobian.row_bytes();
+    if agree(&entries(&jacobian), &expected) {
+        return Ok(());
+    }
+    Err(Error::input(
+        "its batched Jacobian differs from that of single samples",
+        "keep the samples along the first dimension of whatever goes into a layer",
+    ))
+}
+
+/// Compares ∂ψ with central differences, along a random direction in each of the `ranges` of the parameters.
+/// Tells for each whether ψ does not change.
+pub(super) fn verify(
+    model: &Model,
+    samples: &Configurations,
+    ranges: &[Range<usize>],
+    stream: &mut Stream,
+) -> Result<Vec<bool>> {
+    let jacobian = model.jacobian(samples)?;
+    let rows: Vec<Vec<Complex>> = (0..jacobian.rows()).map(|row| jacobian.row(row).collect()).collect();
+    let size = jacobian.amplitudes().iter().map(|amplitude| amplitude.factor.norm()).fold(0.0, f64::max);
+    let is_idle = |(index, range): (usize, &Range<usize>)| {
+        let mut direction = vec![0.0; model.parameters().len()];
+        let noise = Dtype::Real.noise(range.len(), (range.len() as f64).sqrt().recip(), stream);
+        direction[range.clone()].iter_mut().zip(noise).for_each(|(entry, noise)| *entry = noise.re);
+        let by_column = model.nature.columns(&direction);
+        let slopes: Vec<Complex> =
+            rows.iter().map(|row| row.iter().zip(&by_column).map(|(a, b)| a * b).sum()).collect();
+        let largest = slopes.iter().map(|slope| slope.norm()).fold(0.0, f64::max);
+        for step in STEPS {
+            let [above, below] = [step, -step].map(|step| {
+                let mut moved = model.clone();
+                let parameters =
+                    model.parameters().iter().zip(&direction).map(|(theta, entry)| theta + step * entry);
+                moved.set_parameters(&parameters.collect::<Vec<_>>())?;
+                moved.amplitudes(samples)
+            });
+            let pairs = above?.into_iter().zip(below?).zip(jacobian.amplitudes());
+            let mut differences = pairs
+                .map(|((above, below), own)| {
+                    (above.in_units_of(own.log) - below.in_units_of(own.log)) / (2.0 * step)
+                })
+                .zip(&slopes);
+            if differences
+                .all(|(difference, slope)| (difference - slope).norm() <= TOLERANCE * largest + 1e-8 * size)
+            {
+                return Ok(largest <= 1e-12 * size);
+            }
+        }
+        let by = match model.layout.slots.get(index).filter(|_| ranges.len() == model.layout.slots.len()) {
+            Some(slot) => format!(" by `{}`", slot.name),
+            None => String::new(),
+        };
+        Err(Error::input(
+            format!("its derivatives{by} differ from finite differences"),
+            "keep each use of a parameter in burn's graph: look for `detach`, `constant`, or numbers read out of a tensor",
+        ))
+    };
+    ranges.iter().enumerate().map(is_idle).collect()
+}
+
+fn entries(jacobian: &Jacobian) -> Vec<Complex> {
+    (0..jacobian.rows()).flat_map(|row| jacobian.row(row)).collect()
+}

@@ -1,0 +1,44 @@
+//! The forward pass is a function of each sample alone.
+
+use nqs_core::{Amplitude, Configurations, Error, Result};
+
+use super::TOLERANCE;
+use crate::Model;
+
+/// Checks the shape of the output, that it repeats, and that the rest of the batch does not matter.
+pub(super) fn verify(model: &Model, samples: &Configurations) -> Result<()> {
+    let forward = |words: &[u64]| {
+        model.in_one_batch(words).map_err(|error| match error.kind() {
+            nqs_core::ErrorKind::Numerical => Error::input(
+                error.cause(),
+                "look for an overflow, or a logarithm or root of a negative number; give signs as a factor",
+            ),
+            _ => error,
+        })
+    };
+    let together = forward(samples.as_words())?;
+    if !are_same(&forward(samples.as_words())?, &together) {
+        return Err(Error::input(
+            "it gives other amplitudes each time that it is called",
+            "draw no random numbers in `forward`, and keep no state between calls",
+        ));
+    }
+    let alone = samples.iter().map(forward).collect::<Result<Vec<_>>>()?.concat();
+    if !are_same(&alone, &together) {
+        return Err(Error::input(
+            "the amplitude of one sample depends on the others in its batch",
+            "look for a sum, mean, softmax or reshape along the first dimension",
+        ));
+    }
+    Ok(())
+}
+
+fn are_same(a: &[Amplitude], b: &[Amplitude]) -> bool {
+    let is_same = |(&a, &b): (&Amplitude, &Amplitude)| {
+        let unit = Amplitude::common_unit(&[a, b]);
+        let [a, b] = [a, b].map(|amplitude| amplitude.in_units_of(unit));
+        // Terms that cancel leave their rounding behind.
+        (a - b).norm() <= TOLERANCE * b.norm() + 1e-13
+    };
+    a.iter().zip(b).all(is_same)
+}

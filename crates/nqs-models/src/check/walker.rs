@@ -1,0 +1,53 @@
+//! Incremental amplitudes against the forward pass.
+
+use nqs_core::{Amplitude, Configurations, Error, Result, Space, Stream, WaveFunction};
+use rand::RngExt;
+
+use super::agree;
+
+/// Walks through near and far configurations, and compares each step with the forward pass.
+pub(super) fn verify(state: &dyn WaveFunction, samples: &Configurations, stream: &mut Stream) -> Result<()> {
+    let Some(mut walker) = state.walker() else { return Ok(()) };
+    let mut path = Configurations::new(samples.words());
+    for x in samples.iter() {
+        path.push(x);
+        for _ in 0..4 {
+            let next = nearby(state.space(), &path[path.len() - 1], stream);
+            path.push(&next);
+        }
+    }
+    let plain = state.amplitudes(&path)?;
+    walker.reset(&path[0]);
+    for (y, pair) in path.iter().skip(1).zip(plain.windows(2)) {
+        let unit = Amplitude::common_unit(pair);
+        let [here, there] = [pair[0], pair[1]].map(|amplitude| amplitude.in_units_of(unit));
+        let amplitude_agrees = agree(&[here, walker.amplitude(y).in_units_of(unit)], &[here, there]);
+        let (fast, exact) = (walker.propose(y), there.norm_sqr() / here.norm_sqr());
+        let ratio_agrees = !(1e-12..1e12).contains(&exact) || agree(&[fast.into()], &[exact.into()]);
+        if !(amplitude_agrees && ratio_agrees) {
+            return Err(Error::input(
+                "its fast path disagrees with its forward pass",
+                "correct `fast_path`, or remove it",
+            ));
+        }
+        walker.accept(y);
+    }
+    Ok(())
+}
+
+/// A member of the space that differs from `x` in a spin or coordinate or two, or `x` if none is found.
+pub(super) fn nearby(space: &dyn Space, x: &[u64], stream: &mut Stream) -> Vec<u64> {
+    let mut candidates = (0..100).map(|_| {
+        let mut y = x.to_vec();
+        for _ in 0..stream.random_range(1..=2) {
+            let index = stream.random_range(0..space.coordinates().min(64 * x.len()));
+            if space.is_continuous() {
+                y[index] = (f64::from_bits(y[index]) + stream.random_range(-0.1..0.1)).to_bits();
+            } else {
+                nqs_core::spin::flip(&mut y, index);
+            }
+        }
+        y
+    });
+    candidates.find(|y| space.contains(y)).unwrap_or_else(|| x.to_vec())
+}

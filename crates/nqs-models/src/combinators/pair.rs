@@ -1,0 +1,101 @@
+//! The product and the sum of two ansätze.
+
+use burn::module::Module;
+use burn::tensor::Tensor;
+use nqs_core::{Amplitude, Complex, Walker};
+
+use super::superposition::Superposition;
+use crate::{Amplitudes, Ansatz, FastPath};
+
+/// ψ = ψ₁ψ₂, such as a Jastrow factor times a network.
+#[derive(Module, Debug)]
+pub struct Product<A: Module, B: Module> {
+    /// ψ₁.
+    pub first: A,
+    /// ψ₂.
+    pub second: B,
+}
+
+impl<A: Ansatz, B: Ansatz> Ansatz for Product<A, B> {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        self.first.forward(x.clone()) * self.second.forward(x)
+    }
+
+    fn fast_path(&self) -> Option<Box<dyn FastPath>> {
+        Some(Box::new(Factors([self.first.fast_path()?, self.second.fast_path()?])))
+    }
+
+    fn place_chain(&self, x: &mut [u64]) {
+        self.first.place_chain(x);
+        self.second.place_chain(x);
+    }
+
+    fn batch_size(&self) -> usize {
+        self.first.batch_size().min(self.second.batch_size())
+    }
+}
+
+/// ψ = ψ₁ + ψ₂. The terms may cancel exactly.
+#[derive(Module, Debug)]
+pub struct Sum<A: Module, B: Module> {
+    /// ψ₁, which also says where chains start.
+    pub first: A,
+    /// ψ₂.
+    pub second: B,
+}
+
+impl<A: Ansatz, B: Ansatz> Ansatz for Sum<A, B> {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        self.first.forward(x.clone()) + self.second.forward(x)
+    }
+
+    fn fast_path(&self) -> Option<Box<dyn FastPath>> {
+        Some(Box::new(Terms([self.first.fast_path()?, self.second.fast_path()?])))
+    }
+
+    fn place_chain(&self, x: &mut [u64]) {
+        self.first.place_chain(x);
+    }
+
+    fn batch_size(&self) -> usize {
+        self.first.batch_size().min(self.second.batch_size())
+    }
+}
+
+struct Terms([Box<dyn FastPath>; 2]);
+
+impl FastPath for Terms {
+    fn walker(&self) -> Box<dyn Walker + '_> {
+        Box::new(Superposition::new(self.0.iter().map(|term| (term.walker(), None, Complex::ONE))))
+    }
+}
+
+struct Factors([Box<dyn FastPath>; 2]);
+
+impl FastPath for Factors {
+    fn walker(&self) -> Box<dyn Walker + '_> {
+        Box::new(ProductWalker(self.0.each_ref().map(|factor| factor.walker())))
+    }
+}
+
+struct ProductWalker<'a>([Box<dyn Walker + 'a>; 2]);
+
+impl Walker for ProductWalker<'_> {
+    fn reset(&mut self, x: &[u64]) {
+        self.0.iter_mut().for_each(|walker| walker.reset(x));
+    }
+
+    fn amplitude(&mut self, y: &[u64]) -> Amplitude {
+        let [a, b] = self.0.each_mut().map(|walker| walker.amplitude(y));
+        Amplitude { factor: a.factor * b.factor, log: a.log + b.log }
+    }
+
+    fn propose(&mut self, y: &[u64]) -> f64 {
+        let [a, b] = self.0.each_mut().map(|walker| walker.propose(y));
+        if a == f64::INFINITY || b == f64::INFINITY { f64::INFINITY } else { a * b }
+    }
+
+    fn accept(&mut self, y: &[u64]) {
+        self.0.iter_mut().for_each(|walker| walker.accept(y));
+    }
+}

@@ -1,0 +1,174 @@
+//! Activation functions, each with its derivative from the same pass.
+
+use std::f64::consts::LN_2;
+use std::sync::Arc;
+
+use burn::tensor::Tensor;
+use pulp::{Arch, Simd, WithSimd};
+
+use super::elementary::{angle, decay, ln, sin_cos};
+use super::{Entries, output};
+use crate::ComplexTensor;
+
+/// A real function, as its value and its slope.
+trait Real {
+    fn at(x: f64) -> [f64; 2];
+}
+
+/// ln cosh x = |x| + ln(1 + e) − ln 2, with e = exp(−2|x|).
+struct LogCosh;
+
+impl Real for LogCosh {
+    #[inline(always)]
+    fn at(x: f64) -> [f64; 2] {
+        let e = decay(-2.0 * x.abs());
+        [x.abs() + ln(0.5 + 0.5 * e), ((1.0 - e) / (1.0 + e)).copysign(x)]
+    }
+}
+
+/// x σ(x), with σ(x) = 1/(1 + exp(−x)).
+struct Silu;
+
+impl Real for Silu {
+    #[inline(always)]
+    fn at(x: f64) -> [f64; 2] {
+        let e = decay(-x.abs());
+        let sigma = if x < 0.0 { e } else { 1.0 } / (1.0 + e);
+        [x * sigma, sigma * (1.0 + x * (1.0 - sigma))]
+    }
+}
+
+/// The values of F on `x`, and with `SLOPES` its slopes.
+struct Apply<'a, F, const SLOPES: bool>(&'a [f64], std::marker::PhantomData<F>);
+
+impl<F: Real, const SLOPES: bool> WithSimd for Apply<'_, F, SLOPES> {
+    type Output = [Vec<f64>; 2];
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> Self::Output {
+        let (mut values, mut slopes) = (vec![0.0; self.0.len()], Vec::new());
+        if SLOPES {
+            slopes = values.clone();
+            for ((value, slope), &x) in values.iter_mut().zip(&mut slopes).zip(self.0) {
+                [*value, *slope] = F::at(x);
+            }
+        } else {
+            for (value, &x) in values.iter_mut().zip(self.0) {
+                *value = F::at(x)[0];
+            }
+        }
+        [values, slopes]
+    }
+}
+
+/// ln cosh z and tanh z at z = x + iy, each as its real and imaginary parts.
+///
+/// With e = exp(−2|x|) and s the sign of x, cosh z = ½ exp|x| · ((1 + e) cos y + i s (1 − e) sin y).
+struct ComplexLogCosh<'a, const SLOPES: bool>([&'a [f64]; 2]);
+
+impl<const SLOPES: bool> WithSimd for ComplexLogCosh<'_, SLOPES> {
+    type Output = [Vec<f64>; 4];
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> Self::Output {
+        let [x, y] = self.0;
+        let count = x.len().min(y.len());
+        let slopes = if SLOPES { count } else { 0 };
+        let [mut p, mut q, mut slope_re, mut slope_im] = [count, count, slopes, slopes].map(|n| vec![0.0; n]);
+        // Two short loops overlap their iterations better than one long one.
+        for k in 0..count {
+            let (e, (sin, cos)) = (decay(-2.0 * x[k].abs()), sin_cos(y[k]));
+            let (even, odd) = (1.0 + e, (1.0 - e).copysign(x[k]));
+            (p[k], q[k]) = (even * cos, odd * sin);
+            if SLOPES {
+                let scale = 1.0 / (p[k] * p[k] + q[k] * q[k]);
+                (slope_re[k], slope_im[k]) = (even * odd * scale, 4.0 * e * sin * cos * scale);
+            }
+        }
+        for ((p, q), x) in p.iter_mut().zip(&mut q).zip(x) {
+            (*p, *q) = (x.abs() - LN_2 + 0.5 * ln(*p * *p + *q * *q), angle(*p, *q));
+        }
+        [p, q, slope_re, slope_im]
+    }
+}
+
+fn scaled(gradient: &[f64], slopes: &[f64], sign: f64) -> Vec<f64> {
+    gradient.iter().zip(slopes).map(|(gradient, slope)| sign * gradient * slope).collect()
+}
+
+/// F on each entry.
+fn real<F: Real>(x: &Tensor<1>) -> Option<Tensor<1>> {
+    let [values, slopes] = values_and_slopes::<F>(&Entries::of(x)?, x.is_tracked());
+    output((values, x.dims()), [x], move |_, gradient| scaled(gradient, &slopes, 1.0))
+}
+
+fn values_and_slopes<F: Real>(x: &[f64], with_slopes: bool) -> [Vec<f64>; 2] {
+    if with_slopes {
+        Arch::new().dispatch(Apply::<F, true>(x, Default::default()))
+    } else {
+        Arch::new().dispatch(Apply::<F, false>(x, Default::default()))
+    }
+}
+
+/// ln cosh on each entry.
+pub(crate) fn log_cosh(z: &ComplexTensor<1>) -> Option<ComplexTensor<1>> {
+    let (x, Some(y)) = (&z.re, &z.im) else { return Some(real::<LogCosh>(&z.re)?.into()) };
+    let parts = [&*Entries::of(x)?, &*Entries::of(y)?];
+    let [re, im, slope_re, slope_im] = if x.is_tracked() || y.is_tracked() {
+        Arch::new().dispatch(ComplexLogCosh::<true>(parts))
+    } else {
+        Arch::new().dispatch(ComplexLogCosh::<false>(parts))
+    };
+    let slopes = Arc::new([slope_re, slope_im]);
+    // By Cauchy-Riemann, the parts (u, v) of a function with the slope a + ib have ∂u = (a, −b) and ∂v = (b, a).
+    let part = |values: Vec<f64>, by_input: [(usize, f64); 2]| {
+        let slopes = slopes.clone();
+        output((values, x.dims()), [x, y], move |input, gradient| {
+            scaled(gradient, &slopes[by_input[input].0], by_input[input].1)
+        })
+    };
+    Some(ComplexTensor::new(part(re, [(0, 1.0), (1, -1.0)])?, part(im, [(1, 1.0), (0, 1.0)])?))
+}
+
+/// x σ(x) on each entry.
+pub(crate) fn silu(x: &Tensor<1>) -> Option<Tensor<1>> {
+    real::<Silu>(x)
+}
+
+#[cfg(test)]
+mod tests {
+    use nqs_core::{Complex, Streams};
+
+    use super::*;
+    use crate::Dtype;
+    use crate::fused::on_each_width;
+
+    fn compare_on(simd: impl Simd) {
+        let z = Dtype::Complex.noise(1003, 4.0, &mut Streams::new(1).stream(0));
+        let (x, y): (Vec<f64>, Vec<f64>) = z.iter().map(|z| (z.re, z.im)).unzip();
+        let log_cosh = simd.vectorize(Apply::<LogCosh, true>(&x, Default::default()));
+        let silu = simd.vectorize(Apply::<Silu, true>(&x, Default::default()));
+        let complex = simd.vectorize(ComplexLogCosh::<true>([&x, &y]));
+        assert_eq!(simd.vectorize(Apply::<Silu, false>(&x, Default::default()))[0], silu[0]);
+        assert_eq!(simd.vectorize(ComplexLogCosh::<false>([&x, &y]))[..2], complex[..2]);
+        for (k, z) in z.into_iter().enumerate() {
+            let sigma = 1.0 / (1.0 + (-z.re).exp());
+            for (found, exact) in [
+                (Complex::new(log_cosh[0][k], log_cosh[1][k]), Complex::new(z.re.cosh().ln(), z.re.tanh())),
+                (
+                    Complex::new(silu[0][k], silu[1][k]),
+                    Complex::new(z.re * sigma, sigma + z.re * sigma * (1.0 - sigma)),
+                ),
+                (Complex::new(complex[0][k], complex[1][k]), z.cosh().ln()),
+                (Complex::new(complex[2][k], complex[3][k]), z.sinh() / z.cosh()),
+            ] {
+                assert!((found - exact).norm() < 1e-14 * (1.0 + exact.norm()), "{found} for {exact} at {z}");
+            }
+        }
+    }
+
+    #[test]
+    fn every_vector_kernel_of_this_processor_matches_the_plain_functions() {
+        on_each_width!(|simd| compare_on(simd));
+    }
+}

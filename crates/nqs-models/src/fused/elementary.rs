@@ -1,0 +1,119 @@
+//! Elementary functions without a branch or a call, so that loops over them become vector code.
+//!
+//! Each reduces its argument to a short interval and sums a Taylor series there, to about 2 · 10⁻¹⁶.
+
+use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, PI, SQRT_2};
+
+/// Adding this rounds a number to a whole one, which then stands in the lowest bits of the sum.
+const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
+
+/// ln 2 and π/2 in parts. All but the last are short, so their products with whole numbers are exact.
+const LN_2_PARTS: [f64; 2] = [leading(LN_2), 4.236521365809284e-10];
+const HALF_PI_PARTS: [f64; 3] = [leading(FRAC_PI_2), 6.07710050359346e-11, 2.912732056093356e-20];
+
+const fn leading(value: f64) -> f64 {
+    f64::from_bits(value.to_bits() & !((1 << 22) - 1))
+}
+
+/// signᵏ/(first + k · step)! for k below N.
+const fn inverse_factorials<const N: usize>(first: usize, step: usize, sign: f64) -> [f64; N] {
+    let (mut terms, mut factorial, mut reached, mut power, mut k) = ([0.0; N], 1.0, 0, 1.0, 0);
+    while k < N {
+        while reached < first + k * step {
+            reached += 1;
+            factorial *= reached as f64;
+        }
+        terms[k] = power / factorial;
+        (power, k) = (power * sign, k + 1);
+    }
+    terms
+}
+
+/// signᵏ/(2k + 1) for k below N.
+const fn inverse_odd_numbers<const N: usize>(sign: f64) -> [f64; N] {
+    let (mut terms, mut power, mut k) = ([0.0; N], 1.0, 0);
+    while k < N {
+        terms[k] = power / (2 * k + 1) as f64;
+        (power, k) = (power * sign, k + 1);
+    }
+    terms
+}
+
+/// Σ cₖxᵏ for an even N. The even and the odd terms are two chains that the processor overlaps.
+#[inline(always)]
+fn series<const N: usize>(c: [f64; N], x: f64) -> f64 {
+    let (square, mut even, mut odd) = (x * x, c[N - 2], c[N - 1]);
+    for k in (0..N / 2 - 1).rev() {
+        (even, odd) = (even * square + c[2 * k], odd * square + c[2 * k + 1]);
+    }
+    even + x * odd
+}
+
+/// exp x for x ≤ 0. It stops falling at 10⁻³⁰⁰.
+#[inline(always)]
+pub(super) fn decay(x: f64) -> f64 {
+    let x = if x < -690.0 { -690.0 } else { x };
+    let shifted = x * LOG2_E + ROUNDER;
+    let k = shifted - ROUNDER;
+    let rest = x - k * LN_2_PARTS[0] - k * LN_2_PARTS[1];
+    let power_of_two = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
+    series(const { inverse_factorials::<14>(0, 1, 1.0) }, rest) * power_of_two
+}
+
+/// ln x for a normal x > 0, from ln m = 2 artanh (m − 1)/(m + 1) with m within a factor √2 of 1.
+#[inline(always)]
+pub(super) fn ln(x: f64) -> f64 {
+    let biased = x.to_bits().wrapping_add(1.0_f64.to_bits() - FRAC_1_SQRT_2.to_bits()) >> 52;
+    let m = f64::from_bits(x.to_bits().wrapping_sub(biased.wrapping_sub(1023) << 52));
+    let exponent = f64::from_bits(ROUNDER.to_bits() | biased) - (ROUNDER + 1023.0);
+    let s = (m - 1.0) / (m + 1.0);
+    // The last term hands on a NaN, which the bits above have lost.
+    exponent * LN_2 + 2.0 * s * series(const { inverse_odd_numbers::<10>(1.0) }, s * s) + x * 0.0
+}
+
+/// sin y and cos y.
+#[inline(always)]
+pub(super) fn sin_cos(y: f64) -> (f64, f64) {
+    let shifted = y * FRAC_2_PI + ROUNDER;
+    let (k, quadrant) = (shifted - ROUNDER, shifted.to_bits());
+    let rest = y - k * HALF_PI_PARTS[0] - k * HALF_PI_PARTS[1] - k * HALF_PI_PARTS[2];
+    let sin = rest * series(const { inverse_factorials::<8>(1, 2, -1.0) }, rest * rest);
+    let cos = series(const { inverse_factorials::<10>(0, 2, -1.0) }, rest * rest);
+    let (sin, cos) = if quadrant & 1 == 0 { (sin, cos) } else { (cos, -sin) };
+    let sign = (quadrant & 2) << 62;
+    (f64::from_bits(sin.to_bits() ^ sign), f64::from_bits(cos.to_bits() ^ sign))
+}
+
+/// The angle of x + iy ≠ 0, from the series of arctan within π/8 of 0 or of π/4.
+#[inline(always)]
+pub(super) fn angle(x: f64, y: f64) -> f64 {
+    let is_steep = y.abs() > x.abs();
+    let (short, long) = if is_steep { (x.abs(), y.abs()) } else { (y.abs(), x.abs()) };
+    let turn = if short > (SQRT_2 - 1.0) * long { 1.0 } else { 0.0 };
+    let t = (short - turn * long) / (long + turn * short);
+    let flat = turn * FRAC_PI_4 + t * series(const { inverse_odd_numbers::<20>(-1.0) }, t * t);
+    let right = if is_steep { FRAC_PI_2 - flat } else { flat };
+    (if x < 0.0 { PI - right } else { right }).copysign(y)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_function_matches_the_standard_library_and_hands_on_a_nan() {
+        for x in (-40_000..40_000).map(|k| f64::from(k) * 0.017_3).chain([FRAC_PI_2, PI, 1e-300, 12_345.678])
+        {
+            let close = |found: f64, exact: f64, scale: f64| (found - exact).abs() <= 6e-16 * scale;
+            let (small, (sin, cos)) = (-x.abs().min(690.0), x.sin_cos());
+            assert!(close(decay(small), small.exp(), small.exp()), "exp {small}");
+            let positive = x.min(700.0).exp();
+            assert!(close(ln(positive), positive.ln(), positive.ln().abs().max(1.0)), "ln {positive}");
+            assert!(close(sin_cos(x).0, sin, 1.0) && close(sin_cos(x).1, cos, 1.0), "sin and cos {x}");
+            assert!(close(angle(cos, sin), sin.atan2(cos), 2.0), "angle {x}");
+        }
+        assert!((sin_cos(FRAC_PI_2).1 / FRAC_PI_2.cos() - 1.0).abs() < 1e-9);
+        let nan = f64::NAN;
+        assert!([decay(nan), ln(nan), sin_cos(nan).0, angle(nan, 1.0)].iter().all(|value| value.is_nan()));
+    }
+}

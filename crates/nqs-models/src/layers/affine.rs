@@ -1,0 +1,33 @@
+//! The dense layer.
+
+use burn::module::Module;
+use burn::tensor::Tensor;
+
+use crate::autodiff::tape::{self, Form};
+use crate::{ComplexTensor, Weights};
+
+/// The dense layer x W + b, real or complex.
+#[derive(Module, Debug)]
+pub struct Affine {
+    /// W, of shape `[inputs, outputs]`.
+    pub weight: Weights<2>,
+    /// b, of shape `[outputs]`.
+    pub bias: Weights<1>,
+}
+
+impl Affine {
+    /// x W + b, along the last dimension.
+    ///
+    /// # Shapes
+    ///
+    /// `[batch, …, inputs]` → `[batch, …, outputs]`
+    pub fn forward<const D: usize>(&self, x: impl Into<ComplexTensor<D>>) -> ComplexTensor<D> {
+        x.into().by_rows(|x| self.rows(x))
+    }
+
+    fn rows(&self, x: ComplexTensor<2>) -> ComplexTensor<2> {
+        let output =
+            x.clone().matmul(self.weight.tapped_value()) + self.bias.tapped_value().map(Tensor::unsqueeze);
+        tape::tap(output, || vec![self.weight.used(Form::Matrix, Some(x)), self.bias.used(Form::Bias, None)])
+    }
+}

@@ -1,0 +1,79 @@
+//! The convolution on a lattice.
+
+use burn::module::Module;
+use burn::tensor::Tensor;
+use nqs_core::Stencil;
+
+use crate::autodiff::tape::{self, Form};
+use crate::device::indices;
+use crate::fused::convolution::convolve;
+use crate::{ComplexTensor, Weights};
+
+/// A real or complex convolution over a lattice's unit cells, which [`Layers`](crate::Layers) makes.
+///
+/// It wraps around in periodic directions, and so commutes with translations. Past an open edge it sees zeros.
+#[derive(Module, Debug)]
+pub struct Convolution {
+    /// Of shape `[stencil · inputs, outputs]`.
+    pub(super) weight: Weights<2>,
+    pub(super) bias: Weights<1>,
+    #[module(skip)]
+    pub(super) stencil: Stencil,
+}
+
+impl Convolution {
+    /// The convolution of `x`. Spins take that shape by `x.reshape([batch, cells, sites in a cell])`.
+    ///
+    /// # Shapes
+    ///
+    /// `[batch, cells, inputs]` → `[batch, cells, outputs]`
+    ///
+    /// # Panics
+    ///
+    /// If `x` has another shape, as burn's layers do. A [`Model`](crate::Model) turns that into an error.
+    pub fn forward(&self, x: impl Into<ComplexTensor<3>>) -> ComplexTensor<3> {
+        let x = x.into();
+        let expected = [self.stencil.positions(), self.weight.dims()[0] / self.stencil.size()];
+        assert!(
+            x.dims()[1..] == expected,
+            "a convolution of {} cells and {} channels got a tensor of shape {:?}",
+            expected[0],
+            expected[1],
+            x.dims()
+        );
+        x.by_rows(|x| self.rows(x))
+    }
+
+    fn rows(&self, x: ComplexTensor<2>) -> ComplexTensor<2> {
+        let (weight, bias) = (self.weight.tapped_value(), self.bias.tapped_value());
+        let output = if x.im.is_none() {
+            let im = weight.im.as_ref().map(|weight| self.real(&x.re, weight, bias.im.as_ref()));
+            ComplexTensor { re: self.real(&x.re, &weight.re, Some(&bias.re)), im }
+        } else {
+            x.clone().bilinear(weight, |x, weight| self.real(&x, &weight, None)) + bias.map(Tensor::unsqueeze)
+        };
+        tape::tap(output, || {
+            vec![
+                self.weight.used(Form::Convolution(self.stencil.clone()), Some(x)),
+                self.bias.used(Form::Bias, None),
+            ]
+        })
+    }
+
+    fn real(&self, x: &Tensor<2>, weight: &Tensor<2>, bias: Option<&Tensor<1>>) -> Tensor<2> {
+        convolve(x, (weight, bias), &self.stencil).unwrap_or_else(|| {
+            let product = self.patches(x.clone()).matmul(weight.clone());
+            bias.into_iter().fold(product, |product, bias| product + bias.clone().unsqueeze())
+        })
+    }
+
+    /// For each row of `x`, the rows of its neighbours side by side.
+    fn patches(&self, x: Tensor<2>) -> Tensor<2> {
+        let ([rows, channels], cells, device) = (x.dims(), self.stencil.positions(), x.device());
+        let zeros = Tensor::zeros([rows / cells, 1, channels], &device);
+        let padded = Tensor::cat(vec![x.reshape([rows / cells, cells, channels]), zeros], 1);
+        let neighbours =
+            (0..cells).flat_map(|cell| self.stencil.around(cell)).map(|cell| cell.unwrap_or(cells));
+        padded.select(1, indices(neighbours, &device)).reshape([rows, self.stencil.size() * channels])
+    }
+}

@@ -1,0 +1,83 @@
+//! Layers whose Jacobian comes from one backward pass for a whole batch.
+
+mod affine;
+mod convolution;
+mod norm;
+mod shared;
+
+pub use affine::Affine;
+use burn::tensor::{Device, Tensor};
+pub use convolution::Convolution;
+pub use norm::LayerNorm;
+use nqs_core::{Complex, Stencil, Stream, Streams};
+pub use shared::{SharedAffine, Sharing};
+
+use crate::{Dtype, Weights, fused};
+
+/// Makes layers with random parameters, from a seed.
+///
+/// A weight has the size `scale`/√(inputs of a unit), which keeps the size of the signal. Biases start at zero.
+///
+/// ```
+/// use nqs_core::Streams;
+/// use nqs_models::{Dtype, Layers, cpu};
+///
+/// let mut layers = Layers::new(Dtype::Real, Streams::new(1), &cpu()?);
+/// let hidden = layers.affine(10, 16);
+/// (layers.dtype, layers.scale) = (Dtype::Complex, 0.1);
+/// let last = layers.affine(16, 4);
+/// assert!(hidden.weight.value().im.is_none() && last.weight.value().im.is_some());
+/// # Ok::<(), nqs_core::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Layers {
+    /// Whether the next layers are complex.
+    pub dtype: Dtype,
+    /// The factor on the next layers' random weights. It starts at 1.
+    pub scale: f64,
+    stream: Stream,
+    device: Device,
+}
+
+impl Layers {
+    /// Layers of this `dtype` on `device`.
+    pub fn new(dtype: Dtype, streams: Streams, device: &Device) -> Self {
+        Self { dtype, scale: 1.0, stream: streams.stream(0), device: device.clone() }
+    }
+
+    /// Random parameters of this `size`, times the scale.
+    pub fn weights<const D: usize>(&mut self, shape: [usize; D], size: f64) -> Weights<D> {
+        let values = self.dtype.noise(shape.iter().product(), self.scale * size, &mut self.stream);
+        Weights::new(&values, shape, self.dtype, &self.device)
+    }
+
+    /// A dense layer.
+    pub fn affine(&mut self, inputs: usize, outputs: usize) -> Affine {
+        Affine {
+            weight: self.weights([inputs, outputs], (inputs as f64).sqrt().recip()),
+            bias: self.weights([outputs], 0.0),
+        }
+    }
+
+    /// A convolution between these numbers of channels.
+    pub fn convolution(&mut self, stencil: &Stencil, inputs: usize, outputs: usize) -> Convolution {
+        let Affine { weight, bias } = self.affine(stencil.size() * inputs, outputs);
+        Convolution { weight, bias, stencil: stencil.clone() }
+    }
+
+    /// A layer norm over this many `features`, with a gain of 1.
+    pub fn norm(&mut self, features: usize) -> LayerNorm {
+        LayerNorm {
+            gain: Weights::new(&vec![Complex::ONE; features], [features], self.dtype, &self.device),
+            bias: self.weights([features], 0.0),
+        }
+    }
+}
+
+/// The activation x/(1 + exp(−x)). On the CPU it is many times as fast as burn's own.
+pub fn silu<const D: usize>(x: Tensor<D>) -> Tensor<D> {
+    match fused::activation::silu(&x.clone().flatten(0, D - 1)) {
+        Some(values) => values.reshape(x.dims()),
+        None => burn::tensor::activation::silu(x),
+    }
+}

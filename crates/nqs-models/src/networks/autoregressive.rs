@@ -1,0 +1,119 @@
+//! A normalised state that is sampled one spin after another.
+
+use std::f64::consts::LN_2;
+
+use burn::module::Module;
+use burn::tensor::activation::sigmoid;
+use burn::tensor::{Device, Tensor};
+use nqs_core::{Error, Result, SpinSpace, Streams};
+
+use super::check_size;
+use crate::{Affine, Amplitudes, Ansatz, ComplexTensor, Dtype, Layers, Weights, silu};
+
+/// The settings of an [`Autoregressive`] state.
+#[derive(Clone, Debug, PartialEq)]
+pub struct AutoregressiveConfig {
+    /// The number of features that a site has of the spins before it.
+    pub channels: usize,
+    /// Whether the last layer is complex, and so gives a phase. The others are real.
+    pub dtype: Dtype,
+    /// The size of the last layer's weights. At 0, and outside a sector, the state is the plus state.
+    pub noise: f64,
+}
+
+impl Default for AutoregressiveConfig {
+    fn default() -> Self {
+        Self { channels: 16, dtype: Dtype::Complex, noise: 0.1 }
+    }
+}
+
+impl AutoregressiveConfig {
+    /// Builds the state.
+    ///
+    /// # Errors
+    ///
+    /// If the number of channels is zero or huge.
+    pub fn init(&self, space: &SpinSpace, streams: Streams, device: &Device) -> Result<Autoregressive> {
+        let (sites, channels) = (space.sites(), self.channels);
+        check_size("channels", channels, 1, channels as f64 * (3.0 * sites as f64 + channels as f64))?;
+        Error::unless_non_negative("noise", self.noise)?;
+        let mut layers = Layers::new(Dtype::Real, streams, device);
+        let [input, offset] =
+            [(); 2].map(|()| layers.weights([sites * channels], (sites as f64).sqrt().recip()));
+        let hidden = layers.affine(channels, channels);
+        (layers.dtype, layers.scale) = (self.dtype, self.noise);
+        let output = layers.weights([sites * channels], (channels as f64).sqrt().recip());
+        let bias = layers.weights([sites], 0.0);
+        Ok(Autoregressive { input, offset, hidden, output, bias, spins_up: space.spins_up() })
+    }
+}
+
+/// ψ(x) = Πᵢ exp(xᵢzᵢ)/√(2 cosh 2 Re zᵢ), where zᵢ depends only on the spins before site i.
+///
+/// With features aᵢ = cᵢ + Σ_{j<i} xⱼWⱼ, zᵢ = bᵢ + Vᵢ · silu(dense(silu aᵢ)). In a sector of total Sz, a spin
+/// that the earlier ones leave no choice has the probability 1.
+#[derive(Module, Debug)]
+pub struct Autoregressive {
+    input: Weights<1>,
+    offset: Weights<1>,
+    hidden: Affine,
+    output: Weights<1>,
+    bias: Weights<1>,
+    #[module(skip)]
+    spins_up: Option<usize>,
+}
+
+impl Autoregressive {
+    fn activate<const D: usize>(&self, features: Tensor<D>) -> Tensor<D> {
+        silu(self.hidden.forward(silu(features)).re)
+    }
+
+    /// 1 for each spin that could have pointed either way, and 0 for the others.
+    fn freedom(&self, x: Tensor<2>) -> Tensor<2> {
+        if self.spins_up.is_none() {
+            return x.ones_like();
+        }
+        // A spin is free if it and the later ones point both ways.
+        let is_to_come = |spins: Tensor<2>| (spins + 1.0).flip([1]).cumsum(1).flip([1]).clamp_max(1.0);
+        is_to_come(x.clone()) * is_to_come(-x)
+    }
+}
+
+impl Ansatz for Autoregressive {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        let ([batch, sites], [channels]) = (x.dims(), self.hidden.bias.dims());
+        let (shape, flat) = ([batch, sites, channels], [batch, sites * channels]);
+        let spins = x.clone().unsqueeze_dim::<3>(2).expand(shape).reshape(flat);
+        let terms = self.input.scale(spins).re.reshape(shape);
+        let features = (terms.clone().cumsum(1) - terms).reshape(flat) + self.offset.per_sample(batch).re;
+        let weighted = self.output.scale(self.activate(features.reshape(shape)).reshape(flat));
+        let z = weighted.map(|part| part.reshape(shape).sum_dim(2).reshape([batch, sites]))
+            + self.bias.per_sample(batch);
+        let log_norm = (ComplexTensor::from(z.re.clone() * 2.0).log_cosh().re + LN_2) / 2.0;
+        let re = (z.re * x.clone() - log_norm) * self.freedom(x.clone());
+        Amplitudes::from_log(ComplexTensor { re, im: z.im.map(|im| im * x) }.sum_rows())
+    }
+
+    fn draw(&self, uniforms: Tensor<2>) -> Option<Tensor<2>> {
+        let ([batch, sites], [channels]) = (uniforms.dims(), self.hidden.bias.dims());
+        let of_site = |weights: &Weights<1>, site: usize| {
+            let width = weights.dims()[0] / sites;
+            weights.value().re.narrow(0, site * width, width).reshape([1, width])
+        };
+        let mut earlier = Tensor::zeros([batch, channels], &uniforms.device());
+        let mut missing = self.spins_up.map(|up| Tensor::full([batch, 1], up as f64, &uniforms.device()));
+        let mut spins = Vec::new();
+        for site in 0..sites {
+            let features = self.activate(earlier.clone() + of_site(&self.offset, site));
+            let z = (features * of_site(&self.output, site)).sum_dim(1) + of_site(&self.bias, site);
+            let mut up = uniforms.clone().narrow(1, site, 1).lower(sigmoid(z * 4.0)).float();
+            if let Some(missing) = &mut missing {
+                up = up.min_pair(missing.clone()).max_pair(missing.clone() - (sites - site - 1) as f64);
+                *missing = missing.clone() - up.clone();
+            }
+            spins.push(up * 2.0 - 1.0);
+            earlier = earlier + spins[site].clone() * of_site(&self.input, site);
+        }
+        Some(Tensor::cat(spins, 1))
+    }
+}

@@ -1,0 +1,79 @@
+//! A residual convolutional network.
+
+use burn::module::Module;
+use burn::tensor::{Device, Tensor};
+use nqs_core::{Error, Lattice, Result, Streams};
+
+use super::check_size;
+use crate::{Affine, Amplitudes, Ansatz, Convolution, Dtype, Layers, silu};
+
+/// The settings of a [`Cnn`].
+#[derive(Clone, Debug, PartialEq)]
+pub struct CnnConfig {
+    /// The number of features of each unit cell. A multiple of 8 fills the processor's vectors.
+    pub channels: usize,
+    /// The number of residual blocks, each of two convolutions.
+    pub blocks: usize,
+    /// The length of a convolution's window along each direction.
+    pub width: usize,
+    /// Whether the last layer is complex. The others are real.
+    pub dtype: Dtype,
+    /// The size of the last layer's weights. As it goes to 0, the state becomes the plus state.
+    pub noise: f64,
+}
+
+impl Default for CnnConfig {
+    fn default() -> Self {
+        Self { channels: 8, blocks: 2, width: 3, dtype: Dtype::Complex, noise: 0.1 }
+    }
+}
+
+impl CnnConfig {
+    /// Builds the network.
+    ///
+    /// # Errors
+    ///
+    /// If the lattice is a graph, or a size is zero or huge.
+    pub fn init(&self, lattice: &Lattice, streams: Streams, device: &Device) -> Result<Cnn> {
+        let (stencil, channels) = (lattice.stencil(self.width)?, self.channels);
+        let in_a_layer = (stencil.size() as f64) * (channels as f64).powi(2);
+        check_size("channels", channels, 1, in_a_layer)?;
+        check_size("blocks", self.blocks, 0, 2.0 * self.blocks as f64 * in_a_layer.max(1e4))?;
+        Error::unless_non_negative("noise", self.noise)?;
+        let mut layers = Layers::new(Dtype::Real, streams, device);
+        let first = layers.convolution(&stencil, lattice.sites() / stencil.positions(), channels);
+        let block = |_| [(); 2].map(|()| layers.convolution(&stencil, channels, channels));
+        let blocks = (0..self.blocks).map(block).collect();
+        (layers.dtype, layers.scale) = (self.dtype, self.noise);
+        Ok(Cnn { first, blocks, last: layers.affine(channels, channels), cells: stencil.positions() })
+    }
+}
+
+/// ψ = Π cosh(h W + b) over cells and channels, where h is a convolution of the spins, and each block then adds
+/// conv(silu(conv(silu h))) to h.
+///
+/// It is invariant under the lattice's translations, and its parameters fit a lattice of any size.
+#[derive(Module, Debug)]
+pub struct Cnn {
+    first: Convolution,
+    blocks: Vec<[Convolution; 2]>,
+    last: Affine,
+    #[module(skip)]
+    cells: usize,
+}
+
+impl Ansatz for Cnn {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        let [batch, sites] = x.dims();
+        let mut features = self.first.forward(x.reshape([batch, self.cells, sites / self.cells])).re;
+        for [inner, outer] in &self.blocks {
+            features = outer.forward(silu(inner.forward(silu(features.clone())).re)).re + features;
+        }
+        Amplitudes::from_log(self.last.forward(features).log_cosh().sum_rows())
+    }
+
+    /// As many as keep one layer's features in the processor's cache.
+    fn batch_size(&self) -> usize {
+        (8192 / (self.cells * self.last.bias.dims()[0])).max(8)
+    }
+}

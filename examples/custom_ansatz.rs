@@ -1,0 +1,48 @@
+//! The whole `nqs` command, with one more ansatz made of burn's own layers.
+//!
+//! ```sh
+//! cargo run --release --example custom_ansatz -- run examples/custom_ansatz.toml
+//! cargo run --release --example custom_ansatz -- exact examples/custom_ansatz.toml
+//! ```
+
+use nqs::burn;
+use nqs::burn::nn::{Linear, LinearConfig};
+use nqs::prelude::*;
+use serde::{Deserialize, Serialize};
+
+/// Two hidden layers, and then the modulus and the phase.
+#[derive(Module, Debug)]
+struct Perceptron {
+    first: Linear,
+    second: Linear,
+    last: Linear,
+}
+
+impl Ansatz for Perceptron {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        let hidden = self.second.forward(self.first.forward(x).tanh()).tanh();
+        let output = self.last.forward(hidden);
+        let log = ComplexTensor::new(output.clone().narrow(1, 0, 1), output.narrow(1, 1, 1));
+        Amplitudes::from_log(log.sum_rows())
+    }
+}
+
+/// Its keys under `[ansatz]`.
+#[derive(Serialize, Deserialize)]
+struct Keys {
+    hidden: std::num::NonZeroUsize,
+}
+
+fn build(keys: &Keys, context: &Context) -> nqs::Result<Perceptron> {
+    let linear = |inputs, outputs| LinearConfig::new(inputs, outputs).init(context.device());
+    let hidden = keys.hidden.get();
+    Ok(Perceptron {
+        first: linear(context.coordinates(), hidden),
+        second: linear(hidden, hidden),
+        last: linear(hidden, 2),
+    })
+}
+
+fn main() -> std::process::ExitCode {
+    Registry::default().ansatz("perceptron", build).main()
+}
