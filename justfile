@@ -47,7 +47,11 @@ lint:
 doc:
     cargo doc --release --workspace --no-deps --open
 
-# Time one evaluation against NetKet, which `python` must have installed
-bench python="python3":
-    cargo build --release
-    {{python}} benches/against_netket.py "${CARGO_TARGET_DIR:-target}/release/nqs"
+# Time nqs against NetKet and Quantax, which it installs; `options` can name single workloads
+bench *options:
+    cargo build --release --bin nqs --example custom_ansatz
+    python3 -B benches/compare.py "${CARGO_TARGET_DIR:-target}" {{options}}
+
+# Time the Jacobian against the forward pass, and the hot kernels against the processor's peak
+bench-kernels:
+    cargo bench --bench jacobian --bench kernels

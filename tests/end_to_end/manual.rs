@@ -15,7 +15,7 @@ fn files(folder: &str, extension: &str) -> Vec<PathBuf> {
 #[test]
 fn every_run_file_in_the_examples_and_the_docs_passes_the_check() {
     let read = |path: PathBuf| std::fs::read_to_string(path).unwrap();
-    let shipped: Vec<String> = ["examples", "examples/ground_states", "examples/paper", "benches"]
+    let shipped: Vec<String> = ["examples", "examples/ground_states", "examples/paper", "benches/workloads"]
         .iter()
         .flat_map(|folder| files(folder, "toml"))
         .map(read)

@@ -159,13 +159,7 @@ impl Context<'_> {
     ///
     /// In a run of spins.
     pub fn particles(&self) -> Result<&ParticleSpace> {
-        match self.system {
-            System::Particles(particles) => Ok(&particles.space),
-            System::Spins(_) => {
-                Err(Error::input("this ansatz is for particles", "use \"rbm\" or another one for spins")
-                    .about("kind"))
-            }
-        }
+        self.system.particles()
     }
 
     /// The model of `ansatz`, projected if the run file says so.

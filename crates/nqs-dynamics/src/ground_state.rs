@@ -87,12 +87,13 @@ impl GroundStateSearch {
             if let ControlFlow::Break(reason) = watch(&SearchStep { step, measurement }, simulation) {
                 return Ok(ControlFlow::Break(reason));
             }
-            let longest = self.max_step / evaluation.tangent.norm(&evaluation.velocity);
-            let rate = self.learning_rate.at(step, self.steps).min(longest);
-            let parameters = simulation.state().parameters().iter().zip(&evaluation.velocity);
+            let (rate, mut velocity) = (self.learning_rate.at(step, self.steps), evaluation.velocity);
+            let shortening = (self.max_step / (rate * evaluation.tangent.norm(&velocity))).min(1.0);
+            velocity.iter_mut().for_each(|entry| *entry *= shortening);
+            let parameters = simulation.state().parameters().iter().zip(&velocity);
             let moved: Vec<f64> = parameters.map(|(theta, velocity)| theta + rate * velocity).collect();
-            carried = (self.momentum > 0.0)
-                .then(|| evaluation.velocity.iter().map(|entry| self.momentum * entry).collect());
+            carried =
+                (self.momentum > 0.0).then(|| velocity.iter().map(|entry| self.momentum * entry).collect());
             simulation.state_mut().set_parameters(&moved)?;
             simulation.advance();
         }

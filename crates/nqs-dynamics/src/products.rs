@@ -4,7 +4,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use nqs_core::Complex;
-use nqs_models::{Factor, Jacobian};
+use nqs_models::{Factor, Jacobian, Term};
 
 /// A factor as a real matrix, in which a complex row is two rows.
 pub(crate) fn matrix(factor: &Factor) -> MatRef<'_, f64> {
@@ -32,15 +32,17 @@ pub(crate) fn times(jacobian: &Jacobian, mut vector: &[Complex]) -> Vec<Complex>
     for block in jacobian.blocks() {
         let own;
         (own, vector) = vector.split_at(block.columns());
-        let (delta, first) = (block.delta(), block.input().unwrap_or(block.delta()));
-        let width = own.len() / first.width();
-        for (index, outputs) in real_times(matrix(first), own).chunks(width).enumerate() {
-            let (row, part) = (index / first.parts(), index % first.parts());
-            let term = match block.input() {
-                Some(_) => delta.values(row).zip(outputs).map(|(delta, output)| delta * output).sum(),
-                None => outputs[0],
-            };
-            product[row] += if part == 0 { term } else { Complex::I * term };
+        for term in block.terms() {
+            let (delta, outputs) =
+                (term.delta(), real_times(matrix(term.input().unwrap_or(term.delta())), own));
+            for (row, (entry, outputs)) in
+                product.iter_mut().zip(outputs.chunks(outputs.len() / jacobian.rows())).enumerate()
+            {
+                *entry += match term.input() {
+                    Some(_) => delta.values(row).zip(outputs).map(|(delta, output)| delta * output).sum(),
+                    None => outputs[0] + outputs.get(1).map_or(Complex::ZERO, |im| Complex::I * im),
+                };
+            }
         }
     }
     product
@@ -48,25 +50,26 @@ pub(crate) fn times(jacobian: &Jacobian, mut vector: &[Complex]) -> Vec<Complex>
 
 /// `jacobian`ᴴ · `rows`.
 pub(crate) fn adjoint_times(jacobian: &Jacobian, rows: &[Complex]) -> Vec<Complex> {
-    let (mut product, mut weighted) = (Vec::with_capacity(jacobian.columns()), Vec::new());
-    for block in jacobian.blocks() {
-        let (delta, first) = (block.delta(), block.input().unwrap_or(block.delta()));
-        weighted.clear();
+    let of_term = |term: &Term| {
+        let (delta, mut weighted) = (term.delta(), Vec::new());
         for (row, &entry) in rows.iter().enumerate() {
-            for entry in [entry, -Complex::I * entry].into_iter().take(first.parts()) {
-                match block.input() {
-                    Some(_) => weighted.extend(delta.values(row).map(|delta| delta.conj() * entry)),
-                    None => weighted.push(entry),
-                }
+            match term.input() {
+                Some(_) => weighted.extend(delta.values(row).map(|delta| delta.conj() * entry)),
+                None => weighted.extend(&[entry, -Complex::I * entry][..delta.parts()]),
             }
         }
-        product.extend(real_times(matrix(first).transpose(), &weighted));
-    }
-    product
+        real_times(matrix(term.input().unwrap_or(delta)).transpose(), &weighted)
+    };
+    let add = |a: Vec<Complex>, b: Vec<Complex>| a.iter().zip(b).map(|(a, b)| a + b).collect();
+    jacobian
+        .blocks()
+        .iter()
+        .filter_map(|block| block.terms().iter().map(of_term).reduce(add))
+        .collect::<Vec<_>>()
+        .concat()
 }
 
-/// The rows of J = ∂ψ − u m written out: each as its real parts and, with two `parts`,
-/// its imaginary parts after them.
+/// The rows of J = ∂ψ − u m written out: each as its real parts and, with two `parts`, its imaginary parts after them.
 pub(crate) fn write_rows(
     jacobian: &Jacobian,
     (u, mean): (&[Complex], &[Complex]),
@@ -76,25 +79,20 @@ pub(crate) fn write_rows(
     let (mean_re, mean_im): (Vec<f64>, Vec<f64>) = mean.iter().map(|mean| (mean.re, mean.im)).unzip();
     for (index, mut line) in into.chunks_mut(mean.len()).enumerate() {
         // The imaginary part of a number is the real part of −i times it.
-        let (row, turn) = (index / parts, [Complex::ONE, -Complex::I][index % parts]);
-        let shift = -turn * u[row];
+        let (row, is_imaginary) = (index / parts, index % parts == 1);
+        let shift = if is_imaginary { Complex::I * u[row] } else { -u[row] };
         for (entry, (re, im)) in line.iter_mut().zip(mean_re.iter().zip(&mean_im)) {
             *entry = shift.re * re - shift.im * im;
         }
         for block in jacobian.blocks() {
-            let (re, im) = block.delta().row(row);
-            let mut add = |input: Complex| {
-                let (own, scale);
-                ((own, line), scale) = (std::mem::take(&mut line).split_at_mut(re.len()), turn * input);
-                for (scale, delta) in [(scale.re, re), (-scale.im, im.unwrap_or_default())] {
-                    if scale != 0.0 {
-                        own.iter_mut().zip(delta).for_each(|(entry, delta)| *entry += scale * delta);
-                    }
+            let own;
+            (own, line) = line.split_at_mut(block.columns());
+            for term in block.terms() {
+                let (re, im) = term.delta().row(row);
+                let delta = if is_imaginary { im.unwrap_or_default() } else { re };
+                for (own, input) in own.chunks_mut(re.len()).zip(term.inputs(row)) {
+                    own.iter_mut().zip(delta).for_each(|(entry, delta)| *entry += input * delta);
                 }
-            };
-            match block.input() {
-                Some(input) => input.values(row).for_each(add),
-                None => add(Complex::ONE),
             }
         }
     }

@@ -52,28 +52,25 @@ impl Factor {
         re.iter().enumerate().map(move |(column, &re)| Complex::new(re, im.map_or(0.0, |im| im[column])))
     }
 
-    /// Adds a column of ones.
-    pub(crate) fn push_ones(&mut self) {
+    /// Adds a column of this `value` to a real matrix.
+    fn push_column(&mut self, value: f64) {
         let mut entries = Vec::with_capacity(self.entries.len() / self.width * (self.width + 1));
-        for (index, row) in self.entries.chunks(self.width).enumerate() {
+        for row in self.entries.chunks(self.width) {
             entries.extend_from_slice(row);
-            entries.push(if index % self.parts == 0 { 1.0 } else { 0.0 });
+            entries.push(value);
         }
         (self.width, self.entries) = (self.width + 1, entries);
     }
 }
 
-/// Consecutive columns of a Jacobian in which each row is a Kronecker product, input ⊗ δ.
-///
-/// That is the form of a dense layer's derivatives. Columns with no such form have no input, and δ holds them.
-/// Only a holomorphic state has complex inputs.
+/// In each row the Kronecker product of a real input with δ, or δ alone if there is no input.
 #[derive(Clone, Debug)]
-pub struct Block {
+pub struct Term {
     pub(crate) input: Option<Factor>,
     pub(crate) delta: Factor,
 }
 
-impl Block {
+impl Term {
     /// The inputs.
     pub fn input(&self) -> Option<&Factor> {
         self.input.as_ref()
@@ -84,20 +81,57 @@ impl Block {
         &self.delta
     }
 
+    /// The inputs of one row, which are a single 1 if there are none.
+    #[inline]
+    pub fn inputs(&self, row: usize) -> &[f64] {
+        self.input.as_ref().map_or(&[1.0], |input| input.row(row).0)
+    }
+}
+
+/// Consecutive columns of a Jacobian, as a sum of terms of one shape.
+///
+/// A dense layer has one term, or two if its input is complex. Other columns have one, without an input.
+#[derive(Clone, Debug)]
+pub struct Block {
+    pub(crate) terms: Vec<Term>,
+}
+
+impl Block {
+    pub(crate) fn plain(delta: Factor) -> Self {
+        Self { terms: vec![Term { input: None, delta }] }
+    }
+
+    /// Takes in the columns of the layer's bias, as those of one more input that is 1.
+    pub(crate) fn push_bias(&mut self) {
+        let inputs = self.terms.iter_mut().filter_map(|term| term.input.as_mut());
+        inputs.zip([1.0, 0.0]).for_each(|(input, value)| input.push_column(value));
+    }
+
+    /// The terms.
+    pub fn terms(&self) -> &[Term] {
+        &self.terms
+    }
+
     /// The number of columns. Input i and output o make column i · outputs + o.
     pub fn columns(&self) -> usize {
-        self.input().map_or(1, Factor::width) * self.delta.width
+        self.terms[0].input().map_or(1, Factor::width) * self.terms[0].delta.width
     }
 
     fn factors(&self) -> impl Iterator<Item = &Factor> {
-        self.input.iter().chain([&self.delta])
+        self.terms.iter().flat_map(|term| term.input.iter().chain([&term.delta]))
     }
 
-    fn row(&self, row: usize) -> impl Iterator<Item = Complex> {
-        let inputs = self.input.iter().flat_map(move |input| input.values(row));
-        inputs
-            .chain(self.input.is_none().then_some(Complex::ONE))
-            .flat_map(move |input| self.delta.values(row).map(move |delta| input * delta))
+    fn row(&self, row: usize) -> Vec<Complex> {
+        let mut entries = vec![Complex::ZERO; self.columns()];
+        for term in &self.terms {
+            for (entries, input) in entries.chunks_mut(term.delta.width).zip(term.inputs(row)) {
+                entries
+                    .iter_mut()
+                    .zip(term.delta.values(row))
+                    .for_each(|(entry, delta)| *entry += input * delta);
+            }
+        }
+        entries
     }
 }
 
@@ -141,7 +175,7 @@ impl Jacobian {
     pub fn rescale(&mut self, units: &[f64]) {
         for (row, (amplitude, &unit)) in self.amplitudes.iter_mut().zip(units).enumerate() {
             let scale = (amplitude.log.re - unit).exp();
-            for Block { delta, .. } in &mut self.blocks {
+            for Term { delta, .. } in self.blocks.iter_mut().flat_map(|block| &mut block.terms) {
                 let length = delta.parts * delta.width;
                 delta.entries[row * length..][..length].iter_mut().for_each(|entry| *entry *= scale);
             }
@@ -169,11 +203,12 @@ impl Jacobian {
             return other;
         }
         self.amplitudes.extend(other.amplitudes);
-        for (block, other) in self.blocks.iter_mut().zip(other.blocks) {
-            if let Some((input, other)) = block.input.as_mut().zip(other.input) {
+        let terms = self.blocks.iter_mut().flat_map(|block| &mut block.terms);
+        for (term, other) in terms.zip(other.blocks.into_iter().flat_map(|block| block.terms)) {
+            if let Some((input, other)) = term.input.as_mut().zip(other.input) {
                 input.entries.extend(other.entries);
             }
-            block.delta.entries.extend(other.delta.entries);
+            term.delta.entries.extend(other.delta.entries);
         }
         self
     }

@@ -47,7 +47,7 @@ pub use complex::ComplexTensor;
 pub use dense::{Dense, DenseConfig};
 pub use device::cpu;
 pub use gaussian::{Gaussian, GaussianConfig, SymmetricGaussian};
-pub use jacobian::{Block, Factor, Jacobian};
+pub use jacobian::{Block, Factor, Jacobian, Term};
 pub use layers::{Affine, Convolution, LayerNorm, Layers, SharedAffine, Sharing, silu};
 pub use marshall::{MarshallSign, Signed};
 pub use model::Model;

@@ -32,7 +32,9 @@ pub(super) fn built_in(
     cusps: Cusps,
 ) -> Result<Build, Fault> {
     let dtype = *section.dtype.get_or_insert_default();
-    let spins = (kind != SlaterJastrow).then(|| system.spins()).transpose().at("ansatz")?;
+    let spins =
+        if kind == SlaterJastrow { system.particles().map(|_| None) } else { system.spins().map(Some) };
+    let spins = spins.at("ansatz")?;
     refuse_foreign_keys(kind, section)?;
     let Some(spins) = spins else {
         let default = SlaterJastrowConfig::default();

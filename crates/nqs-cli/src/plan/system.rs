@@ -67,6 +67,17 @@ impl System {
         }
     }
 
+    /// The space of the particles, for an ansatz that needs some.
+    pub(crate) fn particles(&self) -> nqs_core::Result<&ParticleSpace> {
+        match self {
+            Self::Particles(particles) => Ok(&particles.space),
+            Self::Spins(_) => {
+                Err(Error::input("this ansatz is for particles", "use \"rbm\" or another one for spins")
+                    .about("kind"))
+            }
+        }
+    }
+
     /// The number of sites or of particles.
     pub(super) fn size(&self) -> usize {
         match self {

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use faer::{Mat, MatMut, MatRef};
 use nqs_core::Complex;
-use nqs_models::{Block, Factor, Jacobian};
+use nqs_models::{Block, Factor, Jacobian, Term};
 use rayon::prelude::*;
 
 use super::Field;
@@ -16,7 +16,8 @@ use super::tiles::{add_product, cuts, for_each_tile};
 /// With fewer inputs or outputs than this, writing the pairs out costs more than they save.
 const NARROWEST: usize = 12;
 
-const TILE: usize = 192;
+/// The columns and the rows of a tile.
+const TILE: [usize; 2] = [192, 96];
 
 pub(super) struct DenseLayer {
     block: usize,
@@ -38,9 +39,9 @@ fn pair(i: usize, k: usize) -> usize {
 impl DenseLayer {
     /// For the `block` of this `index` whose columns begin at `start`, if it is such a layer.
     pub(super) fn new(block: &Block, index: usize, start: usize, is_complex: bool) -> Option<Self> {
-        let (inputs, outputs) =
-            (block.input().filter(|input| input.parts() == 1)?.width(), block.delta().width());
-        let parts = if is_complex { block.delta().parts() } else { 1 };
+        let [term] = block.terms() else { return None };
+        let (inputs, outputs) = (term.input()?.width(), term.delta().width());
+        let parts = if is_complex { term.delta().parts() } else { 1 };
         (inputs.min(outputs) >= NARROWEST).then(|| Self {
             block: index,
             start,
@@ -57,23 +58,30 @@ impl DenseLayer {
 
     /// Adds the rows of `pieces`.
     pub(super) fn add(&mut self, pieces: &[Jacobian]) {
-        let rows: Vec<(&Block, usize)> = pieces
+        let rows: Vec<(&Term, usize)> = pieces
             .iter()
-            .flat_map(|piece| (0..piece.rows()).map(|row| (&piece.blocks()[self.block], row)))
+            .flat_map(|piece| (0..piece.rows()).map(|row| (&piece.blocks()[self.block].terms()[0], row)))
             .collect();
         let widths = [self.sums.ncols(), self.sums.nrows()];
         let [inputs, deltas] = &mut self.pairs;
         inputs.resize(rows.len() * widths[0], 0.0);
         deltas.resize(rows.len() * widths[1], 0.0);
-        let places = inputs.par_chunks_mut(widths[0]).zip(deltas.par_chunks_mut(widths[1]));
-        places.zip(&rows).with_min_len(32).for_each(|((inputs, deltas), &(block, row))| {
-            block.input().into_iter().for_each(|input| write_pairs(input, row, inputs));
-            write_pairs(block.delta(), row, deltas);
+        deltas
+            .par_chunks_mut(widths[1])
+            .zip(&rows)
+            .with_min_len(32)
+            .for_each(|(pairs, &(term, row))| write_pairs(term.delta(), row, pairs));
+        // The product is fastest if its right side lies by columns.
+        let x = Mat::from_fn(rows.len(), self.inputs, |row, i| rows[row].0.inputs(rows[row].1)[i]);
+        let indices: Vec<[usize; 2]> = (0..self.inputs).flat_map(|i| (0..=i).map(move |k| [i, k])).collect();
+        inputs.par_chunks_mut(rows.len()).zip(indices).with_min_len(32).for_each(|(pairs, indices)| {
+            let [a, b] = indices.map(|i| x.col_as_slice(i));
+            pairs.iter_mut().zip(a.iter().zip(b)).for_each(|(pair, (a, b))| *pair = a * b);
         });
-        let [inputs, deltas] =
-            [0, 1].map(|k| MatRef::from_row_major_slice(&self.pairs[k], rows.len(), widths[k]));
+        let inputs = MatRef::from_column_major_slice(inputs, rows.len(), widths[0]);
+        let deltas = MatRef::from_row_major_slice(deltas, rows.len(), widths[1]);
         let [across, down] =
-            widths.map(|width| [0].into_iter().chain(cuts(0..width, TILE)).collect::<Vec<_>>());
+            [0, 1].map(|k| [0].into_iter().chain(cuts(0..widths[k], TILE[k])).collect::<Vec<_>>());
         let add = |i: usize, j: usize, tile: MatMut<f64>| {
             let (left, right) =
                 (deltas.subcols(down[i], tile.nrows()), inputs.subcols(across[j], tile.ncols()));

@@ -8,11 +8,15 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::{evd, householder};
 use faer::{Col, Conj, Mat, MatMut, Par};
 use nqs_core::Complex;
+use rayon::prelude::*;
 
 use super::Field;
 
 /// The number of reflections that are applied together.
 const BLOCK: usize = 16;
+
+/// The reduction to tridiagonal form works in this many parts, whatever the number of threads.
+const SPLIT: usize = 2;
 
 pub(super) struct Eigen<T> {
     /// In ascending order.
@@ -27,13 +31,13 @@ impl<T: Field> Eigen<T> {
     /// Takes the lower triangle of S.
     pub(super) fn new(mut lower: Mat<T>) -> Option<Self> {
         let size = lower.nrows();
-        let vectors = evd::ComputeEigenvectors::Yes;
+        let (vectors, split) = (evd::ComputeEigenvectors::Yes, Par::rayon(SPLIT));
         let mut memory = MemBuffer::new(
             evd::self_adjoint_evd_scratch::<f64>(size, vectors, Par::Seq, Default::default())
-                .or(evd::tridiag::tridiag_in_place_scratch::<T>(size, Par::Seq, Default::default())),
+                .or(evd::tridiag::tridiag_in_place_scratch::<T>(size, split, Default::default())),
         );
         let (stack, mut factors) = (MemStack::new(&mut memory), Mat::zeros(BLOCK, size - 1));
-        evd::tridiag::tridiag_in_place(lower.as_mut(), factors.as_mut(), Par::Seq, stack, Default::default());
+        evd::tridiag::tridiag_in_place(lower.as_mut(), factors.as_mut(), split, stack, Default::default());
 
         let below =
             |index: usize| if index + 1 < size { lower[(index + 1, index)].into() } else { Complex::ZERO };
@@ -91,7 +95,7 @@ impl<T: Field> Eigen<T> {
         let entry =
             |row: usize, column: usize| T::part(self.phases[row] * self.rotation[(row, modes[column])], 0);
         let mut vectors = Mat::from_fn(self.values.len(), modes.len(), entry);
-        self.reflect(vectors.as_mut(), false);
+        vectors.as_mut().par_col_chunks_mut(3 * BLOCK).for_each(|columns| self.reflect(columns, false));
         vectors
     }
 

@@ -11,8 +11,9 @@ use super::eigen::Eigen;
 use super::tiles::add_product;
 use super::{Field, Problem, Schmitt};
 
-/// A mode whose ratio is this many times the cut-off is damped by less than 10⁻¹², and so is left as it is.
-const SAFE: f64 = 100.0;
+/// A mode whose ratio is this many times the cut-off would be damped by less than 10⁻⁴. That is far below the
+/// statistical error of the ratio, and such a mode is left as it is.
+const SAFE: f64 = 5.0;
 
 /// The terms of one force, one for each row: their sum, and the sum of their squares times the rows' shares.
 #[derive(Clone, Copy, Default)]
@@ -57,7 +58,7 @@ impl<T: Field> Problem<'_, T> {
         };
         for (mode, Moments(force, squares)) in modes.into_iter().zip(moments) {
             let variance = squares - force.norm_sqr() / samples as f64;
-            if variance > 0.0 {
+            if force.norm_sqr() < (SAFE * schmitt.snr).powi(2) * variance {
                 ratios[mode] = force.norm() / variance.sqrt();
             }
         }

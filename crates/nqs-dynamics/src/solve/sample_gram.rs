@@ -59,7 +59,7 @@ impl<T: Field> Problem<'_, T> {
     }
 }
 
-/// The products of the rows of `a` with those of `b`. A block with rows x ⊗ δ adds (XXᴴ)∘(ΔΔᴴ).
+/// The products of the rows of `a` with those of `b`. Two terms with rows x ⊗ δ add (XXᵀ)∘(ΔΔᴴ).
 fn write_tile<T: Field>(a: &Jacobian, b: &Jacobian, is_diagonal: bool, tile: MatMut<T>) {
     let products = |a: &Factor, b: &Factor| {
         let (a, b) = (matrix(a), matrix(b).transpose());
@@ -68,65 +68,48 @@ fn write_tile<T: Field>(a: &Jacobian, b: &Jacobian, is_diagonal: bool, tile: Mat
         products
     };
     // The products of real and imaginary parts, each row with each.
-    let parts = a.blocks()[0].delta().parts();
+    let parts = a.blocks()[0].terms()[0].delta().parts();
     let mut sum = Mat::<f64>::zeros(parts * a.rows(), parts * b.rows());
-    for (block, other) in a.blocks().iter().zip(b.blocks()) {
-        let Some((input, other_input)) = block.input().zip(other.input()) else {
+    let blocks = a.blocks().iter().zip(b.blocks());
+    for (term, other) in
+        blocks.flat_map(|(a, b)| a.terms().iter().flat_map(|a| b.terms().iter().map(move |b| (a, b))))
+    {
+        let Some((input, other_input)) = term.input().zip(other.input()) else {
             add_product(
                 sum.as_mut(),
                 is_diagonal,
                 1.0,
-                matrix(block.delta()),
+                matrix(term.delta()),
                 matrix(other.delta()).transpose(),
             );
             continue;
         };
-        let (inputs, deltas) = (products(input, other_input), products(block.delta(), other.delta()));
-        if input.parts() == 2 {
-            for column in 0..b.rows() {
-                let values =
-                    hermitian(&inputs, column, is_diagonal).zip(hermitian(&deltas, column, is_diagonal));
-                for (sum, (x, delta)) in sum.col_as_slice_mut(2 * column).chunks_exact_mut(2).zip(values) {
-                    let product = x * delta;
-                    (sum[0], sum[1]) = (sum[0] + product.re, sum[1] + product.im);
-                }
-            }
-            continue;
-        }
+        let (inputs, deltas) = (products(input, other_input), products(term.delta(), other.delta()));
         for column in 0..sum.ncols() {
-            let (sum, inputs) = (sum.col_as_slice_mut(column), inputs.col_as_slice(column / parts));
-            let deltas = deltas.col_as_slice(column);
-            if parts == 1 {
-                sum.iter_mut().zip(inputs.iter().zip(deltas)).for_each(|(sum, (x, delta))| *sum += x * delta);
-            } else {
-                for (sum, (x, delta)) in
-                    sum.as_chunks_mut::<2>().0.iter_mut().zip(inputs.iter().zip(deltas.as_chunks::<2>().0))
-                {
-                    *sum = [sum[0] + x * delta[0], sum[1] + x * delta[1]];
-                }
-            }
+            let (sum, deltas) = (sum.col_as_slice_mut(column), deltas.col_as_slice(column));
+            let add = if parts == 1 { add_scaled::<1> } else { add_scaled::<2> };
+            add(sum, inputs.col_as_slice(column / parts), deltas);
         }
     }
-    let is_complex = tile.nrows() < sum.nrows();
     for (index, column) in tile.col_iter_mut().enumerate() {
-        if is_complex {
-            column
-                .iter_mut()
-                .zip(hermitian(&sum, index, is_diagonal))
-                .for_each(|(entry, sum)| *entry = T::part(sum, 0));
-        } else {
+        if !T::IS_COMPLEX {
             column.iter_mut().zip(sum.col_as_slice(index)).for_each(|(entry, &sum)| *entry = sum.into());
+            continue;
+        }
+        // a b* = (Re a Re b + Im a Im b) + i (Im a Re b − Re a Im b), which is real on the diagonal.
+        let [by_re, by_im] = [0, 1].map(|part| sum.col_as_slice(2 * index + part).as_chunks::<2>().0);
+        for (row, (entry, (re, im))) in column.iter_mut().zip(by_re.iter().zip(by_im)).enumerate() {
+            let imaginary = if is_diagonal && row == index { 0.0 } else { re[1] - im[0] };
+            *entry = T::part(Complex::new(re[0] + im[1], imaginary), 0);
         }
     }
 }
 
-/// A column of a b* = (Re a Re b + Im a Im b) + i (Im a Re b − Re a Im b), from the `products` of the parts.
-fn hermitian(products: &Mat<f64>, column: usize, is_diagonal: bool) -> impl Iterator<Item = Complex> {
-    let [by_re, by_im] = [0, 1].map(|part| products.col_as_slice(2 * column + part).as_chunks::<2>().0);
-    // On the diagonal Re a Im a lies above it, and is missing.
-    let own = if is_diagonal { column } else { usize::MAX };
-    let entry = move |(row, (re, im)): (usize, (&[f64; 2], &[f64; 2]))| {
-        Complex::new(re[0] + im[1], if row == own { 0.0 } else { re[1] - im[0] })
-    };
-    by_re.iter().zip(by_im).enumerate().map(entry)
+/// Adds each run of `PARTS` values, times its scale.
+fn add_scaled<const PARTS: usize>(sums: &mut [f64], scales: &[f64], values: &[f64]) {
+    for (sums, (scale, values)) in
+        sums.as_chunks_mut::<PARTS>().0.iter_mut().zip(scales.iter().zip(values.as_chunks::<PARTS>().0))
+    {
+        *sums = std::array::from_fn(|part| sums[part] + scale * values[part]);
+    }
 }

@@ -9,7 +9,7 @@ use super::{Slopes, backward, columns};
 use crate::device::download;
 use crate::erased::Erased;
 use crate::layout::{Layout, Slot};
-use crate::{Block, ComplexTensor, Factor, Jacobian, Nature};
+use crate::{Block, ComplexTensor, Factor, Jacobian, Nature, Term};
 
 /// Whether taps see every use of every parameter, each with rows in proportion to the samples.
 pub(crate) fn applies(ansatz: &dyn Erased, layout: &Layout, x: Tensor<2>) -> bool {
@@ -52,20 +52,23 @@ pub(crate) fn jacobian(
         let previous = awaits_bias.take();
         match (alone, blocks.last_mut()) {
             // A layer's weight and bias share their δ.
-            (Some(Use { form: Form::Bias, .. }), Some(Block { input: Some(input), .. }))
-                if tap == previous =>
-            {
-                input.push_ones();
-            }
-            (Some(Use { form: Form::Matrix, input: Some(x), probe, .. }), _)
-                if nature == Nature::Holomorphic || x.im.is_none() =>
-            {
+            (Some(Use { form: Form::Bias, .. }), Some(layer)) if tap == previous => layer.push_bias(),
+            (Some(Use { form: Form::Matrix, input: Some(x), probe, .. }), _) => {
+                let term = |input: Vec<f64>, is_imaginary: bool| Term {
+                    input: Some(Factor::new(rows, input, None)),
+                    delta: assemble(&|deltas| {
+                        // The imaginary part of x meets (b, −a) where its real part meets (a, b): see `slopes`.
+                        let (by_re, by_im) = match deltas[*probe].clone() {
+                            (a, Some(b)) if is_imaginary => (b, Some(a.into_iter().map(|a| -a).collect())),
+                            slopes => slopes,
+                        };
+                        (by_re, by_im.filter(|_| is_complex))
+                    }),
+                };
                 let (re, im) = parts(x);
-                let delta = assemble(&|deltas| {
-                    let (by_re, by_im) = &deltas[*probe];
-                    (by_re.clone(), by_im.as_ref().filter(|_| is_complex).cloned())
+                blocks.push(Block {
+                    terms: [term(re, false)].into_iter().chain(im.map(|im| term(im, true))).collect(),
                 });
-                blocks.push(Block { input: Some(Factor::new(rows, re, im)), delta });
                 awaits_bias = tap;
             }
             _ => {
@@ -83,7 +86,7 @@ pub(crate) fn jacobian(
                         (zeros.clone(), is_complex.then_some(zeros))
                     })
                 });
-                blocks.push(Block { input: None, delta });
+                blocks.push(Block::plain(delta));
             }
         }
     }

@@ -37,5 +37,5 @@ pub(crate) fn jacobian(
     };
     let of_imaginary_part = (nature == Nature::NonHolomorphic).then_some((of_imaginary_part, None));
     let delta = columns(nature, rows, of_real_part, of_imaginary_part);
-    Ok(Jacobian { amplitudes, blocks: vec![Block { input: None, delta }] })
+    Ok(Jacobian { amplitudes, blocks: vec![Block::plain(delta)] })
 }

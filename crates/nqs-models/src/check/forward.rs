@@ -2,7 +2,7 @@
 
 use nqs_core::{Amplitude, Configurations, Error, Result};
 
-use super::TOLERANCE;
+use super::{CANCELLED, TOLERANCE};
 use crate::Model;
 
 /// Checks the shape of the output, that it repeats, and that the rest of the batch does not matter.
@@ -37,8 +37,8 @@ fn are_same(a: &[Amplitude], b: &[Amplitude]) -> bool {
     let is_same = |(&a, &b): (&Amplitude, &Amplitude)| {
         let unit = Amplitude::common_unit(&[a, b]);
         let [a, b] = [a, b].map(|amplitude| amplitude.in_units_of(unit));
-        // Terms that cancel leave their rounding behind.
-        (a - b).norm() <= TOLERANCE * b.norm() + 1e-13
+
+        (a - b).norm() <= TOLERANCE * b.norm() + CANCELLED
     };
     a.iter().zip(b).all(is_same)
 }

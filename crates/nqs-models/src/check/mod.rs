@@ -24,6 +24,9 @@ const PERTURBATION: f64 = 0.02;
 /// The relative difference up to which two ways to compute a number agree.
 const TOLERANCE: f64 = 1e-7;
 
+/// What rounding may leave of terms that cancel, in the unit of the largest.
+const CANCELLED: f64 = 1e-13;
+
 /// What [`Model::check`] found out about a model that passed. `Display` puts it in words.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

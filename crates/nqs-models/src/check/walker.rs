@@ -3,7 +3,7 @@
 use nqs_core::{Amplitude, Configurations, Error, Result, Space, Stream, WaveFunction};
 use rand::RngExt;
 
-use super::agree;
+use super::{CANCELLED, TOLERANCE, agree};
 
 /// Walks through near and far configurations, and compares each step with the forward pass.
 pub(super) fn verify(state: &dyn WaveFunction, samples: &Configurations, stream: &mut Stream) -> Result<()> {
@@ -21,9 +21,12 @@ pub(super) fn verify(state: &dyn WaveFunction, samples: &Configurations, stream:
     for (y, pair) in path.iter().skip(1).zip(plain.windows(2)) {
         let unit = Amplitude::common_unit(pair);
         let [here, there] = [pair[0], pair[1]].map(|amplitude| amplitude.in_units_of(unit));
-        let amplitude_agrees = agree(&[here, walker.amplitude(y).in_units_of(unit)], &[here, there]);
+        let fast = walker.amplitude(y).in_units_of(unit);
+        let amplitude_agrees = agree(&[here, fast], &[here, there]) || (fast - there).norm() < CANCELLED;
         let (fast, exact) = (walker.propose(y), there.norm_sqr() / here.norm_sqr());
-        let ratio_agrees = !(1e-12..1e12).contains(&exact) || agree(&[fast.into()], &[exact.into()]);
+        let is_at_node =
+            !(1e-12..1e12).contains(&exact) || here.norm().min(there.norm()) < CANCELLED / TOLERANCE;
+        let ratio_agrees = is_at_node || agree(&[fast.into()], &[exact.into()]);
         if !(amplitude_agrees && ratio_agrees) {
             return Err(Error::input(
                 "its fast path disagrees with its forward pass",

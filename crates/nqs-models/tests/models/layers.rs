@@ -44,14 +44,14 @@ fn our_layers_have_the_batched_jacobian_in_any_mix_of_real_and_complex() {
         ([Complex, Real], false, Nature::NonHolomorphic),
     ] {
         let mut layers = Layers::new(dtypes[0], Streams::new(1), &cpu().unwrap());
-        layers.scale = 0.5;
+        layers.scale = 0.4;
         let first = layers.convolution(&stencil, 2, 3);
         layers.dtype = dtypes[1];
         let stack = Stack {
             convolutions: [first, layers.convolution(&stencil, 3, 9)],
             norm: has_norm.then(|| layers.norm(9)),
             mixer: layers.affine(9, 2),
-            gain: layers.weights([2], 1.0),
+            gain: layers.weights([2], 0.3),
         };
         let mut state = Model::new(SpinSpace::new(12).unwrap(), stack).unwrap();
         let report = state.check().unwrap();

@@ -1,0 +1,50 @@
+"""Running our side: an ordinary run file through the command."""
+
+import json
+import os
+import subprocess
+import tempfile
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+WORKLOADS = Path(__file__).with_name("workloads")
+PHASES = ("sampling", "local_energy", "jacobian", "solve")
+
+
+@dataclass
+class Cost:
+    """What a run took. The times are for one evaluation, and `seconds` includes the start-up and the output rows."""
+
+    seconds: float
+    phases: dict[str, float]
+    megabytes: float
+
+
+def peak_megabytes(process: "subprocess.Popen[str]") -> float:
+    """Wait for `process`, and return the most memory that it held."""
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode != 0:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return usage.ru_maxrss / (1e6 if os.uname().sysname == "Darwin" else 1e3)
+
+
+@dataclass
+class Command:
+    """The programs that cargo built into the folder `release`."""
+
+    release: Path
+
+    def run(self, workload: str, folder: Path, settings: Iterable[str] = (), threads: int | None = None) -> Cost:
+        program = self.release / ("examples/custom_ansatz" if workload.startswith("stock") else "nqs")
+        arguments = [str(program), "run", str(WORKLOADS / f"{workload}.toml"), "--out", str(folder), "--quiet"]
+        arguments += [f"--set={setting}" for setting in settings] + ([f"--threads={threads}"] if threads else [])
+        megabytes = peak_megabytes(subprocess.Popen(arguments, stdout=subprocess.DEVNULL, text=True))
+        summary = json.loads((folder / "summary.json").read_text())
+        each = {phase: seconds / max(summary["evaluations"], 1) for phase, seconds in summary["seconds"].items()}
+        return Cost(each["total"], {phase: each[phase] for phase in PHASES}, megabytes)
+
+    def cost(self, workload: str, *settings: str, threads: int | None = None) -> Cost:
+        with tempfile.TemporaryDirectory() as folder:
+            return self.run(workload, Path(folder), settings, threads)

@@ -1,0 +1,101 @@
+"""Time nqs, NetKet and Quantax in turns on the same work. It fails if a target is missed."""
+
+import argparse
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+
+import scaling
+from command import PHASES, Command, peak_megabytes
+from ratios import Targets
+from serving import environment
+
+HERE = Path(__file__).parent
+PACKAGES = {"netket": ["netket==3.23.*", "safetensors"], "quantax": ["quantax==0.4.*"]}
+
+# For each workload, how many times as fast as each peer nqs should be.
+TARGETS = {
+    "rbm-8": {"netket": 20, "quantax": 12},
+    "symm-32": {"netket": 15},
+    "rbm-32": {"netket": 4, "quantax": 2},
+    "rbm-32-shift": {"netket": 10},
+    "sr-100": {"netket": 25, "quantax": 20},
+    "cnn-36": {"netket": 2},
+    "stock-32": {"netket": 1},
+}
+
+# On the RBMs, our peak memory should be at most this share of NetKet's.
+MEMORY_SHARE = 0.25
+
+
+def installed(peer: str, folder: Path) -> Path:
+    """The Python of the peer's own virtual environment in `folder`, which is made if need be."""
+    python, done = folder / peer / "bin" / "python", folder / peer / "installed"
+    if not done.exists():
+        subprocess.run([sys.executable, "-m", "venv", folder / peer], check=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", *PACKAGES[peer]], check=True)
+        done.touch()
+    return python
+
+
+class Peer:
+    """A process that has compiled a workload, and is idle until it is asked."""
+
+    def __init__(self, python: Path, name: str, workload: str) -> None:
+        arguments, pipe = [str(python), str(HERE / f"{name}_side.py"), workload], subprocess.PIPE
+        self.process = subprocess.Popen(arguments, stdin=pipe, stdout=pipe, text=True, env=environment())
+        assert self.process.stdin and self.process.stdout
+        self.requests, self.answers = self.process.stdin, self.process.stdout
+        if "ready\n" not in iter(self.answers.readline, ""):
+            sys.exit(f"{name} could not run {workload}")
+
+    def seconds(self) -> float:
+        print(file=self.requests, flush=True)
+        return float(self.answers.readline())
+
+    def finish(self) -> float:
+        self.requests.close()
+        return peak_megabytes(self.process)
+
+
+def compare(command: Command, pythons: dict[str, Path], targets: Targets, rounds: int, workload: str) -> None:
+    peers = {name: Peer(pythons[name], name, workload) for name in TARGETS[workload]}
+    turns = [({name: peer.seconds() for name, peer in peers.items()}, command.cost(workload)) for _ in range(rounds)]
+    ours, megabytes = statistics.median(cost.seconds for _, cost in turns), max(cost.megabytes for _, cost in turns)
+    phases = [f"{phase} {1e3 * statistics.median(cost.phases[phase] for _, cost in turns):.1f}" for phase in PHASES]
+    print(f"{workload}\n  nqs      {1e3 * ours:7.1f} ms {megabytes:6.0f} MB   {', '.join(phases)}")
+    for name, peer in peers.items():
+        ratios = [times[name] / cost.seconds for times, cost in turns]
+        verdict = "speed " + targets.judge(f"{workload} against {name}", ratios, least=TARGETS[workload][name])
+        theirs, peak = statistics.median(times[name] for times, _ in turns), peer.finish()
+        if name == "netket" and not workload.startswith(("cnn", "stock")):
+            verdict += "; memory " + targets.judge(f"{workload}, memory", [megabytes / peak], most=MEMORY_SHARE)
+        print(f"  {name:8} {1e3 * theirs:7.1f} ms {peak:6.0f} MB   {verdict}", flush=True)
+
+
+def main() -> None:
+    parts = ["agreement", *TARGETS, "scaling"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("target", type=Path, help="cargo's target folder, which also gets the peers")
+    parser.add_argument("parts", nargs="*", default=parts, help=f"any of {', '.join(parts)}; by default all")
+    parser.add_argument("--rounds", type=int, default=5)
+    options = parser.parse_intermixed_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()}; choose among {', '.join(parts)}")
+    command, targets = Command(options.target / "release"), Targets()
+    pythons = {peer: installed(peer, options.target / "peers") for peer in PACKAGES if options.parts != ["scaling"]}
+    for part in options.parts:
+        if part == "agreement":
+            print("Relative differences from NetKet", flush=True)
+            subprocess.run([pythons["netket"], HERE / "agreement.py", command.release], check=True, env=environment())
+        elif part == "scaling":
+            scaling.measure(command, targets, options.rounds)
+        else:
+            compare(command, pythons, targets, options.rounds, part)
+    if targets.missed:
+        sys.exit("Missed: " + "; ".join(targets.missed))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""The workloads in NetKet, with persistent chains and the fastest settings that were found.
+
+usage: python netket_side.py WORKLOAD
+"""
+
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import flax.linen as nn
+import jax
+import netket
+import netket.experimental
+from flax_models import Cnn, Perceptron
+from serving import serve
+
+
+@dataclass
+class Problem:
+    graph: netket.graph.Graph
+    hamiltonian: netket.operator.AbstractOperator
+    model: nn.Module
+
+
+def problem(workload: str, length: int, is_small: bool = False) -> Problem:
+    """The workload's Hamiltonian and model on a ring or a square of this `length`. Small networks have fewer weights."""
+    start = jax.nn.initializers.normal(0.05)
+    machine = {"param_dtype": complex, "kernel_init": start, "hidden_bias_init": start, "visible_bias_init": start}
+    if workload in ("sr-100", "cnn-36"):
+        shells = 2 if workload == "cnn-36" else 1
+        square = netket.graph.Square(length, max_neighbor_order=shells)
+        sector = netket.hilbert.Spin(1 / 2, square.n_nodes, total_sz=0)
+        exchange = netket.operator.Heisenberg(sector, square, J=[1.0, 0.5][:shells], sign_rule=[True, False][:shells])
+        model = Cnn(length, blocks=1 if is_small else 2) if shells == 2 else netket.models.RBM(alpha=1, **machine)
+        return Problem(netket.graph.Square(length), exchange.to_jax_operator(), model)
+    ring = netket.graph.Chain(length)
+    ising = netket.operator.IsingJax(netket.hilbert.Spin(1 / 2, length), ring, h=-1.0, J=1.0)
+    if workload == "stock-32":
+        return Problem(ring, ising, Perceptron(16 if is_small else 64))
+    if workload == "symm-32":
+        return Problem(ring, ising, netket.models.RBMSymm(ring.translation_group(), alpha=1, **machine))
+    return Problem(ring, ising, netket.models.RBM(alpha=4 if workload == "rbm-8" else 1, **machine))
+
+
+def evaluation(workload: str) -> Callable[[], object]:
+    task = problem(workload, {"rbm-8": 8, "sr-100": 10, "cnn-36": 6}.get(workload, 32))
+    space, is_search = task.hamiltonian.hilbert, workload in ("sr-100", "cnn-36", "stock-32")
+    samples = 1024 if is_search else 4096
+    if space.constrained:
+        chains = netket.sampler.MetropolisExchange(space, graph=task.graph, n_chains=samples)
+    else:
+        chains = netket.sampler.MetropolisLocal(space, n_chains=samples)
+    chunk = int(os.environ.get("CHUNK", 0)) or None
+    state = netket.vqs.MCState(chains, task.model, n_samples=samples, n_discard_per_chain=0, seed=1, chunk_size=chunk)
+    if is_search:
+        search = netket.driver.VMC_SR(
+            task.hamiltonian,
+            netket.optimizer.Sgd(1e-3),
+            variational_state=state,
+            diag_shift=1e-3,
+            use_ntk=True,
+            on_the_fly=bool(int(os.environ.get("FLY", 0))),
+        )
+        return lambda: jax.block_until_ready((search.run(1, show_progress=False), state.parameters))
+    euler = netket.experimental.dynamics.Euler(1e-6)
+    if workload == "rbm-32-shift":
+        tensor = netket.optimizer.qgt.QGTJacobianDense(holomorphic=True, diag_shift=1e-4)
+        solver = netket.optimizer.solver.cholesky
+        tdvp = netket.experimental.driver.TDVP(task.hamiltonian, state, euler, qgt=tensor, linear_solver=solver)
+    else:
+        cutoffs = {"snr_atol": 2, "rcond": 1e-14, "rcond_smooth": 1e-10}
+        tdvp = netket.experimental.driver.TDVPSchmitt(task.hamiltonian, state, euler, holomorphic=True, **cutoffs)
+    return lambda: jax.block_until_ready(tdvp.ode(0.0, state.parameters))
+
+
+if __name__ == "__main__":
+    serve(evaluation(sys.argv[1]))

@@ -1,0 +1,51 @@
+"""Our side against itself: the cost of the blur, threads, long runs and large ones."""
+
+from collections.abc import Callable
+
+from command import Command, Cost
+from ratios import Targets
+
+
+def in_turns(rounds: int, first: Callable[[], Cost], second: Callable[[], Cost]) -> list[tuple[Cost, Cost]]:
+    return [(first(), second()) for _ in range(rounds)]
+
+
+def blur(command: Command, targets: Targets, rounds: int, workload: str) -> None:
+    pairs = in_turns(rounds, lambda: command.cost(workload), lambda: command.cost(workload, "blur.q=0"))
+    name = f"{workload}, time with the blur over that without"
+    print(f"{name}:", targets.judge(name, [a.seconds / b.seconds for a, b in pairs], most=1.05), flush=True)
+
+
+def threads(command: Command, targets: Targets, rounds: int, workload: str) -> None:
+    pairs = in_turns(rounds, lambda: command.cost(workload, threads=1), lambda: command.cost(workload, threads=2))
+    name = f"{workload}, speed of two threads over one"
+    print(f"{name}:", targets.judge(name, [a.seconds / b.seconds for a, b in pairs], least=1.7), flush=True)
+
+
+def growth(command: Command, targets: Targets, name: str, workload: str, larger: list[str], arithmetic: float) -> None:
+    pairs = in_turns(3, lambda: command.cost(workload, *larger), lambda: command.cost(workload))
+    time = targets.judge(f"{name}, time", [a.seconds / b.seconds for a, b in pairs], most=arithmetic)
+    memory = targets.judge(f"{name}, memory", [a.megabytes / b.megabytes for a, b in pairs], most=arithmetic)
+    print(f"{name}: time {time}; memory {memory}", flush=True)
+
+
+def measure(command: Command, targets: Targets, rounds: int) -> None:
+    for workload in ("rbm-8", "symm-32", "rbm-32-shift", "sr-100"):
+        blur(command, targets, rounds, workload)
+    for workload in ("symm-32", "sr-100"):
+        threads(command, targets, rounds, workload)
+
+    small = ["stage.0.regularizer={ shift = 1e-4 }", "ansatz.alpha=1"]
+    short, long = (command.cost("rbm-8", *small, f"stage.0.time={steps}e-6") for steps in (500, 10_000))
+    name = "rbm-8 at alpha = 1, memory of 10,000 steps over that of 500"
+    print(f"{name}:", targets.judge(name, [long.megabytes / short.megabytes], most=1.1), flush=True)
+
+    samples = [f"sampling.{key}=40960" for key in ("samples", "chains", "measure_samples")]
+    growth(command, targets, "symm-32 at ten times the samples", "symm-32", samples, 10)
+    # Ten times the proposals and neighbours, each with ten times the hidden units.
+    sites = ["lattice.size=320", "sampling.steps_between=320", "ansatz.noise=0.016", "stage.0.time=5e-6"]
+    growth(command, targets, "symm-320 over symm-32", "symm-32", sites, 100)
+
+    huge = ["lattice.size=32", "sampling.steps_between=1024", "ansatz.dtype=real", "stage.0.steps=2"]
+    cost = command.cost("sr-100", *huge)
+    print(f"an RBM on 1024 spins, with 10⁶ parameters: {cost.seconds:.1f} s a step, {cost.megabytes:.0f} MB")
