@@ -1,6 +1,7 @@
 //! The cost of a Jacobian of 1024 samples, in forward passes of the same four-layer network.
 //!
 //! `cargo bench --bench jacobian` prints the ratios, and fails if one for this project's layers is above 5.
+//! A state that is not holomorphic has two real outputs to differentiate, and is allowed that much for each.
 
 use std::hint::black_box;
 use std::process::ExitCode;
@@ -10,6 +11,7 @@ use nqs::burn;
 use nqs::burn::nn::{Linear, LinearConfig};
 use nqs::core::Configurations;
 use nqs::dynamics::on_threads;
+use nqs::models::Nature;
 use nqs::prelude::*;
 
 const SAMPLES: usize = 1024;
@@ -109,7 +111,8 @@ fn compare() -> nqs::Result<ExitCode> {
         let (forward, jacobian): (Vec<f64>, Vec<f64>) = (0..ROUNDS).map(round).collect::<nqs::Result<_>>()?;
         let ratio = median(jacobian.iter().zip(&forward).map(|(a, b)| a / b).collect());
         println!("{name:34}{:12.2}{:12.2}{ratio:8.1}", 1e3 * median(forward), 1e3 * median(jacobian));
-        if model.has_batched_jacobian() && ratio > MOST_FORWARD_PASSES {
+        let outputs = if model.nature() == Nature::NonHolomorphic { 2.0 } else { 1.0 };
+        if model.has_batched_jacobian() && ratio > outputs * MOST_FORWARD_PASSES {
             status = ExitCode::FAILURE;
         }
     }

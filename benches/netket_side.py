@@ -3,7 +3,6 @@
 usage: python netket_side.py WORKLOAD
 """
 
-import os
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -51,7 +50,8 @@ def evaluation(workload: str) -> Callable[[], object]:
         chains = netket.sampler.MetropolisExchange(space, graph=task.graph, n_chains=samples)
     else:
         chains = netket.sampler.MetropolisLocal(space, n_chains=samples)
-    chunk = int(os.environ.get("CHUNK", 0)) or None
+    # The convolutions are fastest on a few hundred samples at once.
+    chunk = 256 if workload == "cnn-36" else None
     state = netket.vqs.MCState(chains, task.model, n_samples=samples, n_discard_per_chain=0, seed=1, chunk_size=chunk)
     if is_search:
         search = netket.driver.VMC_SR(
@@ -60,7 +60,7 @@ def evaluation(workload: str) -> Callable[[], object]:
             variational_state=state,
             diag_shift=1e-3,
             use_ntk=True,
-            on_the_fly=bool(int(os.environ.get("FLY", 0))),
+            on_the_fly=False,
         )
         return lambda: jax.block_until_ready((search.run(1, show_progress=False), state.parameters))
     euler = netket.experimental.dynamics.Euler(1e-6)
