@@ -38,6 +38,10 @@ reproduce-table1 *options:
 test:
     cargo test --release --workspace
 
+# Test the optional backends and MPI
+test-backends:
+    cargo test --profile backends --features ndarray,wgpu,mpi --test backends
+
 # Check the format and the lints
 lint:
     cargo fmt --all --check

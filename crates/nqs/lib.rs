@@ -48,9 +48,10 @@ pub mod prelude {
     pub use nqs_models::burn::module::Module;
     pub use nqs_models::burn::tensor::Tensor;
     pub use nqs_models::{
-        Affine, Amplitudes, Ansatz, AutoregressiveConfig, CnnConfig, ComplexTensor, Convolution, DenseConfig,
-        DressedRbmConfig, Dtype, GaussianConfig, JastrowConfig, LayerNorm, Layers, MarshallSign, Model,
-        Product, Projected, RbmConfig, SlaterJastrowConfig, Start, Sum, Variational, Weights, cpu, silu,
+        Affine, Amplitudes, Ansatz, AutoregressiveConfig, Backend, CnnConfig, ComplexTensor, Convolution,
+        DenseConfig, DressedRbmConfig, Dtype, GaussianConfig, JastrowConfig, LayerNorm, Layers, MarshallSign,
+        Model, Product, Projected, RbmConfig, SlaterJastrowConfig, Start, Sum, Variational, Weights, cpu,
+        silu,
     };
     pub use nqs_sampling::{
         DisplacementKernel, FlipMaskKernel, Guide, HamiltonianKernel, Metropolis, Moves, WeightedKernel,

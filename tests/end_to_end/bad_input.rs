@@ -117,6 +117,7 @@ fn what_cannot_be_done_at_all_exits_with_two() {
     for (arguments, cause) in [
         ("run missing.toml", "cannot read"),
         ("run in.toml --backend tpu", "flex"),
+        ("run in.toml --backend wgpu", "--features wgpu"),
         ("run in.toml --set space.total_sz=0", "does not conserve total Sz"),
         ("run in.toml --set lattice.size=40 --set sampling.kind=full-sum", "a full sum takes up to"),
         ("exact in.toml --set lattice.size=40", "an exact solution takes up to"),
@@ -124,4 +125,10 @@ fn what_cannot_be_done_at_all_exits_with_two() {
         let outcome = bench.attempt(arguments);
         assert!(outcome.status == 2 && outcome.stderr.contains(cause), "{}", outcome.stderr);
     }
+}
+
+#[test]
+fn ranks_without_the_mpi_feature_are_refused() {
+    let outcome = Workbench::new(SMALL).launch(&["env", "OMPI_COMM_WORLD_SIZE=2"], "run in.toml");
+    assert!(outcome.status == 2 && outcome.stderr.contains("--features mpi"), "{}", outcome.stderr);
 }

@@ -69,7 +69,14 @@ impl Workbench {
 
     /// Runs `nqs` with these space-separated `arguments`.
     pub fn attempt(&self, arguments: &str) -> Outcome {
-        let output = Command::new(&self.1)
+        self.launch(&[], arguments)
+    }
+
+    /// As [`attempt`](Self::attempt), with the words of a `launcher` in front of the program.
+    pub fn launch(&self, launcher: &[&str], arguments: &str) -> Outcome {
+        let words: Vec<&Path> = launcher.iter().map(Path::new).chain([self.1.as_path()]).collect();
+        let output = Command::new(words[0])
+            .args(&words[1..])
             .args(arguments.split_whitespace())
             .current_dir(self.0.path())
             .output()

@@ -7,9 +7,12 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
+use nqs_core::Team;
+use nqs_models::Backend;
 
-use crate::command::BACKEND;
+use crate::cluster::with_team;
 use crate::{Failure, Job, Registry, plot};
 
 /// Neural quantum states with blurred sampling.
@@ -28,9 +31,8 @@ enum Command {
         input: Input,
         #[command(flatten)]
         output: Output,
-        /// The backend that evaluates the ansatz
-        #[arg(long, value_name = "NAME", default_value = BACKEND, value_parser = [BACKEND])]
-        backend: String,
+        #[command(flatten)]
+        device: Device,
     },
     /// Solve the same stages exactly, and write the same columns
     Exact {
@@ -43,6 +45,8 @@ enum Command {
     Check {
         #[command(flatten)]
         input: Input,
+        #[command(flatten)]
+        device: Device,
     },
     /// Draw output folders over one another
     Plot {
@@ -65,6 +69,18 @@ struct Input {
 }
 
 #[derive(Args)]
+struct Device {
+    /// The backend that evaluates the ansatz. Each but flex needs the cargo feature of its name
+    #[arg(long, value_name = "NAME", default_value = Backend::default().name(), value_parser = backends())]
+    backend: Backend,
+}
+
+fn backends() -> impl TypedValueParser<Value = Backend> {
+    PossibleValuesParser::new(Backend::ALL.map(Backend::name))
+        .map(|name| Backend::ALL.into_iter().find(|backend| backend.name() == name).unwrap_or_default())
+}
+
+#[derive(Args)]
 struct Output {
     /// The output folder [default: out/NAME, or out/NAME-exact, for NAME.toml]
     #[arg(long, value_name = "DIR")]
@@ -72,7 +88,7 @@ struct Output {
     /// Replace a run that the folder already holds
     #[arg(long)]
     force: bool,
-    /// The number of threads, which does not change the results [default: all cores]
+    /// The number of threads, which does not change the results [default: all cores, shared among a machine's ranks]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
     /// Show no progress
@@ -87,7 +103,10 @@ impl Input {
 }
 
 impl Output {
-    fn apply(self, job: Job) -> Job {
+    /// `neighbours` is the number of ranks on this machine.
+    fn apply(self, job: Job, neighbours: usize) -> Job {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let threads = if neighbours > 1 { (cores / neighbours).max(1) } else { 0 };
         let stop = Arc::new(AtomicBool::new(false));
         let flag = stop.clone();
         // The first signal lets the step end and the results be written. A second does not wait.
@@ -100,7 +119,7 @@ impl Output {
         let job = job
             .force(self.force)
             .quiet(self.quiet)
-            .threads(self.threads.map_or(0, usize::from))
+            .threads(self.threads.map_or(threads, usize::from))
             .stop_on(stop);
         match self.out {
             Some(folder) => job.out(folder),
@@ -115,27 +134,35 @@ pub fn main() -> ExitCode {
 }
 
 pub(crate) fn run_command(registry: Registry) -> ExitCode {
-    let result = match Arguments::parse().command {
-        Command::Run { input, output, backend: _ } => {
-            output.apply(input.job(registry)).run().map(|summary| summary.to_string())
+    let status = match Arguments::parse().command {
+        Command::Run { input, output, device } => with_team(|team, neighbours| {
+            let job =
+                output.apply(input.job(registry), neighbours).backend(device.backend).team(team.clone());
+            Ok(print(job.run().map(|summary| summary.to_string()), &team))
+        })
+        .unwrap_or_else(|failure| print(Err(failure), &Team::default())),
+        Command::Exact { input, output } => print(
+            output.apply(input.job(registry), 1).exact().map(|summary| summary.to_string()),
+            &Team::default(),
+        ),
+        Command::Check { input, device } => {
+            print(input.job(registry).backend(device.backend).check(), &Team::default())
         }
-        Command::Exact { input, output } => {
-            output.apply(input.job(registry)).exact().map(|summary| summary.to_string())
-        }
-        Command::Check { input } => input.job(registry).check(),
         Command::Plot { folders, out } => {
-            plot::overlay(&folders, &out).map(|()| format!("{}\n", out.display()))
+            print(plot::overlay(&folders, &out).map(|()| format!("{}\n", out.display())), &Team::default())
         }
     };
-    // A reader that has closed the pipe is no reason to fail.
-    match result {
-        Ok(text) => {
-            let _ = std::io::stdout().write_all(text.as_bytes());
-            ExitCode::SUCCESS
-        }
-        Err(failure) => {
-            let _ = std::io::stderr().write_all(failure.report().as_bytes());
-            ExitCode::from(failure.exit_status())
-        }
+    ExitCode::from(status)
+}
+
+/// Prints the `result` on the first rank, and gives the exit status once it has: a launcher ends all ranks when one fails.
+fn print(result: Result<String, Failure>, team: &Team) -> u8 {
+    if team.rank() == 0 {
+        // A reader that has closed the pipe is no reason to fail.
+        let _ = match &result {
+            Ok(text) => std::io::stdout().write_all(text.as_bytes()),
+            Err(failure) => std::io::stderr().write_all(failure.report().as_bytes()),
+        };
     }
+    Failure::shared(team, result).map_or_else(|failure| failure.exit_status(), |_| 0)
 }

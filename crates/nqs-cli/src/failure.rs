@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, SourceCode};
+use nqs_core::Team;
 
 /// A command that did not finish: the cause, the mend and, for a run file, the place.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -20,6 +21,11 @@ impl Failure {
     /// Input that is refused before any work.
     pub(crate) fn input(cause: impl Into<String>, mend: impl Into<String>) -> Self {
         Self { status: 2, cause: cause.into(), mend: mend.into(), place: None }
+    }
+
+    /// An error of the engine that refuses the input.
+    pub(crate) fn refusal(error: nqs_core::Error) -> Self {
+        Self::input(error.cause(), error.mend())
     }
 
     /// A run that broke down.
@@ -43,6 +49,20 @@ impl Failure {
             format!("cannot write {}: {error}", path.display()),
             "check the path, its permissions and the free space",
         )
+    }
+
+    /// The `outcome` of this rank, unless it is fine and that of another rank is not. Every rank must call it.
+    pub(crate) fn shared<T>(team: &Team, outcome: Result<T, Self>) -> Result<T, Self> {
+        let own = outcome.as_ref().err().map(|failure| {
+            ((team.rank() as u64, u64::from(failure.status)), (failure.cause.clone(), failure.mend.clone()))
+        });
+        match (team.join(own.into_iter().collect()).into_iter().next(), outcome) {
+            (Some(((rank, status), (cause, mend))), Ok(_)) => {
+                Err(Self { status: status as u8, cause, mend, place: None }
+                    .during(&format!("on rank {rank}")))
+            }
+            (_, outcome) => outcome,
+        }
     }
 
     /// Points at `span` of the `text` that is called `name`.

@@ -12,6 +12,7 @@
 //! ```
 
 mod arguments;
+mod cluster;
 mod command;
 mod expression;
 mod failure;

@@ -24,6 +24,7 @@ mod space;
 pub mod spin;
 mod statistics;
 mod symmetry;
+mod team;
 mod wave_function;
 
 pub use amplitude::Amplitude;
@@ -38,6 +39,7 @@ pub use space::{Basis, Space};
 pub use spin::SpinSpace;
 pub use statistics::Estimate;
 pub use symmetry::{Group, Symmetry};
+pub use team::{Communicator, Team, Wire};
 pub use wave_function::{Tabulated, Walker, WaveFunction};
 
 /// A complex number in double precision.

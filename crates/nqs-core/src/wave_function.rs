@@ -1,5 +1,7 @@
 //! What a sampler needs from a wave function.
 
+use std::ops::Range;
+
 use crate::{Amplitude, Complex, Configurations, Error, Result, Space, Stream, Streams};
 
 /// An unnormalised wave function ψ(x).
@@ -24,12 +26,17 @@ pub trait WaveFunction: Send + Sync {
         self.space().randomize(x, stream);
     }
 
-    /// `count` independent samples of |ψ|², drawn without a Markov chain.
+    /// Whether it lies on a GPU, where each call waits for the device and so should get as large a batch as there is.
+    fn is_on_gpu(&self) -> bool {
+        false
+    }
+
+    /// The independent samples of |ψ|² with these `numbers`, drawn without a Markov chain. Sample k uses stream k.
     ///
     /// # Errors
     ///
     /// [`Error::no_direct_samples`], unless the state can draw them.
-    fn draw(&self, _count: usize, _streams: Streams) -> Result<Configurations> {
+    fn draw(&self, _numbers: Range<usize>, _streams: Streams) -> Result<Configurations> {
         Err(Error::no_direct_samples())
     }
 }

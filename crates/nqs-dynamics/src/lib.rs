@@ -29,6 +29,7 @@ mod evolution;
 mod ground_state;
 mod integrator;
 mod measurement;
+mod pieces;
 mod products;
 mod schedule;
 mod simulation;
@@ -37,6 +38,7 @@ mod tangent;
 mod threads;
 mod timings;
 
+pub use derivatives::Resources;
 pub use evolution::{Evolution, EvolutionOptions};
 pub use ground_state::{GroundStateSearch, SearchStep};
 pub use integrator::{Adaptive, Flow, Integrator, Stepper, TimeStep};

@@ -7,7 +7,7 @@ use nqs_models::Variational;
 use nqs_sampling::{BlurKernel, Blurred, Ensemble, Evaluator, HamiltonianKernel, Metropolis, Samples};
 
 use crate::timings::timed;
-use crate::{Measurement, Regularizer, SolveIn, Tangent, Time, Timings};
+use crate::{Measurement, Regularizer, Resources, SolveIn, Tangent, Time, Timings};
 
 /// How sums over the space are taken.
 #[derive(Clone)]
@@ -40,7 +40,7 @@ pub struct Evaluation {
 pub struct Simulation {
     state: Box<dyn Variational>,
     sampler: Sampler,
-    jacobian_memory: usize,
+    resources: Resources,
     timings: Timings,
 }
 
@@ -73,7 +73,7 @@ impl Simulation {
             steps: 0,
             measurements: 0,
         };
-        Self { state, sampler, jacobian_memory: Tangent::DEFAULT_MEMORY, timings: Timings::default() }
+        Self { state, sampler, resources: Resources::default(), timings: Timings::default() }
     }
 
     /// Replaces the blur kernel.
@@ -81,9 +81,9 @@ impl Simulation {
         self.sampler.kernel = kernel;
     }
 
-    /// Limits the Jacobian to this many `bytes`. See [`Tangent::within`].
-    pub fn set_jacobian_memory(&mut self, bytes: usize) {
-        self.jacobian_memory = bytes;
+    /// Sets the memory for the Jacobian, and the ranks that share the work. Every rank must make the same calls.
+    pub fn set_resources(&mut self, resources: Resources) {
+        self.resources = resources;
     }
 
     /// Replaces the sampling. The chains burn in again, from where they stand.
@@ -125,7 +125,7 @@ impl Simulation {
         let streams = self.sampler.streams.branch("step", self.sampler.steps);
         let ensemble;
         (ensemble, self.sampler.ends) = self.sampler.draw(
-            &mut Evaluator::new(&*self.state),
+            &mut Evaluator::new(&*self.state).shared_with(self.resources.team.clone()),
             hamiltonian,
             None,
             streams,
@@ -171,7 +171,7 @@ impl Simulation {
     ///
     /// As [`Tangent::new`].
     pub fn tangent(&mut self, ensemble: &Ensemble) -> Result<Tangent> {
-        timed(&mut self.timings.jacobian, || Tangent::within(&*self.state, ensemble, self.jacobian_memory))
+        timed(&mut self.timings.jacobian, || Tangent::within(&*self.state, ensemble, &self.resources))
     }
 
     /// Ends a step: the chains go on from where the latest ensemble left them, with new random numbers.
@@ -196,7 +196,7 @@ impl Simulation {
         let streams = self.sampler.streams.branch("measurement", self.sampler.measurements);
         self.sampler.measurements += 1;
         timed(&mut self.timings.measurement, || {
-            let evaluator = &mut Evaluator::new(&*self.state);
+            let evaluator = &mut Evaluator::new(&*self.state).shared_with(self.resources.team.clone());
             let (ensemble, _) =
                 self.sampler.draw(evaluator, hamiltonian, Some(samples), streams, &mut Timings::default())?;
             Measurement::new(&ensemble, observables, evaluator)
@@ -210,7 +210,11 @@ impl Simulation {
         observables: &[&dyn Operator],
     ) -> Result<Measurement> {
         timed(&mut self.timings.measurement, || {
-            Measurement::new(ensemble, observables, &mut Evaluator::new(&*self.state))
+            Measurement::new(
+                ensemble,
+                observables,
+                &mut Evaluator::new(&*self.state).shared_with(self.resources.team.clone()),
+            )
         })
     }
 }
@@ -233,15 +237,12 @@ impl Sampler {
                     None,
                 ));
             }
-            Sampling::Direct(usual) => {
-                let count = count.unwrap_or(*usual);
-                (
-                    timed(&mut timings.sampling, || {
-                        Samples::new(evaluator.state().draw(count, streams)?, count)
-                    })?,
-                    None,
-                )
-            }
+            Sampling::Direct(usual) => (
+                timed(&mut timings.sampling, || {
+                    Samples::direct(count.unwrap_or(*usual), evaluator, streams)
+                })?,
+                None,
+            ),
             Sampling::Metropolis(metropolis) => {
                 let walk = || {
                     let start = || self.streams.branch("start", self.steps);

@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use nqs_core::{Complex, Error, Result};
-use nqs_models::{Jacobian, Nature, Variational};
+use nqs_models::{Jacobian, Nature, Precision, Variational};
 use nqs_sampling::Ensemble;
 
+use crate::Resources;
 use crate::derivatives::Derivatives;
 use crate::products::write_rows;
 use crate::solve::{self, Mode, Regularizer, SolveIn};
@@ -49,55 +50,42 @@ impl Time {
 /// the equation: Re S θ̇ = Re(−ξF).
 #[derive(Clone, Debug)]
 pub struct Tangent {
-    /// ∂ψ before the projection, which would spoil its Kronecker form.
     pub(crate) derivatives: Derivatives,
-    /// uᴴ∂ψ.
+    /// m in J = D − u m.
     pub(crate) mean: Vec<Complex>,
     pub(crate) u: Vec<Complex>,
     e: Vec<Complex>,
     pub(crate) nature: Nature,
+    precision: Precision,
     pub(crate) noise_shares: Vec<f64>,
     pub(crate) samples: Option<usize>,
 }
 
 impl Tangent {
-    /// The memory that the Jacobian may take unless another limit is set: 4 GB.
-    pub const DEFAULT_MEMORY: usize = 4_000_000_000;
-
     /// Differentiates `state` on the configurations of its `ensemble`.
     ///
     /// # Errors
     ///
     /// If a derivative is not finite.
     pub fn new(state: &dyn Variational, ensemble: &Ensemble) -> Result<Self> {
-        Self::within(state, ensemble, Self::DEFAULT_MEMORY)
+        Self::within(state, ensemble, &Resources::default())
     }
 
-    /// As [`new`](Self::new), with up to `memory` bytes for the Jacobian.
-    ///
-    /// One that is larger is computed in chunks, anew for each use. That changes the results only by rounding. With k
-    /// chunks of half the memory each, a solve computes it about 5 + k/2 times.
+    /// As [`new`](Self::new), with these `resources`. Every rank of their team must make the same calls.
     ///
     /// # Errors
     ///
-    /// As [`new`](Self::new).
-    pub fn within(state: &dyn Variational, ensemble: &Ensemble, memory: usize) -> Result<Self> {
-        let derivatives = Derivatives::new(state, ensemble, memory)?;
-        // The phase of a row is free. The Jacobian's is taken, so that a real state has real rows.
-        let phases: Vec<Complex> = ensemble
-            .units()
-            .iter()
-            .zip(derivatives.phases())
-            .map(|(unit, own)| Complex::cis(unit.im - own))
-            .collect();
+    /// As [`new`](Self::new), and if the Jacobian on a device does not fit.
+    pub fn within(state: &dyn Variational, ensemble: &Ensemble, resources: &Resources) -> Result<Self> {
+        let (derivatives, mean, phases) = Derivatives::new(state, ensemble, resources)?;
         let in_phase = |rows: &[Complex]| -> Vec<Complex> {
             rows.iter().zip(&phases).map(|(row, phase)| row * phase).collect()
         };
-        let u = in_phase(ensemble.amplitudes());
         Ok(Self {
-            mean: derivatives.adjoint_times(&u).iter().map(Complex::conj).collect(),
             derivatives,
-            u,
+            mean,
+            u: in_phase(ensemble.amplitudes()),
+            precision: state.precision(),
             e: in_phase(&ensemble.project(ensemble.actions())),
             nature: state.nature(),
             noise_shares: ensemble.noise_shares(),
@@ -107,7 +95,7 @@ impl Tangent {
 
     /// The quantum geometric tensor S = JᴴJ, by rows.
     pub fn geometric_tensor(&self) -> Vec<Vec<Complex>> {
-        let lower = solve::parameter_gram::<Complex>(self);
+        let lower = solve::of_columns::<Complex>(self);
         let element = |i: usize, j: usize| if i >= j { lower[(i, j)] } else { lower[(j, i)].conj() };
         (0..self.mean.len()).map(|i| (0..self.mean.len()).map(|j| element(i, j)).collect()).collect()
     }
@@ -153,7 +141,7 @@ impl Tangent {
             }
             target.iter_mut().zip(self.times(guess)).for_each(|(target, reached)| *target -= reached);
         }
-        let solution = solve::least_squares(self, &target, regularizer, space)?;
+        let solution = solve::least_squares(self, &target, &regularizer.floored(self.precision), space)?;
         let mut velocity: Vec<f64> = solve::Field::split(solution.into_iter(), parts);
         velocity.iter_mut().zip(guess.unwrap_or_default()).for_each(|(entry, guess)| *entry += guess);
         Ok(velocity)

@@ -20,7 +20,7 @@ pub(crate) trait Erased: Any + Send + Sync {
     fn survey(&self) -> Vec<Found>;
     fn with_values(&self, values: &HashMap<ParamId, Vec<f64>>) -> Arc<dyn Erased>;
     fn with_leaves(&self) -> Box<dyn Erased>;
-    fn leaf_gradients(&self, gradients: &Gradients) -> HashMap<ParamId, Vec<f64>>;
+    fn leaf_gradients(&self, gradients: &Gradients) -> HashMap<ParamId, Tensor<1>>;
 }
 
 /// The one implementation. It is a wrapper so that the methods of both traits can have the same names.
@@ -59,7 +59,7 @@ impl<A: Ansatz> Erased for Held<A> {
         Box::new(Self(layout::with_leaves(self.0.clone())))
     }
 
-    fn leaf_gradients(&self, gradients: &Gradients) -> HashMap<ParamId, Vec<f64>> {
+    fn leaf_gradients(&self, gradients: &Gradients) -> HashMap<ParamId, Tensor<1>> {
         layout::leaf_gradients(&self.0, gradients)
     }
 }

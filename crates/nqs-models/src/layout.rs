@@ -193,12 +193,12 @@ pub(crate) fn with_leaves<M: Module>(module: M) -> M {
 }
 
 /// The gradient of each leaf of [`with_leaves`] that a backward pass reached.
-pub(crate) fn leaf_gradients(module: &impl Module, gradients: &Gradients) -> HashMap<ParamId, Vec<f64>> {
-    struct Reader<'a>(&'a Gradients, HashMap<ParamId, Vec<f64>>);
+pub(crate) fn leaf_gradients(module: &impl Module, gradients: &Gradients) -> HashMap<ParamId, Tensor<1>> {
+    struct Reader<'a>(&'a Gradients, HashMap<ParamId, Tensor<1>>);
 
     impl ModuleVisitor for Reader<'_> {
         fn visit_float<const D: usize>(&mut self, param: &Param<Tensor<D>>) {
-            self.1.extend(param.grad(self.0).map(|gradient| (param.id, download(gradient))));
+            self.1.extend(param.grad(self.0).map(|gradient| (param.id, gradient.flatten(0, D - 1))));
         }
     }
 

@@ -17,6 +17,7 @@
 
 mod ansatz;
 mod autodiff;
+mod backend;
 mod check;
 mod combinators;
 mod complex;
@@ -34,18 +35,20 @@ mod marshall;
 mod model;
 mod networks;
 mod rbm;
+mod resident;
 mod slater;
 mod start;
 mod variational;
 mod weights;
 
 pub use ansatz::{Amplitudes, Ansatz, BurnModule, FastPath};
+pub use backend::{Backend, Precision, cpu};
 pub use burn;
 pub use check::Report;
 pub use combinators::{Product, Projected, Sum};
 pub use complex::ComplexTensor;
 pub use dense::{Dense, DenseConfig};
-pub use device::cpu;
+pub use device::Transfers;
 pub use gaussian::{Gaussian, GaussianConfig, SymmetricGaussian};
 pub use jacobian::{Block, Factor, Jacobian, Term};
 pub use layers::{Affine, Convolution, LayerNorm, Layers, SharedAffine, Sharing, silu};
@@ -53,6 +56,7 @@ pub use marshall::{MarshallSign, Signed};
 pub use model::Model;
 pub use networks::{Autoregressive, AutoregressiveConfig, Cnn, CnnConfig, Jastrow, JastrowConfig};
 pub use rbm::{DressedRbm, DressedRbmConfig, Rbm, RbmConfig, SymmetricRbm};
+pub use resident::ResidentJacobian;
 pub use slater::{Cusps, SlaterJastrow, SlaterJastrowConfig};
 pub use start::Start;
 pub use variational::{NamedTensor, Nature, Variational};

@@ -1,12 +1,13 @@
 //! The Marshall sign, as part of a state.
 
 use std::f64::consts::PI;
+use std::ops::Range;
 
 use nqs_core::{
     Amplitude, Configurations, Lattice, Result, Space, Stream, Streams, Walker, WaveFunction, spin,
 };
 
-use crate::{Jacobian, NamedTensor, Nature, Variational};
+use crate::{Jacobian, NamedTensor, Nature, Precision, ResidentJacobian, Variational};
 
 /// (−1) to the number of spins up on one sublattice: the sign of a bipartite antiferromagnet's ground state.
 #[derive(Clone, Debug)]
@@ -42,6 +43,14 @@ impl MarshallSign {
         Signed { sign: self, state }
     }
 
+    /// Puts the sign into the unit of each row of a Jacobian, so that its entries stay as they are.
+    fn turn_units(&self, configurations: &Configurations, amplitudes: &mut [Amplitude]) {
+        configurations
+            .iter()
+            .zip(amplitudes)
+            .for_each(|(x, amplitude)| amplitude.log.im += PI * (1.0 - self.of(x)) / 2.0);
+    }
+
     fn apply(&self, x: &[u64], amplitude: Amplitude) -> Amplitude {
         Amplitude { factor: amplitude.factor * self.of(x), log: amplitude.log }
     }
@@ -71,8 +80,12 @@ impl WaveFunction for Signed {
         self.state.start(x, stream);
     }
 
-    fn draw(&self, count: usize, streams: Streams) -> Result<Configurations> {
-        self.state.draw(count, streams)
+    fn is_on_gpu(&self) -> bool {
+        self.state.is_on_gpu()
+    }
+
+    fn draw(&self, numbers: Range<usize>, streams: Streams) -> Result<Configurations> {
+        self.state.draw(numbers, streams)
     }
 }
 
@@ -93,13 +106,24 @@ impl Variational for Signed {
         self.state.set_parameters(parameters)
     }
 
-    /// The sign goes into each row's unit, so the entries stay as they are.
     fn jacobian(&self, configurations: &Configurations) -> Result<Jacobian> {
         let mut jacobian = self.state.jacobian(configurations)?;
-        for (x, amplitude) in configurations.iter().zip(&mut jacobian.amplitudes) {
-            amplitude.log.im += PI * (1.0 - self.sign.of(x)) / 2.0;
-        }
+        self.sign.turn_units(configurations, &mut jacobian.amplitudes);
         Ok(jacobian)
+    }
+
+    fn has_resident_jacobian(&self) -> bool {
+        self.state.has_resident_jacobian()
+    }
+
+    fn resident_jacobian(&self, configurations: &Configurations) -> Result<ResidentJacobian> {
+        let mut jacobian = self.state.resident_jacobian(configurations)?;
+        self.sign.turn_units(configurations, &mut jacobian.amplitudes);
+        Ok(jacobian)
+    }
+
+    fn precision(&self) -> Precision {
+        self.state.precision()
     }
 
     fn jacobian_row_bytes(&self) -> usize {

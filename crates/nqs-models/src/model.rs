@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use burn::module::ParamId;
@@ -10,15 +11,16 @@ use nqs_core::{Amplitude, Configurations, Error, Result, Space, Stream, Streams,
 use rand::RngExt;
 use rayon::prelude::*;
 
-use crate::autodiff::{batched, per_sample};
+use crate::autodiff::{batched, on_device, per_sample};
+use crate::backend::{is_flex, is_gpu};
 use crate::check::{self, Report};
 use crate::device::{download, upload};
 use crate::erased::{Erased, Held};
 use crate::layout::{Layout, survey};
-use crate::{Ansatz, FastPath, Jacobian, NamedTensor, Nature, Variational};
+use crate::{Ansatz, FastPath, Jacobian, NamedTensor, Nature, Precision, ResidentJacobian, Variational};
 
-/// Direct samples are drawn in groups of this many, each from its own random stream.
-const DRAWS_IN_A_GROUP: usize = 256;
+/// A GPU takes this many times the batch of one thread, and more only in several calls, for its memory's sake.
+const THREADS_IN_A_GPU: usize = 2048;
 
 /// An [`Ansatz`] on a space, ready to be sampled and evolved. A clone is cheap, and moves on its own.
 #[derive(Clone)]
@@ -26,6 +28,7 @@ pub struct Model {
     ansatz: Arc<dyn Erased>,
     space: Arc<dyn Space>,
     device: Device,
+    is_on_gpu: bool,
     parameters: Arc<[f64]>,
     fast_path: Arc<OnceLock<Option<Box<dyn FastPath>>>>,
     pub(crate) name: Arc<str>,
@@ -56,9 +59,16 @@ impl Model {
         let name = short_name(std::any::type_name::<A>());
         let layout = Layout::of(&ansatz);
         let device = check::device(ansatz.devices(), &layout, &found).map_err(check::naming(&name))?;
+        if space.is_continuous() && Precision::of(&device) == Precision::Single {
+            return Err(Error::input(
+                "particles need double precision, as their kinetic energy is a finite difference",
+                "use another backend, such as `--backend flex`",
+            ));
+        }
         let mut model = Self {
             ansatz: Arc::new(Held(ansatz.valid())),
             space,
+            is_on_gpu: is_gpu(&device),
             device,
             parameters: Arc::default(),
             fast_path: Arc::default(),
@@ -133,21 +143,34 @@ impl Model {
         upload(coordinates, [count, width], &self.device)
     }
 
-    /// Runs `work` on all threads, in chunks of about `smallest` rows or more that do not depend on the threads.
-    fn in_chunks<T: Send>(
-        configurations: &Configurations,
-        smallest: usize,
-        work: impl Fn(&[u64]) -> Result<T> + Send + Sync,
-    ) -> Result<Vec<T>> {
-        let count = configurations.len().max(1);
-        let chunks = count.div_ceil(count.div_ceil(64).clamp(smallest, 2 * smallest));
-        let size = count.div_ceil(chunks) * configurations.words();
-        configurations.as_words().par_chunks(size).map(work).collect()
+    /// The rows that one call of the ansatz should get at least.
+    fn batch_size(&self) -> usize {
+        self.ansatz.batch_size().saturating_mul(if self.is_on_gpu { THREADS_IN_A_GPU } else { 1 })
     }
 
-    fn draw_group(&self, words: &mut [u64], stream: &mut Stream) -> Result<()> {
-        let shape @ [count, width] = [words.len() / self.space.words(), self.space.coordinates()];
-        let uniforms = upload((0..count * width).map(|_| stream.random()).collect(), shape, &self.device);
+    /// Runs `work` on `count` rows, in chunks of about `smallest` or more that do not depend on the threads. On the
+    /// CPU the chunks run on all threads.
+    fn in_chunks<T: Send>(
+        &self,
+        count: usize,
+        smallest: usize,
+        work: impl Fn(Range<usize>) -> Result<T> + Send + Sync,
+    ) -> Result<Vec<T>> {
+        let chunks = count.div_ceil(count.div_ceil(64).clamp(smallest, smallest.saturating_mul(2)));
+        let chunk = |index: usize| work(index * count / chunks..(index + 1) * count / chunks);
+        if self.is_on_gpu {
+            (0..chunks).map(chunk).collect()
+        } else {
+            (0..chunks).into_par_iter().map(chunk).collect()
+        }
+    }
+
+    fn draw_batch(&self, numbers: Range<usize>, streams: Streams) -> Result<Vec<u64>> {
+        let shape @ [count, width] = [numbers.len(), self.space.coordinates()];
+        let uniforms =
+            numbers.flat_map(|number| streams.stream(number as u64).random_iter::<f64>().take(width));
+        let (uniforms, mut words) =
+            (upload(uniforms.collect(), shape, &self.device), vec![0; count * self.space.words()]);
         let drawn = self.ansatz.draw(uniforms).ok_or_else(Error::no_direct_samples)?;
         let mut are_members = drawn.dims() == shape;
         if are_members {
@@ -157,13 +180,17 @@ impl Model {
             }
         }
         if are_members {
-            return Ok(());
+            return Ok(words);
         }
         Err(Error::input(
             format!("a direct sample is not a configuration of {}", self.space),
             "make `draw` return members of the space, in the shape of its argument",
         ))
     }
+}
+
+fn words_of(configurations: &Configurations, rows: Range<usize>) -> &[u64] {
+    &configurations.as_words()[rows.start * configurations.words()..rows.end * configurations.words()]
 }
 
 /// A type's name without its paths.
@@ -177,11 +204,15 @@ impl WaveFunction for Model {
     }
 
     fn amplitudes(&self, configurations: &Configurations) -> Result<Vec<Amplitude>> {
-        Ok(Self::in_chunks(configurations, self.ansatz.batch_size(), |words| self.in_one_batch(words))?
-            .concat())
+        let of_rows = |rows| self.in_one_batch(words_of(configurations, rows));
+        Ok(self.in_chunks(configurations.len(), self.batch_size(), of_rows)?.concat())
     }
 
+    /// A fast path runs on the host, so a GPU goes without.
     fn walker(&self) -> Option<Box<dyn Walker + '_>> {
+        if self.is_on_gpu {
+            return None;
+        }
         Some(self.fast_path.get_or_init(|| self.ansatz.fast_path()).as_ref()?.walker())
     }
 
@@ -194,11 +225,16 @@ impl WaveFunction for Model {
         }
     }
 
-    fn draw(&self, count: usize, streams: Streams) -> Result<Configurations> {
-        let mut drawn = Configurations::zeroed(self.space.words(), count);
-        let groups = drawn.as_words_mut().par_chunks_mut(DRAWS_IN_A_GROUP * self.space.words()).enumerate();
-        groups.try_for_each(|(group, words)| self.draw_group(words, &mut streams.stream(group as u64)))?;
-        Ok(drawn)
+    fn is_on_gpu(&self) -> bool {
+        self.is_on_gpu
+    }
+
+    fn draw(&self, numbers: Range<usize>, streams: Streams) -> Result<Configurations> {
+        let batch = |rows: Range<usize>| {
+            self.draw_batch(numbers.start + rows.start..numbers.start + rows.end, streams)
+        };
+        let words = self.in_chunks(numbers.len(), self.batch_size(), batch)?.concat();
+        Ok(Configurations::collect(self.space.words(), words.chunks(self.space.words())))
     }
 }
 
@@ -233,13 +269,14 @@ impl Variational for Model {
 
     fn jacobian(&self, configurations: &Configurations) -> Result<Jacobian> {
         let (smallest, differentiate): (_, fn(&dyn Erased, &Layout, Nature, Tensor<2>) -> _) =
-            if self.is_batched {
-                (self.ansatz.batch_size(), batched::jacobian)
-            } else {
-                (16, per_sample::jacobian)
-            };
-        let chunks = Self::in_chunks(configurations, smallest, |words| {
-            differentiate(&*self.ansatz, &self.layout, self.nature, self.inputs(words))
+            if self.is_batched { (self.batch_size(), batched::jacobian) } else { (16, per_sample::jacobian) };
+        let chunks = self.in_chunks(configurations.len(), smallest, |rows| {
+            differentiate(
+                &*self.ansatz,
+                &self.layout,
+                self.nature,
+                self.inputs(words_of(configurations, rows)),
+            )
         });
         let jacobian = chunks?.into_iter().fold(Jacobian::default(), Jacobian::append);
         if jacobian.is_finite() {
@@ -251,8 +288,30 @@ impl Variational for Model {
         ))
     }
 
+    fn has_resident_jacobian(&self) -> bool {
+        !is_flex(&self.device)
+    }
+
+    fn resident_jacobian(&self, configurations: &Configurations) -> Result<ResidentJacobian> {
+        on_device::jacobian(
+            &*self.ansatz,
+            &self.layout,
+            (self.nature, self.is_batched),
+            self.inputs(configurations.as_words()),
+        )
+    }
+
+    fn precision(&self) -> Precision {
+        Precision::of(&self.device)
+    }
+
     fn jacobian_row_bytes(&self) -> usize {
-        self.row_bytes
+        let parts = if self.nature == Nature::NonHolomorphic { 2 } else { 1 };
+        if self.has_resident_jacobian() {
+            parts * self.parameters.len() * self.precision().pick(8, 4)
+        } else {
+            self.row_bytes
+        }
     }
 
     fn snapshot(&self) -> Box<dyn Variational> {

@@ -2,7 +2,7 @@
 
 use nqs_core::{Complex, Configurations, Result, WaveFunction};
 
-use crate::Jacobian;
+use crate::{Jacobian, Precision, ResidentJacobian};
 
 /// How ψ depends on its parameters, which decides the form of the equations of motion.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,7 +61,20 @@ pub trait Variational: WaveFunction {
     /// If an amplitude or a derivative is not finite.
     fn jacobian(&self, configurations: &Configurations) -> Result<Jacobian>;
 
-    /// The memory that a [`Jacobian`] takes for each configuration.
+    /// Whether a solve should use [`resident_jacobian`](Self::resident_jacobian), as on any backend but the default.
+    fn has_resident_jacobian(&self) -> bool;
+
+    /// As [`jacobian`](Self::jacobian), but left on the state's device.
+    ///
+    /// # Errors
+    ///
+    /// If an amplitude is not finite.
+    fn resident_jacobian(&self, configurations: &Configurations) -> Result<ResidentJacobian>;
+
+    /// The precision of its amplitudes and derivatives.
+    fn precision(&self) -> Precision;
+
+    /// The memory that the Jacobian of a solve takes for each configuration.
     fn jacobian_row_bytes(&self) -> usize;
 
     /// A copy that keeps the present parameters.

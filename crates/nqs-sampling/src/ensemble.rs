@@ -1,6 +1,6 @@
 //! Merged and weighted samples, which stand in for the whole space.
 
-use nqs_core::{Amplitude, Complex, Configurations, Distinct, Error, Operator, Result};
+use nqs_core::{Amplitude, Complex, Configurations, Distinct, Error, Operator, Result, Wire};
 
 use crate::evaluator::Surroundings;
 use crate::{BlurKernel, Blurred, Evaluator, Guide, Samples};
@@ -37,6 +37,18 @@ struct Local {
     amplitude: Complex,
     action: Complex,
     densities: Vec<f64>,
+}
+
+impl Wire for Local {
+    fn write(&self, words: &mut Vec<u64>) {
+        (self.unit, (self.amplitude, self.action)).write(words);
+        self.densities.write(words);
+    }
+
+    fn read(words: &mut impl Iterator<Item = u64>) -> Self {
+        let (unit, (amplitude, action)) = Wire::read(words);
+        Self { unit, amplitude, action, densities: Wire::read(words) }
+    }
 }
 
 impl Local {

@@ -1,6 +1,10 @@
 //! Amplitudes on samples and their neighbours, by the cheapest way that a state offers.
 
-use nqs_core::{Amplitude, Basis, Configurations, Distinct, Operator, Result, Row, Walker, WaveFunction};
+use std::ops::Range;
+
+use nqs_core::{
+    Amplitude, Basis, Configurations, Distinct, Operator, Result, Row, Team, Walker, WaveFunction, Wire,
+};
 use rayon::prelude::*;
 
 use crate::Sources;
@@ -9,8 +13,8 @@ use crate::table::Table;
 /// Remembered amplitudes are dropped when their configurations take more words than this.
 const MOST_REMEMBERED_WORDS: usize = 1 << 20;
 
-/// The number of samples whose neighbours go to a model together.
-const CENTRES_IN_A_BATCH: usize = 512;
+/// The number of samples whose neighbours go to a model together, on the CPU and on a GPU.
+const CENTRES_IN_A_BATCH: [usize; 2] = [512, 1 << 15];
 
 /// A space is tabulated if chains are about to make this many proposals for each of its members, or one if the
 /// state has no incremental ratios.
@@ -24,6 +28,7 @@ pub struct Evaluator<'a> {
     known: Distinct,
     values: Vec<Amplitude>,
     table: Option<Table<'a>>,
+    team: Team,
 }
 
 /// What must be evaluated around one configuration: an operator's row, and a blur kernel's sources.
@@ -46,7 +51,28 @@ impl Surroundings {
 impl<'a> Evaluator<'a> {
     /// An evaluator that remembers nothing yet.
     pub fn new(state: &'a dyn WaveFunction) -> Self {
-        Self { state, known: Distinct::new(state.space().words()), values: Vec::new(), table: None }
+        Self {
+            state,
+            known: Distinct::new(state.space().words()),
+            values: Vec::new(),
+            table: None,
+            team: Team::default(),
+        }
+    }
+
+    /// Shares chains and neighbours with the other ranks of `team`, each of which must make the same calls.
+    #[must_use]
+    pub fn shared_with(self, team: Team) -> Self {
+        Self { team, ..self }
+    }
+
+    /// The ranks that share the work.
+    pub fn team(&self) -> &Team {
+        &self.team
+    }
+
+    fn forget(&mut self) {
+        (self.known, self.values) = (Distinct::new(self.state.space().words()), Vec::new());
     }
 
     /// The wave function.
@@ -65,7 +91,7 @@ impl<'a> Evaluator<'a> {
             return self.state.amplitudes(configurations);
         }
         if self.known.configurations().as_words().len() > MOST_REMEMBERED_WORDS {
-            *self = Self::new(self.state);
+            self.forget();
         }
         let numbers: Vec<usize> = configurations.iter().map(|x| self.known.insert(x)).collect();
         let new = Configurations::collect(
@@ -73,7 +99,7 @@ impl<'a> Evaluator<'a> {
             self.known.configurations().iter().skip(self.values.len()),
         );
         if !new.is_empty() {
-            let values = self.state.amplitudes(&new).inspect_err(|_| *self = Self::new(self.state))?;
+            let values = self.state.amplitudes(&new).inspect_err(|_| self.forget())?;
             self.values.extend(values);
         }
         Ok(numbers.into_iter().map(|number| self.values[number]).collect())
@@ -112,9 +138,21 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Maps each of `centres` through `reduce`, which gets ψ in the order of [`Surroundings::configurations`].
-    pub(crate) fn around<T: Send>(
+    pub(crate) fn around<T: Send + Wire>(
         &mut self,
         centres: &Configurations,
+        operator: &dyn Operator,
+        list_sources: impl Fn(usize, &Row, &mut Sources) + Sync,
+        reduce: impl Fn(usize, &Surroundings, &[Amplitude]) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        let own = self.around_some(centres, self.team.share(centres.len()), operator, list_sources, reduce);
+        self.team.gather(own)
+    }
+
+    fn around_some<T: Send>(
+        &mut self,
+        centres: &Configurations,
+        share: Range<usize>,
         operator: &dyn Operator,
         list_sources: impl Fn(usize, &Row, &mut Sources) + Sync,
         reduce: impl Fn(usize, &Surroundings, &[Amplitude]) -> T + Sync,
@@ -127,7 +165,7 @@ impl<'a> Evaluator<'a> {
         };
         if self.walker().is_some() {
             let scratch = || (self.walker(), Surroundings::new(words), Vec::new());
-            let results = (0..centres.len()).into_par_iter().with_min_len(8).map_init(
+            let results = share.into_par_iter().with_min_len(8).map_init(
                 scratch,
                 |(walker, surroundings, values), index| {
                     let walker = walker.as_mut()?;
@@ -140,9 +178,10 @@ impl<'a> Evaluator<'a> {
             );
             return Ok(results.flatten_iter().collect());
         }
-        let mut results = Vec::with_capacity(centres.len());
-        for start in (0..centres.len()).step_by(CENTRES_IN_A_BATCH) {
-            let indices = start..centres.len().min(start + CENTRES_IN_A_BATCH);
+        let (mut results, size) =
+            (Vec::with_capacity(share.len()), CENTRES_IN_A_BATCH[usize::from(self.state.is_on_gpu())]);
+        for start in share.clone().step_by(size) {
+            let indices = start..share.end.min(start + size);
             let mut batch: Vec<Surroundings> = indices.clone().map(|_| Surroundings::new(words)).collect();
             batch
                 .par_iter_mut()

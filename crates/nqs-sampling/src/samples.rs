@@ -1,6 +1,8 @@
 //! What a sampler returns.
 
-use nqs_core::{Configurations, Error, Result};
+use nqs_core::{Configurations, Error, Result, Streams};
+
+use crate::Evaluator;
 
 /// Configurations drawn from |ψ|², in equally long chains that follow one another.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,6 +25,17 @@ impl Samples {
             return Err(Error::input(cause, "give at least two samples, and as many in each chain"));
         }
         Ok(Self { configurations, chains, acceptance: None })
+    }
+
+    /// `count` independent samples that the state draws itself.
+    ///
+    /// # Errors
+    ///
+    /// As [`new`](Self::new) and [`WaveFunction::draw`](nqs_core::WaveFunction::draw).
+    pub fn direct(count: usize, evaluator: &Evaluator, streams: Streams) -> Result<Self> {
+        let (state, team) = (evaluator.state(), evaluator.team());
+        let all = team.gather(state.draw(team.share(count), streams).map(|own| own.as_words().to_vec()))?;
+        Self::new(Configurations::collect(state.space().words(), all.chunks(state.space().words())), count)
     }
 
     pub(crate) fn with_acceptance(self, acceptance: Option<f64>) -> Self {

@@ -10,7 +10,8 @@ use crate::{Evaluator, Guide, Move, Moves};
 /// processor can overlap those of different Markov chains.
 const GROUP: usize = 4;
 
-/// Without incremental ratios, one thread moves this many chains together, whatever the number of threads.
+/// Without incremental ratios, one thread moves this many chains together, whatever the number of threads. A GPU
+/// moves all.
 const FEWEST_IN_LOCKSTEP: usize = 16;
 const MOST_IN_LOCKSTEP: usize = 128;
 
@@ -40,13 +41,43 @@ impl Walk<'_> {
                 "start each on a member",
             ));
         }
-        let new_chain = |index: usize| Chain::new(&positions[index], streams.stream(index as u64));
-        let mut samples = Configurations::zeroed(positions.words(), positions.len() * self.length);
-        let stride = positions.words() * self.length;
-        evaluator.expect(samples.len().saturating_mul(self.steps))?;
-        let tallies: Vec<Tally> = if evaluator.walker().is_some()
-            && self.guide.is_none_or(|guide| guide.exponent().is_some())
-        {
+        let team = evaluator.team().clone();
+        let share = team.share(positions.len());
+        let mut kept = vec![0; share.len() * self.length * positions.words()];
+        let tallies = evaluator
+            .expect(positions.len().saturating_mul(self.length).saturating_mul(self.steps))
+            .and_then(|()| {
+                let new_chain = |index: usize| {
+                    Chain::new(&positions[share.start + index], streams.stream((share.start + index) as u64))
+                };
+                self.run_chains(&new_chain, evaluator, &mut kept)
+            });
+        let tallies: Vec<(u64, u64)> = team.gather(tallies.and_then(|tallies| {
+            if tallies.iter().any(|tally| tally.left_space) {
+                let cause = format!("a move leaves the space of {space}");
+                return Err(
+                    Error::input(cause, "use moves that conserve what the space fixes").about("moves")
+                );
+            }
+            Ok(vec![
+                tallies.iter().fold((0, 0), |sums, tally| (sums.0 + tally.accepted, sums.1 + tally.proposed)),
+            ])
+        }))?;
+        let (accepted, proposed): (u64, u64) =
+            (tallies.iter().map(|sums| sums.0).sum(), tallies.iter().map(|sums| sums.1).sum());
+        let samples = Configurations::collect(positions.words(), team.join(kept).chunks(positions.words()));
+        Ok((samples, (proposed > 0).then(|| accepted as f64 / proposed as f64)))
+    }
+
+    /// Runs as many chains as fill `kept`, on all threads.
+    fn run_chains(
+        &self,
+        new_chain: &(dyn Fn(usize) -> Chain + Sync),
+        evaluator: &Evaluator,
+        kept: &mut [u64],
+    ) -> Result<Vec<Tally>> {
+        let stride = self.space.words() * self.length;
+        if evaluator.walker().is_some() && self.guide.is_none_or(|guide| guide.exponent().is_some()) {
             let group = |(index, kept): (usize, &mut [u64])| {
                 let members = (index * GROUP..).take(kept.len() / stride);
                 self.walk_group(
@@ -54,23 +85,25 @@ impl Walk<'_> {
                     kept,
                 )
             };
-            samples.as_words_mut().par_chunks_mut(GROUP * stride).enumerate().flat_map_iter(group).collect()
-        } else {
-            let size = positions.len().div_ceil(2).clamp(FEWEST_IN_LOCKSTEP, MOST_IN_LOCKSTEP);
-            let group = |(index, kept): (usize, &mut [u64])| {
-                let chains = (index * size..).take(kept.len() / stride).map(new_chain).collect();
-                self.in_lockstep(chains, &mut Evaluator::new(evaluator.state()), kept)
-            };
-            let groups = samples.as_words_mut().par_chunks_mut(size * stride).enumerate().with_max_len(1);
-            groups.map(group).collect::<Result<Vec<_>>>()?.concat()
-        };
-        if tallies.iter().any(|tally| tally.left_space) {
-            let cause = format!("a move leaves the space of {space}");
-            return Err(Error::input(cause, "use moves that conserve what the space fixes").about("moves"));
+            return Ok(kept.par_chunks_mut(GROUP * stride).enumerate().flat_map_iter(group).collect());
         }
-        let accepted: usize = tallies.iter().map(|tally| tally.accepted).sum();
-        let proposed: usize = tallies.iter().map(|tally| tally.proposed).sum();
-        Ok((samples, (proposed > 0).then(|| accepted as f64 / proposed as f64)))
+        let chains = kept.len() / stride;
+        let size = if evaluator.state().is_on_gpu() {
+            chains.max(1)
+        } else {
+            chains.div_ceil(2).clamp(FEWEST_IN_LOCKSTEP, MOST_IN_LOCKSTEP)
+        };
+        let group = |(index, kept): (usize, &mut [u64])| {
+            let chains = (index * size..).take(kept.len() / stride).map(new_chain).collect();
+            self.in_lockstep(chains, &mut Evaluator::new(evaluator.state()), kept)
+        };
+        Ok(kept
+            .par_chunks_mut(size * stride)
+            .enumerate()
+            .with_max_len(1)
+            .map(group)
+            .collect::<Result<Vec<_>>>()?
+            .concat())
     }
 
     /// Runs a few chains to their ends on incremental ratios.
@@ -147,8 +180,8 @@ impl Walk<'_> {
 
 #[derive(Clone, Copy, Default)]
 struct Tally {
-    proposed: usize,
-    accepted: usize,
+    proposed: u64,
+    accepted: u64,
     left_space: bool,
 }
 

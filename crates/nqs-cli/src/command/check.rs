@@ -3,11 +3,10 @@
 use indicatif::HumanBytes;
 use nqs_core::Bonds;
 use nqs_dynamics::{Regularizer, Sampling, Time};
-use nqs_models::{Nature, Variational};
+use nqs_models::{Backend, Nature, Variational};
 
 use nqs_sampling::Metropolis;
 
-use super::BACKEND;
 use crate::Failure;
 use crate::plan::{Plan, Prepared, Stage, System, Task};
 use crate::run_file::{At, spelling};
@@ -18,8 +17,14 @@ const BASE_BYTES: f64 = 20e6;
 /// About how many rows of the Jacobian are at work at once.
 const ROWS_AT_WORK: f64 = 512.0;
 
-pub(super) fn describe(plan: &Plan) -> Result<String, Failure> {
-    let Prepared { state, model, .. } = plan.prepare()?;
+pub(super) fn describe(plan: &Plan, backend: Backend) -> Result<String, Failure> {
+    let machine = format!(
+        "{} on {} in {}",
+        backend.name(),
+        backend.device_name().map_err(Failure::refusal)?,
+        backend.precision()
+    );
+    let Prepared { state, model, .. } = plan.prepare(backend)?;
     let report = model.check().at("ansatz").map_err(|fault| plan.source.blame(fault))?;
     let (file, space) = (&plan.file, plan.system.space());
     let lattice = match (&plan.system, &file.lattice) {
@@ -33,7 +38,7 @@ pub(super) fn describe(plan: &Plan) -> Result<String, Failure> {
     let mut lines = vec![
         format!("system       {space}{dimension}{lattice}"),
         format!(
-            "ansatz       {} with {} parameters; {BACKEND} in f64",
+            "ansatz       {} with {} parameters; {machine}",
             file.ansatz.kind.as_deref().unwrap_or_default(),
             state.parameter_count()
         ),

@@ -3,7 +3,7 @@
 use nqs_core::Space;
 use nqs_dynamics::{Measurement, Time};
 use nqs_exact::{Propagator, StateVector, ground_state};
-use nqs_models::Start;
+use nqs_models::{Backend, Start};
 
 use super::Job;
 use super::free_fermions::{IsingQuench, SCOPE};
@@ -58,7 +58,7 @@ fn initial_state(plan: &Plan) -> Result<StateVector, Fault> {
     if ansatz.load.is_some()
         || ansatz.start == Start::Random && !matches!(plan.stages[0].task, Task::GroundState(_))
     {
-        return StateVector::of(&*ansatz.prepare(&plan.system, plan.seed)?.state).at("ansatz");
+        return StateVector::of(&*ansatz.prepare(&plan.system, plan.seed, Backend::Flex)?.state).at("ansatz");
     }
     let sign = |x: &[u64]| ansatz.sign.as_ref().map_or(1.0, |sign| sign.of(x));
     StateVector::from_fn(space, |x| (sign(x) * ansatz.start.amplitude(space.sites(), x)).into())

@@ -10,13 +10,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use nqs_core::Team;
+use nqs_models::Backend;
+
 use crate::output::Folder;
 use crate::plan::Plan;
 use crate::progress::note;
 use crate::{Failure, Registry, Summary};
-
-/// The backend that evaluates models.
-pub(crate) const BACKEND: &str = "flex";
 
 /// A run file, with the options of the command line.
 #[derive(Clone, Debug)]
@@ -30,6 +30,8 @@ pub struct Job {
     threads: usize,
     stop: Arc<AtomicBool>,
     registry: Registry,
+    backend: Backend,
+    team: Team,
 }
 
 impl Job {
@@ -44,6 +46,8 @@ impl Job {
             threads: 0,
             stop: Arc::default(),
             registry: Registry::default(),
+            backend: Backend::default(),
+            team: Team::default(),
         }
     }
 
@@ -83,6 +87,16 @@ impl Job {
         Self { registry, ..self }
     }
 
+    /// The backend that evaluates the ansatz.
+    pub fn backend(self, backend: Backend) -> Self {
+        Self { backend, ..self }
+    }
+
+    /// Shares [`run`](Self::run) with the other ranks of `team`, which must all call it. Only the first one writes.
+    pub fn team(self, team: Team) -> Self {
+        Self { team, ..self }
+    }
+
     /// `nqs run`.
     ///
     /// # Errors
@@ -107,19 +121,34 @@ impl Job {
     ///
     /// If the input is refused.
     pub fn check(&self) -> Result<String, Failure> {
-        check::describe(&self.plan()?)
+        check::describe(&self.plan()?, self.backend)
     }
 
     fn plan(&self) -> Result<Plan, Failure> {
-        self.registry.check().map_err(|error| Failure::input(error.cause(), error.mend()))?;
-        let plan = Plan::read(&self.file, &self.settings, &self.registry)?;
-        plan.notes.iter().for_each(|text| note(&format!("note: {text}")));
+        let checked = self.registry.check().map_err(Failure::refusal);
+        let plan = Failure::shared(
+            &self.team,
+            checked.and_then(|()| Plan::read(&self.file, &self.settings, &self.registry)),
+        )?;
+        plan.notes.iter().for_each(|text| self.note(text));
         Ok(plan)
     }
 
+    fn note(&self, text: &str) {
+        if self.team.rank() == 0 {
+            note(&format!("note: {text}"));
+        }
+    }
+
+    fn is_quiet(&self) -> bool {
+        self.quiet || self.team.rank() > 0
+    }
+
     fn on_threads(&self, work: impl FnOnce() -> Result<Summary, Failure> + Send) -> Result<Summary, Failure> {
-        nqs_dynamics::on_threads(self.threads, work)
-            .map_err(|error| Failure::input(error.cause(), error.mend()))?
+        let started = nqs_dynamics::on_threads(self.threads, || {
+            Failure::shared(&self.team, Ok(())).and_then(|()| work())
+        });
+        started.unwrap_or_else(|error| Failure::shared(&self.team, Err(Failure::refusal(error))))
     }
 
     /// Starts the output folder, which is out/NAME`suffix` unless another is named.
@@ -129,6 +158,12 @@ impl Job {
         };
         let inputs: Vec<&Path> =
             plan.ansatz.load.as_deref().into_iter().chain([self.file.as_path()]).collect();
-        Folder::create(&self.out.clone().unwrap_or_else(default), self.force, plan, &inputs, summary)
+        let path = self.out.clone().unwrap_or_else(default);
+        let folder = if self.team.rank() == 0 {
+            Folder::create(&path, self.force, plan, &inputs, summary)
+        } else {
+            Ok(Folder::unwritten(&path, summary))
+        };
+        Failure::shared(&self.team, folder)
     }
 }

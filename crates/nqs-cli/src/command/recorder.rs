@@ -16,7 +16,7 @@ pub(super) struct Recorder<'a> {
     /// The number of sites and the energy at infinite temperature, where the V-score applies.
     v_score_terms: Option<(usize, f64)>,
     progress: Progress,
-    pub(super) folder: &'a mut Folder,
+    folder: &'a mut Folder,
 }
 
 impl Recorder<'_> {
@@ -29,13 +29,9 @@ impl Recorder<'_> {
     ) -> Result<(), Failure> {
         plan.stages.iter().enumerate().try_for_each(|(index, stage)| {
             let title = format!("stage {index} ({})", stage.name());
-            let mut recorder = Recorder {
-                job,
-                stage: index,
-                v_score_terms: stage.v_score_terms,
-                progress: Progress::new(title.clone(), job.quiet),
-                folder,
-            };
+            let progress = Progress::new(title.clone(), job.is_quiet());
+            let mut recorder =
+                Recorder { job, stage: index, v_score_terms: stage.v_score_terms, progress, folder };
             recorder
                 .reach(0.0)
                 .and_then(|()| work(stage, &mut recorder))
@@ -52,12 +48,22 @@ impl Recorder<'_> {
         let place = time.map_or_else(|| format!("step {step}"), |time| format!("t = {time}"));
         self.progress.say(format!("{place}, E = {}", measurement.energy));
         let v_score = self.v_score_terms.map(|(sites, hottest)| measurement.v_score(sites, hottest));
-        self.folder.record(&Row { stage: self.stage, step, time, measurement, v_score })
+        let row = Row { stage: self.stage, step, time, measurement, v_score };
+        self.write(|folder| folder.record(&row))
     }
 
-    /// Shows that this `fraction` of the stage is done, and fails if the user has asked to stop.
+    /// Writes to the folder, and fails on every rank if that fails.
+    pub(super) fn write(
+        &mut self,
+        write: impl FnOnce(&mut Folder) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        Failure::shared(&self.job.team, write(self.folder))
+    }
+
+    /// Shows that this `fraction` of the stage is done, and fails if the user has asked any rank to stop.
     pub(super) fn reach(&mut self, fraction: f64) -> Result<(), Failure> {
         self.progress.reach(fraction);
-        if self.job.stop.load(Ordering::Relaxed) { Err(Failure::interrupted()) } else { Ok(()) }
+        let is_stopped = self.job.stop.load(Ordering::Relaxed);
+        Failure::shared(&self.job.team, if is_stopped { Err(Failure::interrupted()) } else { Ok(()) })
     }
 }

@@ -13,7 +13,8 @@ use crate::{Failure, plot};
 /// The folder of a run that is under way.
 pub(crate) struct Folder {
     path: PathBuf,
-    series: TableWriter,
+    /// Absent on the ranks that do not write.
+    series: Option<TableWriter>,
     spectrum: Option<SpectrumWriter>,
     pub(crate) summary: Summary,
 }
@@ -60,12 +61,7 @@ impl Folder {
             std::fs::remove_file(&file).map_err(|error| Failure::cannot_write(&file, error))?;
         }
         let series = TableWriter::create(&path.join(SERIES), columns(&plan.observable_names()))?;
-        let folder = Self {
-            path: path.to_owned(),
-            series,
-            spectrum: None,
-            summary: Summary { folder: path.to_owned(), ..summary },
-        };
+        let folder = Self { series: Some(series), ..Self::unwritten(path, summary) };
         let text = toml::to_string(&plan.file)
             .map_err(|error| Failure::cannot_write(&path.join(RUN_FILE), error))?;
         folder.write(RUN_FILE, format!("# format = {FORMAT}\n{text}").as_bytes())?;
@@ -73,9 +69,19 @@ impl Folder {
         Ok(folder)
     }
 
+    /// The folder as another rank than the first sees it, which keeps the summary and writes nothing.
+    pub(crate) fn unwritten(path: &Path, summary: Summary) -> Self {
+        Self {
+            path: path.to_owned(),
+            series: None,
+            spectrum: None,
+            summary: Summary { folder: path.to_owned(), ..summary },
+        }
+    }
+
     pub(crate) fn record(&mut self, row: &Row) -> Result<(), Failure> {
         self.summary.record(row);
-        self.series.write([row.cells()])
+        self.series.as_mut().map_or(Ok(()), |series| series.write([row.cells()]))
     }
 
     pub(crate) fn record_spectrum(
@@ -85,6 +91,9 @@ impl Folder {
         time: Option<f64>,
         modes: &[Mode],
     ) -> Result<(), Failure> {
+        if self.series.is_none() {
+            return Ok(());
+        }
         let writer = self.spectrum.take().map_or_else(|| SpectrumWriter::create(&self.path), Ok)?;
         self.spectrum.insert(writer).write(stage, step, time, modes)
     }
@@ -100,7 +109,7 @@ impl Folder {
     pub(crate) fn finish(mut self, outcome: Result<(), Failure>) -> Result<Summary, Failure> {
         self.summary.conclude(&outcome);
         let mut written = self.write_summary();
-        if self.summary.energy.is_some() {
+        if self.summary.energy.is_some() && self.series.is_some() {
             written = written.and(plot::overlay(std::slice::from_ref(&self.path), &self.path.join(PLOT)));
         }
         outcome.and(written).map(|()| self.summary)
@@ -114,6 +123,9 @@ impl Folder {
 
     /// Replaces a file in one step, so that a reader never sees half of it.
     fn write(&self, name: &str, bytes: &[u8]) -> Result<(), Failure> {
+        if self.series.is_none() {
+            return Ok(());
+        }
         let (path, partial) = (self.path.join(name), self.path.join(format!(".{name}.partial")));
         std::fs::write(&partial, bytes)
             .and_then(|()| std::fs::rename(&partial, &path))

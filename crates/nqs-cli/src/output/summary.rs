@@ -7,6 +7,7 @@ use std::time::Instant;
 use indexmap::IndexMap;
 use nqs_core::Estimate;
 use nqs_dynamics::Timings;
+use nqs_models::{Precision, Transfers};
 use serde::{Serialize, Serializer};
 
 use super::{FORMAT, Row};
@@ -39,8 +40,12 @@ pub struct Summary {
     pub(super) failure: Option<String>,
     pub(super) parameters: usize,
     pub(super) backend: &'static str,
-    pub(super) precision: &'static str,
+    pub(super) device: String,
+    pub(super) precision: String,
+    pub(super) ranks: usize,
     pub(super) evaluations: usize,
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub(super) transfers: IndexMap<&'static str, usize>,
     pub(super) seconds: IndexMap<&'static str, f64>,
     pub(super) energy: Option<Value>,
     pub(super) variance: Option<f64>,
@@ -60,7 +65,10 @@ impl Summary {
             failure: None,
             parameters,
             backend,
-            precision: "f64",
+            device: "the CPU".to_owned(),
+            precision: Precision::Double.to_string(),
+            ranks: 1,
+            transfers: IndexMap::new(),
             evaluations: 0,
             seconds: IndexMap::from([("total", 0.0)]),
             energy: None,
@@ -69,6 +77,27 @@ impl Summary {
             observables: observables.into_iter().map(|name| (name, None)).collect(),
             folder: PathBuf::new(),
             started: Instant::now(),
+        }
+    }
+
+    /// Says where the run is computed.
+    pub(crate) fn on(self, device: String, precision: Precision, ranks: usize) -> Self {
+        Self { device, precision: precision.to_string(), ranks, ..self }
+    }
+
+    /// The backend, the device, the precision and the ranks, in words.
+    pub(crate) fn machine(&self) -> String {
+        let ranks = if self.ranks > 1 { format!(", with {} ranks", self.ranks) } else { String::new() };
+        format!("{} on {} in {}{ranks}", self.backend, self.device, self.precision)
+    }
+
+    /// Records the transfers since `before`, if there were any.
+    pub(crate) fn record_transfers(&mut self, before: Transfers) {
+        let now = Transfers::so_far();
+        if now != before {
+            self.transfers =
+                [("uploads", now.uploads - before.uploads), ("downloads", now.downloads - before.downloads)]
+                    .into();
         }
     }
 
@@ -129,7 +158,7 @@ impl fmt::Display for Summary {
             writeln!(f, "{V_SCORE:width$}  {score:.2e}")?;
         }
         let work = if self.evaluations > 0 {
-            format!(" and {} evaluations", self.evaluations)
+            format!(" and {} evaluations, by {}", self.evaluations, self.machine())
         } else {
             String::new()
         };

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 use nqs_core::{Configurations, Group, Streams, Symmetry};
-use nqs_models::{Cusps, MarshallSign, Model, Start, Variational, cpu};
+use nqs_models::{Backend, Cusps, MarshallSign, Model, Start, Variational};
 
 use super::built_in::built_in;
 use super::{Spins, System};
@@ -82,8 +82,8 @@ impl AnsatzPlan {
         Ok(Self { build, projection, symmetries: group(&generators)?, start, sign, load })
     }
 
-    pub(crate) fn prepare(&self, system: &System, seed: u64) -> Result<Prepared, Fault> {
-        let model = self.model(system, seed).at("ansatz")?;
+    pub(crate) fn prepare(&self, system: &System, seed: u64, backend: Backend) -> Result<Prepared, Fault> {
+        let model = self.model(system, seed, backend).at("ansatz")?;
         let mut state: Box<dyn Variational> = Box::new(model.clone());
         if let Some(sign) = self.sign.clone() {
             state = Box::new(sign.times(state));
@@ -97,10 +97,10 @@ impl AnsatzPlan {
         Ok(Prepared { state, model, chains })
     }
 
-    fn model(&self, system: &System, seed: u64) -> nqs_core::Result<Model> {
+    fn model(&self, system: &System, seed: u64, backend: Backend) -> nqs_core::Result<Model> {
         /// burn's own layers draw from one generator for the whole program, so jobs take turns.
         static SEEDED: Mutex<()> = Mutex::new(());
-        let (device, _turn) = (&cpu()?, SEEDED.lock().unwrap_or_else(PoisonError::into_inner));
+        let (device, _turn) = (&backend.device()?, SEEDED.lock().unwrap_or_else(PoisonError::into_inner));
         device.seed(seed);
         let streams = Streams::new(seed).branch("ansatz", 0);
         (self.build)(&Context { system, projection: self.projection.as_ref(), streams, device })

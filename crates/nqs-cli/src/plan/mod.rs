@@ -18,7 +18,8 @@ mod system;
 use std::path::Path;
 
 use nqs_core::Error;
-use nqs_dynamics::Tangent;
+use nqs_dynamics::Resources;
+use nqs_models::Backend;
 
 pub(crate) use ansatz::{AnsatzPlan, Prepared};
 
@@ -50,7 +51,7 @@ impl Plan {
             let resolved = source.resolve("ansatz.load", load);
             *load = std::path::absolute(&resolved).unwrap_or(resolved);
         }
-        let gigabytes = *file.jacobian_gigabytes.get_or_insert(Tangent::DEFAULT_MEMORY as f64 / 1e9);
+        let gigabytes = *file.jacobian_gigabytes.get_or_insert(Resources::default().memory as f64 / 1e9);
         Error::unless_positive("jacobian_gigabytes", gigabytes)
             .at("")
             .map_err(|fault| source.blame(fault))?;
@@ -78,8 +79,8 @@ impl Plan {
     }
 
     /// The variational state at the start, checked against what the stages ask of it.
-    pub(crate) fn prepare(&self) -> Result<Prepared, Failure> {
-        let prepared = self.ansatz.prepare(&self.system, self.seed);
+    pub(crate) fn prepare(&self, backend: Backend) -> Result<Prepared, Failure> {
+        let prepared = self.ansatz.prepare(&self.system, self.seed, backend);
         let checked = prepared.and_then(|prepared| {
             self.stages
                 .iter()

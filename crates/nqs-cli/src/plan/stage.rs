@@ -134,7 +134,7 @@ impl Stage {
 
     pub(super) fn check_state(&self, index: usize, state: &dyn Variational) -> Result<(), Fault> {
         if let Sampling::Direct(_) = self.sampling {
-            state.draw(2, Streams::new(0)).at(&format!("stage.{index}.sampling.kind"))?;
+            state.draw(0..2, Streams::new(0)).at(&format!("stage.{index}.sampling.kind"))?;
         }
         match &self.task {
             Task::Evolve { options, .. } => options.time.check(state.nature()).at("ansatz"),

@@ -4,6 +4,7 @@ mod cholesky;
 mod dense_layer;
 mod eigen;
 mod field;
+mod gram;
 mod noise;
 mod parameter_gram;
 mod regularizer;
@@ -13,9 +14,9 @@ mod tiles;
 use eigen::Eigen;
 use faer::Mat;
 pub(crate) use field::Field;
+pub(crate) use gram::of_columns;
 use nqs_core::{Complex, Error, Result};
 use nqs_models::Nature;
-pub(crate) use parameter_gram::parameter_gram;
 pub use regularizer::{Regularizer, Schmitt};
 
 use crate::Tangent;
@@ -59,7 +60,7 @@ pub struct Mode {
 
 pub(crate) fn spectrum(tangent: &Tangent) -> Result<Vec<Mode>> {
     fn over<T: Field>(tangent: &Tangent) -> Result<Vec<Mode>> {
-        let eigen = Eigen::<T>::new(parameter_gram(tangent)).ok_or_else(broke_down)?;
+        let eigen = Eigen::<T>::new(of_columns(tangent)).ok_or_else(broke_down)?;
         let force = tangent.force();
         let [re, im] = [0, 1].map(|part| {
             eigen.components(&force.iter().map(|&entry| f64::part(entry, part).into()).collect::<Vec<T>>())
@@ -109,7 +110,7 @@ impl<'a, T: Field> Problem<'a, T> {
     /// The regularised inverse of AᴴA, or with `in_samples` of AAᴴ, applied to `vector`.
     fn regularized(&self, vector: &[T], regularizer: &Regularizer, in_samples: bool) -> Result<Vec<T>> {
         let build_lower = || -> Result<Mat<T>> {
-            let lower = if in_samples { self.sample_gram() } else { parameter_gram(self.tangent) };
+            let lower = if in_samples { gram::of_rows(self) } else { of_columns(self.tangent) };
             let is_finite = (0..lower.nrows()).all(|index| lower[(index, index)].into().is_finite());
             if is_finite { Ok(lower) } else { Err(broke_down()) }
         };

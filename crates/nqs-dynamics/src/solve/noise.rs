@@ -10,6 +10,7 @@ use nqs_models::Jacobian;
 use super::eigen::Eigen;
 use super::tiles::add_product;
 use super::{Field, Problem, Schmitt};
+use crate::derivatives::Derivatives;
 
 /// A mode whose ratio is this many times the cut-off would be damped by less than 10⁻⁴. That is far below the
 /// statistical error of the ratio, and such a mode is left as it is.
@@ -79,6 +80,20 @@ impl<T: Field> Problem<'_, T> {
     /// For the modes A `vectors`.
     fn moments_on_rows(&self, vectors: &Mat<T>) -> Vec<Moments> {
         let (size, count, parts) = (vectors.nrows(), vectors.ncols(), if T::IS_COMPLEX { 2 } else { 1 });
+        let pieces = match &self.tangent.derivatives {
+            Derivatives::Pieces(pieces) => pieces,
+            Derivatives::Resident(resident) => {
+                let by_rows: Vec<Complex> =
+                    (0..size * count).map(|at| vectors[(at / count, at % count)].into()).collect();
+                let modes = resident.result(|jacobian| jacobian.times(&by_rows, count));
+                let entry = |index: usize, mode: usize| {
+                    T::part(modes[index / self.parts * count + mode], index % self.parts).into()
+                };
+                return (0..count)
+                    .map(|mode| self.moments(0..self.tangent.u.len(), |index| entry(index, mode)))
+                    .collect();
+            }
+        };
         let split = Mat::from_fn(size, parts * count, |row, k| {
             f64::part(vectors[(row, k / parts)].into(), k % parts)
         });
@@ -96,10 +111,13 @@ impl<T: Field> Problem<'_, T> {
             };
             (0..count).map(|mode| self.moments(rows.clone(), |index| entry(index, mode))).collect()
         };
-        let mut sums = vec![Moments::default(); count];
-        self.tangent.derivatives.pass(of_piece, |terms| {
-            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum = Moments(sum.0 + term.0, sum.1 + term.1));
+        let mut sums = vec![[0.0; 3]; count];
+        pieces.pass(of_piece, |terms| {
+            for (sum, Moments(force, squares)) in sums.iter_mut().zip(terms) {
+                *sum = [sum[0] + force.re, sum[1] + force.im, sum[2] + squares];
+            }
         });
-        sums
+        pieces.team().sum(sums.as_flattened_mut());
+        sums.into_iter().map(|[re, im, squares]| Moments(Complex::new(re, im), squares)).collect()
     }
 }

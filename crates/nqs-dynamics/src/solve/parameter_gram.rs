@@ -11,6 +11,7 @@ use super::Field;
 use super::dense_layer::DenseLayer;
 use super::tiles::{add_product, cuts, for_each_tile};
 use crate::Tangent;
+use crate::pieces::Pieces;
 use crate::products::write_rows;
 
 /// The edge of a tile. A smaller S is shared out by rows of J instead.
@@ -19,9 +20,9 @@ const TILE: usize = 192;
 /// The pieces whose rows are written out together.
 const PIECES: usize = 4;
 
-/// The lower triangle of S, or over the reals of Re S.
-pub(crate) fn parameter_gram<T: Field>(tangent: &Tangent) -> Mat<T> {
-    let (derivatives, size, parts) = (&tangent.derivatives, tangent.mean.len(), tangent.row_parts());
+/// What this rank's rows add to the lower triangle of S, or over the reals of Re S.
+pub(super) fn own_part<T: Field>(tangent: &Tangent, derivatives: &Pieces) -> Mat<T> {
+    let (size, parts) = (tangent.mean.len(), tangent.row_parts());
     let mut gram = Mat::<T>::zeros(size, size);
     if size <= TILE {
         let of_piece = |piece: &Jacobian, rows: Range<usize>| {
@@ -33,10 +34,10 @@ pub(crate) fn parameter_gram<T: Field>(tangent: &Tangent) -> Mat<T> {
         return gram;
     }
     let (mut layers, mut bounds, mut written) = (Vec::new(), vec![0], Vec::new());
-    for chunk in derivatives.chunks(PIECES) {
+    for chunk in derivatives.own_chunks(PIECES) {
         let (pieces, rows) =
             (derivatives.load(chunk.clone()), &derivatives.bounds()[chunk.start..=chunk.end]);
-        if chunk.start == 0 {
+        if written.is_empty() {
             (layers, bounds) = plan::<T>(pieces[0].blocks());
         }
         written.resize((rows[rows.len() - 1] - rows[0]) * parts * size, 0.0);
@@ -59,7 +60,9 @@ pub(crate) fn parameter_gram<T: Field>(tangent: &Tangent) -> Mat<T> {
         );
         layers.iter_mut().for_each(|layer| layer.add(&pieces));
     }
-    layers.iter().for_each(|layer| layer.write(&tangent.mean, gram.as_mut()));
+    // Of all ranks, only the first takes the mean away.
+    let mean = if derivatives.team().rank() == 0 { tangent.mean.clone() } else { vec![Complex::ZERO; size] };
+    layers.iter().for_each(|layer| layer.write(&mean, gram.as_mut()));
     gram
 }
 

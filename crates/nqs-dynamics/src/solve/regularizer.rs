@@ -1,6 +1,7 @@
 //! Ways to invert a geometric tensor that is singular and noisy.
 
 use nqs_core::{Error, Result};
+use nqs_models::Precision;
 
 /// What stands in for S⁻¹.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -18,6 +19,23 @@ impl Regularizer {
 
     /// The default for ground states, where only the end point matters.
     pub const FOR_GROUND_STATES: Self = Self::Shift(1e-3);
+
+    /// In single precision, the least shift and the least `rcond_smooth`. Rounding swamps smaller eigenvalues of S.
+    pub const FLOOR_IN_SINGLE_PRECISION: f64 = 1e-5;
+
+    /// What a solve makes of it in this `precision`. In single precision `rcond` is at least a tenth of the floor.
+    #[must_use]
+    pub fn floored(self, precision: Precision) -> Self {
+        let floor = if precision == Precision::Single { Self::FLOOR_IN_SINGLE_PRECISION } else { 0.0 };
+        match self {
+            Self::Shift(shift) => Self::Shift(shift.max(floor)),
+            Self::Schmitt(Schmitt { snr, rcond, rcond_smooth }) => Self::Schmitt(Schmitt {
+                snr,
+                rcond: rcond.max(floor / 10.0),
+                rcond_smooth: rcond_smooth.max(floor),
+            }),
+        }
+    }
 
     /// Checks the settings.
     ///

@@ -6,21 +6,32 @@ use nqs_models::{Factor, Jacobian};
 
 use super::tiles::{add_product, for_each_tile};
 use super::{Field, Problem};
+use crate::pieces::Pieces;
 use crate::products::matrix;
 
 impl<T: Field> Problem<'_, T> {
-    /// The lower triangle of AAᴴ.
-    pub(super) fn sample_gram(&self) -> Mat<T> {
-        let derivatives = &self.tangent.derivatives;
+    /// This rank's tiles of the lower triangle of AAᴴ. Two ranks take the tiles between their pieces in turns.
+    pub(super) fn own_tiles(&self, derivatives: &Pieces) -> Mat<T> {
         let bounds: Vec<usize> = derivatives.bounds().iter().map(|bound| bound * self.parts).collect();
         let (size, correction) = (self.b.len(), self.projection());
         let mut gram = Mat::zeros(size, size);
-        for lower in derivatives.chunks(usize::MAX) {
-            let below = derivatives.load(lower.clone());
-            for upper in derivatives.chunks(usize::MAX).take_while(|upper| upper.start <= lower.start) {
-                let loaded = (upper != lower).then(|| derivatives.load(upper.clone()));
-                let above = loaded.as_ref().unwrap_or(&below);
-                let [rows, columns] = [&lower, &upper].map(|chunk| &bounds[chunk.start..=chunk.end]);
+        for own in derivatives.own_chunks(usize::MAX) {
+            let held = derivatives.load(own.clone());
+            let earlier = derivatives.own_chunks(usize::MAX).take_while(|earlier| earlier.start <= own.start);
+            for (other, is_shared) in earlier
+                .map(|chunk| (chunk, false))
+                .chain(derivatives.other_chunks().map(|chunk| (chunk, true)))
+            {
+                let loaded = (other != own).then(|| derivatives.load(other.clone()));
+                let is_above = own.start < other.start;
+                let mut sides = [(&own, &held), (&other, loaded.as_ref().unwrap_or(&held))];
+                sides.rotate_left(usize::from(is_above));
+                let [(lower, below), (upper, above)] = sides;
+                let [rows, columns] = [lower, upper].map(|chunk| &bounds[chunk.start..=chunk.end]);
+                let is_own = |i: usize, j: usize| {
+                    let (i, j) = (lower.start + i, upper.start + j);
+                    i >= j && (!is_shared || (i + j) % 2 == usize::from(is_above))
+                };
                 let fill = |i: usize, j: usize, mut tile: MatMut<T>| {
                     write_tile(&below[i], &above[j], rows[i] == columns[j], tile.as_mut());
                     for (left, right) in correction.iter().flat_map(|[v, w]| [(v, w), (w, v)]) {
@@ -32,7 +43,7 @@ impl<T: Field> Problem<'_, T> {
                         }
                     }
                 };
-                for_each_tile(gram.as_mut(), [rows, columns], |i, j| rows[i] >= columns[j], fill);
+                for_each_tile(gram.as_mut(), [rows, columns], is_own, fill);
             }
         }
         gram

@@ -3,7 +3,7 @@
 use faer::Mat;
 use faer::linalg::solvers::Solve;
 use nqs_core::{Complex, Lattice, LatticeKind, Streams};
-use nqs_dynamics::{Regularizer, Schmitt, SolveIn, Tangent, Time};
+use nqs_dynamics::{Regularizer, Resources, Schmitt, SolveIn, Tangent, Time};
 use nqs_models::burn::module::Module;
 use nqs_models::burn::tensor::Tensor;
 use nqs_models::{
@@ -13,7 +13,7 @@ use nqs_sampling::Ensemble;
 
 use crate::systems::{distance, ising, sampled, space};
 
-const SITES: usize = 13;
+pub const SITES: usize = 13;
 
 #[derive(Module, Debug)]
 struct TwoLayers {
@@ -29,7 +29,7 @@ impl Ansatz for TwoLayers {
 }
 
 /// States of each nature, with real and complex Kronecker factors and with plain columns.
-fn states() -> Vec<Box<dyn Variational>> {
+pub fn states() -> Vec<Box<dyn Variational>> {
     use Dtype::{Complex, Real};
     let device = cpu().unwrap();
     let dense = [[Real, Real], [Real, Complex], [Complex, Complex]].map(|[first, second]| {
@@ -80,7 +80,12 @@ fn each_way_to_solve_gives_springs_step_whatever_the_memory() {
         let guess: Vec<f64> = (0..state.parameters().len()).map(|k| (k as f64).sin()).collect();
         let expected = plain_solution(state, &ensemble, 1e-3, &guess);
         for room in [rows, rows - 1, 150] {
-            let tangent = Tangent::within(state, &ensemble, room * state.jacobian_row_bytes()).unwrap();
+            let tangent = Tangent::within(
+                state,
+                &ensemble,
+                &Resources { memory: room * state.jacobian_row_bytes(), ..Default::default() },
+            )
+            .unwrap();
             for space in [SolveIn::Parameters, SolveIn::Samples] {
                 let found =
                     tangent.velocity_near(Some(&guess), Time::Imaginary, &Regularizer::Shift(1e-3), space);
@@ -101,7 +106,12 @@ fn the_noise_of_a_mode_is_the_same_in_both_spaces_and_in_chunks() {
         let memory = 100 * simulation.state().jacobian_row_bytes();
         let [a, b] =
             [(usize::MAX, SolveIn::Samples), (memory, SolveIn::Parameters)].map(|(memory, space)| {
-                let tangent = Tangent::within(simulation.state(), &ensemble, memory).unwrap();
+                let tangent = Tangent::within(
+                    simulation.state(),
+                    &ensemble,
+                    &Resources { memory, ..Default::default() },
+                )
+                .unwrap();
                 tangent.velocity(Time::Imaginary, &regularizer, space).unwrap()
             });
         assert!(distance(&a, &b) < 1e-7 * distance(&a, &vec![0.0; a.len()]));

@@ -3,4 +3,5 @@
 mod drivers;
 mod equation;
 mod large;
+mod ranks;
 mod systems;

@@ -4,6 +4,7 @@ use burn::tensor::Tensor;
 use nqs_core::Result;
 
 use super::{backward, columns};
+use crate::device::download;
 use crate::erased::Erased;
 use crate::layout::Layout;
 use crate::{Block, Jacobian, Nature};
@@ -21,7 +22,10 @@ pub(crate) fn jacobian(
     for row in 0..rows {
         // A backward pass consumes its graph, so each needs its own forward pass.
         let forward = || ansatz.forward(x.clone().narrow(0, row, 1));
-        let gradients = |part| backward(part).map(|found| ansatz.leaf_gradients(&found)).unwrap_or_default();
+        let gradients = |part| {
+            let found = backward(part).map(|found| ansatz.leaf_gradients(&found)).unwrap_or_default();
+            found.into_iter().map(|(id, gradient)| (id, download(gradient))).collect()
+        };
         let output = forward();
         amplitudes.extend(output.read(1)?);
         layout.flatten(&gradients(Some(output.linearized().re)), &mut of_real_part);

@@ -7,15 +7,20 @@ use nqs_core::{Complex, Configurations, Error, Result, Stream, WaveFunction};
 use super::agree;
 use crate::{Dtype, Jacobian, Model, Nature, Variational};
 
-/// One of these steps must agree. A long one may cross a kink, and a short one may drown in rounding.
-const STEPS: [f64; 3] = [1e-5, 1e-7, 1e-3];
+/// How finite differences are taken and judged.
+struct Differences {
+    /// One of these must agree. A long one may cross a kink, and a short one may drown in rounding.
+    steps: [f64; 3],
+    /// The error allowed, as a share of the largest slope and as one of the amplitudes.
+    tolerances: [f64; 2],
+}
 
-/// The relative error that a finite difference may have.
-const TOLERANCE: f64 = 1e-4;
+const IN_DOUBLE: Differences = Differences { steps: [1e-5, 1e-7, 1e-3], tolerances: [1e-4, 1e-9] };
+const IN_SINGLE: Differences = Differences { steps: [3e-3, 2e-2, 3e-4], tolerances: [3e-2, 3e-4] };
 
 /// Sets the nature of a model that still has the plain Jacobian, and switches to the batched one if that applies.
 pub(super) fn classify(model: &mut Model, samples: &Configurations) -> Result<()> {
-    let jacobian = model.jacobian(samples)?;
+    let (jacobian, precision) = (model.jacobian(samples)?, model.precision());
     let factors_are_real = jacobian.amplitudes().iter().all(|amplitude| amplitude.factor.im == 0.0);
     let plain = entries(&jacobian);
     let real_parts: Vec<Complex> = plain.iter().map(|entry| entry.re.into()).collect();
@@ -23,10 +28,10 @@ pub(super) fn classify(model: &mut Model, samples: &Configurations) -> Result<()
         plain.iter().skip(part).step_by(2).map(|entry| entry * phase).collect()
     };
     let expected;
-    (model.nature, expected) = if factors_are_real && agree(&plain, &real_parts) {
+    (model.nature, expected) = if factors_are_real && agree(precision, &plain, &real_parts) {
         (Nature::Real, real_parts)
     } else if model.layout.slots.iter().all(|slot| slot.parts.len() == 2)
-        && agree(&by_part(0, Complex::ONE), &by_part(1, -Complex::I))
+        && agree(precision, &by_part(0, Complex::ONE), &by_part(1, -Complex::I))
     {
         (Nature::Holomorphic, by_part(0, Complex::ONE))
     } else {
@@ -36,12 +41,31 @@ pub(super) fn classify(model: &mut Model, samples: &Configurations) -> Result<()
     model.is_batched = model.taps_see_every_parameter(samples);
     let jacobian = model.jacobian(samples)?;
     model.row_bytes = jacobian.row_bytes();
-    if agree(&entries(&jacobian), &expected) {
-        return Ok(());
+    if agree(precision, &entries(&jacobian), &expected) {
+        return if model.has_resident_jacobian() {
+            verify_resident(model, samples, &jacobian)
+        } else {
+            Ok(())
+        };
     }
     Err(Error::input(
         "its batched Jacobian differs from that of single samples",
         "keep the samples along the first dimension of whatever goes into a layer",
+    ))
+}
+
+/// Compares the Jacobian on the device with that on the host, on one vector.
+fn verify_resident(model: &Model, samples: &Configurations, on_host: &Jacobian) -> Result<()> {
+    let vector: Vec<Complex> =
+        (0..on_host.columns()).map(|column| Complex::cis((column * column) as f64)).collect();
+    let product = |row| on_host.row(row).zip(&vector).map(|(a, b)| a * b).sum();
+    let expected: Vec<Complex> = (0..on_host.rows()).map(product).collect();
+    if agree(model.precision(), &model.resident_jacobian(samples)?.times(&vector, 1), &expected) {
+        return Ok(());
+    }
+    Err(Error::input(
+        "its Jacobian on the device differs from that on the host",
+        "use another backend, such as `--backend flex`",
     ))
 }
 
@@ -56,6 +80,9 @@ pub(super) fn verify(
     let jacobian = model.jacobian(samples)?;
     let rows: Vec<Vec<Complex>> = (0..jacobian.rows()).map(|row| jacobian.row(row).collect()).collect();
     let size = jacobian.amplitudes().iter().map(|amplitude| amplitude.factor.norm()).fold(0.0, f64::max);
+    let Differences { steps, tolerances } = model.precision().pick(IN_DOUBLE, IN_SINGLE);
+    // A logarithm's rounding grows with its size.
+    let logs = jacobian.amplitudes().iter().map(|amplitude| amplitude.log.norm()).fold(10.0, f64::max);
     let is_idle = |(index, range): (usize, &Range<usize>)| {
         let mut direction = vec![0.0; model.parameters().len()];
         let noise = Dtype::Real.noise(range.len(), (range.len() as f64).sqrt().recip(), stream);
@@ -64,7 +91,7 @@ pub(super) fn verify(
         let slopes: Vec<Complex> =
             rows.iter().map(|row| row.iter().zip(&by_column).map(|(a, b)| a * b).sum()).collect();
         let largest = slopes.iter().map(|slope| slope.norm()).fold(0.0, f64::max);
-        for step in STEPS {
+        for step in steps {
             let [above, below] = [step, -step].map(|step| {
                 let mut moved = model.clone();
                 let parameters =
@@ -78,9 +105,9 @@ pub(super) fn verify(
                     (above.in_units_of(own.log) - below.in_units_of(own.log)) / (2.0 * step)
                 })
                 .zip(&slopes);
-            if differences
-                .all(|(difference, slope)| (difference - slope).norm() <= TOLERANCE * largest + 1e-8 * size)
-            {
+            if differences.all(|(difference, slope)| {
+                (difference - slope).norm() <= tolerances[0] * largest + tolerances[1] * logs * size
+            }) {
                 return Ok(largest <= 1e-12 * size);
             }
         }

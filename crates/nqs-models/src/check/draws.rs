@@ -14,7 +14,7 @@ const LIMIT: f64 = 6.5;
 
 /// Tells whether the state has direct samples.
 pub(super) fn verify(state: &dyn WaveFunction, stream: &mut Stream) -> Result<bool> {
-    let drawn = match state.draw(SAMPLES, Streams::new(0)) {
+    let drawn = match state.draw(0..SAMPLES, Streams::new(0)) {
         Err(error) if error.cause() == Error::no_direct_samples().cause() => return Ok(false),
         other => other?,
     };

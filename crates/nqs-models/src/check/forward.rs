@@ -2,8 +2,8 @@
 
 use nqs_core::{Amplitude, Configurations, Error, Result};
 
-use super::{CANCELLED, TOLERANCE};
-use crate::Model;
+use super::{cancelled, tolerance};
+use crate::{Model, Precision, Variational};
 
 /// Checks the shape of the output, that it repeats, and that the rest of the batch does not matter.
 pub(super) fn verify(model: &Model, samples: &Configurations) -> Result<()> {
@@ -17,14 +17,14 @@ pub(super) fn verify(model: &Model, samples: &Configurations) -> Result<()> {
         })
     };
     let together = forward(samples.as_words())?;
-    if !are_same(&forward(samples.as_words())?, &together) {
+    if !are_same(model.precision(), &forward(samples.as_words())?, &together) {
         return Err(Error::input(
             "it gives other amplitudes each time that it is called",
             "draw no random numbers in `forward`, and keep no state between calls",
         ));
     }
     let alone = samples.iter().map(forward).collect::<Result<Vec<_>>>()?.concat();
-    if !are_same(&alone, &together) {
+    if !are_same(model.precision(), &alone, &together) {
         return Err(Error::input(
             "the amplitude of one sample depends on the others in its batch",
             "look for a sum, mean, softmax or reshape along the first dimension",
@@ -33,12 +33,12 @@ pub(super) fn verify(model: &Model, samples: &Configurations) -> Result<()> {
     Ok(())
 }
 
-fn are_same(a: &[Amplitude], b: &[Amplitude]) -> bool {
+fn are_same(precision: Precision, a: &[Amplitude], b: &[Amplitude]) -> bool {
     let is_same = |(&a, &b): (&Amplitude, &Amplitude)| {
         let unit = Amplitude::common_unit(&[a, b]);
         let [a, b] = [a, b].map(|amplitude| amplitude.in_units_of(unit));
 
-        (a - b).norm() <= TOLERANCE * b.norm() + CANCELLED
+        (a - b).norm() <= tolerance(precision) * b.norm() + cancelled(precision)
     };
     a.iter().zip(b).all(is_same)
 }

@@ -1,6 +1,7 @@
 //! What a model finds out about its ansatz, and the checks that it must pass.
 
 mod derivatives;
+mod device;
 mod draws;
 mod forward;
 mod walker;
@@ -8,11 +9,10 @@ mod walker;
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use burn::tensor::Device;
+pub(crate) use device::device;
 use nqs_core::{Complex, Configurations, Error, Result, Stream, Streams, WaveFunction};
 
-use crate::layout::{Found, Layout};
-use crate::{Dtype, Model, Nature, Variational};
+use crate::{Dtype, Model, Nature, Precision, Variational};
 
 /// The numbers of samples at start-up and in the thorough check.
 const FEW: usize = 5;
@@ -22,10 +22,14 @@ const MANY: usize = 24;
 const PERTURBATION: f64 = 0.02;
 
 /// The relative difference up to which two ways to compute a number agree.
-const TOLERANCE: f64 = 1e-7;
+fn tolerance(precision: Precision) -> f64 {
+    precision.pick(1e-7, 2e-3)
+}
 
 /// What rounding may leave of terms that cancel, in the unit of the largest.
-const CANCELLED: f64 = 1e-13;
+fn cancelled(precision: Precision) -> f64 {
+    precision.pick(1e-13, 1e-4)
+}
 
 /// What [`Model::check`] found out about a model that passed. `Display` puts it in words.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -69,23 +73,6 @@ impl fmt::Display for Report {
 /// Puts the model's `name` in front of an error.
 pub(crate) fn naming(name: &str) -> impl Fn(Error) -> Error {
     move |error| Error::input(format!("the model `{name}` cannot be used: {}", error.cause()), error.mend())
-}
-
-/// The device of a module that has parameters to vary, all in double precision.
-pub(crate) fn device(mut devices: Vec<Device>, layout: &Layout, tensors: &[Found]) -> Result<Device> {
-    let (Some(device), false) = (devices.pop(), layout.slots.is_empty()) else {
-        return Err(Error::input(
-            "it has no parameters to vary",
-            "give it a `Weights` or `Param` field that is not frozen",
-        ));
-    };
-    match tensors.iter().find(|found| !found.is_double) {
-        Some(found) => Err(Error::input(
-            format!("its tensor `{}` is not in double precision", found.tensor.name),
-            "build it on the device that `cpu()` returns, and call that before making any tensor",
-        )),
-        None => Ok(device.without_autodiff()),
-    }
 }
 
 /// Sets the model's nature and its way to the Jacobian, and checks it on a few samples.
@@ -150,7 +137,7 @@ fn on_probe<T>(
     outcome.map_err(naming(&model.name))
 }
 
-fn agree(a: &[Complex], b: &[Complex]) -> bool {
+fn agree(precision: Precision, a: &[Complex], b: &[Complex]) -> bool {
     let scale = b.iter().map(|b| b.norm()).fold(0.0, f64::max);
-    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| (a - b).norm() <= TOLERANCE * scale)
+    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| (a - b).norm() <= tolerance(precision) * scale)
 }

@@ -1,12 +1,13 @@
 //! Incremental amplitudes against the forward pass.
 
-use nqs_core::{Amplitude, Configurations, Error, Result, Space, Stream, WaveFunction};
+use nqs_core::{Amplitude, Configurations, Error, Result, Space, Stream};
 use rand::RngExt;
 
-use super::{CANCELLED, TOLERANCE, agree};
+use super::{agree, cancelled, tolerance};
+use crate::Variational;
 
 /// Walks through near and far configurations, and compares each step with the forward pass.
-pub(super) fn verify(state: &dyn WaveFunction, samples: &Configurations, stream: &mut Stream) -> Result<()> {
+pub(super) fn verify(state: &dyn Variational, samples: &Configurations, stream: &mut Stream) -> Result<()> {
     let Some(mut walker) = state.walker() else { return Ok(()) };
     let mut path = Configurations::new(samples.words());
     for x in samples.iter() {
@@ -16,17 +17,19 @@ pub(super) fn verify(state: &dyn WaveFunction, samples: &Configurations, stream:
             path.push(&next);
         }
     }
+    let precision = state.precision();
     let plain = state.amplitudes(&path)?;
     walker.reset(&path[0]);
     for (y, pair) in path.iter().skip(1).zip(plain.windows(2)) {
         let unit = Amplitude::common_unit(pair);
         let [here, there] = [pair[0], pair[1]].map(|amplitude| amplitude.in_units_of(unit));
         let fast = walker.amplitude(y).in_units_of(unit);
-        let amplitude_agrees = agree(&[here, fast], &[here, there]) || (fast - there).norm() < CANCELLED;
+        let amplitude_agrees =
+            agree(precision, &[here, fast], &[here, there]) || (fast - there).norm() < cancelled(precision);
         let (fast, exact) = (walker.propose(y), there.norm_sqr() / here.norm_sqr());
-        let is_at_node =
-            !(1e-12..1e12).contains(&exact) || here.norm().min(there.norm()) < CANCELLED / TOLERANCE;
-        let ratio_agrees = is_at_node || agree(&[fast.into()], &[exact.into()]);
+        let is_at_node = !(1e-12..1e12).contains(&exact)
+            || here.norm().min(there.norm()) < cancelled(precision) / tolerance(precision);
+        let ratio_agrees = is_at_node || agree(precision, &[fast.into()], &[exact.into()]);
         if !(amplitude_agrees && ratio_agrees) {
             return Err(Error::input(
                 "its fast path disagrees with its forward pass",

@@ -62,18 +62,17 @@ impl Convolution {
 
     fn real(&self, x: &Tensor<2>, weight: &Tensor<2>, bias: Option<&Tensor<1>>) -> Tensor<2> {
         convolve(x, (weight, bias), &self.stencil).unwrap_or_else(|| {
-            let product = self.patches(x.clone()).matmul(weight.clone());
+            let product = patches(&self.stencil, x.clone()).matmul(weight.clone());
             bias.into_iter().fold(product, |product, bias| product + bias.clone().unsqueeze())
         })
     }
+}
 
-    /// For each row of `x`, the rows of its neighbours side by side.
-    fn patches(&self, x: Tensor<2>) -> Tensor<2> {
-        let ([rows, channels], cells, device) = (x.dims(), self.stencil.positions(), x.device());
-        let zeros = Tensor::zeros([rows / cells, 1, channels], &device);
-        let padded = Tensor::cat(vec![x.reshape([rows / cells, cells, channels]), zeros], 1);
-        let neighbours =
-            (0..cells).flat_map(|cell| self.stencil.around(cell)).map(|cell| cell.unwrap_or(cells));
-        padded.select(1, indices(neighbours, &device)).reshape([rows, self.stencil.size() * channels])
-    }
+/// For each row of `x`, the rows of its neighbours side by side.
+pub(crate) fn patches(stencil: &Stencil, x: Tensor<2>) -> Tensor<2> {
+    let ([rows, channels], cells, device) = (x.dims(), stencil.positions(), x.device());
+    let zeros = Tensor::zeros([rows / cells, 1, channels], &device);
+    let padded = Tensor::cat(vec![x.reshape([rows / cells, cells, channels]), zeros], 1);
+    let neighbours = (0..cells).flat_map(|cell| stencil.around(cell)).map(|cell| cell.unwrap_or(cells));
+    padded.select(1, indices(neighbours, &device)).reshape([rows, stencil.size() * channels])
 }

@@ -8,6 +8,7 @@ mod shared;
 pub use affine::Affine;
 use burn::tensor::{Device, Tensor};
 pub use convolution::Convolution;
+pub(crate) use convolution::patches;
 pub use norm::LayerNorm;
 use nqs_core::{Complex, Stencil, Stream, Streams};
 pub use shared::{SharedAffine, Sharing};

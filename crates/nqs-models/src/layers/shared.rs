@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use burn::module::Module;
-use burn::tensor::Tensor;
+use burn::tensor::{Device, Int, Tensor};
 
 use crate::autodiff::tape::{self, Form};
 use crate::device::indices;
@@ -39,9 +39,14 @@ impl Sharing {
         &self.places
     }
 
+    /// For each entry 0, or 1 more than the position of its parameter.
+    pub(crate) fn positions(&self, device: &Device) -> Tensor<1, Int> {
+        indices(self.entries.iter().copied(), device)
+    }
+
     fn expand<const D: usize>(&self, parameters: ComplexTensor<D>) -> ComplexTensor<2> {
         let device = parameters.re.device();
-        let positions = indices(self.entries.iter().copied(), &device);
+        let positions = self.positions(&device);
         parameters.map(|part| {
             let padded = Tensor::cat(vec![Tensor::zeros([1], &device), part.flatten::<1>(0, D - 1)], 0);
             padded.select(0, positions.clone()).reshape(self.shape)

@@ -75,7 +75,7 @@ fn the_autoregressive_state_is_normalised_and_its_draws_follow_it() {
         let members = (&space as &dyn Space).members(64, "").unwrap();
         let born: Vec<f64> = values(&state, &members).iter().map(Complex::norm_sqr).collect();
         assert!((born.iter().sum::<f64>() - 1.0).abs() < 1e-12);
-        let drawn = state.draw(DRAWS, Streams::new(2)).unwrap();
+        let drawn = state.draw(0..DRAWS, Streams::new(2)).unwrap();
         for (x, p) in members.iter().zip(born) {
             let (found, expected) = (drawn.iter().filter(|y| *y == x).count() as f64, p * DRAWS as f64);
             assert!((found - expected).abs() < 5.0 * (expected + 1.0).sqrt(), "{found} for {expected}");

@@ -1,0 +1,164 @@
+//! The Jacobian on an ensemble, in pieces of rows that are kept if they fit, and else computed as needed.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use nqs_core::{Complex, Configurations, Result, Team};
+use nqs_models::{Jacobian, Nature, Variational};
+use rayon::prelude::*;
+
+use crate::{Resources, products};
+
+/// A piece has up to this many rows. It is the unit of parallel work, and does not depend on the threads.
+const ROWS_IN_A_PIECE: usize = 128;
+
+/// A pass holds the results of up to this many pieces at once.
+const PIECES_IN_A_ROUND: usize = 32;
+
+/// ∂ψ in the units of an ensemble's rows. Each rank has a share of the pieces as its own.
+#[derive(Clone)]
+pub(crate) struct Pieces {
+    /// Where each piece begins, and where the last one ends.
+    bounds: Vec<usize>,
+    columns: usize,
+    /// The phase of the unit in which the state gave each row.
+    phases: Vec<f64>,
+    /// A *chunk* of this many pieces fits the memory, and so do two unless all of a rank's pieces do.
+    pieces_in_a_chunk: usize,
+    /// This rank's pieces, if they fit.
+    kept: Option<Vec<Jacobian>>,
+    state: Arc<dyn Variational>,
+    configurations: Configurations,
+    units: Vec<f64>,
+    team: Team,
+}
+
+impl fmt::Debug for Pieces {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} × {} derivatives", self.phases.len(), self.columns)
+    }
+}
+
+impl Pieces {
+    /// Holds no more bytes of rows at a time than the `resources` allow, or two rows if that is more.
+    pub(crate) fn new(
+        state: &dyn Variational,
+        configurations: &Configurations,
+        units: Vec<f64>,
+        Resources { memory, team }: &Resources,
+    ) -> Result<Self> {
+        let (rows, room) = (configurations.len(), memory / state.jacobian_row_bytes().max(1));
+        let fits = rows <= room;
+        let longest = if fits { ROWS_IN_A_PIECE } else { (room / 4).clamp(1, ROWS_IN_A_PIECE) };
+        let count = rows.div_ceil(longest);
+        let mut pieces = Self {
+            bounds: (0..=count).map(|index| index * rows / count).collect(),
+            columns: state.parameters().len() / if state.nature() == Nature::Holomorphic { 2 } else { 1 },
+            phases: Vec::new(),
+            pieces_in_a_chunk: if fits { count } else { (room / 2 / longest).max(1) },
+            kept: None,
+            state: state.snapshot().into(),
+            configurations: configurations.clone(),
+            units,
+            team: team.clone(),
+        };
+        let (mut last, mut phases) = (Vec::new(), Vec::new());
+        let computed = pieces.own_chunks(usize::MAX).try_for_each(|chunk| {
+            last.clear();
+            last = pieces.compute(chunk)?;
+            phases.extend(last.iter().flat_map(Jacobian::amplitudes).map(|amplitude| amplitude.log.im));
+            Ok(())
+        });
+        (pieces.phases, pieces.kept) = (team.gather(computed.map(|()| phases))?, fits.then_some(last));
+        Ok(pieces)
+    }
+
+    pub(crate) fn bounds(&self) -> &[usize] {
+        &self.bounds
+    }
+
+    pub(crate) fn phases(&self) -> &[f64] {
+        &self.phases
+    }
+
+    pub(crate) fn team(&self) -> &Team {
+        &self.team
+    }
+
+    fn own(&self) -> Range<usize> {
+        self.team.share(self.bounds.len() - 1)
+    }
+
+    fn chunks(&self, pieces: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>> + use<> {
+        let size = most.min(self.pieces_in_a_chunk);
+        pieces.clone().step_by(size).map(move |first| first..pieces.end.min(first + size))
+    }
+
+    /// This rank's pieces, in runs of up to `most` that fit the memory.
+    pub(crate) fn own_chunks(&self, most: usize) -> impl Iterator<Item = Range<usize>> + use<> {
+        self.chunks(self.own(), most)
+    }
+
+    /// The other ranks' pieces, in runs that fit the memory.
+    pub(crate) fn other_chunks(&self) -> impl Iterator<Item = Range<usize>> {
+        [0..self.own().start, self.own().end..self.bounds.len() - 1]
+            .into_iter()
+            .flat_map(|pieces| self.chunks(pieces, usize::MAX))
+    }
+
+    fn compute(&self, chunk: Range<usize>) -> Result<Vec<Jacobian>> {
+        let piece = |index: usize| {
+            let rows = self.bounds[index]..self.bounds[index + 1];
+            let members = rows.clone().map(|row| &self.configurations[row]);
+            let mut jacobian =
+                self.state.jacobian(&Configurations::collect(self.configurations.words(), members))?;
+            jacobian.rescale(&self.units[rows]);
+            Ok(jacobian)
+        };
+        chunk.into_par_iter().with_max_len(1).map(piece).collect()
+    }
+
+    /// The pieces of one chunk.
+    pub(crate) fn load(&self, chunk: Range<usize>) -> Cow<'_, [Jacobian]> {
+        match (&self.kept, self.own()) {
+            (Some(kept), own) if own.contains(&chunk.start) => {
+                Cow::Borrowed(&kept[chunk.start - own.start..][..chunk.len()])
+            }
+            _ => Cow::Owned(self.compute(chunk).expect("the same rows were computed before")),
+        }
+    }
+
+    /// Runs `work` on each of this rank's pieces and its rows on all threads, and hands the results to `collect` in order.
+    pub(crate) fn pass<T: Send>(
+        &self,
+        work: impl Fn(&Jacobian, Range<usize>) -> T + Sync,
+        mut collect: impl FnMut(T),
+    ) {
+        for chunk in self.own_chunks(PIECES_IN_A_ROUND) {
+            let pieces = self.load(chunk.clone());
+            let with_rows = pieces.par_iter().zip(self.bounds[chunk.start..].par_windows(2));
+            let results: Vec<T> = with_rows.map(|(piece, rows)| work(piece, rows[0]..rows[1])).collect();
+            results.into_iter().for_each(&mut collect);
+        }
+    }
+
+    /// ∂ψ · `vector`.
+    pub(crate) fn times(&self, vector: &[Complex]) -> Vec<Complex> {
+        let mut product = Vec::with_capacity(self.phases.len());
+        self.pass(|piece, _| products::times(piece, vector), |part| product.extend(part));
+        self.team.join(product)
+    }
+
+    /// ∂ψᴴ · `vector`.
+    pub(crate) fn adjoint_times(&self, vector: &[Complex]) -> Vec<Complex> {
+        let mut product = vec![Complex::ZERO; self.columns];
+        self.pass(
+            |piece, rows| products::adjoint_times(piece, &vector[rows]),
+            |part| product.iter_mut().zip(part).for_each(|(sum, term)| *sum += term),
+        );
+        self.team.sum(bytemuck::cast_slice_mut(&mut product));
+        product
+    }
+}

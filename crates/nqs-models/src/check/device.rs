@@ -1,0 +1,67 @@
+//! A device computes rightly, and holds the module's parameters in its own precision.
+
+use burn::tensor::{Device, Tensor};
+use nqs_core::{Error, Result};
+
+use crate::Precision;
+use crate::backend::is_gpu;
+use crate::device::{download, upload};
+use crate::layout::{Found, Layout};
+
+/// The device of a module that has parameters to vary, once it has passed its self-test.
+pub(crate) fn device(mut devices: Vec<Device>, layout: &Layout, tensors: &[Found]) -> Result<Device> {
+    let (Some(device), false) = (devices.pop(), layout.slots.is_empty()) else {
+        return Err(Error::input(
+            "it has no parameters to vary",
+            "give it a `Weights` or `Param` field that is not frozen",
+        ));
+    };
+    let device = device.without_autodiff();
+    let is_double = !is_gpu(&device) || Precision::of(&device) == Precision::Double;
+    if let Some(found) = tensors.iter().find(|found| found.is_double != is_double) {
+        let precision = if is_double { "double" } else { "single" };
+        return Err(Error::input(
+            format!("its tensor `{}` is not in {precision} precision", found.tensor.name),
+            "build it on the device from `cpu()` or `Backend::device`, and get that before making any tensor",
+        ));
+    }
+    self_test(&device)?;
+    Ok(device)
+}
+
+/// A function of tensors, and its value and slope on the host.
+type Case = (&'static str, fn(Tensor<2>) -> Tensor<2>, fn(f64) -> [f64; 2]);
+
+/// Compares functions and their gradients with the host's. Some drivers offer a precision that they get wrong.
+fn self_test(device: &Device) -> Result<()> {
+    const POINTS: [f64; 4] = [0.3, 0.9, 1.7, 4.1];
+    let cases: [Case; 6] = [
+        ("exp", Tensor::exp, |x| [x.exp(), x.exp()]),
+        ("ln", Tensor::log, |x| [x.ln(), x.recip()]),
+        ("cos", Tensor::cos, |x| [x.cos(), -x.sin()]),
+        ("tanh", Tensor::tanh, |x| [x.tanh(), x.cosh().powi(-2)]),
+        ("atan2", |x| x.clone().atan2(-x.ones_like()), |x| [x.atan2(-1.0), -1.0 / (1.0 + x * x)]),
+        (
+            "a matrix product",
+            |x| x.clone().matmul(x.ones_like().transpose().mean_dim(1) * 3.0),
+            |x| [3.0 * x, 3.0],
+        ),
+    ];
+    let precision = Precision::of(device);
+    for (name, function, exact) in cases {
+        let x = upload(POINTS.to_vec(), [POINTS.len(), 1], device).autodiff().require_grad();
+        let y = function(x.clone());
+        let slopes = x.grad(&y.clone().sum().backward()).map(download).unwrap_or_default();
+        let found = download(y).into_iter().zip(slopes).flat_map(<[f64; 2]>::from);
+        let is_close = |(found, exact): &(f64, f64)| {
+            (found - exact).abs() <= precision.pick(1e-12, 1e-3) * (1.0 + exact.abs())
+        };
+        if found.zip(POINTS.into_iter().flat_map(exact)).filter(is_close).count() < 2 * POINTS.len() {
+            return Err(Error::input(
+                format!("its device computes {name} wrongly in {precision}"),
+                "use another backend or precision, or update the GPU's driver",
+            ));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,181 @@
+//! Amplitudes, Jacobians, S and F of each model, from the same parameters and samples.
+
+use nqs::burn;
+use nqs::burn::nn::{Linear, LinearConfig};
+use nqs::burn::tensor::Device;
+use nqs::dynamics::{Schmitt, SolveIn, Tangent};
+use nqs::models::Nature;
+use nqs::prelude::*;
+use nqs::sampling::{Ensemble, Evaluator};
+
+const SITES: usize = 4;
+
+/// The form of examples/custom_ansatz.rs.
+#[derive(Module, Debug)]
+struct Perceptron {
+    layers: [Linear; 2],
+}
+
+impl Ansatz for Perceptron {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        let output = self.layers[1].forward(self.layers[0].forward(x).tanh());
+        Amplitudes::from_log(
+            ComplexTensor::new(output.clone().narrow(1, 0, 1), output.narrow(1, 1, 1)).sum_rows(),
+        )
+    }
+}
+
+fn ring() -> Lattice {
+    Lattice::new(LatticeKind::Chain, &[SITES], &[true]).unwrap()
+}
+
+fn model(name: &str, device: &Device) -> nqs::Result<Model> {
+    let (space, ring, streams) = (SpinSpace::new(SITES)?, ring(), Streams::new(1));
+    let rbm = RbmConfig { noise: Some(0.3), ..Default::default() };
+    let gaussian = GaussianConfig { start: Start::EvenParity, noise: Some(0.1) };
+    macro_rules! of {
+        ($ansatz:expr) => {
+            Model::new(space.clone(), $ansatz)
+        };
+    }
+    match name {
+        "dense" => of!(DenseConfig::default().init(&space, streams, device)?),
+        "rbm" => of!(rbm.init(&space, streams, device)?),
+        "real rbm" => of!(RbmConfig { dtype: Dtype::Real, ..rbm }.init(&space, streams, device)?),
+        "symmetric-rbm" => of!(rbm.init_symmetric(&space, &ring, streams, device)?),
+        "dressed-rbm" => {
+            of!(DressedRbmConfig { rbm, ..Default::default() }.init(&space, &ring, streams, device)?)
+        }
+        "gaussian" => of!(gaussian.init(&space, streams, device)?),
+        "symmetric gaussian" => of!(gaussian.init_symmetric(&space, streams, device)?),
+        "jastrow" => of!(JastrowConfig { noise: 0.2, ..Default::default() }.init(&ring, streams, device)?),
+        "cnn" => of!(CnnConfig { channels: 3, blocks: 1, noise: 0.5, ..Default::default() }
+            .init(&ring, streams, device)?),
+        "autoregressive" => of!(AutoregressiveConfig { channels: 3, noise: 0.5, ..Default::default() }
+            .init(&space, streams, device)?),
+        "projected" => of!(Projected::new(
+            rbm.init(&space, streams, device)?,
+            Group::generated_by(Symmetry::point_group(&ring))?
+        )),
+        _ => of!(Perceptron {
+            layers: [(SITES, 3), (3, 2)].map(|(i, o)| LinearConfig::new(i, o).init(device))
+        }),
+    }
+}
+
+/// Each quantity by name.
+fn quantities(state: &Model, ensemble: &Ensemble) -> nqs::Result<Vec<(&'static str, Vec<Complex>)>> {
+    let (configurations, tangent) = (ensemble.configurations(), Tangent::new(state, ensemble)?);
+    let jacobian = state.jacobian(configurations)?;
+    let row = |(row, own): (usize, &nqs::core::Amplitude)| -> Vec<Complex> {
+        jacobian.row(row).map(|entry| entry * own.log.exp()).collect()
+    };
+    let time = if state.nature() == Nature::Real { Time::Imaginary } else { Time::Real };
+    let smooth = Regularizer::Schmitt(Schmitt { snr: 0.0, rcond: 1e-4, rcond_smooth: 1e-2 });
+    let velocity = |regularizer, space| -> nqs::Result<Vec<Complex>> {
+        Ok(tangent.velocity(time, &regularizer, space)?.iter().map(Complex::from).collect())
+    };
+    Ok(vec![
+        ("ψ", state.amplitudes(configurations)?.iter().map(|own| own.in_units_of(Complex::ZERO)).collect()),
+        ("∂ψ", jacobian.amplitudes().iter().enumerate().flat_map(row).collect()),
+        ("S", tangent.geometric_tensor().concat()),
+        ("F", tangent.force()),
+        ("θ̇ in sample space", velocity(Regularizer::Shift(0.1), SolveIn::Samples)?),
+        ("θ̇ in parameter space", velocity(smooth, SolveIn::Parameters)?),
+    ])
+}
+
+fn assert_agree(name: &str, [reference, other]: [&Model; 2], ensembles: [&Ensemble; 2], tolerance: f64) {
+    assert_eq!(reference.nature(), other.nature(), "{name}");
+    let expected = quantities(reference, ensembles[0]).unwrap();
+    for ((quantity, expected), (_, found)) in
+        expected.into_iter().zip(quantities(other, ensembles[1]).unwrap())
+    {
+        let largest =
+            |values: &mut dyn Iterator<Item = Complex>| values.map(Complex::norm).fold(0.0, f64::max);
+        let error = largest(&mut expected.iter().zip(&found).map(|(a, b)| a - b))
+            / largest(&mut expected.iter().copied());
+        println!("{name}, {quantity}: {error:.1e}");
+        assert!(found.len() == expected.len() && found.iter().all(|value| value.is_finite()));
+        assert!(error < tolerance, "{name}, {quantity}: {error:e}");
+    }
+}
+
+fn compare_spin_models(backend: Backend, tolerance: f64) {
+    let sum = PauliSum::on("ZZ", ring().bonds(Bonds::Nearest)).unwrap()
+        + PauliSum::on("X + Z", ring().each_site()).unwrap();
+    let hamiltonian = SpinOperator::new(&SpinSpace::new(SITES).unwrap(), &sum).unwrap();
+    for name in [
+        "dense",
+        "rbm",
+        "real rbm",
+        "symmetric-rbm",
+        "dressed-rbm",
+        "gaussian",
+        "symmetric gaussian",
+        "jastrow",
+        "cnn",
+        "autoregressive",
+        "projected",
+        "perceptron",
+    ] {
+        let reference = model(name, &cpu().unwrap()).unwrap();
+        let mut other = model(name, &backend.device().unwrap()).unwrap();
+        other.set_tensors(&reference.tensors()).unwrap();
+        let [a, b] = [&reference, &other]
+            .map(|state| Ensemble::full_sum(&mut Evaluator::new(state), &hamiltonian).unwrap());
+        assert_agree(&format!("{name} on {}", backend.name()), [&reference, &other], [&a, &b], tolerance);
+    }
+}
+
+#[test]
+fn every_spin_model_agrees_on_ndarray() {
+    compare_spin_models(Backend::Ndarray, 1e-10);
+}
+
+#[test]
+fn every_spin_model_agrees_on_wgpu_to_single_precision() {
+    compare_spin_models(Backend::Wgpu, 1e-4);
+}
+
+#[test]
+fn particles_agree_on_ndarray_and_are_refused_in_single_precision() {
+    let space = ParticleSpace::open(2, 2, 1).unwrap();
+    let config = SlaterJastrowConfig { noise: 0.1, ..Default::default() };
+    let [reference, other, single] = [Backend::Flex, Backend::Ndarray, Backend::Wgpu].map(|backend| {
+        Model::new(space.clone(), config.init(&space, Streams::new(1), &backend.device().unwrap()).unwrap())
+    });
+    assert!(single.err().unwrap().cause().contains("double precision"));
+    let (reference, other) = (reference.unwrap(), other.unwrap());
+    let mut chains = Metropolis::new(&space, Moves::displacements(&space), 16);
+    chains.burn_in = 2;
+    let mut simulation = Simulation::new(reference.snapshot(), Sampling::Metropolis(chains), 1);
+    simulation.set_kernel(std::sync::Arc::new(DisplacementKernel::coordinate(&space, 0.5, 0.2).unwrap()));
+    // The kinetic energy is a finite difference, which magnifies rounding, so both get the same Hψ.
+    let trap = ParticleOperator::new(&space).kinetic(1.0).one_body(|r| r[0] * r[0] + r[1] * r[1]);
+    let ensemble = simulation.ensemble(&trap).unwrap();
+    assert_agree("slater-jastrow on ndarray", [&reference, &other], [&ensemble; 2], 1e-10);
+}
+
+#[test]
+fn the_noise_of_a_mode_agrees_on_ndarray() {
+    let (space, regularizer) =
+        (SpinSpace::new(SITES).unwrap(), Schmitt { snr: 3.0, rcond: 1e-9, rcond_smooth: 1e-3 });
+    let field = SpinOperator::new(&space, &PauliSum::on("X", ring().each_site()).unwrap()).unwrap();
+    for name in ["rbm", "real rbm", "cnn"] {
+        let [a, b] = [Backend::Flex, Backend::Ndarray].map(|backend| {
+            let sampling = Sampling::Metropolis(Metropolis::new(&space, Moves::flips(&space), 64));
+            let mut simulation =
+                Simulation::new(Box::new(model(name, &backend.device().unwrap()).unwrap()), sampling, 1);
+            let ensemble = simulation.ensemble(&field).unwrap();
+            let tangent = simulation.tangent(&ensemble).unwrap();
+            tangent
+                .velocity(Time::Imaginary, &Regularizer::Schmitt(regularizer), SolveIn::Parameters)
+                .unwrap()
+        });
+        assert!(
+            a.iter().any(|entry| entry.abs() > 1e-3) && a.iter().zip(b).all(|(a, b)| (a - b).abs() < 1e-8),
+            "{name}"
+        );
+    }
+}

@@ -1,0 +1,91 @@
+//! The command on each backend.
+
+use crate::workbench::{SMALL, Workbench};
+
+/// A ground state at h = 2, and its quench to h = 1.
+fn quench() -> Workbench {
+    let stages = "[[stage]]\nkind = \"ground-state\"\nsteps = 40\nlearning_rate = 0.04\nparameters = { h = -2 }\n\n[[stage]]";
+    let text = SMALL.replace("[[stage]]", stages).replace("h = 1.0", "h = -1.0");
+    Workbench::new(
+        &format!("integrator = {{ dt = 0.025 }}\n{text}").replace("init = \"plus\"", "noise = 0.05"),
+    )
+}
+
+#[test]
+fn a_ground_state_and_a_quench_follow_the_exact_solution_on_each_backend() {
+    let bench = quench();
+    bench.nqs("exact in.toml --out exact");
+    for (backend, precision) in [("ndarray", "f64"), ("wgpu", "f32")] {
+        let outcome = bench.nqs(&format!("run in.toml --out {backend} --backend {backend} --threads 1"));
+        let [found, exact] =
+            [backend, "exact"].map(|folder| bench.series(folder).curve(0, "energy").pop().unwrap().y);
+        assert!((found / exact - 1.0).abs() < 1e-3, "{backend}: {found} for {exact}");
+        assert!(bench.difference([backend, "exact"], "mx").0 < 0.02);
+        let summary = bench.summary(backend);
+        assert!(summary["backend"] == backend && summary["precision"] == precision);
+        assert!(
+            outcome
+                .stderr
+                .contains(&format!("{backend} on {} in {precision}", summary["device"].as_str().unwrap()))
+        );
+        assert_eq!(outcome.stderr.contains("are at least 1e-5"), precision == "f32");
+    }
+}
+
+#[test]
+fn a_state_saved_on_one_backend_loads_on_the_others() {
+    let bench = Workbench::new(&SMALL.replace("\"evolve\"\ntime = 0.25\nevery = 0.1", "\"measure\""));
+    let energy = |arguments: String| {
+        bench.nqs(&format!(
+            "run in.toml --force --set sampling.kind=full-sum --set ansatz.noise=0.3 {arguments}"
+        ));
+        bench.summary(arguments.rsplit(' ').next().unwrap())["energy"]["value"].as_f64().unwrap()
+    };
+    for (from, others) in
+        [("flex", ["ndarray", "wgpu"]), ("wgpu", ["flex", "ndarray"]), ("ndarray", ["flex", "wgpu"])]
+    {
+        let saved = energy(format!("--backend {from} --out saved"));
+        for to in others {
+            let loaded = energy(format!("--backend {to} --set seed=2 --set ansatz.load=saved --out loaded"));
+            assert!((saved - loaded).abs() < 1e-4, "from {from} to {to}: {loaded} for {saved}");
+        }
+    }
+}
+
+#[test]
+fn the_transfers_of_an_evaluation_do_not_grow_with_the_samples() {
+    let bench =
+        Workbench::new(&SMALL.replace("\"evolve\"\ntime = 0.25\nevery = 0.1", "\"ground-state\"\nsteps = 1"));
+    let transfers = |samples: usize| {
+        let chains = format!(
+            "{{samples={samples},chains={samples},burn_in=0,steps_between=3,measure_samples={samples}}}"
+        );
+        let settings =
+            format!("--set lattice.size=24 --set ansatz.kind=symmetric-rbm --set sampling={chains}");
+        bench.nqs(&format!("run in.toml --out run --force {settings}"));
+        // The features make the GPU the default.
+        assert_eq!(bench.summary("run")["backend"], "wgpu");
+        bench.summary("run")["transfers"].clone()
+    };
+    let few = transfers(128);
+    println!("{few}");
+    assert!(few["downloads"].as_u64().unwrap() > 0 && few == transfers(2048));
+}
+
+#[test]
+fn a_missing_backend_or_adapter_is_an_error_and_no_fall_back() {
+    let bench = Workbench::new(SMALL);
+    let mut refusals = vec![(bench.attempt("run in.toml --backend cuda"), "--features cuda")];
+    if cfg!(target_os = "linux") {
+        let without_drivers =
+            ["VK_ICD_FILENAMES=none", "VK_DRIVER_FILES=none", "__EGL_VENDOR_LIBRARY_FILENAMES=none"];
+        refusals.push((
+            bench.launch(&[&["env"], &without_drivers[..]].concat(), "run in.toml"),
+            "wgpu finds no GPU",
+        ));
+    }
+    for (outcome, message) in refusals {
+        assert!(outcome.status == 2 && outcome.stderr.contains(message), "{}", outcome.stderr);
+    }
+    assert!(!bench.path("out").exists());
+}
