@@ -1,9 +1,14 @@
 """Our side against itself: the cost of the blur, threads, long runs and large ones."""
 
 from collections.abc import Callable
+from functools import partial
 
 from command import Command, Cost
 from ratios import Targets
+
+# A machine's speed drifts, so small differences are measured in many short runs.
+SHORT = {"rbm-8": "stage.0.time=15e-6", "symm-32": "stage.0.time=8e-6", "sr-100": "stage.0.steps=4"}
+SHORT_RUNS_IN_A_ROUND = 4
 
 
 def in_turns(rounds: int, first: Callable[[], Cost], second: Callable[[], Cost]) -> list[tuple[Cost, Cost]]:
@@ -11,13 +16,15 @@ def in_turns(rounds: int, first: Callable[[], Cost], second: Callable[[], Cost])
 
 
 def blur(command: Command, targets: Targets, rounds: int, workload: str) -> None:
-    pairs = in_turns(rounds, lambda: command.cost(workload), lambda: command.cost(workload, "blur.q=0"))
+    run = partial(command.cost, workload, SHORT[workload], threads=1)
+    pairs = in_turns(rounds, run, partial(run, "blur.q=0"))
     name = f"{workload}, time with the blur over that without"
     print(f"{name}:", targets.judge(name, [a.seconds / b.seconds for a, b in pairs], most=1.05), flush=True)
 
 
 def threads(command: Command, targets: Targets, rounds: int, workload: str) -> None:
-    pairs = in_turns(rounds, lambda: command.cost(workload, threads=1), lambda: command.cost(workload, threads=2))
+    run = partial(command.cost, workload, SHORT[workload])
+    pairs = in_turns(rounds, partial(run, threads=1), partial(run, threads=2))
     name = f"{workload}, speed of two threads over one"
     print(f"{name}:", targets.judge(name, [a.seconds / b.seconds for a, b in pairs], least=1.7), flush=True)
 
@@ -30,10 +37,10 @@ def growth(command: Command, targets: Targets, name: str, workload: str, larger:
 
 
 def measure(command: Command, targets: Targets, rounds: int) -> None:
-    for workload in ("rbm-8", "symm-32", "rbm-32-shift", "sr-100"):
-        blur(command, targets, rounds, workload)
+    for workload in SHORT:
+        blur(command, targets, SHORT_RUNS_IN_A_ROUND * rounds, workload)
     for workload in ("symm-32", "sr-100"):
-        threads(command, targets, rounds, workload)
+        threads(command, targets, SHORT_RUNS_IN_A_ROUND * rounds, workload)
 
     small = ["stage.0.regularizer={ shift = 1e-4 }", "ansatz.alpha=1"]
     short, long = (command.cost("rbm-8", *small, f"stage.0.time={steps}e-6") for steps in (500, 10_000))
