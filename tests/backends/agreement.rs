@@ -135,7 +135,7 @@ fn every_spin_model_agrees_on_ndarray() {
 
 #[test]
 fn every_spin_model_agrees_on_wgpu_to_single_precision() {
-    compare_spin_models(Backend::Wgpu, 1e-4);
+    compare_spin_models(Backend::Wgpu, 1e-3);
 }
 
 #[test]

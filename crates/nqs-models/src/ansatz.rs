@@ -6,21 +6,11 @@ use nqs_core::{Amplitude, Complex, Error, Result, Walker};
 
 use crate::ComplexTensor;
 
-/// A [`Module`] of the version of burn that this crate uses. Every such module is one.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a module of burn 0.22.1, the version that nqs uses",
-    label = "this needs `#[derive(Module)]` from `nqs::burn`",
-    note = "write `use nqs::burn;` and remove burn from your Cargo.toml, or ask there for exactly \"=0.22.1\""
-)]
-pub trait BurnModule: Module + ModuleDisplay {}
-
-#[diagnostic::do_not_recommend]
-impl<M: Module + ModuleDisplay> BurnModule for M {}
-
 /// A burn module that is a wave function.
 ///
 /// [`forward`](Self::forward) is its definition: derivatives, flat parameters and holomorphy all follow from it.
-pub trait Ansatz: BurnModule + Sync + 'static {
+// The compiler quotes the next line to a crate that has derived `Module` from another version of burn.
+pub trait Ansatz: Module + ModuleDisplay /* from burn 0.22.1: write `use nqs::burn;` */ + Sync + 'static {
     /// ψ on a batch of configurations, each independently of the others.
     ///
     /// # Shapes

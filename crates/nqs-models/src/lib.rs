@@ -41,7 +41,7 @@ mod start;
 mod variational;
 mod weights;
 
-pub use ansatz::{Amplitudes, Ansatz, BurnModule, FastPath};
+pub use ansatz::{Amplitudes, Ansatz, FastPath};
 pub use backend::{Backend, Precision, cpu};
 pub use burn;
 pub use check::Report;

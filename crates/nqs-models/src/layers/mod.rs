@@ -79,6 +79,7 @@ impl Layers {
 pub fn silu<const D: usize>(x: Tensor<D>) -> Tensor<D> {
     match fused::activation::silu(&x.clone().flatten(0, D - 1)) {
         Some(values) => values.reshape(x.dims()),
-        None => burn::tensor::activation::silu(x),
+        // burn's own sigmoid drops to single precision on some backends.
+        None => ((x.clone() * 0.5).clamp(-20.0, 20.0).tanh() + 1.0) * x * 0.5,
     }
 }

@@ -3,7 +3,7 @@
 use std::f64::consts::LN_2;
 
 use burn::module::Module;
-use burn::tensor::activation::sigmoid;
+
 use burn::tensor::{Device, Tensor};
 use nqs_core::{Error, Result, SpinSpace, Streams};
 
@@ -106,7 +106,7 @@ impl Ansatz for Autoregressive {
         for site in 0..sites {
             let features = self.activate(earlier.clone() + of_site(&self.offset, site));
             let z = (features * of_site(&self.output, site)).sum_dim(1) + of_site(&self.bias, site);
-            let mut up = uniforms.clone().narrow(1, site, 1).lower(sigmoid(z * 4.0)).float();
+            let mut up = uniforms.clone().narrow(1, site, 1).lower(((z * -4.0).exp() + 1.0).recip()).float();
             if let Some(missing) = &mut missing {
                 up = up.min_pair(missing.clone()).max_pair(missing.clone() - (sites - site - 1) as f64);
                 *missing = missing.clone() - up.clone();
