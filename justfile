@@ -56,6 +56,11 @@ bench *options:
     cargo build --release --bin nqs --example custom_ansatz
     python3 -B benches/compare.py "${CARGO_TARGET_DIR:-target}" {{options}}
 
+# Time two MPI ranks against one
+bench-ranks:
+    cargo build --release --features mpi
+    python3 -B benches/compare.py "${CARGO_TARGET_DIR:-target}" ranks
+
 # Time the Jacobian against the forward pass, and the hot kernels against the processor's peak
 bench-kernels:
     cargo bench --bench jacobian --bench kernels

@@ -32,13 +32,15 @@ def peak_megabytes(process: "subprocess.Popen[str]") -> float:
 
 @dataclass
 class Command:
-    """The programs that cargo built into the folder `release`."""
+    """The programs that cargo built into the folder `release`, and the words of a launcher to put before them."""
 
     release: Path
+    launcher: tuple[str, ...] = ()
 
     def run(self, workload: str, folder: Path, settings: Iterable[str] = (), threads: int | None = None) -> Cost:
         program = self.release / ("examples/custom_ansatz" if workload.startswith("stock") else "nqs")
-        arguments = [str(program), "run", str(WORKLOADS / f"{workload}.toml"), "--out", str(folder), "--quiet"]
+        arguments = [*self.launcher, str(program), "run", str(WORKLOADS / f"{workload}.toml")]
+        arguments += ["--out", str(folder), "--quiet"]
         arguments += [f"--set={setting}" for setting in settings] + ([f"--threads={threads}"] if threads else [])
         megabytes = peak_megabytes(subprocess.Popen(arguments, stdout=subprocess.DEVNULL, text=True))
         summary = json.loads((folder / "summary.json").read_text())

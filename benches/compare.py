@@ -78,17 +78,20 @@ def main() -> None:
     parts = ["agreement", *TARGETS, "scaling"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("target", type=Path, help="cargo's target folder, which also gets the peers")
-    parser.add_argument("parts", nargs="*", default=parts, help=f"any of {', '.join(parts)}; by default all")
+    parser.add_argument("parts", nargs="*", default=parts, help=f"of {', '.join(parts)} (the default) and ranks")
     parser.add_argument("--rounds", type=int, default=5)
     options = parser.parse_intermixed_args()
-    if unknown := set(options.parts) - set(parts):
+    if unknown := set(options.parts) - {*parts, "ranks"}:
         parser.error(f"there is no part {unknown.pop()}; choose among {', '.join(parts)}")
     command, targets = Command(options.target / "release"), Targets()
-    pythons = {peer: installed(peer, options.target / "peers") for peer in PACKAGES if options.parts != ["scaling"]}
+    needs_peers = set(options.parts) - {"scaling", "ranks"}
+    pythons = {peer: installed(peer, options.target / "peers") for peer in PACKAGES if needs_peers}
     for part in options.parts:
         if part == "agreement":
             print("Relative differences from NetKet", flush=True)
             subprocess.run([pythons["netket"], HERE / "agreement.py", command.release], check=True, env=environment())
+        elif part == "ranks":
+            scaling.ranks(command, targets, options.rounds)
         elif part == "scaling":
             scaling.measure(command, targets, options.rounds)
         else:

@@ -1,5 +1,6 @@
-"""Our side against itself: the cost of the blur, threads, long runs and large ones."""
+"""Our side against itself: the cost of the blur, threads, ranks, long runs and large ones."""
 
+import statistics
 from collections.abc import Callable
 from functools import partial
 
@@ -27,6 +28,18 @@ def threads(command: Command, targets: Targets, rounds: int, workload: str) -> N
     pairs = in_turns(rounds, partial(run, threads=1), partial(run, threads=2))
     name = f"{workload}, speed of two threads over one"
     print(f"{name}:", targets.judge(name, [a.seconds / b.seconds for a, b in pairs], least=1.7), flush=True)
+
+
+def ranks(command: Command, targets: Targets, rounds: int) -> None:
+    """Two ranks of one thread against one, for a build with the `mpi` feature, under Open MPI."""
+    shared_memory = ("--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo")
+    launched = Command(command.release, ("mpirun", "-n", "2", "--allow-run-as-root", *shared_memory))
+    for workload, steps, least in (("symm-32", "stage.0.time=20e-6", 1.7), ("sr-100", "stage.0.steps=6", 1.0)):
+        one, two = (partial(side.cost, workload, steps, threads=1) for side in (command, launched))
+        pairs, name = in_turns(2 * rounds, one, two), f"{workload}, speed of two ranks over one"
+        alone = 1e3 * statistics.median(a.seconds for a, _ in pairs)
+        verdict = targets.judge(name, [a.seconds / b.seconds for a, b in pairs], least=least)
+        print(f"{name}: {verdict}; one takes {alone:.0f} ms", flush=True)
 
 
 def growth(command: Command, targets: Targets, name: str, workload: str, larger: list[str], arithmetic: float) -> None:

@@ -61,3 +61,7 @@ pub mod prelude {
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/ansatz.md")]
 struct AnsatzTutorial;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;
