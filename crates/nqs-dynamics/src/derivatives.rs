@@ -31,7 +31,7 @@ pub(crate) enum Derivatives {
     /// ∂ψ on the host, where the projection would spoil its Kronecker form.
     Pieces(Pieces),
     /// J itself on a device, so that m = 0.
-    Resident(Resident),
+    Resident(Box<Resident>),
 }
 
 /// Every rank holds all of it and takes the results of rank 0, since two devices may round differently.
@@ -81,7 +81,7 @@ impl Derivatives {
         let (turns, u) = turned(&team.gather(own)?);
         let jacobian = jacobian?.projected(&units, &u);
         let mean = vec![Complex::ZERO; jacobian.columns()];
-        Ok((Self::Resident(Resident { jacobian, team: team.clone() }), mean, turns))
+        Ok((Self::Resident(Box::new(Resident { jacobian, team: team.clone() })), mean, turns))
     }
 
     /// D · `vector`.

@@ -22,6 +22,9 @@ use crate::{Ansatz, FastPath, Jacobian, NamedTensor, Nature, Precision, Resident
 /// A GPU takes this many times the batch of one thread, and more only in several calls, for its memory's sake.
 const THREADS_IN_A_GPU: usize = 2048;
 
+/// Where each sample takes its own backward pass, one thread takes this many in a row.
+const SINGLE_PASSES_IN_A_CHUNK: usize = 16;
+
 /// An [`Ansatz`] on a space, ready to be sampled and evolved. A clone is cheap, and moves on its own.
 #[derive(Clone)]
 pub struct Model {
@@ -268,8 +271,8 @@ impl Variational for Model {
     }
 
     fn jacobian(&self, configurations: &Configurations) -> Result<Jacobian> {
-        let (smallest, differentiate): (_, fn(&dyn Erased, &Layout, Nature, Tensor<2>) -> _) =
-            if self.is_batched { (self.batch_size(), batched::jacobian) } else { (16, per_sample::jacobian) };
+        let smallest = if self.is_batched { self.batch_size() } else { SINGLE_PASSES_IN_A_CHUNK };
+        let differentiate = if self.is_batched { batched::jacobian } else { per_sample::jacobian };
         let chunks = self.in_chunks(configurations.len(), smallest, |rows| {
             differentiate(
                 &*self.ansatz,

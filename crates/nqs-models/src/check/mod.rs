@@ -80,7 +80,7 @@ pub(crate) fn at_start(model: &mut Model) -> Result<()> {
     let moved = on_probe(model, FEW, |moved, samples, stream| {
         forward::verify(moved, samples)?;
         derivatives::classify(moved, samples)?;
-        derivatives::verify(moved, samples, &[0..moved.parameters().len()], stream)?;
+        derivatives::verify(moved, samples, std::slice::from_ref(&(0..moved.parameters().len())), stream)?;
         walker::verify(moved, samples, stream)?;
         Ok(moved.clone())
     })?;
