@@ -34,9 +34,7 @@ def parameters(workload: str, folder: Path) -> dict[str, Any]:
         for name, values in saved.items():
             layer, kind = name.removesuffix(".re").removesuffix(".im").rsplit(".", 1)
             layer += "_im" if name.endswith(".im") else ""
-            is_window = kind == "weight" and workload == "cnn-36" and not layer.startswith("last")
-            shaped = values.reshape(3, 3, -1, values.shape[-1]) if is_window else values
-            layers.setdefault(layer, {})["kernel" if kind == "weight" else kind] = shaped
+            layers.setdefault(layer, {})["kernel" if kind == "weight" else kind] = values
         return layers
     hidden = "hidden.layer" if workload == "symm-32" else "hidden"
     weight, bias, visible = (

@@ -14,7 +14,9 @@ class Cnn(nn.Module):  # type: ignore[misc]
     @nn.compact  # type: ignore[untyped-decorator]
     def __call__(self, spins: jax.Array) -> jax.Array:
         def convolve(name: str, x: jax.Array) -> jax.Array:
-            return nn.Conv(self.channels, (3, 3), padding="CIRCULAR", param_dtype=float, name=name)(x)
+            # With nn.Conv, the gradients of single samples take memory and time quadratic in their number on the CPU.
+            shifted = [jnp.roll(x, (-down, -across), (-3, -2)) for down in (-1, 0, 1) for across in (-1, 0, 1)]
+            return nn.Dense(self.channels, param_dtype=float, name=name)(jnp.concatenate(shifted, axis=-1))
 
         features = convolve("first", spins.reshape(*spins.shape[:-1], self.length, self.length, 1).astype(float))
         for block in range(self.blocks):

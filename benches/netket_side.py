@@ -50,7 +50,9 @@ def evaluation(workload: str) -> Callable[[], object]:
         chains = netket.sampler.MetropolisExchange(space, graph=task.graph, n_chains=samples)
     else:
         chains = netket.sampler.MetropolisLocal(space, n_chains=samples)
-    state = netket.vqs.MCState(chains, task.model, n_samples=samples, n_discard_per_chain=0, seed=1)
+    # The network is fastest on a few hundred samples at once.
+    chunk = 256 if workload == "cnn-36" else None
+    state = netket.vqs.MCState(chains, task.model, n_samples=samples, n_discard_per_chain=0, seed=1, chunk_size=chunk)
     if is_search:
         search = netket.driver.VMC_SR(
             task.hamiltonian,
