@@ -15,14 +15,14 @@ fn derivatives(state: &dyn Variational, configurations: &nqs_core::Configuration
         .collect()
 }
 
-/// Compares the derivative by each real coordinate with a central difference.
+/// Compares the derivative by each real coordinate with a central difference of fourth order.
 pub fn assert_matches_finite_differences(state: &mut dyn Variational) {
     const STEP: f64 = 1e-5;
     let configurations = random_members(state.space(), 7);
     let (found, start) = (derivatives(state, &configurations), state.parameters().to_vec());
     let scale = found.iter().flatten().map(|entry| entry.norm()).fold(0.0, f64::max);
     for coordinate in 0..start.len() {
-        let [above, below] = [STEP, -STEP].map(|step| {
+        let [above, below, far_above, far_below] = [STEP, -STEP, 2.0 * STEP, -2.0 * STEP].map(|step| {
             let mut moved = start.clone();
             moved[coordinate] += step;
             state.set_parameters(&moved).unwrap();
@@ -33,7 +33,8 @@ pub fn assert_matches_finite_differences(state: &mut dyn Variational) {
                 Nature::Holomorphic => found[coordinate / 2] * Complex::I.powu(coordinate as u32 % 2),
                 _ => found[coordinate],
             };
-            let expected = (above[row] - below[row]) / (2.0 * STEP);
+            let expected =
+                (8.0 * (above[row] - below[row]) - (far_above[row] - far_below[row])) / (12.0 * STEP);
             assert!(
                 (found - expected).norm() < 1e-7 * scale,
                 "coordinate {coordinate}: {found} for {expected}"
