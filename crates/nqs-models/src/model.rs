@@ -57,7 +57,6 @@ impl Model {
     ///
     /// As [`new`](Self::new).
     pub fn on_shared_space<A: Ansatz>(space: Arc<dyn Space>, ansatz: A) -> Result<Self> {
-        // burn draws a stock layer's parameters when they are first read, and anew for each clone made before.
         let found = survey(&ansatz);
         let name = short_name(std::any::type_name::<A>());
         let layout = Layout::of(&ansatz);
