@@ -45,6 +45,8 @@ pub(crate) struct Plan {
     pub(crate) checkpoint_seconds: f64,
     /// In bytes.
     pub(crate) jacobian_memory: usize,
+    /// The ranks that share this machine's memory.
+    pub(crate) ranks_on_machine: usize,
     pub(crate) system: System,
     pub(crate) ansatz: AnsatzPlan,
     pub(crate) stages: Vec<Stage>,
@@ -95,6 +97,7 @@ impl Plan {
             seed,
             checkpoint_seconds,
             jacobian_memory: (gigabytes * 1e9) as usize,
+            ranks_on_machine: 1,
             system,
             ansatz,
             stages,
