@@ -14,6 +14,8 @@ pub struct ParticleSpace {
     dimensions: usize,
     spins: [usize; 2],
     periodic_box: Option<Vec<f64>>,
+    extent: [f64; 3],
+    centres: Vec<[f64; 3]>,
 }
 
 impl ParticleSpace {
@@ -42,7 +44,7 @@ impl ParticleSpace {
             )
             .about("up"));
         }
-        Ok(Self { dimensions, spins: [up, down], periodic_box: None })
+        Ok(Self { dimensions, spins: [up, down], periodic_box: None, extent: [1.0; 3], centres: Vec::new() })
     }
 
     /// Particles in a periodic box with these side `lengths`, which is centred on the origin.
@@ -53,6 +55,30 @@ impl ParticleSpace {
     pub fn periodic(lengths: &[f64], up: usize, down: usize) -> Result<Self> {
         lengths.iter().try_for_each(|&length| Error::unless_positive("box", length))?;
         Ok(Self { periodic_box: Some(lengths.to_vec()), ..Self::open(lengths.len(), up, down)? })
+    }
+
+    /// The same space, for a system that varies on this length along each axis. Chains start and step by it.
+    #[must_use]
+    #[doc(hidden)]
+    pub fn with_extent(self, extent: [f64; 3]) -> Self {
+        Self { extent, ..self }
+    }
+
+    /// The same space, in which the particles start around these `centres` in turn, and not around the origin.
+    #[must_use]
+    #[doc(hidden)]
+    pub fn around(self, centres: Vec<[f64; 3]>) -> Self {
+        Self { centres, ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn extent(&self) -> [f64; 3] {
+        self.extent
+    }
+
+    #[doc(hidden)]
+    pub fn centres(&self) -> &[[f64; 3]] {
+        &self.centres
     }
 
     /// The number of coordinates of one particle.
@@ -150,11 +176,15 @@ impl Space for ParticleSpace {
         true
     }
 
-    /// Uniform in the box, or within one unit of the origin along each axis.
+    /// Uniform in the box, or within the extent of a particle's centre along each axis.
     fn randomize(&self, x: &mut [u64], stream: &mut Stream) {
-        for (index, word) in x.iter_mut().enumerate() {
-            let length = self.periodic_box().map_or(2.0, |lengths| lengths[index % self.dimensions]);
-            *word = (length * (stream.random::<f64>() - 0.5)).to_bits();
+        let mut centres = self.centres.iter().copied().cycle();
+        for position in x.chunks_mut(self.dimensions) {
+            let centre = centres.next().unwrap_or_default();
+            for (axis, word) in position.iter_mut().enumerate() {
+                let length = self.periodic_box().map_or(2.0 * self.extent[axis], |lengths| lengths[axis]);
+                *word = (centre[axis] + length * (stream.random::<f64>() - 0.5)).to_bits();
+            }
         }
     }
 }

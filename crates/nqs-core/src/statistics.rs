@@ -58,13 +58,18 @@ impl Estimate {
 }
 
 impl fmt::Display for Estimate {
-    /// Prints the mean down to the second digit of its error.
+    /// Prints the mean down to the second digit of its error, with a power of ten if it is tiny or huge.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.error > 0.0 {
-            let digits = (1.0 - self.error.log10().floor()).clamp(0.0, 15.0) as usize;
-            write!(f, "{:.digits$} ± {:.digits$}", self.mean, self.error)
+        let size = self.mean.abs().max(self.error);
+        let is_plain = (1e-4..1e9).contains(&size) || !size.is_normal();
+        let power = if is_plain { 0 } else { size.log10().floor() as i32 };
+        let [mean, error] = [self.mean, self.error].map(|value| value / 10_f64.powi(power));
+        let exponent = if is_plain { String::new() } else { format!("e{power}") };
+        if error > 0.0 {
+            let digits = (1.0 - error.log10().floor()).clamp(0.0, 15.0) as usize;
+            write!(f, "{mean:.digits$}{exponent} ± {error:.digits$}{exponent}")
         } else {
-            write!(f, "{:.10}", self.mean)
+            write!(f, "{mean:.10}{exponent}")
         }
     }
 }
@@ -176,6 +181,14 @@ mod tests {
             });
             assert!((455..=495).contains(&covered.count()));
         }
+    }
+
+    #[test]
+    fn an_estimate_prints_its_digits_in_any_unit() {
+        let printed = |mean, error| Estimate { mean, error, r_hat: None }.to_string();
+        assert_eq!(printed(-12.3456, 0.012), "-12.346 ± 0.012");
+        assert_eq!(printed(-1.23456e-21, 1.2e-24), "-1.2346e-21 ± 0.0012e-21");
+        assert_eq!(printed(2.5e12, 0.0), "2.5000000000e12");
     }
 
     #[test]

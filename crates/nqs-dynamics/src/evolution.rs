@@ -70,8 +70,9 @@ impl Evolution {
     /// If the integrator's or the regulariser's settings are wrong.
     pub fn new(hamiltonian: impl Into<TimeDependent>, options: EvolutionOptions) -> Result<Self> {
         options.regularizer.check()?;
-        let stepper = Stepper::new(options.integrator)?;
-        Ok(Self { hamiltonian: hamiltonian.into(), options, stepper, drift: None, ahead: None })
+        let hamiltonian: TimeDependent = hamiltonian.into();
+        let stepper = Stepper::new(options.integrator)?.following(hamiltonian.drive().cloned());
+        Ok(Self { hamiltonian, options, stepper, drift: None, ahead: None })
     }
 
     /// The time reached.
@@ -93,7 +94,7 @@ impl Evolution {
         if let Some(drift) = self.drift {
             return Ok(drift);
         }
-        let hamiltonian = self.hamiltonian.at(self.time())?;
+        let hamiltonian = self.hamiltonian.at(self.stepper.leaving(self.time()))?;
         let tangent = tangent(simulation, &*hamiltonian)?;
         let velocity = simulation.solve(&tangent, None, self.options.time, &self.options.regularizer)?;
         let residual = self.residual(
@@ -156,6 +157,7 @@ impl Evolution {
         before: Drift,
         until: f64,
     ) -> Result<TimeStep> {
+        let began_on_jump = self.stepper.stands_on_jump();
         let ahead = self.ahead.take().filter(|ahead| ahead.revision == simulation.revision());
         let mut flow = EquationOfMotion {
             simulation,
@@ -169,7 +171,10 @@ impl Evolution {
         simulation.state_mut().set_parameters(&parameters)?;
         simulation.advance();
 
-        let hamiltonian = self.hamiltonian.at(self.time())?;
+        // The last velocity belongs to H before a jump, and the next step to H after it.
+        let stands_on_jump = self.stepper.stands_on_jump();
+        let side = if stands_on_jump { Stepper::reaching } else { Stepper::leaving };
+        let hamiltonian = self.hamiltonian.at(side(&self.stepper, self.time()))?;
         // The next step's samples are new to the last solve, so if they are blurred they give its residual for free.
         let tangent = simulation
             .sampler()
@@ -177,10 +182,13 @@ impl Evolution {
             .then(|| tangent(simulation, &*hamiltonian))
             .transpose()?;
         let residual = self.residual(simulation, &*hamiltonian, tangent.as_ref(), &last_velocity)?;
-        self.ahead =
-            tangent.map(|tangent| Ahead { revision: simulation.revision(), tangent, velocity: None });
-        // The larger end of the step keeps the sum above the integral, as a bound should be.
-        let distance = before.distance + step.dt * residual.max(before.residual) + step.error;
+        self.ahead = tangent
+            .filter(|_| !stands_on_jump)
+            .map(|tangent| Ahead { revision: simulation.revision(), tangent, velocity: None });
+        // The larger end of the step keeps the sum above the integral, as a bound should be. Across a jump the
+        // earlier residual is that of another Hamiltonian.
+        let rate = if began_on_jump { residual } else { residual.max(before.residual) };
+        let distance = before.distance + step.dt * rate + step.error;
         self.drift = Some(Drift { residual, distance });
         Ok(step)
     }

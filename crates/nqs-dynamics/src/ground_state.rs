@@ -2,7 +2,23 @@
 
 use nqs_core::{Error, Operator, Result, TimeDependent};
 
-use crate::{Measurement, Regularizer, Schedule, Simulation, Time};
+use crate::{Measurement, Regularizer, Schedule, Simulation, Tangent, Time};
+
+fn knob(name: &str, default: f64) -> f64 { std::env::var(name).map_or(default, |v| v.parse().unwrap()) }
+
+/// An adaptive learning rate settles where successive steps make an angle with this cosine. Steps that follow noise
+/// alone have −ηΔ/2, for the typical excitation energy Δ.
+const TARGET_COSINE: f64 = -0.15;
+
+/// The relative change of the rate in one step, for each unit of the cosine's distance from its target.
+const ADAPTATION: f64 = 0.1;
+
+/// Below this cosine, the steps swing: η is past its limit of stability, and is cut by a factor.
+const SWINGING_COSINE: f64 = -0.8;
+const CUT: f64 = 0.7;
+
+/// The rate stays within these multiples of its first value.
+const RANGE_OF_RATE: [f64; 2] = [1e-4, 5.0];
 
 /// The settings of a [`GroundStateSearch`].
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -63,8 +79,10 @@ pub struct GroundStateSearch {
     hamiltonian: TimeDependent,
     options: SearchOptions,
     steps: usize,
-    /// μ times the last step's θ̇.
+    /// The last step's θ̇, times μ if that is not zero.
     carried: Option<Vec<f64>>,
+    /// The last step's learning rate.
+    rate: Option<f64>,
 }
 
 impl GroundStateSearch {
@@ -75,7 +93,7 @@ impl GroundStateSearch {
     /// If an option is out of its range.
     pub fn new(hamiltonian: impl Into<TimeDependent>, options: SearchOptions) -> Result<Self> {
         options.check()?;
-        Ok(Self { hamiltonian: hamiltonian.into(), options, steps: 0, carried: None })
+        Ok(Self { hamiltonian: hamiltonian.into(), options, steps: 0, carried: None, rate: None })
     }
 
     /// The number of steps taken.
@@ -98,10 +116,13 @@ impl GroundStateSearch {
         let ensemble = simulation.ensemble(&*self.hamiltonian.at(0.0)?)?;
         let measurement = simulation.measure_on(&ensemble, observables)?;
         let tangent = simulation.tangent(&ensemble)?;
-        let mut velocity =
-            simulation.solve(&tangent, self.carried.as_deref(), Time::Imaginary, &regularizer)?;
+        let guess = self.carried.as_deref().filter(|_| momentum > 0.0);
+        let mut velocity = simulation.solve(&tangent, guess, Time::Imaginary, &regularizer)?;
 
-        let rate = learning_rate.at(self.steps, steps);
+        let rate = match learning_rate {
+            Schedule::Adaptive(first) => self.adapted_rate(first, &tangent, &velocity)?,
+            fixed => fixed.at(self.steps, steps),
+        };
         if max_step.is_finite() {
             let shortening = (max_step / (rate * tangent.norm(&velocity))).min(1.0);
             velocity.iter_mut().for_each(|entry| *entry *= shortening);
@@ -110,9 +131,28 @@ impl GroundStateSearch {
         let moved: Vec<f64> = parameters.map(|(theta, velocity)| theta + rate * velocity).collect();
         simulation.state_mut().set_parameters(&moved)?;
         simulation.advance();
-        self.carried = (momentum > 0.0).then(|| velocity.iter().map(|entry| momentum * entry).collect());
+        self.carried = if momentum > 0.0 {
+            Some(velocity.iter().map(|entry| momentum * entry).collect())
+        } else {
+            matches!(learning_rate, Schedule::Adaptive(_)).then_some(velocity)
+        };
+        self.rate = Some(rate);
         self.steps += 1;
         Ok(measurement)
+    }
+
+    /// The last step's rate, raised if `velocity` goes on in that step's direction and lowered if it turns back.
+    fn adapted_rate(&self, first: f64, tangent: &Tangent, velocity: &[f64]) -> Result<f64> {
+        let (Some(rate), Some(last)) = (self.rate, &self.carried) else { return Ok(first) };
+        let cosine = tangent.cosine(velocity, last)?;
+        let factor = match cosine {
+            _ if cosine.is_nan() => 1.0,
+            ..SWINGING_COSINE => CUT,
+            _ => (ADAPTATION * (cosine - knob("TARGET", TARGET_COSINE))).exp(),
+        };
+        // Momentum makes successive steps agree whatever the rate, so it gives no reason to raise that.
+        let most = if self.options.momentum > 0.0 { 1.0 } else { knob("MOST", RANGE_OF_RATE[1]) };
+        Ok((rate * factor).clamp(RANGE_OF_RATE[0] * first, most * first))
     }
 
     /// Takes the steps that are left.
@@ -130,8 +170,16 @@ impl GroundStateSearch {
         self.carried.as_deref()
     }
 
+    /// The last step's learning rate.
     #[doc(hidden)]
-    pub fn restore(&mut self, steps: usize, carried: Option<Vec<f64>>) {
-        (self.steps, self.carried) = (steps, carried);
+    pub fn rate(&self) -> Option<f64> {
+        self.rate
+    }
+
+    #[doc(hidden)]
+    pub fn restore(&mut self, steps: usize, carried: Option<Vec<f64>>, rate: Option<f64>) {
+        self.steps = steps;
+        self.carried = carried;
+        self.rate = rate;
     }
 }

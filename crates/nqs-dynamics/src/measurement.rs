@@ -1,6 +1,6 @@
 //! The energy and observables of a state.
 
-use nqs_core::{Error, Estimate, Operator, Result};
+use nqs_core::{Complex, Error, Estimate, Operator, Result};
 use nqs_sampling::{Ensemble, Evaluator};
 
 /// What one ensemble says about a state.
@@ -17,6 +17,9 @@ pub struct Measurement {
     pub effective_sample_size: Option<f64>,
     /// The acceptance of the chains.
     pub acceptance: Option<f64>,
+    /// The probability of the likeliest configuration among the samples.
+    #[doc(hidden)]
+    pub largest_probability: f64,
 }
 
 impl Measurement {
@@ -38,6 +41,7 @@ impl Measurement {
             observables: observables.iter().map(measure).collect::<Result<_>>()?,
             effective_sample_size: ensemble.effective_sample_size(),
             acceptance: ensemble.acceptance(),
+            largest_probability: ensemble.amplitudes().iter().map(Complex::norm_sqr).fold(0.0, f64::max),
         };
         let is_finite = |estimate: &Estimate| estimate.mean.is_finite() && estimate.error.is_finite();
         let what = match measurement.observables.iter().position(|estimate| !is_finite(estimate)) {
@@ -63,6 +67,7 @@ impl Measurement {
             observables,
             effective_sample_size: None,
             acceptance: None,
+            largest_probability: 0.0,
         }
     }
 

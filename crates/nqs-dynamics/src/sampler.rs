@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use nqs_core::{Configurations, Operator, Result, Streams};
-use nqs_sampling::{BlurKernel, Blurred, Ensemble, Evaluator, HamiltonianKernel, Metropolis, Samples};
+use nqs_sampling::{BlurKernel, Blurred, Ensemble, Evaluator, HamiltonianKernel, Metropolis, Samples, SetFlip};
 
 use crate::Timings;
 use crate::timings::timed;
@@ -112,6 +112,21 @@ impl Sampler {
         let streams = self.streams.branch("measurement", self.state.measurements);
         self.state.measurements += 1;
         Ok(self.draw(evaluator, hamiltonian, Some(count), streams, &mut Timings::default())?.0)
+    }
+
+    /// [`Samples::imbalance`] on new samples from copies of the chains, and 0 if there are none that follow |ψ|².
+    pub(crate) fn imbalance(
+        &mut self,
+        evaluator: &mut Evaluator,
+        hamiltonian: &dyn Operator,
+        flips: &SetFlip,
+    ) -> Result<f64> {
+        if !matches!(self.sampling, Sampling::Metropolis(Metropolis { guide: None, .. })) {
+            return Ok(0.0);
+        }
+        let streams = self.streams.branch("imbalance", self.state.measurements);
+        let samples = self.samples(evaluator, hamiltonian, None, streams)?;
+        samples.map_or(Ok(0.0), |samples| samples.imbalance(flips, evaluator, streams.branch("flips", 0)))
     }
 
     /// An ensemble with this `share` of a step's samples, which are new, and blurred whatever the settings.

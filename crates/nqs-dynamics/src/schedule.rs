@@ -14,6 +14,9 @@ pub enum Schedule {
     Exponential(f64, f64),
     /// Along half a period of a cosine, so slowly at both ends.
     Cosine(f64, f64),
+    /// For a learning rate: it starts at this value, grows while successive steps agree, and falls when they swing
+    /// back and forth. Anywhere else it is constant.
+    Adaptive(f64),
 }
 
 impl From<f64> for Schedule {
@@ -27,7 +30,7 @@ impl Schedule {
     pub fn at(&self, step: usize, steps: usize) -> f64 {
         let done = (step as f64 / (steps.max(2) - 1) as f64).min(1.0);
         match *self {
-            Self::Constant(value) => value,
+            Self::Constant(value) | Self::Adaptive(value) => value,
             Self::Linear(from, to) => from + (to - from) * done,
             Self::Exponential(from, to) => from * (to / from).powf(done),
             Self::Cosine(from, to) => to + (from - to) * (std::f64::consts::FRAC_PI_2 * done).cos().powi(2),
@@ -38,7 +41,7 @@ impl Schedule {
     #[doc(hidden)]
     pub fn ends(&self) -> [f64; 2] {
         match *self {
-            Self::Constant(value) => [value; 2],
+            Self::Constant(value) | Self::Adaptive(value) => [value; 2],
             Self::Linear(from, to) | Self::Exponential(from, to) | Self::Cosine(from, to) => [from, to],
         }
     }

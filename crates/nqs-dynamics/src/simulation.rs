@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use nqs_core::{Configurations, Operator, Result, Streams};
-use nqs_models::Variational;
-use nqs_sampling::{BlurKernel, Ensemble, Evaluator};
+use nqs_core::{Complex, Configurations, Estimate, Operator, Result, Streams};
+use nqs_models::{MarshallSign, Variational};
+use nqs_sampling::{BlurKernel, Ensemble, Evaluator, SetFlip};
 
 use crate::sampler::Sampler;
 use crate::timings::timed;
@@ -83,6 +83,12 @@ impl Simulation {
         &mut *self.changed().state
     }
 
+    /// Multiplies the state by `sign`. The chains stay in equilibrium, since |ψ|² does not change.
+    #[doc(hidden)]
+    pub fn multiply_by(&mut self, sign: MarshallSign) {
+        self.changed().state = Box::new(sign.times(self.state.snapshot()));
+    }
+
     /// The work so far.
     pub fn timings(&self) -> Timings {
         self.timings
@@ -132,8 +138,28 @@ impl Simulation {
         })
     }
 
+    /// [`Ensemble::energy_change`] on an `ensemble` of the present state.
+    #[doc(hidden)]
+    pub fn energy_change(
+        &self,
+        ensemble: &Ensemble,
+        hamiltonian: &dyn Operator,
+        rephase: impl Fn(&[u64], Complex) -> Complex + Sync,
+    ) -> Result<Estimate> {
+        ensemble.energy_change(hamiltonian, &mut evaluator(&*self.state, &self.resources), rephase)
+    }
+
+    /// The share of the samples that would flow along `flips`, which is 0 for chains in equilibrium.
+    #[doc(hidden)]
+    pub fn imbalance(&mut self, hamiltonian: &dyn Operator, flips: &SetFlip) -> Result<f64> {
+        timed(&mut self.timings.measurement, || {
+            self.sampler.imbalance(&mut evaluator(&*self.state, &self.resources), hamiltonian, flips)
+        })
+    }
+
     /// Measures on an ensemble of the present state that is at hand.
-    pub(crate) fn measure_on(
+    #[doc(hidden)]
+    pub fn measure_on(
         &mut self,
         ensemble: &Ensemble,
         observables: &[&dyn Operator],

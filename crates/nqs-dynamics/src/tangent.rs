@@ -167,6 +167,13 @@ impl Tangent {
         self.times(change).map_or(f64::NAN, |rows| rows.iter().map(Complex::norm_sqr).sum::<f64>().sqrt())
     }
 
+    /// The cosine of the angle between the ways in which two changes of the parameters move the state.
+    pub(crate) fn cosine(&self, first: &[f64], second: &[f64]) -> Result<f64> {
+        let [first, second] = [self.times(first)?, self.times(second)?];
+        let inner = |a: &[Complex], b: &[Complex]| a.iter().zip(b).map(|(a, b)| (a.conj() * b).re).sum::<f64>();
+        Ok(inner(&first, &second) / inner(&first, &first).sqrt() / inner(&second, &second).sqrt())
+    }
+
     /// J`change`.
     fn times(&self, change: &[f64]) -> Result<Vec<Complex>> {
         if change.len() != self.nature.reals_in_a_column() * self.mean.len() {

@@ -25,8 +25,7 @@ const ADMIXTURE: f64 = 1e-5;
 ///
 /// If the operator is not a Hamiltonian on the space of `guess`, or the iteration does not converge.
 pub fn ground_state(hamiltonian: &dyn Operator, guess: &StateVector) -> Result<StateVector> {
-    hamiltonian.check_hamiltonian()?;
-    let matrix = guess.matrix(hamiltonian)?;
+    let matrix = guess.hamiltonian_matrix(hamiltonian)?;
     let mut stream = Streams::new(0).stream(0);
     let mut noise: Vec<Complex> =
         guess.values.iter().map(|_| stream.random_range(-1.0..1.0).into()).collect();

@@ -15,7 +15,9 @@
 
 mod krylov;
 mod lanczos;
+mod magnus;
 mod majorana;
+mod power_series;
 mod propagator;
 mod sparse;
 mod state_vector;

@@ -1,5 +1,7 @@
 //! An operator's matrix, stored by rows.
 
+use std::ops::Range;
+
 use nqs_core::{Complex, Error, Operator, Result, Row};
 use rayon::prelude::*;
 
@@ -13,12 +15,19 @@ pub(crate) struct SparseMatrix {
     chunks: Vec<Chunk>,
 }
 
-/// `CHUNK` consecutive rows.
+/// `CHUNK` consecutive rows, each with its diagonal element last.
 #[derive(Default)]
 struct Chunk {
     row_ends: Vec<usize>,
     columns: Vec<u32>,
     elements: Vec<Complex>,
+}
+
+impl Chunk {
+    /// Where each row lies among the elements.
+    fn rows(&self) -> impl Iterator<Item = Range<usize>> {
+        self.row_ends.iter().scan(0, |start, &end| Some(std::mem::replace(start, end)..end))
+    }
 }
 
 impl SparseMatrix {
@@ -51,14 +60,52 @@ impl SparseMatrix {
 
     pub(crate) fn apply(&self, vector: &[Complex]) -> Vec<Complex> {
         let mut product = vec![Complex::ZERO; vector.len()];
-        product.par_chunks_mut(CHUNK).zip(&self.chunks).for_each(|(product, chunk)| {
-            let mut start = 0;
-            for (entry, &end) in product.iter_mut().zip(&chunk.row_ends) {
-                let terms = chunk.columns[start..end].iter().zip(&chunk.elements[start..end]);
-                *entry = terms.map(|(&column, element)| element * vector[column as usize]).sum();
-                start = end;
-            }
-        });
+        self.add_product(vector, &mut product);
         product
     }
+
+    /// Adds this matrix times `vector` to `sum`.
+    pub(crate) fn add_product(&self, vector: &[Complex], sum: &mut [Complex]) {
+        sum.par_chunks_mut(CHUNK).zip(&self.chunks).for_each(|(sum, chunk)| {
+            for (entry, row) in sum.iter_mut().zip(chunk.rows()) {
+                let terms = chunk.columns[row.clone()].iter().zip(&chunk.elements[row]);
+                *entry += terms.map(|(&column, element)| element * vector[column as usize]).sum::<Complex>();
+            }
+        });
+    }
+
+    /// Subtracts the mean of the diagonal, which changes only a state's norm and phase.
+    pub(crate) fn remove_trace(&mut self) {
+        let diagonal = || self.chunks.iter().flat_map(|chunk| chunk.rows().map(|row| chunk.elements[row.end - 1]));
+        let mean = diagonal().sum::<Complex>() / diagonal().count() as f64;
+        for chunk in &mut self.chunks {
+            chunk.row_ends.iter().for_each(|end| chunk.elements[end - 1] -= mean);
+        }
+    }
+
+    /// The largest sum of moduli in a row. It bounds the eigenvalues.
+    pub(crate) fn norm(&self) -> f64 {
+        let of_chunk = |chunk: &Chunk| {
+            let sum = |row: Range<usize>| chunk.elements[row].iter().map(|z| z.norm_sqr().sqrt()).sum::<f64>();
+            chunk.rows().map(sum).fold(0.0, f64::max)
+        };
+        self.chunks.par_iter().map(of_chunk).reduce(|| 0.0, f64::max)
+    }
+}
+
+/// `operator` times `vector`, without the time and memory that its matrix would take.
+pub(crate) fn apply_once(operator: &dyn Operator, vector: &[Complex]) -> Result<Vec<Complex>> {
+    let space = operator.space();
+    let basis = space.basis_within(StateVector::MAX_DIMENSION, "an exact solution")?;
+    let mut product = vec![Complex::ZERO; vector.len()];
+    product.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, product)| {
+        let mut x = vec![0; space.words()];
+        let mut row = Row::new(space.words());
+        for (index, entry) in (chunk * CHUNK..).zip(product) {
+            basis.write_member(index, &mut x);
+            operator.write_row(&x, &mut row);
+            *entry = row.act(vector[index], row.neighbours.iter().map(|y| vector[basis.index_of(y)]));
+        }
+    });
+    Ok(product)
 }

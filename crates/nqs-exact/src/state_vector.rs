@@ -2,7 +2,7 @@
 
 use nqs_core::{Amplitude, Complex, Error, Operator, Result, Space, WaveFunction};
 
-use crate::sparse::SparseMatrix;
+use crate::sparse::{SparseMatrix, apply_once};
 use crate::vector::{add_scaled, inner, norm, normalize};
 
 /// A normalised state, in the order of its space's basis.
@@ -70,7 +70,8 @@ impl StateVector {
     ///
     /// As [`expectation`](Self::expectation).
     pub fn mean_and_variance(&self, operator: &dyn Operator) -> Result<(f64, f64)> {
-        let mut action = self.matrix(operator)?.apply(&self.values);
+        self.check_fits(operator)?;
+        let mut action = apply_once(operator, &self.values)?;
         let mean = inner(&self.values, &action);
         add_scaled(&mut action, -mean, &self.values);
         Ok((mean.re, norm(&action).powi(2)))
@@ -85,11 +86,22 @@ impl StateVector {
 
     /// The matrix of an operator that is to act on this state.
     pub(crate) fn matrix(&self, operator: &dyn Operator) -> Result<SparseMatrix> {
+        self.check_fits(operator)?;
+        SparseMatrix::new(operator)
+    }
+
+    /// As [`matrix`](Self::matrix), for an operator that is to generate dynamics.
+    pub(crate) fn hamiltonian_matrix(&self, hamiltonian: &dyn Operator) -> Result<SparseMatrix> {
+        hamiltonian.check_hamiltonian()?;
+        self.matrix(hamiltonian)
+    }
+
+    fn check_fits(&self, operator: &dyn Operator) -> Result<()> {
         if operator.space().basis().map(|basis| basis.dimension()) != Some(self.values.len()) {
             let cause =
                 format!("an operator on {} cannot act on {} amplitudes", operator.space(), self.values.len());
             return Err(Error::input(cause, "build both on the same space"));
         }
-        SparseMatrix::new(operator)
+        Ok(())
     }
 }

@@ -57,7 +57,7 @@ pub use model::Model;
 pub use networks::{Autoregressive, AutoregressiveConfig, Cnn, CnnConfig, Jastrow, JastrowConfig};
 pub use rbm::{DressedRbm, DressedRbmConfig, Rbm, RbmConfig, SymmetricRbm};
 pub use resident::ResidentJacobian;
-pub use slater::{Cusps, SlaterJastrow, SlaterJastrowConfig};
+pub use slater::{Cusps, Molecule, MoleculeConfig, Nucleus, SlaterJastrow, SlaterJastrowConfig};
 pub use start::Start;
 pub use variational::{NamedTensor, Nature, Variational};
 pub use weights::{Dtype, Weights};

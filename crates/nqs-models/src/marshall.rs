@@ -1,4 +1,4 @@
-//! The Marshall sign, as part of a state.
+//! The Marshall sign, or another product of Z's, as part of a state.
 
 use std::f64::consts::PI;
 use std::ops::Range;
@@ -10,7 +10,7 @@ use nqs_core::{
 use crate::{Jacobian, NamedTensor, Nature, Precision, ResidentJacobian, Variational};
 
 /// (−1) to the number of spins up on one sublattice: the sign of a bipartite antiferromagnet's ground state.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct MarshallSign {
     sublattice: Vec<u64>,
 }
@@ -22,13 +22,15 @@ impl MarshallSign {
     ///
     /// If the lattice is not bipartite.
     pub fn new(lattice: &Lattice) -> Result<Self> {
-        let mut sublattice = vec![0; lattice.sites().div_ceil(64)];
-        lattice
-            .sublattice()
-            .map_err(|error| error.about("sign"))?
-            .into_iter()
-            .for_each(|site| spin::flip(&mut sublattice, site));
-        Ok(Self { sublattice })
+        Ok(Self::on(lattice.sites(), lattice.sublattice().map_err(|error| error.about("sign"))?))
+    }
+
+    /// (−1) to the number of spins up on the `chosen` ones of so many `sites`. One that comes twice drops out.
+    #[doc(hidden)]
+    pub fn on(sites: usize, chosen: impl IntoIterator<Item = usize>) -> Self {
+        let mut sublattice = vec![0; sites.div_ceil(64)];
+        chosen.into_iter().for_each(|site| spin::flip(&mut sublattice, site));
+        Self { sublattice }
     }
 
     /// ±1.

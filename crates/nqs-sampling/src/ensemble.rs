@@ -1,6 +1,6 @@
 //! Merged and weighted samples, which stand in for the whole space.
 
-use nqs_core::{Amplitude, Complex, Configurations, Distinct, Error, Operator, Result, Wire};
+use nqs_core::{Amplitude, Complex, Configurations, Distinct, Error, Estimate, Operator, Result, Wire};
 
 use crate::evaluator::Surroundings;
 use crate::{BlurKernel, Blurred, Evaluator, Guide, Samples};
@@ -260,6 +260,32 @@ impl Ensemble {
         };
         let rows = evaluator.around(&self.configurations, operator, |_, _, _| {}, row)?;
         if rows.iter().all(|value| value.is_finite()) { Ok(rows) } else { Err(not_finite()) }
+    }
+
+    /// How much the energy changes if each ψ(x) is replaced by `rephase`(x, ψ(x)), which must keep its modulus.
+    ///
+    /// # Errors
+    ///
+    /// If an amplitude is not finite.
+    #[doc(hidden)]
+    pub fn energy_change(
+        &self,
+        hamiltonian: &dyn Operator,
+        evaluator: &mut Evaluator,
+        rephase: impl Fn(&[u64], Complex) -> Complex + Sync,
+    ) -> Result<Estimate> {
+        // The row of (UᴴHU − H)ψ, for the phases U that turn ψ into the new state.
+        let row = |index: usize, surroundings: &Surroundings, amplitudes: &[Amplitude]| {
+            let local = Local::new(index, surroundings, amplitudes);
+            let rephased: Vec<Complex> = (surroundings.configurations(&self.configurations[index]))
+                .zip(amplitudes)
+                .map(|(y, amplitude)| rephase(y, amplitude.in_units_of(local.unit)))
+                .collect();
+            let back = Complex::cis(local.amplitude.arg() - rephased[0].arg());
+            let action = back * surroundings.row.act(rephased[0], rephased[1..].iter().copied());
+            local.rescale(action - local.action, self.units[index])
+        };
+        Ok(self.expectation(&evaluator.around(&self.configurations, hamiltonian, |_, _, _| {}, row)?))
     }
 }
 

@@ -43,7 +43,7 @@ impl Surroundings {
     }
 
     /// `centre`, then the row's neighbours, then the sources that are neither.
-    fn configurations<'a>(&'a self, centre: &'a [u64]) -> impl Iterator<Item = &'a [u64]> {
+    pub(crate) fn configurations<'a>(&'a self, centre: &'a [u64]) -> impl Iterator<Item = &'a [u64]> {
         std::iter::once(centre).chain(self.row.neighbours.iter()).chain(self.sources.others().iter())
     }
 }

@@ -25,11 +25,13 @@
 //! ```
 
 mod blur;
+mod displace;
 mod ensemble;
 mod estimators;
 mod evaluator;
 mod exchange;
 mod guide;
+mod imbalance;
 mod metropolis;
 mod moves;
 mod samples;
@@ -39,10 +41,11 @@ mod walk;
 pub use blur::{
     BlurKernel, Blurred, DisplacementKernel, FlipMaskKernel, HamiltonianKernel, Sources, WeightedKernel,
 };
+pub use displace::Displace;
 pub use ensemble::Ensemble;
 pub use evaluator::Evaluator;
 pub use exchange::Exchange;
 pub use guide::Guide;
 pub use metropolis::Metropolis;
-pub use moves::{Displace, DoubleFlip, Flip, HamiltonianMove, Move, Moves};
+pub use moves::{DoubleFlip, Flip, HamiltonianMove, Move, Moves, SetFlip};
 pub use samples::Samples;

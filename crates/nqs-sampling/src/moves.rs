@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use nqs_core::{Complex, Error, Operator, ParticleSpace, Result, SpinSpace, Stream, spin};
 use rand::RngExt;
-use rand_distr::StandardNormal;
+
+use crate::Displace;
 
 /// A random proposal x → y with probability T(y|x).
 pub trait Move: Send + Sync {
@@ -77,6 +78,37 @@ impl Move for DoubleFlip {
     }
 }
 
+/// Flips all spins of one of some sets of sites, each set as likely. In a sector, it does so only if half of them are up.
+#[derive(Clone, Debug)]
+#[doc(hidden)]
+pub struct SetFlip {
+    sets: Arc<[Vec<usize>]>,
+    keeps_total_sz: bool,
+}
+
+impl SetFlip {
+    /// The move on these `sets` of sites of `space`.
+    pub fn new(space: &SpinSpace, sets: impl Into<Arc<[Vec<usize>]>>) -> Self {
+        Self { sets: sets.into(), keeps_total_sz: space.spins_up().is_some() }
+    }
+
+    /// Draws a set and flips it, unless that would leave the sector.
+    pub(crate) fn flip(&self, x: &mut [u64], stream: &mut Stream) -> Option<&[usize]> {
+        let set = self.sets.get(below(self.sets.len(), stream))?;
+        if self.keeps_total_sz && 2 * set.iter().filter(|&&site| spin::is_up(x, site)).count() != set.len() {
+            return None;
+        }
+        set.iter().for_each(|&site| spin::flip(x, site));
+        Some(set)
+    }
+}
+
+impl Move for SetFlip {
+    fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
+        self.flip(x, stream).map(|_| 1.0)
+    }
+}
+
 /// Goes to one of the N(x) configurations that the Hamiltonian connects to x, each as likely.
 ///
 /// Its Hastings factor is N(x)/N(y).
@@ -94,47 +126,6 @@ impl Move for HamiltonianMove {
 
 fn open_channels(operator: &dyn Operator, x: &[u64]) -> impl Iterator<Item = usize> {
     (0..operator.channels()).filter(|&channel| operator.element(x, channel) != Complex::ZERO)
-}
-
-/// Moves one particle by a Gaussian step, whose size tunes itself during burn-in to accept every other move.
-#[derive(Clone, Debug)]
-pub struct Displace {
-    space: ParticleSpace,
-    step: f64,
-}
-
-impl Displace {
-    /// The move on all particles of `space`, with a first step of 1 along each axis.
-    pub fn new(space: &ParticleSpace) -> Self {
-        Self { space: space.clone(), step: 1.0 }
-    }
-}
-
-impl Move for Displace {
-    fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
-        let particle = below(self.space.particles(), stream);
-        let component = |axis| {
-            if axis < self.space.dimensions() {
-                self.step * stream.sample::<f64, _>(StandardNormal)
-            } else {
-                0.0
-            }
-        };
-        self.space.displace(x, particle, std::array::from_fn(component));
-        Some(1.0)
-    }
-
-    fn tuned(&self, acceptance: f64) -> Option<Arc<dyn Move>> {
-        // A step as long as the box is a uniform draw already.
-        let longest = self
-            .space
-            .periodic_box()
-            .map_or(f64::INFINITY, |lengths| lengths.iter().copied().fold(0.0, f64::max));
-        Some(Arc::new(Self {
-            step: (self.step * 16.0_f64.powf(acceptance - 0.5)).min(longest),
-            ..self.clone()
-        }))
-    }
 }
 
 /// A random choice among moves.

@@ -37,8 +37,9 @@ pub(super) fn check_amendment(earlier: &Plan, plan: &Plan, position: &Position) 
         ))
     };
     match &plan.stages[present].task {
-        Task::GroundState(options) if options.steps < position.step => {
-            return too_short("steps", position.step as f64);
+        Task::GroundState(search) if search.most_steps < position.step => {
+            let name = if plan.file.stage[present].steps.is_some() { "steps" } else { "max_steps" };
+            return too_short(name, position.step as f64);
         }
         Task::Evolve { outputs, .. } if outputs.end < position.time => {
             return too_short("time", position.time);

@@ -2,7 +2,7 @@
 
 use indicatif::DecimalBytes;
 use nqs_core::Bonds;
-use nqs_dynamics::{Sampling, Time};
+use nqs_dynamics::{Sampling, Schedule, Time};
 use nqs_models::Backend;
 
 use crate::Failure;
@@ -43,9 +43,13 @@ pub(super) fn describe(plan: &Plan, backend: Backend) -> Result<String, Failure>
     for (index, (stage, section)) in plan.stages.iter().zip(&file.stage).enumerate() {
         let task = match &stage.task {
             Task::GroundState(search) => {
-                let [first, last] = search.learning_rate.ends();
-                let rate = if first == last { first.to_string() } else { format!("{first} to {last}") };
-                format!("{} steps at learning rate {rate}", search.steps)
+                let rate = match (search.options.learning_rate, search.options.learning_rate.ends()) {
+                    (Schedule::Adaptive(first), _) => format!("{first} at first, which adapts"),
+                    (_, [first, last]) if first == last => first.to_string(),
+                    (_, [first, last]) => format!("{first} to {last}"),
+                };
+                let until = if section.steps.is_some() { "" } else { "until it converges, in up to " };
+                format!("{until}{} steps at learning rate {rate}", search.most_steps)
             }
             Task::Evolve { options, outputs } => format!(
                 "{} time to {} by {}, {} rows",

@@ -26,18 +26,23 @@ impl Driver<'_> {
     /// Runs from `position` to the end.
     pub(super) fn drive(
         mut self,
-        position: Position,
+        mut position: Position,
         mut momentum: Option<Vec<f64>>,
     ) -> Result<Summary, Failure> {
         let (transfers, plan) = (Transfers::so_far(), self.plan);
+        if let Some(factor) = position.found_sign.factor() {
+            self.simulation.multiply_by(factor);
+        }
         let outcome = plan.stages[position.stage..].iter().try_for_each(|stage| {
-            let mut position = position;
             if stage.index > position.stage {
-                position = Position { stage: stage.index, ..Default::default() };
+                position = Position { stage: stage.index, found_sign: position.found_sign.clone(), ..Default::default() };
                 self.simulation.set_sampling(stage.sampling.clone());
                 self.simulation.set_kernel(stage.kernel.clone());
             }
-            self.stage(stage, Engine::new(stage, position, momentum.take())?)
+            let mut engine = Engine::new(stage, &plan.ansatz, position.clone(), momentum.take())?;
+            self.stage(stage, &mut engine)?;
+            position = engine.position;
+            Ok(())
         });
         self.folder.summary.record_work(self.simulation.timings());
         self.folder.summary.record_transfers(transfers);
@@ -45,9 +50,9 @@ impl Driver<'_> {
     }
 
     /// However the stage ends, its last good moment is saved.
-    fn stage(&mut self, stage: &Stage, mut engine: Engine) -> Result<(), Failure> {
+    fn stage(&mut self, stage: &Stage, engine: &mut Engine) -> Result<(), Failure> {
         let mut recorder = Recorder::new(self.job, stage);
-        let (mut now, mut saved_at) = (self.moment(&engine), None::<Instant>);
+        let (mut now, mut saved_at) = (self.moment(engine), None::<Instant>);
         // A search learns only in its next step whether the state that it has moved to is finite.
         let mut before_search_step = None;
         let outcome = loop {
@@ -61,12 +66,12 @@ impl Driver<'_> {
             {
                 break Err(failure);
             }
-            if let Err(failure) = self.perform(work, stage, &mut engine, &recorder) {
+            if let Err(failure) = self.perform(work, stage, engine, &recorder) {
                 let place = place(&now.position, engine.time().is_some());
                 now = before_search_step.unwrap_or(now);
                 break Err(failure.during(&place));
             }
-            let before = std::mem::replace(&mut now, self.moment(&engine));
+            let before = std::mem::replace(&mut now, self.moment(engine));
             before_search_step = (work == Work::Step && engine.time().is_none()).then_some(before);
         };
         let saved = Failure::shared(&self.job.team, self.save(&now, true));
@@ -91,11 +96,18 @@ impl Driver<'_> {
         recorder: &Recorder,
     ) -> Result<(), Failure> {
         let (step, time) = (engine.position.step, engine.time());
+        if stage.search().is_some() && engine.position.is_reported {
+            self.folder.summary.withdraw_verdict(stage.index);
+        }
         let Some(finding) = engine.perform(work, &mut self.simulation)? else { return Ok(()) };
-        let row = Row { drift: finding.drift, ..recorder.row(step, time, &finding.measurement) };
+        let row = Row { drift: finding.drift, ..recorder.row(step, time, &finding.measurement, finding.evidence.energy_scale) };
         recorder.record(&mut self.folder, &row)?;
-        for warning in engine.position.watch.inspect(stage, &row, work == Work::Report) {
-            recorder.warn(&mut self.folder, &warning);
+        let warnings = engine.position.watch.inspect(stage, &row, &finding.evidence);
+        if stage.search().is_some() && work == Work::Report {
+            self.folder.summary.record_verdict(stage.index, warnings.is_empty());
+        }
+        if !stage.search().is_some_and(|search| search.is_continued) {
+            warnings.iter().for_each(|warning| recorder.warn(&mut self.folder, warning));
         }
         if finding.modes.is_empty() {
             return Ok(());
@@ -106,7 +118,7 @@ impl Driver<'_> {
     fn moment(&mut self, engine: &Engine) -> Moment {
         self.folder.summary.record_work(self.simulation.timings());
         Moment {
-            position: engine.position,
+            position: engine.position.clone(),
             parameters: self.simulation.state().parameters().to_vec(),
             momentum: engine.momentum().map(<[f64]>::to_vec),
             sampler: self.simulation.sampler_state().clone(),
@@ -131,6 +143,7 @@ impl Driver<'_> {
             state: SavedState {
                 tensors: state.tensors(),
                 has_marshall_sign: self.plan.ansatz.sign.is_some(),
+                found_sign: moment.position.found_sign.clone(),
                 chains,
             },
             moment: moment.clone(),

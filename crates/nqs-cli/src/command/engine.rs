@@ -4,9 +4,12 @@ use std::sync::Arc;
 
 use nqs_core::{Operator, Result};
 use nqs_dynamics::{Clock, Drift, Evolution, GroundStateSearch, Measurement, Mode, Simulation};
+use nqs_models::Start;
 
+use super::signs;
 use crate::output::Position;
-use crate::plan::{Stage, Task};
+use crate::plan::{AnsatzPlan, Stage, Task};
+use crate::watch::Evidence;
 
 /// What comes next in a stage.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,6 +24,7 @@ pub(super) struct Finding {
     pub(super) measurement: Measurement,
     pub(super) drift: Option<Drift>,
     pub(super) modes: Vec<Mode>,
+    pub(super) evidence: Evidence,
 }
 
 enum Method {
@@ -31,16 +35,17 @@ enum Method {
 
 pub(super) struct Engine<'a> {
     stage: &'a Stage,
+    ansatz: &'a AnsatzPlan,
     method: Method,
     pub(super) position: Position,
 }
 
 impl<'a> Engine<'a> {
-    pub(super) fn new(stage: &'a Stage, position: Position, momentum: Option<Vec<f64>>) -> Result<Self> {
+    pub(super) fn new(stage: &'a Stage, ansatz: &'a AnsatzPlan, position: Position, momentum: Option<Vec<f64>>) -> Result<Self> {
         let method = match &stage.task {
-            Task::GroundState(options) => {
-                let mut search = GroundStateSearch::new(stage.hamiltonian.clone(), *options)?;
-                search.restore(position.step, momentum);
+            Task::GroundState(planned) => {
+                let mut search = GroundStateSearch::new(stage.hamiltonian.clone(), planned.options)?;
+                search.restore(position.step, momentum, position.rate);
                 Method::Search(search)
             }
             Task::Evolve { options, .. } => {
@@ -53,7 +58,7 @@ impl<'a> Engine<'a> {
             }
             Task::Measure => Method::Measure,
         };
-        Ok(Self { stage, method, position })
+        Ok(Self { stage, ansatz, method, position })
     }
 
     pub(super) fn momentum(&self) -> Option<&[f64]> {
@@ -68,7 +73,7 @@ impl<'a> Engine<'a> {
     /// The share of the stage that is done.
     pub(super) fn fraction(&self) -> f64 {
         match &self.stage.task {
-            Task::GroundState(options) => self.position.step as f64 / options.steps.max(1) as f64,
+            Task::GroundState(search) => self.position.step as f64 / search.most_steps.max(1) as f64,
             Task::Evolve { outputs, .. } => self.position.time / outputs.end,
             Task::Measure => 0.0,
         }
@@ -78,7 +83,11 @@ impl<'a> Engine<'a> {
     pub(super) fn next_work(&self) -> Option<Work> {
         let Position { step, time, is_reported, .. } = self.position;
         let (has_row, goes_on) = match &self.stage.task {
-            Task::GroundState(options) => (step == options.steps, step < options.steps),
+            Task::GroundState(search) => {
+                let has_converged = self.position.watch.has_settled && step >= search.fewest_steps;
+                let has_ended = has_converged || step >= search.most_steps;
+                (has_ended, !has_ended)
+            }
             Task::Evolve { outputs, .. } => (outputs.contains(time), time < outputs.end),
             Task::Measure => (true, false),
         };
@@ -93,7 +102,10 @@ impl<'a> Engine<'a> {
         };
         let position = &mut self.position;
         match &self.method {
-            Method::Search(search) => position.step = search.steps(),
+            Method::Search(search) => {
+ position.step = search.steps();
+ position.rate = search.rate();
+ }
             Method::Evolve(evolution) => {
                 let clock;
                 (clock, position.drift) = evolution.saved();
@@ -109,11 +121,29 @@ impl<'a> Engine<'a> {
     fn step(&mut self, simulation: &mut Simulation) -> Result<Option<Finding>> {
         match (&mut self.method, &self.stage.task) {
             (Method::Search(search), _) => {
-                let measurement = search.step(simulation, &borrowed(&self.stage.observables_at(0.0)?))?;
-                Ok(Some(Finding { measurement, drift: None, modes: Vec::new() }))
+                let observables = self.stage.measured_at(0.0)?;
+                let observables = borrowed(&observables);
+                let mut unsigned = None;
+                if self.ansatz.finds_sign && search.steps() == 0 {
+                    let hamiltonian = self.stage.hamiltonian.at(0.0)?;
+                    unsigned = signs::adopt(&mut self.position.found_sign, simulation, &*hamiltonian, &observables)?;
+                }
+                let signed = search.step(simulation, &observables)?;
+                // The first row shows the state that the stage was given, unless that means nothing.
+                let is_random = self.stage.index == 0 && self.ansatz.start == Start::Random && self.ansatz.load.is_none();
+                let mut measurement = unsigned.filter(|_| !is_random).unwrap_or(signed);
+                let evidence = Evidence {
+                    energy_scale: self.stage.take_energy_scale(&mut measurement),
+                    rate: search.rate().unwrap_or(0.0),
+                    ..Default::default()
+                };
+                Ok(Some(Finding { measurement, drift: None, modes: Vec::new(), evidence }))
             }
             (Method::Evolve(evolution), Task::Evolve { outputs, .. }) => {
-                evolution.step(simulation, outputs.after(self.position.time)).map(|_| None)
+                if !evolution.step(simulation, outputs.after(self.position.time))?.resolves_drive {
+                    self.position.watch.unresolved_time.get_or_insert(self.position.time);
+                }
+                Ok(None)
             }
             _ => Ok(None),
         }
@@ -122,9 +152,9 @@ impl<'a> Engine<'a> {
     fn report(&mut self, simulation: &mut Simulation) -> Result<Finding> {
         let (stage, time) = (self.stage, self.position.time);
         let hamiltonian = stage.hamiltonian.at(time)?;
-        let measurement = simulation.measure(
+        let mut measurement = simulation.measure(
             &*hamiltonian,
-            &borrowed(&stage.observables_at(time)?),
+            &borrowed(&stage.measured_at(time)?),
             stage.measure_samples,
         )?;
         // If the first solve breaks down, the row of the start is still good, and the first step gives the error.
@@ -138,7 +168,15 @@ impl<'a> Engine<'a> {
             let ensemble = simulation.ensemble(&*hamiltonian)?;
             modes = simulation.tangent(&ensemble)?.spectrum()?;
         }
-        Ok(Finding { measurement, drift, modes })
+        let has_signs = stage.search().is_some() && !hamiltonian.space().is_continuous();
+        let evidence = Evidence {
+            is_fresh: true,
+            energy_scale: stage.take_energy_scale(&mut measurement),
+            imbalance: stage.uncrossed.as_ref().map_or(Ok(0.0), |flips| simulation.imbalance(&*hamiltonian, flips))?,
+            sign_change: has_signs.then(|| signs::energy_change(simulation, &*hamiltonian)).transpose()?,
+            ..Default::default()
+        };
+        Ok(Finding { measurement, drift, modes, evidence })
     }
 }
 

@@ -10,6 +10,7 @@ pub(crate) mod init;
 mod recorder;
 mod resume;
 mod run;
+mod signs;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

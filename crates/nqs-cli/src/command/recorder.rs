@@ -21,9 +21,9 @@ impl<'a> Recorder<'a> {
         Self { job, stage, progress: Progress::new(stage.title(), job.is_quiet()) }
     }
 
-    /// A row of this stage, without a drift.
-    pub(super) fn row<'m>(&self, step: usize, time: Option<f64>, measurement: &'m Measurement) -> Row<'m> {
-        let v_score = self.stage.v_score_terms.map(|(sites, hottest)| measurement.v_score(sites, hottest));
+    /// A row of this stage, without a drift. With an `energy_scale`, it has a V-score.
+    pub(super) fn row<'m>(&self, step: usize, time: Option<f64>, measurement: &'m Measurement, energy_scale: Option<f64>) -> Row<'m> {
+        let v_score = energy_scale.map(|scale| self.stage.size as f64 * measurement.variance / scale.powi(2));
         Row { stage: self.stage.index, step, time, measurement, drift: None, v_score }
     }
 

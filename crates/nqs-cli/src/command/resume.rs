@@ -33,7 +33,7 @@ pub(super) fn resume(job: &Job) -> Result<Summary, Failure> {
             .transpose()
             .map_err(|failure| refuse(&failure.to_string()))?;
         let earlier = changed.as_ref().unwrap_or(plan);
-        let position = checkpoint.moment.position;
+        let position = &checkpoint.moment.position;
         if position.stage >= earlier.stages.len() {
             return Err(refuse("it is damaged: its stage does not exist"));
         }
@@ -41,7 +41,7 @@ pub(super) fn resume(job: &Job) -> Result<Summary, Failure> {
             checkpoint.moment.written.check(path)?;
         }
         let is_sampled_alike =
-            check_amendment(earlier, plan, &position).map_err(|fault| plan.source.blame(fault))?;
+            check_amendment(earlier, plan, position).map_err(|fault| plan.source.blame(fault))?;
         let mut state = plan.prepare_without_loading(backend)?.state;
         let mut moment = checkpoint.restore(&mut *state).map_err(|error| refuse(error.cause()))?;
         if !is_sampled_alike {

@@ -19,12 +19,12 @@ pub(super) fn run(
     open: impl FnOnce(Summary) -> Result<Folder, Failure>,
 ) -> Result<Summary, Failure> {
     let backend = job.backend.unwrap_or_default();
-    let Prepared { state, chains, .. } = Failure::shared(&job.team, plan.prepare(backend))?;
+    let Prepared { state, chains, found_sign, .. } = Failure::shared(&job.team, plan.prepare(backend))?;
     let mut driver = driver(job, plan, (backend, state), 0, open)?;
     if let Some(chains) = chains {
         driver.simulation.start_chains_at(chains);
     }
-    driver.drive(Position::default(), None)
+    driver.drive(Position { found_sign, ..Default::default() }, None)
 }
 
 /// A driver of `state` that is set up for this `stage`.

@@ -19,7 +19,8 @@ const LONGEST_INDEX: u64 = 1 << 24;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Header {
-    format: u32,
+    /// Each format has all of the one before. Format 2 adds the array `@sign`, and a search's rate and history.
+    pub(super) format: u32,
     #[serde(default)]
     pub(super) marshall_sign: bool,
     /// Of [`Archive::checksum`]. A state has none, so that it can be edited.
@@ -100,7 +101,7 @@ impl Archive {
         let index: serde_json::Value = serde_json::from_slice(&bytes[8..]).map_err(|_| FOREIGN)?;
         let header = index["__metadata__"][HEADER].as_str().and_then(|text| serde_json::from_str(text).ok());
         let header: Header = header.ok_or(FOREIGN)?;
-        if header.format != FORMAT {
+        if !(1..=FORMAT).contains(&header.format) {
             return Err(format!(
                 "it has format {}, which needs a newer version of nqs than this one, of format {FORMAT}",
                 header.format

@@ -9,8 +9,10 @@ use serde::{Deserialize, Serialize};
 
 use super::archive::{Archive, Array};
 use super::folder::Written;
-use super::{CHECKPOINT, SavedState};
+use super::{CHECKPOINT, FORMAT, SavedState};
 use crate::Failure;
+use crate::found_sign::FoundSign;
+use crate::run_file::stored_as;
 use crate::watch::Watch;
 
 /// [`Progress`] as TOML, whose reader gives each float back to the last bit.
@@ -20,7 +22,7 @@ const MOMENTUM: &str = "@momentum";
 const PARAMETERS: &str = "@parameters";
 
 /// How far the stages have come.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Position {
     pub(crate) stage: usize,
     pub(crate) step: usize,
@@ -29,6 +31,11 @@ pub(crate) struct Position {
     pub(crate) next_dt: Option<f64>,
     /// The residual, and its integral.
     pub(crate) drift: Option<[f64; 2]>,
+    /// The learning rate of a search's last step.
+    pub(crate) rate: Option<f64>,
+    /// It passes from stage to stage, and is stored with the state.
+    #[serde(skip)]
+    pub(crate) found_sign: FoundSign,
     /// Whether the present state has its row from fresh samples.
     pub(crate) is_reported: bool,
     pub(crate) watch: Watch,
@@ -46,7 +53,7 @@ pub(crate) struct Moment {
 }
 
 pub(crate) struct Checkpoint {
-    /// With every default filled in.
+    /// With every default filled in. That of an earlier format says so in its first line.
     pub(crate) run_file: String,
     pub(crate) backend: String,
     pub(crate) state: SavedState,
@@ -78,7 +85,7 @@ impl Checkpoint {
         let text = toml::to_string(&Progress {
             run_file: self.run_file.clone(),
             backend: self.backend.clone(),
-            position: *position,
+            position: position.clone(),
             sampler: Counters { steps, measurements, is_burnt_in, tuning: sampler.tuning.clone() },
             written: written.clone(),
         })?;
@@ -123,7 +130,7 @@ impl Checkpoint {
             toml::from_slice(&text.bytes).map_err(|error| format!("it is damaged: {}", error.message()))?;
         let Counters { steps, measurements, is_burnt_in, tuning } = sampler;
         let sizes =
-            [position.time].into_iter().chain(position.next_dt).chain(position.drift.into_iter().flatten());
+            [position.time].into_iter().chain(position.next_dt).chain(position.rate).chain(position.drift.into_iter().flatten());
         if !sizes.chain(tuning.iter().copied()).all(|size| size.is_finite() && size >= 0.0) {
             return Err("it is damaged: a number is out of its range".into());
         }
@@ -135,6 +142,8 @@ impl Checkpoint {
             sampler: SamplerState { positions: None, is_burnt_in, tuning, steps, measurements },
             written,
         };
+        let format = archive.header.format;
+        let run_file = if format == FORMAT { run_file } else { stored_as(format, &run_file) };
         Ok(Self { run_file, backend, state: SavedState::from_archive(archive)?, moment })
     }
 
@@ -145,11 +154,13 @@ impl Checkpoint {
         if !moment.parameters.is_empty() {
             state.set_parameters(&moment.parameters)?;
         }
+        moment.position.found_sign = self.state.found_sign.clone();
         moment.sampler.positions = self.state.chains_in(state.space());
         if moment.momentum.as_ref().is_some_and(|momentum| momentum.len() != state.parameters().len())
             || moment.sampler.positions.as_ref().map_or(0, |chains| chains.len()) != self.state.chains.len()
+            || !moment.position.found_sign.fits(state.space())
         {
-            return Err(nqs_core::Error::input("its chains or its momentum belong to another system", ""));
+            return Err(nqs_core::Error::input("its chains, sign or momentum belong to another system", ""));
         }
         Ok(moment)
     }

@@ -43,6 +43,9 @@ pub(crate) struct Written {
     series: Mark,
     spectrum: Mark,
     summary: Record,
+    /// The stages whose search has converged.
+    #[serde(default)]
+    converged: Vec<usize>,
 }
 
 impl Written {
@@ -119,6 +122,7 @@ impl Folder {
     ) -> Result<Self, Failure> {
         let (writes, summary) = (lock.is_some(), summary.continuing(path, written.summary));
         let mut folder = Self { path: path.to_owned(), series: None, spectrum: None, _lock: lock, summary };
+        folder.summary.expect_verdicts(plan, &written.converged);
         if writes {
             replace_file(&path.join(RUN_FILE), stored_run_file(&plan.text).as_bytes())?;
             folder.series = Some(TableWriter::open(
@@ -144,7 +148,7 @@ impl Folder {
     pub(crate) fn written(&self) -> Written {
         let [series, spectrum] = [&self.series, &self.spectrum]
             .map(|table| table.as_ref().map_or_else(Mark::default, |table| table.mark));
-        Written { series, spectrum, summary: self.summary.record.clone() }
+        Written { series, spectrum, summary: self.summary.record.clone(), converged: self.summary.converged_stages() }
     }
 
     pub(crate) fn record(&mut self, row: &Row) -> Result<(), Failure> {

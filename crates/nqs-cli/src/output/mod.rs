@@ -20,7 +20,7 @@ pub(crate) use state::SavedState;
 pub use summary::Summary;
 
 /// The version of the folder's layout, which each of its files records.
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 
 pub(crate) const RUN_FILE: &str = "run.toml";
 const SERIES: &str = "series.csv";
@@ -33,5 +33,5 @@ const LOCK: &str = ".lock";
 
 /// What run.toml holds for a run file with this `text`.
 pub(crate) fn stored_run_file(text: &str) -> String {
-    format!("# format = {FORMAT}\n{text}")
+    crate::run_file::stored_as(FORMAT, text)
 }

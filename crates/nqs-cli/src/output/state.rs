@@ -8,13 +8,16 @@ use safetensors::Dtype;
 
 use super::STATE;
 use super::archive::{Archive, Array};
+use crate::found_sign::FoundSign;
 
 /// Arrays that are not parameters start with @, as no module's field can.
 const CHAINS: &str = "@chains";
+const SIGN: &str = "@sign";
 
 pub(crate) struct SavedState {
     pub(crate) tensors: Vec<NamedTensor>,
     pub(crate) has_marshall_sign: bool,
+    pub(crate) found_sign: FoundSign,
     /// They lie in the state's support, which new chains might never find.
     pub(crate) chains: Configurations,
 }
@@ -35,13 +38,16 @@ impl SavedState {
             shape: vec![self.chains.len(), self.chains.words()],
             bytes: self.chains.as_words().iter().flat_map(|word| word.to_le_bytes()).collect(),
         };
-        Archive::new(self.has_marshall_sign, floats.chain([(CHAINS.to_owned(), chains)]).collect())
+        let sign = self.found_sign.to_bytes().map(|bytes| Array { dtype: Dtype::U8, shape: vec![bytes.len()], bytes });
+        let others = sign.map(|sign| (SIGN.to_owned(), sign)).into_iter().chain([(CHAINS.to_owned(), chains)]);
+        Archive::new(self.has_marshall_sign, floats.chain(others).collect())
     }
 
     pub(super) fn from_archive(archive: &Archive) -> Result<Self, String> {
         let mut saved = Self {
             tensors: Vec::new(),
             has_marshall_sign: archive.header.marshall_sign,
+            found_sign: FoundSign::default(),
             chains: Configurations::new(1),
         };
         for (name, array) in &archive.arrays {
@@ -50,6 +56,8 @@ impl SavedState {
                     saved.chains =
                         Configurations::collect(words, array.words().collect::<Vec<_>>().chunks(words));
                 }
+                (Dtype::U8, [_]) if name == SIGN => saved.found_sign = FoundSign::from_bytes(&array.bytes),
+                _ if name == SIGN => return Err(format!("`{SIGN}` is not a list of bytes")),
                 _ if name.starts_with('@') => {}
                 (Dtype::F64, shape) => saved.tensors.push(NamedTensor {
                     name: name.clone(),
@@ -83,7 +91,7 @@ impl SavedState {
     pub(crate) fn restore(&self, state: &mut dyn Variational, has_marshall_sign: bool) -> Result<()> {
         if self.has_marshall_sign != has_marshall_sign {
             let (with, sign) =
-                if self.has_marshall_sign { ("with", "marshall") } else { ("without", "none") };
+                if self.has_marshall_sign { ("with", "marshall") } else { ("without", "auto") };
             return Err(Error::input(
                 format!("the state was saved {with} the Marshall sign"),
                 format!("set sign = \"{sign}\""),

@@ -11,6 +11,7 @@ use nqs_models::{Precision, Transfers};
 use serde::{Deserialize, Serialize};
 
 use super::{FORMAT, Row};
+use crate::plan::Plan;
 use crate::{Failure, Warning};
 
 const EXACT: &str = "exact";
@@ -70,6 +71,8 @@ pub struct Summary {
     ranks: usize,
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     transfers: IndexMap<&'static str, usize>,
+    /// For each stage that is a search, whether it has ended with a state to trust.
+    converged: Vec<Option<bool>>,
     #[serde(flatten)]
     pub(super) record: Record,
     /// The record when this process took the run over.
@@ -93,6 +96,7 @@ impl Summary {
             precision: Precision::Double.to_string(),
             ranks: 1,
             transfers: IndexMap::new(),
+            converged: Vec::new(),
             record: Record {
                 observables: observables.into_iter().map(|name| (name, None)).collect(),
                 ..Default::default()
@@ -137,6 +141,31 @@ impl Summary {
     /// The reasons not to trust the run, each kind at most once.
     pub fn warnings(&self) -> &[Warning] {
         &self.record.warnings
+    }
+
+    /// For each stage, whether its search has converged to a state that can be trusted, or `None` if it is no search.
+    pub fn converged(&self) -> &[Option<bool>] {
+        &self.converged
+    }
+
+    /// Makes room for the verdict on each search of `plan`, of which those in these stages have `converged` already.
+    pub(super) fn expect_verdicts(&mut self, plan: &Plan, converged: &[usize]) {
+        let verdict = |stage: &crate::plan::Stage| stage.search().map(|_| converged.contains(&stage.index));
+        self.converged = plan.stages.iter().map(verdict).collect();
+    }
+
+    pub(super) fn converged_stages(&self) -> Vec<usize> {
+        (0..self.converged.len()).filter(|&stage| self.converged[stage] == Some(true)).collect()
+    }
+
+    pub(crate) fn record_verdict(&mut self, stage: usize, has_converged: bool) {
+        self.converged[stage] = Some(has_converged);
+    }
+
+    /// Withdraws what was said at the end of a search that now goes on.
+    pub(crate) fn withdraw_verdict(&mut self, stage: usize) {
+        self.record_verdict(stage, false);
+        self.record.warnings.retain(|warning| warning.stage != stage);
     }
 
     pub(super) fn is_variational(&self) -> bool {

@@ -5,12 +5,13 @@ use std::sync::{Mutex, PoisonError};
 
 use indexmap::IndexSet;
 use nqs_core::{Configurations, Group, Streams, Symmetry};
-use nqs_models::{Backend, Cusps, MarshallSign, Model, Start, Variational};
+use nqs_models::{Backend, MarshallSign, Model, Start, Variational};
 
 use super::built_in::{built_in, size};
 use super::memory::ModelSize;
-use super::{Spins, System};
+use super::{Spins, Stage, System};
 use crate::failure::suggest;
+use crate::found_sign::FoundSign;
 use crate::output::SavedState;
 use crate::registry::Build;
 use crate::run_file::{
@@ -29,6 +30,8 @@ pub(crate) struct AnsatzPlan {
     pub(super) symmetries: Option<Group>,
     pub(crate) start: Start,
     pub(crate) sign: Option<MarshallSign>,
+    /// Whether each search begins by finding the sign that suits its Hamiltonian.
+    pub(crate) finds_sign: bool,
     pub(crate) load: Option<PathBuf>,
 }
 
@@ -39,20 +42,24 @@ pub(crate) struct Prepared {
     pub(crate) model: Model,
     /// Where the chains of a loaded state stood when it was saved.
     pub(crate) chains: Option<Configurations>,
+    /// The sign that came with a loaded state, by which `state` is still to be multiplied.
+    pub(crate) found_sign: FoundSign,
 }
 
 impl AnsatzPlan {
-    /// `cusps` are those of the first stage's Hamiltonian.
+    /// The state is made to suit the `first` stage.
     pub(super) fn new(
         section: &mut AnsatzSection,
         system: &System,
-        cusps: Cusps,
+        first: &Stage,
         registry: &Registry,
     ) -> Result<Self, Fault> {
         let default = if system.spins().is_ok() { AnsatzName::Rbm } else { AnsatzName::SlaterJastrow };
         let kind = section.kind.get_or_insert_with(|| spelling(default)).clone();
+        // A resumed run needs no state to load, so a missing one is refused only when it is loaded.
+        let saved = section.load.as_deref().and_then(|path| SavedState::read(path).ok());
         let build = match AnsatzName::parse(&kind) {
-            Some(name) => built_in(name, section, system, cusps)?,
+            Some(name) => built_in(name, section, system, first, saved.as_ref())?,
             None => registry.read(&kind, &mut section.own).unwrap_or_else(|| {
                 let built_in = AnsatzName::ALL.map(spelling);
                 let known: Vec<&str> = built_in.iter().map(String::as_str).chain(registry.names()).collect();
@@ -65,10 +72,12 @@ impl AnsatzPlan {
         let System::Spins(spins) = system else {
             let for_spins = [("sign", section.sign.is_some()), ("projection", section.projection.is_some())];
             Fault::unless_absent("ansatz", "particles", &for_spins)?;
-            return Ok(Self { build, size, projection: None, symmetries: None, start, sign: None, load });
+            return Ok(Self { build, size, projection: None, symmetries: None, start, sign: None, finds_sign: false, load });
         };
-        let sign = match section.sign.get_or_insert(SignName::None) {
-            SignName::None => None,
+        let default_sign = if saved.is_some_and(|saved| saved.has_marshall_sign) { SignName::Marshall } else { SignName::Auto };
+        let finds_sign = *section.sign.get_or_insert(default_sign) == SignName::Auto;
+        let sign = match section.sign.unwrap_or(default_sign) {
+            SignName::Auto | SignName::None => None,
             SignName::Marshall => Some(MarshallSign::new(&spins.lattice).at("ansatz")?),
         };
         let mut generators =
@@ -84,7 +93,7 @@ impl AnsatzPlan {
         if section.symmetry == Some(SymmetryName::Translation) && spins.lattice.sites() <= 1024 {
             generators.extend(Symmetry::translations(&spins.lattice));
         }
-        Ok(Self { build, size, projection, symmetries: group(&generators)?, start, sign, load })
+        Ok(Self { build, size, projection, symmetries: group(&generators)?, start, sign, finds_sign, load })
     }
 
     /// The state with its own starting parameters.
@@ -94,7 +103,7 @@ impl AnsatzPlan {
         if let Some(sign) = self.sign.clone() {
             state = Box::new(sign.times(state));
         }
-        Ok(Prepared { state, model, chains: None })
+        Ok(Prepared { state, model, chains: None, found_sign: FoundSign::default() })
     }
 
     /// Applies `load`, if there is one.
@@ -102,7 +111,7 @@ impl AnsatzPlan {
         let Some(path) = &self.load else { return Ok(prepared) };
         let saved = SavedState::read(path).at("ansatz.load")?;
         saved.restore(&mut *prepared.state, self.sign.is_some()).at("ansatz.load")?;
-        Ok(Prepared { chains: saved.chains_in(prepared.state.space()), ..prepared })
+        Ok(Prepared { chains: saved.chains_in(prepared.state.space()), found_sign: saved.found_sign, ..prepared })
     }
 
     fn model(&self, system: &System, seed: u64, backend: Backend) -> nqs_core::Result<Model> {
@@ -139,7 +148,7 @@ fn generators(names: &[ProjectionName], spins: &Spins, start: Start) -> Result<V
 
 fn symmetries(
     name: ProjectionName,
-    Spins { lattice, space }: &Spins,
+    Spins { lattice, space, .. }: &Spins,
     start: Start,
 ) -> Result<Vec<Symmetry>, Fault> {
     let refuse =

@@ -6,9 +6,10 @@ use nqs_core::SpinSpace;
 use nqs_sampling::{BlurKernel, DisplacementKernel, FlipMaskKernel, HamiltonianKernel, WeightedKernel};
 
 use super::System;
+use super::outputs::rounded;
 use crate::run_file::{At, BlurSection, Fault, KernelName, spelling};
 
-/// The default ε, in the units of the coordinates.
+/// The default ε, as a share of the length on which the state varies.
 const EPSILON: f64 = 0.2;
 
 impl BlurSection {
@@ -63,7 +64,8 @@ pub(super) fn kernel(
                 KernelName::Gaussian => DisplacementKernel::gaussian,
                 other => return Err(misplaced(other, "particles", "use \"coordinate\" or \"gaussian\"")),
             };
-            Ok(Arc::new(build(&particles.space, q, *section.epsilon.get_or_insert(EPSILON)).at(key)?))
+            let epsilon = *section.epsilon.get_or_insert(rounded(EPSILON * particles.shortest_length(), 3));
+            Ok(Arc::new(build(&particles.space, q, epsilon).at(key)?))
         }
     }
 }

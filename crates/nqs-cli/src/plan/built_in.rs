@@ -2,13 +2,15 @@
 
 use nqs_core::{ParticleSpace, Result};
 use nqs_models::{
-    Ansatz, AutoregressiveConfig, CnnConfig, Cusps, DenseConfig, DressedRbmConfig, Dtype, GaussianConfig,
+    Ansatz, AutoregressiveConfig, CnnConfig, DenseConfig, DressedRbmConfig, Dtype, GaussianConfig,
     JastrowConfig, RbmConfig, SlaterJastrowConfig, Start,
 };
 
 use super::memory::ModelSize;
-use super::{Spins, System};
+use super::slater::slater_jastrow;
+use super::{Spins, Stage, System};
 use crate::Context;
+use crate::output::SavedState;
 use crate::registry::Build;
 use crate::run_file::AnsatzName::{
     self, Autoregressive, Cnn, Dense, DressedRbm, Gaussian, Jastrow, Rbm, SlaterJastrow, SymmetricRbm,
@@ -18,11 +20,11 @@ use crate::run_file::{AnsatzSection, At, Count, Fault, SymmetryName, spelling};
 /// The noise of a network that starts from the plus state. At exactly 0, a `cnn` could not leave it.
 const PLUS_NOISE: f64 = 0.001;
 
-fn boxed<A: Ansatz>(build: impl Fn(&Context) -> Result<A> + Send + Sync + 'static) -> Build {
+pub(super) fn boxed<A: Ansatz>(build: impl Fn(&Context) -> Result<A> + Send + Sync + 'static) -> Build {
     Box::new(move |context| context.model(build(context)))
 }
 
-fn count(key: &mut Option<Count>, default: usize) -> usize {
+pub(super) fn count(key: &mut Option<Count>, default: usize) -> usize {
     key.get_or_insert(Count(default)).0
 }
 
@@ -30,24 +32,16 @@ pub(super) fn built_in(
     kind: AnsatzName,
     section: &mut AnsatzSection,
     system: &System,
-    cusps: Cusps,
+    first: &Stage,
+    saved: Option<&SavedState>,
 ) -> Result<Build, Fault> {
     let dtype = *section.dtype.get_or_insert_default();
-    let spins =
-        if kind == SlaterJastrow { system.particles().map(|_| None) } else { system.spins().map(Some) };
-    let spins = spins.at("ansatz")?;
+    let fits = if kind == SlaterJastrow { system.particles().map(drop) } else { system.spins().map(drop) };
+    fits.at("ansatz")?;
     refuse_foreign_keys(kind, section)?;
-    let Some(spins) = spins else {
-        let default = SlaterJastrowConfig::default();
-        let config = SlaterJastrowConfig {
-            dtype,
-            cusps,
-            length: *section.length.get_or_insert(default.length),
-            extra_shells: count(&mut section.extra_shells, default.extra_shells),
-            noise: *section.noise.get_or_insert(default.noise),
-            ..Default::default()
-        };
-        return Ok(boxed(move |c| config.init(c.particles()?, c.streams, c.device)));
+    let spins = match system {
+        System::Spins(spins) => spins,
+        System::Particles(particles) => return slater_jastrow(section, particles, first, saved),
     };
     let (start, is_symmetric) = (*section.init.get_or_insert_default(), is_symmetric(kind, section, spins)?);
     let noise = *section.noise.get_or_insert(default_noise(kind, start, spins)?);

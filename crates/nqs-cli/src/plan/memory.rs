@@ -107,7 +107,7 @@ impl Plan {
         let for_samples = measured * (64.0 + 16.0 * words) + measured.min(dimension) * (250.0 + 24.0 * words);
         let for_samples = (for_samples, key.clone(), "lower `samples` and `measure_samples`");
         let has_modes = match &stage.task {
-            Task::GroundState(search) => !matches!(search.regularizer, Regularizer::Shift(_)),
+            Task::GroundState(search) => !matches!(search.options.regularizer, Regularizer::Shift(_)),
             Task::Evolve { options, .. } => !matches!(options.regularizer, Regularizer::Shift(_)),
             Task::Measure if stage.writes_spectrum => true,
             Task::Measure => return vec![for_samples],

@@ -5,8 +5,11 @@
 mod ansatz;
 mod blur;
 mod built_in;
+mod energy_scale;
+mod extent;
 mod memory;
 mod moves;
+mod nuclei;
 mod observables;
 mod operators;
 mod outputs;
@@ -14,6 +17,8 @@ mod parameters;
 mod particle_terms;
 mod pauli_terms;
 mod sampling;
+mod search;
+mod slater;
 mod solver;
 mod stage;
 mod system;
@@ -25,10 +30,12 @@ use nqs_models::Backend;
 
 pub(crate) use ansatz::{AnsatzPlan, Prepared};
 pub(crate) use outputs::Outputs;
+pub(crate) use search::Search;
 pub(crate) use stage::Stage;
 pub(crate) use system::{Spins, System};
 pub(crate) use task::Task;
 
+use crate::found_sign::FoundSign;
 use crate::output::stored_run_file;
 use crate::run_file::{At, Count, Fault, MOST_BYTES, RunFile, Source};
 use crate::{Failure, Registry};
@@ -70,9 +77,9 @@ impl Plan {
             .at("")
             .map_err(|fault| source.blame(fault))?;
         let mut notes = Vec::new();
-        let parts = System::new(&mut file).and_then(|system| {
-            let stages = stages(&mut file, &system, &mut notes)?;
-            Ok((AnsatzPlan::new(&mut file.ansatz, &system, stages[0].cusps, registry)?, system, stages))
+        let parts = System::new(&mut file).and_then(|mut system| {
+            let stages = stages(&mut file, &mut system, &mut notes)?;
+            Ok((AnsatzPlan::new(&mut file.ansatz, &system, &stages[0], registry)?, system, stages))
         });
         let (ansatz, system, stages) = parts.map_err(|fault| source.blame(fault))?;
         let is_broken =
@@ -117,7 +124,13 @@ impl Plan {
 
     pub(crate) fn starting_state(&self, backend: Backend) -> Result<Prepared, Fault> {
         self.check_model_memory()?;
-        self.ansatz.load_into(self.ansatz.build(&self.system, self.seed, backend)?)
+        let mut prepared = self.ansatz.load_into(self.ansatz.build(&self.system, self.seed, backend)?)?;
+        // A state that loads at another size needs the sign of that size.
+        if !prepared.found_sign.fits(self.system.space()) {
+            self.system.spins().at("ansatz.load")?;
+            prepared.found_sign = FoundSign::suiting(&*self.stages[0].hamiltonian.at(0.0).at("hamiltonian")?);
+        }
+        Ok(prepared)
     }
 
     fn checked(&self, prepare: impl FnOnce() -> Result<Prepared, Fault>) -> Result<Prepared, Failure> {
@@ -134,7 +147,7 @@ impl Plan {
     }
 }
 
-fn stages(file: &mut RunFile, system: &System, notes: &mut Vec<String>) -> Result<Vec<Stage>, Fault> {
+fn stages(file: &mut RunFile, system: &mut System, notes: &mut Vec<String>) -> Result<Vec<Stage>, Fault> {
     if file.stage.is_empty() {
         return Err(Fault::new("stage", "there is no stage to run", "add a [[stage]] table"));
     }
@@ -142,9 +155,13 @@ fn stages(file: &mut RunFile, system: &System, notes: &mut Vec<String>) -> Resul
     observables::check_names(file)?;
     operators::complete(file);
     operators::check_size(file, system)?;
+    match system {
+        System::Spins(spins) => spins.term_flips = pauli_terms::flipped_sets(&file.hamiltonian.terms, &spins.lattice)?,
+        System::Particles(particles) => extent::complete(file, particles, notes)?,
+    }
     // Stages inherit the sections as written, since a default may depend on a key that the stage overrides.
     let written = file.clone();
-    sampling::sampling(&mut file.sampling, system, "sampling")?;
+    sampling::sampling(&mut file.sampling, system, &written, "sampling")?;
     blur::kernel(&mut file.blur, system, file.sampling.guide.is_some(), "blur")?;
     let stage = |(index, section)| Stage::new(index, section, &written, system, notes);
     file.stage.iter_mut().enumerate().map(stage).collect()

@@ -1,22 +1,62 @@
 //! The `moves` of spins, and whether they can reach the whole space.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use nqs_core::{Bonds, Operator, Space, spin};
-use nqs_sampling::{DoubleFlip, Exchange, Flip, HamiltonianMove, Moves};
+use nqs_sampling::{DoubleFlip, Exchange, Flip, HamiltonianMove, Moves, SetFlip};
 
 use super::Spins;
-use crate::run_file::{At, Fault, MovesSection};
+use super::outputs::rounded;
+use crate::run_file::{At, Fault, MovesSection, RunFile, StageName};
 
-pub(super) fn moves(section: &mut Option<MovesSection>, system: &Spins, key: &str) -> Result<Moves, Fault> {
-    let in_sector = system.space.spins_up().is_some();
-    // Double flips let chains cross a state of definite parity, and a sector whose bonds do not join all sites.
-    let default = if in_sector {
-        MovesSection { exchange: 0.75, double_flip: 0.25, ..Default::default() }
-    } else {
-        MovesSection { flip: 0.5, double_flip: 0.5, ..Default::default() }
+/// A search tries to flip all spins about this often in a sweep, so that its chains weigh both ways of an ordered state.
+const FLIPS_OF_ALL: f64 = 0.1;
+
+/// The sets of `term-flip`: those that single and double flips do not cover.
+fn wide_flips(system: &Spins) -> Vec<Vec<usize>> {
+    system.term_flips.iter().filter(|sites| sites.len() > 2).cloned().collect()
+}
+
+fn can_flip_all(Spins { space, .. }: &Spins) -> bool {
+    space.spins_up().is_none_or(|up| 2 * up == space.sites())
+}
+
+/// Moves that can make each step that a term of the Hamiltonian can.
+fn default_weights(system: &Spins, file: &RunFile) -> MovesSection {
+    let has_search = file.stage.iter().any(|stage| stage.kind == StageName::GroundState);
+    let flip_all = rounded(FLIPS_OF_ALL / system.space.sites() as f64, 2);
+    let special = MovesSection {
+        term_flip: if wide_flips(system).is_empty() { 0.0 } else { 0.5 },
+        flip_all: if has_search && can_flip_all(system) { flip_all } else { 0.0 },
+        ..Default::default()
     };
-    let weights = *section.get_or_insert(default);
+    // Double flips let chains cross a state of definite parity, and a sector whose bonds do not join all sites.
+    if system.space.spins_up().is_some() {
+        MovesSection { exchange: 0.75, double_flip: 0.25, ..special }
+    } else {
+        MovesSection { flip: 0.5, double_flip: 0.5, ..special }
+    }
+}
+
+pub(super) fn moves(
+    section: &mut Option<MovesSection>,
+    system: &Spins,
+    file: &RunFile,
+    key: &str,
+) -> Result<Moves, Fault> {
+    let in_sector = system.space.spins_up().is_some();
+    let weights = *section.get_or_insert_with(|| default_weights(system, file));
+    let wide = wide_flips(system);
+    if weights.term_flip > 0.0 && wide.is_empty() {
+        let cause = "no term of the Hamiltonian flips more than two spins";
+        return Err(Fault::new(format!("{key}.moves.term-flip"), cause, "use `flip` and `double-flip`"));
+    }
+    if weights.flip_all > 0.0 && !can_flip_all(system) {
+        let cause = "flipping every spin leaves this sector of total Sz";
+        return Err(Fault::new(format!("{key}.moves.flip-all"), cause, "remove it"));
+    }
+    let every_site: Vec<usize> = (0..system.space.sites()).collect();
     if in_sector && weights.flip > 0.0 {
         return Err(Fault::new(
             format!("{key}.moves.flip"),
@@ -29,16 +69,33 @@ pub(super) fn moves(section: &mut Option<MovesSection>, system: &Spins, key: &st
         .and_then(|moves| moves.with(weights.double_flip, DoubleFlip::new(&system.space)))
         .and_then(|moves| moves.with(weights.exchange, Exchange::new(&system.lattice)))
         .and_then(|moves| moves.with(weights.hamiltonian, HamiltonianMove))
+        .and_then(|moves| moves.with(weights.term_flip, SetFlip::new(&system.space, wide)))
+        .and_then(|moves| moves.with(weights.flip_all, SetFlip::new(&system.space, [every_site])))
         .at(key)
+}
+
+/// The steps of the Hamiltonian's terms that no single move makes, if there are any. Chains must get round by other
+/// configurations, which the state may lack.
+pub(super) fn uncrossed(weights: MovesSection, system: &Spins) -> Option<SetFlip> {
+    let exchanged = if weights.exchange > 0.0 { system.lattice.bonds(Bonds::Nearest) } else { Vec::new() };
+    let exchanged: HashSet<[usize; 2]> = exchanged.into_iter().map(|[i, j]| [i.min(j), i.max(j)]).collect();
+    let is_crossed = |sites: &[usize]| match *sites {
+        [_] => weights.flip > 0.0,
+        [i, j] => weights.double_flip > 0.0 || system.space.spins_up().is_some() && exchanged.contains(&[i, j]),
+        _ => weights.term_flip > 0.0,
+    };
+    let sets: Vec<Vec<usize>> = system.term_flips.iter().filter(|sites| !is_crossed(sites)).cloned().collect();
+    (!sets.is_empty()).then(|| SetFlip::new(&system.space, sets))
 }
 
 /// Refuses moves that conserve something which the space does not fix: the parity or the magnetisation of a set of sites.
 pub(super) fn check_reach(
     weights: MovesSection,
-    Spins { lattice, space }: &Spins,
+    system: &Spins,
     hamiltonians: impl Iterator<Item = Arc<dyn Operator>>,
     key: &str,
 ) -> Result<(), Fault> {
+    let Spins { lattice, space, .. } = system;
     let in_sector = space.spins_up().is_some();
     if weights.flip > 0.0
         || in_sector && weights.double_flip > 0.0
@@ -53,6 +110,9 @@ pub(super) fn check_reach(
     }
     if weights.exchange > 0.0 {
         flips.extend(lattice.bonds(Bonds::Nearest).into_iter().map(Vec::from));
+    }
+    if weights.term_flip > 0.0 {
+        flips.extend(wide_flips(system));
     }
     let down = vec![0; space.words()];
     for hamiltonian in hamiltonians.filter(|_| weights.hamiltonian > 0.0) {

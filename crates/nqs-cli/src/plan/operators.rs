@@ -6,6 +6,7 @@ use nqs_core::{PauliSum, TimeDependent};
 use nqs_models::Cusps;
 
 use super::System;
+use super::energy_scale::EnergyScale;
 use super::parameters::Parameters;
 use super::particle_terms::ParticleTerms;
 use super::pauli_terms::{self, PauliTerms};
@@ -32,6 +33,20 @@ pub(super) trait Terms {
         None
     }
 
+    /// As a Hamiltonian at `time`, the energy of one site or particle. Defaults of time follow it.
+    fn local_energy_scale(&self, time: f64) -> f64;
+
+    /// As a Hamiltonian at t = 0, what the accuracy of its ground state is measured against.
+    fn energy_scale(&self) -> Result<EnergyScale, Fault>;
+
+    /// The median of [`local_energy_scale`](Self::local_energy_scale) up to `duration`, which passes over pulses.
+    fn typical_energy_scale(&self, duration: f64) -> f64 {
+        let mut scales: Vec<f64> =
+            self.probe_times(duration).into_iter().map(|time| self.local_energy_scale(time)).collect();
+        scales.sort_by(f64::total_cmp);
+        scales[scales.len() / 2]
+    }
+
     /// The cusps that it causes as a Hamiltonian at t = 0.
     fn cusps(&self) -> Cusps {
         Cusps::default()
@@ -55,7 +70,7 @@ pub(super) fn operators(
     system: &System,
     parameters: &Arc<Parameters>,
 ) -> Result<Vec<Box<dyn Terms>>, Fault> {
-    let read = |(key, terms): (String, &Vec<Term>)| -> Result<Box<dyn Terms>, Fault> {
+    let read = |(index, (key, terms)): (usize, (String, &Vec<Term>))| -> Result<Box<dyn Terms>, Fault> {
         if terms.is_empty() {
             return Err(Fault::new(
                 key,
@@ -65,10 +80,13 @@ pub(super) fn operators(
         }
         Ok(match system {
             System::Spins(spins) => Box::new(PauliTerms::new(terms, spins, parameters, key)?),
-            System::Particles(particles) => Box::new(ParticleTerms::new(terms, particles, parameters, key)?),
+            System::Particles(particles) => {
+                let terms = ParticleTerms::new(terms, particles, parameters, key)?;
+                Box::new(if index == 0 { terms.with_nuclei() } else { terms })
+            }
         })
     };
-    lists(file).map(read).collect()
+    lists(file).enumerate().map(read).collect()
 }
 
 /// The terms of the Hamiltonian and of each observable, under their key.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use crate::expression::{Expression, is_name};
+use crate::expression::{Expression, Number, is_name};
 use crate::failure::suggest;
 use crate::run_file::{At, Fault, Formula};
 
@@ -127,8 +127,8 @@ impl Parameters {
     }
 
     /// The value of every variable, for [`Expression::evaluate`].
-    pub(super) fn values(&self, time: f64) -> Vec<f64> {
-        let mut values = vec![self.sites as f64; self.names.len()];
+    pub(super) fn values<N: Number>(&self, time: N) -> Vec<N> {
+        let mut values = vec![N::from(self.sites as f64); self.names.len()];
         values[TIME] = time;
         for (index, expression) in &self.ordered {
             values[*index] = expression.evaluate(&values);

@@ -2,19 +2,34 @@
 
 use std::sync::Arc;
 
-use nqs_core::{Operator, ParticleOperator, Space, Streams, TimeDependent};
+use nqs_core::{Drive, Operator, ParticleOperator, Space, Streams, TimeDependent};
 use nqs_models::Cusps;
 
+use super::energy_scale::EnergyScale;
+use super::nuclei;
 use super::operators::{Terms, check_finite, coefficient};
 use super::parameters::Parameters;
 use super::system::Particles;
-use crate::expression::Expression;
+use crate::expression::{Binary, Enclosure, Expression, Number};
 use crate::failure::suggest;
 use crate::run_file::{At, Fault, Sites, Term};
 
 /// The variables of a potential, after the components that the space lacks are dropped.
 const COMPONENTS: [&str; 3] = ["x", "y", "z"];
 const DISTANCE: &str = "r";
+
+/// The places at which the time dependence of a potential is followed, in units of the system's length.
+const PROBES: [[f64; 3]; 6] = [
+    [0.31, -0.23, 0.17],
+    [-0.59, 0.71, -0.43],
+    [1.13, 0.97, -1.07],
+    [-1.37, -1.27, 1.49],
+    [2.93, -2.71, 2.63],
+    [-2.81, 3.07, -2.57],
+];
+
+/// The kinetic energy of a particle counts as at least this share of ħ²/mℓ², since one in a box may be at rest.
+const LEAST_KINETIC: f64 = 0.05;
 
 /// Which particles or pairs a potential acts on: those of this spin or with parallel spins, or all for `None`.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,12 +54,19 @@ struct ParticleTerm {
     potential: Option<(Expression, Selection)>,
 }
 
+impl ParticleTerm {
+    fn formulas(&self) -> impl Iterator<Item = &Expression> {
+        self.potential.iter().map(|(formula, _)| formula).chain([&self.coefficient])
+    }
+}
+
 #[derive(Clone)]
 pub(super) struct ParticleTerms {
     key: String,
     terms: Vec<ParticleTerm>,
     parameters: Arc<Parameters>,
     particles: Particles,
+    has_nuclei: bool,
 }
 
 impl ParticleTerms {
@@ -99,7 +121,82 @@ impl ParticleTerms {
             Ok(ParticleTerm { coefficient: coefficient(term, parameters, &key)?, potential })
         };
         let terms = terms.iter().enumerate().map(read).collect::<Result<_, _>>()?;
-        Ok(Self { key, terms, parameters: parameters.clone(), particles: particles.clone() })
+        Ok(Self { key, terms, parameters: parameters.clone(), particles: particles.clone(), has_nuclei: false })
+    }
+
+    /// These terms, the attraction of the nuclei and their repulsion.
+    pub(super) fn with_nuclei(self) -> Self {
+        Self { has_nuclei: !self.particles.nuclei.is_empty(), ..self }
+    }
+
+    pub(super) fn inverse_mass(&self, time: f64) -> f64 {
+        let values = self.parameters.values(time);
+        self.terms.iter().filter(|term| term.potential.is_none()).map(|term| term.coefficient.evaluate(&values)).sum()
+    }
+
+    pub(super) fn has_pairs(&self) -> bool {
+        self.terms.iter().any(|term| matches!(term.potential, Some((_, Selection::Pairs(_)))))
+    }
+
+    /// At t = 0, as a particle of either spin feels it on average.
+    pub(super) fn one_body_potential(&self) -> impl Fn([f64; 3]) -> f64 {
+        self.mean_potential(Selection::Singles)
+    }
+
+    /// At t = 0, as a pair of any spins feels it on average.
+    pub(super) fn pair_potential(&self) -> impl Fn([f64; 3]) -> f64 {
+        self.mean_potential(Selection::Pairs)
+    }
+
+    fn mean_potential(&self, kind: fn(Option<bool>) -> Selection) -> impl Fn([f64; 3]) -> f64 {
+        let values = self.parameters.values(0.0);
+        move |vector| {
+            let of_spin = |spin| self.potential(&[kind(None), kind(Some(spin))], &values, vector);
+            of_spin(true).midpoint(of_spin(false))
+        }
+    }
+
+    /// The sum of the terms with one of these `selections` at `vector`, for the parameters' `values`.
+    fn potential(&self, selections: &[Selection], values: &[f64], vector: [f64; 3]) -> f64 {
+        let mut values = values.to_vec();
+        let term = |term: &ParticleTerm| {
+            let (formula, _) = term.potential.as_ref().filter(|(_, selection)| selections.contains(selection))?;
+            Some(term.coefficient.evaluate(&values) * evaluate(formula, &mut values, vector))
+        };
+        self.terms.iter().filter_map(term).sum()
+    }
+
+    /// The operator that `terms` and any nuclei make at `time`.
+    fn build_with_nuclei(&self, terms: &[ParticleTerm], time: f64) -> nqs_core::Result<ParticleOperator> {
+        let operator = self.build(terms, time)?;
+        if !self.has_nuclei {
+            return Ok(operator);
+        }
+        let own = self.particles.nuclei.clone();
+        let repulsion = nuclei::repulsion(&own);
+        Ok(operator.one_body(move |r| nuclei::attraction(&own, r)).potential(move |_| repulsion))
+    }
+
+    /// Bounds on each term that depends on time, at a few places.
+    fn drive(self: Arc<Self>) -> Drive {
+        let lengths = self.particles.lengths();
+        let place = |probe: [f64; 3]| std::array::from_fn(|axis| probe[axis] * lengths.get(axis).unwrap_or(&0.0));
+        let places: [[f64; 3]; PROBES.len()] = PROBES.map(place);
+        Drive::new(move |from, to| {
+            let mut values = self.parameters.values(Enclosure::of_time(from, to));
+            let mut variations = Vec::new();
+            for term in self.terms.iter().filter(|term| term.formulas().any(|own| self.parameters.depends_on_time(own))) {
+                let coefficient = term.coefficient.evaluate(&values);
+                variations.extend(places.map(|place| {
+                    let size = match &term.potential {
+                        Some((formula, _)) => evaluate(formula, &mut values, place),
+                        None => self.particles.shortest_length().powi(-2).into(),
+                    };
+                    coefficient.binary(Binary::Multiply, size).variation()
+                }));
+            }
+            variations.into_iter().collect()
+        })
     }
 
     /// The operator that `terms` make at `time`.
@@ -135,24 +232,20 @@ impl ParticleTerms {
 
     /// The g of the terms with one of these `selections`, if they diverge as g/r, and else 0.
     fn divergence(&self, selections: &[Selection]) -> f64 {
-        let mut values = self.parameters.values(0.0);
-        let [near, nearer] = [1e-9, 1e-12].map(|r| {
-            let term = |term: &ParticleTerm| {
-                let (formula, _) =
-                    term.potential.as_ref().filter(|(_, selection)| selections.contains(selection))?;
-                Some(term.coefficient.evaluate(&values) * evaluate(formula, &mut values, [r, 0.0, 0.0]))
-            };
-            r * self.terms.iter().filter_map(term).sum::<f64>()
+        let values = self.parameters.values(0.0);
+        let [near, nearer] = [1e-9, 1e-12].map(|share| {
+            let r = share * self.particles.shortest_length();
+            r * self.potential(selections, &values, [r, 0.0, 0.0])
         });
         if (near / nearer - 1.0).abs() < 1e-3 { nearer } else { 0.0 }
     }
 }
 
 /// `formula` at `vector`, with the parameters' `values`.
-fn evaluate(formula: &Expression, values: &mut Vec<f64>, vector: [f64; 3]) -> f64 {
+fn evaluate<N: Number>(formula: &Expression, values: &mut Vec<N>, vector: [f64; 3]) -> N {
     let length = values.len();
-    values.push(vector.iter().map(|side| side * side).sum::<f64>().sqrt());
-    values.extend(vector);
+    values.push(vector.iter().map(|side| side * side).sum::<f64>().sqrt().into());
+    values.extend(vector.map(N::from));
     let value = formula.evaluate(values);
     values.truncate(length);
     value
@@ -160,10 +253,7 @@ fn evaluate(formula: &Expression, values: &mut Vec<f64>, vector: [f64; 3]) -> f6
 
 impl Terms for ParticleTerms {
     fn formulas(&self) -> Vec<&Expression> {
-        self.terms
-            .iter()
-            .flat_map(|term| term.potential.iter().map(|(formula, _)| formula).chain([&term.coefficient]))
-            .collect()
+        self.terms.iter().flat_map(ParticleTerm::formulas).collect()
     }
 
     fn is_constant(&self) -> bool {
@@ -192,24 +282,35 @@ impl Terms for ParticleTerms {
             }
         }
         if self.is_constant() {
-            return Ok(TimeDependent::constant(self.build(&self.terms, 0.0).at("particles")?));
+            return Ok(TimeDependent::constant(self.build_with_nuclei(&self.terms, 0.0).at("particles")?));
         }
-        let own = self.clone();
-        Ok(TimeDependent::new(move |time| own.build(&own.terms, time)))
+        let own = Arc::new(self.clone());
+        let drive = own.clone().drive();
+        Ok(TimeDependent::new(move |time| own.build_with_nuclei(&own.terms, time)).with_drive(drive))
     }
 
     fn check_hamiltonian(&self, time: f64) -> Result<(), Fault> {
         self.build(&self.terms, time).at("particles")?.check_hamiltonian().at(&self.key)
     }
 
+    /// ħ²/mℓ², for the system's length ℓ or that of the tightest core.
+    fn local_energy_scale(&self, time: f64) -> f64 {
+        let Particles { space, nuclei, mass, .. } = &self.particles;
+        let cusps = nuclei.iter().map(|nucleus| nucleus.cusp(space.dimensions(), *mass));
+        self.inverse_mass(time) * cusps.fold(1.0 / self.particles.shortest_length(), f64::max).powi(2)
+    }
+
+    fn energy_scale(&self) -> Result<EnergyScale, Fault> {
+        let potentials: Vec<_> = self.terms.iter().filter(|term| term.potential.is_some()).cloned().collect();
+        let unit = self.inverse_mass(0.0) / self.particles.shortest_length().powi(2);
+        Ok(EnergyScale::Kinetic {
+            potential: Arc::new(self.build_with_nuclei(&potentials, 0.0).at("particles")?),
+            least: LEAST_KINETIC * self.particles.space.particles() as f64 * unit,
+        })
+    }
+
     fn cusps(&self) -> Cusps {
-        let values = self.parameters.values(0.0);
-        let inverse_mass: f64 = self
-            .terms
-            .iter()
-            .filter(|term| term.potential.is_none())
-            .map(|term| term.coefficient.evaluate(&values))
-            .sum();
+        let inverse_mass = self.inverse_mass(0.0);
         let coulomb = |parallel| {
             let pair = self.divergence(&[Selection::Pairs(None), Selection::Pairs(Some(parallel))]);
             Cusps::coulomb(

@@ -5,7 +5,7 @@ use nqs_sampling::{Ensemble, Guide, Metropolis, Moves};
 
 use super::System;
 use super::moves::moves;
-use crate::run_file::{At, Count, Fault, GuideName, GuideSection, SamplingName, SamplingSection, spelling};
+use crate::run_file::{At, Count, Fault, GuideName, GuideSection, RunFile, SamplingName, SamplingSection, spelling};
 
 const MOST_SAMPLES: usize = 100_000_000;
 
@@ -43,6 +43,7 @@ pub(super) fn check_samples(count: Count, key: &str) -> Result<usize, Fault> {
 pub(super) fn sampling(
     section: &mut SamplingSection,
     system: &System,
+    file: &RunFile,
     key: &str,
 ) -> Result<(Sampling, usize), Fault> {
     let samples = check_samples(*section.samples.get_or_insert(Count(4096)), &format!("{key}.samples"))?;
@@ -50,7 +51,7 @@ pub(super) fn sampling(
         *section.measure_samples.get_or_insert(Count((MEASURE_FACTOR * samples).min(MOST_SAMPLES)));
     let measure_samples = check_samples(measure_samples, &format!("{key}.measure_samples"))?;
     let moves = match system {
-        System::Spins(spins) => moves(&mut section.moves, spins, key)?,
+        System::Spins(spins) => moves(&mut section.moves, spins, file, key)?,
         System::Particles(particles) => {
             Fault::unless_absent(
                 key,

@@ -4,9 +4,15 @@
 
 use nqs_dynamics::{Adaptive, Integrator, Regularizer, Schedule, Schmitt};
 
+use super::outputs::rounded;
 use crate::run_file::{
     At, Fault, IntegratorName, IntegratorSection, RegularizerName, RegularizerSection, Scheduled, spelling,
 };
+
+/// The default `dt`, `min_dt` and `max_dt`, in the unit of time that the Hamiltonian sets.
+const DT: f64 = 2e-3;
+const MIN_DT: f64 = 2e-8;
+const MAX_DT: f64 = 0.2;
 
 impl RegularizerSection {
     /// The `kind`, or the one that the other keys belong to.
@@ -61,15 +67,20 @@ pub(super) fn regularizer(
         }
     };
     regularizer.check().at(key)?;
+    if let Some(Schedule::Adaptive(_)) = own.shift.map(Scheduled::schedule) {
+        return Err(Fault::new(format!("{key}.shift"), "only a `learning_rate` can be adaptive", "give a number"));
+    }
     let schedule =
         own.shift.map(Scheduled::schedule).filter(|schedule| !matches!(schedule, Schedule::Constant(_)));
     schedule.map_or(Ok(()), |schedule| Regularizer::Shift(schedule.ends()[1]).check()).at(key)?;
     Ok((regularizer, schedule))
 }
 
+/// The defaults of the steps follow the `unit` of time.
 pub(super) fn integrator(
     own: &mut IntegratorSection,
     shared: Option<&IntegratorSection>,
+    unit: f64,
     key: &str,
 ) -> Result<Integrator, Fault> {
     if let Some(shared) = shared
@@ -86,37 +97,37 @@ pub(super) fn integrator(
     let kind =
         *own.kind.get_or_insert(if own.dt.is_some() { IntegratorName::Heun } else { IntegratorName::Rk23 });
     let integrator = match kind {
-        IntegratorName::Euler => Integrator::Euler(fixed(own, kind, key)?),
-        IntegratorName::Heun => Integrator::Heun(fixed(own, kind, key)?),
-        IntegratorName::Rk4 => Integrator::Rk4(fixed(own, kind, key)?),
-        IntegratorName::Rk23 => Integrator::Rk23(adaptive(own, kind, key)?),
-        IntegratorName::Rk45 => Integrator::Rk45(adaptive(own, kind, key)?),
+        IntegratorName::Euler => Integrator::Euler(fixed(own, kind, unit, key)?),
+        IntegratorName::Heun => Integrator::Heun(fixed(own, kind, unit, key)?),
+        IntegratorName::Rk4 => Integrator::Rk4(fixed(own, kind, unit, key)?),
+        IntegratorName::Rk23 => Integrator::Rk23(adaptive(own, kind, unit, key)?),
+        IntegratorName::Rk45 => Integrator::Rk45(adaptive(own, kind, unit, key)?),
     };
     integrator.check().at(key)?;
     Ok(integrator)
 }
 
-fn fixed(section: &mut IntegratorSection, kind: IntegratorName, key: &str) -> Result<f64, Fault> {
+fn fixed(section: &mut IntegratorSection, kind: IntegratorName, unit: f64, key: &str) -> Result<f64, Fault> {
     let others = [
         ("tolerance", section.tolerance.is_some()),
         ("min_dt", section.min_dt.is_some()),
         ("max_dt", section.max_dt.is_some()),
     ];
     Fault::unless_absent(key, &format!("\"{}\", whose step is the fixed `dt`", spelling(kind)), &others)?;
-    Ok(*section.dt.get_or_insert(1e-3))
+    Ok(*section.dt.get_or_insert(rounded(DT * unit, 2)))
 }
 
-fn adaptive(section: &mut IntegratorSection, kind: IntegratorName, key: &str) -> Result<Adaptive, Fault> {
+fn adaptive(section: &mut IntegratorSection, kind: IntegratorName, unit: f64, key: &str) -> Result<Adaptive, Fault> {
     Fault::unless_absent(
         key,
         &format!("\"{}\", whose step adapts to `tolerance`", spelling(kind)),
         &[("dt", section.dt.is_some())],
     )?;
     let default = Adaptive::default();
-    let max_dt = *section.max_dt.get_or_insert(default.max_dt.max(section.min_dt.unwrap_or(0.0)));
+    let max_dt = *section.max_dt.get_or_insert(rounded(MAX_DT * unit, 2).max(section.min_dt.unwrap_or(0.0)));
     Ok(Adaptive {
         tolerance: *section.tolerance.get_or_insert(default.tolerance),
-        min_dt: *section.min_dt.get_or_insert(default.min_dt.min(max_dt)),
+        min_dt: *section.min_dt.get_or_insert(rounded(MIN_DT * unit, 2).min(max_dt)),
         max_dt,
         ..Default::default()
     })

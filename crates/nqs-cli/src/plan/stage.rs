@@ -3,15 +3,19 @@
 use std::sync::Arc;
 
 use nqs_core::{Group, Operator, PauliSum, Streams, TimeDependent};
-use nqs_dynamics::Sampling;
+use nqs_dynamics::{Measurement, Sampling};
 use nqs_models::{Cusps, Variational};
-use nqs_sampling::BlurKernel;
+use nqs_sampling::{BlurKernel, SetFlip};
 
+use super::energy_scale::EnergyScale;
 use super::operators::operators;
 use super::parameters::Parameters;
-use super::task::{duration, evolution, refuse_foreign_keys, search};
-use super::{Outputs, System, Task, blur, moves, sampling};
+use super::task::{duration, evolution, refuse_foreign_keys};
+use super::{Outputs, Search, System, Task, blur, moves, sampling};
 use crate::run_file::{At, Count, Fault, RunFile, StageName, StageSection, spelling};
+
+/// A Hamiltonian that turns a spin by less than this angle, but for its pulses, sets no unit of time.
+const LEAST_ANGLE: f64 = 0.01;
 
 pub(crate) struct Stage {
     pub(crate) index: usize,
@@ -26,8 +30,14 @@ pub(crate) struct Stage {
     pub(crate) writes_spectrum: bool,
     /// The Hamiltonian and then the observables as symbols, unless one of them depends on time.
     pub(crate) constant_sums: Option<Vec<PauliSum>>,
-    /// The number of sites and the energy at infinite temperature, unless the stage evolves or has particles.
-    pub(crate) v_score_terms: Option<(usize, f64)>,
+    /// The number of sites or of particles.
+    pub(crate) size: usize,
+    /// Absent if the stage evolves.
+    energy_scale: Option<EnergyScale>,
+    /// Each observable's name, and for spins its Σ|coefficient| at t = 0.
+    pub(crate) observable_sizes: Vec<(String, Option<f64>)>,
+    /// The steps of the Hamiltonian that the moves cannot make.
+    pub(crate) uncrossed: Option<SetFlip>,
     pub(super) cusps: Cusps,
 }
 
@@ -47,7 +57,7 @@ impl Stage {
 
         let mut own_sampling = section.sampling.clone().unwrap_or_default().or(&file.sampling);
         let (sampling, mut measure_samples) =
-            sampling::sampling(&mut own_sampling, system, &format!("{key}.sampling"))?;
+            sampling::sampling(&mut own_sampling, system, file, &format!("{key}.sampling"))?;
         let mut own_blur = section.blur.clone().unwrap_or_default().or(&file.blur);
         let kernel =
             blur::kernel(&mut own_blur, system, own_sampling.guide.is_some(), &format!("{key}.blur"))?;
@@ -69,10 +79,12 @@ impl Stage {
             .collect::<Result<Vec<_>, _>>()?;
         let hamiltonian = observables.remove(0);
         terms[0].probe_times(duration).into_iter().try_for_each(|time| terms[0].check_hamiltonian(time))?;
+        let mut uncrossed = None;
         if let (System::Spins(spins), Some(weights)) = (system, own_moves) {
             let hamiltonians =
                 terms[0].probe_times(duration).into_iter().filter_map(|time| hamiltonian.at(time).ok());
             moves::check_reach(weights, spins, hamiltonians, &format!("{key}.sampling"))?;
+            uncrossed = moves::uncrossed(weights, spins);
         }
         for (name, observable) in file.observables.keys().zip(&terms[1..]) {
             let note = format!("the observable `{name}` is not Hermitian, so its column holds the real part");
@@ -83,15 +95,11 @@ impl Stage {
             }
         }
 
-        let first_sum = terms[0].pauli_sum(0.0);
-        let v_score_terms = first_sum
-            .as_ref()
-            .filter(|_| section.kind != StageName::Evolve)
-            .map(|sum| (system.size(), sum.constant().re));
+        let energy = terms[0].typical_energy_scale(duration);
         let task = match section.kind {
-            StageName::GroundState => Task::GroundState(search(section, file, first_sum, system, key)?),
+            StageName::GroundState => Task::GroundState(Search::new(section, index, file, system, energy)?),
             StageName::Evolve => Task::Evolve {
-                options: evolution(section, file, key)?,
+                options: evolution(section, file, unit_of_time(energy, duration), key)?,
                 outputs: Outputs::new(&mut section.every, duration, key)?,
             },
             StageName::Measure => {
@@ -116,7 +124,12 @@ impl Stage {
             measure_samples,
             writes_spectrum,
             constant_sums,
-            v_score_terms,
+            size: system.size(),
+            energy_scale: (section.kind != StageName::Evolve).then(|| terms[0].energy_scale()).transpose()?,
+            observable_sizes: (file.observables.keys().zip(&terms[1..]))
+                .map(|(name, terms)| (name.clone(), terms.pauli_sum(0.0).map(|sum| sum.strength())))
+                .collect(),
+            uncrossed,
             cusps: terms[0].cusps(),
         })
     }
@@ -145,8 +158,19 @@ impl Stage {
         if let Task::Evolve { outputs, .. } = &self.task { outputs.end } else { 0.0 }
     }
 
-    pub(crate) fn observables_at(&self, time: f64) -> nqs_core::Result<Vec<Arc<dyn Operator>>> {
-        self.observables.iter().map(|observable| observable.at(time)).collect()
+    pub(crate) fn search(&self) -> Option<&Search> {
+        if let Task::GroundState(search) = &self.task { Some(search) } else { None }
+    }
+
+    /// The observables, and after them what [`take_energy_scale`](Self::take_energy_scale) needs.
+    pub(crate) fn measured_at(&self, time: f64) -> nqs_core::Result<Vec<Arc<dyn Operator>>> {
+        let own = self.energy_scale.as_ref().and_then(EnergyScale::operator);
+        self.observables.iter().map(|observable| observable.at(time)).chain(own.map(Ok)).collect()
+    }
+
+    /// The energy that errors are measured against, unless the stage evolves. `measurement` keeps only the observables.
+    pub(crate) fn take_energy_scale(&self, measurement: &mut Measurement) -> Option<f64> {
+        self.energy_scale.as_ref().map(|scale| scale.take_from(measurement))
     }
 
     pub(crate) fn title(&self) -> String {
@@ -161,4 +185,9 @@ impl Stage {
             Task::Measure => StageName::Measure,
         })
     }
+}
+
+/// The inverse of a site's `energy`, or the stage's `duration` if that is the only time there is.
+fn unit_of_time(energy: f64, duration: f64) -> f64 {
+    if energy * duration < LEAST_ANGLE { duration } else { 1.0 / energy }
 }

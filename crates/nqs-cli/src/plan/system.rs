@@ -1,7 +1,9 @@
 //! The `[lattice]` and `[space]` sections, or `[particles]`.
 
 use nqs_core::{Error, Lattice, LatticeKind, ParticleOperator, ParticleSpace, Space, SpinSpace};
+use nqs_models::Nucleus;
 
+use super::nuclei;
 use crate::run_file::{At, Count, Fault, LatticeName, LatticeSection, OneOrMany, ParticlesSection, RunFile};
 
 pub(crate) enum System {
@@ -13,12 +15,28 @@ pub(crate) enum System {
 pub(crate) struct Spins {
     pub(crate) lattice: Lattice,
     pub(crate) space: SpinSpace,
+    /// Each set of sites that a term of the Hamiltonian flips, whatever its coefficient.
+    pub(super) term_flips: Vec<Vec<usize>>,
 }
 
 #[derive(Clone)]
 pub(crate) struct Particles {
     pub(crate) space: ParticleSpace,
     pub(super) laplacian_step: f64,
+    pub(super) nuclei: Vec<Nucleus>,
+    /// That of the first stage's Hamiltonian at t = 0.
+    pub(super) mass: f64,
+}
+
+impl Particles {
+    /// The length on which the state varies along each axis.
+    pub(super) fn lengths(&self) -> Vec<f64> {
+        self.space.extent()[..self.space.dimensions()].to_vec()
+    }
+
+    pub(super) fn shortest_length(&self) -> f64 {
+        self.lengths().into_iter().fold(f64::INFINITY, f64::min)
+    }
 }
 
 impl System {
@@ -30,7 +48,7 @@ impl System {
                     Some(total_sz) => SpinSpace::with_total_sz(lattice.sites(), total_sz),
                     None => SpinSpace::new(lattice.sites()),
                 };
-                Ok(Self::Spins(Spins { lattice, space: space.at("space")? }))
+                Ok(Self::Spins(Spins { lattice, space: space.at("space")?, term_flips: Vec::new() }))
             }
             (None, Some(_)) if file.space.is_some() => Err(Fault::new(
                 "space",
@@ -93,22 +111,16 @@ fn particles(section: &mut ParticlesSection) -> Result<Particles, Fault> {
         [&mut section.up, &mut section.down].map(|count| count.get_or_insert(Count(0)).0),
     );
     let mut space = ParticleSpace::open(dimensions, up, down).at("particles")?;
-    if let Some(lengths) = section.periodic_box.as_ref().map(OneOrMany::as_slice) {
-        if lengths.len() != 1 && lengths.len() != dimensions {
-            let cause =
-                format!("`box` has {} entries, but there are {dimensions} dimension(s)", lengths.len());
-            return Err(Fault::new("particles.box", cause, "give one length, or one for each direction"));
-        }
-        space = ParticleSpace::periodic(
-            &lengths.iter().copied().cycle().take(dimensions).collect::<Vec<_>>(),
-            up,
-            down,
-        )
-        .at("particles")?;
+    if let Some(lengths) = &section.periodic_box {
+        space = ParticleSpace::periodic(&lengths.lengths(dimensions, "particles", "box")?, up, down).at("particles")?;
     }
+    let nuclei = nuclei::read(section, &space)?;
+    // The scales follow once the Hamiltonian has been read.
     Ok(Particles {
-        space,
-        laplacian_step: *section.laplacian_step.get_or_insert(ParticleOperator::DEFAULT_STEP),
+        space: space.clone().around(nuclei::starting_places(&nuclei, &space)),
+        laplacian_step: ParticleOperator::DEFAULT_STEP,
+        nuclei,
+        mass: 1.0,
     })
 }
 

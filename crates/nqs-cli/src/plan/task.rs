@@ -1,17 +1,13 @@
 //! What a stage does, from the keys of its `kind`.
 
-use nqs_core::{Error, PauliSum};
-use nqs_dynamics::{EvolutionOptions, Regularizer, Schedule, SearchOptions, Time};
+use nqs_core::Error;
+use nqs_dynamics::{EvolutionOptions, Regularizer, Schedule, Time};
 
-use super::outputs::rounded;
-use super::{Outputs, System, solver};
-use crate::run_file::{At, Count, Fault, RunFile, Scheduled, StageName, StageSection, spelling};
-
-/// The default learning rate, times the Hamiltonian's strength for each site.
-const LEARNING_RATE: f64 = 0.06;
+use super::{Outputs, Search, solver};
+use crate::run_file::{At, Fault, RunFile, StageName, StageSection, spelling};
 
 pub(crate) enum Task {
-    GroundState(SearchOptions),
+    GroundState(Search),
     Evolve { options: EvolutionOptions, outputs: Outputs },
     Measure,
 }
@@ -21,6 +17,7 @@ pub(super) fn refuse_foreign_keys(section: &StageSection, key: &str) -> Result<(
     use StageName::{Evolve, GroundState, Measure};
     let keys = [
         ("steps", GroundState, section.steps.is_some()),
+        ("max_steps", GroundState, section.max_steps.is_some()),
         ("learning_rate", GroundState, section.learning_rate.is_some()),
         ("momentum", GroundState, section.momentum.is_some()),
         ("max_step", GroundState, section.max_step.is_some()),
@@ -56,34 +53,11 @@ pub(super) fn duration(section: &StageSection, key: &str) -> Result<f64, Fault> 
     Ok(time)
 }
 
-pub(super) fn search(
-    section: &mut StageSection,
-    file: &RunFile,
-    hamiltonian: Option<PauliSum>,
-    system: &System,
-    key: &str,
-) -> Result<SearchOptions, Fault> {
-    let default = SearchOptions::default();
-    let strength = hamiltonian.map_or(0.0, |sum| sum.strength()) / system.size() as f64;
-    let rate =
-        if strength > 0.0 { rounded(LEARNING_RATE / strength, 2) } else { default.learning_rate.at(0, 1) };
-    let (regularizer, shift) = regularizer(section, file, default.regularizer, key)?;
-    let search = SearchOptions {
-        steps: section.steps.get_or_insert(Count(default.steps)).0,
-        learning_rate: section.learning_rate.get_or_insert(Scheduled::Number(rate)).schedule(),
-        regularizer,
-        shift,
-        momentum: *section.momentum.get_or_insert(default.momentum),
-        max_step: *section.max_step.get_or_insert(default.max_step),
-        ..default
-    };
-    search.check().at(key)?;
-    Ok(search)
-}
-
+/// The defaults of the steps follow the `unit` of time.
 pub(super) fn evolution(
     section: &mut StageSection,
     file: &RunFile,
+    unit: f64,
     key: &str,
 ) -> Result<EvolutionOptions, Fault> {
     let (regularizer, None) = regularizer(section, file, Regularizer::FOR_DYNAMICS, key)? else {
@@ -95,6 +69,7 @@ pub(super) fn evolution(
         integrator: solver::integrator(
             section.integrator.get_or_insert_default(),
             file.integrator.as_ref(),
+            unit,
             &format!("{key}.integrator"),
         )?,
         regularizer,
@@ -102,7 +77,7 @@ pub(super) fn evolution(
     })
 }
 
-fn regularizer(
+pub(super) fn regularizer(
     section: &mut StageSection,
     file: &RunFile,
     default: Regularizer,

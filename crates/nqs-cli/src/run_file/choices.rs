@@ -65,6 +65,7 @@ pub(crate) enum ProjectionName {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum SignName {
+    Auto,
     None,
     Marshall,
 }

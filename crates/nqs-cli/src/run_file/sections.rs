@@ -91,8 +91,21 @@ pub(crate) struct ParticlesSection {
     /// The side of a periodic box, or one for each direction. Default: open space.
     #[serde(rename = "box")]
     pub(crate) periodic_box: Option<OneOrMany<f64>>,
-    /// The step of the kinetic energy's finite difference. Default 2⁻¹².
+    /// The length on which the state varies, or one for each direction. Other defaults follow it.
+    pub(crate) length: Option<OneOrMany<f64>>,
+    /// The step of the kinetic energy's finite difference. Default: about 2⁻¹² of `length`.
     pub(crate) laplacian_step: Option<f64>,
+    /// Fixed charges that attract the particles, as electrons in atomic units.
+    pub(crate) nuclei: Option<Vec<NucleusSection>>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a nucleus such as { charge = 2, at = [0, 0, 0] }")]
+pub(crate) struct NucleusSection {
+    /// Z, above zero.
+    pub(crate) charge: f64,
+    /// Its position. Default: the origin.
+    pub(crate) at: Option<Vec<f64>>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -128,7 +141,7 @@ pub(crate) struct AnsatzSection {
     pub(crate) init: Option<Start>,
     /// The size of the parameters' random part.
     pub(crate) noise: Option<f64>,
-    /// A fixed sign that multiplies the state.
+    /// A sign that multiplies the state. Default "auto": each search finds the one that suits its Hamiltonian.
     pub(crate) sign: Option<SignName>,
     /// A symmetry that the parameters share.
     pub(crate) symmetry: Option<SymmetryName>,
@@ -144,9 +157,9 @@ pub(crate) struct AnsatzSection {
     pub(crate) correlated: Option<bool>,
     /// What stands in for each zero of the start of a "dressed-rbm". Default 0.
     pub(crate) floor: Option<f64>,
-    /// The width of the starting orbitals of "slater-jastrow". Default 1.
-    pub(crate) length: Option<f64>,
-    /// Empty shells that the orbitals of "slater-jastrow" may mix in. Default 1.
+    /// The width of the starting orbitals of "slater-jastrow", or one for each direction. Default: `particles.length`.
+    pub(crate) length: Option<OneOrMany<f64>>,
+    /// Empty shells that the orbitals of "slater-jastrow" may mix in.
     pub(crate) extra_shells: Option<Count>,
     /// An output folder, a state or a checkpoint to start from.
     pub(crate) load: Option<PathBuf>,
@@ -206,6 +219,10 @@ pub(crate) struct MovesSection {
     pub(crate) exchange: f64,
     /// Goes to a configuration that the Hamiltonian connects to.
     pub(crate) hamiltonian: f64,
+    /// Flips the spins of one of the Hamiltonian's terms that flip more than two.
+    pub(crate) term_flip: f64,
+    /// Flips every spin.
+    pub(crate) flip_all: f64,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -217,7 +234,7 @@ pub(crate) struct BlurSection {
     pub(crate) q: Option<f64>,
     /// The probability to flip a random set of spins instead. Default 0.
     pub(crate) q_mask: Option<f64>,
-    /// How far a particle moves. Default 0.2.
+    /// How far a particle moves. Default: a fifth of `particles.length`.
     pub(crate) epsilon: Option<f64>,
 }
 
@@ -241,13 +258,13 @@ pub(crate) struct RegularizerSection {
 pub(crate) struct IntegratorSection {
     /// Default "rk23".
     pub(crate) kind: Option<IntegratorName>,
-    /// The step of "euler", "heun" and "rk4". Default 1e-3.
+    /// The step of "euler", "heun" and "rk4". The default follows the scale of the Hamiltonian.
     pub(crate) dt: Option<f64>,
     /// The error of an adaptive step, as a Fubini-Study distance. Default 1e-4.
     pub(crate) tolerance: Option<f64>,
-    /// A run fails if an adaptive step must be shorter. Default 1e-8.
+    /// A run fails if an adaptive step must be shorter. The default follows the scale of the Hamiltonian.
     pub(crate) min_dt: Option<f64>,
-    /// The longest adaptive step. Default 0.05.
+    /// The longest adaptive step. The default follows the scale of the Hamiltonian.
     pub(crate) max_dt: Option<f64>,
 }
 
@@ -256,9 +273,11 @@ pub(crate) struct IntegratorSection {
 pub(crate) struct StageSection {
     /// What the stage does.
     pub(crate) kind: StageName,
-    /// Of a ground-state search. Default 300.
+    /// Of a ground-state search. Default: until it has converged.
     pub(crate) steps: Option<Count>,
-    /// Of a search. The default follows the scale of the Hamiltonian.
+    /// The most steps of a search without `steps`. Default 2000, and 1000 for particles.
+    pub(crate) max_steps: Option<Count>,
+    /// Of a search. The default adapts, from a value that follows the scale of the Hamiltonian.
     pub(crate) learning_rate: Option<Scheduled>,
     /// Of a search. Default 0; use 0.9 with more parameters than samples.
     pub(crate) momentum: Option<f64>,

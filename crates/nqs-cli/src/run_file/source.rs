@@ -9,6 +9,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::case::fold_case;
 use super::decode::read_run_file;
+use super::migration::migrate;
 use super::settings::Setting;
 use super::text::{self, MOST_BYTES, UNREADABLE, typing_slip};
 use super::{Fault, RunFile};
@@ -67,7 +68,9 @@ impl Source {
         for setting in &self.settings {
             setting.apply(&mut root)?;
         }
-        fold_case(root).and_then(read_run_file).map_err(|fault| self.blame(fault))
+        let mut file = fold_case(root).and_then(read_run_file).map_err(|fault| self.blame(fault))?;
+        migrate(&mut file, &self.text);
+        Ok(file)
     }
 
     fn malformed(&self, error: &toml::de::Error) -> Failure {

@@ -6,6 +6,8 @@ use serde::de::{Error, Unexpected};
 use serde::{Deserialize, Deserializer, Serialize};
 use toml::Value;
 
+use super::{At, Fault};
+
 /// A whole number from 0 on, which may be written as `1e4`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 pub(crate) struct Count(pub(crate) usize);
@@ -49,6 +51,24 @@ impl<T> OneOrMany<T> {
     }
 }
 
+impl OneOrMany<f64> {
+    /// One value if all of `values` are the same.
+    pub(crate) fn shortest(values: &[f64]) -> Self {
+        if values.iter().all(|&value| value == values[0]) { Self::One(values[0]) } else { Self::Many(values.to_vec()) }
+    }
+
+    /// The length along each of so many `dimensions`, for the option `name` of `section`.
+    pub(crate) fn lengths(&self, dimensions: usize, section: &str, name: &'static str) -> Result<Vec<f64>, Fault> {
+        let given = self.as_slice();
+        if given.len() != 1 && given.len() != dimensions {
+            let cause = format!("`{name}` has {} entries, but there are {dimensions} dimension(s)", given.len());
+            return Err(Fault::new(format!("{section}.{name}"), cause, "give one length, or one for each direction"));
+        }
+        given.iter().try_for_each(|&length| nqs_core::Error::unless_positive(name, length)).at(section)?;
+        Ok(given.iter().copied().cycle().take(dimensions).collect())
+    }
+}
+
 /// Written out, since an untagged enum would hide what is wrong with the value.
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for OneOrMany<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -75,8 +95,8 @@ pub(crate) struct Change {
     kind: Shape,
     /// At the first step.
     from: f64,
-    /// At the last step.
-    to: f64,
+    /// At the last step. An adaptive one has none.
+    to: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -86,15 +106,23 @@ enum Shape {
     #[default]
     Exponential,
     Cosine,
+    Adaptive,
 }
 
 impl Scheduled {
+    pub(crate) fn adaptive(from: f64) -> Self {
+        Self::Changing(Change { kind: Shape::Adaptive, from, to: None })
+    }
+
     pub(crate) fn schedule(self) -> Schedule {
         match self {
             Self::Number(value) => Schedule::Constant(value),
-            Self::Changing(Change { kind: Shape::Linear, from, to }) => Schedule::Linear(from, to),
-            Self::Changing(Change { kind: Shape::Exponential, from, to }) => Schedule::Exponential(from, to),
-            Self::Changing(Change { kind: Shape::Cosine, from, to }) => Schedule::Cosine(from, to),
+            Self::Changing(Change { kind, from, to }) => match kind {
+                Shape::Linear => Schedule::Linear(from, to.unwrap_or(from)),
+                Shape::Exponential => Schedule::Exponential(from, to.unwrap_or(from)),
+                Shape::Cosine => Schedule::Cosine(from, to.unwrap_or(from)),
+                Shape::Adaptive => Schedule::Adaptive(from),
+            },
         }
     }
 }
@@ -105,7 +133,13 @@ impl<'de> Deserialize<'de> for Scheduled {
             value @ (Value::Float(_) | Value::Integer(_)) => value.try_into().map(Self::Number),
             value => value.try_into().map(Self::Changing),
         };
-        parsed.map_err(|error| D::Error::custom(error.message()))
+        match parsed.map_err(|error| D::Error::custom(error.message()))? {
+            Self::Changing(Change { kind: Shape::Adaptive, to: Some(_), .. }) => {
+                Err(D::Error::custom("an adaptive schedule has no `to`"))
+            }
+            Self::Changing(Change { kind, to: None, .. }) if kind != Shape::Adaptive => Err(D::Error::missing_field("to")),
+            scheduled => Ok(scheduled),
+        }
     }
 }
 

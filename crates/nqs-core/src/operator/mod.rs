@@ -1,17 +1,21 @@
 //! Operators, read one sparse row at a time.
 
+mod drive;
 mod particle_operator;
 mod pauli;
 mod spin_operator;
+mod stoquastic;
 #[cfg(test)]
 mod tests;
+mod time_dependent;
 mod word;
 
-use std::sync::Arc;
-
+pub use drive::{Drive, Variation};
 pub use particle_operator::ParticleOperator;
 pub use pauli::PauliSum;
 pub use spin_operator::SpinOperator;
+pub use stoquastic::stoquastic_sites;
+pub use time_dependent::{LinearCombination, TimeDependent};
 
 use crate::{Complex, Configurations, Result, Space};
 
@@ -83,54 +87,5 @@ impl Row {
             .iter()
             .zip(neighbours)
             .fold(self.diagonal * here, |sum, (element, value)| sum + element * value)
-    }
-}
-
-/// An operator A(t).
-///
-/// ```
-/// use nqs_core::{PauliSum, SpinOperator, SpinSpace, TimeDependent};
-///
-/// let (space, z, x) = (SpinSpace::new(1)?, PauliSum::on("Z", [[0]])?, PauliSum::on("X", [[0]])?);
-/// let rabi = TimeDependent::new(move |t| SpinOperator::new(&space, &(z.clone() + x.clone() * t.cos())));
-/// assert_eq!(rabi.at(0.0)?.element(&[0], 0).re, 1.0);
-/// # Ok::<(), nqs_core::Error>(())
-/// ```
-#[derive(Clone)]
-pub struct TimeDependent {
-    at: Arc<dyn Fn(f64) -> Result<Arc<dyn Operator>> + Send + Sync>,
-    is_constant: bool,
-}
-
-impl TimeDependent {
-    /// The operator that `at` builds for each time.
-    pub fn new<A: Operator + 'static>(at: impl Fn(f64) -> Result<A> + Send + Sync + 'static) -> Self {
-        Self { at: Arc::new(move |time| Ok(Arc::new(at(time)?))), is_constant: false }
-    }
-
-    /// The same operator at all times.
-    pub fn constant(operator: impl Operator + 'static) -> Self {
-        let operator: Arc<dyn Operator> = Arc::new(operator);
-        Self { at: Arc::new(move |_| Ok(operator.clone())), is_constant: true }
-    }
-
-    /// A(`time`).
-    ///
-    /// # Errors
-    ///
-    /// If it cannot be built at that time.
-    pub fn at(&self, time: f64) -> Result<Arc<dyn Operator>> {
-        (self.at)(time)
-    }
-
-    /// Whether it is known to be the same at all times.
-    pub fn is_constant(&self) -> bool {
-        self.is_constant
-    }
-}
-
-impl<A: Operator + 'static> From<A> for TimeDependent {
-    fn from(operator: A) -> Self {
-        Self::constant(operator)
     }
 }

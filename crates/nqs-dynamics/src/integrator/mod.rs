@@ -1,11 +1,19 @@
 //! Explicit Runge-Kutta steps, fixed or adaptive.
 
+mod method;
 mod tableau;
 #[cfg(test)]
 mod tests;
 
-use nqs_core::{Error, ErrorKind, Result};
+pub use method::{Adaptive, Integrator};
+use nqs_core::{Drive, Error, ErrorKind, Result};
 use tableau::Tableau;
+
+/// An adaptive step sees what a cubic can follow of the coefficients, so the rest limits its length.
+const ORDER_SEEN: usize = 4;
+
+/// A pulse or a wait between jumps may always be cut into this many steps, whatever `min_dt` is.
+const STEPS_IN_A_DETAIL: f64 = 1e3;
 
 /// The right-hand side of ẏ = f(t, y).
 pub(crate) trait Flow {
@@ -18,91 +26,6 @@ pub(crate) trait Flow {
 
     /// The size of a `change` of y, near where the velocity was last evaluated.
     fn norm(&self, change: &[f64]) -> f64;
-}
-
-/// A Runge-Kutta method.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Integrator {
-    /// First order, with this step.
-    Euler(f64),
-    /// Second order, with this step.
-    Heun(f64),
-    /// Fourth order, with this step.
-    Rk4(f64),
-    /// Bogacki and Shampine's third order, checked by a second.
-    Rk23(Adaptive),
-    /// Dormand and Prince's fifth order, checked by a fourth.
-    Rk45(Adaptive),
-}
-
-impl Default for Integrator {
-    fn default() -> Self {
-        Self::Rk23(Adaptive::default())
-    }
-}
-
-/// The control of an adaptive step.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Adaptive {
-    /// The error allowed in one step. For a state it is a Fubini-Study distance.
-    pub tolerance: f64,
-    /// A step that would have to be shorter than this ends the run.
-    pub min_dt: f64,
-    /// The longest step.
-    pub max_dt: f64,
-    /// It makes a literal end in `..Default::default()`, so that options can be added.
-    #[doc(hidden)]
-    pub reserved: (),
-}
-
-impl Default for Adaptive {
-    fn default() -> Self {
-        Self { tolerance: 1e-4, min_dt: 1e-8, max_dt: 0.05, reserved: () }
-    }
-}
-
-impl Integrator {
-    /// Checks the settings.
-    ///
-    /// # Errors
-    ///
-    /// If one is not a finite number above zero, or the shortest step exceeds the longest.
-    #[doc(hidden)]
-    pub fn check(&self) -> Result<()> {
-        match *self {
-            Self::Euler(dt) | Self::Heun(dt) | Self::Rk4(dt) => Error::unless_positive("dt", dt),
-            Self::Rk23(Adaptive { tolerance, min_dt, max_dt, .. })
-            | Self::Rk45(Adaptive { tolerance, min_dt, max_dt, .. }) => {
-                Error::unless_positive("tolerance", tolerance)?;
-                Error::unless_positive("min_dt", min_dt)?;
-                Error::unless_positive("max_dt", max_dt)?;
-                if min_dt > max_dt {
-                    return Err(Error::input(
-                        format!("`min_dt` = {min_dt} is above `max_dt` = {max_dt}"),
-                        "lower it",
-                    )
-                    .about("min_dt"));
-                }
-                Ok(())
-            }
-        }
-    }
-
-    /// The evaluations that one attempt at a step takes.
-    pub(crate) fn stages(&self) -> usize {
-        self.tableau().weights.len()
-    }
-
-    fn tableau(&self) -> &'static Tableau {
-        match self {
-            Self::Euler(_) => &tableau::EULER,
-            Self::Heun(_) => &tableau::HEUN,
-            Self::Rk4(_) => &tableau::RK4,
-            Self::Rk23(_) => &tableau::BOGACKI_SHAMPINE,
-            Self::Rk45(_) => &tableau::DORMAND_PRINCE,
-        }
-    }
 }
 
 /// A step that was taken.
@@ -119,6 +42,9 @@ pub struct TimeStep {
     pub rejected: usize,
     /// The estimate of an adaptive step's error, and 0 for a fixed step.
     pub error: f64,
+    /// Whether it was short enough for the coefficients of H(t), as far as they are known.
+    #[doc(hidden)]
+    pub resolves_drive: bool,
 }
 
 /// How far an integrator has come.
@@ -132,27 +58,54 @@ pub struct Clock {
 }
 
 /// An integrator on its way from t = 0.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub(crate) struct Stepper {
     integrator: Integrator,
+    /// The explicit dependence of the flow on time, if it is known.
+    drive: Option<Drive>,
     pub(crate) clock: Clock,
 }
 
 impl Stepper {
     pub(crate) fn new(integrator: Integrator) -> Result<Self> {
         integrator.check()?;
-        Ok(Self { integrator, clock: Clock::default() })
+        Ok(Self { integrator, drive: None, clock: Clock::default() })
     }
 
-    /// Advances `y` by one step towards `until`. Steps are shortened evenly so that one ends exactly there.
+    pub(crate) fn following(self, drive: Option<Drive>) -> Self {
+        Self { drive, ..self }
+    }
+
+    /// The time at which a step from `time` takes its first values.
+    pub(crate) fn leaving(&self, time: f64) -> f64 {
+        if self.drive.is_some() { Drive::just_after(time) } else { time }
+    }
+
+    /// The time at which a step to `time` takes its last values.
+    pub(crate) fn reaching(&self, time: f64) -> f64 {
+        if self.drive.is_some() { Drive::just_before(time) } else { time }
+    }
+
+    /// Whether the drive jumps at the present time.
+    pub(crate) fn stands_on_jump(&self) -> bool {
+        let [before, after] = [self.reaching(self.clock.time), self.leaving(self.clock.time)];
+        let variation = |drive: &Drive| drive.variation(Drive::just_before(before), Drive::just_after(after));
+        self.drive.as_ref().is_some_and(|drive| variation(drive).branch.is_none())
+    }
+
+    /// Advances `y` by one step towards `until`. Steps are shortened evenly so that one ends exactly there, and
+    /// one on each jump of the drive.
     ///
     /// # Errors
     ///
     /// If `until` is not ahead, the flow fails, or the step cannot shrink enough. `y` is then unchanged.
     pub(crate) fn step(&mut self, flow: &mut dyn Flow, y: &mut Vec<f64>, until: f64) -> Result<TimeStep> {
         Error::unless_positive("time", until - self.clock.time)?;
-        let first = flow.velocity(self.clock.time, y)?;
-        let (step, slopes) = match self.integrator {
+        let from = self.clock.time;
+        let until = self.drive.as_ref().map_or(until, |drive| drive.next_jump(from, until));
+        let flow = &mut Between { flow, first: self.leaving(from), last: self.reaching(until) };
+        let first = flow.velocity(from, y)?;
+        let (mut step, slopes) = match self.integrator {
             Integrator::Euler(dt) | Integrator::Heun(dt) | Integrator::Rk4(dt) => {
                 let dt = self.fitted(dt, until)?;
                 (
@@ -173,13 +126,18 @@ impl Stepper {
         }
         *y = next;
         (self.clock.time, self.clock.steps) = (step.time, step.step);
+        step.resolves_drive =
+            self.drive.as_ref().is_none_or(|drive| self.integrator.resolves(drive, from, step.time));
+        if self.stands_on_jump() {
+            self.clock.next_dt = None;
+        }
         Ok(step)
     }
 
     /// The step of length `dt` from here.
     fn ending(&self, dt: f64, until: f64) -> TimeStep {
         let time = if dt == until - self.clock.time { until } else { self.clock.time + dt };
-        TimeStep { step: self.clock.steps + 1, time, dt, rejected: 0, error: 0.0 }
+        TimeStep { step: self.clock.steps + 1, time, dt, rejected: 0, error: 0.0, resolves_drive: true }
     }
 
     /// The longest step up to `dt` that divides the way to `until`.
@@ -194,10 +152,18 @@ impl Stepper {
         Ok(rest / (rest / dt - 1e-9).ceil().max(1.0))
     }
 
+    /// The longest step up to `dt` that ends before the next jump and follows the drive.
+    fn within_drive(&self, dt: f64, tolerance: f64) -> Result<f64> {
+        let Some(drive) = &self.drive else { return Ok(dt) };
+        let from = self.clock.time;
+        let jump = drive.next_jump(from, from + dt);
+        drive.longest_step(from, if jump < from + dt { jump - from } else { dt }, ORDER_SEEN, tolerance)
+    }
+
     /// Shrinks the step until its error is within the tolerance. Returns it and its slopes.
     fn adapt(
         &mut self,
-        control: Adaptive,
+        mut control: Adaptive,
         flow: &mut dyn Flow,
         y: &[f64],
         until: f64,
@@ -206,8 +172,18 @@ impl Stepper {
         let tableau = self.integrator.tableau();
         let difference: Vec<f64> =
             tableau.weights.iter().zip(tableau.embedded).map(|(high, low)| high - low).collect();
+        let horizon = STEPS_IN_A_DETAIL * control.min_dt;
+        let detail = self.within_drive(horizon, control.tolerance)?;
+        if detail < horizon {
+            control.min_dt = detail / STEPS_IN_A_DETAIL;
+        }
         let bounded = |dt: f64| dt.max(control.min_dt).min(control.max_dt);
         let mut allowed = bounded(self.clock.next_dt.unwrap_or_else(|| 0.01 / flow.norm(first)));
+        let intended = self.fitted(allowed, until)?;
+        let followed = self.within_drive(intended, control.tolerance)?;
+        if followed < intended {
+            allowed = followed;
+        }
         let mut rejected = 0;
         loop {
             let dt = self.fitted(allowed, until)?;
@@ -238,6 +214,23 @@ impl Stepper {
             allowed = bounded(dt * factor.max(0.2));
             rejected += 1;
         }
+    }
+}
+
+/// A flow that is asked only from `first` to `last`, so that a step sees its own side of a jump on its ends.
+struct Between<'a> {
+    flow: &'a mut dyn Flow,
+    first: f64,
+    last: f64,
+}
+
+impl Flow for Between<'_> {
+    fn velocity(&mut self, time: f64, y: &[f64]) -> Result<Vec<f64>> {
+        self.flow.velocity(time.min(self.last).max(self.first), y)
+    }
+
+    fn norm(&self, change: &[f64]) -> f64 {
+        self.flow.norm(change)
     }
 }
 

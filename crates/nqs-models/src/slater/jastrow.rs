@@ -42,6 +42,8 @@ impl Cusps {
 pub(super) struct Features {
     space: ParticleSpace,
     length: f64,
+    /// The width of the envelope along each axis.
+    widths: [f64; 3],
     cusps: Cusps,
     /// It sets the number of features, so loaded constants cannot change it.
     has_origin: bool,
@@ -49,12 +51,12 @@ pub(super) struct Features {
 
 impl Features {
     pub(super) fn new(space: &ParticleSpace, length: f64, cusps: Cusps) -> Self {
-        Self { space: space.clone(), length, cusps, has_origin: cusps.origin != 0.0 }
+        Self { space: space.clone(), length, widths: [length; 3], cusps, has_origin: cusps.origin != 0.0 }
     }
 
     /// As many features, with other constants.
-    pub(super) fn with(&self, length: f64, cusps: Cusps) -> Self {
-        Self { length, cusps, ..self.clone() }
+    pub(super) fn with(&self, length: f64, widths: [f64; 3], cusps: Cusps) -> Self {
+        Self { length, widths, cusps, ..self.clone() }
     }
 
     /// The parameters of the oscillator's envelope exp(−r²/2ℓ²), and zero for the others.
@@ -74,7 +76,7 @@ impl Features {
                 for power in [2, 1] {
                     features.extend(
                         (0..space.dimensions()).map(|axis| {
-                            positions().map(|r| (r[axis] / self.length).powi(power)).sum::<f64>()
+                            positions().map(|r| (r[axis] / self.widths[axis]).powi(power)).sum::<f64>()
                         }),
                     );
                 }

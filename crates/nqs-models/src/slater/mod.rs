@@ -1,17 +1,20 @@
 //! The Slater-Jastrow state of fermions in the continuum.
 
+mod determinants;
 mod jastrow;
+mod molecule;
 mod orbitals;
 
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
 pub use jastrow::Cusps;
 use jastrow::Features;
+pub use molecule::{Molecule, MoleculeConfig, Nucleus};
 use nqs_core::{Error, ParticleSpace, Result, Streams};
 use orbitals::OrbitalBasis;
 
 use crate::device::{download, upload};
-use crate::{Amplitudes, Ansatz, ComplexTensor, Dtype, Weights};
+use crate::{Amplitudes, Ansatz, Dtype, NamedTensor, Weights};
 
 /// The settings of a [`SlaterJastrow`] state.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,6 +24,8 @@ pub struct SlaterJastrowConfig {
     /// The width of the starting orbitals in open space, and the range of the Jastrow factor. Within a factor of
     /// two of the system's own is good enough.
     pub length: f64,
+    /// The orbitals' width along each axis in open space, as a multiple of `length`. The widest axis fills first.
+    pub aspect: [f64; 3],
     /// The number of empty shells that the orbitals may mix in.
     pub extra_shells: usize,
     /// The slopes of ln ψ where a potential diverges.
@@ -37,6 +42,7 @@ impl Default for SlaterJastrowConfig {
         Self {
             dtype: Dtype::Complex,
             length: 1.0,
+            aspect: [1.0; 3],
             extra_shells: 1,
             cusps: Cusps::default(),
             noise: 0.0,
@@ -57,6 +63,7 @@ impl SlaterJastrowConfig {
     /// If a setting is out of range.
     pub fn init(&self, space: &ParticleSpace, streams: Streams, device: &Device) -> Result<SlaterJastrow> {
         Error::unless_positive("length", self.length)?;
+        self.aspect.iter().try_for_each(|&share| Error::unless_positive("length", share))?;
         Error::unless_non_negative("noise", self.noise)?;
         if self.extra_shells > Self::MAX_EXTRA_SHELLS {
             let mend = format!("give at most {}", Self::MAX_EXTRA_SHELLS);
@@ -64,15 +71,8 @@ impl SlaterJastrowConfig {
                 Error::input(format!("`extra_shells` is {}", self.extra_shells), mend).about("extra_shells")
             );
         }
-        let [up, down] = space.spins();
-        let basis = OrbitalBasis::new(space, up.max(down), self.extra_shells);
-        let mut stream = streams.stream(0);
-        let orbitals = [up, down].into_iter().filter(|&count| count > 0).map(|count| {
-            let mut coefficients = self.dtype.noise(basis.len() * count, self.noise, &mut stream);
-            (0..count).for_each(|orbital| coefficients[orbital * count + orbital] += 1.0);
-            Weights::new(&coefficients, [coefficients.len()], self.dtype, device)
-        });
-        let orbitals = orbitals.collect();
+        let basis = self.basis(space);
+        let orbitals = determinants::start(space, basis.len(), self.dtype, self.noise, streams, device);
         let Cusps { parallel, opposite, origin } = self.cusps;
         let features = Features::new(space, self.length, self.cusps);
         let start = features.start();
@@ -80,9 +80,30 @@ impl SlaterJastrowConfig {
             orbitals,
             jastrow: Weights::new(&start, [start.len(), 1], self.dtype, device),
             constants: Weights::frozen(&[self.length, parallel, opposite, origin], [4], device),
+            aspect: (self.aspect != [1.0; 3]).then(|| Weights::frozen(&self.aspect, [3], device)),
             basis,
             features,
         })
+    }
+
+    /// The settings under which a state has the shapes of these saved `tensors`, as far as there are any.
+    #[must_use]
+    #[doc(hidden)]
+    pub fn shaped_like(self, space: &ParticleSpace, tensors: &[NamedTensor]) -> Self {
+        let values = |name: &str| tensors.iter().find(|tensor| tensor.name == name).map(|tensor| &tensor.values[..]);
+        let aspect = values("aspect.re").and_then(|values| <[f64; 3]>::try_from(values).ok());
+        let aspect = aspect.filter(|aspect| aspect.iter().all(|share| share.is_normal()));
+        let length = values("constants.re").and_then(|values| values.first().copied()).unwrap_or(self.length);
+        let like = Self { length, aspect: aspect.unwrap_or([1.0; 3]), ..self };
+        let particles = space.spins().into_iter().find(|&count| count > 0).unwrap_or(1);
+        let functions = values("orbitals.0.re").map_or(0, |values| values.len() / particles);
+        let mut candidates = (0..=Self::MAX_EXTRA_SHELLS).map(|extra_shells| Self { extra_shells, ..like.clone() });
+        candidates.find(|candidate| candidate.basis(space).len() >= functions).unwrap_or(like.clone())
+    }
+
+    fn basis(&self, space: &ParticleSpace) -> OrbitalBasis {
+        let [up, down] = space.spins();
+        OrbitalBasis::new(space, self.aspect, up.max(down), self.extra_shells)
     }
 }
 
@@ -97,6 +118,8 @@ pub struct SlaterJastrow {
     jastrow: Weights<2>,
     /// The length, and the parallel, opposite and origin cusps.
     constants: Weights<1>,
+    /// Absent if the widths are the same along all axes.
+    aspect: Option<Weights<1>>,
     #[module(skip)]
     basis: OrbitalBasis,
     #[module(skip)]
@@ -109,29 +132,20 @@ impl Ansatz for SlaterJastrow {
         let (coordinates, constants) = (download(x), download(self.constants.value().re));
         let (length, slopes) =
             (constants[0], Cusps { parallel: constants[1], opposite: constants[2], origin: constants[3] });
-        let smooth = self.features.with(length, slopes);
+        let aspect = self.aspect.as_ref().map_or(vec![1.0; 3], |aspect| download(aspect.value().re));
+        let widths = std::array::from_fn(|axis| length * aspect[axis]);
+        let smooth = self.features.with(length, widths, slopes);
         let (mut features, mut cusps) = (Vec::new(), Vec::new());
         coordinates.chunks(width).for_each(|x| cusps.push(smooth.write(x, &mut features)));
         let count = features.len() / batch;
         let jastrow = self.jastrow.apply(upload(features, [batch, count], &device)).sum_rows()
             + upload(cusps, [batch], &device).into();
 
-        let mut first = 0;
-        self.orbitals.iter().fold(Amplitudes::from_log(jastrow), |product, orbitals| {
-            let particles = orbitals.dims()[0] / functions;
-            let mut values = Vec::with_capacity(batch * particles * functions);
-            coordinates
-                .chunks(width)
-                .for_each(|x| self.basis.write(x, length, first..first + particles, &mut values));
-            first += particles;
-            let coefficients = orbitals.per_sample(batch);
-            let [copies, _] = coefficients.dims();
-            let values =
-                ComplexTensor::from(upload(values, [copies, batch / copies * particles, functions], &device));
-            let matrices =
-                values.matmul(coefficients.map(|part| part.reshape([copies, functions, particles])));
-            product
-                * Amplitudes::determinant(matrices.map(|part| part.reshape([batch, particles, particles])))
+        determinants::times(Amplitudes::from_log(jastrow), &self.orbitals, functions, |particles| {
+            let rows = batch * particles.len();
+            let mut values = Vec::with_capacity(rows * functions);
+            coordinates.chunks(width).for_each(|x| self.basis.write(x, widths, particles.clone(), &mut values));
+            upload(values, [rows, functions], &device)
         })
     }
 }

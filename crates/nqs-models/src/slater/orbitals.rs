@@ -17,8 +17,10 @@ pub(super) struct OrbitalBasis {
 }
 
 impl OrbitalBasis {
-    /// The shells that `filled` orbitals need, and `extra` more.
-    pub(super) fn new(space: &ParticleSpace, filled: usize, extra: usize) -> Self {
+    /// The shells that `filled` orbitals need, and `extra` more, for an oscillator with this `aspect` of its widths.
+    ///
+    /// Where the widths differ the levels form no shells, and each extra one adds a quantum along any axis.
+    pub(super) fn new(space: &ParticleSpace, aspect: [f64; 3], filled: usize, extra: usize) -> Self {
         let energy = |numbers: [usize; 3]| -> f64 {
             match space.periodic_box() {
                 Some(lengths) => lengths
@@ -26,21 +28,14 @@ impl OrbitalBasis {
                     .zip(numbers)
                     .map(|(length, n)| (n.div_ceil(2) as f64 / length).powi(2))
                     .sum(),
-                None => numbers.iter().sum::<usize>() as f64,
+                None => numbers.iter().zip(aspect).map(|(&n, width)| n as f64 / width.powi(2)).sum(),
             }
         };
+        let is_open = space.periodic_box().is_none();
         // The next level is always one quantum above a level that is already taken.
-        let (mut numbers, mut candidates, mut shells_left, mut shell_energy) =
-            (Vec::new(), vec![[0; 3]], extra, 0.0);
-        while let Some(lowest) =
-            (0..candidates.len()).min_by(|&a, &b| energy(candidates[a]).total_cmp(&energy(candidates[b])))
-        {
-            let level = candidates.remove(lowest);
-            if energy(level) > shell_energy * (1.0 + 1e-12) && numbers.len() >= filled {
-                let Some(left) = shells_left.checked_sub(1) else { break };
-                shells_left = left;
-            }
-            shell_energy = energy(level);
+        let mut candidates = vec![[0; 3]];
+        let mut numbers = Vec::new();
+        let mut take = |level: [usize; 3], candidates: &mut Vec<[usize; 3]>| {
             numbers.push(level);
             for axis in 0..space.dimensions() {
                 let above = std::array::from_fn(|k| level[k] + usize::from(k == axis));
@@ -48,6 +43,22 @@ impl OrbitalBasis {
                     candidates.push(above);
                 }
             }
+        };
+        let mut shells_left = if is_open { 0 } else { extra };
+        let mut shell_energy = 0.0;
+        for taken in 0.. {
+            let lowest = (0..candidates.len())
+                .min_by(|&a, &b| energy(candidates[a]).total_cmp(&energy(candidates[b])))
+                .unwrap_or(0);
+            if energy(candidates[lowest]) > shell_energy * (1.0 + 1e-12) && taken >= filled {
+                let Some(left) = shells_left.checked_sub(1) else { break };
+                shells_left = left;
+            }
+            shell_energy = energy(candidates[lowest]);
+            take(candidates.remove(lowest), &mut candidates);
+        }
+        for _ in 0..if is_open { extra } else { 0 } {
+            (0..candidates.len()).for_each(|_| take(candidates.remove(0), &mut candidates));
         }
         let per_axis = 1 + numbers.iter().flatten().max().unwrap_or(&0);
         Self { space: space.clone(), numbers, per_axis }
@@ -57,11 +68,11 @@ impl OrbitalBasis {
         self.numbers.len()
     }
 
-    /// Appends every function at the position of each of `particles`, for an oscillator of this `length`.
+    /// Appends every function at the position of each of `particles`, for an oscillator of these `widths`.
     pub(super) fn write(
         &self,
         coordinates: &[f64],
-        length: f64,
+        widths: [f64; 3],
         particles: Range<usize>,
         values: &mut Vec<f64>,
     ) {
@@ -78,7 +89,7 @@ impl OrbitalBasis {
                         }
                         None => {
                             let before = if n > 1 { ((n - 1) as f64).sqrt() * functions[n - 2] } else { 0.0 };
-                            (std::f64::consts::SQRT_2 * position[axis] / length * functions[n - 1] - before)
+                            (std::f64::consts::SQRT_2 * position[axis] / widths[axis] * functions[n - 1] - before)
                                 / (n as f64).sqrt()
                         }
                     };

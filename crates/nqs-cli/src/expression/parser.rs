@@ -1,84 +1,42 @@
-//! Arithmetic expressions, with the precedence of written mathematics: −t^2 is −(t²).
+//! From the text of a formula to its operations, with the precedence of written mathematics: −t^2 is −(t²).
 
 use nqs_core::{Error, Result};
 
+use super::{Binary, Operation, Unary};
 use crate::failure::suggest;
 use crate::run_file::typing_slip;
 
 const MOST_NESTING: usize = 100;
 
-type Unary = fn(f64) -> f64;
-type Binary = fn(f64, f64) -> f64;
-
 const FUNCTIONS: [(&str, Operation); 18] = [
-    ("sin", Operation::Unary(f64::sin)),
-    ("cos", Operation::Unary(f64::cos)),
-    ("tan", Operation::Unary(f64::tan)),
-    ("asin", Operation::Unary(f64::asin)),
-    ("acos", Operation::Unary(f64::acos)),
-    ("atan", Operation::Unary(f64::atan)),
-    ("sinh", Operation::Unary(f64::sinh)),
-    ("cosh", Operation::Unary(f64::cosh)),
-    ("tanh", Operation::Unary(f64::tanh)),
-    ("exp", Operation::Unary(f64::exp)),
-    ("ln", Operation::Unary(f64::ln)),
-    ("log", Operation::Unary(f64::ln)),
-    ("sqrt", Operation::Unary(f64::sqrt)),
-    ("abs", Operation::Unary(f64::abs)),
-    ("floor", Operation::Unary(f64::floor)),
-    ("step", Operation::Unary(|x| if x.is_nan() { x } else { f64::from(u8::from(x >= 0.0)) })),
-    ("min", Operation::Binary(|a, b| if a < b || a.is_nan() { a } else { b })),
-    ("max", Operation::Binary(|a, b| if a > b || a.is_nan() { a } else { b })),
+    ("sin", Operation::Unary(Unary::Sin)),
+    ("cos", Operation::Unary(Unary::Cos)),
+    ("tan", Operation::Unary(Unary::Tan)),
+    ("asin", Operation::Unary(Unary::Asin)),
+    ("acos", Operation::Unary(Unary::Acos)),
+    ("atan", Operation::Unary(Unary::Atan)),
+    ("sinh", Operation::Unary(Unary::Sinh)),
+    ("cosh", Operation::Unary(Unary::Cosh)),
+    ("tanh", Operation::Unary(Unary::Tanh)),
+    ("exp", Operation::Unary(Unary::Exp)),
+    ("ln", Operation::Unary(Unary::Ln)),
+    ("log", Operation::Unary(Unary::Ln)),
+    ("sqrt", Operation::Unary(Unary::Sqrt)),
+    ("abs", Operation::Unary(Unary::Abs)),
+    ("floor", Operation::Unary(Unary::Floor)),
+    ("step", Operation::Unary(Unary::Step)),
+    ("min", Operation::Binary(Binary::Min)),
+    ("max", Operation::Binary(Binary::Max)),
 ];
 
-#[derive(Clone, Copy, Debug)]
-enum Operation {
-    Number(f64),
-    Variable(usize),
-    Unary(Unary),
-    Binary(Binary),
-}
-
-/// A formula in postfix order, whose variables are positions in a list of values.
-#[derive(Clone, Debug)]
-pub(crate) struct Expression {
-    program: Vec<Operation>,
-}
-
-impl Expression {
-    pub(crate) fn number(value: f64) -> Self {
-        Self { program: vec![Operation::Number(value)] }
+/// The operations of `text` in postfix order.
+pub(super) fn parse(text: &str, variables: &[&str]) -> Result<Vec<Operation>> {
+    let mut parser = Parser { text, rest: text, variables, nesting: 0, program: Vec::new() };
+    parser.sum()?;
+    if !parser.rest.trim().is_empty() {
+        return Err(parser.expected("an operator such as *"));
     }
-
-    pub(crate) fn parse(text: &str, variables: &[&str]) -> Result<Self> {
-        let mut parser = Parser { text, rest: text, variables, nesting: 0, program: Vec::new() };
-        parser.sum()?;
-        if !parser.rest.trim().is_empty() {
-            return Err(parser.expected("an operator such as *"));
-        }
-        Ok(Self { program: parser.program })
-    }
-
-    /// The positions of the variables that it uses.
-    pub(crate) fn variables(&self) -> impl Iterator<Item = usize> {
-        self.program.iter().filter_map(|operation| {
-            if let Operation::Variable(index) = operation { Some(*index) } else { None }
-        })
-    }
-
-    pub(crate) fn evaluate(&self, values: &[f64]) -> f64 {
-        let mut stack: Vec<f64> = Vec::new();
-        let mut top = f64::NAN;
-        for operation in &self.program {
-            match *operation {
-                Operation::Number(value) => stack.push(std::mem::replace(&mut top, value)),
-                Operation::Variable(index) => stack.push(std::mem::replace(&mut top, values[index])),
-                Operation::Unary(function) => top = function(top),
-                Operation::Binary(function) => top = function(stack.pop().unwrap_or(f64::NAN), top),
-            }
-        }
-        top
-    }
+    Ok(parser.program)
 }
 
 /// Whether an expression can refer to `name`.
@@ -100,11 +58,11 @@ struct Parser<'a> {
 
 impl Parser<'_> {
     fn sum(&mut self) -> Result<()> {
-        self.chain(Self::product, [("+", |a, b| a + b), ("-", |a, b| a - b)])
+        self.chain(Self::product, [("+", Binary::Add), ("-", Binary::Subtract)])
     }
 
     fn product(&mut self) -> Result<()> {
-        self.chain(Self::signed, [("*", |a, b| a * b), ("/", |a, b| a / b)])
+        self.chain(Self::signed, [("*", Binary::Multiply), ("/", Binary::Divide)])
     }
 
     /// Operands joined from left to right.
@@ -128,14 +86,14 @@ impl Parser<'_> {
         }
         if self.take("-") {
             self.signed()?;
-            self.program.push(Operation::Unary(|x| -x));
+            self.program.push(Operation::Unary(Unary::Negate));
         } else if self.take("+") {
             self.signed()?;
         } else {
             self.atom()?;
             if self.take("^") || self.take("**") {
                 self.signed()?;
-                self.program.push(Operation::Binary(f64::powf));
+                self.program.push(Operation::Binary(Binary::Power));
             }
         }
         self.nesting -= 1;
@@ -223,48 +181,5 @@ impl Parser<'_> {
             format!("\"{}\" needs {what} {place}", self.text),
             "write a formula such as \"-J * (1 + 0.5 * cos(2*t))\"",
         )
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn precedence_is_that_of_written_mathematics() {
-        for (text, expected) in [
-            ("-t^2", -9.0),
-            ("exp(-t**2) * exp(9)", 1.0),
-            ("2^3^2", 512.0),
-            ("2^-1", 0.5),
-            ("1/2*4", 2.0),
-            ("8/2/2 - 1 - 1", 0.0),
-            ("1.5e-1 + .85 * -(-1)", 1.0),
-            ("cost * cos(pi)", -0.5),
-            ("min(t, 1) + max(t, 1) + step(-t)", 4.0),
-        ] {
-            let value = Expression::parse(text, &["t", "cost"]).unwrap().evaluate(&[3.0, 0.5]);
-            assert!((value - expected).abs() < 1e-12, "{text} = {value}");
-        }
-    }
-
-    #[test]
-    fn malformed_formulas_are_refused() {
-        for text in [
-            "",
-            "2t",
-            "1,5",
-            "(1",
-            "1)",
-            "1 +",
-            "1..2",
-            "sin",
-            "sine(1)",
-            "min(1)",
-            "h",
-            &"(".repeat(100_000),
-        ] {
-            assert!(Expression::parse(text, &["t"]).is_err(), "{text}");
-        }
     }
 }

@@ -1,0 +1,45 @@
+//! The signs of a ground state: finding them before a search, and testing them after it.
+//!
+//! A network starts positive and hardly ever changes a sign. In the wrong convention it would end on an excited state.
+
+use nqs_core::{Complex, Estimate, Operator, Result};
+use nqs_dynamics::{Measurement, Simulation};
+
+use crate::found_sign::FoundSign;
+
+/// The sign is passed over if it raises the energy by more than this many standard errors.
+const ERRORS: f64 = 3.0;
+
+/// Replaces the state's `found` sign by the one that suits `hamiltonian`, unless the state is better off as it is.
+///
+/// If it changes the state, it returns the measurement of `observables` before that.
+pub(super) fn adopt(
+    found: &mut FoundSign,
+    simulation: &mut Simulation,
+    hamiltonian: &dyn Operator,
+    observables: &[&dyn Operator],
+) -> Result<Option<Measurement>> {
+    let suiting = FoundSign::suiting(hamiltonian);
+    let Some(factor) = found.times(&suiting).factor() else { return Ok(None) };
+    let ensemble = simulation.ensemble(hamiltonian)?;
+    let change = simulation.energy_change(&ensemble, hamiltonian, |x, amplitude| factor.of(x) * amplitude)?;
+    if change.mean > ERRORS * change.error {
+        return Ok(None);
+    }
+    let before = simulation.measure_on(&ensemble, observables)?;
+    simulation.multiply_by(factor);
+    *found = suiting;
+    Ok(Some(before))
+}
+
+/// The change of the energy if the state kept its moduli, and took the signs that suit `hamiltonian`.
+///
+/// By the variational principle it is not negative for a ground state.
+pub(super) fn energy_change(simulation: &mut Simulation, hamiltonian: &dyn Operator) -> Result<Estimate> {
+    let factor = FoundSign::suiting(hamiltonian).factor();
+    let rephase = |x: &[u64], amplitude: Complex| {
+        Complex::from(factor.as_ref().map_or(1.0, |factor| factor.of(x)) * amplitude.norm())
+    };
+    let ensemble = simulation.ensemble(hamiltonian)?;
+    simulation.energy_change(&ensemble, hamiltonian, rephase)
+}

@@ -1,0 +1,172 @@
+//! Arithmetic expressions, and their values at a point or over a stretch of time.
+
+mod enclosure;
+mod interval;
+mod parser;
+
+pub(crate) use enclosure::Enclosure;
+use nqs_core::Result;
+pub(crate) use parser::{is_in_name, is_name};
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Unary {
+    Negate,
+    Sin,
+    Cos,
+    Tan,
+    Asin,
+    Acos,
+    Atan,
+    Sinh,
+    Cosh,
+    Tanh,
+    Exp,
+    Ln,
+    Sqrt,
+    Abs,
+    Floor,
+    Step,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Binary {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+    Min,
+    Max,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Operation {
+    Number(f64),
+    Variable(usize),
+    Unary(Unary),
+    Binary(Binary),
+}
+
+/// What an expression can be evaluated on: a plain number, or an [`Enclosure`].
+pub(crate) trait Number: Copy + From<f64> {
+    fn unary(self, function: Unary) -> Self;
+
+    fn binary(self, function: Binary, other: Self) -> Self;
+}
+
+impl Number for f64 {
+    fn unary(self, function: Unary) -> Self {
+        match function {
+            Unary::Negate => -self,
+            Unary::Sin => self.sin(),
+            Unary::Cos => self.cos(),
+            Unary::Tan => self.tan(),
+            Unary::Asin => self.asin(),
+            Unary::Acos => self.acos(),
+            Unary::Atan => self.atan(),
+            Unary::Sinh => self.sinh(),
+            Unary::Cosh => self.cosh(),
+            Unary::Tanh => self.tanh(),
+            Unary::Exp => self.exp(),
+            Unary::Ln => self.ln(),
+            Unary::Sqrt => self.sqrt(),
+            Unary::Abs => self.abs(),
+            Unary::Floor => self.floor(),
+            Unary::Step if self.is_nan() => self,
+            Unary::Step => f64::from(u8::from(self >= 0.0)),
+        }
+    }
+
+    fn binary(self, function: Binary, other: Self) -> Self {
+        match function {
+            Binary::Add => self + other,
+            Binary::Subtract => self - other,
+            Binary::Multiply => self * other,
+            Binary::Divide => self / other,
+            Binary::Power => self.powf(other),
+            Binary::Min if self < other || self.is_nan() => self,
+            Binary::Max if self > other || self.is_nan() => self,
+            Binary::Min | Binary::Max => other,
+        }
+    }
+}
+
+/// A formula in postfix order, whose variables are positions in a list of values.
+#[derive(Clone, Debug)]
+pub(crate) struct Expression {
+    program: Vec<Operation>,
+}
+
+impl Expression {
+    pub(crate) fn number(value: f64) -> Self {
+        Self { program: vec![Operation::Number(value)] }
+    }
+
+    pub(crate) fn parse(text: &str, variables: &[&str]) -> Result<Self> {
+        Ok(Self { program: parser::parse(text, variables)? })
+    }
+
+    /// The positions of the variables that it uses.
+    pub(crate) fn variables(&self) -> impl Iterator<Item = usize> {
+        self.program.iter().filter_map(|operation| {
+            if let Operation::Variable(index) = operation { Some(*index) } else { None }
+        })
+    }
+
+    pub(crate) fn evaluate<N: Number>(&self, values: &[N]) -> N {
+        let mut stack: Vec<N> = Vec::new();
+        let mut top = N::from(f64::NAN);
+        for operation in &self.program {
+            match *operation {
+                Operation::Number(value) => stack.push(std::mem::replace(&mut top, value.into())),
+                Operation::Variable(index) => stack.push(std::mem::replace(&mut top, values[index])),
+                Operation::Unary(function) => top = top.unary(function),
+                Operation::Binary(function) => top = stack.pop().unwrap_or(top).binary(function, top),
+            }
+        }
+        top
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn precedence_is_that_of_written_mathematics() {
+        for (text, expected) in [
+            ("-t^2", -9.0),
+            ("exp(-t**2) * exp(9)", 1.0),
+            ("2^3^2", 512.0),
+            ("2^-1", 0.5),
+            ("1/2*4", 2.0),
+            ("8/2/2 - 1 - 1", 0.0),
+            ("1.5e-1 + .85 * -(-1)", 1.0),
+            ("cost * cos(pi)", -0.5),
+            ("min(t, 1) + max(t, 1) + step(-t)", 4.0),
+        ] {
+            let value: f64 = Expression::parse(text, &["t", "cost"]).unwrap().evaluate(&[3.0, 0.5]);
+            assert!((value - expected).abs() < 1e-12, "{text} = {value}");
+        }
+    }
+
+    #[test]
+    fn malformed_formulas_are_refused() {
+        for text in [
+            "",
+            "2t",
+            "1,5",
+            "(1",
+            "1)",
+            "1 +",
+            "1..2",
+            "sin",
+            "sine(1)",
+            "min(1)",
+            "h",
+            &"(".repeat(100_000),
+        ] {
+            assert!(Expression::parse(text, &["t"]).is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! Some numbers of each step of a search, in a bounded space, and their trends.
+
+use serde::{Deserialize, Serialize};
+
+/// When there are this many blocks, neighbours are merged.
+const MOST_BLOCKS: usize = 64;
+
+/// A trend is taken from at least this many blocks in each of its two windows.
+const FEWEST_IN_A_WINDOW: usize = 4;
+
+/// Sums over blocks of equally many steps. The scatter of long blocks allows for the correlation between steps.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct History {
+    /// For each block, the sum of each column.
+    blocks: Vec<Vec<f64>>,
+    /// A block has 2 to this power steps.
+    mergers: u8,
+    /// The sums of the block that is not yet full, and its steps.
+    open: Vec<f64>,
+    open_steps: usize,
+}
+
+/// The means of one column over the third and the last quarter of the steps.
+pub(super) struct Trend {
+    pub(super) earlier: f64,
+    pub(super) later: f64,
+    /// That of their difference.
+    pub(super) error: f64,
+    /// The length of a quarter.
+    pub(super) steps: usize,
+}
+
+impl History {
+    pub(super) fn push(&mut self, columns: Vec<f64>) {
+        self.open = if self.open_steps == 0 { columns } else { sum(&self.open, &columns) };
+        self.open_steps += 1;
+        if self.open_steps >= self.block_length() {
+            self.blocks.push(std::mem::take(&mut self.open));
+            self.open_steps = 0;
+        }
+        if self.blocks.len() >= MOST_BLOCKS {
+            self.blocks = self.blocks.chunks_exact(2).map(|pair| sum(&pair[0], &pair[1])).collect();
+            self.mergers = self.mergers.saturating_add(1);
+        }
+    }
+
+    /// Whether the steps so far make four equal quarters.
+    pub(super) fn is_whole(&self) -> bool {
+        self.open_steps == 0 && self.blocks.len().is_multiple_of(4)
+    }
+
+    /// Nothing, while the steps are too few.
+    pub(super) fn trend(&self, column: usize) -> Option<Trend> {
+        let count = Some(self.blocks.len() / 4).filter(|&count| count >= FEWEST_IN_A_WINDOW)?;
+        let mean_of_block = |block: &Vec<f64>| Some(block.get(column)? / self.block_length() as f64);
+        let means: Vec<f64> =
+            self.blocks[self.blocks.len() - 2 * count..].iter().map(mean_of_block).collect::<Option<_>>()?;
+        let [(earlier, first_error), (later, second_error)] = [&means[..count], &means[count..]].map(|window| {
+            let mean = window.iter().sum::<f64>() / count as f64;
+            let squares: f64 = window.iter().map(|value| (value - mean).powi(2)).sum();
+            (mean, (squares / (count * (count - 1)) as f64).sqrt())
+        });
+        Some(Trend { earlier, later, error: first_error.hypot(second_error), steps: count * self.block_length() })
+    }
+
+    fn block_length(&self) -> usize {
+        1 << self.mergers.min(24)
+    }
+}
+
+impl Trend {
+    pub(super) fn change(&self) -> f64 {
+        self.later - self.earlier
+    }
+}
+
+fn sum(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a + b).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_straight_line_keeps_its_slope_through_every_merger() {
+        let mut history = History::default();
+        for step in 0..1000 {
+            history.push(vec![7.0, 0.5 * f64::from(step)]);
+            assert_eq!(history.trend(1).is_some(), step >= 15);
+            if let (Some(flat), Some(line)) = (history.trend(0), history.trend(1)) {
+                assert!(flat.change() == 0.0 && line.change() == 0.5 * line.steps as f64);
+                assert!(line.change() > 4.0 * line.error && line.steps > step as usize / 5);
+            }
+        }
+    }
+}

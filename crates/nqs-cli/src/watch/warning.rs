@@ -1,0 +1,54 @@
+//! What a run says when it cannot be trusted.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// What a [`Warning`] is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum WarningKind {
+    /// The state may be far from the exact evolution.
+    Drift,
+    /// A constant Hamiltonian's energy is not conserved.
+    Energy,
+    /// The chains disagree with one another.
+    Mixing,
+    /// The chains hardly move.
+    Acceptance,
+    /// The chains miss a part of the state that the Hamiltonian connects them to.
+    Support,
+    /// A fixed time step is too long for the coefficients of H(t).
+    TimeStep,
+    /// A search has ended while the energy or an observable was still changing.
+    Convergence,
+    /// The variance of the energy shows that a search has ended far from any eigenstate.
+    Variance,
+    /// Other signs would lower the energy of the state on which a search has ended.
+    Sign,
+}
+
+/// A reason not to trust a run.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Warning {
+    /// What it is about.
+    pub kind: WarningKind,
+    /// The stage of the first row that shows it.
+    pub stage: usize,
+    /// The step of that row.
+    pub step: usize,
+    /// Its time, in an evolve stage.
+    pub t: Option<f64>,
+    /// What was seen.
+    pub cause: String,
+    /// What to do about it.
+    pub mend: String,
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "warning: {}\n  help: {}", self.cause, self.mend)
+    }
+}

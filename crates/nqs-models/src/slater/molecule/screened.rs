@@ -1,0 +1,170 @@
+//! The levels of one electron around nuclei that the others screen as in a Thomas-Fermi atom.
+//!
+//! They only start the orbitals, and say which to fill. So a model of the screening and a coarse grid will do.
+
+use std::f64::consts::{GOLDEN_RATIO, TAU};
+
+use faer::diag::Diag;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatRef, Par};
+use nqs_core::{Error, ParticleSpace, Result};
+
+use super::atomic_orbitals::{AtomicOrbitals, Centre};
+use super::{MoleculeConfig, distance};
+
+const RADII: usize = 48;
+const DIRECTIONS: usize = 64;
+
+/// Combinations of the normalised atomic orbitals that have a smaller square norm are left out.
+const LEAST_OVERLAP: f64 = 1e-6;
+
+/// The share of the levels that is kept. The highest hardly mix in, and would limit the learning rate.
+const KEPT_SHARE: f64 = 0.8;
+
+pub(super) struct Levels {
+    pub(super) count: usize,
+    /// By atomic orbital, and then by level in ascending energy.
+    pub(super) coefficients: Vec<f64>,
+}
+
+/// The charge of all electrons but one. Some of the nuclei's charge is always left, so that the last is bound.
+pub(super) fn screening(config: &MoleculeConfig, space: &ParticleSpace) -> f64 {
+    let repulsion = config.cusps.opposite * (space.dimensions() - 1) as f64 / config.mass;
+    let total: f64 = config.nuclei.iter().map(|nucleus| nucleus.charge).sum();
+    (repulsion * (space.particles() - 1) as f64).min(total - 0.5 * total.min(1.0)).max(0.0)
+}
+
+pub(super) fn levels(
+    config: &MoleculeConfig,
+    space: &ParticleSpace,
+    atomic: &AtomicOrbitals,
+    centres: &[Centre],
+) -> Result<Levels> {
+    let [overlap, hamiltonian] = matrices(config, space, atomic, centres);
+    let size = atomic.len();
+    let norm = |index: usize| overlap[(index, index)].sqrt();
+    let (overlaps, modes) = eigen(&Mat::from_fn(size, size, |i, j| overlap[(i, j)] / (norm(i) * norm(j))))?;
+    let first = overlaps.partition_point(|&overlap| overlap < LEAST_OVERLAP);
+    let orthonormal =
+        Mat::from_fn(size, size - first, |i, k| modes[(i, first + k)] / (norm(i) * overlaps[first + k].sqrt()));
+    let acted = product(hamiltonian.as_ref(), orthonormal.as_ref());
+    let (_, states) = eigen(&product(orthonormal.transpose(), acted.as_ref()))?;
+    let levels = product(orthonormal.as_ref(), states.as_ref());
+
+    // The count does not depend on the geometry, unless nuclei are so close that their orbitals coincide.
+    let count = ((KEPT_SHARE * size as f64) as usize).min(levels.ncols());
+    let filled = space.spins()[0].max(space.spins()[1]);
+    if count < filled {
+        let cause = format!("the nuclei have {count} orbitals for {filled} electrons of one spin");
+        return Err(Error::input(cause, "give fewer electrons, or raise `extra_shells`").about("extra_shells"));
+    }
+    // In units of the lowest level's norm, so that a determinant is near 1 whatever the unit of length.
+    let unit = norm(0);
+    let coefficients = (0..size * count).map(|index| unit * levels[(index / count, index % count)]).collect();
+    Ok(Levels { count, coefficients })
+}
+
+/// ⟨a|b⟩ and ⟨∇a|∇b⟩/2m + ⟨a|V|b⟩ for the atomic orbitals times the nuclei's cusp factors.
+fn matrices(
+    config: &MoleculeConfig,
+    space: &ParticleSpace,
+    atomic: &AtomicOrbitals,
+    centres: &[Centre],
+) -> [Mat<f64>; 2] {
+    let size = atomic.len();
+    let dimensions = space.dimensions();
+    let screening = screening(config, space);
+    let functions = |point: [f64; 3]| {
+        let mut values = Vec::with_capacity(size);
+        atomic.write(centres, point, &mut values);
+        let cusps: f64 = centres.iter().map(|centre| centre.cusp_term(distance(point, centre.position))).sum();
+        // Each cusp term levels off at −1.
+        let factor = (cusps + centres.len() as f64).exp();
+        values.iter_mut().for_each(|value| *value *= factor);
+        values
+    };
+    let mut sums = [(); 2].map(|()| Mat::zeros(size, size));
+    let mut add = |matrix: usize, rows: &[Vec<f64>], weights: &[f64]| {
+        let plain = Mat::from_fn(rows.len(), size, |point, k| rows[point][k]);
+        let weighted = Mat::from_fn(rows.len(), size, |point, k| weights[point] * rows[point][k]);
+        matmul(sums[matrix].as_mut(), Accum::Add, plain.transpose(), weighted.as_ref(), 1.0, Par::Seq);
+    };
+    for (index, centre) in centres.iter().enumerate() {
+        let (points, weights) = grid(centres, index, atomic.least_exponent(index, centre), dimensions);
+        let values: Vec<_> = points.iter().map(|&point| functions(point)).collect();
+        let energy = |(&point, weight)| weight * potential(config, screening, centres, point);
+        add(0, &values, &weights);
+        add(1, &values, &points.iter().zip(&weights).map(energy).collect::<Vec<f64>>());
+        let step = 1e-5 / centre.cusp;
+        let kinetic: Vec<f64> = weights.iter().map(|weight| weight / (2.0 * config.mass * step * step)).collect();
+        for axis in 0..dimensions {
+            let difference = |(&(mut point), here): (&[f64; 3], &Vec<f64>)| {
+                point[axis] += step;
+                functions(point).iter().zip(here).map(|(there, here)| there - here).collect()
+            };
+            add(1, &points.iter().zip(&values).map(difference).collect::<Vec<_>>(), &kinetic);
+        }
+    }
+    sums
+}
+
+/// −Σ (Z − the electrons within r)/r, with Tietz's form 1/(1 + 0.6 Z^(1/3) r)² of the share that lies further out.
+fn potential(config: &MoleculeConfig, screening: f64, centres: &[Centre], point: [f64; 3]) -> f64 {
+    let total: f64 = config.nuclei.iter().map(|nucleus| nucleus.charge).sum();
+    let term = |(nucleus, centre): (&super::Nucleus, &Centre)| {
+        let r = nucleus.distance(point);
+        let outside = (1.0 + 0.6 * nucleus.charge.powf(-2.0 / 3.0) * centre.cusp * r).powi(-2);
+        -nucleus.charge * (1.0 - screening / total * (1.0 - outside)) / r
+    };
+    config.nuclei.iter().zip(centres).map(term).sum()
+}
+
+/// Points on spheres around the nucleus of this `index`, and their weights, which fade towards the other nuclei.
+fn grid(centres: &[Centre], index: usize, least_exponent: f64, dimensions: usize) -> (Vec<[f64; 3]>, Vec<f64>) {
+    let centre = centres[index];
+    let direction = |number: usize| {
+        // A spiral over half of the sphere, and its mirror image.
+        let share = ((number / 2) as f64 + 0.5) / (DIRECTIONS / 2) as f64;
+        let height = if dimensions == 3 { share } else { 0.0 };
+        let turns = if dimensions == 3 { (number / 2) as f64 * GOLDEN_RATIO } else { share / 2.0 };
+        let (sin, cos) = (TAU * turns).sin_cos();
+        let across = (1.0 - height * height).sqrt();
+        [across * cos, across * sin, height].map(|part| if number.is_multiple_of(2) { part } else { -part })
+    };
+    let [inner, outer] = [1e-3 / centre.cusp, 15.0 / least_exponent];
+    let spacing = (outer / inner).ln() / RADII as f64;
+    let point = |number: usize| {
+        let r = inner * (spacing * ((number / DIRECTIONS) as f64 + 0.5)).exp();
+        let direction = direction(number % DIRECTIONS);
+        let point = std::array::from_fn(|axis| centre.position[axis] + r * direction[axis]);
+        let claims: f64 = centres.iter().map(|other| (r / distance(point, other.position)).powi(6)).sum();
+        (point, r.powi(dimensions as i32) * spacing / (DIRECTIONS as f64 * claims))
+    };
+    (0..RADII * DIRECTIONS).map(point).unzip()
+}
+
+/// On one thread, so that the state does not depend on their number.
+fn product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
+    let mut product = Mat::zeros(left.nrows(), right.ncols());
+    matmul(product.as_mut(), Accum::Replace, left, right, 1.0, Par::Seq);
+    product
+}
+
+/// The eigenvalues of a symmetric `matrix` in ascending order, and its eigenvectors as columns.
+fn eigen(matrix: &Mat<f64>) -> Result<(Vec<f64>, Mat<f64>)> {
+    let size = matrix.nrows();
+    let mut values = Diag::zeros(size);
+    let mut vectors = Mat::zeros(size, size);
+    let scratch = self_adjoint_evd_scratch::<f64>(size, ComputeEigenvectors::Yes, Par::Seq, Default::default());
+    let mut scratch = MemBuffer::new(scratch);
+    let stack = MemStack::new(&mut scratch);
+    if !matrix.is_all_finite()
+        || self_adjoint_evd(matrix.as_ref(), values.as_mut(), Some(vectors.as_mut()), Par::Seq, stack, Default::default()).is_err()
+    {
+        let cause = "the orbitals of these nuclei cannot be computed";
+        return Err(Error::input(cause, "give their charges and positions in atomic units"));
+    }
+    Ok((values.column_vector().iter().copied().collect(), vectors))
+}

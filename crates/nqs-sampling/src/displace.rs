@@ -1,0 +1,85 @@
+//! The move of particles.
+
+use std::sync::Arc;
+
+use nqs_core::{Operator, ParticleSpace, Stream};
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use crate::Move;
+use crate::moves::below;
+
+/// Around nuclei, this share of the moves are jumps.
+const SHARE_OF_JUMPS: f64 = 0.2;
+
+/// Moves one particle by a Gaussian step, whose size tunes itself during burn-in to accept every other move.
+#[derive(Clone, Debug)]
+pub struct Displace {
+    space: ParticleSpace,
+    /// In units of the space's extent.
+    step: f64,
+}
+
+impl Displace {
+    /// The move on all particles of `space`, with a first step of 1 along each axis.
+    pub fn new(space: &ParticleSpace) -> Self {
+        Self { space: space.clone(), step: 1.0 }
+    }
+
+    fn gaussian(&self, stream: &mut Stream) -> [f64; 3] {
+        std::array::from_fn(|axis| if axis < self.space.dimensions() { stream.sample(StandardNormal) } else { 0.0 })
+    }
+
+    /// Puts `particle` anew at the distance ℓu/(1 − u) from one of the centres, for a uniform u, and returns the
+    /// Hastings factor. It takes electrons from atom to atom, and back from beyond a node in an orbital's tail.
+    fn jump(&self, x: &mut [u64], particle: usize, stream: &mut Stream) -> f64 {
+        let (centres, dimensions) = (self.space.centres(), self.space.dimensions());
+        let length = self.space.extent()[0];
+        let density = |position: &[u64]| -> f64 {
+            let from_centre = |centre: &[f64; 3]| {
+                let squares = position.iter().zip(centre).map(|(&word, centre)| (f64::from_bits(word) - centre).powi(2));
+                let r = squares.sum::<f64>().sqrt() / length;
+                1.0 / ((1.0 + r).powi(2) * r.powi(dimensions as i32 - 1))
+            };
+            centres.iter().map(from_centre).sum()
+        };
+        let position = &mut x[particle * dimensions..][..dimensions];
+        let before = density(position);
+        let centre = centres[below(centres.len(), stream)];
+        let direction = self.gaussian(stream);
+        let uniform: f64 = stream.random();
+        let scale = length * uniform / (1.0 - uniform) / direction.iter().map(|part| part * part).sum::<f64>().sqrt();
+        for (axis, word) in position.iter_mut().enumerate() {
+            *word = (centre[axis] + scale * direction[axis]).to_bits();
+        }
+        before / density(position)
+    }
+}
+
+impl Move for Displace {
+    fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
+        let particle = below(self.space.particles(), stream);
+        let mut size = self.step;
+        if !self.space.centres().is_empty() {
+            if stream.random_bool(SHARE_OF_JUMPS) {
+                return Some(self.jump(x, particle, stream));
+            }
+            // The electrons of an atom's core need far shorter steps than its outer ones.
+            size *= 4_f64.powf(stream.random_range(-1.0..1.0));
+        }
+        let direction = self.gaussian(stream);
+        self.space.displace(x, particle, std::array::from_fn(|axis| size * self.space.extent()[axis] * direction[axis]));
+        Some(1.0)
+    }
+
+    fn tuned(&self, acceptance: f64) -> Option<Arc<dyn Move>> {
+        // A step as long as the box is a uniform draw already.
+        let longest = self.space.periodic_box().map_or(f64::INFINITY, |lengths| {
+            lengths.iter().zip(self.space.extent()).map(|(length, extent)| length / extent).fold(0.0, f64::max)
+        });
+        Some(Arc::new(Self {
+            step: (self.step * 16.0_f64.powf(acceptance - 0.5)).min(longest),
+            ..self.clone()
+        }))
+    }
+}
