@@ -7,6 +7,7 @@ fn the_first_run_file_follows_the_exact_solution_and_replaces_nothing() {
     let bench = Workbench::new("mine");
     bench.fails("init in.toml", 2, "exists already");
     assert_eq!(bench.read("in.toml"), "mine");
+    bench.fails("init NQS.schema.json", 2, "the name of the schema");
     bench.nqs("init");
     assert!(bench.read("quench.toml").starts_with("#:schema ./nqs.schema.json"));
     assert_eq!(bench.read("nqs.schema.json"), bench.nqs("schema").stdout);

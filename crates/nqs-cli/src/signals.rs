@@ -20,5 +20,8 @@ pub(crate) fn stop_flag() -> Arc<AtomicBool> {
     for signal in [SIGINT, SIGTERM] {
         let _ = flag::register(signal, stop.clone());
     }
+    // Windows never sends SIGTERM. Ctrl-Break is what one program can send to another there.
+    #[cfg(windows)]
+    let _ = flag::register(signal_hook::consts::SIGBREAK, stop.clone());
     stop
 }

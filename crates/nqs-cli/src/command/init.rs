@@ -14,6 +14,10 @@ const SCHEMA: &str = "nqs.schema.json";
 
 /// Writes the template to `path`, which must be new, and the schema beside it. Returns what to do next.
 pub(crate) fn init(path: &Path, registry: &Registry) -> Result<String, Failure> {
+    // The file systems of macOS and Windows ignore case.
+    if path.file_name().is_some_and(|name| name.eq_ignore_ascii_case(SCHEMA)) {
+        return Err(Failure::input(format!("{SCHEMA} is the name of the schema"), "name another file"));
+    }
     path.parent()
         .map_or(Ok(()), std::fs::create_dir_all)
         .map_err(|error| Failure::cannot_write(path, error))?;

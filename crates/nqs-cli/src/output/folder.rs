@@ -7,6 +7,7 @@ use nqs_dynamics::Mode;
 use nqs_models::Precision;
 use serde::{Deserialize, Serialize};
 
+use super::atomic::once_released;
 use super::summary::Record;
 use super::table::{Mark, TableWriter};
 use super::{
@@ -90,7 +91,8 @@ impl Folder {
                 "go on with `nqs resume`, choose another folder with --out, or replace the run with --force",
             ));
         }
-        let real = |path: &Path| std::fs::canonicalize(path).ok();
+        // Some of Windows' volumes cannot resolve a path, and two failures must not count as the same file.
+        let real = |path: &Path| std::fs::canonicalize(path).or_else(|_| std::path::absolute(path)).ok();
         if let Some(input) = inputs
             .iter()
             .find(|input| earlier.iter().any(|file| real(file) == real(&SavedState::file(input))))
@@ -103,7 +105,8 @@ impl Folder {
             return Err(Failure::input(cause, "choose another folder with --out"));
         }
         for file in earlier {
-            std::fs::remove_file(&file).map_err(|error| Failure::cannot_write(&file, error))?;
+            once_released(|| std::fs::remove_file(&file))
+                .map_err(|error| Failure::cannot_write(&file, error))?;
         }
         Ok(lock)
     }

@@ -1,11 +1,12 @@
 //! A CSV file that grows while a run goes on, by whole rows.
 
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::atomic::sync;
 use crate::Failure;
 
 /// The start of a file, by its length and its checksum.
@@ -46,8 +47,9 @@ pub(super) struct TableWriter {
 impl TableWriter {
     /// Goes on from `mark`, and drops what follows it. An empty table gets the `header`.
     pub(super) fn open(path: PathBuf, mark: Mark, header: &[impl Serialize]) -> Result<Self, Failure> {
-        let opened = File::options().append(true).create(true).open(&path);
-        let file = opened.and_then(|file| file.set_len(mark.bytes).map(|()| file));
+        // Windows cannot shorten a file that is open for appending.
+        let opened = File::options().write(true).create(true).truncate(false).open(&path);
+        let file = opened.and_then(|mut file| cut_at(&mut file, mark).map(|()| file));
         let mut table = Self { file: file.map_err(|error| Failure::cannot_write(&path, error))?, path, mark };
         table.write(mark.is_empty().then_some(header))?;
         Ok(table)
@@ -60,7 +62,7 @@ impl TableWriter {
         rows.into_iter().try_for_each(|row| writer.serialize(row)).map_err(fail)?;
         drop(writer);
         if let Err(error) = self.file.write_all(&bytes) {
-            let _ = self.file.set_len(self.mark.bytes);
+            let _ = cut_at(&mut self.file, self.mark);
             return Err(fail(error.into()));
         }
         self.mark = self.mark.after(&bytes);
@@ -69,6 +71,33 @@ impl TableWriter {
 
     /// Waits until the rows are on the disk.
     pub(super) fn sync(&self) -> Result<(), Failure> {
-        self.file.sync_data().map_err(|error| Failure::cannot_write(&self.path, error))
+        sync(&self.file).map_err(|error| Failure::cannot_write(&self.path, error))
+    }
+}
+
+/// Drops what follows the `mark`, and writes on from there.
+fn cut_at(file: &mut File, mark: Mark) -> std::io::Result<()> {
+    file.set_len(mark.bytes)?;
+    file.seek(SeekFrom::Start(mark.bytes)).map(drop)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reopened_table_goes_on_from_its_mark() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("table.csv");
+        let mut table = TableWriter::open(path.clone(), Mark::default(), &["a", "b"]).unwrap();
+        table.write([[1, 2]]).unwrap();
+        let mark = table.mark;
+        table.write([[300, 400], [500, 600]]).unwrap();
+        drop(table);
+
+        let mut table = TableWriter::open(path.clone(), mark, &["a", "b"]).unwrap();
+        table.write([[7, 8]]).unwrap();
+        assert_eq!(std::fs::read_to_string(&path).unwrap(), "a,b\n1,2\n7,8\n");
+        assert!(table.mark.begins(&path));
     }
 }
