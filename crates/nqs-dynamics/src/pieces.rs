@@ -17,6 +17,38 @@ const ROWS_IN_A_PIECE: usize = 128;
 /// A pass holds the results of up to this many pieces at once.
 const PIECES_IN_A_ROUND: usize = 32;
 
+/// How the rows are cut into pieces, and how many pieces a rank holds at once: a *chunk*. It is the same on all ranks.
+#[derive(Clone, Copy, Debug)]
+struct Cuts {
+    pieces: usize,
+    /// Whether a rank's own pieces make one chunk, and so are computed only once.
+    keeps_own: bool,
+    /// The pieces in a chunk of a rank's own, and in one of other ranks'. One of each fit the memory together, and so
+    /// do two of its own unless it keeps them.
+    own_chunk: usize,
+    other_chunk: usize,
+}
+
+impl Cuts {
+    /// For this many `rows`, of which each of the `ranks` has `room` for this many.
+    fn new(rows: usize, room: usize, ranks: usize) -> Self {
+        let pieces = rows.div_ceil(ROWS_IN_A_PIECE);
+        let share = pieces.div_ceil(ranks);
+        let fitting = if rows <= room { pieces } else { room / rows.div_ceil(pieces) };
+        if fitting == pieces || fitting > share {
+            let other_chunk = (fitting - share).min(share).max(1);
+            return Self { pieces, keeps_own: true, own_chunk: share, other_chunk };
+        }
+        let longest = (room / 4).clamp(1, ROWS_IN_A_PIECE);
+        let chunk = (room / 2 / longest).max(1);
+        Self { pieces: rows.div_ceil(longest), keeps_own: false, own_chunk: chunk, other_chunk: chunk }
+    }
+}
+
+fn chunks(pieces: Range<usize>, size: usize) -> impl Iterator<Item = Range<usize>> {
+    pieces.clone().step_by(size).map(move |first| first..pieces.end.min(first + size))
+}
+
 /// ∂ψ in the units of an ensemble's rows. Each rank has a share of the pieces as its own.
 #[derive(Clone)]
 pub(crate) struct Pieces {
@@ -25,8 +57,7 @@ pub(crate) struct Pieces {
     columns: usize,
     /// The phase of the unit in which the state gave each row.
     phases: Vec<f64>,
-    /// A *chunk* of this many pieces fits the memory, and so do two unless all of a rank's pieces do.
-    pieces_in_a_chunk: usize,
+    cuts: Cuts,
     /// This rank's pieces, if they fit.
     kept: Option<Vec<Jacobian>>,
     state: Arc<dyn Variational>,
@@ -49,15 +80,13 @@ impl Pieces {
         units: Vec<f64>,
         Resources { memory, team }: &Resources,
     ) -> Result<Self> {
-        let (rows, room) = (configurations.len(), memory / state.jacobian_row_bytes().max(1));
-        let fits = rows <= room;
-        let longest = if fits { ROWS_IN_A_PIECE } else { (room / 4).clamp(1, ROWS_IN_A_PIECE) };
-        let count = rows.div_ceil(longest);
+        let rows = configurations.len();
+        let cuts = Cuts::new(rows, memory / state.jacobian_row_bytes().max(1), team.ranks());
         let mut pieces = Self {
-            bounds: (0..=count).map(|index| index * rows / count).collect(),
+            bounds: (0..=cuts.pieces).map(|index| index * rows / cuts.pieces).collect(),
             columns: state.parameters().len() / state.nature().reals_in_a_column(),
             phases: Vec::new(),
-            pieces_in_a_chunk: if fits { count } else { (room / 2 / longest).max(1) },
+            cuts,
             kept: None,
             state: state.snapshot().into(),
             configurations: configurations.clone(),
@@ -71,7 +100,8 @@ impl Pieces {
             phases.extend(last.iter().flat_map(Jacobian::amplitudes).map(|amplitude| amplitude.log.im));
             Ok(())
         });
-        (pieces.phases, pieces.kept) = (team.gather(computed.map(|()| phases))?, fits.then_some(last));
+        pieces.phases = team.gather(computed.map(|()| phases))?;
+        pieces.kept = cuts.keeps_own.then_some(last);
         Ok(pieces)
     }
 
@@ -91,21 +121,16 @@ impl Pieces {
         self.team.share(self.bounds.len() - 1)
     }
 
-    fn chunks(&self, pieces: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>> + use<> {
-        let size = most.min(self.pieces_in_a_chunk);
-        pieces.clone().step_by(size).map(move |first| first..pieces.end.min(first + size))
-    }
-
     /// This rank's pieces, in runs of up to `most` that fit the memory.
     pub(crate) fn own_chunks(&self, most: usize) -> impl Iterator<Item = Range<usize>> + use<> {
-        self.chunks(self.own(), most)
+        chunks(self.own(), most.min(self.cuts.own_chunk))
     }
 
     /// The other ranks' pieces, in runs that fit the memory.
     pub(crate) fn other_chunks(&self) -> impl Iterator<Item = Range<usize>> {
         [0..self.own().start, self.own().end..self.bounds.len() - 1]
             .into_iter()
-            .flat_map(|pieces| self.chunks(pieces, usize::MAX))
+            .flat_map(|pieces| chunks(pieces, self.cuts.other_chunk))
     }
 
     fn compute(&self, chunk: Range<usize>) -> Result<Vec<Jacobian>> {
@@ -160,5 +185,31 @@ impl Pieces {
         );
         self.team.sum(bytemuck::cast_slice_mut(&mut product));
         product
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rank_keeps_its_share_although_the_whole_would_not_fit() {
+        assert!(!Cuts::new(4096, 1200, 1).keeps_own);
+        assert!(!Cuts::new(4096, 1200, 2).keeps_own);
+        assert!(Cuts::new(4096, 1200, 4).keeps_own);
+        assert!(Cuts::new(4096, 4096, 1).keeps_own);
+    }
+
+    #[test]
+    fn the_chunks_that_are_held_together_fit_the_room() {
+        for rows in [1, 127, 129, 350, 1000, 4097] {
+            for (room, ranks) in (2..5000).step_by(7).flat_map(|room| (1..10).map(move |ranks| (room, ranks)))
+            {
+                let cuts = Cuts::new(rows, room, ranks);
+                let second = if cuts.keeps_own && ranks == 1 { 0 } else { cuts.other_chunk };
+                let held = (cuts.own_chunk + second) * rows.div_ceil(cuts.pieces);
+                assert!(held.min(rows) <= room, "{rows} rows, room for {room}, {ranks} ranks: {cuts:?}");
+            }
+        }
     }
 }

@@ -88,7 +88,9 @@ fn the_velocity_does_not_depend_on_the_ranks_also_when_chains_do_not_divide() {
     ]);
     for (state, sampling) in &cases {
         let alone = results(&**state, sampling, Resources::default());
-        for (ranks, memory) in [(2, 100 * state.jacobian_row_bytes()), (4, usize::MAX)] {
+        // Room for less than a rank's share, for a share and one more piece, and for everything.
+        let row = state.jacobian_row_bytes();
+        for (ranks, memory) in [(2, 100 * row), (3, 256 * row), (4, usize::MAX)] {
             let found = on_ranks(ranks, |team| results(&**state, sampling, Resources { memory, team }));
             assert!(found.iter().all(|own| *own == found[0]));
             assert!(
