@@ -6,6 +6,27 @@ use std::sync::OnceLock;
 use burn::tensor::{DType, Device, DeviceConfig, FloatDType};
 use nqs_core::{Error, Result};
 
+/// burn lets a program open and configure a device only once.
+static OPENED: [OnceLock<Result<Opened>>; 4] = [const { OnceLock::new() }; 4];
+
+/// This process's number among the ranks on its machine, if there are several.
+static RANK_ON_MACHINE: OnceLock<usize> = OnceLock::new();
+
+#[derive(Clone)]
+struct Opened {
+    device: Device,
+    name: String,
+    is_emulated: bool,
+    /// The most bytes in one tensor, if the device tells.
+    largest_tensor: Option<usize>,
+}
+
+impl Opened {
+    fn new(device: Device, name: &str) -> Self {
+        Self { device, name: name.to_owned(), is_emulated: false, largest_tensor: None }
+    }
+}
+
 /// The precision of a model's tensors. The solve and the statistics are always in double precision.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -80,7 +101,7 @@ impl Backend {
     ///
     /// If it is not built in, there is no such device, or the program has used it in another precision before.
     pub fn device(self) -> Result<Device> {
-        Ok(self.opened()?.0)
+        Ok(self.opened()?.device)
     }
 
     /// The name of that device.
@@ -90,19 +111,30 @@ impl Backend {
     /// As [`device`](Self::device).
     #[doc(hidden)]
     pub fn device_name(self) -> Result<String> {
-        Ok(self.opened()?.1)
+        Ok(self.opened()?.name)
     }
 
-    /// burn lets a program open and configure a device only once.
-    fn opened(self) -> Result<(Device, String)> {
-        static OPENED: [OnceLock<Result<(Device, String)>>; 4] = [const { OnceLock::new() }; 4];
+    /// Whether that device is a program that imitates a GPU, such as Mesa's llvmpipe.
+    #[doc(hidden)]
+    pub fn is_emulated(self) -> bool {
+        self.opened().is_ok_and(|opened| opened.is_emulated)
+    }
+
+    /// Deals the machine's GPUs out to its ranks in turn, of which this process has the number `rank`. It must come
+    /// before the device is first used.
+    #[doc(hidden)]
+    pub fn choose_gpu_by_rank(rank: usize) {
+        RANK_ON_MACHINE.get_or_init(|| rank);
+    }
+
+    fn opened(self) -> Result<Opened> {
         let open = || {
-            let (mut device, name) = self.open()?;
+            let mut opened = self.open()?;
             let dtype = self.precision().pick(FloatDType::F64, FloatDType::F32);
             // The program may have configured it already, so only the outcome counts.
-            let _ = device.configure(DeviceConfig::default().float_dtype(dtype));
-            if Precision::of(&device) == self.precision() {
-                return Ok((device, name));
+            let _ = opened.device.configure(DeviceConfig::default().float_dtype(dtype));
+            if Precision::of(&opened.device) == self.precision() {
+                return Ok(opened);
             }
             Err(Error::input(
                 format!("burn's {} device cannot be set to {}", self.name(), self.precision()),
@@ -112,30 +144,65 @@ impl Backend {
         OPENED[self as usize].get_or_init(open).clone()
     }
 
-    fn open(self) -> Result<(Device, String)> {
+    fn open(self) -> Result<Opened> {
         match self {
-            Self::Flex => Ok((Device::flex(), "the CPU".to_owned())),
+            Self::Flex => Ok(Opened::new(Device::flex(), "the CPU")),
             #[cfg(feature = "ndarray")]
             #[expect(deprecated, reason = "it is offered beside its successor")]
-            Self::Ndarray => Ok((Device::ndarray(), "the CPU".to_owned())),
+            Self::Ndarray => Ok(Opened::new(Device::ndarray(), "the CPU")),
             #[cfg(feature = "wgpu")]
-            Self::Wgpu => match Device::wgpu_options().init_with_setup() {
-                Ok((device, setup)) => Ok((device, setup.adapter.get_info().name)),
-                Err(error) => Err(self.missing(&error.to_string())),
-            },
+            Self::Wgpu => self.open_wgpu(),
             #[cfg(feature = "cuda")]
-            Self::Cuda => {
-                // The driver's loader panics where there is no driver.
-                let identity = std::panic::catch_unwind(|| Device::cuda(0).identity()).ok().flatten();
-                let identity = identity.ok_or_else(|| self.missing("the driver does not answer"))?;
-                Ok((Device::cuda(0), identity.name))
-            }
+            Self::Cuda => self.open_cuda(),
             #[allow(unreachable_patterns, reason = "a build may have every backend")]
             _ => Err(Error::input(
                 format!("this build has no {} backend", self.name()),
                 format!("build again with `--features {}`", self.name()),
             )),
         }
+    }
+
+    #[cfg(feature = "wgpu")]
+    fn open_wgpu(self) -> Result<Opened> {
+        use burn::tensor::wgpu::wgpu;
+        use burn::tensor::{DeviceKind, DeviceType};
+
+        let own_card = |&rank: &usize| {
+            let adapters = Device::enumerate(DeviceType::Wgpu).into_vec();
+            let exists = |&index: &usize| adapters.contains(&Device::wgpu(DeviceKind::DiscreteGpu(index)));
+            gpu_of_rank(rank, (0..adapters.len()).filter(exists).count()).map(DeviceKind::DiscreteGpu)
+        };
+        // This variable is burn's way to name an adapter, and applies only to the default kind.
+        let is_named = std::env::var_os("CUBECL_WGPU_DEFAULT_DEVICE").is_some();
+        let kind = RANK_ON_MACHINE.get().filter(|_| !is_named).and_then(own_card).unwrap_or_default();
+        let started = Device::wgpu_options().device_kind(kind).init_with_setup();
+        let (device, setup) = started.map_err(|error| self.missing(&error.to_string()))?;
+        let adapter = setup.adapter.get_info();
+        let limits = setup.device.limits();
+        Ok(Opened {
+            is_emulated: adapter.device_type == wgpu::DeviceType::Cpu,
+            largest_tensor: limits
+                .max_storage_buffer_binding_size
+                .min(limits.max_buffer_size)
+                .try_into()
+                .ok(),
+            ..Opened::new(device, &adapter.name)
+        })
+    }
+
+    #[cfg(feature = "cuda")]
+    fn open_cuda(self) -> Result<Opened> {
+        let open = || {
+            let cards = Device::enumerate(burn::tensor::DeviceType::Cuda).into_vec().len();
+            let device = Device::cuda(gpu_of_rank(RANK_ON_MACHINE.get().copied().unwrap_or(0), cards)?);
+            let name = device.identity()?.name;
+            Some(Opened::new(device, &name))
+        };
+        // The driver's loader panics where the driver is broken.
+        std::panic::catch_unwind(open)
+            .ok()
+            .flatten()
+            .ok_or_else(|| self.missing("the driver does not answer"))
     }
 
     #[cfg(any(feature = "wgpu", feature = "cuda"))]
@@ -145,6 +212,12 @@ impl Backend {
             "install the GPU's driver, or run on the CPU with `--backend flex`",
         )
     }
+}
+
+/// Which of the `gpus` that it sees a `rank` takes, if it sees any. A launcher may show each rank only its own.
+#[cfg(any(feature = "wgpu", feature = "cuda", test))]
+fn gpu_of_rank(rank: usize, gpus: usize) -> Option<usize> {
+    rank.checked_rem(gpus)
 }
 
 /// The device of the default CPU backend, in double precision.
@@ -163,4 +236,24 @@ pub(crate) fn is_flex(device: &Device) -> bool {
 
 pub(crate) fn is_gpu(device: &Device) -> bool {
     !is_flex(device) && Backend::Ndarray.device().ok().as_ref() != Some(device)
+}
+
+/// The most bytes that one tensor can have on `device`, if it is a backend's and has told.
+pub(crate) fn largest_tensor(device: &Device) -> Option<usize> {
+    let mut opened = OPENED.iter().filter_map(|slot| slot.get()?.as_ref().ok());
+    opened.find(|opened| opened.device == *device)?.largest_tensor
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranks_take_the_gpus_that_they_see_in_turn() {
+        let taken = |gpus| [0, 1, 2, 3].map(|rank| gpu_of_rank(rank, gpus));
+        assert_eq!(taken(4), [0, 1, 2, 3].map(Some));
+        assert_eq!(taken(2), [0, 1, 0, 1].map(Some));
+        assert_eq!(taken(1), [Some(0); 4]);
+        assert_eq!(taken(0), [None; 4]);
+    }
 }

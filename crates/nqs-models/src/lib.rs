@@ -34,6 +34,7 @@ mod layout;
 mod marshall;
 mod model;
 mod networks;
+mod panics;
 mod rbm;
 mod resident;
 mod slater;

@@ -11,16 +11,22 @@ use nqs_core::{Amplitude, Configurations, Error, Result, Space, Stream, Streams,
 use rand::RngExt;
 use rayon::prelude::*;
 
+use crate::autodiff::footprint::Footprint;
 use crate::autodiff::{batched, on_device, per_sample};
-use crate::backend::{is_flex, is_gpu};
+use crate::backend::{is_flex, is_gpu, largest_tensor};
 use crate::check::{self, Report};
 use crate::device::{download, upload};
 use crate::erased::{Erased, Held};
 use crate::layout::{Layout, survey};
+use crate::panics::caught;
 use crate::{Ansatz, FastPath, Jacobian, NamedTensor, Nature, Precision, ResidentJacobian, Variational};
 
 /// A GPU takes this many times the batch of one thread, and more only in several calls, for its memory's sake.
 const THREADS_IN_A_GPU: usize = 2048;
+
+/// A device works on so few samples at once that no tensor on the way has more bytes than this, nor more than half
+/// of what the device allows.
+const BYTES_IN_A_WORKING_TENSOR: usize = 1 << 28;
 
 /// Where each sample takes its own backward pass, one thread takes this many in a row.
 const SINGLE_PASSES_IN_A_CHUNK: usize = 16;
@@ -39,6 +45,8 @@ pub struct Model {
     pub(crate) nature: Nature,
     pub(crate) is_batched: bool,
     pub(crate) row_bytes: usize,
+    /// Known on any backend but the default, once the model has been checked.
+    pub(crate) footprint: Option<Footprint>,
 }
 
 impl Model {
@@ -80,6 +88,7 @@ impl Model {
             nature: Nature::NonHolomorphic,
             is_batched: false,
             row_bytes: 0,
+            footprint: None,
         };
         model.read_parameters();
         check::at_start(&mut model)?;
@@ -112,6 +121,11 @@ impl Model {
 
     pub(crate) fn taps_see_every_parameter(&self, configurations: &Configurations) -> bool {
         batched::applies(&*self.ansatz, &self.layout, self.inputs(configurations.as_words()))
+    }
+
+    /// From the first of the `configurations`.
+    pub(crate) fn measure_footprint(&self, configurations: &Configurations) -> Footprint {
+        Footprint::of(&*self.ansatz, &self.layout, &self.ansatz.survey(), self.inputs(&configurations[0]))
     }
 
     /// ψ from a single call of `forward`.
@@ -149,7 +163,53 @@ impl Model {
 
     /// The rows that one call of the ansatz should get at least.
     fn batch_size(&self) -> usize {
-        self.ansatz.batch_size().saturating_mul(if self.is_on_gpu { THREADS_IN_A_GPU } else { 1 })
+        if !self.is_on_gpu {
+            return self.ansatz.batch_size();
+        }
+        // A chunk may have twice this size.
+        let fitting = self.rows_at_once(|footprint| 2 * footprint.forward);
+        self.ansatz.batch_size().saturating_mul(THREADS_IN_A_GPU).min(fitting)
+    }
+
+    /// How many rows the device can work on, if each adds this many `numbers` to the largest tensor.
+    fn rows_at_once(&self, numbers: fn(Footprint) -> usize) -> usize {
+        let bytes = BYTES_IN_A_WORKING_TENSOR.min(largest_tensor(&self.device).unwrap_or(usize::MAX) / 2);
+        let row_bytes = self.footprint.map_or(1, numbers) * self.precision().pick(8, 4);
+        (bytes / row_bytes).max(1)
+    }
+
+    /// Refuses a Jacobian of this many `rows` if the device cannot hold it as one tensor.
+    fn check_tensor_limit(&self, rows: usize) -> Result<()> {
+        // Only a holomorphic state's real and imaginary parts stay in two tensors throughout the solve.
+        let row_bytes = self.jacobian_row_bytes() / self.nature.reals_in_a_column();
+        match largest_tensor(&self.device) {
+            Some(limit) if rows > limit / row_bytes => Err(Error::input(
+                format!(
+                    "the Jacobian of {rows} distinct samples needs a tensor of {:.0} MB, and the device allows {:.0} MB",
+                    rows as f64 * row_bytes as f64 / 1e6,
+                    limit as f64 / 1e6
+                ),
+                format!(
+                    "draw at most {} samples, give the ansatz fewer parameters, or use `--backend flex`, which works in chunks",
+                    limit / row_bytes
+                ),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// Runs `work` on the device. burn panics if a GPU has no room for a tensor, which cannot always be foreseen.
+    fn guarded<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        // During the first check a panic is more likely the ansatz's own, and is reported as that.
+        if !self.is_on_gpu || self.footprint.is_none() {
+            return work();
+        }
+        caught(work, |message| {
+            Error::input(
+                format!("the GPU failed: {message}"),
+                "if it lacks memory, draw fewer samples or lower the ansatz's `batch_size`; or use `--backend flex`",
+            )
+        })
     }
 
     /// Runs `work` on `count` rows, in chunks of about `smallest` or more that do not depend on the threads. On the
@@ -163,7 +223,7 @@ impl Model {
         let chunks = count.div_ceil(count.div_ceil(64).clamp(smallest, smallest.saturating_mul(2)));
         let chunk = |index: usize| work(index * count / chunks..(index + 1) * count / chunks);
         if self.is_on_gpu {
-            (0..chunks).map(chunk).collect()
+            self.guarded(|| (0..chunks).map(chunk).collect())
         } else {
             (0..chunks).into_par_iter().map(chunk).collect()
         }
@@ -297,12 +357,18 @@ impl Variational for Model {
     }
 
     fn resident_jacobian(&self, configurations: &Configurations) -> Result<ResidentJacobian> {
-        on_device::jacobian(
-            &*self.ansatz,
-            &self.layout,
-            (self.nature, self.is_batched),
-            self.inputs(configurations.as_words()),
-        )
+        self.check_tensor_limit(configurations.len())?;
+        let rows = self.rows_at_once(|footprint| footprint.jacobian);
+        let part = |words: &[u64]| {
+            on_device::jacobian(
+                &*self.ansatz,
+                &self.layout,
+                (self.nature, self.is_batched),
+                self.inputs(words),
+            )
+        };
+        let parts = configurations.as_words().chunks(rows * configurations.words()).map(part);
+        self.guarded(|| parts.collect::<Result<_>>().map(on_device::stacked))
     }
 
     fn precision(&self) -> Precision {

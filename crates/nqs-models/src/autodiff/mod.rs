@@ -2,6 +2,7 @@
 
 pub(crate) mod batched;
 mod contraction;
+pub(crate) mod footprint;
 pub(crate) mod on_device;
 pub(crate) mod per_sample;
 pub(crate) mod tape;

@@ -39,6 +39,13 @@ pub(crate) fn jacobian(
     Ok(ResidentJacobian { amplitudes, entries })
 }
 
+/// The rows of all `parts`, in order.
+pub(crate) fn stacked(parts: Vec<ResidentJacobian>) -> ResidentJacobian {
+    let (amplitudes, entries): (Vec<_>, _) =
+        parts.into_iter().map(|part| (part.amplitudes, part.entries)).unzip();
+    ResidentJacobian { amplitudes: amplitudes.concat(), entries: join(entries, 0) }
+}
+
 /// Joins tensors that are all real or all complex.
 fn join(tensors: Vec<ComplexTensor<2>>, dimension: usize) -> ComplexTensor<2> {
     let (re, im): (Vec<_>, Vec<_>) = tensors.into_iter().map(|tensor| (tensor.re, tensor.im)).unzip();

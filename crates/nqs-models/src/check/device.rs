@@ -7,6 +7,7 @@ use crate::Precision;
 use crate::backend::is_gpu;
 use crate::device::{download, upload};
 use crate::layout::{Found, Layout};
+use crate::panics::caught;
 
 /// The device of a module that has parameters to vary, once it has passed its self-test.
 pub(crate) fn device(mut devices: Vec<Device>, layout: &Layout, tensors: &[Found]) -> Result<Device> {
@@ -25,43 +26,72 @@ pub(crate) fn device(mut devices: Vec<Device>, layout: &Layout, tensors: &[Found
             "build it on the device from `cpu()` or `Backend::device`, and get that before making any tensor",
         ));
     }
-    self_test(&device)?;
+    self_test(&device, &CASES)?;
     Ok(device)
 }
 
 /// A function of tensors, and its value and slope on the host.
 type Case = (&'static str, fn(Tensor<2>) -> Tensor<2>, fn(f64) -> [f64; 2]);
 
-/// Compares functions and their gradients with the host's. Some drivers offer a precision that they get wrong.
-fn self_test(device: &Device) -> Result<()> {
+const CASES: [Case; 6] = [
+    ("exp", Tensor::exp, |x| [x.exp(), x.exp()]),
+    ("ln", Tensor::log, |x| [x.ln(), x.recip()]),
+    ("cos", Tensor::cos, |x| [x.cos(), -x.sin()]),
+    ("tanh", Tensor::tanh, |x| [x.tanh(), x.cosh().powi(-2)]),
+    ("atan2", |x| x.clone().atan2(-x.ones_like()), |x| [x.atan2(-1.0), -1.0 / (1.0 + x * x)]),
+    (
+        "a matrix product",
+        |x| x.clone().matmul(x.ones_like().transpose().mean_dim(1) * 3.0),
+        |x| [3.0 * x, 3.0],
+    ),
+];
+
+/// These are the first kernels that a GPU compiles, so a missing part of its toolkit shows here, as a panic.
+fn self_test(device: &Device, cases: &[Case]) -> Result<()> {
+    cases.iter().try_for_each(|case| {
+        caught(
+            || compare(device, case),
+            |message| {
+                Error::input(
+                    format!("its device cannot compute {}: {message}", case.0),
+                    "update the GPU's driver, or use `--backend flex`; cuda also needs the CUDA toolkit's \
+                     nvvm/libdevice, in the folder that CUDA_PATH names",
+                )
+            },
+        )
+    })
+}
+
+/// Compares a function and its gradient with the host's. Some drivers offer a precision that they get wrong.
+fn compare(device: &Device, &(name, function, exact): &Case) -> Result<()> {
     const POINTS: [f64; 4] = [0.3, 0.9, 1.7, 4.1];
-    let cases: [Case; 6] = [
-        ("exp", Tensor::exp, |x| [x.exp(), x.exp()]),
-        ("ln", Tensor::log, |x| [x.ln(), x.recip()]),
-        ("cos", Tensor::cos, |x| [x.cos(), -x.sin()]),
-        ("tanh", Tensor::tanh, |x| [x.tanh(), x.cosh().powi(-2)]),
-        ("atan2", |x| x.clone().atan2(-x.ones_like()), |x| [x.atan2(-1.0), -1.0 / (1.0 + x * x)]),
-        (
-            "a matrix product",
-            |x| x.clone().matmul(x.ones_like().transpose().mean_dim(1) * 3.0),
-            |x| [3.0 * x, 3.0],
-        ),
-    ];
     let precision = Precision::of(device);
-    for (name, function, exact) in cases {
-        let x = upload(POINTS.to_vec(), [POINTS.len(), 1], device).autodiff().require_grad();
-        let y = function(x.clone());
-        let slopes = x.grad(&y.clone().sum().backward()).map(download).unwrap_or_default();
-        let found = download(y).into_iter().zip(slopes).flat_map(<[f64; 2]>::from);
-        let is_close = |(found, exact): &(f64, f64)| {
-            (found - exact).abs() <= precision.pick(1e-12, 1e-3) * (1.0 + exact.abs())
-        };
-        if found.zip(POINTS.into_iter().flat_map(exact)).filter(is_close).count() < 2 * POINTS.len() {
-            return Err(Error::input(
-                format!("its device computes {name} wrongly in {precision}"),
-                "use another backend or precision, or update the GPU's driver",
-            ));
-        }
+    let x = upload(POINTS.to_vec(), [POINTS.len(), 1], device).autodiff().require_grad();
+    let y = function(x.clone());
+    let slopes = x.grad(&y.clone().sum().backward()).map(download).unwrap_or_default();
+    let found = download(y).into_iter().zip(slopes).flat_map(<[f64; 2]>::from);
+    let is_close = |(found, exact): &(f64, f64)| {
+        (found - exact).abs() <= precision.pick(1e-12, 1e-3) * (1.0 + exact.abs())
+    };
+    if found.zip(POINTS.into_iter().flat_map(exact)).filter(is_close).count() < 2 * POINTS.len() {
+        return Err(Error::input(
+            format!("its device computes {name} wrongly in {precision}"),
+            "use another backend or precision, or update the GPU's driver",
+        ));
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_function_that_is_wrong_or_panics_fails_the_self_test() {
+        let failure = |case: Case| self_test(&crate::cpu().unwrap(), &[case]).unwrap_err();
+        assert!(failure(("exp", Tensor::cos, CASES[0].2)).cause().contains("computes exp wrongly"));
+        let error = failure(("exp", |_| panic!("libdevice.10.bc was\n not found"), CASES[0].2));
+        assert_eq!(error.cause(), "its device cannot compute exp: libdevice.10.bc was not found");
+        assert!(error.mend().contains("CUDA_PATH"));
+    }
 }

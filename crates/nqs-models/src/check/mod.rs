@@ -7,11 +7,11 @@ mod forward;
 mod walker;
 
 use std::fmt;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub(crate) use device::device;
 use nqs_core::{Complex, Configurations, Error, Result, Stream, Streams, WaveFunction};
 
+use crate::panics::caught;
 use crate::{Dtype, Model, Nature, Precision, Variational};
 
 /// The numbers of samples at start-up and in the thorough check.
@@ -82,9 +82,13 @@ pub(crate) fn at_start(model: &mut Model) -> Result<()> {
         derivatives::classify(moved, samples)?;
         derivatives::verify(moved, samples, std::slice::from_ref(&(0..moved.parameters().len())), stream)?;
         walker::verify(moved, samples, stream)?;
+        moved.footprint = model.has_resident_jacobian().then(|| model.measure_footprint(samples));
         Ok(moved.clone())
     })?;
-    (model.nature, model.is_batched, model.row_bytes) = (moved.nature, moved.is_batched, moved.row_bytes);
+    model.nature = moved.nature;
+    model.is_batched = moved.is_batched;
+    model.row_bytes = moved.row_bytes;
+    model.footprint = moved.footprint;
     Ok(())
 }
 
@@ -120,19 +124,14 @@ fn on_probe<T>(
         (0..count).for_each(|index| model.space().randomize(&mut samples[index], &mut stream));
         checks(&mut moved, &samples, &mut stream)
     };
-    // burn panics on shapes that do not fit.
-    let outcome = catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|panic| {
-        let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
-        Err(Error::input(
-            format!(
-                "it panicked: {}",
-                message.unwrap_or_default().split_whitespace().collect::<Vec<_>>().join(" ")
-            ),
+    let outcome = caught(run, |message| {
+        Error::input(
+            format!("it panicked: {message}"),
             format!(
                 "`forward` gets x of shape [batch, {}], for a batch of any size",
                 model.space().coordinates()
             ),
-        ))
+        )
     });
     outcome.map_err(naming(&model.name))
 }
