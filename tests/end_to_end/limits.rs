@@ -70,3 +70,41 @@ fn the_process_limit_on_memory_counts() {
     let outcome = Workbench::new(SMALL).launch(&capped, "run in.toml --threads 1 --set lattice.size=3000");
     assert!(outcome.status == 2 && outcome.stderr.contains("of memory"), "{}", outcome.stderr);
 }
+
+#[cfg(all(unix, not(feature = "mpi")))]
+#[test]
+fn several_ranks_are_refused_without_mpi_and_a_single_task_in_any_allocation_is_not() {
+    let bench = Workbench::new(SMALL);
+    let under = |variables: &str, command: &str| {
+        let launcher: Vec<&str> = ["env"].into_iter().chain(variables.split_whitespace()).collect();
+        bench.launch(&launcher, &format!("{command} in.toml --force --threads 1 --set stage.0.time=0.01"))
+    };
+    for variables in [
+        "SLURM_STEP_NUM_TASKS=4 SLURM_NTASKS=4 SLURM_PROCID=0",
+        "SLURM_STEP_NUM_TASKS=4 SLURM_NTASKS=4 SLURM_PROCID=0 PMIX_RANK=0",
+        "SLURM_STEP_NUM_TASKS=4 SLURM_PROCID=3 SLURM_PTY_PORT=40000",
+        "OMPI_COMM_WORLD_SIZE=4 SLURM_STEP_NUM_TASKS=1",
+        "PMI_SIZE=2",
+        "PMIX_RANK=1",
+    ] {
+        for (command, obstacle) in [("run", "--features mpi"), ("exact", "one process")] {
+            let outcome = under(variables, command);
+            let names_the_cause = outcome.stderr.contains(variables.split(' ').next().unwrap());
+            assert!(
+                outcome.status == 2 && names_the_cause && outcome.stderr.contains(obstacle),
+                "{variables}"
+            );
+        }
+    }
+    assert!(!bench.path("out").exists());
+    for (case, variables) in [
+        ("srun --ntasks=1", "SLURM_STEP_NUM_TASKS=1 SLURM_NTASKS=1 SLURM_PROCID=0 PMIX_RANK=0"),
+        ("a batch script", "SLURM_NTASKS=64 SLURM_NPROCS=64 SLURM_PROCID=0"),
+        ("a job array", "SLURM_ARRAY_TASK_COUNT=10 SLURM_ARRAY_TASK_ID=3 SLURM_PROCID=0"),
+        ("srun --ntasks=4 --pty bash", "SLURM_STEP_NUM_TASKS=4 SLURM_PROCID=0 SLURM_PTY_PORT=40000"),
+        ("mpirun -n 1 on two nodes", "PMI_SIZE=1 SLURM_STEP_NUM_TASKS=2"),
+    ] {
+        let outcome = under(variables, "run");
+        assert_eq!(outcome.status, 0, "{case}: {}", outcome.stderr);
+    }
+}

@@ -10,8 +10,9 @@ use clap::{Args, CommandFactory, Parser, Subcommand};
 use nqs_core::Team;
 use nqs_models::Backend;
 
-use crate::cluster::with_team;
+use crate::cluster::{Seat, with_team};
 use crate::command::init::init;
+use crate::launcher::Launcher;
 use crate::run_file::json_schema;
 use crate::{Failure, Job, Registry, Summary, plot, signals};
 
@@ -144,17 +145,19 @@ impl Output {
 }
 
 impl Process {
-    /// `neighbours` is the number of ranks on this machine.
-    fn apply(self, job: Job, neighbours: usize) -> Job {
+    fn apply(self, job: Job, seat: Seat) -> Job {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let threads = if neighbours > 1 { (cores / neighbours).max(1) } else { 0 };
+        let threads = if seat.ranks > 1 { (cores / seat.ranks).max(1) } else { 0 };
         job.quiet(self.quiet).threads(self.threads.map_or(threads, usize::from)).stop_on(signals::stop_flag())
     }
 
     /// Does `work` on the `job`, with all ranks that a launcher has started.
     fn share(self, job: Job, work: fn(&Job) -> Result<Summary, Failure>) -> u8 {
-        with_team(|team, neighbours| {
-            let job = self.apply(job, neighbours).team(team.clone());
+        with_team(|team, seat| {
+            if seat.ranks > 1 {
+                Backend::choose_gpu_by_rank(seat.rank);
+            }
+            let job = self.apply(job, seat).team(team.clone()).ranks_on_machine(seat.ranks);
             Ok(print(work(&job).map(|summary| summary.to_string()), &team))
         })
         .unwrap_or_else(|failure| print(Err(failure), &Team::default()))
@@ -178,9 +181,12 @@ pub(crate) fn run_command(registry: Registry) -> ExitCode {
             let job = Input { file: folder, settings }.job(registry);
             process.share(backend.into_iter().fold(job, Job::backend), Job::resume)
         }
-        Command::Exact { input, output, process } => alone(
-            process.apply(output.apply(input.job(registry)), 1).exact().map(|summary| summary.to_string()),
-        ),
+        Command::Exact { input, output, process } => {
+            let job = process.apply(output.apply(input.job(registry)), Seat::ALONE);
+            let single = Launcher::of_this_process()
+                .refuse_copies("`nqs exact` works in one process", "run it without the launcher");
+            alone(single.and_then(|()| job.exact()).map(|summary| summary.to_string()))
+        }
         Command::Plot { folders, out } => {
             alone(plot::overlay(&folders, &out).map(|()| format!("{}\n", out.display())))
         }

@@ -3,18 +3,29 @@
 use nqs_core::Team;
 
 use crate::Failure;
+use crate::launcher::Launcher;
 
-/// Launchers set one of these, to the number of ranks.
-const SIZES: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_SIZE"];
+/// Where a process stands among the ranks on its machine, which share its cores, memory and GPUs.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Seat {
+    /// Its number among them, from 0.
+    pub(crate) rank: usize,
+    pub(crate) ranks: usize,
+}
 
-/// Runs `work` with the launcher's team and the number of its ranks on this machine, or else alone.
+impl Seat {
+    pub(crate) const ALONE: Self = Self { rank: 0, ranks: 1 };
+}
+
+/// Runs `work` with the launcher's team and this process's seat on its machine, or else alone.
 #[cfg(feature = "mpi")]
-pub(crate) fn with_team<T>(work: impl FnOnce(Team, usize) -> Result<T, Failure>) -> Result<T, Failure> {
+pub(crate) fn with_team<T>(work: impl FnOnce(Team, Seat) -> Result<T, Failure>) -> Result<T, Failure> {
     use mpi::Threading;
     use mpi::traits::Communicator;
 
-    if !SIZES.iter().chain(&["PMIX_RANK"]).any(|name| std::env::var_os(name).is_some()) {
-        return work(Team::default(), 1);
+    let launcher = Launcher::of_this_process();
+    if !launcher.may_have_ranks {
+        return work(Team::default(), Seat::ALONE);
     }
     // The run's own thread makes all calls, but it is not the one that started MPI.
     let started = mpi::initialize_with_threading(Threading::Serialized);
@@ -25,22 +36,27 @@ pub(crate) fn with_team<T>(work: impl FnOnce(Team, usize) -> Result<T, Failure>)
         ));
     };
     let world = universe.world();
-    let neighbours = world.split_shared(world.rank()).size() as usize;
-    let run = std::panic::AssertUnwindSafe(|| work(Team::new(over_mpi::World), neighbours));
+    if world.size() == 1 {
+        launcher.refuse_copies(
+            "MPI does not connect them",
+            "use the `mpirun` of the MPI that this build links, or `srun` with an `--mpi` that it supports",
+        )?;
+    }
+    let machine = world.split_shared(world.rank());
+    let seat = Seat { rank: machine.rank() as usize, ranks: machine.size() as usize };
+    let run = std::panic::AssertUnwindSafe(|| work(Team::new(over_mpi::World), seat));
     // The other ranks would wait for ever for one that has panicked.
     std::panic::catch_unwind(run).unwrap_or_else(|_| world.abort(1))
 }
 
-/// Runs `work` alone. Several copies of it would write over one another, so a launcher is refused.
+/// Runs `work` alone, unless a launcher has started several ranks.
 #[cfg(not(feature = "mpi"))]
-pub(crate) fn with_team<T>(work: impl FnOnce(Team, usize) -> Result<T, Failure>) -> Result<T, Failure> {
-    if SIZES.iter().any(|name| std::env::var(name).is_ok_and(|size| size != "1")) {
-        return Err(Failure::input(
-            "this build cannot share a run among MPI ranks",
-            "build again with `--features mpi`",
-        ));
-    }
-    work(Team::default(), 1)
+pub(crate) fn with_team<T>(work: impl FnOnce(Team, Seat) -> Result<T, Failure>) -> Result<T, Failure> {
+    Launcher::of_this_process().refuse_copies(
+        "this build cannot share a run among MPI ranks",
+        "build again with `--features mpi`",
+    )?;
+    work(Team::default(), Seat::ALONE)
 }
 
 #[cfg(feature = "mpi")]

@@ -27,6 +27,7 @@ mod cluster;
 mod command;
 mod expression;
 mod failure;
+mod launcher;
 #[cfg(test)]
 mod mutation_tests;
 mod output;

@@ -38,6 +38,7 @@ pub struct Job {
     registry: Registry,
     backend: Option<Backend>,
     team: Team,
+    ranks_on_machine: usize,
 }
 
 impl Job {
@@ -54,6 +55,7 @@ impl Job {
             registry: Registry::default(),
             backend: None,
             team: Team::default(),
+            ranks_on_machine: 1,
         }
     }
 
@@ -104,6 +106,11 @@ impl Job {
         Self { team, ..self }
     }
 
+    /// How many of the team's `ranks` share this machine's memory.
+    pub(crate) fn ranks_on_machine(self, ranks: usize) -> Self {
+        Self { ranks_on_machine: ranks, ..self }
+    }
+
     /// `nqs run`.
     ///
     /// # Errors
@@ -140,7 +147,10 @@ impl Job {
     ///
     /// If the input is refused.
     pub fn check(&self) -> Result<String, Failure> {
-        check::describe(&self.plan(&self.path)?, self.backend.unwrap_or_default())
+        let backend = self.backend.unwrap_or_default();
+        let description = check::describe(&self.plan(&self.path)?, backend)?;
+        self.note_software_adapter(backend);
+        Ok(description)
     }
 
     fn plan(&self, file: &Path) -> Result<Plan, Failure> {
@@ -150,7 +160,16 @@ impl Job {
             checked.and_then(|()| Plan::new(Source::read(file, &self.settings)?, &self.registry)),
         )?;
         plan.notes.iter().for_each(|text| self.note(text));
-        Ok(plan)
+        Ok(Plan { ranks_on_machine: self.ranks_on_machine, ..plan })
+    }
+
+    fn note_software_adapter(&self, backend: Backend) {
+        if backend.is_emulated() {
+            self.note(&format!(
+                "{} has a software adapter, which imitates a GPU on the CPU; `--backend flex` is faster, and in f64",
+                backend.name()
+            ));
+        }
     }
 
     fn note(&self, text: &str) {

@@ -44,6 +44,7 @@ pub(super) fn driver<'a>(
     if !job.is_quiet() {
         note(&format!("Running {}.", folder.summary.machine()));
     }
+    job.note_software_adapter(backend);
     if state.precision() == Precision::Single {
         let floor = Regularizer::FLOOR_IN_SINGLE_PRECISION;
         job.note(&format!(

@@ -4,8 +4,8 @@ use indicatif::DecimalBytes;
 use nqs_dynamics::{Regularizer, Sampling};
 use nqs_models::{Nature, Variational};
 use nqs_sampling::Metropolis;
-use sysinfo::{MemoryRefreshKind, RefreshKind};
 
+use super::memory_limit::available;
 use super::{Plan, Stage, Task};
 use crate::run_file::Fault;
 
@@ -36,7 +36,7 @@ pub(super) struct ModelSize {
 type Needs = Vec<(f64, String, &'static str)>;
 
 impl Plan {
-    /// The bytes that the run of `state` takes at most, which is if no two samples merge.
+    /// The bytes that the run of `state` takes at most on each rank, which is if no two samples merge.
     pub(crate) fn memory(&self, state: &dyn Variational) -> f64 {
         total(&self.needs(Some(state)))
     }
@@ -61,13 +61,18 @@ impl Plan {
     }
 
     fn check_needs(&self, needs: Needs) -> Result<(), Fault> {
-        let (total, limit) =
-            (total(&needs), self.file.memory_gigabytes.map_or_else(available, |limit| limit * 1e9));
+        let total = total(&needs);
+        let limit =
+            self.file.memory_gigabytes.map_or_else(|| available(self.ranks_on_machine), |limit| limit * 1e9);
+        let user = match self.ranks_on_machine {
+            1 => "the run".to_owned(),
+            ranks => format!("each of the {ranks} ranks on this machine"),
+        };
         match needs.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)) {
             Some((_, key, mend)) if total > limit => Err(Fault::new(
                 key,
                 format!(
-                    "the run would need about {} of memory, and it may have {}",
+                    "{user} would need about {} of memory, and it may have {}",
                     DecimalBytes(total as u64),
                     DecimalBytes(limit as u64)
                 ),
@@ -121,7 +126,10 @@ impl Plan {
         };
         // The rows that are being computed come on top of those that are kept.
         let row = state.map_or(8.0 * self.ansatz.size.row, |state| state.jacobian_row_bytes() as f64);
-        let jacobian = (rows * row).min(self.jacobian_memory as f64) + rows.min(ROWS_AT_WORK) * row;
+        // On the host a rank keeps its own share of the rows, and holds at most as many of the others'.
+        let is_shared_out = !state.is_some_and(Variational::has_resident_jacobian);
+        let held = if is_shared_out { rows.min(2.0 * rows / self.ranks_on_machine as f64) } else { rows };
+        let jacobian = (held * row).min(self.jacobian_memory as f64) + rows.min(ROWS_AT_WORK) * row;
         let written_out = if equations < columns { 0.0 } else { rows.min(ROWS_AT_WORK) * 16.0 * columns };
         let matrix = (entry + if has_modes || stage.writes_spectrum { 32.0 } else { 0.0 })
             * equations.min(columns).powi(2);
@@ -139,17 +147,4 @@ impl Plan {
 
 fn total(needs: &Needs) -> f64 {
     BASE_BYTES + needs.iter().map(|(bytes, ..)| bytes).sum::<f64>()
-}
-
-/// The least of the machine's memory, its container's, and the process's own limit.
-fn available() -> f64 {
-    let system = sysinfo::System::new_with_specifics(
-        RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram()),
-    );
-    #[cfg(unix)]
-    let own = rlimit::Resource::AS.get_soft().ok();
-    #[cfg(not(unix))]
-    let own = None;
-    let limits = [Some(system.total_memory()), system.cgroup_limits().map(|limits| limits.total_memory), own];
-    limits.into_iter().flatten().filter(|&bytes| bytes > 0).min().map_or(f64::INFINITY, |bytes| bytes as f64)
 }

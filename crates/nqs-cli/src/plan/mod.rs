@@ -6,6 +6,7 @@ mod ansatz;
 mod blur;
 mod built_in;
 mod memory;
+mod memory_limit;
 mod moves;
 mod observables;
 mod operators;
