@@ -29,6 +29,8 @@ fn a_ground_state_and_a_quench_follow_the_exact_solution_on_each_backend() {
                 .contains(&format!("{backend} on {} in {precision}", summary["device"].as_str().unwrap()))
         );
         assert_eq!(outcome.stderr.contains("are at least 1e-5"), precision == "f32");
+        let is_mesa = summary["device"].as_str().unwrap().contains("llvmpipe");
+        assert_eq!(outcome.stderr.contains("software adapter"), is_mesa, "{}", outcome.stderr);
     }
 }
 

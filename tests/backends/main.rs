@@ -4,6 +4,7 @@
 
 mod agreement;
 mod command;
+mod limits;
 mod ranks;
 #[path = "../end_to_end/workbench.rs"]
 #[expect(dead_code, reason = "the other tests use the rest")]

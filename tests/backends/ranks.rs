@@ -91,3 +91,46 @@ fn ranks_resume_a_run_byte_for_byte_and_another_number_of_them_to_rounding() {
     let outcome = launch(&bench, 2, "resume 2");
     assert!(outcome.status == 2 && outcome.stderr.matches("cut short").count() == 1, "{}", outcome.stderr);
 }
+
+#[test]
+fn ranks_share_the_memory_of_their_machine() {
+    let bench = Workbench::new(SMALL);
+    let too_large = "--backend flex --set lattice.size=1000 --set sampling.samples=1e6";
+    // The message ends in the limit, such as "it may have 24.00 GB".
+    let limit = |outcome: Outcome| -> f64 {
+        let (_, rest) = outcome.stderr.split_once("it may have ").expect(&outcome.stderr);
+        let words: Vec<&str> = rest.split_whitespace().collect();
+        let thousands = ["MB", "GB", "TB"].iter().position(|&unit| unit == words[1]).unwrap();
+        words[0].parse::<f64>().unwrap() * 1e3_f64.powi(thousands as i32)
+    };
+    let shared = mpirun(&bench, 2, too_large);
+    assert!(shared.stderr.contains("each of the 2 ranks"), "{}", shared.stderr);
+    assert!((limit(bench.attempt(&format!("run in.toml {too_large}"))) / limit(shared) - 2.0).abs() < 0.02);
+}
+
+#[test]
+fn each_rank_finds_an_adapter_when_there_are_fewer_than_ranks() {
+    let bench = Workbench::new(&SMALL.replace("\"evolve\"\ntime = 0.25\nevery = 0.1", "\"measure\""));
+    let outcome = mpirun(&bench, 2, "--backend wgpu --out run --set sampling.kind=full-sum");
+    assert!(outcome.status == 0 && bench.summary("run")["ranks"] == 2, "{}", outcome.stderr);
+}
+
+#[test]
+fn tasks_that_mpi_does_not_connect_are_refused() {
+    let bench = Workbench::new(SMALL);
+    // Open MPI starts as a world of one, here without its daemon.
+    let task = [
+        "env",
+        "SLURM_STEP_NUM_TASKS=2",
+        "OMPI_MCA_ess_singleton_isolated=1",
+        "OMPI_MCA_pml=ob1",
+        "OMPI_MCA_btl=self",
+    ];
+    let outcome = bench.launch(&task, "run in.toml --backend flex");
+    assert!(
+        outcome.status == 2 && outcome.stderr.contains("MPI does not connect them"),
+        "{}",
+        outcome.stderr
+    );
+    assert!(!bench.path("out").exists());
+}

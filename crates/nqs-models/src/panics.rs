@@ -4,10 +4,17 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use nqs_core::{Error, Result};
 
-/// Runs `work`. If that panics, the outcome is the `error` for the panic's message, which is put on one line.
+/// Runs `work`. If that panics, the outcome is the `error` for the gist of the panic's message.
 pub(crate) fn caught<T>(work: impl FnOnce() -> Result<T>, error: impl FnOnce(&str) -> Error) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
-        Err(error(&message.unwrap_or_default().split_whitespace().collect::<Vec<_>>().join(" ")))
+        Err(error(&gist(message.unwrap_or_default())))
     })
+}
+
+/// The `message` on one line. A device's is a long chain of causes, of which only the last tells what went wrong.
+fn gist(message: &str) -> String {
+    let last_cause =
+        message.rsplit_once("Caused by:").and_then(|(_, cause)| cause.trim_start().lines().next());
+    last_cause.unwrap_or(message).split_whitespace().collect::<Vec<_>>().join(" ")
 }

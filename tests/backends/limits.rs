@@ -1,0 +1,85 @@
+//! Work that is too large for one tensor of a GPU. Mesa's software Vulkan allows 128 MiB.
+
+use nqs::burn;
+use nqs::core::{Configurations, Space, WaveFunction};
+use nqs::models::Variational;
+use nqs::prelude::*;
+
+const SITES: usize = 32;
+
+fn configurations(count: usize) -> Configurations {
+    let mut stream = Streams::new(1).stream(0);
+    let mut all = Configurations::zeroed(1, count);
+    (0..count).for_each(|index| SpinSpace::new(SITES).unwrap().randomize(&mut all[index], &mut stream));
+    all
+}
+
+/// A real machine with 512 hidden units, on the CPU and on wgpu. Its 16,384 weights are copies of 512.
+fn symmetric_machines() -> [Model; 2] {
+    let space = SpinSpace::new(SITES).unwrap();
+    let ring = Lattice::new(LatticeKind::Chain, &[SITES], &[true]).unwrap();
+    let config = RbmConfig { alpha: 16.0, dtype: Dtype::Real, noise: Some(0.02), ..Default::default() };
+    [Backend::Flex, Backend::Wgpu].map(|backend| {
+        let machine = config.init_symmetric(&space, &ring, Streams::new(1), &backend.device().unwrap());
+        Model::new(space.clone(), machine.unwrap()).unwrap()
+    })
+}
+
+#[test]
+fn a_wide_shared_layer_is_evaluated_and_differentiated_in_parts() {
+    let [on_host, on_device] = symmetric_machines();
+
+    // The hidden units of these take 164 MB.
+    let many = configurations(80_000);
+    let found = on_device.amplitudes(&many).unwrap();
+    let some = Configurations::collect(1, many.iter().step_by(999));
+    for (expected, found) in on_host.amplitudes(&some).unwrap().iter().zip(found.iter().step_by(999)) {
+        assert!((found.in_units_of(expected.log) - expected.factor).norm() < 1e-3);
+    }
+
+    // Their Jacobian takes 5 MB, but the slopes by every copy of a weight 157 MB.
+    let few = configurations(2400);
+    let jacobian = on_device.resident_jacobian(&few).unwrap();
+    let vector: Vec<Complex> = (0..jacobian.columns()).map(|column| Complex::cis(column as f64)).collect();
+    let found = jacobian.times(&vector, 1);
+    assert_eq!([found.len(), jacobian.amplitudes().len()], [few.len(); 2]);
+    let expected = on_host.jacobian(&Configurations::collect(1, few.iter().step_by(99))).unwrap();
+    for (row, found) in found.iter().step_by(99).enumerate() {
+        let expected: Complex = expected.row(row).zip(&vector).map(|(entry, factor)| entry * factor).sum();
+        assert!((found - expected).norm() < 1e-3 * (1.0 + expected.norm()), "{found} for {expected}");
+    }
+}
+
+#[test]
+fn a_jacobian_past_the_limit_of_one_tensor_is_an_error_with_a_mend() {
+    let [_, on_device] = symmetric_machines();
+    // It would take 21 GB.
+    let error = on_device.resident_jacobian(&Configurations::zeroed(1, 10_000_000)).unwrap_err();
+    assert!(error.cause().contains("the device allows") && error.mend().contains("draw at most"), "{error}");
+}
+
+#[test]
+fn a_tensor_that_no_tap_foresees_is_an_error_and_no_panic() {
+    /// It spreads each sample over 4 MB.
+    #[derive(Module, Debug)]
+    struct Spreading {
+        fields: Weights<2>,
+    }
+
+    impl Ansatz for Spreading {
+        fn forward(&self, x: Tensor<2>) -> Amplitudes {
+            let z = self.fields.apply(x).re;
+            let zeros = Tensor::<2>::zeros([z.dims()[0], 1 << 20], &z.device().without_autodiff());
+            Amplitudes::from_log(ComplexTensor::from(z + zeros.narrow(1, 0, 1)).sum_rows())
+        }
+    }
+
+    let mut layers = Layers::new(Dtype::Real, Streams::new(1), &Backend::Wgpu.device().unwrap());
+    let ansatz = Spreading { fields: layers.weights([SITES, 1], 0.1) };
+    let model = Model::new(SpinSpace::new(SITES).unwrap(), ansatz).unwrap();
+    let error = model.amplitudes(&Configurations::zeroed(1, 100_000)).unwrap_err();
+    assert!(
+        error.cause().contains("the GPU failed: can't allocate") && error.mend().contains("`batch_size`"),
+        "{error}"
+    );
+}
