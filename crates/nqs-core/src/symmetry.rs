@@ -192,6 +192,12 @@ impl Group {
         &self.elements
     }
 
+    /// Elements whose products give all the others.
+    #[doc(hidden)]
+    pub fn generators(&self) -> &[Symmetry] {
+        &self.generators
+    }
+
     /// The number of sites.
     pub fn sites(&self) -> usize {
         self.elements[0].sites.len()

@@ -43,6 +43,17 @@ pub trait Ansatz: Module + ModuleDisplay /* from burn 0.22.1: write `use nqs::bu
     fn batch_size(&self) -> usize {
         128
     }
+
+    /// A cheaper ansatz for the model check, if this one is too costly. It must have the same parameters, and run the
+    /// same code on them.
+    #[doc(hidden)]
+    fn stand_in(&self) -> Option<Self> {
+        None
+    }
+
+    /// Changes the random configuration `x` into one that is cheap enough for the model check.
+    #[doc(hidden)]
+    fn cheapen_sample(&self, _x: &mut [u64]) {}
 }
 
 /// Tables from which [`Walker`]s compute amplitudes incrementally.

@@ -17,6 +17,8 @@ pub(crate) trait Erased: Any + Send + Sync {
     fn fast_path(&self) -> Option<Box<dyn FastPath>>;
     fn place_chain(&self, x: &mut [u64]);
     fn batch_size(&self) -> usize;
+    fn stand_in(&self) -> Option<Arc<dyn Erased>>;
+    fn cheapen_sample(&self, x: &mut [u64]);
     fn survey(&self) -> Vec<Found>;
     fn with_values(&self, values: &HashMap<ParamId, Vec<f64>>) -> Arc<dyn Erased>;
     fn with_leaves(&self) -> Box<dyn Erased>;
@@ -45,6 +47,14 @@ impl<A: Ansatz> Erased for Held<A> {
 
     fn batch_size(&self) -> usize {
         self.0.batch_size().max(1)
+    }
+
+    fn stand_in(&self) -> Option<Arc<dyn Erased>> {
+        Some(Arc::new(Self(self.0.stand_in()?)))
+    }
+
+    fn cheapen_sample(&self, x: &mut [u64]) {
+        self.0.cheapen_sample(x);
     }
 
     fn survey(&self) -> Vec<Found> {

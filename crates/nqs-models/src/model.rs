@@ -101,6 +101,9 @@ impl Model {
     /// the batched Jacobian, incremental ratios and direct samples. It also checks that `forward` returns one
     /// amplitude for each sample, the same each time, whatever else is in the batch.
     ///
+    /// So that it stays quick, a large projection is checked with only the generators of its group, a long Gaussian
+    /// ring on configurations with few domain walls, and a model with millions of parameters on fewer samples.
+    ///
     /// # Errors
     ///
     /// The first check that fails, with the name of the model.
@@ -123,7 +126,28 @@ impl Model {
         batched::applies(&*self.ansatz, &self.layout, self.inputs(configurations.as_words()))
     }
 
-    /// From the first of the `configurations`.
+    /// What the checks run on: the same model, unless the ansatz has a cheaper stand-in.
+    pub(crate) fn stand_in(&self) -> Self {
+        let ansatz = self.ansatz.stand_in().unwrap_or_else(|| self.ansatz.clone());
+        Self { ansatz, fast_path: Arc::default(), ..self.clone() }
+    }
+
+    /// Makes `x` a random configuration for the checks.
+    pub(crate) fn check_sample(&self, x: &mut [u64], stream: &mut Stream) {
+        self.random_then(x, stream, |x| self.ansatz.cheapen_sample(x));
+    }
+
+    /// Makes `x` a random configuration, with the `change` if that keeps it in the space.
+    fn random_then(&self, x: &mut [u64], stream: &mut Stream, change: impl FnOnce(&mut [u64])) {
+        self.space.randomize(x, stream);
+        let mut changed = x.to_vec();
+        change(&mut changed);
+        if self.space.contains(&changed) {
+            x.copy_from_slice(&changed);
+        }
+    }
+
+    /// How its tensors grow with the samples, as the first of these `configurations` shows.
     pub(crate) fn measure_footprint(&self, configurations: &Configurations) -> Footprint {
         Footprint::of(&*self.ansatz, &self.layout, &self.ansatz.survey(), self.inputs(&configurations[0]))
     }
@@ -281,12 +305,7 @@ impl WaveFunction for Model {
     }
 
     fn start(&self, x: &mut [u64], stream: &mut Stream) {
-        self.space.randomize(x, stream);
-        let mut placed = x.to_vec();
-        self.ansatz.place_chain(&mut placed);
-        if self.space.contains(&placed) {
-            x.copy_from_slice(&placed);
-        }
+        self.random_then(x, stream, |x| self.ansatz.place_chain(x));
     }
 
     fn is_on_gpu(&self) -> bool {

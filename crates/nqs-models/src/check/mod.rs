@@ -18,6 +18,10 @@ use crate::{Dtype, Model, Nature, Precision, Variational};
 const FEW: usize = 5;
 const MANY: usize = 24;
 
+/// A huge model gets fewer, so that its Jacobian has about this many entries. It takes two to show a batch that mixes.
+const MOST_DERIVATIVES: usize = 1 << 25;
+const FEWEST: usize = 2;
+
 /// The size of the random step away from the start, which may be a special point such as all zeros.
 const PERTURBATION: f64 = 0.02;
 
@@ -109,19 +113,21 @@ pub(crate) fn thoroughly(model: &Model) -> Result<Report> {
     })
 }
 
-/// Runs `checks` on a copy of the model at random parameters nearby, and `count` random samples.
+/// Runs `checks` on a copy of the model at random parameters nearby, and up to `count` random samples.
 fn on_probe<T>(
     model: &Model,
     count: usize,
     checks: impl FnOnce(&mut Model, &Configurations, &mut Stream) -> Result<T>,
 ) -> Result<T> {
     let run = || {
-        let (mut moved, mut stream) = (model.clone(), Streams::new(0).stream(0));
+        let mut moved = model.stand_in();
+        let mut stream = Streams::new(0).stream(0);
         let noise = Dtype::Real.noise(model.parameters().len(), PERTURBATION, &mut stream);
         let parameters = model.parameters().iter().zip(noise).map(|(value, noise)| value + noise.re);
         moved.set_parameters(&parameters.collect::<Vec<_>>())?;
+        let count = (MOST_DERIVATIVES / model.parameters().len().max(1)).clamp(FEWEST, count);
         let mut samples = Configurations::zeroed(model.space().words(), count);
-        (0..count).for_each(|index| model.space().randomize(&mut samples[index], &mut stream));
+        (0..count).for_each(|index| model.check_sample(&mut samples[index], &mut stream));
         checks(&mut moved, &samples, &mut stream)
     };
     let outcome = caught(run, |message| {

@@ -6,3 +6,8 @@ mod superposition;
 
 pub use pair::{Product, Sum};
 pub use projected::Projected;
+
+/// What the model check takes for this part of a combination.
+fn or_stand_in<A: crate::Ansatz>(part: &A) -> A {
+    part.stand_in().unwrap_or_else(|| part.clone())
+}

@@ -4,6 +4,7 @@ use burn::module::Module;
 use burn::tensor::Tensor;
 use nqs_core::{Amplitude, Complex, Walker};
 
+use super::or_stand_in;
 use super::superposition::Superposition;
 use crate::{Amplitudes, Ansatz, FastPath};
 
@@ -33,6 +34,15 @@ impl<A: Ansatz, B: Ansatz> Ansatz for Product<A, B> {
     fn batch_size(&self) -> usize {
         self.first.batch_size().min(self.second.batch_size())
     }
+
+    fn stand_in(&self) -> Option<Self> {
+        Some(Self { first: or_stand_in(&self.first), second: or_stand_in(&self.second) })
+    }
+
+    fn cheapen_sample(&self, x: &mut [u64]) {
+        self.first.cheapen_sample(x);
+        self.second.cheapen_sample(x);
+    }
 }
 
 /// ψ = ψ₁ + ψ₂. The terms may cancel exactly.
@@ -59,6 +69,15 @@ impl<A: Ansatz, B: Ansatz> Ansatz for Sum<A, B> {
 
     fn batch_size(&self) -> usize {
         self.first.batch_size().min(self.second.batch_size())
+    }
+
+    fn stand_in(&self) -> Option<Self> {
+        Some(Self { first: or_stand_in(&self.first), second: or_stand_in(&self.second) })
+    }
+
+    fn cheapen_sample(&self, x: &mut [u64]) {
+        self.first.cheapen_sample(x);
+        self.second.cheapen_sample(x);
     }
 }
 

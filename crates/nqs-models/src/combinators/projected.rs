@@ -4,11 +4,15 @@ use std::sync::Arc;
 
 use burn::module::{Devices, Module, ModuleMapper, ModuleVisitor};
 use burn::tensor::{Device, Tensor};
-use nqs_core::{Complex, Group, Walker};
+use nqs_core::{Complex, Group, Symmetry, Walker};
 
+use super::or_stand_in;
 use super::superposition::Superposition;
 use crate::device::{indices, upload};
 use crate::{Amplitudes, Ansatz, ComplexTensor, FastPath};
+
+/// If a sample's images have more sites than this in all, the model check sums over only a few of them.
+const MOST_CHECKED_SITES: usize = 1 << 15;
 
 /// ψ(x) = Σ χ*(g) φ(g⁻¹x)/|G| over a [`Group`] of symmetries of spins, for any ansatz φ.
 ///
@@ -17,24 +21,34 @@ use crate::{Amplitudes, Ansatz, ComplexTensor, FastPath};
 #[derive(Clone, Debug)]
 pub struct Projected<A> {
     ansatz: A,
-    group: Arc<Group>,
+    /// The g of the sum.
+    elements: Arc<[Symmetry]>,
+    /// Those of the model check's sum.
+    checked: Arc<[Symmetry]>,
 }
 
 impl<A: Ansatz> Projected<A> {
     /// Projects `ansatz` on the sector of the `group`'s characters.
     pub fn new(ansatz: A, group: Group) -> Self {
-        Self { ansatz, group: Arc::new(group) }
+        let elements: Arc<[Symmetry]> = group.elements().into();
+        let checked = if elements.len() * group.sites() <= MOST_CHECKED_SITES {
+            elements.clone()
+        } else {
+            // With the generators, the sum has a complex character or a spin flip if the whole one has.
+            elements[..1].iter().chain(group.generators()).cloned().collect()
+        };
+        Self { ansatz, elements, checked }
     }
 }
 
 impl<A: Ansatz> Ansatz for Projected<A> {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
-        let (images, weights) = images(&self.group, x);
+        let (images, weights) = images(&self.elements, x);
         self.ansatz.forward(images).superposed(weights)
     }
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {
-        Some(Box::new(Images { inner: self.ansatz.fast_path()?, group: self.group.clone() }))
+        Some(Box::new(Images { inner: self.ansatz.fast_path()?, elements: self.elements.clone() }))
     }
 
     fn place_chain(&self, x: &mut [u64]) {
@@ -42,30 +56,41 @@ impl<A: Ansatz> Ansatz for Projected<A> {
     }
 
     fn batch_size(&self) -> usize {
-        self.ansatz.batch_size().div_ceil(self.group.elements().len())
+        self.ansatz.batch_size().div_ceil(self.elements.len())
+    }
+
+    fn stand_in(&self) -> Option<Self> {
+        Some(Self {
+            ansatz: or_stand_in(&self.ansatz),
+            elements: self.checked.clone(),
+            checked: self.checked.clone(),
+        })
+    }
+
+    fn cheapen_sample(&self, x: &mut [u64]) {
+        self.ansatz.cheapen_sample(x);
     }
 }
 
 /// The weight of φ(gx), which is χ*(g⁻¹)/|G| = χ(g)/|G|.
-fn weights(group: &Group) -> impl Iterator<Item = Complex> {
-    group.elements().iter().map(|element| element.character() / group.elements().len() as f64)
+fn weights(elements: &[Symmetry]) -> impl Iterator<Item = Complex> {
+    elements.iter().map(|element| element.character() / elements.len() as f64)
 }
 
 /// Each sample's images gx one after another, and the weights as one row.
-fn images(group: &Group, x: Tensor<2>) -> (Tensor<2>, ComplexTensor<2>) {
-    let ([batch, sites], order, device) = (x.dims(), group.elements().len(), x.device());
-    assert!(
-        group.sites() == sites,
-        "a symmetry of {} sites cannot act on {sites} coordinates",
-        group.sites()
-    );
+fn images(elements: &[Symmetry], x: Tensor<2>) -> (Tensor<2>, ComplexTensor<2>) {
+    let [batch, sites] = x.dims();
+    let order = elements.len();
+    let device = x.device();
+    let permuted = elements[0].sites().len();
+    assert!(permuted == sites, "a symmetry of {permuted} sites cannot act on {sites} coordinates");
     let (mut sources, mut signs) = (vec![0; order * sites], Vec::with_capacity(order * sites));
-    for (element, sources) in group.elements().iter().zip(sources.chunks_mut(sites)) {
+    for (element, sources) in elements.iter().zip(sources.chunks_mut(sites)) {
         element.sites().iter().enumerate().for_each(|(site, &image)| sources[image] = site);
         signs.extend(std::iter::repeat_n(if element.flips_spins() { -1.0 } else { 1.0 }, sites));
     }
     let images = x.select(1, indices(sources, &device)) * upload(signs, [1, order * sites], &device);
-    let weights: Vec<Complex> = weights(group).collect();
+    let weights: Vec<Complex> = weights(elements).collect();
     let ComplexTensor { re, im } = ComplexTensor::from_values(&weights, [1, order], &device);
     let im = im.filter(|_| weights.iter().any(|weight| weight.im != 0.0));
     (images.reshape([batch * order, sites]), ComplexTensor { re, im })
@@ -73,12 +98,12 @@ fn images(group: &Group, x: Tensor<2>) -> (Tensor<2>, ComplexTensor<2>) {
 
 struct Images {
     inner: Box<dyn FastPath>,
-    group: Arc<Group>,
+    elements: Arc<[Symmetry]>,
 }
 
 impl FastPath for Images {
     fn walker(&self) -> Box<dyn Walker + '_> {
-        let terms = self.group.elements().iter().zip(weights(&self.group));
+        let terms = self.elements.iter().zip(weights(&self.elements));
         Box::new(Superposition::new(
             terms.map(|(element, weight)| (self.inner.walker(), Some(element), weight)),
         ))
@@ -104,7 +129,7 @@ impl<A: Module> Module for Projected<A> {
     }
 
     fn valid(&self) -> Self {
-        Self { ansatz: self.ansatz.valid(), group: self.group.clone() }
+        Self { ansatz: self.ansatz.valid(), elements: self.elements.clone(), checked: self.checked.clone() }
     }
 
     fn materialize(self) -> Self {
@@ -122,7 +147,7 @@ impl<A: Module> Module for Projected<A> {
 
 impl<A: Module> burn::module::ModuleDisplayDefault for Projected<A> {
     fn content(&self, content: burn::module::Content) -> Option<burn::module::Content> {
-        content.add("symmetries", &self.group.elements().len()).optional()
+        content.add("symmetries", &self.elements.len()).optional()
     }
 }
 

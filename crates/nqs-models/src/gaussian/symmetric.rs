@@ -1,10 +1,11 @@
 //! Gaussian states that are invariant under translations of the ring.
 
 use std::f64::consts::PI;
+use std::sync::Arc;
 
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
-use nqs_core::{Result, SpinSpace, Streams};
+use nqs_core::{Result, SpinSpace, Streams, spin};
 
 use super::{Component, GaussianConfig, amplitudes, fast_path};
 use crate::device::upload;
@@ -12,9 +13,21 @@ use crate::{Amplitudes, Ansatz, Dtype, FastPath, Start, Weights};
 
 const MOST_SITES: usize = 2048;
 
+/// A random configuration has a wall on every other bond, and a Pfaffian costs the cube of their number. So on a ring
+/// with more sites than this, the model check takes configurations with few walls: two in each of this many arcs.
+const MOST_SITES_WITH_ANY_WALLS: usize = 256;
+const ARCS: usize = 8;
+
 /// k = (2m + 1)π/n, for m < n/2.
 fn momenta(sites: usize) -> impl Iterator<Item = f64> {
     (0..sites / 2).map(move |m| (2 * m + 1) as f64 * PI / sites as f64)
+}
+
+/// (2/n) sin kd, with a row for each momentum k and a column for each distance d.
+fn sines(sites: usize) -> Arc<[f64]> {
+    momenta(sites)
+        .flat_map(|k| (0..sites).map(move |distance| 2.0 / sites as f64 * (k * distance as f64).sin()))
+        .collect()
 }
 
 /// The state Πₖ (uₖ + i vₖ cₖ†c₋ₖ†)|0⟩.
@@ -32,6 +45,8 @@ pub struct SymmetricGaussian {
     sites: usize,
     #[module(skip)]
     start: Start,
+    #[module(skip)]
+    sines: Arc<[f64]>,
 }
 
 impl GaussianConfig {
@@ -60,6 +75,7 @@ impl GaussianConfig {
             states: (0..count).map(|_| Pairs { u: near(f64::sin), v: near(f64::cos) }).collect(),
             sites,
             start: self.start,
+            sines: sines(sites),
         })
     }
 }
@@ -67,12 +83,9 @@ impl GaussianConfig {
 impl SymmetricGaussian {
     fn components(&self, batch: usize) -> Vec<Component> {
         let sites = self.sites;
-        let sines: Vec<f64> = momenta(sites)
-            .flat_map(|k| (0..sites).map(move |distance| 2.0 / sites as f64 * (k * distance as f64).sin()))
-            .collect();
         let component = |pairs: &Pairs| {
             let [u, v] = [&pairs.u, &pairs.v].map(|weights| weights.per_sample(batch));
-            let sines = upload(sines.clone(), [sites / 2, sites], &u.re.device().without_autodiff());
+            let sines = upload(self.sines.to_vec(), [sites / 2, sites], &u.re.device().without_autodiff());
             Component {
                 log_scale: u.clone().ln().sum_rows(),
                 entries: (v * u.recip()).matmul(sines.into()),
@@ -94,5 +107,21 @@ impl Ansatz for SymmetricGaussian {
 
     fn place_chain(&self, x: &mut [u64]) {
         self.start.place_chain(self.sites, x);
+    }
+
+    /// Moves the up spins of each arc to its start, which keeps the sample in its sector.
+    fn cheapen_sample(&self, x: &mut [u64]) {
+        if self.sites <= MOST_SITES_WITH_ANY_WALLS {
+            return;
+        }
+        for arc in 0..ARCS {
+            let sites = arc * self.sites / ARCS..(arc + 1) * self.sites / ARCS;
+            let spins_up = sites.clone().filter(|&site| spin::is_up(x, site)).count();
+            for (place, site) in sites.enumerate() {
+                if spin::is_up(x, site) != (place < spins_up) {
+                    spin::flip(x, site);
+                }
+            }
+        }
     }
 }

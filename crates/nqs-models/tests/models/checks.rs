@@ -1,11 +1,15 @@
 //! Mistakes in a user's module, and what the check says about each.
 
-use nqs_core::{Configurations, Lattice, LatticeKind, ParticleSpace, SpinSpace, Streams};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use nqs_core::{
+    Complex, Configurations, Group, Lattice, LatticeKind, ParticleSpace, SpinSpace, Streams, Symmetry,
+};
 use nqs_models::burn::module::Module;
 use nqs_models::burn::tensor::{DType, Distribution, Tensor};
 use nqs_models::{
-    Amplitudes, Ansatz, ComplexTensor, DressedRbmConfig, Dtype, Model, SlaterJastrowConfig, Variational,
-    Weights, burn, cpu,
+    Amplitudes, Ansatz, ComplexTensor, DressedRbmConfig, Dtype, GaussianConfig, Model, Nature, Projected,
+    SlaterJastrowConfig, Start, SymmetricGaussian, Variational, Weights, burn, cpu,
 };
 
 use crate::networks::{SITES, weights};
@@ -132,4 +136,100 @@ fn no_loaded_constant_makes_a_built_in_model_panic() {
         model.set_tensors(&tensors).unwrap();
         assert_eq!(model.jacobian(&Configurations::collect(x.len(), [x])).unwrap().rows(), 1);
     }
+}
+
+const LONG_RING: usize = 300;
+
+/// The translations of a long ring, in the sector with this many waves around it.
+fn translations(waves: usize) -> Group {
+    let character = Complex::cis(std::f64::consts::TAU * waves as f64 / LONG_RING as f64);
+    let step = (0..LONG_RING).map(|site| (site + 1) % LONG_RING).collect();
+    Group::generated_by([Symmetry::permutation(step, character).unwrap()]).unwrap()
+}
+
+#[test]
+fn mistakes_are_still_found_under_a_large_projection() {
+    let checked = |mistake, waves| {
+        let ansatz = Faulty { fields: weights([LONG_RING, 2], Dtype::Real, 1), ..faulty(mistake) };
+        Model::new(SpinSpace::new(LONG_RING).unwrap(), Projected::new(ansatz, translations(waves)))?.check()
+    };
+    for (mistake, cause) in [
+        (Mistake::Random, "each time"),
+        (Mistake::MixesBatch, "others in its batch"),
+        (Mistake::Detaches, "finite differences"),
+        (Mistake::DetachesALittle, "by `small`"),
+        (Mistake::SamplesLast, "batched Jacobian"),
+    ] {
+        let error = checked(mistake, 0).unwrap_err();
+        assert!(error.cause().contains(cause), "{mistake:?}: {error}");
+    }
+    // Only the characters make this state complex.
+    assert_eq!(checked(Mistake::None, 0).unwrap().nature, Nature::Real);
+    assert_eq!(checked(Mistake::None, 1).unwrap().nature, Nature::NonHolomorphic);
+}
+
+#[test]
+fn the_check_of_a_large_projection_evaluates_few_images() {
+    static ROWS: AtomicUsize = AtomicUsize::new(0);
+
+    #[derive(Module, Debug)]
+    struct Counting {
+        fields: Weights<2>,
+    }
+
+    impl Ansatz for Counting {
+        fn forward(&self, x: Tensor<2>) -> Amplitudes {
+            ROWS.fetch_add(x.dims()[0], Ordering::Relaxed);
+            Amplitudes::from_log(self.fields.apply(x).sum_rows())
+        }
+    }
+
+    let ansatz =
+        Projected::new(Counting { fields: weights([LONG_RING, 1], Dtype::Real, 1) }, translations(0));
+    let model = Model::new(SpinSpace::new(LONG_RING).unwrap(), ansatz).unwrap();
+    model.check().unwrap();
+    assert!(ROWS.swap(0, Ordering::Relaxed) < 3 * LONG_RING);
+    // The state itself still has every image.
+    model.jacobian(&Configurations::zeroed(LONG_RING.div_ceil(64), 1)).unwrap();
+    assert_eq!(ROWS.load(Ordering::Relaxed), LONG_RING);
+}
+
+/// Its fast path is that of its second state.
+#[derive(Module, Debug)]
+struct Mismatched {
+    states: [SymmetricGaussian; 2],
+}
+
+impl Ansatz for Mismatched {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        self.states[0].forward(x)
+    }
+
+    fn fast_path(&self) -> Option<Box<dyn nqs_models::FastPath>> {
+        self.states[1].fast_path()
+    }
+
+    fn cheapen_sample(&self, x: &mut [u64]) {
+        self.states[0].cheapen_sample(x);
+    }
+}
+
+#[test]
+fn a_long_gaussian_ring_is_checked_on_few_walls_which_still_show_a_mistake() {
+    let space = SpinSpace::with_total_sz(LONG_RING, 0.0).unwrap();
+    let config = GaussianConfig { start: Start::Random, ..Default::default() };
+    let states =
+        [1, 2].map(|seed| config.init_symmetric(&space, Streams::new(seed), &cpu().unwrap()).unwrap());
+
+    let mut x = vec![0; LONG_RING.div_ceil(64)];
+    (0..LONG_RING).step_by(2).for_each(|site| nqs_core::spin::flip(&mut x, site));
+    states[0].cheapen_sample(&mut x);
+    let is_up = |site: usize| nqs_core::spin::is_up(&x, site % LONG_RING);
+    assert_eq!((0..LONG_RING).filter(|&site| is_up(site) != is_up(site + 1)).count(), 16);
+    assert_eq!(nqs_core::spin::count_up(&x), LONG_RING / 2);
+
+    let report = Model::new(space.clone(), states[0].clone()).unwrap().check().unwrap();
+    assert!(report.has_fast_path && report.idle_tensors.is_empty(), "{report}");
+    let error = Model::new(space, Mismatched { states }).err().unwrap();
+    assert!(error.cause().contains("fast path disagrees"), "{error}");
 }
