@@ -13,6 +13,25 @@ pub struct Target {
     pub largest: f64,
 }
 
+/// What a figure says of a curve.
+#[derive(Clone, Copy)]
+#[allow(dead_code, reason = "no figure makes every kind of claim")]
+pub enum Claim {
+    /// It reaches the end within the target.
+    Meets(Target),
+    /// It does not.
+    Misses(Target),
+    /// It stays on a node while the exact curve moves on, so its error grows to the whole swing of that curve.
+    Freezes,
+    /// It stalls on a node until a rare sample frees it, and then lags. A lag of a twelfth of a period puts an
+    /// oscillation off by a quarter of its swing.
+    Lags,
+}
+
+/// The least error of a curve that freezes and of one that lags, as shares of the exact curve's swing.
+const FROZEN: f64 = 0.9;
+const LAGGING: f64 = 0.25;
+
 /// An error that shows in a figure.
 const VISIBLE: f64 = 0.05;
 
@@ -62,14 +81,14 @@ impl Comparison {
         Ok(Self { column, exact: trajectory(reproduction, exact, column)?, panel })
     }
 
-    /// Draws `run`, and prints its error. With a `target`, it must also meet that and reach the end. Without one it
-    /// is meant to fail, and if it is visibly off, it must have warned.
+    /// Draws `run`, and prints its error. The `claim` must hold, where a run that breaks down has failed in any way.
+    /// One that is meant to fail and is visibly off must also have warned.
     pub fn add(
         &mut self,
         reproduction: &mut Reproduction,
         run: &Run,
         style: Curve,
-        target: Option<Target>,
+        claim: Claim,
     ) -> Result<(), Failure> {
         let points = trajectory(reproduction, run, self.column)?;
         let exact_at = |time: f64| self.exact.iter().find(|exact| (exact.x - time).abs() < 1e-9);
@@ -82,21 +101,35 @@ impl Comparison {
         if !is_whole {
             line += &format!("  up to t = {}", points.last().map_or(0.0, |last| last.x));
         }
-        if let Some(target) = target {
-            line += &format!("  (target {} and {})", target.rms, target.largest);
-            reproduction.require(is_whole && rms <= target.rms && largest <= target.largest, line.clone());
-        }
+        let meets = |target: Target| is_whole && rms <= target.rms && largest <= target.largest;
+        let strays_by = |least: f64| (!is_whole || largest >= least, format!("must be off by {least:.2}"));
+        let (holds, demand) = match claim {
+            Claim::Meets(target) => (meets(target), format!("target {} and {}", target.rms, target.largest)),
+            Claim::Misses(target) => {
+                (!meets(target), format!("must miss {} or {}", target.rms, target.largest))
+            }
+            Claim::Freezes => strays_by(FROZEN * self.swing()),
+            Claim::Lags => strays_by(LAGGING * self.swing()),
+        };
+        line += &format!("  ({demand})");
+        reproduction.require(holds, line.clone());
         let warnings = warnings(reproduction, run);
         let drift = trajectory(reproduction, run, "drift")?.last().map_or(0.0, |last| last.y);
         line += &format!(
             "  drift {drift:.2}  warnings: {}",
             if warnings.is_empty() { "none".to_owned() } else { warnings.join(", ") }
         );
-        reproduction
-            .require(target.is_some() || !warnings.is_empty() || is_whole && largest < VISIBLE, line.clone());
+        let needs_warning = !matches!(claim, Claim::Meets(_)) && (!is_whole || largest >= VISIBLE);
+        reproduction.require(!needs_warning || !warnings.is_empty(), line.clone());
         println!("{line}");
         self.panel.curves.push(Curve { points, ..style });
         Ok(())
+    }
+
+    /// The distance between the extremes of the exact curve.
+    fn swing(&self) -> f64 {
+        let values = || self.exact.iter().map(|point| point.y);
+        values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min)
     }
 
     /// The panel, with the exact curve first.

@@ -4,7 +4,7 @@ mod comparison;
 mod reproduction;
 mod runs;
 
-use comparison::{Comparison, Target, style};
+use comparison::{Claim, Comparison, Target, style};
 use nqs::cli::plot::Figure;
 use reproduction::Reproduction;
 use runs::Run;
@@ -41,8 +41,9 @@ fn main() -> std::process::ExitCode {
                 title,
                 y_label,
             )?;
-            comparison.add(reproduction, standard, style("standard", 1), None)?;
-            comparison.add(reproduction, blurred, style("blurred", 0), Some(target))?;
+            let failure = if panel == "a" { Claim::Freezes } else { Claim::Lags };
+            comparison.add(reproduction, standard, style("standard", 1), failure)?;
+            comparison.add(reproduction, blurred, style("blurred", 0), Claim::Meets(target))?;
             figure.panels.push(comparison.finish());
         }
         Ok(figure)

@@ -4,7 +4,7 @@ mod comparison;
 mod reproduction;
 mod runs;
 
-use comparison::{Comparison, Target, style, trajectory};
+use comparison::{Claim, Comparison, Target, style, trajectory};
 use nqs::cli::plot::{Curve, Figure, Panel, Stroke};
 use nqs::cli::{Failure, Point};
 use reproduction::Reproduction;
@@ -18,6 +18,10 @@ const QUENCHES: [(&str, &str); 2] = [
     ("0.125", "parameters.h=0.125 stage.0.time=2 stage.0.every=0.025 stage.0.integrator.dt=0.025"),
     ("1", ""),
 ];
+
+/// For 8 spins, and for 64.
+const SMALL_TARGET: Target = Target { rms: 0.02, largest: 0.07 };
+const LARGE_TARGET: Target = Target { rms: 0.02, largest: 0.06 };
 
 /// Four standard errors of the ESS, at the 32,768 samples of a row.
 const ESS_NOISE: f64 = 0.012;
@@ -45,15 +49,16 @@ fn main() -> std::process::ExitCode {
             "(a) 8 spins, RBM",
             "parity",
         )?;
-        small.add(reproduction, &standard[0], style("standard", 1), None)?;
-        small.add(reproduction, &standard[1], style("standard, t₀ = 0.05", 6), None)?;
+        small.add(reproduction, &standard[0], style("standard", 1), Claim::Lags)?;
+        // This one starts beside the node, so it does not stall, but it must still go wrong.
+        small.add(
+            reproduction,
+            &standard[1],
+            style("standard, t₀ = 0.05", 6),
+            Claim::Misses(SMALL_TARGET),
+        )?;
         for (run, (q, colour)) in blurred.iter().zip(STRENGTHS) {
-            small.add(
-                reproduction,
-                run,
-                style(format!("q = {q}"), colour),
-                Some(Target { rms: 0.02, largest: 0.07 }),
-            )?;
+            small.add(reproduction, run, style(format!("q = {q}"), colour), Claim::Meets(SMALL_TARGET))?;
         }
         let small = small.finish();
         let mut panels = vec![
@@ -72,13 +77,8 @@ fn main() -> std::process::ExitCode {
                 &format!("(c) 64 spins, Gaussian states, h = {h}"),
                 "parity",
             )?;
-            comparison.add(reproduction, standard, style("standard", 1), None)?;
-            comparison.add(
-                reproduction,
-                blurred,
-                style("q = 0.5", 0),
-                Some(Target { rms: 0.02, largest: 0.06 }),
-            )?;
+            comparison.add(reproduction, standard, style("standard", 1), Claim::Lags)?;
+            comparison.add(reproduction, blurred, style("q = 0.5", 0), Claim::Meets(LARGE_TARGET))?;
             panels.push(comparison.finish());
         }
         Ok(Figure { columns: 2, panels })

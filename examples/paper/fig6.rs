@@ -5,7 +5,7 @@ mod relaxation;
 mod reproduction;
 mod runs;
 
-use comparison::{Comparison, Target, style};
+use comparison::{Claim, Comparison, Target, style};
 use nqs::cli::plot::Figure;
 use relaxation::{FORMS, blurred_runs};
 use reproduction::Reproduction;
@@ -32,15 +32,15 @@ fn main() -> std::process::ExitCode {
                 &format!("({panel}) {form}"),
                 "mean ⟨Z⟩",
             )?;
-            comparison.add(reproduction, standard, style("standard", 1), None)?;
+            comparison.add(reproduction, standard, style("standard", 1), Claim::Freezes)?;
             // The paper has the Hamiltonian blur alone fail for the correlated form.
             comparison.add(
                 reproduction,
                 hamiltonian,
                 style("Hamiltonian blur", 2),
-                (panel == "a").then_some(TARGET),
+                if panel == "a" { Claim::Meets(TARGET) } else { Claim::Misses(TARGET) },
             )?;
-            comparison.add(reproduction, randomized, style("randomised blur", 0), Some(TARGET))?;
+            comparison.add(reproduction, randomized, style("randomised blur", 0), Claim::Meets(TARGET))?;
             figure.panels.push(comparison.finish());
         }
         Ok(figure)

@@ -8,7 +8,7 @@ use clap::Parser;
 use nqs::cli::Failure;
 use nqs::cli::plot::Figure;
 
-/// Draws one of the paper's figures, and exits with 1 if a curve misses its target.
+/// Draws one of the paper's figures, and exits with 1 if a curve misses its target, or one that should fail does not.
 #[derive(Parser)]
 struct Arguments {
     /// The folder for the figure and its runs, which replace earlier ones [default: out/NAME]
