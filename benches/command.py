@@ -14,7 +14,7 @@ PHASES = ("sampling", "local_energy", "jacobian", "solve")
 
 @dataclass
 class Cost:
-    """What a run took. The times are for one evaluation, and `seconds` includes the start-up and the output rows."""
+    """What a run took, for one evaluation. `seconds` includes the output rows, but not building the model."""
 
     seconds: float
     phases: dict[str, float]
