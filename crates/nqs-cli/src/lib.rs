@@ -28,6 +28,7 @@ mod command;
 mod expression;
 mod failure;
 mod found_sign;
+mod launcher;
 #[cfg(test)]
 mod mutation_tests;
 mod output;

@@ -8,6 +8,7 @@ mod built_in;
 mod energy_scale;
 mod extent;
 mod memory;
+mod memory_limit;
 mod moves;
 mod nuclei;
 mod observables;

@@ -7,16 +7,20 @@ mod forward;
 mod walker;
 
 use std::fmt;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub(crate) use device::device;
 use nqs_core::{Complex, Configurations, Error, Result, Stream, Streams, WaveFunction};
 
+use crate::panics::caught;
 use crate::{Dtype, Model, Nature, Precision, Variational};
 
 /// The numbers of samples at start-up and in the thorough check.
 const FEW: usize = 5;
 const MANY: usize = 24;
+
+/// A huge model gets fewer, so that its Jacobian has about this many entries. It takes two to show a batch that mixes.
+const MOST_DERIVATIVES: usize = 1 << 25;
+const FEWEST: usize = 2;
 
 /// The size of the random step away from the start, which may be a special point such as all zeros.
 const PERTURBATION: f64 = 0.02;
@@ -82,9 +86,13 @@ pub(crate) fn at_start(model: &mut Model) -> Result<()> {
         derivatives::classify(moved, samples)?;
         derivatives::verify(moved, samples, std::slice::from_ref(&(0..moved.parameters().len())), stream)?;
         walker::verify(moved, samples, stream)?;
+        moved.footprint = model.has_resident_jacobian().then(|| model.measure_footprint(samples));
         Ok(moved.clone())
     })?;
-    (model.nature, model.is_batched, model.row_bytes) = (moved.nature, moved.is_batched, moved.row_bytes);
+    model.nature = moved.nature;
+    model.is_batched = moved.is_batched;
+    model.row_bytes = moved.row_bytes;
+    model.footprint = moved.footprint;
     Ok(())
 }
 
@@ -105,34 +113,31 @@ pub(crate) fn thoroughly(model: &Model) -> Result<Report> {
     })
 }
 
-/// Runs `checks` on a copy of the model at random parameters nearby, and `count` random samples.
+/// Runs `checks` on a copy of the model at random parameters nearby, and up to `count` random samples.
 fn on_probe<T>(
     model: &Model,
     count: usize,
     checks: impl FnOnce(&mut Model, &Configurations, &mut Stream) -> Result<T>,
 ) -> Result<T> {
     let run = || {
-        let (mut moved, mut stream) = (model.clone(), Streams::new(0).stream(0));
+        let mut moved = model.stand_in();
+        let mut stream = Streams::new(0).stream(0);
         let noise = Dtype::Real.noise(model.parameters().len(), PERTURBATION, &mut stream);
         let parameters = model.parameters().iter().zip(noise).map(|(value, noise)| value + noise.re);
         moved.set_parameters(&parameters.collect::<Vec<_>>())?;
+        let count = (MOST_DERIVATIVES / model.parameters().len().max(1)).clamp(FEWEST, count);
         let mut samples = Configurations::zeroed(model.space().words(), count);
-        (0..count).for_each(|index| model.space().randomize(&mut samples[index], &mut stream));
+        (0..count).for_each(|index| model.check_sample(&mut samples[index], &mut stream));
         checks(&mut moved, &samples, &mut stream)
     };
-    // burn panics on shapes that do not fit.
-    let outcome = catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|panic| {
-        let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
-        Err(Error::input(
-            format!(
-                "it panicked: {}",
-                message.unwrap_or_default().split_whitespace().collect::<Vec<_>>().join(" ")
-            ),
+    let outcome = caught(run, |message| {
+        Error::input(
+            format!("it panicked: {message}"),
             format!(
                 "`forward` gets x of shape [batch, {}], for a batch of any size",
                 model.space().coordinates()
             ),
-        ))
+        )
     });
     outcome.map_err(naming(&model.name))
 }
