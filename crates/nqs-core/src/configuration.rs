@@ -133,6 +133,11 @@ impl Distinct {
         index
     }
 
+    /// The number of `x`, if it is a member.
+    pub fn find(&self, x: &[u64]) -> Option<usize> {
+        self.table.find(hash(x), |&index| self.configurations[index].iter().eq(x)).copied()
+    }
+
     /// The members, by their numbers.
     pub fn configurations(&self) -> &Configurations {
         &self.configurations

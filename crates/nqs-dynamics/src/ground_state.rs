@@ -4,8 +4,6 @@ use nqs_core::{Error, Operator, Result, TimeDependent};
 
 use crate::{Measurement, Regularizer, Schedule, Simulation, Tangent, Time};
 
-fn knob(name: &str, default: f64) -> f64 { std::env::var(name).map_or(default, |v| v.parse().unwrap()) }
-
 /// An adaptive learning rate settles where successive steps make an angle with this cosine. Steps that follow noise
 /// alone have −ηΔ/2, for the typical excitation energy Δ.
 const TARGET_COSINE: f64 = -0.15;
@@ -148,10 +146,10 @@ impl GroundStateSearch {
         let factor = match cosine {
             _ if cosine.is_nan() => 1.0,
             ..SWINGING_COSINE => CUT,
-            _ => (ADAPTATION * (cosine - knob("TARGET", TARGET_COSINE))).exp(),
+            _ => (ADAPTATION * (cosine - TARGET_COSINE)).exp(),
         };
         // Momentum makes successive steps agree whatever the rate, so it gives no reason to raise that.
-        let most = if self.options.momentum > 0.0 { 1.0 } else { knob("MOST", RANGE_OF_RATE[1]) };
+        let most = if self.options.momentum > 0.0 { 1.0 } else { RANGE_OF_RATE[1] };
         Ok((rate * factor).clamp(RANGE_OF_RATE[0] * first, most * first))
     }
 

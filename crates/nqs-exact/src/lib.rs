@@ -21,9 +21,11 @@ mod power_series;
 mod propagator;
 mod sparse;
 mod state_vector;
+mod subspace;
 mod vector;
 
 pub use lanczos::ground_state;
 pub use majorana::IsingRing;
 pub use propagator::Propagator;
 pub use state_vector::StateVector;
+pub use subspace::lowest_energy_around;

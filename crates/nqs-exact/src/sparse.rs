@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use nqs_core::{Complex, Error, Operator, Result, Row};
+use nqs_core::{Complex, Distinct, Error, Operator, Result, Row};
 use rayon::prelude::*;
 
 use crate::StateVector;
@@ -39,23 +39,42 @@ impl SparseMatrix {
             let cause = format!("an operator on {space} may have more than {MOST_ELEMENTS} matrix elements");
             return Err(Error::input(cause, "use a smaller system, or fewer off-diagonal terms"));
         }
+        Ok(Self::between(operator, dimension, |index, x| basis.write_member(index, x), |y| Some(basis.index_of(y))))
+    }
+
+    /// The block of `operator` between these `members`.
+    pub(crate) fn on(operator: &dyn Operator, members: &Distinct) -> Self {
+        let all = members.configurations();
+        Self::between(operator, all.len(), |index, x| x.copy_from_slice(&all[index]), |y| members.find(y))
+    }
+
+    /// The block between so many numbered configurations.
+    fn between(
+        operator: &dyn Operator,
+        dimension: usize,
+        write_member: impl Fn(usize, &mut [u64]) + Sync,
+        index_of: impl Fn(&[u64]) -> Option<usize> + Sync,
+    ) -> Self {
+        let words = operator.space().words();
         let chunk = |start: usize| {
-            let (mut chunk, mut x, mut row) =
-                (Chunk::default(), vec![0; space.words()], Row::new(space.words()));
+            let mut chunk = Chunk::default();
+            let mut x = vec![0; words];
+            let mut row = Row::new(words);
             for index in start..dimension.min(start + CHUNK) {
-                basis.write_member(index, &mut x);
+                write_member(index, &mut x);
                 operator.write_row(&x, &mut row);
-                chunk
-                    .columns
-                    .extend(row.neighbours.iter().map(|y| basis.index_of(y) as u32).chain([index as u32]));
-                chunk.elements.extend(row.elements.iter().chain([&row.diagonal]));
+                let entries = row.neighbours.iter().zip(&row.elements).filter_map(|(y, &element)| Some((index_of(y)?, element)));
+                for (column, element) in entries.chain([(index, row.diagonal)]) {
+                    chunk.columns.push(column as u32);
+                    chunk.elements.push(element);
+                }
                 chunk.row_ends.push(chunk.columns.len());
             }
             chunk.columns.shrink_to_fit();
             chunk.elements.shrink_to_fit();
             chunk
         };
-        Ok(Self { chunks: (0..dimension).into_par_iter().step_by(CHUNK).map(chunk).collect() })
+        Self { chunks: (0..dimension).into_par_iter().step_by(CHUNK).map(chunk).collect() }
     }
 
     pub(crate) fn apply(&self, vector: &[Complex]) -> Vec<Complex> {

@@ -9,10 +9,12 @@ use rand_distr::StandardNormal;
 use crate::Move;
 use crate::moves::below;
 
-/// Around nuclei, this share of the moves are jumps.
+/// In open space, this share of the moves are jumps.
 const SHARE_OF_JUMPS: f64 = 0.2;
 
 /// Moves one particle by a Gaussian step, whose size tunes itself during burn-in to accept every other move.
+///
+/// In open space, some moves instead put the particle anew, anywhere around the origin or a nucleus.
 #[derive(Clone, Debug)]
 pub struct Displace {
     space: ParticleSpace,
@@ -33,12 +35,12 @@ impl Displace {
     /// Puts `particle` anew at the distance ℓu/(1 − u) from one of the centres, for a uniform u, and returns the
     /// Hastings factor. It takes electrons from atom to atom, and back from beyond a node in an orbital's tail.
     fn jump(&self, x: &mut [u64], particle: usize, stream: &mut Stream) -> f64 {
-        let (centres, dimensions) = (self.space.centres(), self.space.dimensions());
-        let length = self.space.extent()[0];
+        let centres = if self.space.centres().is_empty() { &[[0.0; 3]] } else { self.space.centres() };
+        let (dimensions, extent) = (self.space.dimensions(), self.space.extent());
         let density = |position: &[u64]| -> f64 {
             let from_centre = |centre: &[f64; 3]| {
-                let squares = position.iter().zip(centre).map(|(&word, centre)| (f64::from_bits(word) - centre).powi(2));
-                let r = squares.sum::<f64>().sqrt() / length;
+                let square = |axis: usize| ((f64::from_bits(position[axis]) - centre[axis]) / extent[axis]).powi(2);
+                let r = (0..dimensions).map(square).sum::<f64>().sqrt();
                 1.0 / ((1.0 + r).powi(2) * r.powi(dimensions as i32 - 1))
             };
             centres.iter().map(from_centre).sum()
@@ -48,9 +50,9 @@ impl Displace {
         let centre = centres[below(centres.len(), stream)];
         let direction = self.gaussian(stream);
         let uniform: f64 = stream.random();
-        let scale = length * uniform / (1.0 - uniform) / direction.iter().map(|part| part * part).sum::<f64>().sqrt();
+        let scale = uniform / (1.0 - uniform) / direction.iter().map(|part| part * part).sum::<f64>().sqrt();
         for (axis, word) in position.iter_mut().enumerate() {
-            *word = (centre[axis] + scale * direction[axis]).to_bits();
+            *word = (centre[axis] + scale * extent[axis] * direction[axis]).to_bits();
         }
         before / density(position)
     }
@@ -59,11 +61,11 @@ impl Displace {
 impl Move for Displace {
     fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
         let particle = below(self.space.particles(), stream);
+        if self.space.periodic_box().is_none() && stream.random_bool(SHARE_OF_JUMPS) {
+            return Some(self.jump(x, particle, stream));
+        }
         let mut size = self.step;
         if !self.space.centres().is_empty() {
-            if stream.random_bool(SHARE_OF_JUMPS) {
-                return Some(self.jump(x, particle, stream));
-            }
             // The electrons of an atom's core need far shorter steps than its outer ones.
             size *= 4_f64.powf(stream.random_range(-1.0..1.0));
         }

@@ -6,7 +6,7 @@ use nqs_core::{Operator, Result};
 use nqs_dynamics::{Clock, Drift, Evolution, GroundStateSearch, Measurement, Mode, Simulation};
 use nqs_models::Start;
 
-use super::signs;
+use super::{lower_states, signs};
 use crate::output::Position;
 use crate::plan::{AnsatzPlan, Stage, Task};
 use crate::watch::Evidence;
@@ -168,12 +168,12 @@ impl<'a> Engine<'a> {
             let ensemble = simulation.ensemble(&*hamiltonian)?;
             modes = simulation.tangent(&ensemble)?.spectrum()?;
         }
-        let has_signs = stage.search().is_some() && !hamiltonian.space().is_continuous();
+        let ends_search_of_spins = stage.search().is_some() && !hamiltonian.space().is_continuous();
         let evidence = Evidence {
             is_fresh: true,
             energy_scale: stage.take_energy_scale(&mut measurement),
             imbalance: stage.uncrossed.as_ref().map_or(Ok(0.0), |flips| simulation.imbalance(&*hamiltonian, flips))?,
-            sign_change: has_signs.then(|| signs::energy_change(simulation, &*hamiltonian)).transpose()?,
+            lower_states: ends_search_of_spins.then(|| lower_states::look_for(simulation, &*hamiltonian, &measurement)).transpose()?,
             ..Default::default()
         };
         Ok(Finding { measurement, drift, modes, evidence })

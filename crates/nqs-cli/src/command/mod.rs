@@ -7,6 +7,7 @@ mod engine;
 mod exact;
 mod free_fermions;
 pub(crate) mod init;
+mod lower_states;
 mod recorder;
 mod resume;
 mod run;

@@ -1,8 +1,8 @@
-//! The signs of a ground state: finding them before a search, and testing them after it.
+//! The signs of a ground state: finding them before a search.
 //!
 //! A network starts positive and hardly ever changes a sign. In the wrong convention it would end on an excited state.
 
-use nqs_core::{Complex, Estimate, Operator, Result};
+use nqs_core::{Operator, Result};
 use nqs_dynamics::{Measurement, Simulation};
 
 use crate::found_sign::FoundSign;
@@ -30,16 +30,4 @@ pub(super) fn adopt(
     simulation.multiply_by(factor);
     *found = suiting;
     Ok(Some(before))
-}
-
-/// The change of the energy if the state kept its moduli, and took the signs that suit `hamiltonian`.
-///
-/// By the variational principle it is not negative for a ground state.
-pub(super) fn energy_change(simulation: &mut Simulation, hamiltonian: &dyn Operator) -> Result<Estimate> {
-    let factor = FoundSign::suiting(hamiltonian).factor();
-    let rephase = |x: &[u64], amplitude: Complex| {
-        Complex::from(factor.as_ref().map_or(1.0, |factor| factor.of(x)) * amplitude.norm())
-    };
-    let ensemble = simulation.ensemble(hamiltonian)?;
-    simulation.energy_change(&ensemble, hamiltonian, rephase)
 }

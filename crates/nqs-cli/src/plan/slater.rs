@@ -41,7 +41,7 @@ pub(super) fn slater_jastrow(
     }
 
     // An even potential mixes in only every other shell.
-    let mut extra_shells = if !is_for_search { 1 } else if dimensions == 1 { 4 } else { 2 };
+    let mut extra_shells = if !is_for_search { 1 } else if dimensions == 1 { 6 } else { 2 };
     if let Some(saved) = saved {
         let like = SlaterJastrowConfig::default().shaped_like(&particles.space, &saved.tensors);
         widths = like.aspect[..dimensions].iter().map(|share| share * like.length).collect();

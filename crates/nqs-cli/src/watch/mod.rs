@@ -34,8 +34,17 @@ pub(crate) struct Evidence {
     pub(crate) rate: f64,
     /// The share of the samples that would flow along the steps of H which the moves cannot make.
     pub(crate) imbalance: f64,
-    /// At the end of a search: the change of the energy if the state took the signs that suit H.
-    pub(crate) sign_change: Option<Estimate>,
+    /// At the end of a search of spins.
+    pub(crate) lower_states: Option<LowerStates>,
+}
+
+/// Trial states that might lie below the present one.
+#[derive(Clone, Copy)]
+pub(crate) struct LowerStates {
+    /// The change of the energy if the state kept its moduli, and took the signs that suit H.
+    pub(crate) sign_change: Estimate,
+    /// The lowest energy on the configurations around the samples, if it was worth looking.
+    pub(crate) subspace_energy: Option<f64>,
 }
 
 /// One sign of trouble.

@@ -37,7 +37,13 @@ const SHARE_OF_EXACT_FALL: f64 = 0.2;
 const ROUNDING: f64 = 1e-8;
 
 /// Above this V-score, the energy may be off by several parts in a thousand.
-const POOR_V_SCORE: f64 = 0.02;
+const POOR_V_SCORE_OF_SPINS: f64 = 0.02;
+
+/// In the continuum, errors of very high energy add to the variance and hardly to the energy.
+const POOR_V_SCORE_OF_PARTICLES: f64 = 0.06;
+
+/// A lower state counts if it gains this share of the energy's scale, or a third of it and more than the spread of the energy.
+const LARGE_GAIN: f64 = 5e-3;
 
 const MORE_STEPS: &str =
     "go on by `nqs resume` with a larger `max_steps` or `steps` in this stage; without `steps`, a search runs until it has converged";
@@ -50,39 +56,62 @@ pub(super) fn columns(row: &Row, evidence: &Evidence) -> Vec<f64> {
 }
 
 pub(super) fn has_settled(history: &History, stage: &Stage, row: &Row, evidence: &Evidence) -> bool {
-    let polish = SHARE_OF_V_SCORE * row.v_score.unwrap_or(0.0).min(1.0);
-    let negligible = Negligible { energy: NOT_FOLLOWED.energy + polish, ..NOT_FOLLOWED };
-    history.is_whole() && trend(history, stage, row, evidence, &negligible).is_none()
+    let negligible = Negligible { energy: NOT_FOLLOWED.energy + polish(row.v_score), ..NOT_FOLLOWED };
+    // An energy that leaps about shows no trend, and has not settled either.
+    let steady = 2.0 * negligible.energy * evidence.energy_scale.unwrap_or(0.0);
+    let is_steady = history.trend(ENERGY).is_some_and(|energy| energy.error <= steady);
+    history.is_whole() && is_steady && trend(history, stage, row, evidence, &negligible).is_none()
+}
+
+/// The share of the energy that is not worth gaining in a state with this `v_score`.
+fn polish(v_score: Option<f64>) -> f64 {
+    SHARE_OF_V_SCORE * v_score.unwrap_or(0.0).min(0.1)
 }
 
 /// What is wrong with the state on which a search has ended.
 pub(super) fn verdict(history: &History, stage: &Stage, row: &Row, evidence: &Evidence) -> Vec<Symptom> {
-    let is_poor = |score: &f64| *score > POOR_V_SCORE;
+    let has_particles = stage.hamiltonian.at(0.0).is_ok_and(|hamiltonian| hamiltonian.space().is_continuous());
+    let is_poor = |score: &f64| *score > if has_particles { POOR_V_SCORE_OF_PARTICLES } else { POOR_V_SCORE_OF_SPINS };
     let poor = row.v_score.filter(is_poor).map(|score| Symptom {
         kind: WarningKind::Variance,
         cause: format!("the V-score is {score:.2e}, so the state is poor, and its energy may be 1% or more too high"),
-        mend: if stage.hamiltonian.at(0.0).is_ok_and(|hamiltonian| hamiltonian.space().is_continuous()) {
+        mend: if has_particles {
             "give point charges as `nuclei` under [particles], since other singularities get no cusp; else raise `extra_shells`"
         } else {
-            "enlarge the ansatz, by `alpha`, a `projection` or kind = \"cnn\"; a frustrated model may also need a smaller `max_step`"
+            "enlarge the ansatz, by `alpha`, a `projection` or kind = \"cnn\"; a frustrated model may also need a `shift` of 0.01"
         },
     });
     // A poor state is better mended by another ansatz than by more steps that hardly help it.
-    let polish = SHARE_OF_V_SCORE * row.v_score.filter(is_poor).unwrap_or(0.0).min(1.0);
-    let negligible = Negligible { energy: NOT_WARNED_OF.energy + polish, ..NOT_WARNED_OF };
+    let negligible = Negligible { energy: NOT_WARNED_OF.energy + polish(row.v_score.filter(is_poor)), ..NOT_WARNED_OF };
     let moving = trend(history, stage, row, evidence, &negligible).map(|trend| Symptom {
         kind: WarningKind::Convergence,
         cause: format!("the search has not converged: {trend}"),
         mend: MORE_STEPS,
     });
-    let least = NOT_WARNED_OF.energy * evidence.energy_scale.unwrap_or(0.0);
-    let gain = evidence.sign_change.filter(|change| change.mean + 2.0 * ERRORS * change.error < -least);
-    let signs = gain.map(|change| Symptom {
-        kind: WarningKind::Sign,
+    let is_explained = moving.is_some() || poor.is_some();
+    let excited = wrong_signs(evidence).or_else(|| lower_state(row, evidence).filter(|_| !is_explained));
+    [moving, poor, excited].into_iter().flatten().collect()
+}
+
+fn wrong_signs(evidence: &Evidence) -> Option<Symptom> {
+    let change = evidence.lower_states?.sign_change;
+    (change.mean + 2.0 * ERRORS * change.error < -NOT_WARNED_OF.energy * evidence.energy_scale?).then(|| Symptom {
+        kind: WarningKind::Excited,
         cause: format!("this is not the ground state: other signs would lower its energy by {:.2e}", -change.mean),
         mend: "leave `sign` at \"auto\" under [ansatz], and search from a random start",
-    });
-    [moving, poor, signs].into_iter().flatten().collect()
+    })
+}
+
+fn lower_state(row: &Row, evidence: &Evidence) -> Option<Symptom> {
+    let energy = row.measurement.energy;
+    let gain = energy.mean - evidence.lower_states?.subspace_energy?;
+    let large = LARGE_GAIN * evidence.energy_scale?;
+    let least = row.measurement.variance.sqrt().max(large / 3.0).min(large);
+    (gain - ERRORS * energy.error > least && large > 0.0).then(|| Symptom {
+        kind: WarningKind::Excited,
+        cause: format!("this is not the ground state: a state on the configurations around its samples is lower by {gain:.2e}"),
+        mend: "search again with another `seed`, and with a larger `noise` or `alpha` under [ansatz]; fix `total_sz` if H conserves it",
+    })
 }
 
 /// The first trend that is not `negligible`, in words.

@@ -25,8 +25,8 @@ pub enum WarningKind {
     Convergence,
     /// The variance of the energy shows that a search has ended far from any eigenstate.
     Variance,
-    /// Other signs would lower the energy of the state on which a search has ended.
-    Sign,
+    /// A search has ended on an excited state or in a local minimum: another state has a lower energy.
+    Excited,
 }
 
 /// A reason not to trust a run.
