@@ -71,3 +71,8 @@ bench-kernels:
 # Compare the drift with the true distance, and time it
 bench-drift:
     cargo bench --bench drift
+
+# Search for known ground states with defaults only, and count the wrong verdicts; `names` can choose among them
+bench-verdicts *names:
+    cargo build --release
+    python3 -B benches/verdicts.py "${CARGO_TARGET_DIR:-target}/release/nqs" {{names}}

@@ -25,7 +25,7 @@ fn each_sign_of_trouble_is_reported_once_with_a_mend() {
             "have not mixed",
             "steps_between",
         ),
-        ("ansatz={kind='dense',init='all-down'} --set stage=[{kind='measure'},{kind='measure'}]".to_owned(), "acceptance", "accept only", "moves"),
+        ("ansatz={kind='dense',init='even-parity'} --set sampling.moves={flip=1} --set stage=[{kind='measure'},{kind='measure'}]".to_owned(), "acceptance", "accept only", "moves"),
     ] {
         let outcome = bench.nqs(&format!("run in.toml --out run --force --quiet --set {settings}"));
         assert!(outcome.stderr.matches(cause).count() == 1 && outcome.stderr.contains(mend), "{kind}: {}", outcome.stderr);
@@ -43,5 +43,17 @@ fn an_energy_that_should_change_raises_no_warning() {
         assert!(
             (energy[3].y - energy[0].y).abs() > 1.0 && !bench.warnings("run").contains(&"energy".to_owned())
         );
+    }
+}
+
+#[test]
+fn chains_that_are_short_or_rightly_stand_still_raise_no_warning() {
+    let bench = Workbench::new(SMALL);
+    for settings in [
+        "sampling.chains=512 --set lattice.size=10 --set observables.mx.0.op=Z --set stage=[{kind='measure'}] --set sampling.steps_between=3",
+        "ansatz={kind='dense',init='all-down'} --set parameters.h=step(t-0.2) --set stage.0.every=0.005",
+    ] {
+        bench.nqs(&format!("run in.toml --out run --force --set {settings}"));
+        assert!(bench.warnings("run").is_empty(), "{settings}: {}", bench.summary("run"));
     }
 }

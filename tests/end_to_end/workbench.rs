@@ -157,6 +157,11 @@ impl Workbench {
         serde_json::from_str(&self.read(&format!("{folder}/summary.json"))).unwrap()
     }
 
+    /// The last energy in `folder`.
+    pub fn energy(&self, folder: &str) -> f64 {
+        self.summary(folder)["energy"]["value"].as_f64().unwrap()
+    }
+
     /// The rms and the largest difference between two folders, in one column of their last stage.
     pub fn difference(&self, folders: [&str; 2], column: &str) -> (f64, f64) {
         let [a, b] = folders

@@ -34,11 +34,16 @@ impl FoundSign {
     /// The product of both.
     pub(crate) fn times(&self, other: &Self) -> Self {
         let has_z = |sign: &Self, site: usize| sign.0.get(site) == Some(&true);
-        Self::new((0..self.0.len().max(other.0.len())).map(|site| has_z(self, site) != has_z(other, site)).collect())
+        Self::new(
+            (0..self.0.len().max(other.0.len()))
+                .map(|site| has_z(self, site) != has_z(other, site))
+                .collect(),
+        )
     }
 
     /// As a factor of a state, unless it is 1.
     pub(crate) fn factor(&self) -> Option<MarshallSign> {
-        (!self.0.is_empty()).then(|| MarshallSign::on(self.0.len(), (0..self.0.len()).filter(|&site| self.0[site])))
+        (!self.0.is_empty())
+            .then(|| MarshallSign::on(self.0.len(), (0..self.0.len()).filter(|&site| self.0[site])))
     }
 }

@@ -31,7 +31,10 @@ pub use amplitude::Amplitude;
 pub use configuration::{Configurations, Distinct};
 pub use error::{Error, ErrorKind, Result};
 pub use lattice::{Bonds, Lattice, LatticeKind, Stencil};
-pub use operator::{Drive, LinearCombination, Operator, ParticleOperator, PauliSum, Row, SpinOperator, TimeDependent, Variation, stoquastic_sites};
+pub use operator::{
+    Drive, LinearCombination, Operator, ParticleOperator, PauliSum, Row, SpinOperator, TimeDependent,
+    Variation, stoquastic_sites,
+};
 pub use particles::ParticleSpace;
 pub use pfaffian::{LinearFermion, pfaffian};
 pub use random::{Stream, Streams};

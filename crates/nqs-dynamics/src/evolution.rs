@@ -182,9 +182,11 @@ impl Evolution {
             .then(|| tangent(simulation, &*hamiltonian))
             .transpose()?;
         let residual = self.residual(simulation, &*hamiltonian, tangent.as_ref(), &last_velocity)?;
-        self.ahead = tangent
-            .filter(|_| !stands_on_jump)
-            .map(|tangent| Ahead { revision: simulation.revision(), tangent, velocity: None });
+        self.ahead = tangent.filter(|_| !stands_on_jump).map(|tangent| Ahead {
+            revision: simulation.revision(),
+            tangent,
+            velocity: None,
+        });
         // The larger end of the step keeps the sum above the integral, as a bound should be. Across a jump the
         // earlier residual is that of another Hamiltonian.
         let rate = if began_on_jump { residual } else { residual.max(before.residual) };

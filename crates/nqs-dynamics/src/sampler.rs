@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use nqs_core::{Configurations, Operator, Result, Streams};
-use nqs_sampling::{BlurKernel, Blurred, Ensemble, Evaluator, HamiltonianKernel, Metropolis, Samples, SetFlip};
+use nqs_sampling::{
+    BlurKernel, Blurred, Ensemble, Evaluator, HamiltonianKernel, Metropolis, Samples, SetFlip,
+};
 
 use crate::Timings;
 use crate::timings::timed;

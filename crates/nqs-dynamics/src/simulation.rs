@@ -159,11 +159,7 @@ impl Simulation {
 
     /// Measures on an ensemble of the present state that is at hand.
     #[doc(hidden)]
-    pub fn measure_on(
-        &mut self,
-        ensemble: &Ensemble,
-        observables: &[&dyn Operator],
-    ) -> Result<Measurement> {
+    pub fn measure_on(&mut self, ensemble: &Ensemble, observables: &[&dyn Operator]) -> Result<Measurement> {
         timed(&mut self.timings.measurement, || {
             Measurement::new(ensemble, observables, &mut evaluator(&*self.state, &self.resources))
         })

@@ -170,7 +170,8 @@ impl Tangent {
     /// The cosine of the angle between the ways in which two changes of the parameters move the state.
     pub(crate) fn cosine(&self, first: &[f64], second: &[f64]) -> Result<f64> {
         let [first, second] = [self.times(first)?, self.times(second)?];
-        let inner = |a: &[Complex], b: &[Complex]| a.iter().zip(b).map(|(a, b)| (a.conj() * b).re).sum::<f64>();
+        let inner =
+            |a: &[Complex], b: &[Complex]| a.iter().zip(b).map(|(a, b)| (a.conj() * b).re).sum::<f64>();
         Ok(inner(&first, &second) / inner(&first, &first).sqrt() / inner(&second, &second).sqrt())
     }
 

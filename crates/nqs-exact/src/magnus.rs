@@ -29,11 +29,8 @@ impl Magnus {
         let reaches_end = until - from <= self.step * (1.0 + 1e-9);
         let step = if reaches_end { until - from } else { self.step };
         let whole = self.magnus_step(state, from, step)?;
-        let halves = self.magnus_step(
-            &self.magnus_step(state, from, step / 2.0)?,
-            from + step / 2.0,
-            step / 2.0,
-        )?;
+        let halves =
+            self.magnus_step(&self.magnus_step(state, from, step / 2.0)?, from + step / 2.0, step / 2.0)?;
         let error = whole.infidelity(&halves).sqrt() / 15.0;
         let accepted = error <= TOLERANCE;
         if accepted {

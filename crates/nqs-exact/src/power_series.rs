@@ -88,9 +88,12 @@ impl PowerSeries {
     /// For each matrix, its coefficient times the length of the step.
     fn polynomials(&self, from: f64, to: f64) -> Vec<Polynomial> {
         let shares = NODES.map(|node| (1.0 + node) / 2.0);
-        let time = |share: f64| (from + share * (to - from)).min(Drive::just_before(to)).max(Drive::just_after(from));
+        let time = |share: f64| {
+            (from + share * (to - from)).min(Drive::just_before(to)).max(Drive::just_after(from))
+        };
         let values = shares.map(|share| (self.combination.coefficients)(time(share)));
-        let of_matrix = |j: usize| interpolate(shares, std::array::from_fn(|node| (to - from) * values[node][j]));
+        let of_matrix =
+            |j: usize| interpolate(shares, std::array::from_fn(|node| (to - from) * values[node][j]));
         (0..self.matrices.len()).map(of_matrix).collect()
     }
 
@@ -106,8 +109,11 @@ impl PowerSeries {
         // ψₖ, ψₖ₋₁ and so on, with their norms.
         let mut latest = VecDeque::from([(sum.clone(), 1.0)]);
         for order in 1.. {
-            let still_to_come: f64 =
-                latest.iter().enumerate().map(|(age, (_, norm))| norm * angles[age..].iter().sum::<f64>()).sum();
+            let still_to_come: f64 = latest
+                .iter()
+                .enumerate()
+                .map(|(age, (_, norm))| norm * angles[age..].iter().sum::<f64>())
+                .sum();
             if still_to_come <= TRUNCATION * f64::from(order) {
                 break;
             }
@@ -116,7 +122,9 @@ impl PowerSeries {
                 let mut terms = polynomial.iter().zip(&latest).filter(|(c, _)| **c != 0.0).peekable();
                 if terms.peek().is_some() {
                     let mut mixture = vec![Complex::ZERO; sum.len()];
-                    terms.for_each(|(c, (psi, _))| add_scaled(&mut mixture, -self.xi * c / f64::from(order), psi));
+                    terms.for_each(|(c, (psi, _))| {
+                        add_scaled(&mut mixture, -self.xi * c / f64::from(order), psi)
+                    });
                     matrix.add_product(&mixture, &mut next);
                 }
             }

@@ -39,7 +39,12 @@ impl SparseMatrix {
             let cause = format!("an operator on {space} may have more than {MOST_ELEMENTS} matrix elements");
             return Err(Error::input(cause, "use a smaller system, or fewer off-diagonal terms"));
         }
-        Ok(Self::between(operator, dimension, |index, x| basis.write_member(index, x), |y| Some(basis.index_of(y))))
+        Ok(Self::between(
+            operator,
+            dimension,
+            |index, x| basis.write_member(index, x),
+            |y| Some(basis.index_of(y)),
+        ))
     }
 
     /// The block of `operator` between these `members`.
@@ -63,7 +68,11 @@ impl SparseMatrix {
             for index in start..dimension.min(start + CHUNK) {
                 write_member(index, &mut x);
                 operator.write_row(&x, &mut row);
-                let entries = row.neighbours.iter().zip(&row.elements).filter_map(|(y, &element)| Some((index_of(y)?, element)));
+                let entries = row
+                    .neighbours
+                    .iter()
+                    .zip(&row.elements)
+                    .filter_map(|(y, &element)| Some((index_of(y)?, element)));
                 for (column, element) in entries.chain([(index, row.diagonal)]) {
                     chunk.columns.push(column as u32);
                     chunk.elements.push(element);
@@ -95,7 +104,8 @@ impl SparseMatrix {
 
     /// Subtracts the mean of the diagonal, which changes only a state's norm and phase.
     pub(crate) fn remove_trace(&mut self) {
-        let diagonal = || self.chunks.iter().flat_map(|chunk| chunk.rows().map(|row| chunk.elements[row.end - 1]));
+        let diagonal =
+            || self.chunks.iter().flat_map(|chunk| chunk.rows().map(|row| chunk.elements[row.end - 1]));
         let mean = diagonal().sum::<Complex>() / diagonal().count() as f64;
         for chunk in &mut self.chunks {
             chunk.row_ends.iter().for_each(|end| chunk.elements[end - 1] -= mean);
@@ -105,7 +115,8 @@ impl SparseMatrix {
     /// The largest sum of moduli in a row. It bounds the eigenvalues.
     pub(crate) fn norm(&self) -> f64 {
         let of_chunk = |chunk: &Chunk| {
-            let sum = |row: Range<usize>| chunk.elements[row].iter().map(|z| z.norm_sqr().sqrt()).sum::<f64>();
+            let sum =
+                |row: Range<usize>| chunk.elements[row].iter().map(|z| z.norm_sqr().sqrt()).sum::<f64>();
             chunk.rows().map(sum).fold(0.0, f64::max)
         };
         self.chunks.par_iter().map(of_chunk).reduce(|| 0.0, f64::max)

@@ -25,7 +25,8 @@ pub fn lowest_energy_around(hamiltonian: &dyn Operator, seeds: &Configurations, 
     let matrix = SparseMatrix::on(hamiltonian, &members);
     // A random start has a part in every sector of the Hamiltonian's symmetries.
     let mut stream = Streams::new(0).stream(0);
-    let mut start: Vec<Complex> = members.configurations().iter().map(|_| stream.random_range(-1.0..1.0).into()).collect();
+    let mut start: Vec<Complex> =
+        members.configurations().iter().map(|_| stream.random_range(-1.0..1.0).into()).collect();
     normalize(&mut start);
     let action = |vector: &[Complex]| matrix.apply(vector);
     let mut recurrence = Recurrence::new(&action, start);

@@ -29,7 +29,9 @@ impl Displace {
     }
 
     fn gaussian(&self, stream: &mut Stream) -> [f64; 3] {
-        std::array::from_fn(|axis| if axis < self.space.dimensions() { stream.sample(StandardNormal) } else { 0.0 })
+        std::array::from_fn(
+            |axis| if axis < self.space.dimensions() { stream.sample(StandardNormal) } else { 0.0 },
+        )
     }
 
     /// Puts `particle` anew at the distance ℓu/(1 − u) from one of the centres, for a uniform u, and returns the
@@ -39,7 +41,8 @@ impl Displace {
         let (dimensions, extent) = (self.space.dimensions(), self.space.extent());
         let density = |position: &[u64]| -> f64 {
             let from_centre = |centre: &[f64; 3]| {
-                let square = |axis: usize| ((f64::from_bits(position[axis]) - centre[axis]) / extent[axis]).powi(2);
+                let square =
+                    |axis: usize| ((f64::from_bits(position[axis]) - centre[axis]) / extent[axis]).powi(2);
                 let r = (0..dimensions).map(square).sum::<f64>().sqrt();
                 1.0 / ((1.0 + r).powi(2) * r.powi(dimensions as i32 - 1))
             };
@@ -70,14 +73,22 @@ impl Move for Displace {
             size *= 4_f64.powf(stream.random_range(-1.0..1.0));
         }
         let direction = self.gaussian(stream);
-        self.space.displace(x, particle, std::array::from_fn(|axis| size * self.space.extent()[axis] * direction[axis]));
+        self.space.displace(
+            x,
+            particle,
+            std::array::from_fn(|axis| size * self.space.extent()[axis] * direction[axis]),
+        );
         Some(1.0)
     }
 
     fn tuned(&self, acceptance: f64) -> Option<Arc<dyn Move>> {
         // A step as long as the box is a uniform draw already.
         let longest = self.space.periodic_box().map_or(f64::INFINITY, |lengths| {
-            lengths.iter().zip(self.space.extent()).map(|(length, extent)| length / extent).fold(0.0, f64::max)
+            lengths
+                .iter()
+                .zip(self.space.extent())
+                .map(|(length, extent)| length / extent)
+                .fold(0.0, f64::max)
         });
         Some(Arc::new(Self {
             step: (self.step * 16.0_f64.powf(acceptance - 0.5)).min(longest),

@@ -27,7 +27,15 @@ impl Samples {
         let samples = self.configurations();
         let mut stream = streams.stream(0);
         let mut targets = Configurations::new(samples.words());
-        let sets: Vec<_> = samples.iter().map(|x| flips.flip(targets.push(x), &mut stream)).collect();
+        let step = |x: &[u64]| {
+            let y = targets.push(x);
+            let set = flips.flip(y, &mut stream).filter(|_| flips.is_in_sector(y));
+            if set.is_none() {
+                y.copy_from_slice(x);
+            }
+            set
+        };
+        let sets: Vec<_> = samples.iter().map(step).collect();
         let (here, there) = (evaluator.amplitudes(samples)?, evaluator.amplitudes(&targets)?);
 
         // For each f, the samples that it applies to and their a·f. The last is that of the probabilities.
@@ -36,9 +44,13 @@ impl Samples {
             let ratio = (here[sample].log_probability() - there[sample].log_probability()).exp();
             let accepted = if ratio.is_nan() { 0.0 } else { 1.0 / (1.0 + ratio) };
             for &site in set {
-                flows[site].push((sample, if spin::is_up(&samples[sample], site) { accepted } else { -accepted }));
+                flows[site]
+                    .push((sample, if spin::is_up(&samples[sample], site) { accepted } else { -accepted }));
             }
-            flows.last_mut().into_iter().for_each(|flow| flow.push((sample, accepted * (2.0 * accepted - 1.0))));
+            flows
+                .last_mut()
+                .into_iter()
+                .for_each(|flow| flow.push((sample, accepted * (2.0 * accepted - 1.0))));
         }
         let beyond_chance = |flow: &Vec<(usize, f64)>| {
             let mut values = vec![0.0; samples.len()];

@@ -35,6 +35,7 @@ mod imbalance;
 mod metropolis;
 mod moves;
 mod samples;
+mod set_flip;
 mod table;
 mod walk;
 
@@ -47,5 +48,6 @@ pub use evaluator::Evaluator;
 pub use exchange::Exchange;
 pub use guide::Guide;
 pub use metropolis::Metropolis;
-pub use moves::{DoubleFlip, Flip, HamiltonianMove, Move, Moves, SetFlip};
+pub use moves::{DoubleFlip, Flip, HamiltonianMove, Move, Moves};
 pub use samples::Samples;
+pub use set_flip::SetFlip;

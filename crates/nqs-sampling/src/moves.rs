@@ -78,37 +78,6 @@ impl Move for DoubleFlip {
     }
 }
 
-/// Flips all spins of one of some sets of sites, each set as likely. In a sector, it does so only if half of them are up.
-#[derive(Clone, Debug)]
-#[doc(hidden)]
-pub struct SetFlip {
-    sets: Arc<[Vec<usize>]>,
-    keeps_total_sz: bool,
-}
-
-impl SetFlip {
-    /// The move on these `sets` of sites of `space`.
-    pub fn new(space: &SpinSpace, sets: impl Into<Arc<[Vec<usize>]>>) -> Self {
-        Self { sets: sets.into(), keeps_total_sz: space.spins_up().is_some() }
-    }
-
-    /// Draws a set and flips it, unless that would leave the sector.
-    pub(crate) fn flip(&self, x: &mut [u64], stream: &mut Stream) -> Option<&[usize]> {
-        let set = self.sets.get(below(self.sets.len(), stream))?;
-        if self.keeps_total_sz && 2 * set.iter().filter(|&&site| spin::is_up(x, site)).count() != set.len() {
-            return None;
-        }
-        set.iter().for_each(|&site| spin::flip(x, site));
-        Some(set)
-    }
-}
-
-impl Move for SetFlip {
-    fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
-        self.flip(x, stream).map(|_| 1.0)
-    }
-}
-
 /// Goes to one of the N(x) configurations that the Hamiltonian connects to x, each as likely.
 ///
 /// Its Hastings factor is N(x)/N(y).

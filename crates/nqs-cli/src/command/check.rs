@@ -44,7 +44,7 @@ pub(super) fn describe(plan: &Plan, backend: Backend) -> Result<String, Failure>
         let task = match &stage.task {
             Task::GroundState(search) => {
                 let rate = match (search.options.learning_rate, search.options.learning_rate.ends()) {
-                    (Schedule::Adaptive(first), _) => format!("{first} at first, which adapts"),
+                    (Schedule::Adaptive(first), _) => format!("{first:.2e} at first, which adapts"),
                     (_, [first, last]) if first == last => first.to_string(),
                     (_, [first, last]) => format!("{first} to {last}"),
                 };

@@ -35,7 +35,11 @@ impl Driver<'_> {
         }
         let outcome = plan.stages[position.stage..].iter().try_for_each(|stage| {
             if stage.index > position.stage {
-                position = Position { stage: stage.index, found_sign: position.found_sign.clone(), ..Default::default() };
+                position = Position {
+                    stage: stage.index,
+                    found_sign: position.found_sign.clone(),
+                    ..Default::default()
+                };
                 self.simulation.set_sampling(stage.sampling.clone());
                 self.simulation.set_kernel(stage.kernel.clone());
             }
@@ -100,7 +104,10 @@ impl Driver<'_> {
             self.folder.summary.withdraw_verdict(stage.index);
         }
         let Some(finding) = engine.perform(work, &mut self.simulation)? else { return Ok(()) };
-        let row = Row { drift: finding.drift, ..recorder.row(step, time, &finding.measurement, finding.evidence.energy_scale) };
+        let row = Row {
+            drift: finding.drift,
+            ..recorder.row(step, time, &finding.measurement, finding.evidence.energy_scale)
+        };
         recorder.record(&mut self.folder, &row)?;
         let warnings = engine.position.watch.inspect(stage, &row, &finding.evidence);
         if stage.search().is_some() && work == Work::Report {

@@ -41,7 +41,12 @@ pub(super) struct Engine<'a> {
 }
 
 impl<'a> Engine<'a> {
-    pub(super) fn new(stage: &'a Stage, ansatz: &'a AnsatzPlan, position: Position, momentum: Option<Vec<f64>>) -> Result<Self> {
+    pub(super) fn new(
+        stage: &'a Stage,
+        ansatz: &'a AnsatzPlan,
+        position: Position,
+        momentum: Option<Vec<f64>>,
+    ) -> Result<Self> {
         let method = match &stage.task {
             Task::GroundState(planned) => {
                 let mut search = GroundStateSearch::new(stage.hamiltonian.clone(), planned.options)?;
@@ -103,9 +108,9 @@ impl<'a> Engine<'a> {
         let position = &mut self.position;
         match &self.method {
             Method::Search(search) => {
- position.step = search.steps();
- position.rate = search.rate();
- }
+                position.step = search.steps();
+                position.rate = search.rate();
+            }
             Method::Evolve(evolution) => {
                 let clock;
                 (clock, position.drift) = evolution.saved();
@@ -126,11 +131,13 @@ impl<'a> Engine<'a> {
                 let mut unsigned = None;
                 if self.ansatz.finds_sign && search.steps() == 0 {
                     let hamiltonian = self.stage.hamiltonian.at(0.0)?;
-                    unsigned = signs::adopt(&mut self.position.found_sign, simulation, &*hamiltonian, &observables)?;
+                    unsigned =
+                        signs::adopt(&mut self.position.found_sign, simulation, &*hamiltonian, &observables)?;
                 }
                 let signed = search.step(simulation, &observables)?;
                 // The first row shows the state that the stage was given, unless that means nothing.
-                let is_random = self.stage.index == 0 && self.ansatz.start == Start::Random && self.ansatz.load.is_none();
+                let is_random =
+                    self.stage.index == 0 && self.ansatz.start == Start::Random && self.ansatz.load.is_none();
                 let mut measurement = unsigned.filter(|_| !is_random).unwrap_or(signed);
                 let evidence = Evidence {
                     energy_scale: self.stage.take_energy_scale(&mut measurement),
@@ -152,11 +159,8 @@ impl<'a> Engine<'a> {
     fn report(&mut self, simulation: &mut Simulation) -> Result<Finding> {
         let (stage, time) = (self.stage, self.position.time);
         let hamiltonian = stage.hamiltonian.at(time)?;
-        let mut measurement = simulation.measure(
-            &*hamiltonian,
-            &borrowed(&stage.measured_at(time)?),
-            stage.measure_samples,
-        )?;
+        let mut measurement =
+            simulation.measure(&*hamiltonian, &borrowed(&stage.measured_at(time)?), stage.measure_samples)?;
         // If the first solve breaks down, the row of the start is still good, and the first step gives the error.
         let drift = if let Method::Evolve(evolution) = &mut self.method {
             evolution.drift(simulation).ok()
@@ -172,8 +176,13 @@ impl<'a> Engine<'a> {
         let evidence = Evidence {
             is_fresh: true,
             energy_scale: stage.take_energy_scale(&mut measurement),
-            imbalance: stage.uncrossed.as_ref().map_or(Ok(0.0), |flips| simulation.imbalance(&*hamiltonian, flips))?,
-            lower_states: ends_search_of_spins.then(|| lower_states::look_for(simulation, &*hamiltonian, &measurement)).transpose()?,
+            imbalance: stage
+                .uncrossed
+                .as_ref()
+                .map_or(Ok(0.0), |flips| simulation.imbalance(&*hamiltonian, flips))?,
+            lower_states: ends_search_of_spins
+                .then(|| lower_states::look_for(simulation, &*hamiltonian, &measurement))
+                .transpose()?,
             ..Default::default()
         };
         Ok(Finding { measurement, drift, modes, evidence })

@@ -92,7 +92,12 @@ fn signed(state: &StateVector, sign: &FoundSign, space: &dyn Space) -> nqs_core:
     StateVector::from_fn(space, |x| factor.of(x) * values.next().copied().unwrap_or_default())
 }
 
-fn solve_stage(stage: &Stage, finds_sign: bool, state: &mut StateVector, writer: &mut Writer) -> Result<(), Failure> {
+fn solve_stage(
+    stage: &Stage,
+    finds_sign: bool,
+    state: &mut StateVector,
+    writer: &mut Writer,
+) -> Result<(), Failure> {
     match &stage.task {
         Task::Measure => writer.row(0, None, measure(stage, state, 0.0)?),
         Task::GroundState(search) => {
@@ -122,7 +127,6 @@ fn solve_stage(stage: &Stage, finds_sign: bool, state: &mut StateVector, writer:
 
 fn measure(stage: &Stage, state: &StateVector, time: f64) -> nqs_core::Result<Measurement> {
     let (energy, variance) = state.mean_and_variance(&*stage.hamiltonian.at(time)?)?;
-    let observables =
-        stage.measured_at(time)?.into_iter().map(|observable| state.expectation(&*observable));
+    let observables = stage.measured_at(time)?.into_iter().map(|observable| state.expectation(&*observable));
     Ok(Measurement::exact(energy, variance, observables.collect::<nqs_core::Result<Vec<_>>>()?))
 }

@@ -17,7 +17,11 @@ const MOST_ELEMENTS: usize = 1 << 22;
 const CONCENTRATED: f64 = 0.01;
 
 /// `measurement` is that of the present state.
-pub(super) fn look_for(simulation: &mut Simulation, hamiltonian: &dyn Operator, measurement: &Measurement) -> Result<LowerStates> {
+pub(super) fn look_for(
+    simulation: &mut Simulation,
+    hamiltonian: &dyn Operator,
+    measurement: &Measurement,
+) -> Result<LowerStates> {
     let ensemble = simulation.ensemble(hamiltonian)?;
     let factor = FoundSign::suiting(hamiltonian).factor();
     let rephase = |x: &[u64], amplitude: Complex| {

@@ -22,7 +22,13 @@ impl<'a> Recorder<'a> {
     }
 
     /// A row of this stage, without a drift. With an `energy_scale`, it has a V-score.
-    pub(super) fn row<'m>(&self, step: usize, time: Option<f64>, measurement: &'m Measurement, energy_scale: Option<f64>) -> Row<'m> {
+    pub(super) fn row<'m>(
+        &self,
+        step: usize,
+        time: Option<f64>,
+        measurement: &'m Measurement,
+        energy_scale: Option<f64>,
+    ) -> Row<'m> {
         let v_score = energy_scale.map(|scale| self.stage.size as f64 * measurement.variance / scale.powi(2));
         Row { stage: self.stage.index, step, time, measurement, drift: None, v_score }
     }

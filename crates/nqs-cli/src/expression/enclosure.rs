@@ -109,9 +109,13 @@ impl Taylor {
         }
         let whole = exponent.abs() as u32;
         let bits = (0..u32::BITS - whole.leading_zeros()).rev().map(|bit| whole >> bit & 1 == 1);
-        let product = bits.fold(Self::from(1.0), |product, is_set| {
-            if is_set { product.square() * self } else { product.square() }
-        });
+        let product =
+            bits.fold(
+                Self::from(1.0),
+                |product, is_set| {
+                    if is_set { product.square() * self } else { product.square() }
+                },
+            );
         let base = if whole.is_multiple_of(2) { base.abs() } else { base };
         let product = product.with_value(base.monotonic(|x| x.powf(exponent.abs())));
         if exponent < 0.0 { product.reciprocal() } else { product }

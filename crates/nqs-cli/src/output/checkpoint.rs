@@ -129,8 +129,11 @@ impl Checkpoint {
         let Progress { run_file, backend, position, sampler, written } =
             toml::from_slice(&text.bytes).map_err(|error| format!("it is damaged: {}", error.message()))?;
         let Counters { steps, measurements, is_burnt_in, tuning } = sampler;
-        let sizes =
-            [position.time].into_iter().chain(position.next_dt).chain(position.rate).chain(position.drift.into_iter().flatten());
+        let sizes = [position.time]
+            .into_iter()
+            .chain(position.next_dt)
+            .chain(position.rate)
+            .chain(position.drift.into_iter().flatten());
         if !sizes.chain(tuning.iter().copied()).all(|size| size.is_finite() && size >= 0.0) {
             return Err("it is damaged: a number is out of its range".into());
         }

@@ -151,7 +151,12 @@ impl Folder {
     pub(crate) fn written(&self) -> Written {
         let [series, spectrum] = [&self.series, &self.spectrum]
             .map(|table| table.as_ref().map_or_else(Mark::default, |table| table.mark));
-        Written { series, spectrum, summary: self.summary.record.clone(), converged: self.summary.converged_stages() }
+        Written {
+            series,
+            spectrum,
+            summary: self.summary.record.clone(),
+            converged: self.summary.converged_stages(),
+        }
     }
 
     pub(crate) fn record(&mut self, row: &Row) -> Result<(), Failure> {

@@ -38,8 +38,13 @@ impl SavedState {
             shape: vec![self.chains.len(), self.chains.words()],
             bytes: self.chains.as_words().iter().flat_map(|word| word.to_le_bytes()).collect(),
         };
-        let sign = self.found_sign.to_bytes().map(|bytes| Array { dtype: Dtype::U8, shape: vec![bytes.len()], bytes });
-        let others = sign.map(|sign| (SIGN.to_owned(), sign)).into_iter().chain([(CHAINS.to_owned(), chains)]);
+        let sign = self.found_sign.to_bytes().map(|bytes| Array {
+            dtype: Dtype::U8,
+            shape: vec![bytes.len()],
+            bytes,
+        });
+        let others =
+            sign.map(|sign| (SIGN.to_owned(), sign)).into_iter().chain([(CHAINS.to_owned(), chains)]);
         Archive::new(self.has_marshall_sign, floats.chain(others).collect())
     }
 

@@ -72,9 +72,22 @@ impl AnsatzPlan {
         let System::Spins(spins) = system else {
             let for_spins = [("sign", section.sign.is_some()), ("projection", section.projection.is_some())];
             Fault::unless_absent("ansatz", "particles", &for_spins)?;
-            return Ok(Self { build, size, projection: None, symmetries: None, start, sign: None, finds_sign: false, load });
+            return Ok(Self {
+                build,
+                size,
+                projection: None,
+                symmetries: None,
+                start,
+                sign: None,
+                finds_sign: false,
+                load,
+            });
         };
-        let default_sign = if saved.is_some_and(|saved| saved.has_marshall_sign) { SignName::Marshall } else { SignName::Auto };
+        let default_sign = if saved.is_some_and(|saved| saved.has_marshall_sign) {
+            SignName::Marshall
+        } else {
+            SignName::Auto
+        };
         let finds_sign = *section.sign.get_or_insert(default_sign) == SignName::Auto;
         let sign = match section.sign.unwrap_or(default_sign) {
             SignName::Auto | SignName::None => None,
@@ -111,7 +124,11 @@ impl AnsatzPlan {
         let Some(path) = &self.load else { return Ok(prepared) };
         let saved = SavedState::read(path).at("ansatz.load")?;
         saved.restore(&mut *prepared.state, self.sign.is_some()).at("ansatz.load")?;
-        Ok(Prepared { chains: saved.chains_in(prepared.state.space()), found_sign: saved.found_sign, ..prepared })
+        Ok(Prepared {
+            chains: saved.chains_in(prepared.state.space()),
+            found_sign: saved.found_sign,
+            ..prepared
+        })
     }
 
     fn model(&self, system: &System, seed: u64, backend: Backend) -> nqs_core::Result<Model> {

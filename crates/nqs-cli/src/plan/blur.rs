@@ -6,7 +6,7 @@ use nqs_core::SpinSpace;
 use nqs_sampling::{BlurKernel, DisplacementKernel, FlipMaskKernel, HamiltonianKernel, WeightedKernel};
 
 use super::System;
-use super::outputs::rounded;
+use super::outputs::tidied;
 use crate::run_file::{At, BlurSection, Fault, KernelName, spelling};
 
 /// The default ε, as a share of the length on which the state varies.
@@ -64,7 +64,7 @@ pub(super) fn kernel(
                 KernelName::Gaussian => DisplacementKernel::gaussian,
                 other => return Err(misplaced(other, "particles", "use \"coordinate\" or \"gaussian\"")),
             };
-            let epsilon = *section.epsilon.get_or_insert(rounded(EPSILON * particles.shortest_length(), 3));
+            let epsilon = *section.epsilon.get_or_insert(tidied(EPSILON * particles.shortest_length()));
             Ok(Arc::new(build(&particles.space, q, epsilon).at(key)?))
         }
     }

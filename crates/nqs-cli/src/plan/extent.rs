@@ -17,18 +17,32 @@ const OCTAVES: i32 = 120;
 const ODD_START: f64 = 10.0;
 
 /// Fills in `length` and `laplacian_step`, and gives them to the `particles`.
-pub(super) fn complete(file: &mut RunFile, particles: &mut Particles, notes: &mut Vec<String>) -> Result<(), Fault> {
+pub(super) fn complete(
+    file: &mut RunFile,
+    particles: &mut Particles,
+    notes: &mut Vec<String>,
+) -> Result<(), Fault> {
     let parameters =
         Parameters::new(&file.parameters, &file.stage[0].parameters, particles.space.particles(), "stage.0")?;
-    let terms = ParticleTerms::new(&file.hamiltonian.terms, particles, &parameters, "hamiltonian.terms".to_owned())?;
+    let terms =
+        ParticleTerms::new(&file.hamiltonian.terms, particles, &parameters, "hamiltonian.terms".to_owned())?;
     // A Hamiltonian without a positive mass is refused with its stage.
-    particles.mass = Some(1.0 / terms.inverse_mass(0.0)).filter(|mass| mass.is_normal() && *mass > 0.0).unwrap_or(1.0);
+    particles.mass =
+        Some(1.0 / terms.inverse_mass(0.0)).filter(|mass| mass.is_normal() && *mass > 0.0).unwrap_or(1.0);
     if !particles.nuclei.is_empty() && particles.space.particles() > 1 && !terms.has_pairs() {
-        notes.push("the electrons do not repel one another; for that, add the term { op = \"1/r\", on = \"pairs\" }".into());
+        notes.push(
+            "the electrons do not repel one another; for that, add the term { op = \"1/r\", on = \"pairs\" }"
+                .into(),
+        );
     }
 
     let dimensions = particles.space.dimensions();
-    let given = file.ansatz.length.as_ref().map(|length| length.lengths(dimensions, "ansatz", "length")).transpose()?;
+    let given = file
+        .ansatz
+        .length
+        .as_ref()
+        .map(|length| length.lengths(dimensions, "ansatz", "length"))
+        .transpose()?;
     // Unless a search forgets it, the width of the start is part of the problem, and the Hamiltonian cannot tell it.
     let is_start_physics = file.stage[0].kind != StageName::GroundState
         && file.ansatz.load.is_none()
@@ -39,15 +53,17 @@ pub(super) fn complete(file: &mut RunFile, particles: &mut Particles, notes: &mu
         let own = own_lengths(&terms, particles);
         let is_odd = |length: &f64| length.max(1.0 / length) > ODD_START;
         if let Some(length) = own.iter().flatten().copied().find(is_odd).filter(|_| is_start_physics && given.is_none()) {
-            notes.push(format!("the start has the width 1, and the ground state about {length:e}; `length` under [ansatz] sets the first"));
+            notes.push(format!("the start has the width 1, and the ground state about {length:.1e}; `length` under [ansatz] sets the first"));
         }
         let lengths = own.filter(|_| !is_start_physics).or(given);
         OneOrMany::shortest(&lengths.unwrap_or(vec![1.0]))
     });
     let lengths = length.lengths(dimensions, "particles", "length")?;
-    particles.space = particles.space.clone().with_extent(std::array::from_fn(|axis| lengths[axis % dimensions]));
-    // A power of two adds to a coordinate exactly.
-    let step = particles.shortest_length().log2().round().exp2() * ParticleOperator::DEFAULT_STEP;
+    particles.space =
+        particles.space.clone().with_extent(std::array::from_fn(|axis| lengths[axis % dimensions]));
+    // A step with the last 28 bits clear adds to a coordinate exactly.
+    let step =
+        f64::from_bits((particles.shortest_length() * ParticleOperator::DEFAULT_STEP).to_bits() >> 28 << 28);
     particles.laplacian_step = *section.laplacian_step.get_or_insert(step);
     Ok(())
 }
@@ -68,7 +84,7 @@ fn own_lengths(terms: &ParticleTerms, particles: &Particles) -> Option<Vec<f64>>
         best_gaussian(&terms.one_body_potential(), dimensions, mass)
             .or_else(|| best_gaussian(&terms.pair_potential(), dimensions, mass / 2.0))?
     };
-    Some(lengths.into_iter().map(|length| rounded(length, 3)).collect())
+    Some(lengths.into_iter().map(|length| rounded(length, 7)).collect())
 }
 
 /// The widths ℓ of the state Π exp(−x²/2ℓ²) that has the least energy in `potential`, unless it spreads or collapses.
@@ -112,9 +128,11 @@ fn first_minimum(function: impl Fn(f64) -> f64) -> Option<f64> {
     let values: Vec<f64> = (-OCTAVES..=OCTAVES).map(|octave| function(f64::from(octave))).collect();
     let is_dip = |three: &[f64]| three[1] < three[0] && three[2] - three[1] > 1e-12 * three[1].abs();
     let mut best = f64::from(values.windows(3).position(is_dip)? as i32 + 1 - OCTAVES);
-    for halvings in 1..24 {
+    for halvings in 1..28 {
         let step = 0.5_f64.powi(halvings);
-        best = [best, best - step, best + step].into_iter().min_by(|&a, &b| function(a).total_cmp(&function(b)))?;
+        best = [best, best - step, best + step]
+            .into_iter()
+            .min_by(|&a, &b| function(a).total_cmp(&function(b)))?;
     }
     Some(best)
 }

@@ -157,7 +157,9 @@ fn stages(file: &mut RunFile, system: &mut System, notes: &mut Vec<String>) -> R
     operators::complete(file);
     operators::check_size(file, system)?;
     match system {
-        System::Spins(spins) => spins.term_flips = pauli_terms::flipped_sets(&file.hamiltonian.terms, &spins.lattice)?,
+        System::Spins(spins) => {
+            spins.term_flips = pauli_terms::flipped_sets(&file.hamiltonian.terms, &spins.lattice)?
+        }
         System::Particles(particles) => extent::complete(file, particles, notes)?,
     }
     // Stages inherit the sections as written, since a default may depend on a key that the stage overrides.

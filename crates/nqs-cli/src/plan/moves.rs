@@ -56,6 +56,7 @@ pub(super) fn moves(
         let cause = "flipping every spin leaves this sector of total Sz";
         return Err(Fault::new(format!("{key}.moves.flip-all"), cause, "remove it"));
     }
+    let term_flip = SetFlip::new(&system.space, wide).and_at_times(system.term_flips.clone());
     let every_site: Vec<usize> = (0..system.space.sites()).collect();
     if in_sector && weights.flip > 0.0 {
         return Err(Fault::new(
@@ -69,7 +70,7 @@ pub(super) fn moves(
         .and_then(|moves| moves.with(weights.double_flip, DoubleFlip::new(&system.space)))
         .and_then(|moves| moves.with(weights.exchange, Exchange::new(&system.lattice)))
         .and_then(|moves| moves.with(weights.hamiltonian, HamiltonianMove))
-        .and_then(|moves| moves.with(weights.term_flip, SetFlip::new(&system.space, wide)))
+        .and_then(|moves| moves.with(weights.term_flip, term_flip))
         .and_then(|moves| moves.with(weights.flip_all, SetFlip::new(&system.space, [every_site])))
         .at(key)
 }
@@ -81,10 +82,13 @@ pub(super) fn uncrossed(weights: MovesSection, system: &Spins) -> Option<SetFlip
     let exchanged: HashSet<[usize; 2]> = exchanged.into_iter().map(|[i, j]| [i.min(j), i.max(j)]).collect();
     let is_crossed = |sites: &[usize]| match *sites {
         [_] => weights.flip > 0.0,
-        [i, j] => weights.double_flip > 0.0 || system.space.spins_up().is_some() && exchanged.contains(&[i, j]),
+        [i, j] => {
+            weights.double_flip > 0.0 || system.space.spins_up().is_some() && exchanged.contains(&[i, j])
+        }
         _ => weights.term_flip > 0.0,
     };
-    let sets: Vec<Vec<usize>> = system.term_flips.iter().filter(|sites| !is_crossed(sites)).cloned().collect();
+    let sets: Vec<Vec<usize>> =
+        system.term_flips.iter().filter(|sites| !is_crossed(sites)).cloned().collect();
     (!sets.is_empty()).then(|| SetFlip::new(&system.space, sets))
 }
 

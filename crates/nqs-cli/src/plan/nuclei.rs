@@ -13,11 +13,19 @@ pub(super) fn read(section: &mut ParticlesSection, space: &ParticleSpace) -> Res
     let dimensions = space.dimensions();
     Fault::unless_within(KEY, entries.len(), MOST_NUCLEI, "nuclei")?;
     if entries.is_empty() {
-        return Err(Fault::new(KEY, "the list of nuclei is empty", "remove it, or add { charge = 1, at = [0, 0, 0] }"));
+        return Err(Fault::new(
+            KEY,
+            "the list of nuclei is empty",
+            "remove it, or add { charge = 1, at = [0, 0, 0] }",
+        ));
     }
     if dimensions == 1 {
         let mend = "write a softened attraction as a term, such as \"-1/sqrt(x^2 + 1)\"";
-        return Err(Fault::new(KEY, "in one dimension the attraction of a point charge has no ground state", mend));
+        return Err(Fault::new(
+            KEY,
+            "in one dimension the attraction of a point charge has no ground state",
+            mend,
+        ));
     }
     if space.periodic_box().is_some() {
         return Err(Fault::new(KEY, "nuclei in a periodic box would need an Ewald sum", "remove `box`"));

@@ -61,6 +61,11 @@ pub(super) fn rounded(value: f64, digits: usize) -> f64 {
     format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
 }
 
+/// A default that follows the problem's units. It keeps so many digits that a run is the same in any of them.
+pub(super) fn tidied(value: f64) -> f64 {
+    rounded(value, 12)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -121,7 +121,13 @@ impl ParticleTerms {
             Ok(ParticleTerm { coefficient: coefficient(term, parameters, &key)?, potential })
         };
         let terms = terms.iter().enumerate().map(read).collect::<Result<_, _>>()?;
-        Ok(Self { key, terms, parameters: parameters.clone(), particles: particles.clone(), has_nuclei: false })
+        Ok(Self {
+            key,
+            terms,
+            parameters: parameters.clone(),
+            particles: particles.clone(),
+            has_nuclei: false,
+        })
     }
 
     /// These terms, the attraction of the nuclei and their repulsion.
@@ -131,7 +137,11 @@ impl ParticleTerms {
 
     pub(super) fn inverse_mass(&self, time: f64) -> f64 {
         let values = self.parameters.values(time);
-        self.terms.iter().filter(|term| term.potential.is_none()).map(|term| term.coefficient.evaluate(&values)).sum()
+        self.terms
+            .iter()
+            .filter(|term| term.potential.is_none())
+            .map(|term| term.coefficient.evaluate(&values))
+            .sum()
     }
 
     pub(super) fn has_pairs(&self) -> bool {
@@ -160,7 +170,8 @@ impl ParticleTerms {
     fn potential(&self, selections: &[Selection], values: &[f64], vector: [f64; 3]) -> f64 {
         let mut values = values.to_vec();
         let term = |term: &ParticleTerm| {
-            let (formula, _) = term.potential.as_ref().filter(|(_, selection)| selections.contains(selection))?;
+            let (formula, _) =
+                term.potential.as_ref().filter(|(_, selection)| selections.contains(selection))?;
             Some(term.coefficient.evaluate(&values) * evaluate(formula, &mut values, vector))
         };
         self.terms.iter().filter_map(term).sum()
@@ -180,12 +191,17 @@ impl ParticleTerms {
     /// Bounds on each term that depends on time, at a few places.
     fn drive(self: Arc<Self>) -> Drive {
         let lengths = self.particles.lengths();
-        let place = |probe: [f64; 3]| std::array::from_fn(|axis| probe[axis] * lengths.get(axis).unwrap_or(&0.0));
+        let place =
+            |probe: [f64; 3]| std::array::from_fn(|axis| probe[axis] * lengths.get(axis).unwrap_or(&0.0));
         let places: [[f64; 3]; PROBES.len()] = PROBES.map(place);
         Drive::new(move |from, to| {
             let mut values = self.parameters.values(Enclosure::of_time(from, to));
             let mut variations = Vec::new();
-            for term in self.terms.iter().filter(|term| term.formulas().any(|own| self.parameters.depends_on_time(own))) {
+            for term in self
+                .terms
+                .iter()
+                .filter(|term| term.formulas().any(|own| self.parameters.depends_on_time(own)))
+            {
                 let coefficient = term.coefficient.evaluate(&values);
                 variations.extend(places.map(|place| {
                     let size = match &term.potential {

@@ -3,13 +3,15 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use nqs_core::{Bonds, Drive, Lattice, LinearCombination, Operator, PauliSum, SpinOperator, SpinSpace, TimeDependent};
+use nqs_core::{
+    Bonds, Drive, Lattice, LinearCombination, Operator, PauliSum, SpinOperator, SpinSpace, TimeDependent,
+};
 
 use super::energy_scale::EnergyScale;
 use super::operators::{Terms, check_finite, coefficient};
 use super::parameters::Parameters;
 use super::system::Spins;
-use crate::expression::{Enclosure, Expression, Number, Binary};
+use crate::expression::{Binary, Enclosure, Expression, Number};
 use crate::failure::suggest;
 use crate::run_file::{At, Count, Fault, Sites, Term};
 
@@ -61,7 +63,10 @@ impl PauliTerms {
         Drive::new(move |from, to| {
             let values = self.parameters.values(Enclosure::of_time(from, to));
             let energy = |index: usize| {
-                self.terms[index].0.evaluate(&values).binary(Binary::Multiply, self.local_strengths[index].into())
+                self.terms[index]
+                    .0
+                    .evaluate(&values)
+                    .binary(Binary::Multiply, self.local_strengths[index].into())
             };
             self.driven().map(|index| energy(index).variation()).collect()
         })
@@ -72,15 +77,20 @@ impl PauliTerms {
         let own = self.clone();
         let operators = move || {
             let values = own.parameters.values(0.0);
-            let constant = own.terms.iter().filter(|(coefficient, _)| !own.parameters.depends_on_time(coefficient));
-            let constant = constant
-                .fold(PauliSum::default(), |total, (coefficient, sum)| total + sum.clone() * coefficient.evaluate(&values));
+            let constant =
+                own.terms.iter().filter(|(coefficient, _)| !own.parameters.depends_on_time(coefficient));
+            let constant = constant.fold(PauliSum::default(), |total, (coefficient, sum)| {
+                total + sum.clone() * coefficient.evaluate(&values)
+            });
             let sums = [&constant].into_iter().chain(own.driven().map(|index| &own.terms[index].1));
             sums.map(|sum| Ok(Box::new(SpinOperator::new(&own.space, sum)?) as Box<dyn Operator>)).collect()
         };
         let coefficients = move |time| {
             let values = self.parameters.values(time);
-            [1.0].into_iter().chain(self.driven().map(|index| self.terms[index].0.evaluate(&values))).collect()
+            [1.0]
+                .into_iter()
+                .chain(self.driven().map(|index| self.terms[index].0.evaluate(&values)))
+                .collect()
         };
         LinearCombination { operators: Arc::new(operators), coefficients: Arc::new(coefficients) }
     }
@@ -140,7 +150,9 @@ pub(super) fn flipped_sets(terms: &[Term], lattice: &Lattice) -> Result<Vec<Vec<
     let mut sets = BTreeSet::new();
     for (index, term) in terms.iter().enumerate() {
         let (op, lists) = place(term, lattice, &format!("hamiltonian.terms.{index}"))?;
-        for (word, list) in op.split(['+', '-']).flat_map(|word| lists.iter().map(move |list| (word.trim(), list))) {
+        for (word, list) in
+            op.split(['+', '-']).flat_map(|word| lists.iter().map(move |list| (word.trim(), list)))
+        {
             let flips = |letter: char| "XYPM".contains(letter.to_ascii_uppercase());
             let mut sites: Vec<usize> =
                 word.chars().zip(list).filter(|&(letter, _)| flips(letter)).map(|(_, &site)| site).collect();

@@ -5,7 +5,9 @@ use nqs_sampling::{Ensemble, Guide, Metropolis, Moves};
 
 use super::System;
 use super::moves::moves;
-use crate::run_file::{At, Count, Fault, GuideName, GuideSection, RunFile, SamplingName, SamplingSection, spelling};
+use crate::run_file::{
+    At, Count, Fault, GuideName, GuideSection, RunFile, SamplingName, SamplingSection, spelling,
+};
 
 const MOST_SAMPLES: usize = 100_000_000;
 

@@ -3,7 +3,7 @@
 use nqs_dynamics::{Schedule, SearchOptions};
 
 use super::System;
-use super::outputs::rounded;
+use super::outputs::tidied;
 use super::task::regularizer;
 use crate::run_file::{At, Count, Fault, RunFile, Scheduled, StageName, StageSection};
 
@@ -38,7 +38,7 @@ impl Search {
     ) -> Result<Self, Fault> {
         let key = &format!("stage.{index}");
         let default = SearchOptions::default();
-        let rate = if energy > 0.0 { rounded(LEARNING_RATE / energy, 2) } else { default.learning_rate.at(0, 1) };
+        let rate = if energy > 0.0 { tidied(LEARNING_RATE / energy) } else { default.learning_rate.at(0, 1) };
         let (regularizer, shift) = regularizer(section, file, default.regularizer, key)?;
         let options = SearchOptions {
             steps: section.steps.map_or(default.steps, |steps| steps.0),
@@ -51,8 +51,8 @@ impl Search {
         };
         options.check().at(key)?;
 
-        let has_schedule =
-            shift.is_some() || !matches!(options.learning_rate, Schedule::Constant(_) | Schedule::Adaptive(_));
+        let has_schedule = shift.is_some()
+            || !matches!(options.learning_rate, Schedule::Constant(_) | Schedule::Adaptive(_));
         let budget = if system.spins().is_ok() { BUDGET_FOR_SPINS } else { BUDGET_FOR_PARTICLES };
         let (fewest_steps, most_steps) = match section.steps {
             Some(Count(steps)) => {
@@ -65,8 +65,14 @@ impl Search {
                 (most.min(if has_schedule { options.steps } else { FEWEST_STEPS }), most)
             }
         };
-        let is_same_search =
-            |next: &StageSection| next.kind == StageName::GroundState && next.parameters == section.parameters;
-        Ok(Self { options, fewest_steps, most_steps, is_continued: file.stage.get(index + 1).is_some_and(is_same_search) })
+        let is_same_search = |next: &StageSection| {
+            next.kind == StageName::GroundState && next.parameters == section.parameters
+        };
+        Ok(Self {
+            options,
+            fewest_steps,
+            most_steps,
+            is_continued: file.stage.get(index + 1).is_some_and(is_same_search),
+        })
     }
 }

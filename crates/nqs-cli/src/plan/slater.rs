@@ -2,9 +2,9 @@
 
 use nqs_models::{MoleculeConfig, SlaterJastrowConfig};
 
+use super::Stage;
 use super::built_in::{boxed, count};
 use super::system::Particles;
-use super::Stage;
 use crate::output::SavedState;
 use crate::registry::Build;
 use crate::run_file::{AnsatzSection, Fault, OneOrMany};
@@ -41,7 +41,13 @@ pub(super) fn slater_jastrow(
     }
 
     // An even potential mixes in only every other shell.
-    let mut extra_shells = if !is_for_search { 1 } else if dimensions == 1 { 6 } else { 2 };
+    let mut extra_shells = if !is_for_search {
+        1
+    } else if dimensions == 1 {
+        6
+    } else {
+        2
+    };
     if let Some(saved) = saved {
         let like = SlaterJastrowConfig::default().shaped_like(&particles.space, &saved.tensors);
         widths = like.aspect[..dimensions].iter().map(|share| share * like.length).collect();

@@ -4,7 +4,7 @@
 
 use nqs_dynamics::{Adaptive, Integrator, Regularizer, Schedule, Schmitt};
 
-use super::outputs::rounded;
+use super::outputs::tidied;
 use crate::run_file::{
     At, Fault, IntegratorName, IntegratorSection, RegularizerName, RegularizerSection, Scheduled, spelling,
 };
@@ -68,7 +68,11 @@ pub(super) fn regularizer(
     };
     regularizer.check().at(key)?;
     if let Some(Schedule::Adaptive(_)) = own.shift.map(Scheduled::schedule) {
-        return Err(Fault::new(format!("{key}.shift"), "only a `learning_rate` can be adaptive", "give a number"));
+        return Err(Fault::new(
+            format!("{key}.shift"),
+            "only a `learning_rate` can be adaptive",
+            "give a number",
+        ));
     }
     let schedule =
         own.shift.map(Scheduled::schedule).filter(|schedule| !matches!(schedule, Schedule::Constant(_)));
@@ -114,20 +118,25 @@ fn fixed(section: &mut IntegratorSection, kind: IntegratorName, unit: f64, key: 
         ("max_dt", section.max_dt.is_some()),
     ];
     Fault::unless_absent(key, &format!("\"{}\", whose step is the fixed `dt`", spelling(kind)), &others)?;
-    Ok(*section.dt.get_or_insert(rounded(DT * unit, 2)))
+    Ok(*section.dt.get_or_insert(tidied(DT * unit)))
 }
 
-fn adaptive(section: &mut IntegratorSection, kind: IntegratorName, unit: f64, key: &str) -> Result<Adaptive, Fault> {
+fn adaptive(
+    section: &mut IntegratorSection,
+    kind: IntegratorName,
+    unit: f64,
+    key: &str,
+) -> Result<Adaptive, Fault> {
     Fault::unless_absent(
         key,
         &format!("\"{}\", whose step adapts to `tolerance`", spelling(kind)),
         &[("dt", section.dt.is_some())],
     )?;
     let default = Adaptive::default();
-    let max_dt = *section.max_dt.get_or_insert(rounded(MAX_DT * unit, 2).max(section.min_dt.unwrap_or(0.0)));
+    let max_dt = *section.max_dt.get_or_insert(tidied(MAX_DT * unit).max(section.min_dt.unwrap_or(0.0)));
     Ok(Adaptive {
         tolerance: *section.tolerance.get_or_insert(default.tolerance),
-        min_dt: *section.min_dt.get_or_insert(rounded(MIN_DT * unit, 2).min(max_dt)),
+        min_dt: *section.min_dt.get_or_insert(tidied(MIN_DT * unit).min(max_dt)),
         max_dt,
         ..Default::default()
     })

@@ -112,7 +112,8 @@ fn particles(section: &mut ParticlesSection) -> Result<Particles, Fault> {
     );
     let mut space = ParticleSpace::open(dimensions, up, down).at("particles")?;
     if let Some(lengths) = &section.periodic_box {
-        space = ParticleSpace::periodic(&lengths.lengths(dimensions, "particles", "box")?, up, down).at("particles")?;
+        space = ParticleSpace::periodic(&lengths.lengths(dimensions, "particles", "box")?, up, down)
+            .at("particles")?;
     }
     let nuclei = nuclei::read(section, &space)?;
     // The scales follow once the Hamiltonian has been read.

@@ -93,7 +93,7 @@ pub(crate) struct ParticlesSection {
     pub(crate) periodic_box: Option<OneOrMany<f64>>,
     /// The length on which the state varies, or one for each direction. Other defaults follow it.
     pub(crate) length: Option<OneOrMany<f64>>,
-    /// The step of the kinetic energy's finite difference. Default: about 2⁻¹² of `length`.
+    /// The step of the kinetic energy's finite difference. Default: 2⁻¹² of `length`.
     pub(crate) laplacian_step: Option<f64>,
     /// Fixed charges that attract the particles, as electrons in atomic units.
     pub(crate) nuclei: Option<Vec<NucleusSection>>,

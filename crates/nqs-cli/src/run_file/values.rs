@@ -54,15 +54,29 @@ impl<T> OneOrMany<T> {
 impl OneOrMany<f64> {
     /// One value if all of `values` are the same.
     pub(crate) fn shortest(values: &[f64]) -> Self {
-        if values.iter().all(|&value| value == values[0]) { Self::One(values[0]) } else { Self::Many(values.to_vec()) }
+        if values.iter().all(|&value| value == values[0]) {
+            Self::One(values[0])
+        } else {
+            Self::Many(values.to_vec())
+        }
     }
 
     /// The length along each of so many `dimensions`, for the option `name` of `section`.
-    pub(crate) fn lengths(&self, dimensions: usize, section: &str, name: &'static str) -> Result<Vec<f64>, Fault> {
+    pub(crate) fn lengths(
+        &self,
+        dimensions: usize,
+        section: &str,
+        name: &'static str,
+    ) -> Result<Vec<f64>, Fault> {
         let given = self.as_slice();
         if given.len() != 1 && given.len() != dimensions {
-            let cause = format!("`{name}` has {} entries, but there are {dimensions} dimension(s)", given.len());
-            return Err(Fault::new(format!("{section}.{name}"), cause, "give one length, or one for each direction"));
+            let cause =
+                format!("`{name}` has {} entries, but there are {dimensions} dimension(s)", given.len());
+            return Err(Fault::new(
+                format!("{section}.{name}"),
+                cause,
+                "give one length, or one for each direction",
+            ));
         }
         given.iter().try_for_each(|&length| nqs_core::Error::unless_positive(name, length)).at(section)?;
         Ok(given.iter().copied().cycle().take(dimensions).collect())
@@ -137,7 +151,9 @@ impl<'de> Deserialize<'de> for Scheduled {
             Self::Changing(Change { kind: Shape::Adaptive, to: Some(_), .. }) => {
                 Err(D::Error::custom("an adaptive schedule has no `to`"))
             }
-            Self::Changing(Change { kind, to: None, .. }) if kind != Shape::Adaptive => Err(D::Error::missing_field("to")),
+            Self::Changing(Change { kind, to: None, .. }) if kind != Shape::Adaptive => {
+                Err(D::Error::missing_field("to"))
+            }
             scheduled => Ok(scheduled),
         }
     }

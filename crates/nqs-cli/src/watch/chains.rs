@@ -42,7 +42,9 @@ pub(super) fn mixing(stage: &Stage, row: &Row) -> Option<Symptom> {
     let r_hat = row.measurement.r_hat().filter(|&r_hat| r_hat > large)?;
     Some(Symptom {
         kind: WarningKind::Mixing,
-        cause: format!("the chains have not mixed (split R̂ is {r_hat:.2}), so values may be off by more than their errors"),
+        cause: format!(
+            "the chains have not mixed (split R̂ is {r_hat:.2}), so values may be off by more than their errors"
+        ),
         mend: "raise `steps_between` and `burn_in` under [sampling], or add other `moves`",
     })
 }

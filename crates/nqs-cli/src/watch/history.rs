@@ -56,12 +56,18 @@ impl History {
         let mean_of_block = |block: &Vec<f64>| Some(block.get(column)? / self.block_length() as f64);
         let means: Vec<f64> =
             self.blocks[self.blocks.len() - 2 * count..].iter().map(mean_of_block).collect::<Option<_>>()?;
-        let [(earlier, first_error), (later, second_error)] = [&means[..count], &means[count..]].map(|window| {
-            let mean = window.iter().sum::<f64>() / count as f64;
-            let squares: f64 = window.iter().map(|value| (value - mean).powi(2)).sum();
-            (mean, (squares / (count * (count - 1)) as f64).sqrt())
-        });
-        Some(Trend { earlier, later, error: first_error.hypot(second_error), steps: count * self.block_length() })
+        let [(earlier, first_error), (later, second_error)] =
+            [&means[..count], &means[count..]].map(|window| {
+                let mean = window.iter().sum::<f64>() / count as f64;
+                let squares: f64 = window.iter().map(|value| (value - mean).powi(2)).sum();
+                (mean, (squares / (count * (count - 1)) as f64).sqrt())
+            });
+        Some(Trend {
+            earlier,
+            later,
+            error: first_error.hypot(second_error),
+            steps: count * self.block_length(),
+        })
     }
 
     fn block_length(&self) -> usize {

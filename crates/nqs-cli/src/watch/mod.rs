@@ -129,7 +129,9 @@ fn drift(stage: &Stage, row: &Row) -> Option<Symptom> {
     let distance = row.drift.map(|drift| drift.distance).filter(|&distance| distance > LARGE_DRIFT)?;
     Some(Symptom {
         kind: WarningKind::Drift,
-        cause: format!("the drift has reached {distance:.2}, so from here on the state may be far from the exact one"),
+        cause: format!(
+            "the drift has reached {distance:.2}, so from here on the state may be far from the exact one"
+        ),
         mend: remedy(stage),
     })
 }
@@ -137,7 +139,9 @@ fn drift(stage: &Stage, row: &Row) -> Option<Symptom> {
 fn time_step(time: f64) -> Symptom {
     Symptom {
         kind: WarningKind::TimeStep,
-        cause: format!("the fixed step from t = {time} was too long to resolve the coefficients of the Hamiltonian"),
+        cause: format!(
+            "the fixed step from t = {time} was too long to resolve the coefficients of the Hamiltonian"
+        ),
         mend: "remove the `integrator`, whose default adapts to them, or lower `dt`",
     }
 }

@@ -15,6 +15,9 @@ const OBSERVABLES: usize = 2;
 /// A change counts from this many standard errors on.
 const ERRORS: f64 = 3.0;
 
+/// The energy leaps if it scatters this many times as much as independent samples would make it.
+const LEAPS: f64 = 3.0;
+
 /// The changes over a quarter of the steps that do not matter.
 struct Negligible {
     /// As a share of the energy's scale.
@@ -45,21 +48,26 @@ const POOR_V_SCORE_OF_PARTICLES: f64 = 0.06;
 /// A lower state counts if it gains this share of the energy's scale, or a third of it and more than the spread of the energy.
 const LARGE_GAIN: f64 = 5e-3;
 
-const MORE_STEPS: &str =
-    "go on by `nqs resume` with a larger `max_steps` or `steps` in this stage; without `steps`, a search runs until it has converged";
+const MORE_STEPS: &str = "go on by `nqs resume` with a larger `max_steps` or `steps` in this stage; without `steps`, a search runs until it has converged";
 
 /// What the history keeps of a step.
 pub(super) fn columns(row: &Row, evidence: &Evidence) -> Vec<f64> {
     let measurement = row.measurement;
     let observables = measurement.observables.iter().map(|estimate| estimate.mean);
-    [measurement.energy.mean, 2.0 * evidence.rate * measurement.variance].into_iter().chain(observables).collect()
+    [measurement.energy.mean, 2.0 * evidence.rate * measurement.variance]
+        .into_iter()
+        .chain(observables)
+        .collect()
 }
 
 pub(super) fn has_settled(history: &History, stage: &Stage, row: &Row, evidence: &Evidence) -> bool {
     let negligible = Negligible { energy: NOT_FOLLOWED.energy + polish(row.v_score), ..NOT_FOLLOWED };
     // An energy that leaps about shows no trend, and has not settled either.
     let steady = 2.0 * negligible.energy * evidence.energy_scale.unwrap_or(0.0);
-    let is_steady = history.trend(ENERGY).is_some_and(|energy| energy.error <= steady);
+    let noise =
+        |steps: usize| (2.0 * row.measurement.variance / (samples(stage, evidence) * steps as f64)).sqrt();
+    let is_steady =
+        history.trend(ENERGY).is_some_and(|energy| energy.error <= steady.max(LEAPS * noise(energy.steps)));
     history.is_whole() && is_steady && trend(history, stage, row, evidence, &negligible).is_none()
 }
 
@@ -70,8 +78,10 @@ fn polish(v_score: Option<f64>) -> f64 {
 
 /// What is wrong with the state on which a search has ended.
 pub(super) fn verdict(history: &History, stage: &Stage, row: &Row, evidence: &Evidence) -> Vec<Symptom> {
-    let has_particles = stage.hamiltonian.at(0.0).is_ok_and(|hamiltonian| hamiltonian.space().is_continuous());
-    let is_poor = |score: &f64| *score > if has_particles { POOR_V_SCORE_OF_PARTICLES } else { POOR_V_SCORE_OF_SPINS };
+    let has_particles =
+        stage.hamiltonian.at(0.0).is_ok_and(|hamiltonian| hamiltonian.space().is_continuous());
+    let is_poor =
+        |score: &f64| *score > if has_particles { POOR_V_SCORE_OF_PARTICLES } else { POOR_V_SCORE_OF_SPINS };
     let poor = row.v_score.filter(is_poor).map(|score| Symptom {
         kind: WarningKind::Variance,
         cause: format!("the V-score is {score:.2e}, so the state is poor, and its energy may be 1% or more too high"),
@@ -82,7 +92,8 @@ pub(super) fn verdict(history: &History, stage: &Stage, row: &Row, evidence: &Ev
         },
     });
     // A poor state is better mended by another ansatz than by more steps that hardly help it.
-    let negligible = Negligible { energy: NOT_WARNED_OF.energy + polish(row.v_score.filter(is_poor)), ..NOT_WARNED_OF };
+    let negligible =
+        Negligible { energy: NOT_WARNED_OF.energy + polish(row.v_score.filter(is_poor)), ..NOT_WARNED_OF };
     let moving = trend(history, stage, row, evidence, &negligible).map(|trend| Symptom {
         kind: WarningKind::Convergence,
         cause: format!("the search has not converged: {trend}"),
@@ -95,10 +106,15 @@ pub(super) fn verdict(history: &History, stage: &Stage, row: &Row, evidence: &Ev
 
 fn wrong_signs(evidence: &Evidence) -> Option<Symptom> {
     let change = evidence.lower_states?.sign_change;
-    (change.mean + 2.0 * ERRORS * change.error < -NOT_WARNED_OF.energy * evidence.energy_scale?).then(|| Symptom {
-        kind: WarningKind::Excited,
-        cause: format!("this is not the ground state: other signs would lower its energy by {:.2e}", -change.mean),
-        mend: "leave `sign` at \"auto\" under [ansatz], and search from a random start",
+    (change.mean + 2.0 * ERRORS * change.error < -NOT_WARNED_OF.energy * evidence.energy_scale?).then(|| {
+        Symptom {
+            kind: WarningKind::Excited,
+            cause: format!(
+                "this is not the ground state: other signs would lower its energy by {:.2e}",
+                -change.mean
+            ),
+            mend: "leave `sign` at \"auto\" under [ansatz], and search from a random start",
+        }
     })
 }
 
@@ -115,13 +131,21 @@ fn lower_state(row: &Row, evidence: &Evidence) -> Option<Symptom> {
 }
 
 /// The first trend that is not `negligible`, in words.
-fn trend(history: &History, stage: &Stage, row: &Row, evidence: &Evidence, negligible: &Negligible) -> Option<String> {
+fn trend(
+    history: &History,
+    stage: &Stage,
+    row: &Row,
+    evidence: &Evidence,
+    negligible: &Negligible,
+) -> Option<String> {
     let (Some(energy), Some(exact_fall)) = (history.trend(ENERGY), history.trend(EXACT_FALL)) else {
         let is_eigenstate = row.v_score.is_some_and(|score| score < ROUNDING);
         return (!is_eigenstate).then(|| "it has had too few steps to show that".to_owned());
     };
     let exceeds = |trend: &Trend, least: f64| trend.change().abs() > least.max(ERRORS * trend.error);
-    let in_words = |name: &str, trend: &Trend| format!("{name} changed by {:.2e} in the last {} steps", trend.change(), trend.steps);
+    let in_words = |name: &str, trend: &Trend| {
+        format!("{name} changed by {:.2e} in the last {} steps", trend.change(), trend.steps)
+    };
 
     let scale = evidence.energy_scale.unwrap_or(0.0);
     let is_sliding = exact_fall.later > exact_fall.earlier / 2.0
@@ -132,8 +156,11 @@ fn trend(history: &History, stage: &Stage, row: &Row, evidence: &Evidence, negli
     let mut observables = stage.observable_sizes.iter().zip(&row.measurement.observables).enumerate();
     observables.find_map(|(index, ((name, size), estimate))| {
         // An observable of particles has no bound, so its size is that of one sample's value.
-        let size = size.unwrap_or_else(|| estimate.mean.hypot(estimate.error * samples(stage, evidence).sqrt()));
-        let trend = history.trend(OBSERVABLES + index).filter(|trend| exceeds(trend, negligible.observable * size))?;
+        let size =
+            size.unwrap_or_else(|| estimate.mean.hypot(estimate.error * samples(stage, evidence).sqrt()));
+        let trend = history
+            .trend(OBSERVABLES + index)
+            .filter(|trend| exceeds(trend, negligible.observable * size))?;
         Some(in_words(&format!("`{name}`"), &trend))
     })
 }

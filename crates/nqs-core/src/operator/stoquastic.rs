@@ -39,7 +39,8 @@ fn equations(hamiltonian: &dyn Operator) -> Vec<Equation> {
     (0..PROBES).for_each(|probe| space.randomize(&mut probes[probe], &mut stream));
     let mean_element = |channel: usize| {
         let elements = probes.iter().map(|x| hamiltonian.element(x, channel));
-        let open: Vec<Complex> = elements.filter(|&element| element != Complex::ZERO).take(OPEN_PROBES).collect();
+        let open: Vec<Complex> =
+            elements.filter(|&element| element != Complex::ZERO).take(OPEN_PROBES).collect();
         let sum: f64 = open.iter().map(|element| element.re).sum();
         let has_one_sign = sum.abs() > 0.5 * open.iter().map(|element| element.norm()).sum::<f64>();
         if has_one_sign { sum / open.len() as f64 } else { 0.0 }
@@ -89,7 +90,9 @@ fn improve(equations: &[Equation], is_chosen: &mut [bool]) {
     let mut has_changed = true;
     while std::mem::take(&mut has_changed) {
         for (site, own) in by_site.iter().enumerate() {
-            let gain = |equation: &&Equation| if equation.holds(is_chosen) { -equation.weight } else { equation.weight };
+            let gain = |equation: &&Equation| {
+                if equation.holds(is_chosen) { -equation.weight } else { equation.weight }
+            };
             if own.iter().map(gain).sum::<i64>() > 0 {
                 is_chosen[site] ^= true;
                 has_changed = true;
@@ -101,5 +104,49 @@ fn improve(equations: &[Equation], is_chosen: &mut [bool]) {
 impl Equation {
     fn holds(&self, is_chosen: &[bool]) -> bool {
         self.sites.iter().fold(false, |is_odd, &site| is_odd ^ is_chosen[site]) == self.is_odd
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::{PauliSum, SpinOperator, SpinSpace};
+
+    #[test]
+    fn any_sign_convention_of_a_stoquastic_hamiltonian_is_undone() {
+        for seed in 0..50 {
+            let mut stream = Streams::new(seed).stream(0);
+            let sites = stream.random_range(6..150);
+            let is_turned: Vec<bool> = (0..sites).map(|_| stream.random_bool(0.5)).collect();
+            let mut sum = PauliSum::default();
+            for _ in 0..2 * sites {
+                let op = ["X", "XX + YY", "XXX", "PPMM + MMPP", "XXXXXX"][stream.random_range(0..5)];
+                let mut left: Vec<usize> = (0..sites).collect();
+                let letters = op.find(' ').unwrap_or(op.len());
+                let on: Vec<usize> =
+                    (0..letters).map(|_| left.swap_remove(stream.random_range(0..left.len()))).collect();
+                let sign = on.iter().fold(-1.0, |sign, &site| if is_turned[site] { -sign } else { sign });
+                sum += PauliSum::on(op, [on]).unwrap() * (sign * stream.random_range(0.1..2.0));
+            }
+            let hamiltonian = SpinOperator::new(&SpinSpace::new(sites).unwrap(), &sum).unwrap();
+            let chosen = stoquastic_sites(&hamiltonian);
+            let sign = |x: &[u64]| {
+                chosen.iter().fold(1.0, |sign, &site| if spin::is_up(x, site) { -sign } else { sign })
+            };
+            let mut x = vec![0; hamiltonian.space().words()];
+            let mut row = crate::Row::new(x.len());
+            for _ in 0..20 {
+                hamiltonian.space().randomize(&mut x, &mut stream);
+                hamiltonian.write_row(&x, &mut row);
+                assert!(
+                    row.neighbours
+                        .iter()
+                        .zip(&row.elements)
+                        .all(|(y, element)| sign(&x) * element.re * sign(y) < 0.0)
+                );
+            }
+        }
     }
 }

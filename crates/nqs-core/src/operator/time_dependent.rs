@@ -38,13 +38,23 @@ impl TimeDependent {
     /// An integrator cannot look into a closure, as it does into the formulas of a run file. So evolve up to each
     /// jump in turn, and keep the steps shorter than any pulse.
     pub fn new<A: Operator + 'static>(at: impl Fn(f64) -> Result<A> + Send + Sync + 'static) -> Self {
-        Self { at: Arc::new(move |time| Ok(Arc::new(at(time)?))), is_constant: false, drive: None, combination: None }
+        Self {
+            at: Arc::new(move |time| Ok(Arc::new(at(time)?))),
+            is_constant: false,
+            drive: None,
+            combination: None,
+        }
     }
 
     /// The same operator at all times.
     pub fn constant(operator: impl Operator + 'static) -> Self {
         let operator: Arc<dyn Operator> = Arc::new(operator);
-        Self { at: Arc::new(move |_| Ok(operator.clone())), is_constant: true, drive: None, combination: None }
+        Self {
+            at: Arc::new(move |_| Ok(operator.clone())),
+            is_constant: true,
+            drive: None,
+            combination: None,
+        }
     }
 
     /// A(`time`).

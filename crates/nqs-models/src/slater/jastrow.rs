@@ -74,11 +74,9 @@ impl Features {
         match space.periodic_box() {
             None => {
                 for power in [2, 1] {
-                    features.extend(
-                        (0..space.dimensions()).map(|axis| {
-                            positions().map(|r| (r[axis] / self.widths[axis]).powi(power)).sum::<f64>()
-                        }),
-                    );
+                    features.extend((0..space.dimensions()).map(|axis| {
+                        positions().map(|r| (r[axis] / self.widths[axis]).powi(power)).sum::<f64>()
+                    }));
                 }
             }
             // A constant, so that a single particle has a feature too.

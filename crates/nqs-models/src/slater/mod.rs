@@ -90,14 +90,16 @@ impl SlaterJastrowConfig {
     #[must_use]
     #[doc(hidden)]
     pub fn shaped_like(self, space: &ParticleSpace, tensors: &[NamedTensor]) -> Self {
-        let values = |name: &str| tensors.iter().find(|tensor| tensor.name == name).map(|tensor| &tensor.values[..]);
+        let values =
+            |name: &str| tensors.iter().find(|tensor| tensor.name == name).map(|tensor| &tensor.values[..]);
         let aspect = values("aspect.re").and_then(|values| <[f64; 3]>::try_from(values).ok());
         let aspect = aspect.filter(|aspect| aspect.iter().all(|share| share.is_normal()));
         let length = values("constants.re").and_then(|values| values.first().copied()).unwrap_or(self.length);
         let like = Self { length, aspect: aspect.unwrap_or([1.0; 3]), ..self };
         let particles = space.spins().into_iter().find(|&count| count > 0).unwrap_or(1);
         let functions = values("orbitals.0.re").map_or(0, |values| values.len() / particles);
-        let mut candidates = (0..=Self::MAX_EXTRA_SHELLS).map(|extra_shells| Self { extra_shells, ..like.clone() });
+        let mut candidates =
+            (0..=Self::MAX_EXTRA_SHELLS).map(|extra_shells| Self { extra_shells, ..like.clone() });
         candidates.find(|candidate| candidate.basis(space).len() >= functions).unwrap_or(like.clone())
     }
 
@@ -144,7 +146,9 @@ impl Ansatz for SlaterJastrow {
         determinants::times(Amplitudes::from_log(jastrow), &self.orbitals, functions, |particles| {
             let rows = batch * particles.len();
             let mut values = Vec::with_capacity(rows * functions);
-            coordinates.chunks(width).for_each(|x| self.basis.write(x, widths, particles.clone(), &mut values));
+            coordinates
+                .chunks(width)
+                .for_each(|x| self.basis.write(x, widths, particles.clone(), &mut values));
             upload(values, [rows, functions], &device)
         })
     }

@@ -89,7 +89,8 @@ impl OrbitalBasis {
                         }
                         None => {
                             let before = if n > 1 { ((n - 1) as f64).sqrt() * functions[n - 2] } else { 0.0 };
-                            (std::f64::consts::SQRT_2 * position[axis] / widths[axis] * functions[n - 1] - before)
+                            (std::f64::consts::SQRT_2 * position[axis] / widths[axis] * functions[n - 1]
+                                - before)
                                 / (n as f64).sqrt()
                         }
                     };

@@ -1,4 +1,4 @@
-//! Functions around each nucleus that fall off exponentially, and have no cusp of their own.
+//! Functions around each nucleus that fall off exponentially: the orbitals of Slater.
 
 use nqs_core::ParticleSpace;
 
@@ -20,14 +20,9 @@ impl Centre {
     pub(super) fn each(rows: &[f64]) -> Vec<Self> {
         rows.as_chunks().0.iter().map(|&[cusp, x, y, z]| Self { cusp, position: [x, y, z] }).collect()
     }
-
-    /// The term of ln ψ that has the slope −κ at the nucleus, and levels off.
-    pub(super) fn cusp_term(&self, r: f64) -> f64 {
-        -self.cusp * r / (1.0 + self.cusp * r)
-    }
 }
 
-/// (1 + ζr) exp(−ζr) times the harmonic polynomials of a degree up to two. The exponents ζ halve from 2κ on.
+/// exp(−ζr) times 1, r and the harmonic polynomials of degree one and two. The exponents ζ halve from 2κ on.
 #[derive(Clone, Debug)]
 pub(super) struct AtomicOrbitals {
     dimensions: usize,
@@ -51,9 +46,14 @@ impl AtomicOrbitals {
     }
 
     pub(super) fn len(&self) -> usize {
+        self.at(&vec![Centre { cusp: 1.0, position: [0.0; 3] }; self.shells.len()], [0.0; 3]).len()
+    }
+
+    /// Every function at `point`.
+    pub(super) fn at(&self, centres: &[Centre], point: [f64; 3]) -> Vec<f64> {
         let mut values = Vec::new();
-        self.write(&vec![Centre { cusp: 1.0, position: [0.0; 3] }; self.shells.len()], [0.0; 3], &mut values);
-        values.len()
+        self.write(centres, point, &mut values);
+        values
     }
 
     /// The least exponent of the nucleus of this `index`.
@@ -67,17 +67,16 @@ impl AtomicOrbitals {
             let r = distance(point, centre.position);
             let mut exponent = self.least_exponent(index, centre);
             let mut decay = (-exponent * r).exp();
-            for left in (0..exponents).rev() {
-                let radial = (1.0 + exponent * r) * decay;
+            for number in 0..exponents {
                 let [x, y, z] = std::array::from_fn(|axis| exponent * (point[axis] - centre.position[axis]));
-                values.push(radial);
-                // Each unit of angular momentum keeps an electron further from the nucleus.
-                if momentum.min(left) >= 1 {
-                    values.extend([x, y, z][..self.dimensions].iter().map(|p| p * radial));
+                values.extend([decay, exponent * r * decay]);
+                // The widest functions only serve the tail, whose direction the others give.
+                if momentum.min(number) >= 1 {
+                    values.extend([x, y, z][..self.dimensions].iter().map(|p| p * decay));
                 }
-                if momentum.min(left) >= 2 {
+                if momentum.min(number) >= 2 {
                     let quadratics = [x * y, x * x - y * y, x * z, y * z, 2.0 * z * z - x * x - y * y];
-                    values.extend(quadratics[..3 * self.dimensions - 4].iter().map(|d| d * radial));
+                    values.extend(quadratics[..3 * self.dimensions - 4].iter().map(|d| d * decay));
                 }
                 exponent *= 2.0;
                 decay *= decay;

@@ -1,6 +1,6 @@
 //! The Jastrow factor of a molecule, in the form of Boys and Handy: powers of s = r/(ℓ + r) for each distance r.
 //!
-//! Only the fixed cusp terms are linear in an s, so training cannot spoil them. All terms are bounded.
+//! Only the fixed cusp of two electrons is linear in an s, so training cannot spoil a cusp. All terms are bounded.
 
 use nqs_core::ParticleSpace;
 
@@ -11,7 +11,8 @@ use super::distance;
 const POWERS: usize = 4;
 
 /// The powers (m, n, o) of the terms (sᵢᵐ sⱼⁿ + sᵢⁿ sⱼᵐ) sᵢⱼᵒ, for two electrons and one nucleus.
-const TRIPLES: [[usize; 3]; 7] = [[2, 2, 0], [2, 3, 0], [2, 0, 2], [3, 0, 2], [4, 0, 2], [2, 0, 3], [2, 2, 2]];
+const TRIPLES: [[usize; 3]; 7] =
+    [[2, 2, 0], [2, 3, 0], [2, 0, 2], [3, 0, 2], [4, 0, 2], [2, 0, 3], [2, 2, 2]];
 
 pub(super) struct Correlation<'a> {
     space: &'a ParticleSpace,
@@ -52,13 +53,13 @@ impl<'a> Correlation<'a> {
             self.to_nucleus.clear();
             for electron in 0..self.space.particles() {
                 let r = distance(position(electron), centre.position);
-                cusp += centre.cusp_term(r);
                 self.to_nucleus.push(powers(r, self.length));
                 add(features, &self.to_nucleus[electron][2..]);
             }
             for (i, j, between) in &self.pairs {
                 let [first, second] = [i, j].map(|&electron| &self.to_nucleus[electron]);
-                let terms = TRIPLES.map(|[m, n, o]| (first[m] * second[n] + first[n] * second[m]) * between[o]);
+                let terms =
+                    TRIPLES.map(|[m, n, o]| (first[m] * second[n] + first[n] * second[m]) * between[o]);
                 add(&mut features[POWERS..], &terms);
             }
         }

@@ -88,10 +88,10 @@ impl MoleculeConfig {
     }
 }
 
-/// ψ = det↑ · det↓ · exp J. The orbitals are smooth, and J has every cusp and terms of two electrons and a nucleus.
+/// ψ = det↑ · det↓ · exp J. J has the cusps between electrons, and terms of two electrons and a nucleus.
 ///
-/// An orbital is a sum of the levels of the screened nuclei, which are orthonormal. The geometric tensor is thus near
-/// the identity, although the atomic orbitals that make up the levels overlap strongly.
+/// An orbital is a sum of the levels of the screened nuclei, each of which has the cusp at every nucleus. They are
+/// orthonormal, so the geometric tensor is near the identity, although their atomic orbitals overlap strongly.
 #[derive(Module, Debug)]
 #[doc(hidden)]
 pub struct Molecule {
@@ -116,7 +116,8 @@ impl Ansatz for Molecule {
         let coordinates = download(x);
         let centres = Centre::each(&download(self.nuclei.value().re));
         let constants = download(self.constants.value().re);
-        let mut correlation = Correlation::new(&self.space, &centres, constants[0], [constants[1], constants[2]]);
+        let mut correlation =
+            Correlation::new(&self.space, &centres, constants[0], [constants[1], constants[2]]);
         let count = Correlation::count(centres.len());
         let mut features = vec![0.0; batch * count];
         let samples = coordinates.chunks(width).zip(features.chunks_mut(count));

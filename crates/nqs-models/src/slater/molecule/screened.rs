@@ -18,10 +18,7 @@ const RADII: usize = 48;
 const DIRECTIONS: usize = 64;
 
 /// Combinations of the normalised atomic orbitals that have a smaller square norm are left out.
-const LEAST_OVERLAP: f64 = 1e-6;
-
-/// The share of the levels that is kept. The highest hardly mix in, and would limit the learning rate.
-const KEPT_SHARE: f64 = 0.8;
+const LEAST_OVERLAP: f64 = 1e-5;
 
 pub(super) struct Levels {
     pub(super) count: usize,
@@ -45,28 +42,52 @@ pub(super) fn levels(
     let [overlap, hamiltonian] = matrices(config, space, atomic, centres);
     let size = atomic.len();
     let norm = |index: usize| overlap[(index, index)].sqrt();
-    let (overlaps, modes) = eigen(&Mat::from_fn(size, size, |i, j| overlap[(i, j)] / (norm(i) * norm(j))))?;
+    let normalised = Mat::from_fn(size, size, |i, j| overlap[(i, j)] / (norm(i) * norm(j)));
+    let allowed = with_cusps(atomic, centres, norm);
+    let (overlaps, modes) = eigen(&between(&normalised, &allowed))?;
     let first = overlaps.partition_point(|&overlap| overlap < LEAST_OVERLAP);
-    let orthonormal =
-        Mat::from_fn(size, size - first, |i, k| modes[(i, first + k)] / (norm(i) * overlaps[first + k].sqrt()));
-    let acted = product(hamiltonian.as_ref(), orthonormal.as_ref());
-    let (_, states) = eigen(&product(orthonormal.transpose(), acted.as_ref()))?;
+    let orthonormal = Mat::from_fn(size, size - first, |i, k| {
+        modes[(i, first + k)] / (norm(i) * overlaps[first + k].sqrt())
+    });
+    let (_, states) = eigen(&between(&hamiltonian, &orthonormal))?;
     let levels = product(orthonormal.as_ref(), states.as_ref());
 
-    // The count does not depend on the geometry, unless nuclei are so close that their orbitals coincide.
-    let count = ((KEPT_SHARE * size as f64) as usize).min(levels.ncols());
+    let count = levels.ncols();
     let filled = space.spins()[0].max(space.spins()[1]);
     if count < filled {
         let cause = format!("the nuclei have {count} orbitals for {filled} electrons of one spin");
-        return Err(Error::input(cause, "give fewer electrons, or raise `extra_shells`").about("extra_shells"));
+        return Err(
+            Error::input(cause, "give fewer electrons, or raise `extra_shells`").about("extra_shells")
+        );
     }
-    // In units of the lowest level's norm, so that a determinant is near 1 whatever the unit of length.
+    // In units of the first function's norm, so that a determinant is near 1 whatever the unit of length.
     let unit = norm(0);
     let coefficients = (0..size * count).map(|index| unit * levels[(index / count, index % count)]).collect();
     Ok(Levels { count, coefficients })
 }
 
-/// ⟨a|b⟩ and ⟨∇a|∇b⟩/2m + ⟨a|V|b⟩ for the atomic orbitals times the nuclei's cusp factors.
+/// The projector on those sums of the atomic orbitals, each over its `norm`, that meet Kato's condition at every nucleus.
+///
+/// The condition is linear: the slope of the mean over a small sphere is −κ times the value.
+fn with_cusps(atomic: &AtomicOrbitals, centres: &[Centre], norm: impl Fn(usize) -> f64) -> Mat<f64> {
+    let size = atomic.len();
+    let mut projector = Mat::identity(size, size);
+    for centre in centres {
+        let [x, y, z] = centre.position;
+        // The step is what the coordinate can hold of it.
+        let step = (x + 1e-6 / centre.cusp) - x;
+        let [left, here, right] = [x - step, x, x + step].map(|x| atomic.at(centres, [x, y, z]));
+        let violation =
+            |k: usize| (left[k] + right[k] - 2.0 * here[k]) / (2.0 * step * centre.cusp) + here[k];
+        let condition = Mat::from_fn(size, 1, |k, _| violation(k) / norm(k));
+        let new = product(projector.as_ref(), condition.as_ref());
+        let weight = -1.0 / new.squared_norm_l2();
+        matmul(projector.as_mut(), Accum::Add, new.as_ref(), new.transpose(), weight, Par::Seq);
+    }
+    projector
+}
+
+/// ⟨a|b⟩ and ⟨∇a|∇b⟩/2m + ⟨a|V|b⟩ for the atomic orbitals.
 fn matrices(
     config: &MoleculeConfig,
     space: &ParticleSpace,
@@ -76,15 +97,7 @@ fn matrices(
     let size = atomic.len();
     let dimensions = space.dimensions();
     let screening = screening(config, space);
-    let functions = |point: [f64; 3]| {
-        let mut values = Vec::with_capacity(size);
-        atomic.write(centres, point, &mut values);
-        let cusps: f64 = centres.iter().map(|centre| centre.cusp_term(distance(point, centre.position))).sum();
-        // Each cusp term levels off at −1.
-        let factor = (cusps + centres.len() as f64).exp();
-        values.iter_mut().for_each(|value| *value *= factor);
-        values
-    };
+    let functions = |point| atomic.at(centres, point);
     let mut sums = [(); 2].map(|()| Mat::zeros(size, size));
     let mut add = |matrix: usize, rows: &[Vec<f64>], weights: &[f64]| {
         let plain = Mat::from_fn(rows.len(), size, |point, k| rows[point][k]);
@@ -98,7 +111,8 @@ fn matrices(
         add(0, &values, &weights);
         add(1, &values, &points.iter().zip(&weights).map(energy).collect::<Vec<f64>>());
         let step = 1e-5 / centre.cusp;
-        let kinetic: Vec<f64> = weights.iter().map(|weight| weight / (2.0 * config.mass * step * step)).collect();
+        let kinetic: Vec<f64> =
+            weights.iter().map(|weight| weight / (2.0 * config.mass * step * step)).collect();
         for axis in 0..dimensions {
             let difference = |(&(mut point), here): (&[f64; 3], &Vec<f64>)| {
                 point[axis] += step;
@@ -122,7 +136,12 @@ fn potential(config: &MoleculeConfig, screening: f64, centres: &[Centre], point:
 }
 
 /// Points on spheres around the nucleus of this `index`, and their weights, which fade towards the other nuclei.
-fn grid(centres: &[Centre], index: usize, least_exponent: f64, dimensions: usize) -> (Vec<[f64; 3]>, Vec<f64>) {
+fn grid(
+    centres: &[Centre],
+    index: usize,
+    least_exponent: f64,
+    dimensions: usize,
+) -> (Vec<[f64; 3]>, Vec<f64>) {
     let centre = centres[index];
     let direction = |number: usize| {
         // A spiral over half of the sphere, and its mirror image.
@@ -145,6 +164,11 @@ fn grid(centres: &[Centre], index: usize, least_exponent: f64, dimensions: usize
     (0..RADII * DIRECTIONS).map(point).unzip()
 }
 
+/// Bᵀ`matrix` B, for the columns of B = `basis`.
+fn between(matrix: &Mat<f64>, basis: &Mat<f64>) -> Mat<f64> {
+    product(basis.transpose(), product(matrix.as_ref(), basis.as_ref()).as_ref())
+}
+
 /// On one thread, so that the state does not depend on their number.
 fn product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
     let mut product = Mat::zeros(left.nrows(), right.ncols());
@@ -157,11 +181,20 @@ fn eigen(matrix: &Mat<f64>) -> Result<(Vec<f64>, Mat<f64>)> {
     let size = matrix.nrows();
     let mut values = Diag::zeros(size);
     let mut vectors = Mat::zeros(size, size);
-    let scratch = self_adjoint_evd_scratch::<f64>(size, ComputeEigenvectors::Yes, Par::Seq, Default::default());
+    let scratch =
+        self_adjoint_evd_scratch::<f64>(size, ComputeEigenvectors::Yes, Par::Seq, Default::default());
     let mut scratch = MemBuffer::new(scratch);
     let stack = MemStack::new(&mut scratch);
     if !matrix.is_all_finite()
-        || self_adjoint_evd(matrix.as_ref(), values.as_mut(), Some(vectors.as_mut()), Par::Seq, stack, Default::default()).is_err()
+        || self_adjoint_evd(
+            matrix.as_ref(),
+            values.as_mut(),
+            Some(vectors.as_mut()),
+            Par::Seq,
+            stack,
+            Default::default(),
+        )
+        .is_err()
     {
         let cause = "the orbitals of these nuclei cannot be computed";
         return Err(Error::input(cause, "give their charges and positions in atomic units"));
