@@ -28,11 +28,15 @@ def term(op: str, on: str | list[list[int]], coefficient: float = 1.0) -> str:
 
 
 def spins(name: str, kind: str, size: int | list[int], terms: list[str], more: str = "") -> Case:
-    return Case(name, f"lattice.kind = '{kind}'\nlattice.size = {size}\n{more}\nhamiltonian.terms = [{', '.join(terms)}]")
+    return Case(
+        name, f"lattice.kind = '{kind}'\nlattice.size = {size}\n{more}\nhamiltonian.terms = [{', '.join(terms)}]"
+    )
 
 
 def particles(name: str, section: str, terms: list[str], energy: float) -> Case:
-    return Case(name, f"particles = {{ {section} }}\nhamiltonian.terms = [{{ op = 'kinetic' }}, {', '.join(terms)}]", energy)
+    return Case(
+        name, f"particles = {{ {section} }}\nhamiltonian.terms = [{{ op = 'kinetic' }}, {', '.join(terms)}]", energy
+    )
 
 
 def ising(coupling: float, field: float) -> list[str]:
@@ -84,7 +88,12 @@ def spin_cases() -> list[Case]:
         spins("xxz-neel", "chain", 10, [term("XX + YY", "bonds"), term("ZZ", "bonds", 4)], sector),
         spins("xyz", "chain", 8, [term("XX", "bonds", 0.5), term("YY", "bonds", -1.3), term("ZZ", "bonds", 0.4)]),
         spins("dzyaloshinskii", "chain", 8, [exchange, term("XY - YX", "bonds", 0.7)], sector),
-        spins("cluster", "chain", 8, [term("ZXZ", [[i, (i + 1) % 8, (i + 2) % 8] for i in range(8)]), term("X", "sites", 0.4)]),
+        spins(
+            "cluster",
+            "chain",
+            8,
+            [term("ZXZ", [[i, (i + 1) % 8, (i + 2) % 8] for i in range(8)]), term("X", "sites", 0.4)],
+        ),
         spins("j1-j2-0.3", "chain", 10, j1_j2(0.3), sector),
         spins("j1-j2-0.6", "chain", 8, j1_j2(0.6), sector),
         spins("j1-j2-0.6-long", "chain", 12, j1_j2(0.6), sector),

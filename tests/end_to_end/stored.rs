@@ -1,4 +1,4 @@
-//! Output folders of format 1, which every later version must open. Never write them anew.
+//! Output folders of each format, which every later version must open. Never write them anew.
 
 use std::path::Path;
 
@@ -6,10 +6,10 @@ use nqs::cli::SpectrumRow;
 
 use crate::workbench::Workbench;
 
-/// A bench with a copy of the folder `name` as `stored`.
-fn stored(name: &str) -> Workbench {
-    let (bench, folder) =
-        (Workbench::new(""), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format_1").join(name));
+/// A bench with a copy of the folder at this `path` below tests/ as `stored`.
+fn stored(path: &str) -> Workbench {
+    let bench = Workbench::new("");
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(path);
     std::fs::create_dir(bench.path("stored")).unwrap();
     for entry in std::fs::read_dir(folder).unwrap().map(Result::unwrap) {
         std::fs::copy(entry.path(), bench.path("stored").join(entry.file_name())).unwrap();
@@ -33,7 +33,7 @@ fn the_state_of_each_ansatz_gives_the_energy_that_it_was_saved_with() {
     ];
     for name in names {
         // Each ends in a measure stage, which for spins is a full sum.
-        let bench = stored(name);
+        let bench = stored(&format!("format_1/{name}"));
         let sampling = if name == "slater-jastrow" { "samples=2e4" } else { "sampling={kind='full-sum'}" };
         bench.nqs(&format!("run stored/run.toml --out loaded --set ansatz.load=stored --set stage=[{{kind='measure',{sampling}}}]"));
         let (saved, loaded) =
@@ -47,7 +47,7 @@ fn the_state_of_each_ansatz_gives_the_energy_that_it_was_saved_with() {
 
 #[test]
 fn a_checkpoint_within_an_evolution_goes_on_along_the_exact_curve() {
-    let bench = stored("evolving");
+    let bench = stored("format_1/evolving");
     let (rows, drift) =
         (bench.read("stored/series.csv"), bench.series("stored").curve(1, "drift").pop().unwrap());
     bench.nqs("resume stored --set stage.1.time=0.6");
@@ -66,7 +66,7 @@ fn a_checkpoint_within_an_evolution_goes_on_along_the_exact_curve() {
 #[test]
 fn a_checkpoint_within_a_search_of_particles_goes_on_to_the_ground_state() {
     // Two fermions in an oscillator have E = 2.
-    let bench = stored("searching");
+    let bench = stored("format_1/searching");
     bench.nqs("resume stored --set stage.0.steps=150");
     let energy = bench.series("stored").curve(0, "energy");
     assert!(
@@ -74,4 +74,41 @@ fn a_checkpoint_within_a_search_of_particles_goes_on_to_the_ground_state() {
         "{:?}",
         energy[150]
     );
+}
+
+#[test]
+fn a_run_of_format_1_keeps_the_scales_that_it_worked_with() {
+    let bench = stored("format_1/searching");
+    bench.nqs("run stored/run.toml --out again --set hamiltonian.terms.1.op=8*r^2");
+    let repeated = bench.read("again/run.toml");
+    assert!(
+        ["length = 1.0", "length = 1.4", "epsilon = 0.2", "learning_rate = 0.02"]
+            .iter()
+            .all(|key| repeated.contains(key))
+    );
+}
+
+#[test]
+fn a_checkpoint_within_a_search_goes_on_with_its_sign_until_it_has_converged() {
+    // The critical Ising ring of five spins in a positive field.
+    let bench = stored("format_2/signed");
+    bench.nqs("resume stored --set stage.0.max_steps=500");
+    let energy = bench.series("stored").curve(0, "energy");
+    let exact = -2.0 / (std::f64::consts::PI / 10.0).sin();
+    assert!(energy.len() > 100 && energy[20..].iter().all(|point| (point.y - exact).abs() < 0.05));
+    assert!(bench.warnings("stored").is_empty() && bench.summary("stored")["converged"][0] == true);
+}
+
+#[test]
+fn states_with_nuclei_or_unequal_widths_give_the_energy_that_they_were_saved_with() {
+    for name in ["molecule", "narrow-trap"] {
+        let bench = stored(&format!("format_2/{name}"));
+        bench.nqs("run stored/run.toml --out loaded --set ansatz.load=stored --set stage=[{kind='measure',samples=2e4}]");
+        let [saved, loaded] = [("stored", 1), ("loaded", 0)]
+            .map(|(folder, stage)| bench.series(folder).curve(stage, "energy")[0]);
+        assert!(
+            (saved.y - loaded.y).abs() < 4.0 * saved.error.hypot(loaded.error),
+            "{name}: {saved:?} became {loaded:?}"
+        );
+    }
 }

@@ -71,3 +71,12 @@ fn a_start_that_is_far_from_the_systems_length_gets_a_note() {
     assert!(bench.nqs("check in.toml").stderr.is_empty());
     assert!(bench.nqs("check in.toml --set parameters.omega=1e6").stderr.contains("about 1.0e-3"));
 }
+
+#[test]
+fn a_plot_names_the_power_of_ten_of_a_tiny_or_huge_axis() {
+    let bench = Workbench::new(crate::workbench::SMALL);
+    let scaled = "--set parameters.h=1e-20 --set hamiltonian.terms.0.coefficient=h --set stage=[{kind='evolve',time=2e19}]";
+    bench.nqs(&format!("exact in.toml --out exact {scaled}"));
+    let plot = bench.read("exact/plot.svg");
+    assert!(plot.contains(">energy / 1e-21<") && plot.contains(">t / 1e18<") && plot.contains(">mx<"));
+}

@@ -111,7 +111,7 @@ fn solve_stage(
             }
             *state = ground_state(hamiltonian, state)?;
             writer.folder.summary.record_verdict(stage.index, true);
-            writer.row(search.options.steps, None, measure(stage, state, 0.0)?)
+            writer.row(search.fewest_steps, None, measure(stage, state, 0.0)?)
         }
         Task::Evolve { options, outputs } => {
             let mut propagator = match options.time {

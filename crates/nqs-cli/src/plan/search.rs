@@ -17,6 +17,9 @@ const BUDGET_FOR_PARTICLES: usize = 1000;
 /// A search that goes on until it has converged takes at least this many steps.
 const FEWEST_STEPS: usize = 100;
 
+/// An atom's core limits the learning rate, so its outer electrons relax slowly, and under the noise of the core.
+const FEWEST_STEPS_WITH_NUCLEI: usize = 300;
+
 pub(crate) struct Search {
     /// Their `steps` are those over which a schedule runs.
     pub(crate) options: SearchOptions,
@@ -62,7 +65,12 @@ impl Search {
             }
             None => {
                 let most = section.max_steps.get_or_insert(Count(budget)).0;
-                (most.min(if has_schedule { options.steps } else { FEWEST_STEPS }), most)
+                let fewest = match system {
+                    _ if has_schedule => options.steps,
+                    System::Particles(particles) if !particles.nuclei.is_empty() => FEWEST_STEPS_WITH_NUCLEI,
+                    _ => FEWEST_STEPS,
+                };
+                (fewest.min(most), most)
             }
         };
         let is_same_search = |next: &StageSection| {

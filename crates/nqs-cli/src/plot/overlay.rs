@@ -5,7 +5,7 @@ use std::path::Path;
 use indexmap::IndexSet;
 
 use super::{Curve, Figure, Panel, Stroke};
-use crate::{Failure, Series};
+use crate::{Failure, Point, Series};
 
 /// A picture shows the first of the observables and the last of the stages, up to these numbers.
 const MOST_OBSERVABLES: usize = 24;
@@ -51,7 +51,7 @@ pub fn overlay(folders: &[impl AsRef<Path>], picture: impl AsRef<Path>) -> Resul
                 ..Curve::new(run.curve(stage, column), &labels[index], index)
             }
         });
-        Panel {
+        in_readable_units(Panel {
             title: if column == "energy" && stages.len() > 1 {
                 format!("stage {stage}")
             } else {
@@ -65,10 +65,34 @@ pub fn overlay(folders: &[impl AsRef<Path>], picture: impl AsRef<Path>) -> Resul
             log_x: false,
             y_range: matches!(column, "ess" | "acceptance").then_some((0.0, 1.05)),
             curves: curves.collect(),
-        }
+        })
     };
     let panels = columns.iter().flat_map(|column| stages.iter().map(|&stage| panel(column, stage))).collect();
     Figure { columns: stages.len().max(2), panels }.save(picture.as_ref())
+}
+
+/// `panel` with each axis whose numbers are tiny or huge divided by a power of ten, which its label then names.
+fn in_readable_units(mut panel: Panel) -> Panel {
+    let unit = |size: fn(&Point) -> f64, label: &mut String| {
+        let largest = panel.curves.iter().flat_map(|curve| &curve.points).map(size).fold(0.0, f64::max);
+        if !largest.is_normal() || (1e-3..1e6).contains(&largest) {
+            return 1.0;
+        }
+        let power = 3 * (largest.log10() / 3.0).floor() as i32;
+        *label = format!("{label} / 1e{power}");
+        10_f64.powi(power)
+    };
+    let x_unit = unit(|point| point.x.abs(), &mut panel.x_label);
+    // A fixed range is that of a share, which has no unit.
+    let y_unit = if panel.y_range.is_some() {
+        1.0
+    } else {
+        unit(|point| point.y.abs() + point.error, &mut panel.y_label)
+    };
+    for point in panel.curves.iter_mut().flat_map(|curve| &mut curve.points) {
+        *point = Point { x: point.x / x_unit, y: point.y / y_unit, error: point.error / y_unit };
+    }
+    panel
 }
 
 /// The folders' last names, or their whole paths if those do not tell them apart. A single run needs none.

@@ -8,6 +8,9 @@ const MOST_BLOCKS: usize = 64;
 /// A trend is taken from at least this many blocks in each of its two windows.
 const FEWEST_IN_A_WINDOW: usize = 4;
 
+/// A change counts from this many standard errors on.
+pub(super) const ERRORS: f64 = 3.0;
+
 /// Sums over blocks of equally many steps. The scatter of long blocks allows for the correlation between steps.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -21,7 +24,7 @@ pub(super) struct History {
     open_steps: usize,
 }
 
-/// The means of one column over the third and the last quarter of the steps.
+/// The means of one column over an earlier quarter and the last quarter of the steps.
 pub(super) struct Trend {
     pub(super) earlier: f64,
     pub(super) later: f64,
@@ -50,14 +53,26 @@ impl History {
         self.open_steps == 0 && self.blocks.len().is_multiple_of(4)
     }
 
-    /// Nothing, while the steps are too few.
+    /// From the third quarter to the last. Nothing, while the steps are too few.
     pub(super) fn trend(&self, column: usize) -> Option<Trend> {
+        self.trend_over(2, column)
+    }
+
+    /// From the second quarter to the last, which shows a trend that is half as steep.
+    pub(super) fn long_trend(&self, column: usize) -> Option<Trend> {
+        self.trend_over(3, column)
+    }
+
+    /// From the first of the last so many `quarters` to the last of them.
+    fn trend_over(&self, quarters: usize, column: usize) -> Option<Trend> {
         let count = Some(self.blocks.len() / 4).filter(|&count| count >= FEWEST_IN_A_WINDOW)?;
         let mean_of_block = |block: &Vec<f64>| Some(block.get(column)? / self.block_length() as f64);
-        let means: Vec<f64> =
-            self.blocks[self.blocks.len() - 2 * count..].iter().map(mean_of_block).collect::<Option<_>>()?;
+        let means: Vec<f64> = self.blocks[self.blocks.len() - quarters * count..]
+            .iter()
+            .map(mean_of_block)
+            .collect::<Option<_>>()?;
         let [(earlier, first_error), (later, second_error)] =
-            [&means[..count], &means[count..]].map(|window| {
+            [&means[..count], &means[(quarters - 1) * count..]].map(|window| {
                 let mean = window.iter().sum::<f64>() / count as f64;
                 let squares: f64 = window.iter().map(|value| (value - mean).powi(2)).sum();
                 (mean, (squares / (count * (count - 1)) as f64).sqrt())
@@ -78,6 +93,11 @@ impl History {
 impl Trend {
     pub(super) fn change(&self) -> f64 {
         self.later - self.earlier
+    }
+
+    /// Whether the change is beyond chance, and larger than `least`.
+    pub(super) fn exceeds(&self, least: f64) -> bool {
+        self.change().abs() > least.max(ERRORS * self.error)
     }
 }
 

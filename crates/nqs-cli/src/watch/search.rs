@@ -2,7 +2,7 @@
 
 use nqs_dynamics::Sampling;
 
-use super::history::{History, Trend};
+use super::history::{ERRORS, History, Trend};
 use super::{Evidence, Symptom, WarningKind};
 use crate::output::Row;
 use crate::plan::Stage;
@@ -11,9 +11,6 @@ use crate::plan::Stage;
 const ENERGY: usize = 0;
 const EXACT_FALL: usize = 1;
 const OBSERVABLES: usize = 2;
-
-/// A change counts from this many standard errors on.
-const ERRORS: f64 = 3.0;
 
 /// The energy leaps if it scatters this many times as much as independent samples would make it.
 const LEAPS: f64 = 3.0;
@@ -68,7 +65,11 @@ pub(super) fn has_settled(history: &History, stage: &Stage, row: &Row, evidence:
         |steps: usize| (2.0 * row.measurement.variance / (samples(stage, evidence) * steps as f64)).sqrt();
     let is_steady =
         history.trend(ENERGY).is_some_and(|energy| energy.error <= steady.max(LEAPS * noise(energy.steps)));
-    history.is_whole() && is_steady && trend(history, stage, row, evidence, &negligible).is_none()
+    // The noise of one quarter can hide a slow creep that shows over two.
+    let creeps = observables(stage, row, evidence).any(|(column, _, size)| {
+        history.long_trend(column).is_some_and(|trend| trend.exceeds(2.0 * NOT_FOLLOWED.observable * size))
+    });
+    history.is_whole() && is_steady && !creeps && trend(history, stage, row, evidence, &negligible).is_none()
 }
 
 /// The share of the energy that is not worth gaining in a state with this `v_score`.
@@ -142,7 +143,6 @@ fn trend(
         let is_eigenstate = row.v_score.is_some_and(|score| score < ROUNDING);
         return (!is_eigenstate).then(|| "it has had too few steps to show that".to_owned());
     };
-    let exceeds = |trend: &Trend, least: f64| trend.change().abs() > least.max(ERRORS * trend.error);
     let in_words = |name: &str, trend: &Trend| {
         format!("{name} changed by {:.2e} in the last {} steps", trend.change(), trend.steps)
     };
@@ -150,18 +150,26 @@ fn trend(
     let scale = evidence.energy_scale.unwrap_or(0.0);
     let is_sliding = exact_fall.later > exact_fall.earlier / 2.0
         && -energy.change() > SHARE_OF_EXACT_FALL * exact_fall.later * energy.steps as f64;
-    if exceeds(&energy, scale * if is_sliding { ROUNDING } else { negligible.energy }) {
+    if energy.exceeds(scale * if is_sliding { ROUNDING } else { negligible.energy }) {
         return Some(in_words("the energy", &energy));
     }
-    let mut observables = stage.observable_sizes.iter().zip(&row.measurement.observables).enumerate();
-    observables.find_map(|(index, ((name, size), estimate))| {
-        // An observable of particles has no bound, so its size is that of one sample's value.
-        let size =
-            size.unwrap_or_else(|| estimate.mean.hypot(estimate.error * samples(stage, evidence).sqrt()));
-        let trend = history
-            .trend(OBSERVABLES + index)
-            .filter(|trend| exceeds(trend, negligible.observable * size))?;
+    observables(stage, row, evidence).find_map(|(column, name, size)| {
+        let trend = history.trend(column).filter(|trend| trend.exceeds(negligible.observable * size))?;
         Some(in_words(&format!("`{name}`"), &trend))
+    })
+}
+
+/// The column, the name and the size of each observable.
+fn observables<'a>(
+    stage: &'a Stage,
+    row: &Row<'a>,
+    evidence: &Evidence,
+) -> impl Iterator<Item = (usize, &'a str, f64)> + use<'a> {
+    let samples = samples(stage, evidence);
+    let each = (OBSERVABLES..).zip(&stage.observable_sizes).zip(&row.measurement.observables);
+    each.map(move |((column, (name, size)), estimate)| {
+        // An observable of particles has no bound, so its size is that of one sample's value.
+        (column, name.as_str(), size.unwrap_or_else(|| estimate.mean.hypot(estimate.error * samples.sqrt())))
     })
 }
 

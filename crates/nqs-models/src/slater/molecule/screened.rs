@@ -1,4 +1,4 @@
-//! The levels of one electron around nuclei that the others screen as in a Thomas-Fermi atom.
+//! The levels of one electron around nuclei that the others screen.
 //!
 //! They only start the orbitals, and say which to fill. So a model of the screening and a coarse grid will do.
 
@@ -19,6 +19,9 @@ const DIRECTIONS: usize = 64;
 
 /// Combinations of the normalised atomic orbitals that have a smaller square norm are left out.
 const LEAST_OVERLAP: f64 = 1e-5;
+
+/// d of [`potential`], in Bohr radii. One value serves all light atoms well enough for a start.
+const SCREENING_LENGTH: f64 = 0.55;
 
 pub(super) struct Levels {
     pub(super) count: usize,
@@ -124,12 +127,15 @@ fn matrices(
     sums
 }
 
-/// −Σ (Z − the electrons within r)/r, with Tietz's form 1/(1 + 0.6 Z^(1/3) r)² of the share that lies further out.
+/// −Σ (Z − the screening charge within r)/r. The share further out is 1/(1 + H (exp(r/d) − 1)) with H = d Z^0.4, the
+/// form of Green, Sellin and Zachor.
 fn potential(config: &MoleculeConfig, screening: f64, centres: &[Centre], point: [f64; 3]) -> f64 {
     let total: f64 = config.nuclei.iter().map(|nucleus| nucleus.charge).sum();
     let term = |(nucleus, centre): (&super::Nucleus, &Centre)| {
         let r = nucleus.distance(point);
-        let outside = (1.0 + 0.6 * nucleus.charge.powf(-2.0 / 3.0) * centre.cusp * r).powi(-2);
+        let bohr_radii = r * centre.cusp / nucleus.charge;
+        let height = SCREENING_LENGTH * nucleus.charge.powf(0.4);
+        let outside = 1.0 / (1.0 + height * (bohr_radii / SCREENING_LENGTH).exp_m1());
         -nucleus.charge * (1.0 - screening / total * (1.0 - outside)) / r
     };
     config.nuclei.iter().zip(centres).map(term).sum()
