@@ -28,7 +28,7 @@ pub(super) struct Finding {
 }
 
 enum Method {
-    Search(GroundStateSearch),
+    Search(Box<GroundStateSearch>),
     Evolve(Box<Evolution>),
     Measure,
 }
@@ -51,7 +51,7 @@ impl<'a> Engine<'a> {
             Task::GroundState(planned) => {
                 let mut search = GroundStateSearch::new(stage.hamiltonian.clone(), planned.options)?;
                 search.restore(position.step, momentum, position.rate);
-                Method::Search(search)
+                Method::Search(Box::new(search))
             }
             Task::Evolve { options, .. } => {
                 let mut evolution = Evolution::new(stage.hamiltonian.clone(), *options)?;

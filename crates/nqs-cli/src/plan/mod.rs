@@ -17,6 +17,7 @@ mod outputs;
 mod parameters;
 mod particle_terms;
 mod pauli_terms;
+mod placement;
 mod sampling;
 mod search;
 mod slater;
@@ -158,7 +159,7 @@ fn stages(file: &mut RunFile, system: &mut System, notes: &mut Vec<String>) -> R
     operators::check_size(file, system)?;
     match system {
         System::Spins(spins) => {
-            spins.term_flips = pauli_terms::flipped_sets(&file.hamiltonian.terms, &spins.lattice)?
+            spins.term_flips = placement::flipped_sets(&file.hamiltonian.terms, &spins.lattice)?
         }
         System::Particles(particles) => extent::complete(file, particles, notes)?,
     }

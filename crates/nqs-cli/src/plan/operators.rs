@@ -9,7 +9,8 @@ use super::System;
 use super::energy_scale::EnergyScale;
 use super::parameters::Parameters;
 use super::particle_terms::ParticleTerms;
-use super::pauli_terms::{self, PauliTerms};
+use super::pauli_terms::PauliTerms;
+use super::placement;
 use crate::expression::Expression;
 use crate::run_file::{Fault, Formula, RunFile, Term};
 
@@ -114,7 +115,7 @@ pub(super) fn check_size(file: &RunFile, system: &System) -> Result<(), Fault> {
             let key = format!("{key}.{index}");
             letters += term.coefficient.as_ref().map_or(0.0, length);
             letters += match system {
-                System::Spins(spins) => pauli_terms::letters(term, &spins.lattice, &key)? * weight,
+                System::Spins(spins) => placement::letters(term, &spins.lattice, &key)? * weight,
                 System::Particles(_) => (term.op.len() * system.size()) as f64,
             };
             if letters * file.stage.len() as f64 > MOST_LETTERS {

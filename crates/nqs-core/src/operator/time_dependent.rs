@@ -22,12 +22,14 @@ pub struct TimeDependent {
     combination: Option<LinearCombination>,
 }
 
+type Operators = Vec<Box<dyn Operator>>;
+
 /// A(t) = Σₖ cₖ(t) Aₖ.
 #[derive(Clone)]
 #[doc(hidden)]
 pub struct LinearCombination {
     /// Builds the Aₖ.
-    pub operators: Arc<dyn Fn() -> Result<Vec<Box<dyn Operator>>> + Send + Sync>,
+    pub operators: Arc<dyn Fn() -> Result<Operators> + Send + Sync>,
     /// The cₖ at a time.
     pub coefficients: Arc<dyn Fn(f64) -> Vec<f64> + Send + Sync>,
 }
