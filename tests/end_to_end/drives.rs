@@ -7,7 +7,7 @@ use crate::schroedinger::{Coefficient, Word, assert_both_commands_solve};
 use crate::workbench::Workbench;
 
 /// Each has the area π/2 by t = 3, and so turns a spin from +x to −x.
-const PULSES: [&str; 7] = [
+const PULSES: [&str; 9] = [
     "pi/2/0.004 * step(t - 2.2) * step(2.204 - t)",
     // It begins and ends on rows.
     "pi * step(t - 1.5) * step(2 - t)",
@@ -17,6 +17,10 @@ const PULSES: [&str; 7] = [
     "pi/2/0.003^2 * max(0, 0.003 - abs(t - 2.83))",
     // Thirty kicks, each of which begins within rounding of a row or between two.
     "pi/60/1e-4 * step(1e-4 - (t - 0.1*floor(t/0.1)))",
+    // It has no value beyond the end.
+    "pi/4/sqrt(3) * sqrt(3 - t)",
+    // It has another value at t = 0 alone.
+    "pi/6 + 1e3 * step(-t)",
 ];
 
 fn pulsed(coefficient: &str) -> Workbench {
@@ -69,6 +73,11 @@ fn a_pole_of_a_coefficient_ends_the_run_with_its_time() {
         let arguments = format!("{command} in.toml --set sampling.kind=full-sum");
         pulsed("0.5/(1.25 - t)").fails(&arguments, 1, "t = 1.2499");
     }
+}
+
+#[test]
+fn a_jump_that_cannot_be_placed_is_an_error() {
+    pulsed("step(t - t)").fails("exact in.toml", 1, "no terms in it cancel");
 }
 
 fn random_drive(stream: &mut Stream) -> Coefficient {

@@ -94,7 +94,7 @@ impl Evolution {
         if let Some(drift) = self.drift {
             return Ok(drift);
         }
-        let hamiltonian = self.hamiltonian.at(self.stepper.leaving(self.time()))?;
+        let hamiltonian = self.hamiltonian.at(self.stepper.leaving())?;
         let tangent = tangent(simulation, &*hamiltonian)?;
         let velocity = simulation.solve(&tangent, None, self.options.time, &self.options.regularizer)?;
         let residual = self.residual(
@@ -173,8 +173,8 @@ impl Evolution {
 
         // The last velocity belongs to H before a jump, and the next step to H after it.
         let stands_on_jump = self.stepper.stands_on_jump();
-        let side = if stands_on_jump { Stepper::reaching } else { Stepper::leaving };
-        let hamiltonian = self.hamiltonian.at(side(&self.stepper, self.time()))?;
+        let time = if stands_on_jump { self.stepper.reaching(self.time()) } else { self.time() };
+        let hamiltonian = self.hamiltonian.at(time)?;
         // The next step's samples are new to the last solve, so if they are blurred they give its residual for free.
         let tangent = simulation
             .sampler()

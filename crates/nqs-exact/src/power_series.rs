@@ -63,7 +63,7 @@ impl PowerSeries {
 
     /// Takes one step towards `until`, and returns the time reached.
     pub(crate) fn step(&self, state: &mut StateVector, from: f64, until: f64) -> Result<f64> {
-        let end = self.drive.next_jump(from, until);
+        let end = self.drive.next_jump(from, until)?;
         let mut dt = self.drive.longest_step(from, end - from, ORDER, MISSED_ANGLE)?;
         loop {
             let to = if dt == end - from { end } else { from + dt };

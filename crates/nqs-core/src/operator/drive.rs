@@ -7,8 +7,8 @@ use crate::{Error, Result};
 /// Times that differ by less than this share are one moment: 3 × 0.1 is not quite 0.3.
 const SAME_MOMENT: f64 = 1e-14;
 
-/// The search for a jump gives up after this many stretches. The remainders then limit the step alone.
-const MOST_STRETCHES: usize = 4000;
+/// The search for a jump gives up after this many stretches.
+const MOST_STRETCHES: usize = 200_000;
 
 /// What the coefficients of an operator can do over a stretch of time.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -71,12 +71,21 @@ impl Drive {
         (self.variation)(first, Self::just_before(to).max(first))
     }
 
+    /// Whether there may be a jump at the same moment as `time`.
+    pub fn jumps_at(&self, time: f64) -> bool {
+        (self.variation)(Self::just_before(time), Self::just_after(time)).branch.is_none()
+    }
+
     /// The first jump after `from`, or else `until`.
-    pub fn next_jump(&self, from: f64, until: f64) -> f64 {
+    ///
+    /// # Errors
+    ///
+    /// If the bounds cannot tell, as for `step(t - t)`.
+    pub fn next_jump(&self, from: f64, until: f64) -> Result<f64> {
         let branch_at = |time| (self.variation)(time, time).branch;
         let mut stretches = vec![[Self::just_after(from), Self::just_before(until)]];
         for _ in 0..MOST_STRETCHES {
-            let Some([start, end]) = stretches.pop() else { break };
+            let Some([start, end]) = stretches.pop() else { return Ok(until) };
             if start >= end || (self.variation)(start, end).branch.is_some() {
                 continue;
             }
@@ -84,10 +93,13 @@ impl Drive {
             if start < middle && middle < end {
                 stretches.extend([[middle, end], [start, middle]]);
             } else if branch_at(start) != branch_at(end) {
-                return end;
+                return Ok(end);
             }
         }
-        until
+        Err(Error::input(
+            format!("it cannot be told where a coefficient jumps after t = {from}"),
+            "simplify the argument of `step` or `floor`, so that no terms in it cancel",
+        ))
     }
 
     /// The longest of `dt` and its halves over which polynomials of a degree below `order` follow the coefficients

@@ -76,9 +76,11 @@ impl Stepper {
         Self { drive, ..self }
     }
 
-    /// The time at which a step from `time` takes its first values.
-    pub(crate) fn leaving(&self, time: f64) -> f64 {
-        if self.drive.is_some() { Drive::just_after(time) } else { time }
+    /// The time at which the next step takes its first values.
+    pub(crate) fn leaving(&self) -> f64 {
+        let time = self.clock.time;
+        // Only a jump is stepped past, since a formula may have no value beyond the stage's end.
+        if self.stands_on_jump() { Drive::just_after(time) } else { time }
     }
 
     /// The time at which a step to `time` takes its last values.
@@ -88,9 +90,7 @@ impl Stepper {
 
     /// Whether the drive jumps at the present time.
     pub(crate) fn stands_on_jump(&self) -> bool {
-        let [before, after] = [self.reaching(self.clock.time), self.leaving(self.clock.time)];
-        let variation = |drive: &Drive| drive.variation(Drive::just_before(before), Drive::just_after(after));
-        self.drive.as_ref().is_some_and(|drive| variation(drive).branch.is_none())
+        self.drive.as_ref().is_some_and(|drive| drive.jumps_at(self.clock.time))
     }
 
     /// Advances `y` by one step towards `until`. Steps are shortened evenly so that one ends exactly there, and
@@ -102,8 +102,8 @@ impl Stepper {
     pub(crate) fn step(&mut self, flow: &mut dyn Flow, y: &mut Vec<f64>, until: f64) -> Result<TimeStep> {
         Error::unless_positive("time", until - self.clock.time)?;
         let from = self.clock.time;
-        let until = self.drive.as_ref().map_or(until, |drive| drive.next_jump(from, until));
-        let flow = &mut Between { flow, first: self.leaving(from), last: self.reaching(until) };
+        let until = self.drive.as_ref().map_or(Ok(until), |drive| drive.next_jump(from, until))?;
+        let flow = &mut Between { flow, first: self.leaving(), last: self.reaching(until) };
         let first = flow.velocity(from, y)?;
         let (mut step, slopes) = match self.integrator {
             Integrator::Euler(dt) | Integrator::Heun(dt) | Integrator::Rk4(dt) => {
@@ -156,7 +156,7 @@ impl Stepper {
     fn within_drive(&self, dt: f64, tolerance: f64) -> Result<f64> {
         let Some(drive) = &self.drive else { return Ok(dt) };
         let from = self.clock.time;
-        let jump = drive.next_jump(from, from + dt);
+        let jump = drive.next_jump(from, from + dt)?;
         drive.longest_step(from, if jump < from + dt { jump - from } else { dt }, ORDER_SEEN, tolerance)
     }
 
