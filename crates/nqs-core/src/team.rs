@@ -28,6 +28,7 @@ pub trait Communicator: Send + Sync {
 /// So the ranks stay in step, and the results do not depend on their number beyond rounding.
 #[derive(Clone, Default)]
 #[doc(hidden)]
+#[doc(alias("communicator", "MPI"))]
 pub struct Team(Option<Arc<dyn Communicator>>);
 
 impl fmt::Debug for Team {
@@ -107,6 +108,7 @@ impl Team {
 
 /// A value that ranks can send one another, as 64-bit words.
 #[doc(hidden)]
+#[doc(alias = "serialize")]
 pub trait Wire: Sized {
     /// Appends it to `words`.
     fn write(&self, words: &mut Vec<u64>);

@@ -9,6 +9,7 @@ use crate::device::upload;
 /// A [`Jacobian`](crate::Jacobian) written out in full on a device. Only the results of products come back.
 #[derive(Clone, Debug)]
 #[doc(hidden)]
+#[doc(alias = "device-resident")]
 pub struct ResidentJacobian {
     pub(crate) amplitudes: Vec<Amplitude>,
     pub(crate) entries: ComplexTensor<2>,
