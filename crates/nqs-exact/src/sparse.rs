@@ -5,8 +5,7 @@ use std::ops::Range;
 use nqs_core::{Complex, Distinct, Error, Operator, Result, Row};
 use rayon::prelude::*;
 
-use crate::StateVector;
-use crate::vector::CHUNK;
+use crate::vector::{CHUNK, MAX_DIMENSION};
 
 /// At 20 bytes an element, this is 5 GB.
 const MOST_ELEMENTS: usize = 1 << 28;
@@ -33,7 +32,7 @@ impl Chunk {
 impl SparseMatrix {
     pub(crate) fn new(operator: &dyn Operator) -> Result<Self> {
         let space = operator.space();
-        let basis = space.basis_within(StateVector::MAX_DIMENSION, "an exact solution")?;
+        let basis = space.basis_within(MAX_DIMENSION, "an exact solution")?;
         let dimension = basis.dimension();
         if dimension.saturating_mul(operator.channels()) > MOST_ELEMENTS {
             let cause = format!("an operator on {space} may have more than {MOST_ELEMENTS} matrix elements");
@@ -126,7 +125,7 @@ impl SparseMatrix {
 /// `operator` times `vector`, without the time and memory that its matrix would take.
 pub(crate) fn apply_once(operator: &dyn Operator, vector: &[Complex]) -> Result<Vec<Complex>> {
     let space = operator.space();
-    let basis = space.basis_within(StateVector::MAX_DIMENSION, "an exact solution")?;
+    let basis = space.basis_within(MAX_DIMENSION, "an exact solution")?;
     let mut product = vec![Complex::ZERO; vector.len()];
     product.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, product)| {
         let mut x = vec![0; space.words()];

@@ -3,7 +3,7 @@
 use nqs_core::{Amplitude, Complex, Error, Operator, Result, Space, WaveFunction};
 
 use crate::sparse::{SparseMatrix, apply_once};
-use crate::vector::{add_scaled, inner, norm, normalize};
+use crate::vector::{MAX_DIMENSION, add_scaled, inner, norm, normalize};
 
 /// A normalised state, in the order of its space's basis.
 #[derive(Clone, Debug, PartialEq)]
@@ -14,7 +14,7 @@ pub struct StateVector {
 impl StateVector {
     /// The largest dimension: 22 spins, or 24 with total Sz = 0.
     #[doc(hidden)]
-    pub const MAX_DIMENSION: usize = 1 << 22;
+    pub const MAX_DIMENSION: usize = MAX_DIMENSION;
 
     /// The state with amplitudes in proportion to `amplitude`.
     ///

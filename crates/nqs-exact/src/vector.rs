@@ -3,6 +3,9 @@
 use nqs_core::Complex;
 use rayon::prelude::*;
 
+/// The most entries that a vector may have.
+pub(crate) const MAX_DIMENSION: usize = 1 << 22;
+
 /// The number of entries that one task takes.
 pub(crate) const CHUNK: usize = 1 << 12;
 

@@ -2,10 +2,40 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::{LatticeKind, Stencil};
+use super::Stencil;
 
 /// Positions are whole multiples of 1/6 of the primitive vectors, so distances compare exactly.
 const SIXTHS: i64 = 6;
+
+/// The regular lattices.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LatticeKind {
+    /// One dimension.
+    Chain,
+    /// Two dimensions, four neighbours.
+    Square,
+    /// Three dimensions, six neighbours.
+    Cubic,
+    /// Two dimensions, six neighbours. The primitive vectors are 60° apart.
+    Triangular,
+    /// A triangular lattice of cells with two sites, three neighbours.
+    Honeycomb,
+    /// A triangular lattice of cells with three sites, four neighbours.
+    Kagome,
+}
+
+impl LatticeKind {
+    /// The number of primitive vectors.
+    #[doc(hidden)]
+    pub fn dimensions(self) -> usize {
+        match self {
+            Self::Chain => 1,
+            Self::Cubic => 3,
+            _ => 2,
+        }
+    }
+}
 
 #[derive(Clone, Debug)]
 pub(super) struct Crystal {

@@ -7,39 +7,10 @@ mod stencil;
 mod tests;
 
 use crystal::Crystal;
+pub use crystal::LatticeKind;
 pub use stencil::Stencil;
 
 use crate::{Error, Result};
-
-/// The regular lattices.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum LatticeKind {
-    /// One dimension.
-    Chain,
-    /// Two dimensions, four neighbours.
-    Square,
-    /// Three dimensions, six neighbours.
-    Cubic,
-    /// Two dimensions, six neighbours. The primitive vectors are 60° apart.
-    Triangular,
-    /// A triangular lattice of cells with two sites, three neighbours.
-    Honeycomb,
-    /// A triangular lattice of cells with three sites, four neighbours.
-    Kagome,
-}
-
-impl LatticeKind {
-    /// The number of primitive vectors.
-    #[doc(hidden)]
-    pub fn dimensions(self) -> usize {
-        match self {
-            Self::Chain => 1,
-            Self::Cubic => 3,
-            _ => 2,
-        }
-    }
-}
 
 /// A choice among the pairs of sites.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
