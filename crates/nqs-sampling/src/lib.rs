@@ -33,21 +33,23 @@ mod exchange;
 mod guide;
 mod imbalance;
 mod metropolis;
+mod mixture;
 mod moves;
 mod samples;
 mod set_flip;
+mod sources;
 mod table;
 mod walk;
 
-pub use blur::{
-    BlurKernel, Blurred, DisplacementKernel, FlipMaskKernel, HamiltonianKernel, Sources, WeightedKernel,
-};
+pub use blur::{BlurKernel, Blurred, DisplacementKernel, FlipMaskKernel, HamiltonianKernel, WeightedKernel};
 pub use displace::Displace;
 pub use ensemble::Ensemble;
 pub use evaluator::Evaluator;
 pub use exchange::Exchange;
 pub use guide::Guide;
 pub use metropolis::Metropolis;
-pub use moves::{DoubleFlip, Flip, HamiltonianMove, Move, Moves};
+pub use mixture::Moves;
+pub use moves::{DoubleFlip, Flip, HamiltonianMove, Move};
 pub use samples::Samples;
 pub use set_flip::SetFlip;
+pub use sources::Sources;

@@ -6,7 +6,8 @@ use nqs_core::{Error, Operator, ParticleSpace, Result, Row, Space, Stream};
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::{BlurKernel, Sources, WEAK, check_strength};
+use super::kernel::{BlurKernel, WEAK, check_strength};
+use crate::Sources;
 
 /// With probability q, moves one particle a short way along one of d perpendicular axes, either way.
 ///

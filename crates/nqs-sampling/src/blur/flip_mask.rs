@@ -5,7 +5,8 @@ use std::sync::Arc;
 use nqs_core::{Error, Operator, Result, Row, Space, SpinSpace, Stream, spin};
 use rand::RngExt;
 
-use super::{BlurKernel, Sources, check_strength};
+use super::kernel::{BlurKernel, check_strength};
+use crate::Sources;
 
 /// With probability q₂ flips the spins of a random mask λ, and with probability q₁ follows another kernel.
 ///

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use nqs_core::{Operator, Result, Row, Space, Stream};
 use rand::RngExt;
 
-use super::{BlurKernel, Sources, check_discrete, check_strength, stronger_than};
+use super::kernel::{BlurKernel, check_discrete, check_strength, stronger_than};
+use crate::Sources;
 
 /// With probability q, goes to a neighbour in proportion to its matrix element.
 ///
