@@ -62,7 +62,7 @@ impl Derivatives {
             ensemble.units().iter().zip(phases).map(|(unit, own)| Complex::cis(unit.im - own)).collect()
         };
         if !state.has_resident_jacobian() {
-            let pieces = Pieces::new(state, ensemble.configurations(), units, resources)?;
+            let pieces = Pieces::new(state, ensemble.configurations(), units, resources.memory, team)?;
             let turns = turns_to(pieces.phases());
             let mean = pieces
                 .adjoint_times(&turned(ensemble.amplitudes(), &turns))

@@ -9,7 +9,7 @@ use nqs_core::{Complex, Configurations, Result, Team};
 use nqs_models::{Jacobian, Variational};
 use rayon::prelude::*;
 
-use crate::{Resources, products};
+use crate::products;
 
 /// A piece has up to this many rows. It is the unit of parallel work, and does not depend on the threads.
 const ROWS_IN_A_PIECE: usize = 128;
@@ -73,12 +73,13 @@ impl fmt::Debug for Pieces {
 }
 
 impl Pieces {
-    /// Holds no more bytes of rows at a time than the `resources` allow, or two rows if that is more.
+    /// Holds at most `memory` bytes of rows at a time, or two rows if that is more.
     pub(crate) fn new(
         state: &dyn Variational,
         configurations: &Configurations,
         units: Vec<f64>,
-        Resources { memory, team }: &Resources,
+        memory: usize,
+        team: &Team,
     ) -> Result<Self> {
         let rows = configurations.len();
         let cuts = Cuts::new(rows, memory / state.jacobian_row_bytes().max(1), team.ranks());

@@ -9,7 +9,6 @@ use nqs_sampling::Ensemble;
 use crate::Resources;
 use crate::derivatives::{Derivatives, turned};
 use crate::products::write_rows;
-use crate::solve::{self, Mode, Regularizer, SolveIn};
 
 /// The direction of time, which sets ξ in S θ̇ = −ξF.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -22,7 +21,7 @@ pub enum Time {
 }
 
 impl Time {
-    fn xi(self) -> Complex {
+    pub(crate) fn xi(self) -> Complex {
         match self {
             Self::Real => Complex::I,
             Self::Imaginary => Complex::ONE,
@@ -55,9 +54,9 @@ pub struct Tangent {
     /// m in J = D − u m.
     pub(crate) mean: Vec<Complex>,
     pub(crate) u: Vec<Complex>,
-    e: Vec<Complex>,
+    pub(crate) e: Vec<Complex>,
     pub(crate) nature: Nature,
-    precision: Precision,
+    pub(crate) precision: Precision,
     pub(crate) noise_shares: Vec<f64>,
     pub(crate) samples: Option<usize>,
 }
@@ -92,62 +91,9 @@ impl Tangent {
         })
     }
 
-    /// The quantum geometric tensor S = JᴴJ, by rows.
-    pub fn geometric_tensor(&self) -> Vec<Vec<Complex>> {
-        let lower = solve::of_columns::<Complex>(self);
-        let element = |i: usize, j: usize| if i >= j { lower[(i, j)] } else { lower[(j, i)].conj() };
-        (0..self.mean.len()).map(|i| (0..self.mean.len()).map(|j| element(i, j)).collect()).collect()
-    }
-
     /// The force F = Jᴴe, which is ∂E/∂θ* for a complex parameter, and whose real part is ½ ∂E/∂θ for a real one.
     pub fn force(&self) -> Vec<Complex> {
         self.adjoint_times(&self.e)
-    }
-
-    /// The regularised solution θ̇ of S θ̇ = −ξF, in the layout of [`Variational::parameters`].
-    ///
-    /// # Errors
-    ///
-    /// If the state is real and time is too, the regulariser's settings are wrong, or the solve breaks down.
-    pub fn velocity(&self, time: Time, regularizer: &Regularizer) -> Result<Vec<f64>> {
-        self.velocity_near(None, time, regularizer, SolveIn::Smaller)
-    }
-
-    /// As [`velocity`](Self::velocity), but what the samples leave open is taken from a `guess`, and not set to zero.
-    ///
-    /// With a shift λ, it minimises ‖J θ̇ + ξe‖² + λ ‖θ̇ − guess‖².
-    ///
-    /// # Errors
-    ///
-    /// As [`velocity`](Self::velocity), and if the guess has another length than θ.
-    #[doc(hidden)]
-    pub fn velocity_near(
-        &self,
-        guess: Option<&[f64]>,
-        time: Time,
-        regularizer: &Regularizer,
-        space: SolveIn,
-    ) -> Result<Vec<f64>> {
-        time.check(self.nature)?;
-        regularizer.check()?;
-        let mut target: Vec<Complex> = self.e.iter().map(|e| -time.xi() * e).collect();
-        if let Some(guess) = guess {
-            target.iter_mut().zip(self.times(guess)?).for_each(|(target, reached)| *target -= reached);
-        }
-        let solution = solve::least_squares(self, &target, &regularizer.floored(self.precision), space)?;
-        let mut velocity: Vec<f64> =
-            solve::Field::split(solution.into_iter(), self.nature.reals_in_a_column());
-        velocity.iter_mut().zip(guess.unwrap_or_default()).for_each(|(entry, guess)| *entry += guess);
-        Ok(velocity)
-    }
-
-    /// The eigenmodes of S, or of Re S if the coordinates are real, from the largest eigenvalue down.
-    ///
-    /// # Errors
-    ///
-    /// If S is not finite.
-    pub fn spectrum(&self) -> Result<Vec<Mode>> {
-        solve::spectrum(self)
     }
 
     /// ‖J θ̇ + ξe‖ = ‖(θ̇·∂ + ξH)ψ‖/‖ψ‖ with ψ projected out: how fast `velocity` leads away from the exact evolution.
@@ -176,7 +122,7 @@ impl Tangent {
     }
 
     /// J`change`.
-    fn times(&self, change: &[f64]) -> Result<Vec<Complex>> {
+    pub(crate) fn times(&self, change: &[f64]) -> Result<Vec<Complex>> {
         if change.len() != self.nature.reals_in_a_column() * self.mean.len() {
             return Err(Error::input("a velocity does not fit the parameters", "give one number for each"));
         }

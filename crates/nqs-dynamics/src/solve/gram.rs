@@ -3,12 +3,13 @@
 use faer::Mat;
 use nqs_core::{Complex, Team};
 
-use super::{Field, Problem, parameter_gram};
+use super::problem::Problem;
+use super::{Field, parameter_gram};
 use crate::Tangent;
 use crate::derivatives::{Derivatives, Resident};
 
 /// S, or over the reals Re S.
-pub(crate) fn of_columns<T: Field>(tangent: &Tangent) -> Mat<T> {
+pub(super) fn of_columns<T: Field>(tangent: &Tangent) -> Mat<T> {
     match &tangent.derivatives {
         Derivatives::Pieces(pieces) => summed(parameter_gram::own_part(tangent, pieces), pieces.team()),
         Derivatives::Resident(resident) => downloaded(resident, false),

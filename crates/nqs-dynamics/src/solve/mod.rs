@@ -7,6 +7,7 @@ mod field;
 mod gram;
 mod noise;
 mod parameter_gram;
+mod problem;
 mod regularizer;
 mod sample_gram;
 mod tiles;
@@ -14,12 +15,13 @@ mod tiles;
 use eigen::Eigen;
 use faer::Mat;
 pub(crate) use field::Field;
-pub(crate) use gram::of_columns;
+use gram::of_columns;
 use nqs_core::{Complex, Error, Result};
 use nqs_models::Nature;
+use problem::Problem;
 pub use regularizer::{Regularizer, Schmitt};
 
-use crate::Tangent;
+use crate::{Tangent, Time};
 
 /// Where to solve J θ̇ = b. Both give the same θ̇, up to rounding.
 #[doc(hidden)]
@@ -34,8 +36,74 @@ pub enum SolveIn {
     Samples,
 }
 
+impl Tangent {
+    /// The quantum geometric tensor S = JᴴJ, by rows.
+    pub fn geometric_tensor(&self) -> Vec<Vec<Complex>> {
+        let lower = of_columns::<Complex>(self);
+        let element = |i: usize, j: usize| if i >= j { lower[(i, j)] } else { lower[(j, i)].conj() };
+        (0..self.mean.len()).map(|i| (0..self.mean.len()).map(|j| element(i, j)).collect()).collect()
+    }
+
+    /// The regularised solution θ̇ of S θ̇ = −ξF, in the layout of
+    /// [`Variational::parameters`](nqs_models::Variational::parameters).
+    ///
+    /// # Errors
+    ///
+    /// If the state is real and time is too, the regulariser's settings are wrong, or the solve breaks down.
+    pub fn velocity(&self, time: Time, regularizer: &Regularizer) -> Result<Vec<f64>> {
+        self.velocity_near(None, time, regularizer, SolveIn::Smaller)
+    }
+
+    /// As [`velocity`](Self::velocity), but what the samples leave open is taken from a `guess`, and not set to zero.
+    ///
+    /// With a shift λ, it minimises ‖J θ̇ + ξe‖² + λ ‖θ̇ − guess‖².
+    ///
+    /// # Errors
+    ///
+    /// As [`velocity`](Self::velocity), and if the guess has another length than θ.
+    #[doc(hidden)]
+    pub fn velocity_near(
+        &self,
+        guess: Option<&[f64]>,
+        time: Time,
+        regularizer: &Regularizer,
+        space: SolveIn,
+    ) -> Result<Vec<f64>> {
+        time.check(self.nature)?;
+        regularizer.check()?;
+        let mut target: Vec<Complex> = self.e.iter().map(|e| -time.xi() * e).collect();
+        if let Some(guess) = guess {
+            target.iter_mut().zip(self.times(guess)?).for_each(|(target, reached)| *target -= reached);
+        }
+        let solution = least_squares(self, &target, &regularizer.floored(self.precision), space)?;
+        let mut velocity: Vec<f64> = Field::split(solution.into_iter(), self.nature.reals_in_a_column());
+        velocity.iter_mut().zip(guess.unwrap_or_default()).for_each(|(entry, guess)| *entry += guess);
+        Ok(velocity)
+    }
+
+    /// The eigenmodes of S, or of Re S if the coordinates are real, from the largest eigenvalue down.
+    ///
+    /// # Errors
+    ///
+    /// If S is not finite.
+    pub fn spectrum(&self) -> Result<Vec<Mode>> {
+        fn over<T: Field>(tangent: &Tangent) -> Result<Vec<Mode>> {
+            let eigen = Eigen::<T>::new(of_columns(tangent)).ok_or_else(broke_down)?;
+            let force = tangent.force();
+            let [re, im] = [0, 1].map(|part| {
+                eigen
+                    .components(&force.iter().map(|&entry| f64::part(entry, part).into()).collect::<Vec<T>>())
+            });
+            let mode =
+                |k: usize| Mode { eigenvalue: eigen.values[k], force: (re[k] + Complex::I * im[k]).norm() };
+            Ok((0..force.len()).rev().map(mode).collect())
+        }
+        if self.nature == Nature::Holomorphic { over::<Complex>(self) } else { over::<f64>(self) }
+    }
+}
+
 /// The θ̇ that brings J θ̇ closest to `target`. Unless the state is holomorphic, only its real part counts.
-pub(crate) fn least_squares(
+fn least_squares(
     tangent: &Tangent,
     target: &[Complex],
     regularizer: &Regularizer,
@@ -59,20 +127,6 @@ pub struct Mode {
     pub force: f64,
 }
 
-pub(crate) fn spectrum(tangent: &Tangent) -> Result<Vec<Mode>> {
-    fn over<T: Field>(tangent: &Tangent) -> Result<Vec<Mode>> {
-        let eigen = Eigen::<T>::new(of_columns(tangent)).ok_or_else(broke_down)?;
-        let force = tangent.force();
-        let [re, im] = [0, 1].map(|part| {
-            eigen.components(&force.iter().map(|&entry| f64::part(entry, part).into()).collect::<Vec<T>>())
-        });
-        let mode =
-            |k: usize| Mode { eigenvalue: eigen.values[k], force: (re[k] + Complex::I * im[k]).norm() };
-        Ok((0..force.len()).rev().map(mode).collect())
-    }
-    if tangent.nature == Nature::Holomorphic { over::<Complex>(tangent) } else { over::<f64>(tangent) }
-}
-
 fn broke_down() -> Error {
     Error::numerical(
         "the equation of motion has no finite solution",
@@ -80,18 +134,7 @@ fn broke_down() -> Error {
     )
 }
 
-/// A x = b over a field. Over the reals, A is Re J, and with two `parts` each row of Im J follows that of Re J.
-struct Problem<'a, T> {
-    tangent: &'a Tangent,
-    parts: usize,
-    b: Vec<T>,
-}
-
-impl<'a, T: Field> Problem<'a, T> {
-    fn new(tangent: &'a Tangent, parts: usize, target: &[Complex]) -> Self {
-        Self { tangent, parts, b: T::split(target.iter().copied(), parts) }
-    }
-
+impl<T: Field> Problem<'_, T> {
     fn solve(&self, regularizer: &Regularizer, space: SolveIn) -> Result<Vec<Complex>> {
         let has_fewer_rows = self.b.len() < self.tangent.mean.len();
         if space == SolveIn::Samples || space == SolveIn::Smaller && has_fewer_rows {
@@ -99,13 +142,6 @@ impl<'a, T: Field> Problem<'a, T> {
         }
         let force = T::split(self.adjoint_times(&self.b).into_iter(), 1);
         Ok(self.regularized(&force, regularizer, false)?.into_iter().map(Into::into).collect())
-    }
-
-    /// Aᴴ`rows`, as the real part if the field is real.
-    fn adjoint_times(&self, rows: &[T]) -> Vec<Complex> {
-        let join =
-            |parts: &[T]| parts[0].into() + parts.get(1).map_or(Complex::ZERO, |&im| Complex::I * im.into());
-        self.tangent.adjoint_times(&rows.chunks(self.parts).map(join).collect::<Vec<_>>())
     }
 
     /// The regularised inverse of AᴴA, or with `in_samples` of AAᴴ, applied to `vector`.

@@ -8,8 +8,9 @@ use nqs_core::Complex;
 use nqs_models::Jacobian;
 
 use super::eigen::Eigen;
+use super::problem::Problem;
 use super::tiles::add_product;
-use super::{Field, Problem, Schmitt};
+use super::{Field, Schmitt};
 use crate::derivatives::Derivatives;
 
 /// A mode whose ratio is this many times the cut-off would be damped by less than 10⁻⁴. That is far below the

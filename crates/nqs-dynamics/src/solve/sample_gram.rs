@@ -4,8 +4,9 @@ use faer::{Mat, MatMut};
 use nqs_core::Complex;
 use nqs_models::{Factor, Jacobian};
 
+use super::Field;
+use super::problem::Problem;
 use super::tiles::{add_product, for_each_tile};
-use super::{Field, Problem};
 use crate::pieces::Pieces;
 use crate::products::matrix;
 

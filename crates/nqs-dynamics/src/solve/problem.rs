@@ -1,0 +1,27 @@
+//! The equation of motion as a linear system A x = b over the real or the complex numbers.
+
+use nqs_core::Complex;
+
+use super::Field;
+use crate::Tangent;
+
+/// Over the complex numbers A is J. Over the reals A is Re J, and with two `parts` each of its rows is followed by
+/// the same row of Im J.
+pub(super) struct Problem<'a, T> {
+    pub(super) tangent: &'a Tangent,
+    pub(super) parts: usize,
+    pub(super) b: Vec<T>,
+}
+
+impl<'a, T: Field> Problem<'a, T> {
+    pub(super) fn new(tangent: &'a Tangent, parts: usize, target: &[Complex]) -> Self {
+        Self { tangent, parts, b: T::split(target.iter().copied(), parts) }
+    }
+
+    /// Aᴴ`rows`. Over the reals, only the real part of the result counts.
+    pub(super) fn adjoint_times(&self, rows: &[T]) -> Vec<Complex> {
+        let join =
+            |parts: &[T]| parts[0].into() + parts.get(1).map_or(Complex::ZERO, |&im| Complex::I * im.into());
+        self.tangent.adjoint_times(&rows.chunks(self.parts).map(join).collect::<Vec<_>>())
+    }
+}
