@@ -107,8 +107,9 @@ impl<const D: usize> ComplexTensor<D> {
     /// cosh z = ½ exp(sx) · ((1 + e) cos y + i s (1 − e) sin y).
     #[must_use]
     pub fn log_cosh(self) -> Self {
-        match fused::activation::log_cosh(&self.clone().map(|part| part.flatten(0, D - 1))) {
-            Some(values) => values.map(|part| part.reshape(self.dims())),
+        let flat = self.clone().map(|part| part.flatten(0, D - 1));
+        match fused::activation::log_cosh(&flat.re, flat.im.as_ref()) {
+            Some((re, im)) => ComplexTensor { re, im }.map(|part| part.reshape(self.dims())),
             None => self.plain_log_cosh(),
         }
     }

@@ -8,7 +8,6 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::elementary::{angle, decay, ln, sin_cos};
 use super::{Entries, output};
-use crate::ComplexTensor;
 
 /// A real function, as its value and its slope.
 trait Real {
@@ -110,9 +109,9 @@ fn values_and_slopes<F: Real>(x: &[f64], with_slopes: bool) -> [Vec<f64>; 2] {
     }
 }
 
-/// ln cosh on each entry.
-pub(crate) fn log_cosh(z: &ComplexTensor<1>) -> Option<ComplexTensor<1>> {
-    let (x, Some(y)) = (&z.re, &z.im) else { return Some(real::<LogCosh>(&z.re)?.into()) };
+/// ln cosh(x + iy) on each entry, as its real part and, if there is a y, its imaginary part.
+pub(crate) fn log_cosh(x: &Tensor<1>, y: Option<&Tensor<1>>) -> Option<(Tensor<1>, Option<Tensor<1>>)> {
+    let Some(y) = y else { return Some((real::<LogCosh>(x)?, None)) };
     let parts = [&*Entries::of(x)?, &*Entries::of(y)?];
     let [re, im, slope_re, slope_im] = if x.is_tracked() || y.is_tracked() {
         Arch::new().dispatch(ComplexLogCosh::<true>(parts))
@@ -127,7 +126,7 @@ pub(crate) fn log_cosh(z: &ComplexTensor<1>) -> Option<ComplexTensor<1>> {
             scaled(gradient, &slopes[by_input[input].0], by_input[input].1)
         })
     };
-    Some(ComplexTensor::new(part(re, [(0, 1.0), (1, -1.0)])?, part(im, [(1, 1.0), (0, 1.0)])?))
+    Some((part(re, [(0, 1.0), (1, -1.0)])?, Some(part(im, [(1, 1.0), (0, 1.0)])?)))
 }
 
 /// x σ(x) on each entry.
