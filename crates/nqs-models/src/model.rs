@@ -14,10 +14,9 @@ use rayon::prelude::*;
 use crate::autodiff::footprint::Footprint;
 use crate::autodiff::{batched, on_device, per_sample};
 use crate::backend::{is_flex, is_gpu, largest_tensor};
-use crate::check::{self, Report};
 use crate::device::{download, upload};
 use crate::erased::{Erased, Held};
-use crate::layout::{Layout, survey};
+use crate::layout::Layout;
 use crate::panics::caught;
 use crate::{Ansatz, FastPath, Jacobian, NamedTensor, Nature, Precision, ResidentJacobian, Variational};
 
@@ -50,32 +49,14 @@ pub struct Model {
 }
 
 impl Model {
-    /// Finds the parameters of `ansatz` and its [`Nature`], and runs the cheap part of [`check`](Self::check).
-    ///
-    /// # Errors
-    ///
-    /// If it has no parameters, or fails the check. The error names the model.
-    pub fn new<A: Ansatz>(space: impl Space + 'static, ansatz: A) -> Result<Self> {
-        Self::on_shared_space(Arc::new(space), ansatz)
-    }
-
-    /// As [`new`](Self::new), for a space whose type is not known.
-    ///
-    /// # Errors
-    ///
-    /// As [`new`](Self::new).
-    #[doc(hidden)]
-    pub fn on_shared_space<A: Ansatz>(space: Arc<dyn Space>, ansatz: A) -> Result<Self> {
-        let found = survey(&ansatz);
-        let name = short_name(std::any::type_name::<A>());
-        let layout = Layout::of(&ansatz);
-        let device = check::device(ansatz.devices(), &layout, &found).map_err(check::naming(&name))?;
-        if space.is_continuous() && Precision::of(&device) == Precision::Single {
-            return Err(Error::input(
-                "particles need double precision, as their kinetic energy is a finite difference",
-                "use another backend, such as `--backend flex`",
-            ));
-        }
+    /// A model that has not been checked yet, and so makes no assumption about its nature or its layers.
+    pub(crate) fn unchecked<A: Ansatz>(
+        space: Arc<dyn Space>,
+        ansatz: A,
+        name: &str,
+        layout: Layout,
+        device: Device,
+    ) -> Self {
         let mut model = Self {
             ansatz: Arc::new(Held(ansatz.valid())),
             space,
@@ -91,24 +72,7 @@ impl Model {
             footprint: None,
         };
         model.read_parameters();
-        check::at_start(&mut model)?;
-        Ok(model)
-    }
-
-    /// Checks the ansatz at random parameters near the present ones, and reports what it found.
-    ///
-    /// It compares the derivatives by each tensor with finite differences, and each fast path with `forward`:
-    /// the batched Jacobian, incremental ratios and direct samples. It also checks that `forward` returns one
-    /// amplitude for each sample, the same each time, whatever else is in the batch.
-    ///
-    /// So that it stays quick, a large projection is checked with only the generators of its group, a long Gaussian
-    /// ring on configurations with few domain walls, and a model with millions of parameters on fewer samples.
-    ///
-    /// # Errors
-    ///
-    /// The first check that fails, with the name of the model.
-    pub fn check(&self) -> Result<Report> {
-        check::thoroughly(self)
+        model
     }
 
     /// The module with the present parameters, if it is an `A`.
@@ -279,11 +243,6 @@ impl Model {
 
 fn words_of(configurations: &Configurations, rows: Range<usize>) -> &[u64] {
     &configurations.as_words()[rows.start * configurations.words()..rows.end * configurations.words()]
-}
-
-/// A type's name without its paths.
-fn short_name(name: &str) -> String {
-    name.split_inclusive(['<', ' ']).filter_map(|path| path.rsplit("::").next()).collect()
 }
 
 impl WaveFunction for Model {

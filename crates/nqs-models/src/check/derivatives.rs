@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use nqs_core::{Complex, Configurations, Error, Result, Stream, WaveFunction};
 
-use super::agree;
+use super::tolerance::agree;
 use crate::{Dtype, Jacobian, Model, Nature, Variational};
 
 /// How finite differences are taken and judged.

@@ -10,7 +10,7 @@ use crate::layout::{Found, Layout};
 use crate::panics::caught;
 
 /// The device of a module that has parameters to vary, once it has passed its self-test.
-pub(crate) fn device(mut devices: Vec<Device>, layout: &Layout, tensors: &[Found]) -> Result<Device> {
+pub(super) fn device(mut devices: Vec<Device>, layout: &Layout, tensors: &[Found]) -> Result<Device> {
     let (Some(device), false) = (devices.pop(), layout.slots.is_empty()) else {
         return Err(Error::input(
             "it has no parameters to vary",

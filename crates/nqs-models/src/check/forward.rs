@@ -2,7 +2,7 @@
 
 use nqs_core::{Amplitude, Configurations, Error, Result};
 
-use super::{cancelled, tolerance};
+use super::tolerance::{cancelled, tolerance};
 use crate::{Model, Precision, Variational};
 
 /// Checks the shape of the output, that it repeats, and that the rest of the batch does not matter.

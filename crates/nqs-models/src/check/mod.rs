@@ -1,18 +1,20 @@
-//! What a model finds out about its ansatz, and the checks that it must pass.
+//! How an ansatz becomes a [`Model`]: what is found out about it, and the checks that it must pass.
 
 mod derivatives;
 mod device;
 mod draws;
 mod forward;
+mod tolerance;
 mod walker;
 
 use std::fmt;
+use std::sync::Arc;
 
-pub(crate) use device::device;
-use nqs_core::{Complex, Configurations, Error, Result, Stream, Streams, WaveFunction};
+use nqs_core::{Configurations, Error, Result, Space, Stream, Streams, WaveFunction};
 
+use crate::layout::{Layout, survey};
 use crate::panics::caught;
-use crate::{Dtype, Model, Nature, Precision, Variational};
+use crate::{Ansatz, Dtype, Model, Nature, Precision, Variational};
 
 /// The numbers of samples at start-up and in the thorough check.
 const FEW: usize = 5;
@@ -24,16 +26,6 @@ const FEWEST: usize = 2;
 
 /// The size of the random step away from the start, which may be a special point such as all zeros.
 const PERTURBATION: f64 = 0.02;
-
-/// The relative difference up to which two ways to compute a number agree.
-fn tolerance(precision: Precision) -> f64 {
-    precision.pick(1e-7, 2e-3)
-}
-
-/// What rounding may leave of terms that cancel, in the unit of the largest.
-fn cancelled(precision: Precision) -> f64 {
-    precision.pick(1e-13, 1e-4)
-}
 
 /// What [`Model::check`] found out about a model that passed. `Display` puts it in words.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -74,13 +66,80 @@ impl fmt::Display for Report {
     }
 }
 
+impl Model {
+    /// Finds the parameters of `ansatz` and its [`Nature`], and runs the cheap part of [`check`](Self::check).
+    ///
+    /// # Errors
+    ///
+    /// If it has no parameters, or fails the check. The error names the model.
+    pub fn new<A: Ansatz>(space: impl Space + 'static, ansatz: A) -> Result<Self> {
+        Self::on_shared_space(Arc::new(space), ansatz)
+    }
+
+    /// As [`new`](Self::new), for a space whose type is not known.
+    ///
+    /// # Errors
+    ///
+    /// As [`new`](Self::new).
+    #[doc(hidden)]
+    pub fn on_shared_space<A: Ansatz>(space: Arc<dyn Space>, ansatz: A) -> Result<Self> {
+        let found = survey(&ansatz);
+        let name = short_name(std::any::type_name::<A>());
+        let layout = Layout::of(&ansatz);
+        let device = device::device(ansatz.devices(), &layout, &found).map_err(naming(&name))?;
+        if space.is_continuous() && Precision::of(&device) == Precision::Single {
+            return Err(Error::input(
+                "particles need double precision, as their kinetic energy is a finite difference",
+                "use another backend, such as `--backend flex`",
+            ));
+        }
+        let mut model = Self::unchecked(space, ansatz, &name, layout, device);
+        at_start(&mut model)?;
+        Ok(model)
+    }
+
+    /// Checks the ansatz at random parameters near the present ones, and reports what it found.
+    ///
+    /// It compares the derivatives by each tensor with finite differences, and each fast path with `forward`:
+    /// the batched Jacobian, incremental ratios and direct samples. It also checks that `forward` returns one
+    /// amplitude for each sample, the same each time, whatever else is in the batch.
+    ///
+    /// So that it stays quick, a large projection is checked with only the generators of its group, a long Gaussian
+    /// ring on configurations with few domain walls, and a model with millions of parameters on fewer samples.
+    ///
+    /// # Errors
+    ///
+    /// The first check that fails, with the name of the model.
+    pub fn check(&self) -> Result<Report> {
+        on_probe(self, MANY, |moved, samples, stream| {
+            forward::verify(moved, samples)?;
+            let ranges = moved.layout.ranges();
+            let are_idle = derivatives::verify(moved, samples, &ranges, stream)?;
+            walker::verify(moved, samples, stream)?;
+            let idle = moved.layout.slots.iter().zip(are_idle).filter(|(_, is_idle)| *is_idle);
+            Ok(Report {
+                nature: moved.nature,
+                has_batched_jacobian: moved.is_batched,
+                has_fast_path: moved.walker().is_some(),
+                has_direct_samples: draws::verify(moved, stream)?,
+                idle_tensors: idle.map(|(slot, _)| slot.name.clone()).collect(),
+            })
+        })
+    }
+}
+
+/// A type's name without its paths.
+fn short_name(name: &str) -> String {
+    name.split_inclusive(['<', ' ']).filter_map(|path| path.rsplit("::").next()).collect()
+}
+
 /// Puts the model's `name` in front of an error.
-pub(crate) fn naming(name: &str) -> impl Fn(Error) -> Error {
+fn naming(name: &str) -> impl Fn(Error) -> Error {
     move |error| Error::input(format!("the model `{name}` cannot be used: {}", error.cause()), error.mend())
 }
 
 /// Sets the model's nature and its way to the Jacobian, and checks it on a few samples.
-pub(crate) fn at_start(model: &mut Model) -> Result<()> {
+fn at_start(model: &mut Model) -> Result<()> {
     let moved = on_probe(model, FEW, |moved, samples, stream| {
         forward::verify(moved, samples)?;
         derivatives::classify(moved, samples)?;
@@ -94,23 +153,6 @@ pub(crate) fn at_start(model: &mut Model) -> Result<()> {
     model.row_bytes = moved.row_bytes;
     model.footprint = moved.footprint;
     Ok(())
-}
-
-pub(crate) fn thoroughly(model: &Model) -> Result<Report> {
-    on_probe(model, MANY, |moved, samples, stream| {
-        forward::verify(moved, samples)?;
-        let ranges = moved.layout.ranges();
-        let are_idle = derivatives::verify(moved, samples, &ranges, stream)?;
-        walker::verify(moved, samples, stream)?;
-        let idle = moved.layout.slots.iter().zip(are_idle).filter(|(_, is_idle)| *is_idle);
-        Ok(Report {
-            nature: moved.nature,
-            has_batched_jacobian: moved.is_batched,
-            has_fast_path: moved.walker().is_some(),
-            has_direct_samples: draws::verify(moved, stream)?,
-            idle_tensors: idle.map(|(slot, _)| slot.name.clone()).collect(),
-        })
-    })
 }
 
 /// Runs `checks` on a copy of the model at random parameters nearby, and up to `count` random samples.
@@ -140,9 +182,4 @@ fn on_probe<T>(
         )
     });
     outcome.map_err(naming(&model.name))
-}
-
-fn agree(precision: Precision, a: &[Complex], b: &[Complex]) -> bool {
-    let scale = b.iter().map(|b| b.norm()).fold(0.0, f64::max);
-    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| (a - b).norm() <= tolerance(precision) * scale)
 }

@@ -3,7 +3,7 @@
 use nqs_core::{Amplitude, Configurations, Error, Result, Space, Stream};
 use rand::RngExt;
 
-use super::{agree, cancelled, tolerance};
+use super::tolerance::{agree, cancelled, tolerance};
 use crate::Variational;
 
 /// Walks through near and far configurations, and compares each step with the forward pass.
