@@ -2,7 +2,7 @@
 
 use nqs_core::ParticleSpace;
 
-use super::{MoleculeConfig, distance};
+use super::config::{MoleculeConfig, distance, screening};
 
 /// The number of exponents of one nucleus lies in this range.
 const EXPONENTS: [usize; 2] = [4, 9];
@@ -34,7 +34,7 @@ impl AtomicOrbitals {
     pub(super) fn new(config: &MoleculeConfig, space: &ParticleSpace) -> Self {
         // The outermost electron sees the nuclei through all the others, and its tail sets the least exponent.
         let total: f64 = config.nuclei.iter().map(|nucleus| nucleus.charge).sum();
-        let seen = total - super::screened::screening(config, space);
+        let seen = total - screening(config, space);
         let shell = |charge: f64| {
             let halvings = (5.0 * charge / seen.min(charge)).log2().ceil() as usize;
             let occupied = usize::from(charge > 4.0) + usize::from(charge > 20.0);

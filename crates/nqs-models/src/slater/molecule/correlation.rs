@@ -5,7 +5,7 @@
 use nqs_core::ParticleSpace;
 
 use super::atomic_orbitals::Centre;
-use super::distance;
+use super::config::distance;
 
 /// The powers 2 to 5 of one s.
 const POWERS: usize = 4;

@@ -1,62 +1,20 @@
 //! The Slater-Jastrow state of electrons around nuclei.
 
 mod atomic_orbitals;
+mod config;
 mod correlation;
 mod screened;
 
 use atomic_orbitals::{AtomicOrbitals, Centre};
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
+pub use config::{MoleculeConfig, Nucleus};
 use correlation::Correlation;
 use nqs_core::{Error, ParticleSpace, Result, Streams};
 
 use super::determinants;
 use crate::device::{download, upload};
-use crate::{Amplitudes, Ansatz, Cusps, Dtype, Weights};
-
-/// A fixed point charge that attracts each electron.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[doc(hidden)]
-pub struct Nucleus {
-    /// Z, which is above zero.
-    pub charge: f64,
-    /// With zeros for the missing dimensions.
-    pub position: [f64; 3],
-}
-
-impl Nucleus {
-    /// The distance from it to `point`.
-    pub fn distance(&self, point: [f64; 3]) -> f64 {
-        distance(self.position, point)
-    }
-
-    /// κ of Kato's condition: ψ falls as 1 − κr with the distance r of a particle of this `mass`.
-    pub fn cusp(&self, dimensions: usize, mass: f64) -> f64 {
-        -Cusps::coulomb(dimensions, mass, 0.0, -self.charge).origin
-    }
-}
-
-fn distance(a: [f64; 3], b: [f64; 3]) -> f64 {
-    (0..3).map(|axis| (a[axis] - b[axis]).powi(2)).sum::<f64>().sqrt()
-}
-
-/// The settings of a [`Molecule`], in two or three dimensions.
-#[derive(Clone, Debug, PartialEq)]
-#[doc(hidden)]
-pub struct MoleculeConfig {
-    pub dtype: Dtype,
-    pub nuclei: Vec<Nucleus>,
-    /// That of an electron.
-    pub mass: f64,
-    /// Those between two electrons count.
-    pub cusps: Cusps,
-    /// The range of the Jastrow factor.
-    pub length: f64,
-    /// The angular momenta that the orbitals may mix in beyond those of each neutral atom, up to d.
-    pub extra_shells: usize,
-    /// The size of the random part of the orbitals' coefficients.
-    pub noise: f64,
-}
+use crate::{Amplitudes, Ansatz, Weights};
 
 impl MoleculeConfig {
     /// Builds the state of independent electrons around screened nuclei.

@@ -12,7 +12,7 @@ use faer::{Accum, Mat, MatRef, Par};
 use nqs_core::{Error, ParticleSpace, Result};
 
 use super::atomic_orbitals::{AtomicOrbitals, Centre};
-use super::{MoleculeConfig, distance};
+use super::config::{MoleculeConfig, Nucleus, distance, screening};
 
 const RADII: usize = 48;
 const DIRECTIONS: usize = 64;
@@ -27,13 +27,6 @@ pub(super) struct Levels {
     pub(super) count: usize,
     /// By atomic orbital, and then by level in ascending energy.
     pub(super) coefficients: Vec<f64>,
-}
-
-/// The charge of all electrons but one. Some of the nuclei's charge is always left, so that the last is bound.
-pub(super) fn screening(config: &MoleculeConfig, space: &ParticleSpace) -> f64 {
-    let repulsion = config.cusps.opposite * (space.dimensions() - 1) as f64 / config.mass;
-    let total: f64 = config.nuclei.iter().map(|nucleus| nucleus.charge).sum();
-    (repulsion * (space.particles() - 1) as f64).min(total - 0.5 * total.min(1.0)).max(0.0)
 }
 
 pub(super) fn levels(
@@ -131,7 +124,7 @@ fn matrices(
 /// form of Green, Sellin and Zachor.
 fn potential(config: &MoleculeConfig, screening: f64, centres: &[Centre], point: [f64; 3]) -> f64 {
     let total: f64 = config.nuclei.iter().map(|nucleus| nucleus.charge).sum();
-    let term = |(nucleus, centre): (&super::Nucleus, &Centre)| {
+    let term = |(nucleus, centre): (&Nucleus, &Centre)| {
         let r = nucleus.distance(point);
         let bohr_radii = r * centre.cusp / nucleus.charge;
         let height = SCREENING_LENGTH * nucleus.charge.powf(0.4);
