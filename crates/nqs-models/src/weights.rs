@@ -8,7 +8,7 @@ use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
 use crate::ComplexTensor;
-use crate::autodiff::tape::{self, Form, Use};
+use crate::tape::{self, Form, Use};
 
 /// Whether parameters are complex or real.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -4,11 +4,11 @@ use burn::tensor::{Gradients, Tensor};
 use nqs_core::Result;
 
 use super::contraction::{Sizes, contract};
-use super::tape::{Form, Tape, Use, record};
 use super::{Slopes, backward, columns};
 use crate::device::download;
 use crate::erased::Erased;
 use crate::layout::{Layout, Slot};
+use crate::tape::{Form, Tape, Use, record};
 use crate::{Block, ComplexTensor, Factor, Jacobian, Nature, Term};
 
 /// Whether taps see every use of every parameter, each with rows in proportion to the samples.

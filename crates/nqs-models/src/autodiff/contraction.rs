@@ -3,9 +3,9 @@
 use nqs_core::Stencil;
 use pulp::Arch;
 
-use super::tape::Form;
 use crate::Sharing;
 use crate::fused::convolution::correlate;
+use crate::tape::Form;
 
 /// The sizes of one use of a tensor of parameters.
 #[derive(Clone, Copy)]

@@ -2,9 +2,9 @@
 
 use burn::tensor::Tensor;
 
-use super::tape::{Form, Use, record};
 use crate::erased::Erased;
 use crate::layout::{Found, Layout};
+use crate::tape::{Form, Use, record};
 
 /// The numbers that each sample adds to the largest tensor of a computation.
 ///

@@ -5,7 +5,6 @@ mod contraction;
 pub(crate) mod footprint;
 pub(crate) mod on_device;
 pub(crate) mod per_sample;
-pub(crate) mod tape;
 
 use burn::tensor::{Gradients, Tensor};
 

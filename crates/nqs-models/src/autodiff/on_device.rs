@@ -4,11 +4,11 @@ use burn::tensor::{Gradients, IndexingUpdateOp, Tensor};
 use nqs_core::Result;
 
 use super::backward;
-use super::tape::{Form, Use, record};
 use crate::device::indices;
 use crate::erased::Erased;
 use crate::layers::patches;
 use crate::layout::{Layout, Slot};
+use crate::tape::{Form, Use, record};
 use crate::{Amplitudes, ComplexTensor, Nature, ResidentJacobian};
 
 /// Picks the real or the imaginary part of the function to differentiate.

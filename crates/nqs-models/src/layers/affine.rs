@@ -3,7 +3,7 @@
 use burn::module::Module;
 use burn::tensor::Tensor;
 
-use crate::autodiff::tape::{self, Form};
+use crate::tape::{self, Form};
 use crate::{ComplexTensor, Weights};
 
 /// The dense layer x W + b, real or complex.

@@ -4,9 +4,9 @@ use burn::module::Module;
 use burn::tensor::Tensor;
 use nqs_core::Stencil;
 
-use crate::autodiff::tape::{self, Form};
 use crate::device::indices;
 use crate::fused::convolution::convolve;
+use crate::tape::{self, Form};
 use crate::{ComplexTensor, Weights};
 
 /// A real or complex convolution over a lattice's unit cells, which [`Layers`](crate::Layers) makes.

@@ -11,7 +11,7 @@ pub use convolution::Convolution;
 pub(crate) use convolution::patches;
 pub use norm::LayerNorm;
 use nqs_core::{Complex, Stencil, Stream, Streams};
-pub use shared::{SharedAffine, Sharing};
+pub use shared::SharedAffine;
 
 use crate::{Dtype, Weights, fused};
 

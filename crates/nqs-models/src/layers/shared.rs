@@ -1,58 +1,9 @@
 //! The dense layer whose entries share parameters.
 
-use std::sync::Arc;
-
 use burn::module::Module;
-use burn::tensor::{Device, Int, Tensor};
 
-use crate::autodiff::tape::{self, Form};
-use crate::device::indices;
-use crate::{ComplexTensor, Weights};
-
-/// A matrix whose entries are copies of a few parameters, or zero.
-#[derive(Clone, Debug)]
-pub struct Sharing {
-    /// For each entry 0, or 1 more than the position of its parameter.
-    entries: Arc<[usize]>,
-    places: Arc<[Vec<[u32; 2]>]>,
-    shape: [usize; 2],
-}
-
-impl Sharing {
-    /// The matrix of this `shape` that holds, at each row and column, the parameter at the flat position that
-    /// `parameter` gives, or zero.
-    pub fn new(shape: [usize; 2], parameter: impl Fn(usize, usize) -> Option<usize>) -> Self {
-        let (mut entries, mut places) = (Vec::with_capacity(shape[0] * shape[1]), Vec::new());
-        for (row, column) in (0..shape[0]).flat_map(|row| (0..shape[1]).map(move |column| (row, column))) {
-            let found = parameter(row, column);
-            entries.push(found.map_or(0, |position| position + 1));
-            if let Some(position) = found {
-                places.resize(places.len().max(position + 1), Vec::new());
-                places[position].push([row as u32, column as u32]);
-            }
-        }
-        Self { entries: entries.into(), places: places.into(), shape }
-    }
-
-    /// For each parameter, the rows and columns of its copies.
-    pub(crate) fn places(&self) -> &[Vec<[u32; 2]>] {
-        &self.places
-    }
-
-    /// For each entry 0, or 1 more than the position of its parameter.
-    pub(crate) fn positions(&self, device: &Device) -> Tensor<1, Int> {
-        indices(self.entries.iter().copied(), device)
-    }
-
-    fn expand<const D: usize>(&self, parameters: ComplexTensor<D>) -> ComplexTensor<2> {
-        let device = parameters.re.device();
-        let positions = self.positions(&device);
-        parameters.map(|part| {
-            let padded = Tensor::cat(vec![Tensor::zeros([1], &device), part.flatten::<1>(0, D - 1)], 0);
-            padded.select(0, positions.clone()).reshape(self.shape)
-        })
-    }
-}
+use crate::tape::{self, Form};
+use crate::{ComplexTensor, Sharing, Weights};
 
 /// The layer x W + b in which entries of W, and of b, share their parameters, as under a symmetry or a mask.
 #[derive(Module, Debug)]
