@@ -8,6 +8,7 @@ mod drives;
 mod ecosystem;
 mod figures;
 mod folder;
+mod layers;
 mod limits;
 mod manual;
 mod networks;
