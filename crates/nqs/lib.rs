@@ -28,6 +28,7 @@ pub use nqs_dynamics as dynamics;
 pub use nqs_exact as exact;
 pub use nqs_models as models;
 pub use nqs_models::burn;
+pub use nqs_run as run;
 pub use nqs_sampling as sampling;
 pub use rand;
 
@@ -58,6 +59,10 @@ pub mod prelude {
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/ansatz.md")]
 struct AnsatzTutorial;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/library.md")]
+struct RunsFromRust;
 
 #[cfg(doctest)]
 #[doc = include_str!("../../README.md")]

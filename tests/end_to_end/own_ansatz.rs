@@ -45,14 +45,38 @@ fn mistakes_in_its_keys_are_pointed_at() {
     }
 }
 
+/// `noise` is a key of all built-in kinds, and `alpha` one of some.
+#[derive(serde::Serialize, serde::Deserialize)]
+struct Keys {
+    copies: usize,
+    noise: usize,
+    alpha: usize,
+}
+
+fn sized(keys: &Keys, c: &Context) -> nqs::Result<impl Ansatz + use<>> {
+    let alpha = (keys.copies * keys.noise * keys.alpha) as f64;
+    RbmConfig { alpha, ..Default::default() }.init(c.spins()?, c.streams(), c.device())
+}
+
 #[test]
-fn a_built_in_name_cannot_be_taken() {
-    #[derive(serde::Serialize, serde::Deserialize)]
-    struct Keys {}
-    let build = |_: &Keys, c: &Context| JastrowConfig::default().init(c.lattice()?, c.streams(), c.device());
+fn a_users_name_and_keys_win_over_the_built_in_ones() {
+    for name in ["transformer", "rbm", "cnn"] {
+        let keys = format!("kind = \"{name}\"\ncopies = 2\nnoise = 3\nalpha = 1");
+        let bench = Workbench::new(&SMALL.replace("init = \"plus\"", &keys));
+        let job =
+            |path| Job::new(bench.path(path)).registry(Registry::default().ansatz(name, sized)).quiet(true);
+        job("in.toml").set("stage.0.time=0.01").out(bench.path("run")).run().unwrap();
+        job("run").set("stage.0.time=0.02").resume().unwrap();
+        assert_eq!(bench.summary("run")["parameters"], 4 + 24 + 4 * 24);
+    }
+}
+
+#[test]
+fn a_name_cannot_be_registered_twice() {
     let bench = Workbench::new(SMALL);
-    let failure = Job::new(bench.path("in.toml")).registry(Registry::default().ansatz("rbm", build)).check();
-    assert!(failure.unwrap_err().to_string().contains("two ansätze have the name \"rbm\""));
+    let registry = Registry::default().ansatz("mine", sized).ansatz("mine", sized);
+    let failure = Job::new(bench.path("in.toml")).registry(registry).check();
+    assert!(failure.unwrap_err().to_string().contains("two ansätze have the name \"mine\""));
 }
 
 #[test]

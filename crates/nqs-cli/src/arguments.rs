@@ -1,19 +1,19 @@
 //! The command line.
 
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, CommandFactory, Parser, Subcommand};
+use miette::GraphicalTheme;
 use nqs_core::Team;
 use nqs_models::Backend;
 
 use crate::cluster::{Seat, with_team};
-use crate::command::init::init;
+use crate::init::init;
 use crate::launcher::Launcher;
-use crate::run_file::json_schema;
 use crate::{Failure, Job, Registry, Summary, plot, signals};
 
 /// Neural quantum states with blurred sampling.
@@ -169,10 +169,17 @@ pub fn main() -> ExitCode {
     Registry::default().main()
 }
 
-pub(crate) fn run_command(registry: Registry) -> ExitCode {
+impl Registry {
+    /// Runs the whole `nqs` command on the program's arguments, with these kinds added.
+    pub fn main(self) -> ExitCode {
+        run_command(self)
+    }
+}
+
+fn run_command(registry: Registry) -> ExitCode {
     let alone = |result| print(result, &Team::default());
     ExitCode::from(match Arguments::parse().command {
-        Command::Init { file } => alone(init(&file, &registry)),
+        Command::Init { file } => alone(init(&file, &registry.0)),
         Command::Check { input, device } => alone(input.job(registry).backend(device.backend).check()),
         Command::Run { input, output, process, device } => {
             process.share(output.apply(input.job(registry)).backend(device.backend), Job::run)
@@ -190,7 +197,7 @@ pub(crate) fn run_command(registry: Registry) -> ExitCode {
         Command::Plot { folders, out } => {
             alone(plot::overlay(&folders, &out).map(|()| format!("{}\n", out.display())))
         }
-        Command::Schema => alone(Ok(json_schema(&registry))),
+        Command::Schema => alone(Ok(nqs_run::json_schema(&registry.0))),
         Command::Completions { shell } => alone(Ok(completions(shell))),
     })
 }
@@ -209,8 +216,14 @@ fn print(result: Result<String, Failure>, team: &Team) -> u8 {
         // A reader that has closed the pipe is no reason to fail.
         let _ = match &result {
             Ok(text) => std::io::stdout().write_all(text.as_bytes()),
-            Err(failure) => std::io::stderr().write_all(failure.report().as_bytes()),
+            Err(failure) => std::io::stderr().write_all(report(failure).as_bytes()),
         };
     }
     Failure::shared(team, result).map_or_else(|failure| failure.exit_status(), |_| 0)
+}
+
+/// The message of `failure`, in colour on a terminal.
+fn report(failure: &Failure) -> String {
+    let in_colour = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+    if in_colour { failure.report_in(GraphicalTheme::unicode()) } else { failure.report() }
 }

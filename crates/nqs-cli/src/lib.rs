@@ -1,4 +1,4 @@
-//! The `nqs` command: run files, output folders and plots.
+//! The `nqs` command: arguments, progress bars, signals and plots, around the runs of `nqs-run`.
 //!
 //! [`main`] is the whole command, and a [`Registry`] adds ansätze to it. A program can also drive run files itself:
 //!
@@ -24,25 +24,15 @@
 
 mod arguments;
 mod cluster;
-mod command;
-mod expression;
-mod failure;
-mod found_sign;
+mod init;
+mod job;
 mod launcher;
-#[cfg(test)]
-mod mutation_tests;
-mod output;
-mod plan;
 pub mod plot;
 mod progress;
 mod registry;
-mod run_file;
 mod signals;
-mod watch;
 
 pub use arguments::main;
-pub use command::Job;
-pub use failure::Failure;
-pub use output::{Point, Series, SpectrumRow, Summary};
-pub use registry::{Context, Registry};
-pub use watch::{Warning, WarningKind};
+pub use job::Job;
+pub use nqs_run::{Context, Failure, Point, Series, SpectrumRow, Summary, Warning, WarningKind};
+pub use registry::Registry;

@@ -2,6 +2,7 @@
 
 use nqs_core::{Error, Operator, Result, TimeDependent};
 
+use crate::measurement::{Estimator, expectations};
 use crate::{Measurement, Regularizer, Schedule, Simulation, Tangent, Time};
 
 /// An adaptive learning rate settles where successive steps make an angle with this cosine. Steps that follow noise
@@ -109,6 +110,11 @@ impl GroundStateSearch {
         simulation: &mut Simulation,
         observables: &[&dyn Operator],
     ) -> Result<Measurement> {
+        self.step_with(simulation, &expectations(observables))
+    }
+
+    #[doc(hidden)]
+    pub fn step_with(&mut self, simulation: &mut Simulation, observables: &Estimator) -> Result<Measurement> {
         let SearchOptions { steps, learning_rate, regularizer, shift, momentum, max_step, .. } = self.options;
         let regularizer = shift.map_or(regularizer, |shift| Regularizer::Shift(shift.at(self.steps, steps)));
         let ensemble = simulation.ensemble(&*self.hamiltonian.at(0.0)?)?;

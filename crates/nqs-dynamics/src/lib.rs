@@ -40,7 +40,7 @@ pub use derivatives::Resources;
 pub use evolution::{Drift, Evolution, EvolutionOptions};
 pub use ground_state::{GroundStateSearch, SearchOptions};
 pub use integrator::{Adaptive, Clock, Integrator, TimeStep};
-pub use measurement::Measurement;
+pub use measurement::{Estimator, Measurement};
 pub use sampler::{SamplerState, Sampling};
 pub use schedule::Schedule;
 pub use simulation::Simulation;

@@ -3,6 +3,20 @@
 use nqs_core::{Complex, Error, Estimate, Operator, Result};
 use nqs_sampling::{Ensemble, Evaluator};
 
+/// From an ensemble of the state that the evaluator holds to the estimates of some observables.
+#[doc(hidden)]
+pub type Estimator<'a> = dyn Fn(&Ensemble, &mut Evaluator) -> Result<Vec<Estimate>> + 'a;
+
+/// The estimator of these `operators`.
+pub(crate) fn expectations<'a>(operators: &'a [&dyn Operator]) -> Box<Estimator<'a>> {
+    Box::new(move |ensemble, evaluator| {
+        operators
+            .iter()
+            .map(|operator| Ok(ensemble.expectation(&ensemble.apply(*operator, evaluator)?)))
+            .collect()
+    })
+}
+
 /// What one ensemble says about a state.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -33,12 +47,18 @@ impl Measurement {
         observables: &[&dyn Operator],
         evaluator: &mut Evaluator,
     ) -> Result<Self> {
-        let measure =
-            |observable: &&dyn Operator| Ok(ensemble.expectation(&ensemble.apply(*observable, evaluator)?));
+        Self::with(ensemble, &expectations(observables), evaluator)
+    }
+
+    pub(crate) fn with(
+        ensemble: &Ensemble,
+        observables: &Estimator,
+        evaluator: &mut Evaluator,
+    ) -> Result<Self> {
         let measurement = Self {
             energy: ensemble.energy(),
             variance: ensemble.energy_variance(),
-            observables: observables.iter().map(measure).collect::<Result<_>>()?,
+            observables: observables(ensemble, evaluator)?,
             effective_sample_size: ensemble.effective_sample_size(),
             acceptance: ensemble.acceptance(),
             largest_probability: ensemble.amplitudes().iter().map(Complex::norm_sqr).fold(0.0, f64::max),

@@ -6,6 +6,7 @@ use nqs_core::{Complex, Configurations, Estimate, Operator, Result, Streams};
 use nqs_models::{MarshallSign, Variational};
 use nqs_sampling::{BlurKernel, Ensemble, Evaluator, SetFlip};
 
+use crate::measurement::{Estimator, expectations};
 use crate::sampler::Sampler;
 use crate::timings::timed;
 use crate::{Measurement, Regularizer, Resources, SamplerState, Sampling, SolveIn, Tangent, Time, Timings};
@@ -128,9 +129,19 @@ impl Simulation {
         observables: &[&dyn Operator],
         samples: usize,
     ) -> Result<Measurement> {
+        self.measure_with(hamiltonian, &expectations(observables), samples)
+    }
+
+    #[doc(hidden)]
+    pub fn measure_with(
+        &mut self,
+        hamiltonian: &dyn Operator,
+        observables: &Estimator,
+        samples: usize,
+    ) -> Result<Measurement> {
         timed(&mut self.timings.measurement, || {
             let evaluator = &mut evaluator(&*self.state, &self.resources);
-            Measurement::new(
+            Measurement::with(
                 &self.sampler.for_measurement(evaluator, hamiltonian, samples)?,
                 observables,
                 evaluator,
@@ -159,9 +170,9 @@ impl Simulation {
 
     /// Measures on an ensemble of the present state that is at hand.
     #[doc(hidden)]
-    pub fn measure_on(&mut self, ensemble: &Ensemble, observables: &[&dyn Operator]) -> Result<Measurement> {
+    pub fn measure_on(&mut self, ensemble: &Ensemble, observables: &Estimator) -> Result<Measurement> {
         timed(&mut self.timings.measurement, || {
-            Measurement::new(ensemble, observables, &mut evaluator(&*self.state, &self.resources))
+            Measurement::with(ensemble, observables, &mut evaluator(&*self.state, &self.resources))
         })
     }
 

@@ -38,6 +38,7 @@ mod panics;
 mod rbm;
 mod resident;
 mod sharing;
+mod size;
 mod slater;
 mod start;
 mod tape;
@@ -61,6 +62,7 @@ pub use networks::{Autoregressive, AutoregressiveConfig, Cnn, CnnConfig, Jastrow
 pub use rbm::{DressedRbm, DressedRbmConfig, Rbm, RbmConfig, SymmetricRbm};
 pub use resident::ResidentJacobian;
 pub use sharing::Sharing;
+pub use size::ModelSize;
 pub use slater::{Cusps, Molecule, MoleculeConfig, Nucleus, SlaterJastrow, SlaterJastrowConfig};
 pub use start::Start;
 pub use variational::{NamedTensor, Nature, Variational};

@@ -7,8 +7,7 @@ use kuva::plot::{BandPlot, LegendPosition, LinePlot, LineStyle, ScatterPlot};
 use kuva::render::layout::{Layout, TickFormat};
 use kuva::render::plots::Plot;
 
-use crate::output::replace_file;
-use crate::{Failure, Point};
+use nqs_run::{Failure, Point, replace_file};
 
 /// Colours that stay apart for colour-blind readers (Okabe and Ito).
 const PALETTE: [&str; 7] = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999"];

@@ -40,23 +40,22 @@ impl TimeDependent {
     /// An integrator cannot look into a closure, as it does into the formulas of a run file. So evolve up to each
     /// jump in turn, and keep the steps shorter than any pulse.
     pub fn new<A: Operator + 'static>(at: impl Fn(f64) -> Result<A> + Send + Sync + 'static) -> Self {
-        Self {
-            at: Arc::new(move |time| Ok(Arc::new(at(time)?))),
-            is_constant: false,
-            drive: None,
-            combination: None,
-        }
+        Self::of_shared(move |time| Ok(Arc::new(at(time)?)))
     }
 
     /// The same operator at all times.
     pub fn constant(operator: impl Operator + 'static) -> Self {
-        let operator: Arc<dyn Operator> = Arc::new(operator);
-        Self {
-            at: Arc::new(move |_| Ok(operator.clone())),
-            is_constant: true,
-            drive: None,
-            combination: None,
-        }
+        Self::shared(Arc::new(operator))
+    }
+
+    #[doc(hidden)]
+    pub fn of_shared(at: impl Fn(f64) -> Result<Arc<dyn Operator>> + Send + Sync + 'static) -> Self {
+        Self { at: Arc::new(at), is_constant: false, drive: None, combination: None }
+    }
+
+    #[doc(hidden)]
+    pub fn shared(operator: Arc<dyn Operator>) -> Self {
+        Self { is_constant: true, ..Self::of_shared(move |_| Ok(operator.clone())) }
     }
 
     /// A(`time`).

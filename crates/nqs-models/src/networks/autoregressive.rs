@@ -8,7 +8,7 @@ use burn::tensor::{Device, Tensor};
 use nqs_core::{Error, Result, SpinSpace, Streams};
 
 use super::check_size;
-use crate::{Affine, Amplitudes, Ansatz, ComplexTensor, Dtype, Layers, Weights, silu};
+use crate::{Affine, Amplitudes, Ansatz, ComplexTensor, Dtype, Layers, ModelSize, Weights, silu};
 
 /// The settings of an [`Autoregressive`] state.
 #[derive(Clone, Debug, PartialEq)]
@@ -31,6 +31,12 @@ impl Default for AutoregressiveConfig {
 }
 
 impl AutoregressiveConfig {
+    #[doc(hidden)]
+    pub fn size(&self, sites: usize) -> ModelSize {
+        let row = 3.0 * sites as f64 * self.channels as f64;
+        ModelSize::new(row + (self.channels as f64).powi(2), false, row)
+    }
+
     /// Builds the state.
     ///
     /// # Errors

@@ -5,7 +5,7 @@ use burn::tensor::{Device, Tensor};
 use nqs_core::{Error, Lattice, Result, Streams};
 
 use super::check_size;
-use crate::{Affine, Amplitudes, Ansatz, Convolution, Dtype, Layers, silu};
+use crate::{Affine, Amplitudes, Ansatz, Convolution, Dtype, Layers, ModelSize, silu};
 
 /// The settings of a [`Cnn`].
 #[derive(Clone, Debug, PartialEq)]
@@ -32,6 +32,13 @@ impl Default for CnnConfig {
 }
 
 impl CnnConfig {
+    #[doc(hidden)]
+    pub fn size(&self, lattice: &Lattice) -> ModelSize {
+        let window = lattice.stencil(self.width).map_or(0, |stencil| stencil.size());
+        let weights = (2.0 * self.blocks as f64 * window as f64 + 1.0) * (self.channels as f64).powi(2);
+        ModelSize::new(weights, false, weights)
+    }
+
     /// Builds the network.
     ///
     /// # Errors

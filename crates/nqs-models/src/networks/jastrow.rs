@@ -5,7 +5,7 @@ use burn::tensor::{Device, Tensor};
 use nqs_core::{Amplitude, Complex, Error, Lattice, Result, Streams, Walker, spin};
 
 use super::check_size;
-use crate::{Amplitudes, Ansatz, ComplexTensor, Dtype, FastPath, Layers, SharedAffine, Sharing};
+use crate::{Amplitudes, Ansatz, ComplexTensor, Dtype, FastPath, Layers, ModelSize, SharedAffine, Sharing};
 
 /// The settings of a [`Jastrow`] state.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,6 +28,11 @@ impl Default for JastrowConfig {
 }
 
 impl JastrowConfig {
+    #[doc(hidden)]
+    pub fn size(&self, sites: usize) -> ModelSize {
+        ModelSize::new((sites as f64).powi(2) / 2.0, self.translation_invariant, 0.0)
+    }
+
     /// Builds the state.
     ///
     /// # Errors

@@ -15,7 +15,8 @@ use nqs_core::{Complex, Error, Result, SpinSpace, Streams};
 pub use symmetric::SymmetricRbm;
 use walker::Tables;
 
-use crate::{Affine, Amplitudes, Ansatz, Dtype, FastPath, Start, Weights};
+use crate::size::MOST_WEIGHTS;
+use crate::{Affine, Amplitudes, Ansatz, Dtype, FastPath, ModelSize, Start, Weights};
 
 /// The settings of an [`Rbm`] or a [`SymmetricRbm`].
 #[derive(Clone, Debug, PartialEq)]
@@ -42,6 +43,11 @@ impl Default for RbmConfig {
 }
 
 impl RbmConfig {
+    #[doc(hidden)]
+    pub fn size(&self, sites: usize, is_symmetric: bool) -> ModelSize {
+        ModelSize::new(self.alpha * (sites as f64).powi(2), is_symmetric, 0.0)
+    }
+
     /// 0.01 for a random start, and 0.001 for any other.
     #[doc(hidden)]
     pub fn default_noise(start: Start) -> f64 {
@@ -95,7 +101,6 @@ impl RbmConfig {
 
 /// The whole number `alpha` · `per_alpha`, for a machine on `sites` sites.
 fn hidden_units(alpha: f64, sites: usize, per_alpha: usize) -> Result<usize> {
-    const MOST_WEIGHTS: f64 = 1e8;
     Error::unless_positive("alpha", alpha)?;
     let units = alpha * per_alpha as f64;
     if (units - units.round()).abs() > 1e-6 || units < 0.5 {

@@ -14,7 +14,7 @@ use nqs_core::{Error, ParticleSpace, Result, Streams};
 use orbitals::OrbitalBasis;
 
 use crate::device::{download, upload};
-use crate::{Amplitudes, Ansatz, Dtype, NamedTensor, Weights};
+use crate::{Amplitudes, Ansatz, Dtype, ModelSize, NamedTensor, Weights};
 
 /// The settings of a [`SlaterJastrow`] state.
 #[derive(Clone, Debug, PartialEq)]
@@ -53,8 +53,21 @@ impl Default for SlaterJastrowConfig {
 
 impl SlaterJastrowConfig {
     /// The most empty shells.
+    const MAX_EXTRA_SHELLS: usize = 20;
+
+    /// In an oscillator, the first k shells hold more than kᵈ/d! functions. In a box only the filled ones count.
     #[doc(hidden)]
-    pub const MAX_EXTRA_SHELLS: usize = 20;
+    pub fn size(&self, space: &ParticleSpace) -> ModelSize {
+        let dimensions = space.dimensions() as f64;
+        let extra =
+            if space.periodic_box().is_some() { 0 } else { self.extra_shells.min(Self::MAX_EXTRA_SHELLS) };
+        let factorial = (1..=space.dimensions()).product::<usize>() as f64;
+        let functions = |filled: f64| {
+            ((filled * factorial).powf(dimensions.recip()) + extra as f64).powf(dimensions) / factorial
+        };
+        let weights = space.spins().iter().map(|&filled| filled as f64 * functions(filled as f64)).sum();
+        ModelSize { weights, parameters: weights, row: weights }
+    }
 
     /// Builds the state of free fermions: in the lowest levels of an oscillator, or of the periodic box.
     ///

@@ -1,0 +1,140 @@
+//! Seeded random damage to run files, operators and checkpoints: each is read or refused, and none panics.
+
+use std::path::Path;
+
+use nqs_cli::{Failure, Job};
+use nqs_core::PauliSum;
+use nqs_run::{Plan, Registry};
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+use proptest::test_runner::RngSeed;
+
+const SPINS: &str = include_str!("../src/template.toml");
+const PARTICLES: &str = "
+particles = { dimensions = 1, up = 2, box = 3.0 }
+hamiltonian.terms = [{ op = 'kinetic' }, { op = 'r^2 / 2', on = 'pairs', coefficient = '1 + t' }]
+sampling = { samples = 16, burn_in = 2, measure_samples = 16 }
+stage = [{ kind = 'ground-state', steps = 2, momentum = 0.5 }, { kind = 'evolve', time = 0.002, every = 0.002 }]
+";
+
+/// Values that sit on an edge, or are of another kind.
+const VALUES: [&str; 24] = [
+    "0",
+    "-1",
+    "1",
+    "0.5",
+    "3",
+    "1e-320",
+    "1e308",
+    "nan",
+    "-inf",
+    "9223372036854775807",
+    "''",
+    "'t'",
+    "'all'",
+    "'bonds:3'",
+    "'PM + MP'",
+    "'é'",
+    "[]",
+    "[[]]",
+    "[[0, 0]]",
+    "[2, 3]",
+    "{}",
+    "true",
+    "'graph'",
+    "'translation'",
+];
+
+fn config(cases: u32) -> ProptestConfig {
+    ProptestConfig { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() }
+}
+
+/// A refusal must be one of bad input, and must be fit to show.
+fn assert_orderly<T>(outcome: Result<T, Failure>) {
+    if let Err(failure) = outcome {
+        assert!(failure.exit_status() == 2 && (10..5000).contains(&failure.report().len()), "{failure}");
+    }
+}
+
+fn plan(bytes: &[u8], settings: &[String]) -> Result<Plan, Failure> {
+    Plan::parse("in.toml", bytes, settings, &Registry::default())
+}
+
+/// The dotted keys of all values in `value`.
+fn keys(prefix: &str, value: &toml::Value) -> Vec<String> {
+    let children: Vec<(String, _)> = match value {
+        toml::Value::Table(table) => table.iter().map(|(key, child)| (key.clone(), child)).collect(),
+        toml::Value::Array(items) => {
+            items.iter().enumerate().map(|(index, child)| (index.to_string(), child)).collect()
+        }
+        _ => Vec::new(),
+    };
+    children
+        .iter()
+        .flat_map(|(key, child)| {
+            [keys(&format!("{prefix}{key}."), child), vec![format!("{prefix}{key}")]].concat()
+        })
+        .collect()
+}
+
+/// Each edit removes up to three bytes, and puts in as many others.
+type Edits = Vec<(Index, usize, Vec<u8>)>;
+
+fn edits() -> impl Strategy<Value = Edits> {
+    let byte = prop_oneof![any::<u8>(), select(&b"0123456789.,-e[]{}=\"'#\n"[..])];
+    prop::collection::vec((any::<Index>(), 0..4_usize, prop::collection::vec(byte, 0..4)), 1..4)
+}
+
+fn edited(mut bytes: Vec<u8>, edits: Edits) -> Vec<u8> {
+    for (place, removed, added) in edits {
+        let start = place.index(bytes.len());
+        bytes.splice(start..bytes.len().min(start + removed), added);
+    }
+    bytes
+}
+
+proptest! {
+    #![proptest_config(config(3000))]
+
+    #[test]
+    fn a_run_file_with_other_bytes_is_read_or_refused(text in select(&[SPINS, PARTICLES][..]), edits in edits()) {
+        assert_orderly(plan(&edited(text.into(), edits), &[]));
+    }
+
+    #[test]
+    fn a_run_file_with_other_values_is_refused_or_repeats_itself(
+        text in select(&[SPINS, PARTICLES][..]),
+        changes in prop::collection::vec((any::<Index>(), select(&VALUES[..])), 1..3),
+    ) {
+        let keys = keys("", &toml::from_str(plan(text.as_bytes(), &[]).unwrap().text()).unwrap());
+        let settings: Vec<String> = changes.iter().map(|(key, value)| format!("{}={value}", key.get(&keys))).collect();
+        match plan(text.as_bytes(), &settings) {
+            Ok(first) => prop_assert_eq!(plan(first.text().as_bytes(), &[]).map(|again| again.text() == first.text()).ok(), Some(true)),
+            refused => assert_orderly(refused),
+        }
+    }
+
+    #[test]
+    fn an_operator_is_refused_or_is_hermitian_with_its_adjoint(op in "[IXYZPMxq+ -]{0,9}", sites in prop::collection::vec(0..4_usize, 0..6)) {
+        if let Ok(sum) = PauliSum::on(&op, [sites]) {
+            prop_assert!((sum.adjoint() + sum).is_hermitian());
+        }
+    }
+}
+
+#[test]
+fn a_damaged_checkpoint_is_refused_or_gives_the_same_run() {
+    let scratch = tempfile::tempdir().unwrap();
+    let (file, folder) = (scratch.path().join("in.toml"), scratch.path().join("run"));
+    let job = |path: &Path| Job::new(path).quiet(true).threads(1);
+    std::fs::write(&file, PARTICLES).unwrap();
+    job(&file).out(&folder).run().unwrap();
+    let [checkpoint, state] =
+        ["checkpoint", "state"].map(|name| folder.join(name).with_extension("safetensors"));
+    let [whole, expected] = [&checkpoint, &state].map(|path| std::fs::read(path).unwrap());
+    proptest!(config(1000), |(edits in edits())| {
+        std::fs::write(&checkpoint, edited(whole.clone(), edits)).unwrap();
+        assert_orderly(job(&folder).resume());
+        prop_assert!(std::fs::read(&state).unwrap() == expected);
+    });
+}

@@ -1,0 +1,23 @@
+//! What is known of a model before it is built.
+
+/// A built-in model with more weights is refused.
+pub(crate) const MOST_WEIGHTS: f64 = 1e8;
+
+/// Lower bounds, from which a run estimates its memory.
+#[derive(Clone, Copy, Debug, Default)]
+#[doc(hidden)]
+pub struct ModelSize {
+    /// Those that a symmetry shares count each time.
+    pub weights: f64,
+    pub parameters: f64,
+    /// The numbers in a row of the Jacobian, and 0 if that is kept as a product of short factors.
+    pub row: f64,
+}
+
+impl ModelSize {
+    /// An absurd size counts as none, since the model's own refusal names the key.
+    pub(crate) fn new(weights: f64, are_shared: bool, row: f64) -> Self {
+        let size = Self { weights, parameters: if are_shared { 0.0 } else { weights }, row };
+        if weights <= MOST_WEIGHTS { size } else { Self::default() }
+    }
+}

@@ -1,0 +1,67 @@
+//! `jastrow`, `cnn` and `autoregressive`.
+
+use nqs_models::{AutoregressiveConfig, CnnConfig, JastrowConfig, Start};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::draft::{Draft, Invariance, Recipe, SpinSettings};
+use super::plain::NoKeys;
+use crate::description::Count;
+use crate::fault::Fault;
+
+/// The noise of a network that starts from the plus state. At exactly 0, a `cnn` could not leave it.
+const PLUS_NOISE: f64 = 0.001;
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub(crate) struct CnnKeys {
+    /// The features of each cell of a "cnn", or site of an "autoregressive" state.
+    channels: Option<Count>,
+    /// The residual blocks of a "cnn". Default 2.
+    blocks: Option<Count>,
+    /// The length of a window of a "cnn". Default 3.
+    width: Option<Count>,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub(crate) struct AutoregressiveKeys {
+    /// The features of each site.
+    channels: Option<Count>,
+}
+
+/// The noise of a random start, or that of the plus state.
+fn noise_of(start: Start, random: f64, plus: Option<f64>) -> Option<f64> {
+    if start == Start::Random { Some(random) } else { plus.filter(|_| start == Start::Plus) }
+}
+
+pub(crate) fn jastrow(_: &mut NoKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
+    let default = JastrowConfig::default();
+    let SpinSettings { spins, dtype, noise, is_symmetric, .. } =
+        draft.on_spins(Invariance::Optional, |start, _| noise_of(start, default.noise, Some(0.0)))?;
+    let config = JastrowConfig { translation_invariant: is_symmetric, dtype, noise, ..default };
+    Ok(Recipe::new(config.size(spins.space.sites()), move |c| config.init(c.lattice()?, c.streams, c.device)))
+}
+
+pub(crate) fn cnn(keys: &mut CnnKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
+    let default = CnnConfig::default();
+    let SpinSettings { spins, dtype, noise, .. } =
+        draft.on_spins(Invariance::Inherent, |start, _| noise_of(start, default.noise, Some(PLUS_NOISE)))?;
+    let config = CnnConfig {
+        channels: Count::or_default(&mut keys.channels, default.channels),
+        blocks: Count::or_default(&mut keys.blocks, default.blocks),
+        width: Count::or_default(&mut keys.width, default.width),
+        dtype,
+        noise,
+        ..default
+    };
+    Ok(Recipe::new(config.size(&spins.lattice), move |c| config.init(c.lattice()?, c.streams, c.device)))
+}
+
+pub(crate) fn autoregressive(keys: &mut AutoregressiveKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
+    let default = AutoregressiveConfig::default();
+    let SpinSettings { spins, dtype, noise, .. } = draft.on_spins(Invariance::Never, |start, spins| {
+        noise_of(start, default.noise, spins.space.spins_up().is_none().then_some(PLUS_NOISE))
+    })?;
+    let channels = Count::or_default(&mut keys.channels, default.channels);
+    let config = AutoregressiveConfig { channels, dtype, noise, ..default };
+    Ok(Recipe::new(config.size(spins.space.sites()), move |c| config.init(c.spins()?, c.streams, c.device)))
+}

@@ -1,0 +1,38 @@
+//! `dense` and `gaussian`, which have no keys of their own.
+
+use nqs_models::{DenseConfig, Dtype, GaussianConfig, ModelSize};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::draft::{Draft, Invariance, Recipe, SpinSettings};
+use crate::fault::Fault;
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub(crate) struct NoKeys {}
+
+pub(crate) fn dense(_: &mut NoKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
+    let SpinSettings { dtype, start, noise, .. } =
+        draft.on_spins(Invariance::Never, |start, _| Some(DenseConfig::default_noise(start)))?;
+    let config = DenseConfig { dtype, start, noise: Some(noise), ..Default::default() };
+    Ok(Recipe::new(ModelSize::default(), move |c| config.init(c.spins()?, c.streams, c.device)))
+}
+
+pub(crate) fn gaussian(_: &mut NoKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
+    let SpinSettings { spins, dtype, start, noise, is_symmetric } =
+        draft.on_spins(Invariance::Optional, |start, _| Some(GaussianConfig::default_noise(start)))?;
+    draft.refuse(&[("dtype", dtype == Dtype::Real)])?;
+    let config = GaussianConfig { start, noise: Some(noise), ..Default::default() };
+    if !is_symmetric {
+        return Ok(Recipe::new(ModelSize::default(), move |c| config.init(c.spins()?, c.streams, c.device)));
+    }
+    // A larger ring is refused by the ansatz, before its translations are listed.
+    let sites = spins.lattice.sites();
+    if sites <= 2048 && !spins.lattice.translations().contains(&(1..sites).chain([0]).collect()) {
+        return Err(Fault::new(
+            "symmetry",
+            "the symmetric Gaussian state lives on a ring",
+            "use a periodic chain",
+        ));
+    }
+    Ok(Recipe::new(ModelSize::default(), move |c| config.init_symmetric(c.spins()?, c.streams, c.device)))
+}

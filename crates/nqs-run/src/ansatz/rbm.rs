@@ -1,0 +1,70 @@
+//! `rbm`, `symmetric-rbm` and `dressed-rbm`.
+
+use nqs_models::{DressedRbmConfig, ModelSize, RbmConfig};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::draft::{Draft, Invariance, Recipe};
+use crate::fault::Fault;
+
+/// `RbmConfig` keeps the 1 that programs rely on.
+const DEFAULT_ALPHA: f64 = 2.0;
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub(crate) struct Keys {
+    /// An RBM's hidden units for each site. Default 2.
+    alpha: Option<f64>,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub(crate) struct DressedKeys {
+    /// An RBM's hidden units for each site. Default 2.
+    alpha: Option<f64>,
+    /// Whether three spins up have the amplitude φ₁ + φ₃ in a "dressed-rbm".
+    correlated: Option<bool>,
+    /// What stands in for each zero of the start of a "dressed-rbm". Default 0.
+    floor: Option<f64>,
+}
+
+pub(crate) fn plain(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe, Fault> {
+    recipe(keys, draft, Invariance::Optional)
+}
+
+pub(crate) fn symmetric(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe, Fault> {
+    recipe(keys, draft, Invariance::Required)
+}
+
+pub(crate) fn dressed(keys: &mut DressedKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
+    let (rbm, size, _) = config(&mut keys.alpha, draft, Invariance::Inherent)?;
+    let config = DressedRbmConfig {
+        rbm,
+        correlated: *keys.correlated.get_or_insert(false),
+        floor: *keys.floor.get_or_insert(0.0),
+        ..Default::default()
+    };
+    Ok(Recipe::new(size, move |c| config.init(c.spins()?, c.lattice()?, c.streams, c.device)))
+}
+
+fn recipe(keys: &mut Keys, draft: &mut Draft, invariance: Invariance) -> Result<Recipe, Fault> {
+    let (config, size, is_symmetric) = config(&mut keys.alpha, draft, invariance)?;
+    Ok(if is_symmetric {
+        Recipe::new(size, move |c| config.init_symmetric(c.spins()?, c.lattice()?, c.streams, c.device))
+    } else {
+        Recipe::new(size, move |c| config.init(c.spins()?, c.streams, c.device))
+    })
+}
+
+/// The machine, its size, and whether it is symmetric.
+fn config(
+    alpha: &mut Option<f64>,
+    draft: &mut Draft,
+    invariance: Invariance,
+) -> Result<(RbmConfig, ModelSize, bool), Fault> {
+    let given = draft.on_spins(invariance, |start, _| Some(RbmConfig::default_noise(start)))?;
+    let default = RbmConfig::default();
+    let alpha = *alpha.get_or_insert(DEFAULT_ALPHA);
+    let config =
+        RbmConfig { dtype: given.dtype, start: given.start, noise: Some(given.noise), alpha, ..default };
+    let size = config.size(given.spins.space.sites(), given.is_symmetric);
+    Ok((config, size, given.is_symmetric))
+}

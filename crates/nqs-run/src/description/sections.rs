@@ -1,0 +1,322 @@
+//! The keys of a run file. A key that is left out is `None` until the plan fills in its default.
+//!
+//! The doc comments are what an editor shows, through the JSON Schema. The keys that belong to one `kind` of
+//! space, ansatz or stage stand with its code.
+
+use std::path::PathBuf;
+
+use indexmap::IndexMap;
+use nqs_models::{Dtype, Start};
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
+use serde::de::{MapAccess, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
+use toml::Table;
+
+use super::{
+    Count, Formula, GuideName, IntegratorName, KernelName, LatticeName, OneOrMany, ProjectionName,
+    RegularizerName, SamplingName, Scheduled, SignName, Sites, SymmetryName,
+};
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a run file")]
+pub struct RunFile {
+    /// Fixes every random number. Default 1.
+    pub(crate) seed: Option<Count>,
+    /// The time between checkpoints. Default 60, and 0 for one after every step.
+    pub(crate) checkpoint_seconds: Option<f64>,
+    /// A run that would need more is refused. Default: this machine's memory.
+    pub(crate) memory_gigabytes: Option<f64>,
+    /// The memory for the Jacobian. A larger one is computed in chunks. Default 4.
+    pub(crate) jacobian_gigabytes: Option<f64>,
+    /// The sites of the spins.
+    pub(crate) lattice: Option<LatticeSection>,
+    /// Fermions in the continuum, in place of a lattice.
+    pub(crate) particles: Option<ParticlesSection>,
+    /// What lives on the lattice, and its sector.
+    pub(crate) space: Option<SpaceSection>,
+    /// Numbers, or formulas of one another, of the size n and of the stage's time t.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub(crate) parameters: IndexMap<String, Formula>,
+    /// The Hamiltonian.
+    pub(crate) hamiltonian: HamiltonianSection,
+    /// Lists of terms, each of which gets a column under its name.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub(crate) observables: IndexMap<String, ObservableSection>,
+    /// The variational state.
+    #[serde(default)]
+    pub(crate) ansatz: AnsatzSection,
+    /// How samples are drawn.
+    #[serde(default)]
+    pub(crate) sampling: SamplingSection,
+    /// How samples are blurred.
+    #[serde(default)]
+    pub(crate) blur: BlurSection,
+    /// What stands in for the inverse of S, in all stages.
+    pub(crate) regularizer: Option<RegularizerSection>,
+    /// The time steps of all evolve stages.
+    pub(crate) integrator: Option<IntegratorSection>,
+    /// What to do, in order.
+    pub(crate) stage: Vec<StageSection>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table")]
+pub(crate) struct LatticeSection {
+    /// The lattice.
+    pub(crate) kind: LatticeName,
+    /// Unit cells along each direction: 10, or two or three numbers in a list.
+    pub(crate) size: Option<OneOrMany<Count>>,
+    /// One value, or one for each direction. Default true.
+    pub(crate) periodic: Option<OneOrMany<bool>>,
+    /// For a graph, the number of sites.
+    pub(crate) sites: Option<Count>,
+    /// For a graph, pairs of sites from 0 on.
+    pub(crate) edges: Option<Vec<Vec<Count>>>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table")]
+pub(crate) struct SpaceSection {
+    /// What lives on each site. Default "spin".
+    pub(crate) kind: Option<String>,
+    /// The keys of its `kind`.
+    #[serde(flatten, skip_deserializing)]
+    #[schemars(skip)]
+    pub(crate) own: Table,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table")]
+pub(crate) struct ParticlesSection {
+    /// 1, 2 or 3.
+    pub(crate) dimensions: Count,
+    /// The number of particles with spin up.
+    pub(crate) up: Option<Count>,
+    /// The number of particles with spin down.
+    pub(crate) down: Option<Count>,
+    /// The side of a periodic box, or one for each direction. Default: open space.
+    #[serde(rename = "box")]
+    pub(crate) periodic_box: Option<OneOrMany<f64>>,
+    /// The length on which the state varies, or one for each direction. Other defaults follow it.
+    pub(crate) length: Option<OneOrMany<f64>>,
+    /// The step of the kinetic energy's finite difference. Default: 2⁻¹² of `length`.
+    pub(crate) laplacian_step: Option<f64>,
+    /// Fixed charges that attract the particles, as electrons in atomic units.
+    pub(crate) nuclei: Option<Vec<NucleusSection>>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a nucleus such as { charge = 2, at = [0, 0, 0] }")]
+pub(crate) struct NucleusSection {
+    /// Z, above zero.
+    pub(crate) charge: f64,
+    /// Its position. Default: the origin.
+    pub(crate) at: Option<Vec<f64>>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table")]
+pub(crate) struct HamiltonianSection {
+    /// The terms, which are summed.
+    pub(crate) terms: Vec<Term>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a term such as { op = \"X\", on = \"sites\" }")]
+pub struct Term {
+    /// A sum of words of I, X, Y, Z, P and M, such as "XX + YY". For particles, "kinetic" or a formula of x, y, z and r.
+    pub(crate) op: String,
+    /// "sites", "bonds", "bonds:2", "bonds:x", "all", or lists of sites. For particles, "particles" or "pairs".
+    pub(crate) on: Option<Sites>,
+    /// A number or a formula. Default 1.
+    pub(crate) coefficient: Option<Formula>,
+}
+
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+#[serde(untagged)]
+pub(crate) enum ObservableSection {
+    Terms(Vec<Term>),
+    /// A table in which one key names the kind.
+    Kind(#[schemars(with = "IndexMap<String, serde_json::Value>")] Table),
+}
+
+/// Written out, since an untagged enum would hide which term is wrong.
+impl<'de> Deserialize<'de> for ObservableSection {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct ListOrTable;
+        impl<'de> Visitor<'de> for ListOrTable {
+            type Value = ObservableSection;
+
+            fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+                f.write_str("a sequence")
+            }
+
+            fn visit_seq<A: SeqAccess<'de>>(self, terms: A) -> Result<Self::Value, A::Error> {
+                Vec::deserialize(SeqAccessDeserializer::new(terms)).map(ObservableSection::Terms)
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, keys: A) -> Result<Self::Value, A::Error> {
+                Table::deserialize(MapAccessDeserializer::new(keys)).map(ObservableSection::Kind)
+            }
+        }
+        deserializer.deserialize_any(ListOrTable)
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table")]
+pub(crate) struct AnsatzSection {
+    /// Default "rbm", and for particles "slater-jastrow".
+    pub(crate) kind: Option<String>,
+    /// The kind of the parameters. Default "complex", which real time needs.
+    #[schemars(default, schema_with = "dtypes")]
+    pub(crate) dtype: Option<Dtype>,
+    /// The state at the start. Default "random".
+    #[schemars(default, schema_with = "starts")]
+    pub(crate) init: Option<Start>,
+    /// The size of the parameters' random part.
+    pub(crate) noise: Option<f64>,
+    /// A sign that multiplies the state. Default "auto": each search finds the one that suits its Hamiltonian.
+    pub(crate) sign: Option<SignName>,
+    /// A symmetry that the parameters share.
+    pub(crate) symmetry: Option<SymmetryName>,
+    /// Symmetries to sum the state over.
+    pub(crate) projection: Option<OneOrMany<ProjectionName>>,
+    /// An output folder, a state or a checkpoint to start from.
+    pub(crate) load: Option<PathBuf>,
+    /// The keys of its `kind`.
+    #[serde(flatten, skip_deserializing)]
+    #[schemars(skip)]
+    pub(crate) own: Table,
+    /// Otherwise nothing but the kind itself knows what its keys mean.
+    #[serde(skip)]
+    pub(crate) is_built_in: bool,
+}
+
+fn dtypes(_: &mut SchemaGenerator) -> Schema {
+    schemars::json_schema!({ "enum": [Dtype::Complex, Dtype::Real] })
+}
+
+fn starts(_: &mut SchemaGenerator) -> Schema {
+    schemars::json_schema!({ "enum": [Start::Random, Start::Plus, Start::EvenParity, Start::AllDown] })
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table")]
+pub(crate) struct SamplingSection {
+    /// Default "metropolis".
+    pub(crate) kind: Option<SamplingName>,
+    /// For each evaluation. Default 4096.
+    pub(crate) samples: Option<Count>,
+    /// Default samples/16, up to 1024.
+    pub(crate) chains: Option<Count>,
+    /// Proposals between two kept samples. Default: one for each site.
+    pub(crate) steps_between: Option<Count>,
+    /// Samples that each chain discards at the start of a stage. Default 100.
+    pub(crate) burn_in: Option<Count>,
+    /// For each output row. Default 8 × samples.
+    pub(crate) measure_samples: Option<Count>,
+    /// The weights of the proposals.
+    pub(crate) moves: Option<MovesSection>,
+    /// Another density to sample and reweight, in place of the blur.
+    pub(crate) guide: Option<GuideSection>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table such as { kind = \"power\", alpha = 0.5 }")]
+pub(crate) struct GuideSection {
+    /// The density.
+    pub(crate) kind: GuideName,
+    /// For "power", the power of |ψ|.
+    pub(crate) alpha: Option<f64>,
+    /// For "local-energy", an estimate of the energy.
+    pub(crate) energy: Option<f64>,
+    /// For "local-energy" its spread, and for "node-distance" the reach around a node.
+    pub(crate) epsilon: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(
+    default,
+    deny_unknown_fields,
+    rename_all = "kebab-case",
+    expecting = "a table of weights such as { flip = 1 }"
+)]
+pub struct MovesSection {
+    /// Flips one spin.
+    pub(crate) flip: f64,
+    /// Flips any two spins.
+    pub(crate) double_flip: f64,
+    /// Exchanges the opposite spins of a bond.
+    pub(crate) exchange: f64,
+    /// Goes to a configuration that the Hamiltonian connects to.
+    pub(crate) hamiltonian: f64,
+    /// Flips the spins of one of the Hamiltonian's terms that flip more than two.
+    pub(crate) term_flip: f64,
+    /// Flips every spin.
+    pub(crate) flip_all: f64,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table")]
+pub struct BlurSection {
+    /// Default "hamiltonian", and for particles "coordinate".
+    pub(crate) kernel: Option<KernelName>,
+    /// The probability that a sample moves. Default 0.5, and 0 is standard VMC.
+    pub(crate) q: Option<f64>,
+    /// The probability to flip a random set of spins instead. Default 0.
+    pub(crate) q_mask: Option<f64>,
+    /// How far a particle moves. Default: a fifth of `particles.length`.
+    pub(crate) epsilon: Option<f64>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table such as { kind = \"shift\", shift = 1e-4 }")]
+pub(crate) struct RegularizerSection {
+    /// Default "shift".
+    pub(crate) kind: Option<RegularizerName>,
+    /// Added to the diagonal of S. Default 1e-6, and 1e-3 for ground states.
+    pub(crate) shift: Option<Scheduled>,
+    /// Modes whose force has a lower signal-to-noise ratio fade. Default 0.
+    pub(crate) snr: Option<f64>,
+    /// Modes below this share of the largest eigenvalue are dropped. Default 1e-14.
+    pub(crate) rcond: Option<f64>,
+    /// Modes below this share of the largest eigenvalue fade. Default 1e-10.
+    pub(crate) rcond_smooth: Option<f64>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table such as { kind = \"heun\", dt = 0.001 }")]
+pub(crate) struct IntegratorSection {
+    /// Default "rk23".
+    pub(crate) kind: Option<IntegratorName>,
+    /// The step of "euler", "heun" and "rk4". The default follows the scale of the Hamiltonian.
+    pub(crate) dt: Option<f64>,
+    /// The error of an adaptive step, as a Fubini-Study distance. Default 1e-4.
+    pub(crate) tolerance: Option<f64>,
+    /// A run fails if an adaptive step must be shorter. The default follows the scale of the Hamiltonian.
+    pub(crate) min_dt: Option<f64>,
+    /// The longest adaptive step. The default follows the scale of the Hamiltonian.
+    pub(crate) max_dt: Option<f64>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a [[stage]] table")]
+pub(crate) struct StageSection {
+    /// What the stage does.
+    pub(crate) kind: String,
+    /// Whether to write the spectrum of S.
+    pub(crate) spectrum: Option<bool>,
+    /// Parameters for this stage alone.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub(crate) parameters: IndexMap<String, Formula>,
+    /// Keys of the sampling for this stage alone.
+    pub(crate) sampling: Option<SamplingSection>,
+    /// Keys of the blur for this stage alone.
+    pub(crate) blur: Option<BlurSection>,
+    /// The keys of its `kind`.
+    #[serde(flatten, skip_deserializing)]
+    #[schemars(skip)]
+    pub(crate) own: Table,
+}

@@ -1,0 +1,92 @@
+//! Arithmetic expressions, and their values at a point or over a stretch of time.
+
+mod enclosure;
+mod interval;
+mod operation;
+mod parser;
+
+pub(crate) use enclosure::Enclosure;
+use nqs_core::Result;
+use operation::Operation;
+pub(crate) use operation::{Binary, Number};
+pub(crate) use parser::{is_in_name, is_name};
+
+/// A formula in postfix order, whose variables are positions in a list of values.
+#[derive(Clone, Debug)]
+pub(crate) struct Expression {
+    program: Vec<Operation>,
+}
+
+impl Expression {
+    pub(crate) fn number(value: f64) -> Self {
+        Self { program: vec![Operation::Number(value)] }
+    }
+
+    pub(crate) fn parse(text: &str, variables: &[&str]) -> Result<Self> {
+        Ok(Self { program: parser::parse(text, variables)? })
+    }
+
+    /// The positions of the variables that it uses.
+    pub(crate) fn variables(&self) -> impl Iterator<Item = usize> {
+        self.program.iter().filter_map(|operation| {
+            if let Operation::Variable(index) = operation { Some(*index) } else { None }
+        })
+    }
+
+    pub(crate) fn evaluate<N: Number>(&self, values: &[N]) -> N {
+        let mut stack: Vec<N> = Vec::new();
+        let mut top = N::from(f64::NAN);
+        for operation in &self.program {
+            match *operation {
+                Operation::Number(value) => stack.push(std::mem::replace(&mut top, value.into())),
+                Operation::Variable(index) => stack.push(std::mem::replace(&mut top, values[index])),
+                Operation::Unary(function) => top = top.unary(function),
+                Operation::Binary(function) => top = stack.pop().unwrap_or(top).binary(function, top),
+            }
+        }
+        top
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn precedence_is_that_of_written_mathematics() {
+        for (text, expected) in [
+            ("-t^2", -9.0),
+            ("exp(-t**2) * exp(9)", 1.0),
+            ("2^3^2", 512.0),
+            ("2^-1", 0.5),
+            ("1/2*4", 2.0),
+            ("8/2/2 - 1 - 1", 0.0),
+            ("1.5e-1 + .85 * -(-1)", 1.0),
+            ("cost * cos(pi)", -0.5),
+            ("min(t, 1) + max(t, 1) + step(-t)", 4.0),
+        ] {
+            let value: f64 = Expression::parse(text, &["t", "cost"]).unwrap().evaluate(&[3.0, 0.5]);
+            assert!((value - expected).abs() < 1e-12, "{text} = {value}");
+        }
+    }
+
+    #[test]
+    fn malformed_formulas_are_refused() {
+        for text in [
+            "",
+            "2t",
+            "1,5",
+            "(1",
+            "1)",
+            "1 +",
+            "1..2",
+            "sin",
+            "sine(1)",
+            "min(1)",
+            "h",
+            &"(".repeat(100_000),
+        ] {
+            assert!(Expression::parse(text, &["t"]).is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! Errors that know which key is at fault.
+
+use nqs_core::Error;
+
+use crate::failure::Failure;
+
+/// A refusal, and the dotted key that is at fault. A run file's message points at that key's line.
+#[derive(Debug)]
+pub struct Fault {
+    pub(crate) key: String,
+    pub(crate) error: Error,
+    /// Whether the key itself is at fault, and not its value.
+    pub(crate) is_on_key: bool,
+}
+
+impl Fault {
+    /// Refuses the value of `key`.
+    pub fn new(key: impl Into<String>, cause: impl Into<String>, mend: impl Into<String>) -> Self {
+        Self { key: key.into(), error: Error::input(cause, mend), is_on_key: false }
+    }
+
+    pub(crate) fn on_key(self) -> Self {
+        Self { is_on_key: true, ..self }
+    }
+
+    /// The same fault, whose key is one of the table `section`.
+    pub(crate) fn within(self, section: &str) -> Self {
+        Self {
+            key: format!("{}.{}", section.trim_end_matches('.'), self.key.trim_matches('.'))
+                .trim_matches('.')
+                .to_owned(),
+            ..self
+        }
+    }
+
+    /// Refuses a `count` of `things` at `key` that is above `most`.
+    pub(crate) fn unless_within(key: &str, count: usize, most: usize, things: &str) -> Result<(), Self> {
+        if count <= most {
+            return Ok(());
+        }
+        Err(Self::new(key, format!("there are {count} {things}"), format!("give at most {most}")))
+    }
+
+    /// Refuses the first of `keys` in `section` that is given, since it does not apply to `owner`.
+    pub(crate) fn unless_absent(section: &str, owner: &str, keys: &[(&str, bool)]) -> Result<(), Self> {
+        match keys.iter().find(|(_, is_given)| *is_given) {
+            Some((key, _)) => Err(Self::new(
+                format!("{section}.{key}"),
+                format!("`{key}` does not apply to {owner}"),
+                "remove it, or change the `kind`",
+            )),
+            None => Ok(()),
+        }
+    }
+}
+
+/// It blames the option that the error names.
+impl From<Error> for Fault {
+    fn from(error: Error) -> Self {
+        Self { key: error.option().unwrap_or_default().to_owned(), error, is_on_key: false }
+    }
+}
+
+impl From<Fault> for Failure {
+    fn from(Fault { key, error, .. }: Fault) -> Self {
+        if key.is_empty() { Self::refusal(error) } else { Self::refusal(error).during(&key) }
+    }
+}
+
+/// Turns an error of the engine into a fault of the run file.
+pub(crate) trait At<T> {
+    /// Blames the key `section`, or the option within it that the error names.
+    fn at(self, section: &str) -> Result<T, Fault>;
+}
+
+impl<T> At<T> for nqs_core::Result<T> {
+    fn at(self, section: &str) -> Result<T, Fault> {
+        self.map_err(|error| Fault::from(error).within(section))
+    }
+}

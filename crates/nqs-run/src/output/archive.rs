@@ -1,0 +1,133 @@
+//! The safetensors container of states and checkpoints.
+
+use std::collections::{BTreeMap, HashMap};
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use safetensors::tensor::TensorView;
+use safetensors::{Dtype, SafeTensorError, SafeTensors};
+use serde::{Deserialize, Serialize};
+
+use crate::description::FORMAT;
+
+/// The one metadata entry, which holds a [`Header`] as JSON. Several entries would come in a random order.
+const HEADER: &str = "nqs";
+
+/// The list of tensors is no longer than this, in bytes.
+const LONGEST_INDEX: u64 = 1 << 24;
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Header {
+    /// Each format has all of the one before. Format 2 adds the array `@sign`, and a search's rate and history.
+    pub(super) format: u32,
+    #[serde(default)]
+    pub(super) marshall_sign: bool,
+    /// The `kind` of the ansatz, if a run file named it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) kind: Option<String>,
+    /// Of [`Archive::checksum`]. A state has none, so that it can be edited.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) crc32: Option<u32>,
+}
+
+pub(super) struct Array {
+    pub(super) dtype: Dtype,
+    pub(super) shape: Vec<usize>,
+    pub(super) bytes: Vec<u8>,
+}
+
+impl Array {
+    pub(super) fn of_floats(shape: Vec<usize>, values: &[f64]) -> Self {
+        Self {
+            dtype: Dtype::F64,
+            shape,
+            bytes: values.iter().flat_map(|value| value.to_le_bytes()).collect(),
+        }
+    }
+
+    pub(super) fn words(&self) -> impl Iterator<Item = u64> {
+        self.bytes.as_chunks().0.iter().copied().map(u64::from_le_bytes)
+    }
+
+    pub(super) fn floats(&self) -> Vec<f64> {
+        self.words().map(f64::from_bits).collect()
+    }
+}
+
+pub(super) struct Archive {
+    pub(super) header: Header,
+    pub(super) arrays: BTreeMap<String, Array>,
+}
+
+impl Archive {
+    /// The CRC-32 of each array's name and then its bytes, in the order of the names.
+    pub(super) fn checksum(&self) -> u32 {
+        let mut hasher = crc32fast::Hasher::new();
+        for (name, array) in &self.arrays {
+            hasher.update(name.as_bytes());
+            hasher.update(&array.bytes);
+        }
+        hasher.finalize()
+    }
+
+    pub(super) fn to_bytes(&self) -> Result<Vec<u8>, SafeTensorError> {
+        let views = self.arrays.iter().map(|(name, array)| {
+            Ok((name, TensorView::new(array.dtype, array.shape.clone(), &array.bytes)?))
+        });
+        safetensors::serialize(
+            views.collect::<Result<Vec<_>, SafeTensorError>>()?,
+            Some(HashMap::from([(HEADER.to_owned(), serde_json::to_string(&self.header)?)])),
+        )
+    }
+
+    pub(super) fn open(path: &Path) -> Result<Self, String> {
+        Self::read(File::open(path).map_err(|error| error.to_string())?)
+    }
+
+    /// The error is what is wrong with the file. A foreign one is refused by its first bytes, however long it is.
+    pub(super) fn read(mut file: impl Read) -> Result<Self, String> {
+        const CUT_SHORT: &str = "it is cut short";
+        const FOREIGN: &str = "nqs did not write it";
+        let mut bytes = Vec::new();
+        let mut read = |bytes: &mut Vec<u8>, count| {
+            (&mut file).take(count).read_to_end(bytes).map_err(|error| error.to_string())
+        };
+        read(&mut bytes, 8)?;
+        let length = u64::from_le_bytes(*bytes.first_chunk().ok_or(CUT_SHORT)?);
+        if length > LONGEST_INDEX {
+            return Err(FOREIGN.into());
+        }
+        if read(&mut bytes, length)? < length as usize {
+            return Err(CUT_SHORT.into());
+        }
+        let index: serde_json::Value = serde_json::from_slice(&bytes[8..]).map_err(|_| FOREIGN)?;
+        let header = index["__metadata__"][HEADER].as_str().and_then(|text| serde_json::from_str(text).ok());
+        let header: Header = header.ok_or(FOREIGN)?;
+        if !(1..=FORMAT).contains(&header.format) {
+            return Err(format!(
+                "it has format {}, which needs a newer version of nqs than this one, of format {FORMAT}",
+                header.format
+            ));
+        }
+        let ends = index
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter_map(|(_, entry)| entry["data_offsets"][1].as_u64());
+        let length = ends.max().unwrap_or(0);
+        if (read(&mut bytes, length)? as u64) < length {
+            return Err(CUT_SHORT.into());
+        }
+        let tensors = SafeTensors::deserialize(&bytes).map_err(|error| format!("it is damaged: {error}"))?;
+        let array = |view: TensorView| Array {
+            dtype: view.dtype(),
+            shape: view.shape().to_vec(),
+            bytes: view.data().to_vec(),
+        };
+        Ok(Self {
+            header,
+            arrays: tensors.tensors().into_iter().map(|(name, view)| (name, array(view))).collect(),
+        })
+    }
+}

@@ -1,0 +1,165 @@
+//! series.csv: one row for each output. Its columns are found by name, and a new one comes after the old ones.
+
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+
+use indexmap::IndexSet;
+use nqs_dynamics::Measurement;
+
+use super::SERIES;
+use crate::failure::Failure;
+use crate::fault::Fault;
+use crate::row::Row;
+
+const LEADING: [&str; 6] = ["stage", "step", "t", "energy", "energy_err", "variance"];
+const TRAILING: [&str; 5] = ["ess", "acceptance", "r_hat", "residual", "drift"];
+
+const LONGEST_NAME: usize = 100;
+
+/// The column of the values of `name`, and that of their errors.
+fn columns_of(name: &str) -> [String; 2] {
+    [name.to_owned(), format!("{name}_err")]
+}
+
+/// The header. An observable keeps its column if one of the stages' `diagnostics` has its name.
+pub(crate) fn columns(observables: &[String], diagnostics: &[String]) -> Vec<String> {
+    let observables = observables.iter().flat_map(|name| columns_of(name));
+    let usual = LEADING.map(String::from).into_iter().chain(observables).chain(TRAILING.map(String::from));
+    usual.chain(diagnostics.iter().cloned()).collect::<IndexSet<_>>().into_iter().collect()
+}
+
+/// Refuses `names` of observables that are unfit for the columns of a table and the labels of a picture.
+pub(crate) fn check_names(names: &[String]) -> Result<(), Fault> {
+    // A reader takes `variance_err` for the error of `variance`, though there is no such column.
+    let mut taken: HashSet<String> = columns(&[], &[]).iter().flat_map(|name| columns_of(name)).collect();
+    for name in names {
+        let flaw = if name.is_empty() || name.trim() != name {
+            "is empty, or begins or ends with a space"
+        } else if name.chars().count() > LONGEST_NAME {
+            "is longer than 100 characters"
+        } else if name
+            .contains(|letter: char| letter.is_control() || matches!(letter, '\u{FFFE}' | '\u{FFFF}'))
+        {
+            "has a character that cannot be shown"
+        } else if name.starts_with(['=', '+', '-', '@']) {
+            "would be a formula to a spreadsheet"
+        } else if !columns_of(name).into_iter().all(|column| taken.insert(column)) {
+            "would not have columns of its own in series.csv"
+        } else {
+            continue;
+        };
+        return Err(Fault::new(
+            format!("observables.{name}"),
+            format!("the observable's name {name:?} {flaw}"),
+            "rename it",
+        ));
+    }
+    Ok(())
+}
+
+impl Row {
+    /// Its value in each of these `columns`.
+    pub fn cells(&self, columns: &[String]) -> Vec<Option<f64>> {
+        let Measurement { energy, variance, observables, effective_sample_size, acceptance, .. } =
+            &self.measurement;
+        let (residual, drift) = self.drift.map(|drift| (drift.residual, drift.distance)).unzip();
+        let leading = [
+            Some(self.stage as f64),
+            Some(self.step as f64),
+            self.time,
+            Some(energy.mean),
+            Some(energy.error),
+            Some(*variance),
+        ];
+        let trailing = [*effective_sample_size, *acceptance, self.measurement.r_hat(), residual, drift];
+        let mut cells: HashMap<String, Option<f64>> =
+            self.diagnostics.iter().map(|(name, value)| (name.clone(), Some(*value))).collect();
+        cells.extend(
+            LEADING.into_iter().chain(TRAILING).map(String::from).zip(leading.into_iter().chain(trailing)),
+        );
+        for (name, estimate) in self.observables.iter().zip(observables) {
+            cells.extend(columns_of(name).into_iter().zip([Some(estimate.mean), Some(estimate.error)]));
+        }
+        columns.iter().map(|column| *cells.get(column)?).collect()
+    }
+}
+
+/// One value of a column.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Point {
+    /// The time in an evolve stage, and the step in any other.
+    pub x: f64,
+    /// The value.
+    pub y: f64,
+    /// Its standard error, or 0 if it has none.
+    pub error: f64,
+}
+
+/// The rows of a run, as in the series.csv of an output folder.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Series {
+    pub(super) columns: Vec<String>,
+    pub(super) rows: Vec<Vec<Option<f64>>>,
+}
+
+impl Series {
+    /// Reads the series in `folder`, also while it is being written.
+    ///
+    /// # Errors
+    ///
+    /// If there is none, or it is not one that `nqs` wrote.
+    pub fn read(folder: impl AsRef<Path>) -> Result<Self, Failure> {
+        let path = folder.as_ref().join(SERIES);
+        let text = std::fs::read_to_string(&path).map_err(|error| Failure::cannot_read(&path, error))?;
+        let foreign = |cause: String| {
+            Failure::input(
+                format!("{} is not a series: {cause}", path.display()),
+                "name an output folder of nqs",
+            )
+        };
+        let whole_lines = &text[..text.rfind('\n').unwrap_or(0)];
+        let mut reader = csv::Reader::from_reader(whole_lines.as_bytes());
+        let columns: Vec<String> =
+            reader.headers().map_err(|error| foreign(error.to_string()))?.iter().map(String::from).collect();
+        if !LEADING.iter().all(|name| columns.iter().any(|column| column == name)) {
+            return Err(foreign("its header is another".to_owned()));
+        }
+        let rows =
+            reader.deserialize().collect::<Result<_, _>>().map_err(|error| foreign(error.to_string()))?;
+        Ok(Self { columns, rows })
+    }
+
+    /// The names of the observables.
+    pub fn observables(&self) -> impl Iterator<Item = &str> {
+        let has_errors =
+            |pair: &&[String]| pair[0] != "energy" && pair[1].strip_suffix("_err") == Some(&pair[0]);
+        self.columns.windows(2).filter(has_errors).map(|pair| pair[0].as_str())
+    }
+
+    /// The stages that have rows, in order.
+    pub fn stages(&self) -> Vec<usize> {
+        let mut stages: Vec<usize> = self.column("stage").flatten().map(|stage| stage as usize).collect();
+        stages.dedup();
+        stages
+    }
+
+    /// Whether the rows of `stage` have a time.
+    pub fn is_timed(&self, stage: usize) -> bool {
+        !self.curve(stage, "t").is_empty()
+    }
+
+    /// The cells of `column` in `stage` that are not empty. It is empty for an unknown column.
+    pub fn curve(&self, stage: usize, column: &str) -> Vec<Point> {
+        let [values, errors] = columns_of(column).map(|name| self.column(&name));
+        let places = self.column("t").zip(self.column("step")).map(|(time, step)| time.or(step));
+        let rows = self.column("stage").zip(places.zip(values.zip(errors)));
+        let own = rows.filter(|(own, _)| *own == Some(stage as f64));
+        own.filter_map(|(_, (x, (y, error)))| Some(Point { x: x?, y: y?, error: error.unwrap_or(0.0) }))
+            .collect()
+    }
+
+    fn column<'a>(&'a self, name: &str) -> impl Iterator<Item = Option<f64>> + use<'a> {
+        let index = self.columns.iter().position(|column| column == name);
+        self.rows.iter().map(move |row| row[index?])
+    }
+}

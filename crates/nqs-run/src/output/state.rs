@@ -1,0 +1,123 @@
+//! state.safetensors: the parameters, and where the chains stood.
+
+use std::path::{Path, PathBuf};
+
+use nqs_core::{Configurations, Error, Result, Space};
+use nqs_models::{NamedTensor, Variational};
+use safetensors::Dtype;
+
+use super::STATE;
+use super::archive::{Archive, Array, Header};
+use crate::description::FORMAT;
+use crate::found_sign::FoundSign;
+
+/// Arrays that are not parameters start with @, as no module's field can.
+const CHAINS: &str = "@chains";
+const SIGN: &str = "@sign";
+
+#[derive(Clone)]
+pub(crate) struct SavedState {
+    pub(crate) kind: Option<String>,
+    pub(crate) tensors: Vec<NamedTensor>,
+    pub(crate) has_marshall_sign: bool,
+    pub(crate) found_sign: FoundSign,
+    /// They lie in the state's support, which new chains might never find.
+    pub(crate) chains: Configurations,
+}
+
+impl SavedState {
+    /// `path`, or the state in it if it is a folder.
+    pub(super) fn file(path: &Path) -> PathBuf {
+        if path.is_dir() { path.join(STATE) } else { path.to_owned() }
+    }
+
+    pub(super) fn to_archive(&self) -> Archive {
+        let floats = self
+            .tensors
+            .iter()
+            .map(|tensor| (tensor.name.clone(), Array::of_floats(tensor.shape.clone(), &tensor.values)));
+        let chains = Array {
+            dtype: Dtype::U64,
+            shape: vec![self.chains.len(), self.chains.words()],
+            bytes: self.chains.as_words().iter().flat_map(|word| word.to_le_bytes()).collect(),
+        };
+        let sign = self.found_sign.to_bytes().map(|bytes| Array {
+            dtype: Dtype::U8,
+            shape: vec![bytes.len()],
+            bytes,
+        });
+        let others =
+            sign.map(|sign| (SIGN.to_owned(), sign)).into_iter().chain([(CHAINS.to_owned(), chains)]);
+        let header = Header {
+            format: FORMAT,
+            marshall_sign: self.has_marshall_sign,
+            kind: self.kind.clone(),
+            crc32: None,
+        };
+        Archive { header, arrays: floats.chain(others).collect() }
+    }
+
+    pub(super) fn from_archive(archive: &Archive) -> Result<Self, String> {
+        let mut saved = Self {
+            kind: archive.header.kind.clone(),
+            tensors: Vec::new(),
+            has_marshall_sign: archive.header.marshall_sign,
+            found_sign: FoundSign::default(),
+            chains: Configurations::new(1),
+        };
+        for (name, array) in &archive.arrays {
+            match (array.dtype, &array.shape[..]) {
+                (Dtype::U64, &[(1..), words @ (1..)]) if name == CHAINS => {
+                    saved.chains =
+                        Configurations::collect(words, array.words().collect::<Vec<_>>().chunks(words));
+                }
+                (Dtype::U8, [_]) if name == SIGN => saved.found_sign = FoundSign::from_bytes(&array.bytes),
+                _ if name == SIGN => return Err(format!("`{SIGN}` is not a list of bytes")),
+                _ if name.starts_with('@') => {}
+                (Dtype::F64, shape) => saved.tensors.push(NamedTensor {
+                    name: name.clone(),
+                    shape: shape.to_vec(),
+                    values: array.floats(),
+                }),
+                _ => return Err(format!("the tensor `{name}` is not in double precision")),
+            }
+        }
+        Ok(saved)
+    }
+
+    /// Reads a state, or the one in a checkpoint.
+    pub(crate) fn read(path: &Path) -> Result<Self> {
+        let path = Self::file(path);
+        Archive::open(&path).and_then(|archive| Self::from_archive(&archive)).map_err(|cause| {
+            Error::input(
+                format!("cannot load {}: {cause}", path.display()),
+                format!("name an output folder of `nqs run`, its {STATE} or its checkpoint"),
+            )
+        })
+    }
+
+    /// The chains that lie in `space`, if any do.
+    pub(crate) fn chains_in(&self, space: &dyn Space) -> Option<Configurations> {
+        let members = self.chains.iter().filter(|x| x.len() == space.words() && space.contains(x));
+        Some(Configurations::collect(space.words(), members)).filter(|chains| !chains.is_empty())
+    }
+
+    /// Gives `state` these parameters. A complex state takes real ones too.
+    pub(crate) fn restore(&self, state: &mut dyn Variational, has_marshall_sign: bool) -> Result<()> {
+        if self.has_marshall_sign != has_marshall_sign {
+            let (with, sign) =
+                if self.has_marshall_sign { ("with", "marshall") } else { ("without", "auto") };
+            return Err(Error::input(
+                format!("the state was saved {with} the Marshall sign"),
+                format!("set sign = \"{sign}\""),
+            ));
+        }
+        let is_saved = |name: &str| self.tensors.iter().any(|tensor| tensor.name == name);
+        let missing = state
+            .tensors()
+            .into_iter()
+            .filter(|tensor| tensor.name.ends_with(".im") && !is_saved(&tensor.name));
+        let zeros = missing.map(|tensor| NamedTensor { values: vec![0.0; tensor.values.len()], ..tensor });
+        state.set_tensors(&self.tensors.iter().cloned().chain(zeros).collect::<Vec<_>>())
+    }
+}

@@ -1,0 +1,79 @@
+//! The kinds among which one table of a run file chooses.
+
+use indexmap::IndexMap;
+use schemars::{Schema, SchemaGenerator};
+use toml::{Table, Value};
+
+use crate::description::{RESERVED, as_written};
+use crate::failure::suggest;
+use crate::fault::Fault;
+
+pub(crate) type MakeSchema = fn(&mut SchemaGenerator) -> Schema;
+
+#[derive(Clone)]
+pub(crate) struct Kind<Make> {
+    pub(crate) make: Make,
+    /// The names of its own keys, as far as they are known.
+    pub(super) keys: &'static [&'static str],
+    /// Only a built-in kind has one.
+    pub(crate) schema: Option<MakeSchema>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Kinds<Make> {
+    pub(crate) entries: IndexMap<String, Kind<Make>>,
+    /// A name that a user has given twice.
+    pub(super) taken: Option<String>,
+}
+
+impl<Make> Kinds<Make> {
+    pub(super) fn new() -> Self {
+        Self { entries: IndexMap::new(), taken: None }
+    }
+
+    /// A user's kind replaces a built-in one, so that a program keeps working when a later version takes its name.
+    pub(super) fn add(&mut self, name: &str, kind: Kind<Make>) {
+        if self.entries.insert(name.to_lowercase(), kind).is_some_and(|earlier| earlier.schema.is_none()) {
+            self.taken = Some(name.to_owned());
+        }
+    }
+
+    /// The kind with this `name`, for the table `section`.
+    pub(crate) fn get(&self, name: &str, section: &str) -> Result<&Kind<Make>, Fault> {
+        self.entries.get(name).ok_or_else(|| {
+            let known: Vec<&str> = self.entries.keys().map(String::as_str).collect();
+            let key = format!("{section}.kind");
+            Fault::new(&key, format!("\"{name}\" is not a choice for `{key}`"), suggest(name, &known))
+        })
+    }
+
+    /// The first of the `keys` of the built-in kind `name` that belongs to another one, and that one's name.
+    pub(crate) fn foreign_key(&self, name: &str, keys: &Table) -> Option<(String, &str)> {
+        let own = self.entries.get(name).filter(|kind| kind.schema.is_some())?;
+        keys.keys().map(|key| key.to_lowercase()).filter(|key| !own.keys.contains(&key.as_str())).find_map(
+            |key| {
+                let has_it = |kind: &Kind<Make>| kind.schema.is_some() && kind.keys.contains(&key.as_str());
+                let (owner, _) = self.entries.iter().find(|(_, kind)| has_it(kind))?;
+                Some((key, owner.as_str()))
+            },
+        )
+    }
+
+    /// Takes the keys of its kind out of a `section` as it was written, and leaves those that are `shared`.
+    pub(crate) fn take_own_keys(&self, section: Option<&mut Value>, shared: &[&str]) -> Table {
+        let Some(Value::Table(table)) = section else { return Table::new() };
+        let name = table.get(&as_written("kind", table)).and_then(Value::as_str).unwrap_or_default();
+        let users = self.entries.get(&name.trim().to_lowercase()).filter(|kind| kind.schema.is_none());
+        let is_own = |(key, _): &(String, Value)| {
+            let key = key.to_lowercase();
+            let may_have = |kind: &Kind<Make>| {
+                kind.keys.is_empty() || kind.keys.iter().any(|own| own.to_lowercase() == key)
+            };
+            !shared.contains(&key.as_str())
+                || !RESERVED.contains(&key.as_str()) && users.is_some_and(may_have)
+        };
+        let own;
+        (own, *table) = std::mem::take(table).into_iter().partition(is_own);
+        own
+    }
+}

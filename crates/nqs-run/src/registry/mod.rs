@@ -1,0 +1,184 @@
+//! The ansätze, stages, systems and observables that a run file can name.
+
+mod kinds;
+
+use std::fmt;
+use std::sync::Arc;
+
+pub(crate) use kinds::Kinds;
+use kinds::{Kind, MakeSchema};
+use nqs_core::{Error, Lattice, Result};
+use nqs_models::{Ansatz, ModelSize};
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::ansatz::{Context, Draft, Recipe, networks, plain, rbm, slater};
+use crate::description::{OwnKeys, field_names};
+use crate::fault::{At, Fault};
+use crate::observable::Observable;
+use crate::stage::{Evolve, Measure, Search, Stage};
+use crate::system::{SpinKeys, System};
+
+/// A stage whose fields can be written back as keys.
+pub(crate) trait StageWithKeys: Stage {
+    fn write(&self, keys: &mut OwnKeys) -> Result<(), Fault>;
+}
+
+impl<S: Stage + Serialize> StageWithKeys for S {
+    fn write(&self, keys: &mut OwnKeys) -> Result<(), Fault> {
+        keys.write(self)
+    }
+}
+
+type MakeAnsatz = Arc<dyn Fn(&mut OwnKeys, &mut Draft) -> Result<Recipe, Fault> + Send + Sync>;
+type MakeStage = fn(&mut OwnKeys) -> Result<Box<dyn StageWithKeys>, Fault>;
+type MakeSystem = Arc<dyn Fn(&mut OwnKeys, &Lattice) -> Result<Box<dyn System>, Fault> + Send + Sync>;
+type MakeObservable =
+    Arc<dyn Fn(&mut OwnKeys, &dyn System) -> Result<Arc<dyn Observable>, Fault> + Send + Sync>;
+
+/// The kinds that a run file can name. It starts with the built-in ones, and yours win over those of their name.
+///
+/// A kind's keys are the fields of a struct. A key that it lacks is refused, and serde's defaults go into the
+/// run's `run.toml`.
+#[derive(Clone)]
+#[must_use]
+pub struct Registry {
+    pub(crate) ansatze: Kinds<MakeAnsatz>,
+    pub(crate) stages: Kinds<MakeStage>,
+    pub(crate) systems: Kinds<MakeSystem>,
+    pub(crate) observables: Kinds<MakeObservable>,
+}
+
+impl Default for Registry {
+    fn default() -> Self {
+        Self { ansatze: Kinds::new(), stages: Kinds::new(), systems: Kinds::new(), observables: Kinds::new() }
+            .built_in_ansatz("dense", plain::dense)
+            .built_in_ansatz("rbm", rbm::plain)
+            .built_in_ansatz("symmetric-rbm", rbm::symmetric)
+            .built_in_ansatz("dressed-rbm", rbm::dressed)
+            .built_in_ansatz("gaussian", plain::gaussian)
+            .built_in_ansatz("jastrow", networks::jastrow)
+            .built_in_ansatz("cnn", networks::cnn)
+            .built_in_ansatz("autoregressive", networks::autoregressive)
+            .built_in_ansatz("slater-jastrow", slater::slater_jastrow)
+            .add_stage::<Search>("ground-state", Some(Search::json_schema))
+            .add_stage::<Evolve>("evolve", Some(Evolve::json_schema))
+            .add_stage::<Measure>("measure", Some(Measure::json_schema))
+            .add_system("spin", Some(SpinKeys::json_schema), SpinKeys::system)
+    }
+}
+
+impl fmt::Debug for Registry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_set().entries(self.ansatze.entries.keys()).entries(self.stages.entries.keys()).finish()
+    }
+}
+
+impl Registry {
+    /// Adds the `[ansatz] kind` that `build` makes. Its keys are all but `kind`, `sign`, `projection` and `load`.
+    pub fn ansatz<Keys, A>(
+        mut self,
+        name: &str,
+        build: impl Fn(&Keys, &Context) -> Result<A> + Send + Sync + 'static,
+    ) -> Self
+    where
+        Keys: Serialize + DeserializeOwned + Send + Sync + 'static,
+        A: Ansatz,
+    {
+        let build = Arc::new(build);
+        let make: MakeAnsatz = Arc::new(move |own, draft| {
+            draft.refuse_built_in_keys().map_err(|fault| fault.within(own.section))?;
+            let keys: Keys = own.read()?;
+            let build = build.clone();
+            Ok(Recipe::new(ModelSize::default(), move |context| build(&keys, context)))
+        });
+        self.ansatze.add(name, Kind { make, keys: field_names::<Keys>(), schema: None });
+        self
+    }
+
+    /// Adds a `[[stage]] kind`. Its keys are all but `kind`, `parameters`, `sampling`, `blur` and `spectrum`.
+    pub fn stage<S: Stage + Serialize + DeserializeOwned>(self, name: &str) -> Self {
+        self.add_stage::<S>(name, None)
+    }
+
+    /// Adds the `[space] kind` that `build` makes on the run file's lattice.
+    pub fn system<Keys: Serialize + DeserializeOwned, S: System>(
+        self,
+        name: &str,
+        build: impl Fn(&Keys, &Lattice) -> Result<S> + Send + Sync + 'static,
+    ) -> Self {
+        self.add_system(name, None, build)
+    }
+
+    /// Adds the observable that `build` makes from a table with the key `name`, which is one of its `Keys`.
+    pub fn observable<Keys: Serialize + DeserializeOwned, O: Observable + 'static>(
+        mut self,
+        name: &str,
+        build: impl Fn(&Keys, &dyn System) -> Result<O> + Send + Sync + 'static,
+    ) -> Self {
+        let make: MakeObservable =
+            Arc::new(move |own, system| Ok(Arc::new(build(&own.read()?, system).at(own.section)?)));
+        self.observables.add(name, Kind { make, keys: field_names::<Keys>(), schema: None });
+        self
+    }
+
+    /// `recipe` fills in the defaults of its keys.
+    fn built_in_ansatz<Keys>(
+        mut self,
+        name: &str,
+        recipe: fn(&mut Keys, &mut Draft) -> Result<Recipe, Fault>,
+    ) -> Self
+    where
+        Keys: Serialize + DeserializeOwned + JsonSchema + 'static,
+    {
+        let make: MakeAnsatz = Arc::new(move |own, draft| {
+            let mut keys = own.read()?;
+            let recipe = recipe(&mut keys, draft).map_err(|fault| fault.within(own.section))?;
+            own.write(&keys).map(|()| recipe)
+        });
+        self.ansatze.add(name, Kind { make, keys: field_names::<Keys>(), schema: Some(Keys::json_schema) });
+        self
+    }
+
+    fn add_stage<S: Stage + Serialize + DeserializeOwned>(
+        mut self,
+        name: &str,
+        schema: Option<MakeSchema>,
+    ) -> Self {
+        let make: MakeStage = |own| Ok(Box::new(own.read::<S>()?));
+        self.stages.add(name, Kind { make, keys: field_names::<S>(), schema });
+        self
+    }
+
+    fn add_system<Keys: Serialize + DeserializeOwned, S: System>(
+        mut self,
+        name: &str,
+        schema: Option<MakeSchema>,
+        build: impl Fn(&Keys, &Lattice) -> Result<S> + Send + Sync + 'static,
+    ) -> Self {
+        let make: MakeSystem =
+            Arc::new(move |own, lattice| Ok(Box::new(build(&own.read()?, lattice).at(own.section)?)));
+        self.systems.add(name, Kind { make, keys: field_names::<Keys>(), schema });
+        self
+    }
+
+    /// Refuses a name that was registered twice.
+    pub(crate) fn check(&self) -> Result<()> {
+        let taken = [
+            ("ansätze", &self.ansatze.taken),
+            ("stages", &self.stages.taken),
+            ("systems", &self.systems.taken),
+            ("observables", &self.observables.taken),
+        ];
+        taken.into_iter().find_map(|(things, name)| Some((things, name.as_ref()?))).map_or(
+            Ok(()),
+            |(things, name)| {
+                Err(Error::input(
+                    format!("two {things} have the name \"{name}\""),
+                    "register one under another",
+                ))
+            },
+        )
+    }
+}

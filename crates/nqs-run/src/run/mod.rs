@@ -1,0 +1,77 @@
+//! A run that is ready to be solved.
+
+mod builder;
+mod exact;
+mod free_fermions;
+mod memory;
+mod memory_limit;
+mod variational;
+
+use std::sync::Arc;
+
+pub use builder::RunBuilder;
+pub(crate) use free_fermions::{IsingQuench, SCOPE};
+use nqs_dynamics::Resources;
+use nqs_models::ModelSize;
+pub use variational::Outcome;
+
+use crate::output::{Checkpoint, Header, Summary, columns};
+use crate::setup::Setup;
+use crate::stage::{Settings, Stage};
+use crate::system::System;
+
+/// A system and its stages, which can be solved from any state. [`Run::builder`] makes one.
+pub struct Run {
+    pub(crate) system: Arc<dyn System>,
+    /// There is at least one.
+    pub(crate) stages: Vec<(Box<dyn Stage>, Setup)>,
+    pub(crate) seed: u64,
+    pub(crate) settings: Settings,
+    pub(crate) resources: Resources,
+    /// In bytes. By default it is what the machine has.
+    pub(crate) memory_limit: Option<f64>,
+    /// The ranks that share this machine's memory.
+    pub(crate) ranks_on_machine: usize,
+    pub(crate) model_size: ModelSize,
+    /// Those of the series.
+    columns: Vec<String>,
+}
+
+impl Run {
+    pub(crate) const SEED: u64 = 1;
+
+    /// With the default settings.
+    pub(crate) fn new(system: Arc<dyn System>, stages: Vec<(Box<dyn Stage>, Setup)>) -> Self {
+        let diagnostics: Vec<String> = stages.iter().flat_map(|(stage, _)| stage.columns()).collect();
+        Self {
+            columns: columns(&stages[0].1.columns, &diagnostics),
+            system,
+            stages,
+            seed: Self::SEED,
+            settings: Settings { checkpoint_seconds: 60.0, ..Default::default() },
+            resources: Resources::default(),
+            memory_limit: None,
+            ranks_on_machine: 1,
+            model_size: ModelSize::default(),
+        }
+    }
+
+    pub(crate) fn setups(&self) -> impl Iterator<Item = &Setup> {
+        self.stages.iter().map(|(_, setup)| setup)
+    }
+
+    /// That of an exact run at its start.
+    fn summary(&self) -> Summary {
+        Summary::exact(&self.stages[0].1.columns, self.setups().map(|setup| setup.outline.is_search))
+    }
+
+    fn header<'a>(&'a self, summary: &'a Summary, resumed: Option<&'a Checkpoint>) -> Header<'a> {
+        Header {
+            columns: &self.columns,
+            run_file: self.settings.run_file.as_deref(),
+            has_spectrum: false,
+            resumed,
+            summary,
+        }
+    }
+}

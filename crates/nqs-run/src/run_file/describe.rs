@@ -1,0 +1,57 @@
+//! A plan in words.
+
+use nqs_core::Bonds;
+use nqs_dynamics::Sampling;
+use nqs_models::Backend;
+
+use super::plan::Plan;
+use crate::ansatz::Prepared;
+use crate::description::spelling;
+use crate::failure::Failure;
+use crate::fault::At;
+use crate::run::Run;
+
+impl Plan {
+    /// Checks the ansatz on this `backend`, and gives the plan in words, and any note on the backend.
+    ///
+    /// # Errors
+    ///
+    /// If the ansatz is refused.
+    pub fn describe(&self, backend: Backend) -> Result<(String, Option<String>), Failure> {
+        let Self { file, run, .. } = self;
+        let device = backend.device_name().map_err(Failure::refusal)?;
+        let machine = format!("{} on {device} in {}", backend.name(), backend.precision());
+        let Prepared { state, model, .. } = self.checked(|| self.starting_state(backend))?;
+        let report = model.check().at("ansatz").map_err(|fault| self.source.blame(fault))?;
+        let space = run.system.space();
+        let dimension = space.basis().map(|basis| format!(" ({} configurations)", basis.dimension()));
+        let lattice = run.system.lattice().zip(file.lattice.as_ref()).map(|(lattice, section)| {
+            format!("; {} with {} bonds", spelling(section.kind), lattice.bonds(Bonds::Nearest).len())
+        });
+        let kind = file.ansatz.kind.as_deref().unwrap_or_default();
+        let observables: String = file.observables.keys().map(|name| format!(", {name}")).collect();
+        let mut lines = vec![
+            format!("system       {space}{}{}", dimension.unwrap_or_default(), lattice.unwrap_or_default()),
+            format!("ansatz       {kind} with {} parameters; {machine}", state.parameter_count()),
+            format!("model check  passed: {report}"),
+            format!("observables  energy{observables}"),
+        ];
+        for (index, ((stage, setup), section)) in run.stages.iter().zip(&file.stage).enumerate() {
+            let drawn = setup
+                .step_samples()
+                .filter(|_| stage.regularizer().is_some())
+                .unwrap_or(setup.measure_samples);
+            let q = section.blur.as_ref().unwrap_or(&file.blur).q.unwrap_or_default();
+            let sampling = match &setup.sampling {
+                Sampling::Metropolis(metropolis) => {
+                    format!("{drawn} samples in {} chains, q = {q}", metropolis.chains)
+                }
+                Sampling::Direct(_) => format!("{drawn} direct samples, q = {q}"),
+                _ => "full sum".to_owned(),
+            };
+            lines.push(format!("stage {index:<6} {}: {}; {sampling}", setup.kind, stage.describe()));
+        }
+        lines.push(format!("memory       about {}\n", run.memory(&*state)));
+        Ok((lines.join("\n"), Run::note_on(backend)))
+    }
+}

@@ -1,0 +1,16 @@
+//! From a run file to its run. Everything that can be refused is refused here.
+//!
+//! Each part also fills its defaults into the file, which then repeats the run.
+
+mod amendment;
+mod describe;
+mod json_schema;
+mod plan;
+mod resume;
+mod settings;
+mod source;
+mod stages;
+mod text;
+
+pub use json_schema::json_schema;
+pub use plan::Plan;

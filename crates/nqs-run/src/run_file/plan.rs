@@ -1,0 +1,229 @@
+//! A run file's run, and the state that it starts from.
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+
+use nqs_core::{Error, Team};
+use nqs_dynamics::SamplerState;
+use nqs_exact::StateVector;
+use nqs_models::{Backend, Start};
+
+use super::source::Source;
+use super::stages::read_run;
+use super::text::MOST_BYTES;
+use crate::ansatz::{AnsatzPlan, Draft, Prepared};
+use crate::description::{AnsatzSection, Count, FORMAT, OwnKeys, RunFile, stored_as};
+use crate::failure::Failure;
+use crate::fault::{At, Fault};
+use crate::found_sign::FoundSign;
+use crate::output::{Position, SavedState, Sink, Snapshot, Summary};
+use crate::registry::Registry;
+use crate::run::{IsingQuench, Outcome, Run, SCOPE};
+use crate::setup::Setup;
+use crate::stage::{Event, Settings};
+use crate::system::Spins;
+
+/// A run file that has been read and found in order.
+pub struct Plan {
+    pub(super) source: Source,
+    /// With every default filled in.
+    pub(super) file: RunFile,
+    pub(super) run: Run,
+    pub(super) ansatz: AnsatzPlan,
+    pub(super) registry: Registry,
+    notes: Vec<String>,
+}
+
+#[allow(clippy::missing_errors_doc, reason = "each fails on bad input, or as the method of `Run` does")]
+impl Plan {
+    /// The run file at `path`. Each of the `settings` replaces a value, as `--set KEY=VALUE` does.
+    pub fn read(path: impl AsRef<Path>, settings: &[String], registry: &Registry) -> Result<Self, Failure> {
+        Self::new(Source::read(path.as_ref(), settings)?, registry)
+    }
+
+    /// The same for a run file called `name` that holds these `bytes`.
+    pub fn parse(
+        name: &str,
+        bytes: &[u8],
+        settings: &[String],
+        registry: &Registry,
+    ) -> Result<Self, Failure> {
+        Self::new(Source::parse(name, bytes, settings)?, registry)
+    }
+
+    /// The run file with every default filled in.
+    pub fn text(&self) -> &str {
+        self.run.settings.run_file.as_deref().unwrap_or_default()
+    }
+
+    /// What the user should know, though the run can go ahead.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// The files and folders that the run reads.
+    pub fn inputs(&self) -> Vec<PathBuf> {
+        self.ansatz.load.iter().chain([&self.source.path]).cloned().collect()
+    }
+
+    /// Shares the run with a `team`, of whose ranks so many are on this machine.
+    #[doc(hidden)]
+    pub fn share(&mut self, team: Team, ranks_on_machine: usize) {
+        self.run.resources.team = team;
+        self.run.ranks_on_machine = ranks_on_machine;
+    }
+
+    /// [`Run::solve`] from the run file's ansatz, on this `backend`.
+    pub fn solve(
+        &self,
+        backend: Backend,
+        sink: &mut dyn Sink,
+        mut callback: impl FnMut(Event) -> ControlFlow<()>,
+    ) -> Result<Outcome, Failure> {
+        let prepared = self.checked(|| self.starting_state(backend));
+        let Prepared { state, chains, found_sign, .. } = Failure::shared(&self.run.resources.team, prepared)?;
+        let start = Snapshot {
+            position: Position { found_sign, ..Default::default() },
+            sampler: SamplerState { positions: chains, ..Default::default() },
+            ..Default::default()
+        };
+        self.run.go_on(backend, state, start, None, sink, &mut callback)
+    }
+
+    /// [`Run::exact`] from the run file's start.
+    pub fn exact(
+        &self,
+        sink: &mut dyn Sink,
+        mut callback: impl FnMut(Event) -> ControlFlow<()>,
+    ) -> Result<Summary, Failure> {
+        let is_plain = self.ansatz.sign.is_none() && self.ansatz.load.is_none();
+        if let Some(quench) = IsingQuench::recognise(&self.run, self.ansatz.start).filter(|_| is_plain) {
+            return self.run.exact_quench(&quench, sink, &mut callback);
+        }
+        self.run.exact_from(
+            self.exact_start().map_err(|fault| self.source.blame(fault))?,
+            sink,
+            &mut callback,
+        )
+    }
+
+    fn new(source: Source, registry: &Registry) -> Result<Self, Failure> {
+        registry.check().map_err(Failure::refusal)?;
+        let mut file = source.keys(registry)?;
+        if let Some(load) = &mut file.ansatz.load {
+            let resolved = source.resolve("ansatz.load", load);
+            *load = std::path::absolute(&resolved).unwrap_or(resolved);
+        }
+        let mut notes = Vec::new();
+        let parts = read_run(&mut file, registry, &mut notes).and_then(|mut run| {
+            let ansatz = read_ansatz(&mut file.ansatz, &run.stages[0].1, registry)?;
+            settle(&mut run, &mut file, &ansatz).map(|()| (run, ansatz))
+        });
+        let (run, ansatz) = parts.map_err(|fault| source.blame(fault))?;
+        if let Some(index) = ansatz
+            .symmetries
+            .as_ref()
+            .and_then(|group| run.setups().position(|setup| !setup.has_symmetries(group)))
+        {
+            notes.push(format!("the ansatz has a symmetry that the Hamiltonian of stage {index} lacks, so it cannot follow the true state"));
+        }
+        Ok(Self { source, file, run, ansatz, registry: registry.clone(), notes })
+    }
+
+    /// The state that `prepare` gives, checked against the memory and the stages.
+    pub(super) fn checked(
+        &self,
+        prepare: impl FnOnce() -> Result<Prepared, Fault>,
+    ) -> Result<Prepared, Failure> {
+        let prepared = self.run.check_memory(None).and_then(|()| prepare());
+        let checked = prepared.and_then(|prepared| self.run.check_state(&*prepared.state).map(|()| prepared));
+        checked.map_err(|fault| self.source.blame(fault))
+    }
+
+    pub(super) fn starting_state(&self, backend: Backend) -> Result<Prepared, Fault> {
+        let Run { system, seed, stages, .. } = &self.run;
+        self.run.check_model_memory()?;
+        let mut prepared = self.ansatz.load_into(self.ansatz.build(&**system, *seed, backend)?)?;
+        // A state that loads at another size needs the sign of that size.
+        if !prepared.found_sign.fits(&*system.space()) {
+            let misfit =
+                || Fault::new("ansatz.load", "this state is one of spins", "load one of this system");
+            system.downcast::<Spins>().ok_or_else(misfit)?;
+            prepared.found_sign = FoundSign::suiting(&*stages[0].1.hamiltonian.at(0.0).at("hamiltonian")?);
+        }
+        Ok(prepared)
+    }
+
+    /// The named start without its noise. A loaded or random start is the variational state itself, unless a
+    /// search of spins is about to forget it.
+    fn exact_start(&self) -> Result<StateVector, Fault> {
+        let Self { run, ansatz, .. } = self;
+        let space = &*run.system.space();
+        if space.is_continuous() {
+            let cause = "there is no exact solver for particles in the continuum";
+            return Err(Fault::new("particles", cause, "use `nqs run`"));
+        }
+        let basis = space.basis_within(StateVector::MAX_DIMENSION, "an exact solution");
+        basis.map_err(|error| Fault::new("lattice", error.cause(), SCOPE))?;
+        run.check_exact_memory()?;
+        let is_forgotten = run.stages[0].1.outline.is_search && run.system.downcast::<Spins>().is_some();
+        if ansatz.load.is_some() || ansatz.start == Start::Random && !is_forgotten {
+            let Prepared { state, found_sign, .. } = self.starting_state(Backend::Flex)?;
+            return StateVector::of(&*state)
+                .and_then(|state| found_sign.applied_to(&state, space))
+                .at("ansatz");
+        }
+        let sign = |x: &[u64]| ansatz.sign.as_ref().map_or(1.0, |sign| sign.of(x));
+        StateVector::from_fn(space, |x| (sign(x) * ansatz.start.amplitude(run.system.size(), x)).into())
+            .at("ansatz.init")
+    }
+}
+
+/// The state is made to suit the `first` stage. A saved one brings its own kind.
+fn read_ansatz(section: &mut AnsatzSection, first: &Setup, registry: &Registry) -> Result<AnsatzPlan, Fault> {
+    // A resumed run needs no state to load, so a missing one is refused only when it is loaded.
+    let saved = section.load.as_deref().and_then(|path| SavedState::read(path).ok());
+    let saved = saved.as_ref();
+    let default = saved.and_then(|saved| saved.kind.as_deref()).or(first.system.ansatz());
+    let missing = || Fault::new("ansatz", "`kind` is missing", "name an ansatz for this system");
+    let name = section.kind.as_deref().or(default).ok_or_else(missing)?.to_owned();
+    let kind = registry.ansatze.get(section.kind.insert(name.clone()), "ansatz")?;
+    if let Some((key, _)) = registry.ansatze.foreign_key(&name, &section.own) {
+        Fault::unless_absent("ansatz", &format!("\"{name}\""), &[(&key, true)])?;
+    }
+    let mut own = std::mem::take(&mut section.own);
+    let recipe = (kind.make)(
+        &mut OwnKeys::of::<AnsatzSection>(&mut own, "ansatz"),
+        &mut Draft { section, first, saved },
+    )?;
+    section.own = own;
+    AnsatzPlan::new(section, recipe, &*first.system, saved)
+}
+
+/// Gives the `run` the settings at the top of the `file`, and then the whole file.
+fn settle(run: &mut Run, file: &mut RunFile, ansatz: &AnsatzPlan) -> Result<(), Fault> {
+    let gigabytes = *file.jacobian_gigabytes.get_or_insert(run.resources.memory as f64 / 1e9);
+    let checkpoint_seconds = *file.checkpoint_seconds.get_or_insert(run.settings.checkpoint_seconds);
+    Error::unless_positive("jacobian_gigabytes", gigabytes)?;
+    Error::unless_non_negative("checkpoint_seconds", checkpoint_seconds)?;
+    Error::unless_positive("memory_gigabytes", file.memory_gigabytes.unwrap_or(1.0))?;
+    run.seed = Count::or_default(&mut file.seed, run.seed as usize) as u64;
+    run.resources.memory = (gigabytes * 1e9) as usize;
+    run.memory_limit = file.memory_gigabytes.map(|limit| limit * 1e9);
+    run.model_size = ansatz.recipe.size;
+
+    let text =
+        toml::to_string(&file).map_err(|error| Fault::new("", error.to_string(), "change that value"))?;
+    // A run whose own run.toml cannot be read could be neither resumed nor repeated.
+    let things = "bytes in the file once its defaults are filled in";
+    Fault::unless_within("", stored_as(FORMAT, &text).len(), MOST_BYTES, things)?;
+    run.settings = Settings {
+        checkpoint_seconds,
+        run_file: Some(text),
+        ansatz_kind: file.ansatz.kind.clone(),
+        has_marshall_sign: ansatz.sign.is_some(),
+        finds_sign: ansatz.finds_sign,
+        starts_at_random: ansatz.start == Start::Random && ansatz.load.is_none(),
+    };
+    Ok(())
+}

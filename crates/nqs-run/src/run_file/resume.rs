@@ -1,0 +1,73 @@
+//! Going on with the run in an output folder.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use nqs_models::Backend;
+
+use super::amendment::check_amendment;
+use super::plan::Plan;
+use crate::failure::Failure;
+use crate::output::{Checkpoint, Folder, Series};
+use crate::run::Outcome;
+use crate::stage::Event;
+
+impl Plan {
+    /// Goes on from the checkpoint in the `folder` whose run file this is, by default on the run's own `backend`.
+    /// Nothing in the folder changes until all has been found in order.
+    ///
+    /// # Errors
+    ///
+    /// As [`solve`](Self::solve), and if the checkpoint is damaged or does not fit the folder.
+    pub fn resume(
+        &self,
+        backend: Option<Backend>,
+        folder: &mut Folder,
+        mut callback: impl FnMut(Event) -> ControlFlow<()>,
+    ) -> Result<Outcome, Failure> {
+        let team = &self.run.resources.team;
+        let Some(checkpoint) = Failure::shared(team, checkpoint(&folder.path))? else {
+            return self.solve(backend.unwrap_or_default(), folder, callback);
+        };
+        let own = Backend::ALL.into_iter().find(|backend| backend.name() == checkpoint.backend);
+        let backend = backend.or(own).unwrap_or_default();
+        let restore = || {
+            let refuse = |cause: &str| Checkpoint::refusal(&folder.path, cause);
+            // The defaults of both files are filled in by this version, so only what the user changed differs.
+            let replan = || Self::parse("its run file", checkpoint.run_file.as_bytes(), &[], &self.registry);
+            let changed = (checkpoint.run_file != self.text()).then(replan).transpose();
+            let changed = changed.map_err(|failure| refuse(&failure.to_string()))?;
+            let earlier = changed.as_ref().unwrap_or(self);
+            let position = &checkpoint.snapshot.position;
+            if position.stage >= earlier.run.stages.len() {
+                return Err(refuse("it is damaged: its stage does not exist"));
+            }
+            if team.rank() == 0 {
+                folder.tables_at(&checkpoint)?;
+            }
+            let is_sampled_alike =
+                check_amendment(earlier, self, position).map_err(|fault| self.source.blame(fault))?;
+            let mut state =
+                self.checked(|| self.ansatz.build(&*self.run.system, self.run.seed, backend))?.state;
+            let mut snapshot = checkpoint.restore(&mut *state).map_err(|error| refuse(error.cause()))?;
+            if !is_sampled_alike {
+                snapshot.sampler.is_burnt_in = false;
+                snapshot.sampler.tuning.clear();
+            }
+            Ok((state, snapshot))
+        };
+        let (state, snapshot) = Failure::shared(team, restore())?;
+        self.run.go_on(backend, state, snapshot, Some(&checkpoint), folder, &mut callback)
+    }
+}
+
+/// None for a run that was stopped before its first checkpoint, and so before its first row.
+fn checkpoint(folder: &Path) -> Result<Option<Checkpoint>, Failure> {
+    match Checkpoint::read(folder)? {
+        None if Series::read(folder).is_ok_and(|series| !series.stages().is_empty()) => Err(Failure::input(
+            format!("{} has rows, but no checkpoint", folder.display()),
+            "only `nqs run` writes one; to go on from a saved state, start a new run with `ansatz.load`",
+        )),
+        found => Ok(found),
+    }
+}

@@ -1,0 +1,210 @@
+//! The system of a run file, and its stages with their operators.
+
+use std::sync::Arc;
+
+use toml::Table;
+
+use crate::description::{Formula, ObservableSection, OwnKeys, RunFile, SpaceSection, StageSection, Term};
+use crate::failure::suggest;
+use crate::fault::Fault;
+use crate::observable::{Observable, SumOfTerms};
+use crate::output::check_names;
+use crate::registry::{Registry, StageWithKeys};
+use crate::run::Run;
+use crate::setup::{Inherited, Outline, Setup, kernel, sampling};
+use crate::stage::Stage;
+use crate::system::{Parameters, Particles, System, TermList, read_lattice, read_terms};
+
+const MOST_STAGES: usize = 1000;
+const MOST_OBSERVABLES: usize = 10_000;
+
+/// The letters of all terms when they are written out on their sites, with those of the formulas, in all stages.
+const MOST_LETTERS: f64 = 2e6;
+
+const HAMILTONIAN: &str = "hamiltonian.terms";
+
+/// The run, with the default settings. `notes` gets what the user should know.
+pub(super) fn read_run(
+    file: &mut RunFile,
+    registry: &Registry,
+    notes: &mut Vec<String>,
+) -> Result<Run, Fault> {
+    let mut system = read_system(file, registry)?;
+    if file.stage.is_empty() {
+        return Err(Fault::new("stage", "there is no stage to run", "add a [[stage]] table"));
+    }
+    Fault::unless_within("stage", file.stage.len(), MOST_STAGES, "stages")?;
+    let read = |(index, section)| read_stage(section, &format!("stage.{index}"), registry);
+    let stages: Vec<_> = file.stage.iter_mut().enumerate().map(read).collect::<Result<_, _>>()?;
+    let searches: Vec<bool> = stages.iter().map(|stage| stage.finds_ground_state()).collect();
+    Fault::unless_within("observables", file.observables.len(), MOST_OBSERVABLES, "observables")?;
+    check_names(&file.observables.keys().cloned().collect::<Vec<_>>())?;
+    complete_terms(file, &*system)?;
+    notes.extend(system.adapt_to_file(file, searches[0])?);
+    let system: Arc<dyn System> = system.into();
+
+    // Stages inherit the sections as written, since a default may depend on a key that the stage overrides.
+    let RunFile { sampling: own_sampling, blur, regularizer, integrator, .. } = file.clone();
+    let inherited = Inherited {
+        sampling: own_sampling,
+        blur,
+        regularizer,
+        integrator,
+        has_search: searches.contains(&true),
+    };
+    sampling(&mut file.sampling, &*system, inherited.has_search, "sampling")?;
+    kernel(&mut file.blur, &*system, file.sampling.guide.is_some(), "blur")?;
+
+    let mut prepared = Vec::new();
+    for (index, mut stage) in stages.into_iter().enumerate() {
+        let key = &format!("stage.{index}");
+        let own = &file.stage[index].parameters;
+        let outline = Outline {
+            index,
+            duration: stage.duration().map_err(|fault| fault.within(key))?,
+            is_search: searches[index],
+            is_continued: searches.get(index + 1) == Some(&true) && file.stage[index + 1].parameters == *own,
+        };
+        let parameters = &Parameters::new(&file.parameters, own, system.size(), key)?;
+        let list =
+            TermList { terms: &file.hamiltonian.terms, parameters, key: HAMILTONIAN, is_hamiltonian: true };
+        let terms = read_terms(&system, &list)?;
+        let observables = read_observables(file, &system, parameters, outline.duration, registry, notes)?;
+        parameters.check_overrides(&file.parameters, key)?;
+
+        let section = &mut file.stage[index];
+        let mut setup = Setup::new(outline, section, &inherited, &system, terms, &observables)?;
+        check_names(&setup.columns)?;
+        stage.prepare(&mut setup).map_err(|fault| fault.within(key))?;
+        stage.write(&mut OwnKeys::of::<StageSection>(&mut section.own, key))?;
+        prepared.push((stage as Box<dyn Stage>, setup));
+    }
+    Ok(Run::new(system, prepared))
+}
+
+fn read_system(file: &mut RunFile, registry: &Registry) -> Result<Box<dyn System>, Fault> {
+    match (&mut file.lattice, &mut file.particles) {
+        (Some(section), None) => {
+            let lattice = read_lattice(section)?;
+            let mut default = SpaceSection::default();
+            let space = file.space.as_mut().unwrap_or(&mut default);
+            let kind = registry.systems.get(space.kind.as_deref().unwrap_or("spin"), "space")?;
+            (kind.make)(&mut OwnKeys::of::<SpaceSection>(&mut space.own, "space"), &lattice)
+        }
+        (None, Some(_)) if file.space.is_some() => Err(Fault::new(
+            "space",
+            "[space] is for spins on a lattice",
+            "give `up` and `down` under [particles]",
+        )),
+        (None, Some(section)) => Ok(Box::new(Particles::read(section)?)),
+        (Some(_), Some(_)) => {
+            Err(Fault::new("particles", "the run file has both a lattice and particles", "remove one"))
+        }
+        (None, None) => Err(Fault::new(
+            "lattice",
+            "`lattice` is missing",
+            "add a [lattice] table, or [particles] for the continuum",
+        )),
+    }
+}
+
+fn read_stage(
+    section: &mut StageSection,
+    key: &str,
+    registry: &Registry,
+) -> Result<Box<dyn StageWithKeys>, Fault> {
+    let kind = registry.stages.get(&section.kind, key)?;
+    if let Some((name, owner)) = registry.stages.foreign_key(&section.kind, &section.own) {
+        let cause = format!("`{name}` belongs to \"{owner}\" stages, and this is \"{}\"", section.kind);
+        let mend = if name == "samples" {
+            "write sampling = { samples = … }"
+        } else {
+            "remove it, or change the `kind`"
+        };
+        return Err(Fault::new(name, cause, mend).within(key));
+    }
+    (kind.make)(&mut OwnKeys::of::<StageSection>(&mut section.own, key))
+}
+
+/// Each under its name, for a stage of this `duration`.
+fn read_observables(
+    file: &mut RunFile,
+    system: &Arc<dyn System>,
+    parameters: &Arc<Parameters>,
+    duration: f64,
+    registry: &Registry,
+    notes: &mut Vec<String>,
+) -> Result<Vec<(String, Arc<dyn Observable>)>, Fault> {
+    let read = |(name, section): (&String, &mut ObservableSection)| {
+        let key = &format!("observables.{name}");
+        let observable: Arc<dyn Observable> = match section {
+            ObservableSection::Kind(table) => read_observable(table, key, &**system, registry)?,
+            ObservableSection::Terms(terms) => {
+                let terms = read_terms(system, &TermList { terms, parameters, key, is_hamiltonian: false })?;
+                let sum = SumOfTerms::new(&*terms, duration)?;
+                let note =
+                    format!("the observable `{name}` is not Hermitian, so its column holds the real part");
+                if !sum.is_hermitian && !notes.contains(&note) {
+                    notes.push(note);
+                }
+                Arc::new(sum)
+            }
+        };
+        Ok((name.clone(), observable))
+    };
+    file.observables.iter_mut().map(read).collect()
+}
+
+/// The one whose kind a key of `table` names.
+fn read_observable(
+    table: &mut Table,
+    key: &str,
+    system: &dyn System,
+    registry: &Registry,
+) -> Result<Arc<dyn Observable>, Fault> {
+    let kinds = &registry.observables.entries;
+    let Some(kind) = table.keys().find_map(|name| kinds.get(&name.to_lowercase())) else {
+        let known: Vec<&str> = kinds.keys().map(String::as_str).collect();
+        let other = table
+            .keys()
+            .next()
+            .filter(|_| !known.is_empty())
+            .map(|name| format!(", or {}", suggest(name, &known)));
+        let mend = format!("give a list in square brackets{}", other.unwrap_or_default());
+        return Err(Fault::new(key, format!("`{key}` has a value of the wrong kind"), mend));
+    };
+    (kind.make)(&mut OwnKeys { table, section: key, shared: &[] }, system)
+}
+
+/// Fills in the coefficients that are left out, and refuses operators that would take long to build.
+fn complete_terms(file: &mut RunFile, system: &dyn System) -> Result<(), Fault> {
+    let length = |formula: &Formula| if let Formula::Text(text) = formula { text.len() as f64 } else { 1.0 };
+    let of_parameters: f64 = file.parameters.values().map(length).sum();
+    let mut lists: Vec<(String, &mut Vec<Term>)> =
+        vec![(HAMILTONIAN.to_owned(), &mut file.hamiltonian.terms)];
+    for (name, section) in &mut file.observables {
+        if let ObservableSection::Terms(terms) = section {
+            lists.push((format!("observables.{name}"), terms));
+        }
+    }
+    let mut letters = 0.0;
+    for (key, terms) in lists {
+        letters += of_parameters;
+        for (index, term) in terms.iter_mut().enumerate() {
+            let key = format!("{key}.{index}");
+            letters += length(term.coefficient.get_or_insert(Formula::Number(1.0)));
+            letters += system.letters(term).map_err(|fault| fault.within(&key))?;
+            if letters * file.stage.len() as f64 > MOST_LETTERS {
+                let cause = format!(
+                    "written out on their sites for each stage, the terms have more than {MOST_LETTERS:e} letters"
+                );
+                return Err(Fault::new(
+                    key,
+                    cause,
+                    "use fewer or shorter terms, fewer sites, or fewer stages",
+                ));
+            }
+        }
+    }
+    Ok(())
+}

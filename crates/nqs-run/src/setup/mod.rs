@@ -1,0 +1,197 @@
+//! What a stage works with: its Hamiltonian, its observables and its sampling.
+
+mod sampling;
+
+use std::sync::Arc;
+
+use nqs_core::{Error, Estimate, Group, Result, TimeDependent};
+use nqs_dynamics::{Measurement, Sampling};
+use nqs_sampling::{BlurKernel, Ensemble, Evaluator, SetFlip};
+pub(crate) use sampling::{check_samples, kernel, sampling};
+
+use crate::description::{BlurSection, IntegratorSection, RegularizerSection, SamplingSection, StageSection};
+use crate::fault::Fault;
+use crate::observable::Observable;
+use crate::row::Row;
+use crate::system::{EnergyScale, System, Terms};
+
+/// The settings that all stages of a run start from, as they were written.
+#[derive(Clone, Default)]
+pub(crate) struct Inherited {
+    pub(crate) sampling: SamplingSection,
+    pub(crate) blur: BlurSection,
+    pub(crate) regularizer: Option<RegularizerSection>,
+    pub(crate) integrator: Option<IntegratorSection>,
+    /// Whether any stage is a search.
+    pub(crate) has_search: bool,
+}
+
+/// A stage's place in its run.
+pub(crate) struct Outline {
+    pub(crate) index: usize,
+    /// 0 unless it evolves.
+    pub(crate) duration: f64,
+    pub(crate) is_search: bool,
+    /// Whether the next stage searches on for the same state, so that this one need not reach it.
+    pub(crate) is_continued: bool,
+}
+
+/// What one stage of a run works with.
+pub struct Setup {
+    /// The system.
+    pub system: Arc<dyn System>,
+    /// The Hamiltonian, as a function of the stage's time.
+    pub hamiltonian: TimeDependent,
+    /// About the energy of one site or particle. A default that has a unit should follow it.
+    pub site_energy: f64,
+    /// The samples of a row.
+    pub measure_samples: usize,
+    pub(crate) outline: Outline,
+    pub(crate) kind: String,
+    pub(crate) inherited: Inherited,
+    pub(crate) terms: Box<dyn Terms>,
+    /// Each with the number of its columns.
+    pub(crate) observables: Vec<(Arc<dyn Observable>, usize)>,
+    /// The names of those columns.
+    pub(crate) columns: Arc<[String]>,
+    pub(crate) sampling: Sampling,
+    pub(crate) kernel: Arc<dyn BlurKernel>,
+    /// Whether its samples reach beyond the support of ψ, as those of a full sum do.
+    pub(crate) is_blurred: bool,
+    pub(crate) writes_spectrum: bool,
+    /// The steps of the Hamiltonian that the moves cannot make.
+    pub(crate) uncrossed: Option<SetFlip>,
+    /// Absent if the stage evolves.
+    energy_scale: Option<EnergyScale>,
+}
+
+impl Setup {
+    /// It fills the defaults into `section`. The Hamiltonian has these `terms`.
+    pub(crate) fn new(
+        outline: Outline,
+        section: &mut StageSection,
+        inherited: &Inherited,
+        system: &Arc<dyn System>,
+        terms: Box<dyn Terms>,
+        observables: &[(String, Arc<dyn Observable>)],
+    ) -> Result<Self, Fault> {
+        let sampling_key = &format!("stage.{}.sampling", outline.index);
+        let mut own_sampling = section.sampling.clone().unwrap_or_default().or(&inherited.sampling);
+        let (sampling, measure_samples) =
+            sampling(&mut own_sampling, &**system, inherited.has_search, sampling_key)?;
+        let mut own_blur = section.blur.clone().unwrap_or_default().or(&inherited.blur);
+        let is_guided = own_sampling.guide.is_some();
+        let kernel = kernel(&mut own_blur, &**system, is_guided, &format!("stage.{}.blur", outline.index))?;
+        let is_blurred =
+            own_blur.q > Some(0.0) || own_blur.q_mask > Some(0.0) || matches!(sampling, Sampling::FullSum);
+        let weights = own_sampling.moves.filter(|_| matches!(sampling, Sampling::Metropolis(_)));
+        // A stage's own guide changes its default blur.
+        if section.blur.is_some() || section.sampling.as_ref().is_some_and(|own| own.guide.is_some()) {
+            section.blur = Some(own_blur);
+        }
+        section.sampling = section.sampling.take().and(Some(own_sampling));
+
+        let times = terms.probe_times(outline.duration);
+        let hamiltonian = terms.operator(&times)?;
+        times.iter().try_for_each(|&time| terms.check_hamiltonian(time))?;
+        let mut hamiltonians = times.iter().filter_map(|&time| hamiltonian.at(time).ok());
+        let uncrossed = weights.map_or(Ok(None), |weights| system.check_moves(weights, &mut hamiltonians));
+        Ok(Self {
+            system: system.clone(),
+            uncrossed: uncrossed.map_err(|fault| fault.within(sampling_key))?,
+            site_energy: terms.typical_energy_scale(outline.duration),
+            energy_scale: (outline.duration == 0.0).then(|| terms.energy_scale()).transpose()?,
+            kind: section.kind.clone(),
+            inherited: inherited.clone(),
+            observables: observables
+                .iter()
+                .map(|(name, own)| (own.clone(), own.columns(name).len()))
+                .collect(),
+            columns: observables.iter().flat_map(|(name, own)| own.columns(name)).collect(),
+            writes_spectrum: *section.spectrum.get_or_insert(false),
+            hamiltonian,
+            measure_samples,
+            outline,
+            terms,
+            sampling,
+            kernel,
+            is_blurred,
+        })
+    }
+
+    /// The observables at `time`, and after them what the energy's scale needs.
+    pub(crate) fn estimate(
+        &self,
+        ensemble: &Ensemble,
+        evaluator: &mut Evaluator,
+        time: f64,
+    ) -> Result<Vec<Estimate>> {
+        let mut estimates =
+            self.of_each_observable(|observable| observable.estimate(ensemble, evaluator, time))?;
+        if let Some(operator) = self.energy_scale.as_ref().and_then(EnergyScale::operator) {
+            estimates.push(ensemble.expectation(&ensemble.apply(&*operator, evaluator)?));
+        }
+        Ok(estimates)
+    }
+
+    /// The `values` of all observables, one for each column.
+    pub(crate) fn of_each_observable<T>(
+        &self,
+        mut values: impl FnMut(&dyn Observable) -> Result<Vec<T>>,
+    ) -> Result<Vec<T>> {
+        let mut all = Vec::new();
+        for (observable, columns) in &self.observables {
+            let own = values(&**observable)?;
+            if own.len() != *columns {
+                let cause =
+                    format!("an observable has {columns} column(s), and gives {} value(s)", own.len());
+                return Err(Error::input(cause, "give one value for each name of `Observable::columns`"));
+            }
+            all.extend(own);
+        }
+        Ok(all)
+    }
+
+    /// The row of a `measurement` on the samples of a row.
+    pub(crate) fn row(&self, step: usize, time: f64, mut measurement: Measurement) -> Row {
+        let energy_scale = self.energy_scale.as_ref().map(|scale| scale.take_from(&mut measurement));
+        Row {
+            stage: self.outline.index,
+            step,
+            time: self.is_timed().then_some(time),
+            v_score: energy_scale
+                .map(|scale| self.system.size() as f64 * measurement.variance / scale.powi(2)),
+            measurement,
+            observables: self.columns.clone(),
+            drift: None,
+            spectrum: Vec::new(),
+            diagnostics: Vec::new(),
+            energy_scale,
+            samples: self.measure_samples,
+        }
+    }
+
+    /// The samples of a step, unless it takes the full sum.
+    pub(crate) fn step_samples(&self) -> Option<usize> {
+        match &self.sampling {
+            Sampling::Metropolis(metropolis) => Some(metropolis.samples),
+            Sampling::Direct(samples) => Some(*samples),
+            _ => None,
+        }
+    }
+
+    /// Whether the Hamiltonian commutes with the `group` at the start, in the middle and at the end.
+    pub(crate) fn has_symmetries(&self, group: &Group) -> bool {
+        let hamiltonians = [0.0, 0.37, 1.0].map(|share| self.hamiltonian.at(share * self.outline.duration));
+        hamiltonians.into_iter().flatten().all(|hamiltonian| group.commutes_with(&*hamiltonian))
+    }
+
+    pub(crate) fn is_timed(&self) -> bool {
+        self.outline.duration > 0.0
+    }
+
+    /// Its number and its kind, in words.
+    pub fn title(&self) -> String {
+        format!("stage {} ({})", self.outline.index, self.kind)
+    }
+}

@@ -1,0 +1,169 @@
+//! The `evolve` stage.
+
+use nqs_core::Error;
+use nqs_dynamics::{Clock, Evolution, EvolutionOptions, Regularizer, Time};
+use nqs_exact::Propagator;
+use nqs_models::Variational;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::outputs::Outputs;
+use super::{ExactRun, Stage, StageRun, cannot_change, solver, too_short};
+use crate::description::{IntegratorSection, RegularizerSection, spelling};
+use crate::failure::Failure;
+use crate::fault::Fault;
+use crate::output::Position;
+use crate::setup::Setup;
+
+/// A Hamiltonian that turns a spin by less than this angle, but for its pulses, sets no unit of time.
+const LEAST_ANGLE: f64 = 0.01;
+
+/// An evolution in real or imaginary time.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[must_use]
+pub struct Evolve {
+    /// How long to evolve.
+    time: Option<f64>,
+    /// The time between rows. Default time/100.
+    every: Option<f64>,
+    /// Whether to evolve in imaginary time.
+    imaginary: Option<bool>,
+    /// The time steps of this stage.
+    integrator: Option<IntegratorSection>,
+    /// The regulariser of this stage.
+    regularizer: Option<RegularizerSection>,
+    #[serde(skip)]
+    options: Option<EvolutionOptions>,
+    #[serde(skip)]
+    pub(crate) outputs: Outputs,
+}
+
+impl Evolve {
+    /// In real time, up to `time`.
+    pub fn until(time: f64) -> Self {
+        Self { time: Some(time), ..Default::default() }
+    }
+
+    /// Writes a row at each multiple of `interval`.
+    pub fn every(self, interval: f64) -> Self {
+        Self { every: Some(interval), ..self }
+    }
+
+    /// Takes these `options` in place of the defaults that follow the Hamiltonian.
+    pub fn options(self, options: EvolutionOptions) -> Self {
+        Self { options: Some(options), ..self }
+    }
+
+    pub(crate) fn is_real(&self) -> bool {
+        self.options.unwrap_or_default().time == Time::Real
+    }
+
+    fn read_options(&mut self, setup: &Setup) -> Result<EvolutionOptions, Fault> {
+        let own = self.regularizer.get_or_insert_default();
+        let (regularizer, None) =
+            solver::regularizer(own, setup.inherited.regularizer.as_ref(), Regularizer::FOR_DYNAMICS)?
+        else {
+            let cause = "only the shift of a ground-state stage can follow a schedule";
+            return Err(Fault::new("regularizer.shift", cause, "give this stage a number"));
+        };
+        let duration = setup.outline.duration;
+        let unit =
+            if setup.site_energy * duration < LEAST_ANGLE { duration } else { 1.0 / setup.site_energy };
+        Ok(EvolutionOptions {
+            time: if *self.imaginary.get_or_insert(false) { Time::Imaginary } else { Time::Real },
+            integrator: solver::integrator(
+                self.integrator.get_or_insert_default(),
+                setup.inherited.integrator.as_ref(),
+                unit,
+            )?,
+            regularizer,
+            ..Default::default()
+        })
+    }
+
+    fn report(&self, evolution: &mut Evolution, run: &mut StageRun) -> Result<(), Failure> {
+        let Some(mut row) = run.measure()? else { return Ok(()) };
+        // If the first solve breaks down, the row of the start is still good, and the first step gives the error.
+        row.drift = evolution.drift(&mut run.simulation).ok();
+        let symptoms = run.position.watch.evolution(run.setup, &row, self.is_real());
+        run.warn_of(&row, symptoms);
+        run.report(&mut row)
+    }
+}
+
+impl Stage for Evolve {
+    fn run(&self, run: &mut StageRun) -> Result<(), Failure> {
+        let mut evolution = Evolution::new(run.setup.hamiltonian.clone(), self.options.unwrap_or_default())?;
+        let Position { step, time, next_dt, drift, .. } = run.position;
+        evolution.restore(Clock { time, steps: step, next_dt }, drift);
+        loop {
+            let time = run.position.time;
+            let lacks_row = self.outputs.contains(time) && !run.position.is_reported;
+            if !lacks_row && time >= self.outputs.end {
+                return Ok(());
+            }
+            run.reach(time / self.outputs.end)?;
+            if lacks_row {
+                self.report(&mut evolution, run)?;
+            } else {
+                if !evolution.step(&mut run.simulation, self.outputs.after(time))?.resolves_drive {
+                    run.position.watch.unresolved_time.get_or_insert(time);
+                }
+                run.end_step(evolution.time());
+            }
+            let (clock, drift) = evolution.saved();
+            run.position.next_dt = clock.next_dt;
+            run.position.drift = drift;
+        }
+    }
+
+    fn exact(&self, run: &mut ExactRun) -> Result<(), Failure> {
+        let build = if self.is_real() { Propagator::real_time } else { Propagator::imaginary_time };
+        let mut propagator = build(run.setup.hamiltonian.clone());
+        self.outputs.times().enumerate().try_for_each(|(step, time)| {
+            propagator.advance(&mut run.state, time)?;
+            run.report(step, time)?;
+            run.reach(time / self.outputs.end)
+        })
+    }
+
+    fn duration(&self) -> Result<f64, Fault> {
+        let missing = || Fault::new("", "`time` is missing", "say how long to evolve, such as time = 1.0");
+        let time = self.time.ok_or_else(missing)?;
+        Error::unless_positive("time", time)?;
+        Ok(time)
+    }
+
+    fn prepare(&mut self, setup: &mut Setup) -> Result<(), Fault> {
+        let options = self.options.map_or_else(|| self.read_options(setup), Ok)?;
+        options.integrator.check().and(options.regularizer.check())?;
+        self.options = Some(options);
+        self.outputs = Outputs::new(&mut self.every, setup.outline.duration)?;
+        Ok(())
+    }
+
+    fn describe(&self) -> String {
+        let time = if self.is_real() { "real" } else { "imaginary" };
+        let integrator = spelling(self.integrator.as_ref().and_then(|integrator| integrator.kind));
+        format!("{time} time to {} by {integrator}, {} rows", self.outputs.end, self.outputs.count())
+    }
+
+    fn regularizer(&self) -> Option<Regularizer> {
+        self.options.map(|options| options.regularizer)
+    }
+
+    fn check_state(&self, state: &dyn Variational) -> nqs_core::Result<()> {
+        self.options.unwrap_or_default().time.check(state.nature())
+    }
+
+    fn can_be_extended(&self) -> bool {
+        true
+    }
+
+    fn check_change(&self, keys: &[&str], position: &Position) -> Result<(), Fault> {
+        if keys.contains(&"imaginary") {
+            return Err(cannot_change("imaginary", position));
+        }
+        if self.outputs.end < position.time { Err(too_short("time", position.time)) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,33 @@
+//! An exact run as one stage sees it.
+
+use nqs_dynamics::Measurement;
+use nqs_exact::StateVector;
+
+use super::recorder::Recorder;
+use crate::failure::Failure;
+use crate::setup::Setup;
+
+/// What [`Stage::exact`](crate::Stage::exact) works on.
+pub struct ExactRun<'a> {
+    /// The state.
+    pub state: StateVector,
+    /// The stage's Hamiltonian and other settings.
+    pub setup: &'a Setup,
+    pub(crate) finds_sign: bool,
+    pub(crate) recorder: Recorder<'a>,
+}
+
+#[allow(clippy::missing_errors_doc, reason = "a stage passes each error on")]
+impl ExactRun<'_> {
+    /// Says that this `fraction` of the stage is done, and fails if the run is to stop.
+    pub fn reach(&mut self, fraction: f64) -> Result<(), Failure> {
+        self.recorder.reach(fraction)
+    }
+
+    /// Writes the row of the present state, as that of this `step` and `time`.
+    pub fn report(&mut self, step: usize, time: f64) -> Result<(), Failure> {
+        let (energy, variance) = self.state.mean_and_variance(&*self.setup.hamiltonian.at(time)?)?;
+        let observables = self.setup.of_each_observable(|observable| observable.exact(&self.state, time))?;
+        self.recorder.record(&self.setup.row(step, time, Measurement::exact(energy, variance, observables)))
+    }
+}

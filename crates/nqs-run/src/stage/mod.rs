@@ -1,0 +1,97 @@
+//! What a run does, step by step.
+
+mod evolve;
+mod exact_run;
+mod lower_states;
+mod measure;
+mod outputs;
+mod recorder;
+mod search;
+mod signs;
+mod solver;
+mod stage_run;
+
+use std::any::Any;
+
+pub use evolve::Evolve;
+pub use exact_run::ExactRun;
+pub use measure::Measure;
+use nqs_dynamics::Regularizer;
+use nqs_models::Variational;
+pub(crate) use outputs::Outputs;
+pub use recorder::Event;
+pub(crate) use recorder::{Callback, Recorder};
+pub use search::Search;
+pub(crate) use stage_run::Settings;
+pub use stage_run::StageRun;
+
+use crate::failure::Failure;
+use crate::fault::Fault;
+use crate::output::Position;
+use crate::setup::Setup;
+
+/// One part of a run, with its two solvers. In a run file, its fields are the keys of its `[[stage]]`.
+#[allow(clippy::missing_errors_doc, unused_variables, reason = "most defaults do nothing")]
+pub trait Stage: Any + Send + Sync {
+    /// By variational Monte Carlo. It goes on from [`StageRun::position`], where a resumed run may have stopped.
+    fn run(&self, run: &mut StageRun) -> Result<(), Failure>;
+
+    /// On the exact state.
+    fn exact(&self, run: &mut ExactRun) -> Result<(), Failure>;
+
+    /// How long it evolves. Its rows have a time unless that is 0.
+    fn duration(&self) -> Result<f64, Fault> {
+        Ok(0.0)
+    }
+
+    /// Whether it searches for the ground state, and so gives a verdict.
+    fn finds_ground_state(&self) -> bool {
+        false
+    }
+
+    /// Checks its keys, and fills in the defaults that depend on the `setup`. It is called once, before any run.
+    fn prepare(&mut self, setup: &mut Setup) -> Result<(), Fault> {
+        Ok(())
+    }
+
+    /// The columns that it adds to the series, and fills through [`Row::diagnostics`](crate::Row::diagnostics).
+    fn columns(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// What it does, for `nqs check`.
+    fn describe(&self) -> String {
+        "a stage of your own".to_owned()
+    }
+
+    /// The regulariser of its solves, if it makes any. The estimate of the memory depends on it.
+    fn regularizer(&self) -> Option<Regularizer> {
+        None
+    }
+
+    /// Refuses a `state` that it cannot work on.
+    fn check_state(&self, state: &dyn Variational) -> nqs_core::Result<()> {
+        Ok(())
+    }
+
+    /// Whether a resumed run lets it go on after it has ended, to where its keys now say.
+    fn can_be_extended(&self) -> bool {
+        false
+    }
+
+    /// Refuses to go on from `position` now that these `keys` of its own have changed. By default none may.
+    fn check_change(&self, keys: &[&str], position: &Position) -> Result<(), Fault> {
+        keys.first().map_or(Ok(()), |key| Err(cannot_change(key, position)))
+    }
+}
+
+/// Refuses a new value of `key` in a resumed run.
+pub(crate) fn cannot_change(key: &str, position: &Position) -> Fault {
+    let cause = format!("`{key}` cannot change, since the run is in stage {} already", position.stage);
+    Fault::new(key, cause, "change the settings of the steps to come, or add a stage")
+}
+
+/// Refuses a value of `key` that ends a stage before what it has `reached`.
+fn too_short(key: &str, reached: f64) -> Fault {
+    Fault::new(key, format!("the stage has come to {key} = {reached} already"), "give that or more")
+}

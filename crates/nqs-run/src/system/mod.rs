@@ -1,0 +1,155 @@
+//! What is simulated: spins, particles, or a system of your own.
+
+mod energy_scale;
+mod lattice;
+mod opaque_terms;
+mod parameters;
+mod particles;
+mod placed_terms;
+mod placement;
+mod spins;
+mod terms;
+
+use std::any::Any;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+pub(crate) use energy_scale::EnergyScale;
+pub(crate) use lattice::read_lattice;
+use nqs_core::{Error, Lattice, Operator, Result, Space};
+use nqs_sampling::{BlurKernel, HamiltonianKernel, Moves, SetFlip};
+pub(crate) use opaque_terms::OpaqueTerms;
+pub(crate) use parameters::Parameters;
+pub use particles::Particles;
+pub(crate) use placed_terms::read_terms;
+pub(crate) use spins::SpinKeys;
+pub use spins::Spins;
+pub(crate) use terms::{TermList, Terms};
+
+use crate::description::{BlurSection, MovesSection, RunFile, Term};
+use crate::fault::Fault;
+
+/// A term of a run file at one time.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PlacedTerm {
+    /// Its `op`, as written.
+    pub op: String,
+    /// Each list of sites that its `on` chooses.
+    pub sites: Vec<Vec<usize>>,
+    /// The value of its `coefficient`.
+    pub coefficient: f64,
+}
+
+/// A space, how its terms are read, and the defaults that suit it.
+pub trait System: Any + Send + Sync {
+    /// The configurations.
+    fn space(&self) -> Arc<dyn Space>;
+
+    /// Proposals that reach every configuration.
+    fn moves(&self) -> Moves;
+
+    /// The sites, on which a run file places its terms.
+    fn lattice(&self) -> Option<&Lattice> {
+        None
+    }
+
+    /// The sum of these `terms`. Only run files need it.
+    ///
+    /// # Errors
+    ///
+    /// If an `op` has no meaning here.
+    fn operator(&self, _terms: &[PlacedTerm]) -> Result<Arc<dyn Operator>> {
+        Err(Error::input("this system has no terms on sites", "implement `System::operator`"))
+    }
+
+    /// The number of sites or of particles.
+    fn size(&self) -> usize {
+        self.lattice().map_or_else(|| self.space().coordinates(), Lattice::sites)
+    }
+
+    /// The blur that moves a sample with the probability `q`.
+    ///
+    /// # Errors
+    ///
+    /// If `q` is out of its range.
+    fn kernel(&self, q: f64) -> Result<Arc<dyn BlurKernel>> {
+        Ok(Arc::new(HamiltonianKernel::new(q)?))
+    }
+
+    /// The `kind` of ansatz for a run file that names none.
+    fn ansatz(&self) -> Option<&str> {
+        None
+    }
+
+    /// The fewest and the most steps of a search that goes on until it has converged.
+    fn search_steps(&self) -> RangeInclusive<usize> {
+        100..=2000
+    }
+
+    /// Reads a `list` in a way of its own, and not by [`operator`](Self::operator).
+    #[doc(hidden)]
+    fn own_terms(&self, _list: &TermList) -> Result<Option<Box<dyn Terms>>, Fault> {
+        Ok(None)
+    }
+
+    /// A measure of the work to build `term`.
+    #[doc(hidden)]
+    fn letters(&self, term: &Term) -> Result<f64, Fault> {
+        Ok((term.op.len() * self.size()) as f64)
+    }
+
+    /// Learns from the `file` what its defaults depend on, and gives notes for the user.
+    #[doc(hidden)]
+    fn adapt_to_file(
+        &mut self,
+        _file: &mut RunFile,
+        _begins_with_search: bool,
+    ) -> Result<Vec<String>, Fault> {
+        Ok(Vec::new())
+    }
+
+    /// Learns the same from each `hamiltonian` of a run that is made from objects.
+    #[doc(hidden)]
+    fn adapt_to(&mut self, _hamiltonian: &dyn Operator) {}
+
+    /// The moves with these `weights`, whose default it fills in.
+    #[doc(hidden)]
+    fn chosen_moves(&self, weights: &mut Option<MovesSection>, _has_search: bool) -> Result<Moves, Fault> {
+        Fault::unless_absent(
+            "",
+            &format!("{}, whose moves are fixed", self.space()),
+            &[("moves", weights.is_some())],
+        )?;
+        Ok(self.moves())
+    }
+
+    /// Refuses `weights` that cannot reach the whole space. Gives the steps of the `hamiltonians` that no move makes.
+    #[doc(hidden)]
+    fn check_moves(
+        &self,
+        _weights: MovesSection,
+        _hamiltonians: &mut dyn Iterator<Item = Arc<dyn Operator>>,
+    ) -> Result<Option<SetFlip>, Fault> {
+        Ok(None)
+    }
+
+    /// The kernel with these `keys`, whose defaults it fills in.
+    #[doc(hidden)]
+    fn chosen_kernel(&self, keys: &mut BlurSection, q: f64) -> Result<Arc<dyn BlurKernel>, Fault> {
+        let others = [
+            ("kernel", keys.kernel.is_some()),
+            ("q_mask", keys.q_mask.is_some()),
+            ("epsilon", keys.epsilon.is_some()),
+        ];
+        Fault::unless_absent("", &self.space().to_string(), &others)?;
+        Ok(self.kernel(q)?)
+    }
+}
+
+impl dyn System {
+    /// The system as the type that it is.
+    pub fn downcast<S: System>(&self) -> Option<&S> {
+        (self as &dyn Any).downcast_ref()
+    }
+}

@@ -1,0 +1,95 @@
+//! What spins are to a run.
+
+use std::sync::Arc;
+
+use nqs_core::{Lattice, Operator, PauliSum, Result, Space, SpinOperator, SpinSpace};
+use nqs_sampling::{BlurKernel, FlipMaskKernel, HamiltonianKernel, Moves, SetFlip, WeightedKernel};
+
+use super::terms::{PauliTerms, flipped_sets};
+use super::{Spins, moves};
+use crate::description::{BlurSection, KernelName, MovesSection, RunFile, Term};
+use crate::fault::Fault;
+use crate::system::placement::place;
+use crate::system::{PlacedTerm, System, TermList, Terms};
+
+impl System for Spins {
+    fn space(&self) -> Arc<dyn Space> {
+        Arc::new(self.space.clone())
+    }
+
+    fn moves(&self) -> Moves {
+        self.chosen_moves(&mut None, false).unwrap_or_default()
+    }
+
+    fn lattice(&self) -> Option<&Lattice> {
+        Some(&self.lattice)
+    }
+
+    fn operator(&self, terms: &[PlacedTerm]) -> Result<Arc<dyn Operator>> {
+        let add = |sum, term: &PlacedTerm| {
+            Result::<_>::Ok(sum + PauliSum::on(&term.op, &term.sites)? * term.coefficient)
+        };
+        Ok(Arc::new(SpinOperator::new(&self.space, &terms.iter().try_fold(PauliSum::default(), add)?)?))
+    }
+
+    fn ansatz(&self) -> Option<&str> {
+        Some("rbm")
+    }
+
+    fn own_terms(&self, list: &TermList) -> Result<Option<Box<dyn Terms>>, Fault> {
+        Ok(Some(Box::new(PauliTerms::new(list, self)?)))
+    }
+
+    fn letters(&self, term: &Term) -> Result<f64, Fault> {
+        let (op, lists) = place(term, &self.lattice, "")?;
+        // A word is stored as masks over all sites.
+        Ok(PauliSum::letters(&op, &lists)? * (self.size() as f64 / 4096.0).max(1.0))
+    }
+
+    fn adapt_to_file(&mut self, file: &mut RunFile, _: bool) -> Result<Vec<String>, Fault> {
+        self.term_flips = flipped_sets(&file.hamiltonian.terms, &self.lattice)?;
+        Ok(Vec::new())
+    }
+
+    fn adapt_to(&mut self, hamiltonian: &dyn Operator) {
+        self.term_flips.extend(moves::flips_of(hamiltonian));
+        self.term_flips.sort();
+        self.term_flips.dedup();
+    }
+
+    fn chosen_moves(&self, weights: &mut Option<MovesSection>, has_search: bool) -> Result<Moves, Fault> {
+        moves::moves(*weights.get_or_insert_with(|| moves::default_weights(self, has_search)), self)
+    }
+
+    fn check_moves(
+        &self,
+        weights: MovesSection,
+        hamiltonians: &mut dyn Iterator<Item = Arc<dyn Operator>>,
+    ) -> Result<Option<SetFlip>, Fault> {
+        moves::check_reach(weights, self, hamiltonians)?;
+        Ok(moves::uncrossed(weights, self))
+    }
+
+    fn chosen_kernel(&self, keys: &mut BlurSection, q: f64) -> Result<Arc<dyn BlurKernel>, Fault> {
+        let strengths = [q, *keys.q_mask.get_or_insert(0.0)];
+        let kernel = match *keys.kernel.get_or_insert(KernelName::Hamiltonian) {
+            KernelName::Hamiltonian => masked(&self.space, strengths, HamiltonianKernel::new),
+            KernelName::Weighted => masked(&self.space, strengths, WeightedKernel::new),
+            other => return Err(other.misplaced("spins", "use \"hamiltonian\" or \"weighted\"")),
+        };
+        Fault::unless_absent("", "spins", &[("epsilon", keys.epsilon.is_some())])?;
+        Ok(kernel?)
+    }
+}
+
+fn masked<K: BlurKernel + 'static>(
+    space: &SpinSpace,
+    [q, q_mask]: [f64; 2],
+    kernel: fn(f64) -> Result<K>,
+) -> Result<Arc<dyn BlurKernel>> {
+    Ok(if q_mask == 0.0 {
+        Arc::new(kernel(q)?)
+    } else {
+        Arc::new(FlipMaskKernel::new(space, q, q_mask, kernel)?)
+    })
+}

@@ -1,0 +1,76 @@
+//! Signs that the chains do not sample |ψ|².
+
+use nqs_dynamics::Sampling;
+
+use super::warning::{Symptom, WarningKind};
+use crate::row::Row;
+use crate::setup::Setup;
+
+const LARGE_R_HAT: f64 = 1.1;
+
+/// Chains are too slow if their autocorrelation time is above this many samples.
+const SLOW_CHAINS: f64 = 14.0;
+
+/// A search holds the state still for many steps, so its chains may take this share of all their samples so far.
+const SHARE_OF_A_SEARCH: f64 = 0.03;
+
+const LOW_ACCEPTANCE: f64 = 0.01;
+
+/// A state may pass close to a single configuration. Chains are stuck if it lasts this many rows, or to the end.
+const STUCK_ROWS: usize = 20;
+
+/// With this probability on one configuration, chains are right to stay there.
+const NEARLY_ALL: f64 = 0.9;
+
+/// The share of the samples that may be out of equilibrium.
+const LARGE_IMBALANCE: f64 = 0.005;
+
+pub(super) fn support(imbalance: f64) -> Option<Symptom> {
+    (imbalance > LARGE_IMBALANCE).then(|| Symptom {
+        kind: WarningKind::Support,
+        cause: "the Hamiltonian connects the chains to a part of the state that they do not reach".to_owned(),
+        mend: "remove `moves` under [sampling], whose default crosses every term, or give `term-flip` and `double-flip` a weight",
+    })
+}
+
+pub(super) fn mixing(setup: &Setup, row: &Row) -> Option<Symptom> {
+    let Sampling::Metropolis(metropolis) = &setup.sampling else { return None };
+    let length_of = |samples: usize| samples.div_ceil(metropolis.chains);
+    let searched = if setup.outline.is_search { row.step * length_of(metropolis.samples) } else { 0 };
+    let slow = SLOW_CHAINS.max(SHARE_OF_A_SEARCH * searched as f64);
+    let large = LARGE_R_HAT.max(expected_r_hat(slow, length_of(setup.measure_samples) / 2));
+    let r_hat = row.measurement.r_hat().filter(|&r_hat| r_hat > large)?;
+    Some(Symptom {
+        kind: WarningKind::Mixing,
+        cause: format!(
+            "the chains have not mixed (split R̂ is {r_hat:.2}), so values may be off by more than their errors"
+        ),
+        mend: "raise `steps_between` and `burn_in` under [sampling], or add other `moves`",
+    })
+}
+
+/// The split R̂ of half chains of this `length` that are in equilibrium, and whose autocorrelation falls
+/// exponentially with this integrated `time`. Short chains have a large one, however well they mix.
+fn expected_r_hat(time: f64, length: usize) -> f64 {
+    let rho = (time - 1.0) / (time + 1.0);
+    let length = length as f64;
+    let between = (time - 2.0 * rho * (1.0 - rho.powf(length)) / (length * (1.0 - rho).powi(2))) / length;
+    ((length - 1.0) / length / (1.0 - between)).sqrt()
+}
+
+/// `stuck_rows` counts the rows since the acceptance was last fine.
+pub(super) fn acceptance(setup: &Setup, row: &Row, stuck_rows: &mut usize) -> Option<Symptom> {
+    let is_spread = row.measurement.largest_probability < NEARLY_ALL;
+    let low = row.measurement.acceptance.filter(|&acceptance| acceptance < LOW_ACCEPTANCE && is_spread);
+    *stuck_rows = if low.is_some() { *stuck_rows + 1 } else { 0 };
+    let is_last = row.time.is_none_or(|time| time == setup.outline.duration);
+    let acceptance = low.filter(|_| is_last || *stuck_rows >= STUCK_ROWS)?;
+    Some(Symptom {
+        kind: WarningKind::Acceptance,
+        cause: format!(
+            "the chains accept only {:.2}% of their moves, so they may weigh the parts of the state wrongly",
+            100.0 * acceptance
+        ),
+        mend: "add other `moves` under [sampling], such as `flip-all` for an ordered magnet, or raise `steps_between`",
+    })
+}
