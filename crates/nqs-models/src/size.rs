@@ -1,8 +1,5 @@
 //! What is known of a model before it is built.
 
-/// A built-in model with more weights is refused.
-pub(crate) const MOST_WEIGHTS: f64 = 1e8;
-
 /// Lower bounds, from which a run estimates its memory.
 #[derive(Clone, Copy, Debug, Default)]
 #[doc(hidden)]
@@ -15,9 +12,12 @@ pub struct ModelSize {
 }
 
 impl ModelSize {
+    /// A built-in model with more weights is refused.
+    pub const MOST_WEIGHTS: f64 = 1e8;
+
     /// An absurd size counts as none, since the model's own refusal names the key.
-    pub(crate) fn new(weights: f64, are_shared: bool, row: f64) -> Self {
+    pub fn new(weights: f64, are_shared: bool, row: f64) -> Self {
         let size = Self { weights, parameters: if are_shared { 0.0 } else { weights }, row };
-        if weights <= MOST_WEIGHTS { size } else { Self::default() }
+        if weights <= Self::MOST_WEIGHTS { size } else { Self::default() }
     }
 }

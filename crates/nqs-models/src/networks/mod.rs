@@ -9,7 +9,7 @@ pub use cnn::{Cnn, CnnConfig};
 pub use jastrow::{Jastrow, JastrowConfig};
 use nqs_core::{Error, Result};
 
-use crate::size::MOST_WEIGHTS;
+use crate::ModelSize;
 
 /// Refuses a size below `least`, or one that makes too many `parameters`.
 fn check_size(option: &'static str, size: usize, least: usize, parameters: f64) -> Result<()> {
@@ -18,8 +18,8 @@ fn check_size(option: &'static str, size: usize, least: usize, parameters: f64) 
             Error::input(format!("`{option}` is {size}"), format!("give {least} or more")).about(option)
         );
     }
-    if parameters > MOST_WEIGHTS {
-        let cause = format!("the ansatz would have more than {MOST_WEIGHTS:e} parameters");
+    if parameters > ModelSize::MOST_WEIGHTS {
+        let cause = format!("the ansatz would have more than {:e} parameters", ModelSize::MOST_WEIGHTS);
         return Err(Error::input(cause, "make it smaller").about(option));
     }
     Ok(())

@@ -15,7 +15,6 @@ use nqs_core::{Complex, Error, Result, SpinSpace, Streams};
 pub use symmetric::SymmetricRbm;
 use walker::Tables;
 
-use crate::size::MOST_WEIGHTS;
 use crate::{Affine, Amplitudes, Ansatz, Dtype, FastPath, ModelSize, Start, Weights};
 
 /// The settings of an [`Rbm`] or a [`SymmetricRbm`].
@@ -107,9 +106,9 @@ fn hidden_units(alpha: f64, sites: usize, per_alpha: usize) -> Result<usize> {
         let cause = format!("alpha = {alpha} does not give a whole number of hidden units");
         return Err(Error::input(cause, format!("give a multiple of 1/{per_alpha}")).about("alpha"));
     }
-    if alpha * (sites as f64).powi(2) > MOST_WEIGHTS {
+    if alpha * (sites as f64).powi(2) > ModelSize::MOST_WEIGHTS {
         return Err(Error::input(
-            format!("alpha = {alpha} gives more than {MOST_WEIGHTS:e} weights"),
+            format!("alpha = {alpha} gives more than {:e} weights", ModelSize::MOST_WEIGHTS),
             "lower it",
         )
         .about("alpha"));

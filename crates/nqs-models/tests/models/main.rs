@@ -18,8 +18,8 @@ mod symmetric;
 
 use nqs_core::{Complex, Configurations, Space, SpinSpace, Streams, WaveFunction};
 use nqs_models::{
-    Affine, Amplitudes, Ansatz, ComplexTensor, Convolution, Dtype, FastPath, Layers, Model, RbmConfig,
-    SharedAffine, Sharing, Weights, cpu, silu,
+    Affine, Amplitudes, Ansatz, ComplexTensor, Convolution, Dtype, FastPath, Layers, Model, ModelSize,
+    RbmConfig, SharedAffine, Sharing, Weights, cpu, silu,
 };
 
 fn rbm(space: &SpinSpace, config: RbmConfig) -> Model {
