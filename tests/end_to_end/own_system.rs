@@ -190,7 +190,7 @@ fn it_finds_the_lowest_standing_wave_and_follows_a_pulse() {
         assert!((first("energy") + 2.0 * (PI / 6.0).cos()).abs() < tolerance, "{folder}");
         assert!((first("middle") - 1.0 / 3.0).abs() < tolerance, "{folder}");
     }
-    assert!((bench.series("exact").curve(1, "middle")[4].y - 1.0 / 3.0).abs() > 0.05);
+    assert!((bench.series("exact").curve(1, "middle")[3].y - 1.0 / 3.0).abs() > 0.05);
     assert!(bench.difference(["run", "exact"], "middle").1 < 0.015);
 }
 
