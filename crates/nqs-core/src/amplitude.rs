@@ -50,6 +50,11 @@ impl Amplitude {
         }
     }
 
+    /// ln ψ, whose real part is −∞ on a node.
+    pub fn ln(self) -> Complex {
+        self.log + self.factor.ln()
+    }
+
     /// ln |ψ|², which is −∞ on a node.
     #[inline]
     pub fn log_probability(self) -> f64 {

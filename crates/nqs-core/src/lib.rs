@@ -19,6 +19,7 @@ mod lattice;
 mod operator;
 mod particles;
 mod pfaffian;
+mod product_state;
 mod random;
 mod space;
 pub mod spin;
@@ -37,6 +38,7 @@ pub use operator::{
 };
 pub use particles::ParticleSpace;
 pub use pfaffian::{LinearFermion, pfaffian};
+pub use product_state::ProductState;
 pub use random::{Stream, Streams};
 pub use space::{Basis, Space};
 pub use spin::SpinSpace;

@@ -1,11 +1,18 @@
 //! Groups of symmetries of spins, each with a one-dimensional representation.
 
 use std::collections::HashMap;
+use std::f64::consts::TAU;
 
-use crate::{Complex, Error, Lattice, Operator, Result, Row, Streams, spin};
+use crate::{Complex, Configurations, Error, Lattice, Operator, Result, Row, Space, Streams, spin};
 
 /// The most elements times sites of a group.
 const MOST_ENTRIES: usize = 1 << 26;
+
+/// Whether a symmetry holds, or a sector has a state, is tried on this many random configurations.
+const TRIALS: usize = 64;
+
+/// A space up to this size is searched whole for a state of a sector.
+const SEARCHED_WHOLE: usize = 4096;
 
 /// A permutation g of the sites, which may also flip every spin, and its character χ(g).
 #[derive(Clone, Debug, PartialEq)]
@@ -42,6 +49,43 @@ impl Symmetry {
     /// The lattice's translations, at zero momentum.
     pub fn translations(lattice: &Lattice) -> Vec<Self> {
         lattice.translations().into_iter().map(Self::invariant).collect()
+    }
+
+    /// The translation by one cell along each periodic direction, under which a state gains exp(2πi m/L).
+    ///
+    /// `momentum` has an m for each direction, or for each periodic one. A single 0 serves for all.
+    ///
+    /// # Errors
+    ///
+    /// If it has another length, or asks for a translation that the lattice lacks.
+    pub fn with_momentum(lattice: &Lattice, momentum: &[i64]) -> Result<Vec<Self>> {
+        let refuse = |cause: &str, mend: &str| Err(Error::input(cause, mend).about("momentum"));
+        let mut directions = lattice.unit_translations();
+        if momentum.len() != directions.len() {
+            directions.retain(Option::is_some);
+        }
+        if directions.iter().all(Option::is_none) {
+            return refuse("this lattice has no translations", "make it periodic, or remove `momentum`");
+        }
+        if momentum.len() != directions.len() && momentum != [0] {
+            let (given, needed) = (momentum.len(), directions.len());
+            let cause = format!("`momentum` has {given} entries, but the lattice has {needed} periodic direction(s)");
+            return refuse(&cause, "give a whole number for each, such as [2, 0]");
+        }
+        let mut translations = Vec::new();
+        for (direction, &m) in directions.into_iter().zip(momentum.iter().cycle()) {
+            match direction {
+                Some((cells, sites)) => {
+                    let turns = m.rem_euclid(cells as i64) as f64 / cells as f64;
+                    // A real character keeps a real state real.
+                    let character = if turns == 0.5 { -Complex::ONE } else { Complex::cis(TAU * turns) };
+                    translations.push(Self { sites, flips_spins: false, character });
+                }
+                None if m != 0 => return refuse("an open direction has no momentum", "give it 0"),
+                None => {}
+            }
+        }
+        Ok(translations)
     }
 
     /// The lattice's rotations and reflections, each with the character 1.
@@ -82,27 +126,30 @@ impl Symmetry {
         image
     }
 
-    /// Whether it commutes with `operator`, as far as the rows of a few random configurations show.
+    /// Whether it commutes with `operator`, as far as the rows of some random configurations show.
     #[doc(hidden)]
     pub fn commutes_with(&self, operator: &dyn Operator) -> bool {
         let (space, mut stream) = (operator.space(), Streams::new(0).stream(0));
         let (mut x, mut rows) = (vec![0; space.words()], [(); 2].map(|()| Row::new(space.words())));
-        (0..8).all(|_| {
+        let mut scale = 0.0_f64;
+        let mut is_kept = |is_judged: bool| {
             space.randomize(&mut x, &mut stream);
             let [row, moved] = &mut rows;
             operator.write_row(&x, row);
             operator.write_row(&self.image(&x), moved);
-            let scale = row.elements.iter().fold(row.diagonal.norm(), |sum, element| sum + element.norm());
-            let is_close = |a: Complex, b: Complex| (a - b).norm() <= 1e-9 * (scale + 1.0);
+            scale = scale.max(row.elements.iter().fold(row.diagonal.norm(), |sum, element| sum + element.norm()));
+            let is_close = |a: Complex, b: Complex| !is_judged || (a - b).norm() <= 1e-9 * scale;
             let elements: HashMap<&[u64], Complex> =
                 moved.neighbours.iter().zip(moved.elements.clone()).collect();
             let has_image = |(y, &element): (&[u64], &Complex)| {
-                elements.get(&self.image(y)[..]).is_some_and(|&other| is_close(element, other))
+                is_close(element, elements.get(&self.image(y)[..]).copied().unwrap_or_default())
             };
             space.contains(&self.image(&x))
                 && is_close(row.diagonal, moved.diagonal)
                 && row.neighbours.iter().zip(&row.elements).all(has_image)
-        })
+        };
+        // The first rows only set the scale, since the terms of a single one may cancel.
+        (0..TRIALS).all(|trial| is_kept(trial >= TRIALS / 8))
     }
 
     fn after(&self, first: &Self) -> Self {
@@ -201,6 +248,22 @@ impl Group {
     /// The number of sites.
     pub fn sites(&self) -> usize {
         self.elements[0].sites.len()
+    }
+
+    /// Whether the sector holds any state of `space`: it does if the symmetries that leave some configuration as
+    /// it is all have the character 1.
+    #[doc(hidden)]
+    pub fn has_states_in(&self, space: &dyn Space) -> bool {
+        let members = space.members(SEARCHED_WHOLE, "").unwrap_or_else(|_| {
+            let mut random = Configurations::zeroed(space.words(), TRIALS);
+            (0..TRIALS).for_each(|trial| space.randomize(&mut random[trial], &mut Streams::new(0).stream(trial as u64)));
+            random
+        });
+        let allows = |element: &Symmetry, x: &[u64]| {
+            let image = element.image(x);
+            space.contains(&image) && (image != x || (element.character - 1.0).norm() < 1e-9)
+        };
+        members.iter().any(|x| self.elements.iter().all(|element| allows(element, x)))
     }
 
     /// Whether every element commutes with `operator`, as far as [`Symmetry::commutes_with`] shows.

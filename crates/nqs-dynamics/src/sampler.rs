@@ -46,6 +46,8 @@ pub struct SamplerState {
 pub(crate) struct Sampler {
     sampling: Sampling,
     pub(crate) kernel: Arc<dyn BlurKernel>,
+    /// The most times that a step blurs each sample.
+    pub(crate) repeats: usize,
     streams: Streams,
     pub(crate) state: SamplerState,
     /// Where the latest ensemble's chains ended.
@@ -55,7 +57,7 @@ pub(crate) struct Sampler {
 impl Sampler {
     pub(crate) fn new(sampling: Sampling, streams: Streams) -> Self {
         let kernel = Arc::new(HamiltonianKernel::default());
-        Self { sampling, kernel, streams, state: SamplerState::default(), ends: None }
+        Self { sampling, kernel, repeats: 1, streams, state: SamplerState::default(), ends: None }
     }
 
     pub(crate) fn set_sampling(&mut self, sampling: Sampling) {
@@ -156,7 +158,7 @@ impl Sampler {
         }
         let stronger = self.kernel.stronger().filter(|kernel| kernel.check(hamiltonian.space()).is_ok());
         let kernel = stronger.unwrap_or_else(|| self.kernel.clone());
-        Self { sampling, kernel, streams: self.streams.branch("probe", 0), state, ends: None }.for_step(
+        Self { sampling, kernel, repeats: 1, streams: self.streams.branch("probe", 0), state, ends: None }.for_step(
             evaluator,
             hamiltonian,
             &mut Timings::default(),
@@ -186,7 +188,8 @@ impl Sampler {
         } else {
             self.kernel.check(hamiltonian.space())?;
             let blurred = timed(&mut timings.sampling, || {
-                Blurred::draw(&samples, &*self.kernel, hamiltonian, streams.branch("blur", 0))
+                let repeats = if count.is_none() { samples.affordable_repeats(self.repeats) } else { 1 };
+                Blurred::draw_repeatedly(&samples, repeats, &*self.kernel, hamiltonian, streams.branch("blur", 0))
             });
             timed(&mut timings.local_energy, || {
                 Ensemble::weigh(&blurred, &*self.kernel, evaluator, hamiltonian)

@@ -42,6 +42,11 @@ impl Simulation {
         self.changed().sampler.kernel = kernel;
     }
 
+    /// Lets a step blur each sample up to `most` times, while few of them are distinct. A product start needs about 32.
+    pub fn set_blur_repeats(&mut self, most: usize) {
+        self.changed().sampler.repeats = most;
+    }
+
     /// Limits the memory for the Jacobian, which is 4 GB by default. A larger one is computed in chunks.
     pub fn set_jacobian_memory(&mut self, bytes: usize) {
         self.changed().resources.memory = bytes;
@@ -147,6 +152,12 @@ impl Simulation {
                 evaluator,
             )
         })
+    }
+
+    /// The ensemble that [`measure`](Self::measure) would take.
+    #[doc(hidden)]
+    pub fn fresh_ensemble(&mut self, hamiltonian: &dyn Operator, samples: usize) -> Result<Ensemble> {
+        self.sampler.for_measurement(&mut evaluator(&*self.state, &self.resources), hamiltonian, samples)
     }
 
     /// [`Ensemble::energy_change`] on an `ensemble` of the present state.

@@ -26,16 +26,25 @@ const ADMIXTURE: f64 = 1e-5;
 /// If the operator is not a Hamiltonian on the space of `guess`, or the iteration does not converge.
 pub fn ground_state(hamiltonian: &dyn Operator, guess: &StateVector) -> Result<StateVector> {
     let matrix = guess.hamiltonian_matrix(hamiltonian)?;
-    let mut stream = Streams::new(0).stream(0);
-    let mut noise: Vec<Complex> =
-        guess.values.iter().map(|_| stream.random_range(-1.0..1.0).into()).collect();
-    normalize(&mut noise);
-    let mut vector = guess.values.clone();
-    add_scaled(&mut vector, ADMIXTURE.into(), &noise);
+    lowest_state(&|vector| matrix.apply(vector), guess.with_admixture())
+}
+
+impl StateVector {
+    pub(crate) fn with_admixture(&self) -> Vec<Complex> {
+        let mut stream = Streams::new(0).stream(0);
+        let mut noise: Vec<Complex> = self.values.iter().map(|_| stream.random_range(-1.0..1.0).into()).collect();
+        normalize(&mut noise);
+        let mut vector = self.values.clone();
+        add_scaled(&mut vector, ADMIXTURE.into(), &noise);
+        vector
+    }
+}
+
+pub(crate) fn lowest_state(action: Action, mut vector: Vec<Complex>) -> Result<StateVector> {
     for _ in 0..MOST_RESTARTS {
         normalize(&mut vector);
         let converged;
-        (vector, converged) = lowest_ritz_vector(&|vector| matrix.apply(vector), vector)?;
+        (vector, converged) = lowest_ritz_vector(action, vector)?;
         if converged {
             return StateVector::normalized(vector);
         }

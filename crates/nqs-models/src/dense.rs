@@ -2,9 +2,10 @@
 
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
-use nqs_core::{Basis, Complex, Result, Space, SpinSpace, Streams, spin};
+use nqs_core::{Basis, Complex, ProductState, Result, Space, SpinSpace, Streams, spin};
 
 use crate::device::download;
+use crate::start::check_product;
 use crate::{Amplitudes, Ansatz, Dtype, Start, Weights};
 
 /// The settings of a [`Dense`] state.
@@ -40,6 +41,29 @@ impl DenseConfig {
     /// If the space is too large, or the start has no weight in it.
     pub fn init(&self, space: &SpinSpace, streams: Streams, device: &Device) -> Result<Dense> {
         let noise = self.start.check(space, self.noise.unwrap_or(Self::default_noise(self.start)))?;
+        self.with_amplitudes(space, noise, |x| self.start.amplitude(space.sites(), x).into(), streams, device)
+    }
+
+    /// As [`init`](Self::init), from a product state in place of `start`.
+    ///
+    /// # Errors
+    ///
+    /// As that.
+    pub fn init_from(&self, start: &ProductState, space: &SpinSpace, streams: Streams, device: &Device) -> Result<Dense> {
+        check_product(start, space, self.dtype)?;
+        let noise = Start::Plus.check(space, self.noise.unwrap_or(0.0))?;
+        let dense = self.with_amplitudes(space, noise, |x| start.amplitude(x), streams, device)?;
+        Ok(Dense { product: Some(start.clone()), start: Start::Plus, ..dense })
+    }
+
+    fn with_amplitudes(
+        &self,
+        space: &SpinSpace,
+        noise: f64,
+        amplitude: impl Fn(&[u64]) -> Complex,
+        streams: Streams,
+        device: &Device,
+    ) -> Result<Dense> {
         let members = (space as &dyn Space)
             .members(Self::MAX_DIMENSION, "the dense ansatz")
             .map_err(|error| error.about("kind"))?;
@@ -47,13 +71,14 @@ impl DenseConfig {
         values
             .iter_mut()
             .zip(members.iter())
-            .for_each(|(value, x)| *value += self.start.amplitude(space.sites(), x));
+            .for_each(|(value, x)| *value += amplitude(x));
         let norm = values.iter().map(Complex::norm_sqr).sum::<f64>().sqrt();
         values.iter_mut().for_each(|value| *value /= norm);
         Ok(Dense {
             amplitudes: Weights::new(&values, [values.len()], self.dtype, device),
             space: space.clone(),
             start: self.start,
+            product: None,
         })
     }
 }
@@ -66,6 +91,8 @@ pub struct Dense {
     space: SpinSpace,
     #[module(skip)]
     start: Start,
+    #[module(skip)]
+    product: Option<ProductState>,
 }
 
 impl Ansatz for Dense {
@@ -82,5 +109,6 @@ impl Ansatz for Dense {
 
     fn place_chain(&self, x: &mut [u64]) {
         self.start.place_chain(self.space.sites(), x);
+        self.product.iter().for_each(|product| product.place_chain(x));
     }
 }

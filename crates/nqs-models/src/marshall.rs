@@ -3,10 +3,12 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
+use burn::tensor::Tensor;
 use nqs_core::{
     Amplitude, Configurations, Lattice, Result, Space, Stream, Streams, Walker, WaveFunction, spin,
 };
 
+use crate::device::upload;
 use crate::{Jacobian, NamedTensor, Nature, Precision, ResidentJacobian, Variational};
 
 /// (−1) to the number of spins up on one sublattice: the sign of a bipartite antiferromagnet's ground state.
@@ -46,6 +48,18 @@ impl MarshallSign {
         Signed { sign: self, state }
     }
 
+    pub(crate) fn on_walker<'a>(&'a self, walker: Box<dyn Walker + 'a>) -> Box<dyn Walker + 'a> {
+        Box::new(SignedWalker { sign: self, walker })
+    }
+
+    /// The sign of each row of `x`, which holds ±1 for each spin.
+    pub(crate) fn of_rows(&self, x: Tensor<2>) -> Tensor<1> {
+        let ([batch, sites], device) = (x.dims(), x.device());
+        let chosen = (0..sites).map(|site| f64::from(u8::from(spin::is_up(&self.sublattice, site))));
+        let up = ((x + 1.0) * 0.5 * upload(chosen.collect(), [1, sites], &device)).sum_dim(1).reshape([batch]);
+        (up.clone() * 0.5).floor() * 4.0 - up * 2.0 + 1.0
+    }
+
     /// Puts the sign into the unit of each row of a Jacobian, so that its entries stay as they are.
     fn turn_units(&self, configurations: &Configurations, amplitudes: &mut [Amplitude]) {
         configurations
@@ -76,7 +90,7 @@ impl WaveFunction for Signed {
     }
 
     fn walker(&self) -> Option<Box<dyn Walker + '_>> {
-        Some(Box::new(SignedWalker { sign: &self.sign, walker: self.state.walker()? }))
+        Some(self.sign.on_walker(self.state.walker()?))
     }
 
     fn start(&self, x: &mut [u64], stream: &mut Stream) {

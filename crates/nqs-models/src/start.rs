@@ -1,7 +1,9 @@
 //! The states that an ansatz can start from.
 
-use nqs_core::{Error, Result, Space, SpinSpace, spin};
+use nqs_core::{Error, ProductState, Result, Space, SpinSpace, spin};
 use serde::{Deserialize, Serialize};
+
+use crate::Dtype;
 
 /// A starting state. An ansatz adds a small random part to it, its `noise`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -17,6 +19,16 @@ pub enum Start {
     EvenParity,
     /// Every spin down.
     AllDown,
+}
+
+/// Checks that parameters of this `dtype` can hold the product `state` in `space`.
+pub(crate) fn check_product(state: &ProductState, space: &SpinSpace, dtype: Dtype) -> Result<()> {
+    state.check(space)?;
+    if dtype == Dtype::Real && state.site_amplitudes().iter().flatten().any(|amplitude| amplitude.im != 0.0) {
+        let cause = "real parameters cannot hold the phases of this start";
+        return Err(Error::input(cause, "use complex ones").about("dtype"));
+    }
+    Ok(())
 }
 
 impl Start {

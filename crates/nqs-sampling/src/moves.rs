@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nqs_core::{Complex, Operator, SpinSpace, Stream, spin};
+use nqs_core::{Complex, Group, Operator, SpinSpace, Stream, spin};
 use rand::RngExt;
 
 /// A random proposal x → y with probability T(y|x).
@@ -93,4 +93,15 @@ impl Move for HamiltonianMove {
 
 fn open_channels(operator: &dyn Operator, x: &[u64]) -> impl Iterator<Item = usize> {
     (0..operator.channels()).filter(|&channel| operator.element(x, channel) != Complex::ZERO)
+}
+
+/// Applies a random element of a group. A state of one of its sectors accepts that always.
+#[derive(Clone, Debug)]
+pub struct SymmetryMove(pub Group);
+
+impl Move for SymmetryMove {
+    fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
+        let image = self.0.elements()[below(self.0.elements().len(), stream)].image(x);
+        (image != x).then(|| x.copy_from_slice(&image)).map(|()| 1.0)
+    }
 }

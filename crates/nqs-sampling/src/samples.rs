@@ -1,6 +1,6 @@
 //! What a sampler returns.
 
-use nqs_core::{Configurations, Error, Result, Streams};
+use nqs_core::{Configurations, Distinct, Error, Result, Streams};
 
 use crate::Evaluator;
 
@@ -36,6 +36,20 @@ impl Samples {
         let (state, team) = (evaluator.state(), evaluator.team());
         let all = team.gather(state.draw(team.share(count), streams).map(|own| own.as_words().to_vec()))?;
         Self::new(Configurations::collect(state.space().words(), all.chunks(state.space().words())), count)
+    }
+
+    /// How often each sample can be blurred, up to `most` times, before there are more distinct ones than samples.
+    ///
+    /// It is a power of two, so that the stages of a time step seldom differ in it.
+    pub fn affordable_repeats(&self, most: usize) -> usize {
+        if most <= 1 {
+            return 1;
+        }
+        let mut distinct = Distinct::new(self.configurations.words());
+        for x in self.configurations.iter() {
+            distinct.insert(x);
+        }
+        1 << (self.configurations.len() / distinct.configurations().len()).min(most).ilog2()
     }
 
     pub(crate) fn with_acceptance(self, acceptance: Option<f64>) -> Self {

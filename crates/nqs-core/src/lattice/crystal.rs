@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use super::Stencil;
 
 /// Positions are whole multiples of 1/6 of the primitive vectors, so distances compare exactly.
-const SIXTHS: i64 = 6;
+pub(super) const SIXTHS: i64 = 6;
 
 /// The regular lattices.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,9 +39,9 @@ impl LatticeKind {
 
 #[derive(Clone, Debug)]
 pub(super) struct Crystal {
-    kind: LatticeKind,
-    size: [usize; 3],
-    periodic: [bool; 3],
+    pub(super) kind: LatticeKind,
+    pub(super) size: [usize; 3],
+    pub(super) periodic: [bool; 3],
 }
 
 /// A step from a site of one cell to a site of the cell at `offset`.
@@ -85,8 +85,9 @@ impl Crystal {
 
     pub(super) fn along(&self, axis: usize) -> Vec<[usize; 2]> {
         let mut hops = self.shells(1).swap_remove(0);
-        hops.retain(|hop| {
-            self.displacement(hop).iter().enumerate().all(|(other, &length)| other == axis || length == 0)
+        hops.retain(|hop| match self.kind {
+            LatticeKind::Honeycomb => hop.offset.iter().position(|&cells| cells != 0).unwrap_or(2) == axis,
+            _ => self.displacement(hop).iter().enumerate().all(|(other, &length)| other == axis || length == 0),
         });
         self.pairs(&hops)
     }
@@ -97,11 +98,17 @@ impl Crystal {
 
     pub(super) fn translations(&self) -> Vec<Vec<usize>> {
         let allowed = |shift: &[i64; 3]| (0..3).all(|axis| self.periodic[axis] || shift[axis] == 0);
-        let translate = |shift: [i64; 3]| {
-            let sites = self.cells().flat_map(|cell| (0..self.cell().len()).map(move |site| (cell, site)));
-            sites.filter_map(|(cell, site)| self.site(cell, shift, site)).collect()
-        };
-        self.cells().filter(allowed).map(translate).collect()
+        self.cells().filter(allowed).map(|shift| self.translation(shift)).collect()
+    }
+
+    pub(super) fn unit_translations(&self) -> Vec<Option<(usize, Vec<usize>)>> {
+        let along = |axis| (self.size[axis], self.translation([0, 1, 2].map(|other| i64::from(other == axis))));
+        (0..self.kind.dimensions()).map(|axis| self.periodic[axis].then(|| along(axis))).collect()
+    }
+
+    fn translation(&self, shift: [i64; 3]) -> Vec<usize> {
+        let sites = self.cells().flat_map(|cell| (0..self.cell().len()).map(move |site| (cell, site)));
+        sites.filter_map(|(cell, site)| self.site(cell, shift, site)).collect()
     }
 
     pub(super) fn stencil(&self, width: usize) -> Option<Stencil> {
@@ -170,7 +177,7 @@ impl Crystal {
     }
 
     /// The positions of the unit cell's sites, in sixths of the primitive vectors.
-    fn cell(&self) -> &'static [[i64; 3]] {
+    pub(super) fn cell(&self) -> &'static [[i64; 3]] {
         match self.kind {
             LatticeKind::Honeycomb => &[[0, 0, 0], [2, 2, 0]],
             LatticeKind::Kagome => &[[0, 0, 0], [3, 0, 0], [0, 3, 0]],
@@ -202,10 +209,12 @@ impl Crystal {
         })
     }
 
-    fn squared_length(&self, [a, b, c]: [i64; 3]) -> i64 {
-        let oblique =
-            matches!(self.kind, LatticeKind::Triangular | LatticeKind::Honeycomb | LatticeKind::Kagome);
-        a * a + b * b + c * c + if oblique { a * b } else { 0 }
+    pub(super) fn is_oblique(&self) -> bool {
+        matches!(self.kind, LatticeKind::Triangular | LatticeKind::Honeycomb | LatticeKind::Kagome)
+    }
+
+    pub(super) fn squared_length(&self, [a, b, c]: [i64; 3]) -> i64 {
+        a * a + b * b + c * c + if self.is_oblique() { a * b } else { 0 }
     }
 
     /// The forward hops of the infinite lattice that span up to `reach` cells, grouped by ascending length.

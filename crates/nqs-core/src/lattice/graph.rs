@@ -35,6 +35,12 @@ pub(super) fn pairs_at_distance(sites: usize, edges: &[[usize; 2]], distance: us
     pairs
 }
 
+pub(super) fn distances(sites: usize, edges: &[[usize; 2]], origin: usize) -> Vec<f64> {
+    let mut distances = vec![None; sites];
+    fill_distances(&neighbours(sites, edges), origin, &mut distances);
+    distances.into_iter().map(|edges| edges.map_or(f64::INFINITY, |edges| edges as f64)).collect()
+}
+
 pub(super) fn sublattice(sites: usize, edges: &[[usize; 2]]) -> Result<Vec<usize>> {
     let neighbours = neighbours(sites, edges);
     let mut distances = vec![None; sites];

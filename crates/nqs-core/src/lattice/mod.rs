@@ -1,6 +1,7 @@
 //! Lattices: their sites, bonds and translations.
 
 mod crystal;
+mod geometry;
 mod graph;
 mod stencil;
 #[cfg(test)]
@@ -20,8 +21,11 @@ pub enum Bonds {
     Nearest,
     /// Neighbours at the k-th smallest distance, from 1. On a graph, the pairs that are k edges apart.
     Shell(usize),
-    /// Nearest neighbours along the primitive vector of this number, from 0.
+    /// Nearest neighbours along the primitive vector of this number, from 0. On the honeycomb, 0 and 1 are the
+    /// bonds that leave a cell along those vectors, and 2 those inside it.
     Along(usize),
+    /// Every pair i < j.
+    Pairs,
 }
 
 /// Sites and the bonds between them.
@@ -88,12 +92,42 @@ impl Lattice {
     pub fn bonds(&self, choice: Bonds) -> Vec<[usize; 2]> {
         match (&self.shape, choice) {
             (_, Bonds::Nearest) => self.bonds(Bonds::Shell(1)),
+            (_, Bonds::Pairs) => {
+                (0..self.sites).flat_map(|i| (i + 1..self.sites).map(move |j| [i, j])).collect()
+            }
             (Shape::Crystal(crystal), Bonds::Shell(shell)) => crystal.shell(shell),
             (Shape::Crystal(crystal), Bonds::Along(axis)) => crystal.along(axis),
             (Shape::Graph(edges), Bonds::Shell(1)) => edges.clone(),
             (Shape::Graph(edges), Bonds::Shell(shell)) => graph::pairs_at_distance(self.sites, edges, shell),
             (Shape::Graph(_), Bonds::Along(_)) => Vec::new(),
         }
+    }
+
+    /// Where `site` is, with site 0 at the origin and nearest neighbours 1 apart. A graph has no positions.
+    pub fn position(&self, site: usize) -> Option<[f64; 3]> {
+        self.crystal().map(|crystal| crystal.position(site))
+    }
+
+    /// The vector from one site to the nearest image of another. Of two equally near ones it takes the forward one.
+    pub fn separation(&self, from: usize, to: usize) -> Option<[f64; 3]> {
+        self.crystal().map(|crystal| crystal.separation(from, to))
+    }
+
+    /// The distance from `site` to the nearest image of each site. On a graph it counts edges, and may be infinite.
+    pub fn distances(&self, site: usize) -> Vec<f64> {
+        match &self.shape {
+            Shape::Crystal(crystal) => (0..self.sites).map(|other| crystal.distance(site, other)).collect(),
+            Shape::Graph(edges) => graph::distances(self.sites, edges, site),
+        }
+    }
+
+    /// For each primitive vector, the cells along it and the translation by one of them, if it is periodic.
+    pub(crate) fn unit_translations(&self) -> Vec<Option<(usize, Vec<usize>)>> {
+        self.crystal().map(Crystal::unit_translations).unwrap_or_default()
+    }
+
+    fn crystal(&self) -> Option<&Crystal> {
+        if let Shape::Crystal(crystal) = &self.shape { Some(crystal) } else { None }
     }
 
     /// The translations along the periodic directions, the identity first. Each takes site i to its entry i.

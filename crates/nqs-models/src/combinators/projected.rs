@@ -9,7 +9,7 @@ use nqs_core::{Complex, Group, Symmetry, Walker};
 use super::or_stand_in;
 use super::superposition::Superposition;
 use crate::device::{indices, upload};
-use crate::{Amplitudes, Ansatz, ComplexTensor, FastPath};
+use crate::{Amplitudes, Ansatz, ComplexTensor, FastPath, MarshallSign};
 
 /// If a sample's images have more sites than this in all, the model check sums over only a few of them.
 const MOST_CHECKED_SITES: usize = 1 << 15;
@@ -25,6 +25,7 @@ pub struct Projected<A> {
     elements: Arc<[Symmetry]>,
     /// Those of the model check's sum.
     checked: Arc<[Symmetry]>,
+    sign: Option<MarshallSign>,
 }
 
 impl<A: Ansatz> Projected<A> {
@@ -37,18 +38,28 @@ impl<A: Ansatz> Projected<A> {
             // With the generators, the sum has a complex character or a spin flip if the whole one has.
             elements[..1].iter().chain(group.generators()).cloned().collect()
         };
-        Self { ansatz, elements, checked }
+        Self { ansatz, elements, checked, sign: None }
+    }
+
+    /// Makes the state lie in the sector once it is multiplied by `sign`, which could otherwise change its momentum.
+    #[must_use]
+    pub fn under_sign(self, sign: MarshallSign) -> Self {
+        Self { sign: Some(sign), ..self }
+    }
+
+    fn signed(&self, amplitudes: Amplitudes, x: Tensor<2>) -> Amplitudes {
+        self.sign.iter().fold(amplitudes, |amplitudes, sign| amplitudes.times(sign.of_rows(x.clone())))
     }
 }
 
 impl<A: Ansatz> Ansatz for Projected<A> {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
-        let (images, weights) = images(&self.elements, x);
-        self.ansatz.forward(images).superposed(weights)
+        let (images, weights) = images(&self.elements, x.clone());
+        self.signed(self.signed(self.ansatz.forward(images.clone()), images).superposed(weights), x)
     }
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {
-        Some(Box::new(Images { inner: self.ansatz.fast_path()?, elements: self.elements.clone() }))
+        Some(Box::new(Images { inner: self.ansatz.fast_path()?, elements: self.elements.clone(), sign: self.sign.clone() }))
     }
 
     fn place_chain(&self, x: &mut [u64]) {
@@ -64,6 +75,7 @@ impl<A: Ansatz> Ansatz for Projected<A> {
             ansatz: or_stand_in(&self.ansatz),
             elements: self.checked.clone(),
             checked: self.checked.clone(),
+            sign: self.sign.clone(),
         })
     }
 
@@ -99,14 +111,16 @@ fn images(elements: &[Symmetry], x: Tensor<2>) -> (Tensor<2>, ComplexTensor<2>) 
 struct Images {
     inner: Box<dyn FastPath>,
     elements: Arc<[Symmetry]>,
+    sign: Option<MarshallSign>,
 }
 
 impl FastPath for Images {
     fn walker(&self) -> Box<dyn Walker + '_> {
         let terms = self.elements.iter().zip(weights(&self.elements));
-        Box::new(Superposition::new(
-            terms.map(|(element, weight)| (self.inner.walker(), Some(element), weight)),
-        ))
+        let signed = |walker| self.sign.iter().fold(walker, |walker, sign| sign.on_walker(walker));
+        signed(Box::new(Superposition::new(
+            terms.map(|(element, weight)| (signed(self.inner.walker()), Some(element), weight)),
+        )))
     }
 }
 
@@ -129,7 +143,7 @@ impl<A: Module> Module for Projected<A> {
     }
 
     fn valid(&self) -> Self {
-        Self { ansatz: self.ansatz.valid(), elements: self.elements.clone(), checked: self.checked.clone() }
+        Self { ansatz: self.ansatz.valid(), ..self.clone() }
     }
 
     fn materialize(self) -> Self {

@@ -31,15 +31,28 @@ impl Blurred {
         hamiltonian: &dyn Operator,
         streams: Streams,
     ) -> Self {
+        Self::draw_repeatedly(samples, 1, kernel, hamiltonian, streams)
+    }
+
+    /// Blurs each sample `repeats` times. A state on few configurations then has all its neighbours in each ensemble.
+    pub fn draw_repeatedly(
+        samples: &Samples,
+        repeats: usize,
+        kernel: &dyn BlurKernel,
+        hamiltonian: &dyn Operator,
+        streams: Streams,
+    ) -> Self {
         let (unblurred, chains) = (samples.configurations(), samples.chains());
         let (words, length) = (unblurred.words(), unblurred.len() / chains);
         let width = words + kernel.latent_words();
-        let mut draws = Configurations::zeroed(width, unblurred.len());
-        let by_chain = draws.as_words_mut().par_chunks_mut(width * length).enumerate();
-        by_chain.with_min_len(1024_usize.div_ceil(length)).for_each(|(chain, draws)| {
+        let repeats = repeats.max(1);
+        let mut draws = Configurations::zeroed(width, unblurred.len() * repeats);
+        let by_chain = draws.as_words_mut().par_chunks_mut(width * length * repeats).enumerate();
+        by_chain.with_min_len(1024_usize.div_ceil(length * repeats)).for_each(|(chain, draws)| {
             let mut stream = streams.stream(chain as u64);
-            for (index, draw) in draws.chunks_mut(width).enumerate() {
-                let (x, latent) = draw.split_at_mut(words);
+            // One pass over the chain follows another, so further repeats leave the earlier ones as they are.
+            for (repeat, index) in (0..repeats).flat_map(|repeat| (0..length).map(move |index| (repeat, index))) {
+                let (x, latent) = draws[(index * repeats + repeat) * width..][..width].split_at_mut(words);
                 x.copy_from_slice(&unblurred[chain * length + index]);
                 kernel.draw(x, latent, hamiltonian, &mut stream);
             }

@@ -1,0 +1,62 @@
+//! The positions of a regular lattice's sites, in units of the distance between nearest neighbours.
+
+use std::cmp::Reverse;
+
+use super::crystal::{Crystal, SIXTHS};
+
+impl Crystal {
+    pub(super) fn position(&self, site: usize) -> [f64; 3] {
+        self.cartesian(self.in_sixths(site))
+    }
+
+    pub(super) fn separation(&self, from: usize, to: usize) -> [f64; 3] {
+        self.cartesian(self.nearest_image(from, to))
+    }
+
+    /// It is exactly 1 for nearest neighbours.
+    pub(super) fn distance(&self, from: usize, to: usize) -> f64 {
+        (self.squared_length(self.nearest_image(from, to)) as f64 / self.squared_bond()).sqrt()
+    }
+
+    /// The position along the primitive vectors.
+    fn in_sixths(&self, site: usize) -> [i64; 3] {
+        let [width, depth, _] = self.size;
+        let index = site / self.cell().len();
+        let cell = [index % width, index / width % depth, index / (width * depth)];
+        [0, 1, 2].map(|axis| SIXTHS * cell[axis] as i64 + self.cell()[site % self.cell().len()][axis])
+    }
+
+    fn nearest_image(&self, from: usize, to: usize) -> [i64; 3] {
+        let [start, end] = [from, to].map(|site| self.in_sixths(site));
+        let period = |axis: usize| if self.periodic[axis] { SIXTHS * self.size[axis] as i64 } else { 0 };
+        let nearest_to = |target: i64, axis: usize| {
+            let length = end[axis] - start[axis];
+            let periods = (2 * (target - length) + period(axis)).checked_div_euclid(2 * period(axis));
+            length + period(axis) * periods.unwrap_or(0)
+        };
+        let wrapped = [0, 1, 2].map(|axis| nearest_to(0, axis));
+        if !self.is_oblique() {
+            return wrapped;
+        }
+        // At 60°, a given length a along one vector is best met by −a/2 along the other.
+        let images = [0, 1].into_iter().flat_map(|axis| {
+            [[-1, 0], [0, 0], [1, 0], [-1, 1], [0, 1], [1, 1]].map(|[periods, rounding]| {
+                let mut image = wrapped;
+                image[axis] += periods * period(axis);
+                image[1 - axis] = nearest_to((rounding - image[axis]).div_euclid(2), 1 - axis);
+                image
+            })
+        });
+        images.min_by_key(|&image| (self.squared_length(image), Reverse([image[1], image[0]]))).unwrap_or(wrapped)
+    }
+
+    fn squared_bond(&self) -> f64 {
+        self.squared_length(self.cell().get(1).copied().unwrap_or([SIXTHS, 0, 0])) as f64
+    }
+
+    fn cartesian(&self, sixths: [i64; 3]) -> [f64; 3] {
+        let [a, b, c] = sixths.map(|length| length as f64);
+        let vector = if self.is_oblique() { [a + b / 2.0, b * 0.75_f64.sqrt(), c] } else { [a, b, c] };
+        vector.map(|length| length / self.squared_bond().sqrt())
+    }
+}

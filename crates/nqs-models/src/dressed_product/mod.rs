@@ -1,0 +1,97 @@
+//! The ansatz for evolutions from a product state.
+
+mod config;
+mod couplings;
+mod layout;
+mod walker;
+
+use burn::module::Module;
+use burn::tensor::Tensor;
+pub use config::DressedProductConfig;
+use nqs_core::ProductState;
+use walker::Tables;
+
+use crate::device::download;
+use crate::{Affine, Amplitudes, Ansatz, ComplexTensor, FastPath, SharedAffine, Weights};
+
+/// A sum of product states in which the amplitudes of each site depend linearly on all other spins.
+///
+/// With dᵢ = 1 where a spin differs from its likelier value in the start, and s spins up,
+///
+/// ψ(x) = φₛ Σ_copies Πᵢ (dᵢ vᵢ(d)/cᵢ(d) + (1 − dᵢ) uᵢ(d)).
+///
+/// uᵢ and vᵢ are affine in d, so any amplitude can be exactly zero and still has a derivative. The fixed
+/// cᵢ = max(1, Σⱼ Aᵢⱼdⱼ) counts the flipped sites that the Hamiltonian flips together with i. Without it, a cluster of
+/// flips would start with far too much weight, where no sample sees it.
+#[derive(Module, Debug)]
+pub struct DressedProduct {
+    /// The v and then the u of each copy. The state has this layer or the next.
+    plain: Option<Affine>,
+    shared: Option<SharedAffine>,
+    /// φₛ.
+    sectors: Weights<1>,
+    /// The likelier spins, as ±1.
+    reference: Weights<2>,
+    /// Aᵢⱼ in row j and column i.
+    links: Weights<2>,
+    /// θ and φ of the start, from which a saved state can be built again.
+    angles: Weights<2>,
+    #[module(skip)]
+    start: ProductState,
+}
+
+impl Ansatz for DressedProduct {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        let [batch, sites] = x.dims();
+        let up = download(x.clone().sum_dim(1)).into_iter().map(|sum| (sum + sites as f64).round() as usize / 2);
+        let flipped = (x * self.reference.value().re - 1.0) * -0.5;
+        let crowding = flipped.clone().matmul(self.links.value().re).clamp_min(1.0);
+        let gates = Tensor::cat(vec![flipped.clone() / crowding, -flipped.clone() + 1.0], 1).reshape([batch, 1, 2, sites]);
+        let both = match (&self.plain, &self.shared) {
+            (Some(layer), _) => layer.forward(flipped),
+            (None, Some(layer)) => layer.forward(flipped),
+            (None, None) => unreachable!("the state is built with one layer"),
+        };
+        let copies = both.dims()[1] / (2 * sites);
+        let factors = both.map(|part| {
+            (part.reshape([batch, copies, 2, sites]) * gates.clone()).sum_dim(2).reshape([batch * copies, sites])
+        });
+        let ones = Tensor::ones([1, copies], &gates.device());
+        product_of_rows(factors).superposed(ones.into()).times(self.sectors.look_up(up.collect()))
+    }
+
+    fn fast_path(&self) -> Option<Box<dyn FastPath>> {
+        let plain = self.plain.as_ref().map(|layer| [layer.weight.value(), layer.bias.value().map(Tensor::unsqueeze)]);
+        let [weight, bias] = plain.or(self.shared.as_ref().map(SharedAffine::expanded))?.map(ComplexTensor::into_values);
+        let [reference, links] = [&self.reference, &self.links].map(|frozen| download(frozen.value().re));
+        Some(Box::new(Tables::new(&reference, links, weight, bias, self.sectors.value().into_values())))
+    }
+
+    fn place_chain(&self, x: &mut [u64]) {
+        self.start.place_chain(x);
+    }
+}
+
+/// The product of each row's entries, any of which may be zero. Their sizes go into the logarithm, as constants.
+fn product_of_rows(entries: ComplexTensor<2>) -> Amplitudes {
+    let [rows, mut width] = entries.dims();
+    let ComplexTensor { re, im } = entries.clone().constant().map(Tensor::abs);
+    let sizes = im.into_iter().fold(re, Tensor::max_pair);
+    let sizes = sizes.clone() + sizes.lower_scalar(SMALLEST_SIZE).float();
+    let mut units = entries.map(|part| part / sizes.clone());
+    while width > 1 {
+        let columns = |from: usize, count: usize| units.clone().map(|part| part.narrow(1, from, count));
+        let halved = columns(0, width / 2) * columns(width / 2, width / 2);
+        units = if width % 2 == 0 { halved } else { side_by_side(halved, columns(width - 1, 1)) };
+        width = width.div_ceil(2);
+    }
+    Amplitudes::from_log(sizes.log().sum_dim(1).reshape([rows])).times(units.map(|part| part.reshape([rows])))
+}
+
+/// A smaller entry keeps its size in the factor, so that the derivative by it stays within single precision.
+const SMALLEST_SIZE: f64 = 1e-12;
+
+fn side_by_side(left: ComplexTensor<2>, right: ComplexTensor<2>) -> ComplexTensor<2> {
+    let join = |(left, right)| Tensor::cat(vec![left, right], 1);
+    ComplexTensor { re: join((left.re, right.re)), im: left.im.zip(right.im).map(join) }
+}

@@ -1,0 +1,121 @@
+//! Incremental amplitudes of a dressed product state: a flip adds one row of weights to each u and v.
+
+use nqs_core::{Amplitude, Complex, Walker, spin};
+
+use crate::FastPath;
+
+/// A walker recomputes its state after this many accepted moves, so that rounding errors cannot add up.
+const MOVES_BETWEEN_REFRESHES: usize = 512;
+
+/// A product is brought back to 1 if it has left this range, which is looked at after so many sites.
+const RANGE: std::ops::Range<f64> = 1e-40..1e40;
+const SITES_BETWEEN_LOOKS: usize = 8;
+
+pub(super) struct Tables {
+    sites: usize,
+    reference: Vec<u64>,
+    links: Vec<f64>,
+    weight: Vec<Complex>,
+    bias: Vec<Complex>,
+    sectors: Vec<Complex>,
+}
+
+impl Tables {
+    pub(super) fn new(spins: &[f64], links: Vec<f64>, weight: Vec<Complex>, bias: Vec<Complex>, sectors: Vec<Complex>) -> Self {
+        let mut reference = vec![0; spins.len().div_ceil(64)];
+        (0..spins.len()).filter(|&site| spins[site] > 0.0).for_each(|site| spin::flip(&mut reference, site));
+        Self { sites: spins.len(), reference, links, weight, bias, sectors }
+    }
+
+    fn origin(&self) -> Place {
+        Place {
+            x: self.reference.clone(),
+            values: self.bias.clone(),
+            crowding: vec![0.0; self.sites],
+            amplitude: Amplitude::from_factor(Complex::ZERO),
+        }
+    }
+}
+
+impl FastPath for Tables {
+    fn walker(&self) -> Box<dyn Walker + '_> {
+        let (here, there) = (self.origin(), self.origin());
+        Box::new(ProductWalker { tables: self, here, there, moves: 0, chosen: Vec::new(), terms: Vec::new() })
+    }
+}
+
+/// What is known at one configuration.
+struct Place {
+    x: Vec<u64>,
+    /// The v and then the u of each copy.
+    values: Vec<Complex>,
+    /// Σⱼ Aᵢⱼdⱼ.
+    crowding: Vec<f64>,
+    amplitude: Amplitude,
+}
+
+struct ProductWalker<'a> {
+    tables: &'a Tables,
+    here: Place,
+    there: Place,
+    moves: usize,
+    /// For each site, the position of its v or u within a copy, and what that is multiplied by.
+    chosen: Vec<(usize, f64)>,
+    terms: Vec<Amplitude>,
+}
+
+impl Walker for ProductWalker<'_> {
+    fn reset(&mut self, x: &[u64]) {
+        self.here.x.copy_from_slice(&self.tables.reference);
+        self.here.values.copy_from_slice(&self.tables.bias);
+        self.here.crowding.fill(0.0);
+        self.moves = 0;
+        self.amplitude(x);
+        std::mem::swap(&mut self.here, &mut self.there);
+    }
+
+    fn amplitude(&mut self, y: &[u64]) -> Amplitude {
+        let Self { tables, here, there, chosen, terms, .. } = self;
+        let (sites, width) = (tables.sites, tables.bias.len());
+        let is_flipped = |site| spin::is_up(y, site) != spin::is_up(&tables.reference, site);
+        there.x.copy_from_slice(y);
+        there.values.copy_from_slice(&here.values);
+        there.crowding.copy_from_slice(&here.crowding);
+        spin::for_each_difference(&here.x, y, |site| {
+            let sign = if is_flipped(site) { 1.0 } else { -1.0 };
+            there.values.iter_mut().zip(&tables.weight[site * width..]).for_each(|(value, weight)| *value += weight * sign);
+            there.crowding.iter_mut().zip(&tables.links[site * sites..]).for_each(|(sum, link)| *sum += link * sign);
+        });
+        chosen.clear();
+        chosen.extend((sites..2 * sites).map(|position| (position, 1.0)));
+        spin::for_each_difference(&tables.reference, y, |site| chosen[site] = (site, there.crowding[site].max(1.0).recip()));
+        terms.clear();
+        terms.extend(there.values.chunks(2 * sites).map(|values| product(values, chosen)));
+        let log = Amplitude::common_unit(terms);
+        let sum: Complex = terms.iter().map(|term| term.in_units_of(log)).sum();
+        there.amplitude = Amplitude { factor: sum * tables.sectors[spin::count_up(y)], log };
+        there.amplitude
+    }
+
+    fn propose(&mut self, y: &[u64]) -> f64 {
+        let (there, here) = (self.amplitude(y), self.here.amplitude);
+        if here.is_zero() { f64::INFINITY } else { there.in_units_of(here.log).norm_sqr() / here.factor.norm_sqr() }
+    }
+
+    fn accept(&mut self, y: &[u64]) {
+        self.moves += 1;
+        if self.moves == MOVES_BETWEEN_REFRESHES { self.reset(y) } else { std::mem::swap(&mut self.here, &mut self.there) }
+    }
+}
+
+fn product(values: &[Complex], chosen: &[(usize, f64)]) -> Amplitude {
+    let mut product = Amplitude::from_factor(Complex::ONE);
+    for some in chosen.chunks(SITES_BETWEEN_LOOKS) {
+        product.factor *= some.iter().map(|&(position, scale)| values[position] * scale).product::<Complex>();
+        let size = product.factor.l1_norm();
+        if !RANGE.contains(&size) && size.is_normal() {
+            product = Amplitude { factor: product.factor / size, log: product.log + size.ln() };
+        }
+    }
+    product
+}

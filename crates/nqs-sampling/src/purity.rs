@@ -1,0 +1,65 @@
+//! The purity of a part of the spins, from pairs of samples.
+
+use nqs_core::{Amplitude, Complex, Configurations, Error, Estimate, Result};
+
+use crate::{Ensemble, Evaluator};
+
+/// Each sample is paired with this many others.
+const PARTNERS: usize = 4;
+
+impl Ensemble {
+    /// tr ρ² of the spins on `sites`, in the state that `evaluator` holds.
+    ///
+    /// It is ⟨Ψ|Swap|Ψ⟩ for two copies Ψ = ψ(x)ψ(y). With Ψ′ the amplitude after the swap, each pair gives
+    /// 2 Re(Ψ*Ψ′)/(|Ψ|² + |Ψ′|²). That has the mean of the usual Ψ′/Ψ, since the swap is its own inverse, but lies between
+    /// −1 and 1, so its error can be trusted near nodes too.
+    ///
+    /// # Errors
+    ///
+    /// For a full sum or fewer than four samples, or if an amplitude is not finite.
+    pub fn purity(&self, sites: &[usize], evaluator: &mut Evaluator) -> Result<Estimate> {
+        let too_few = || Error::input("the purity needs pairs of samples", "draw four or more");
+        let sampled = self.sampled.as_ref().filter(|sampled| sampled.draws.len() >= 4).ok_or_else(too_few)?;
+        let (space, rows) = (evaluator.state().space(), self.configurations());
+        let mut mask = vec![0; space.words()];
+        sites.iter().for_each(|&site| mask[site / 64] |= 1 << (site % 64));
+        let joined = |inside: usize, outside: usize| -> Vec<u64> {
+            let words = rows[inside].iter().zip(&rows[outside]).zip(&mask);
+            words.map(|((inside, outside), mask)| inside & mask | outside & !mask).collect()
+        };
+        let amplitudes = evaluator.amplitudes(rows)?;
+        let weights = self.weights();
+
+        // Each chain of the first half has its partners in one of the second, so pairs of chains are independent.
+        let half = weights.len() / 2;
+        let chains = if sampled.chains % 2 == 0 { sampled.chains / 2 } else { 1 };
+        let length = half / chains;
+        let mut pairs = Vec::new();
+        let mut swapped = Configurations::new(space.words());
+        let mut totals = vec![0.0; half];
+        for (sample, turn) in (0..half).flat_map(|sample| (0..PARTNERS).map(move |turn| (sample, turn))) {
+            let partner = half + sample / length * length + (sample + turn * length / PARTNERS) % length;
+            let weight = weights[sample] * weights[partner];
+            totals[sample] += weight;
+            let [x, y] = [sample, partner].map(|sample| sampled.draws[sample].0);
+            let images = [joined(x, y), joined(y, x)];
+            if weight > 0.0 && images.iter().all(|image| space.contains(image)) {
+                pairs.push((sample, weight, log_product(amplitudes[x], amplitudes[y])));
+                swapped.push(&images[0]);
+                swapped.push(&images[1]);
+            }
+        }
+        let mut sums = vec![0.0; half];
+        for ((sample, weight, before), after) in pairs.into_iter().zip(evaluator.amplitudes(&swapped)?.chunks(2)) {
+            let log_ratio = log_product(after[0], after[1]) - before;
+            if log_ratio.is_finite() {
+                sums[sample] += weight * log_ratio.im.cos() / log_ratio.re.cosh();
+            }
+        }
+        Ok(Estimate::weighted(&sums, &totals, chains))
+    }
+}
+
+fn log_product(first: Amplitude, second: Amplitude) -> Complex {
+    first.ln() + second.ln()
+}
