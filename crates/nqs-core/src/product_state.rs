@@ -63,7 +63,10 @@ impl ProductState {
         let refuse = |cause: String, mend: &str| Err(Error::input(cause, mend).about("pattern"));
         let letters: String = pattern.to_lowercase().split_whitespace().collect();
         if let Some(letter) = letters.chars().find(|letter| !"ud".contains(*letter)) {
-            return refuse(format!("{letter:?} in the pattern is not a spin"), "write u for up and d for down");
+            return refuse(
+                format!("{letter:?} in the pattern is not a spin"),
+                "write u for up and d for down",
+            );
         }
         if letters.is_empty() || !sites.is_multiple_of(letters.len()) {
             let cause = format!("a pattern of {} letters does not fit {sites} sites", letters.len());
@@ -93,7 +96,11 @@ impl ProductState {
 
     /// ψ(`x`).
     pub fn amplitude(&self, x: &[u64]) -> Complex {
-        self.amplitudes.iter().enumerate().map(|(site, own)| own[usize::from(!spin::is_up(x, site))]).product()
+        self.amplitudes
+            .iter()
+            .enumerate()
+            .map(|(site, own)| own[usize::from(!spin::is_up(x, site))])
+            .product()
     }
 
     /// Whether the spin of `site` is up, if it points exactly up or down.
@@ -105,7 +112,8 @@ impl ProductState {
     /// The fewest and the most spins up in its support.
     #[doc(hidden)]
     pub fn spins_up(&self) -> [usize; 2] {
-        let count = |is_up| (0..self.angles.len()).filter(|&site| self.definite_spin(site) == Some(is_up)).count();
+        let count =
+            |is_up| (0..self.angles.len()).filter(|&site| self.definite_spin(site) == Some(is_up)).count();
         [count(true), self.angles.len() - count(false)]
     }
 
@@ -113,7 +121,8 @@ impl ProductState {
     #[doc(hidden)]
     pub fn is_kept_by(&self, images: &[usize], flips_spins: bool) -> bool {
         self.amplitudes.iter().zip(images).all(|([up, down], &image)| {
-            let [first, second] = [flips_spins, !flips_spins].map(|index| self.amplitudes[image][usize::from(index)]);
+            let [first, second] =
+                [flips_spins, !flips_spins].map(|index| self.amplitudes[image][usize::from(index)]);
             (up * second - down * first).norm() < NEGLIGIBLE
         })
     }

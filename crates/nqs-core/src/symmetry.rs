@@ -69,7 +69,8 @@ impl Symmetry {
         }
         if momentum.len() != directions.len() && momentum != [0] {
             let (given, needed) = (momentum.len(), directions.len());
-            let cause = format!("`momentum` has {given} entries, but the lattice has {needed} periodic direction(s)");
+            let cause =
+                format!("`momentum` has {given} entries, but the lattice has {needed} periodic direction(s)");
             return refuse(&cause, "give a whole number for each, such as [2, 0]");
         }
         let mut translations = Vec::new();
@@ -137,7 +138,8 @@ impl Symmetry {
             let [row, moved] = &mut rows;
             operator.write_row(&x, row);
             operator.write_row(&self.image(&x), moved);
-            scale = scale.max(row.elements.iter().fold(row.diagonal.norm(), |sum, element| sum + element.norm()));
+            scale =
+                scale.max(row.elements.iter().fold(row.diagonal.norm(), |sum, element| sum + element.norm()));
             let is_close = |a: Complex, b: Complex| !is_judged || (a - b).norm() <= 1e-9 * scale;
             let elements: HashMap<&[u64], Complex> =
                 moved.neighbours.iter().zip(moved.elements.clone()).collect();
@@ -256,7 +258,9 @@ impl Group {
     pub fn has_states_in(&self, space: &dyn Space) -> bool {
         let members = space.members(SEARCHED_WHOLE, "").unwrap_or_else(|_| {
             let mut random = Configurations::zeroed(space.words(), TRIALS);
-            (0..TRIALS).for_each(|trial| space.randomize(&mut random[trial], &mut Streams::new(0).stream(trial as u64)));
+            (0..TRIALS).for_each(|trial| {
+                space.randomize(&mut random[trial], &mut Streams::new(0).stream(trial as u64))
+            });
             random
         });
         let allows = |element: &Symmetry, x: &[u64]| {

@@ -158,11 +158,8 @@ impl Sampler {
         }
         let stronger = self.kernel.stronger().filter(|kernel| kernel.check(hamiltonian.space()).is_ok());
         let kernel = stronger.unwrap_or_else(|| self.kernel.clone());
-        Self { sampling, kernel, repeats: 1, streams: self.streams.branch("probe", 0), state, ends: None }.for_step(
-            evaluator,
-            hamiltonian,
-            &mut Timings::default(),
-        )
+        Self { sampling, kernel, repeats: 1, streams: self.streams.branch("probe", 0), state, ends: None }
+            .for_step(evaluator, hamiltonian, &mut Timings::default())
     }
 
     /// An ensemble of `count` samples or the usual number, and where its chains ended.
@@ -189,7 +186,13 @@ impl Sampler {
             self.kernel.check(hamiltonian.space())?;
             let blurred = timed(&mut timings.sampling, || {
                 let repeats = if count.is_none() { samples.affordable_repeats(self.repeats) } else { 1 };
-                Blurred::draw_repeatedly(&samples, repeats, &*self.kernel, hamiltonian, streams.branch("blur", 0))
+                Blurred::draw_repeatedly(
+                    &samples,
+                    repeats,
+                    &*self.kernel,
+                    hamiltonian,
+                    streams.branch("blur", 0),
+                )
             });
             timed(&mut timings.local_energy, || {
                 Ensemble::weigh(&blurred, &*self.kernel, evaluator, hamiltonian)

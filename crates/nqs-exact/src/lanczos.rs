@@ -32,7 +32,8 @@ pub fn ground_state(hamiltonian: &dyn Operator, guess: &StateVector) -> Result<S
 impl StateVector {
     pub(crate) fn with_admixture(&self) -> Vec<Complex> {
         let mut stream = Streams::new(0).stream(0);
-        let mut noise: Vec<Complex> = self.values.iter().map(|_| stream.random_range(-1.0..1.0).into()).collect();
+        let mut noise: Vec<Complex> =
+            self.values.iter().map(|_| stream.random_range(-1.0..1.0).into()).collect();
         normalize(&mut noise);
         let mut vector = self.values.clone();
         add_scaled(&mut vector, ADMIXTURE.into(), &noise);

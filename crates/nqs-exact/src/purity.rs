@@ -22,16 +22,21 @@ impl StateVector {
     pub fn purity(&self, space: &SpinSpace, sites: &[usize]) -> Result<f64> {
         let members = (space as &dyn Space).members(Self::MAX_DIMENSION, "an exact solution")?;
         if members.len() != self.values.len() || sites.iter().any(|&site| site >= space.sites()) {
-            return Err(Error::input(format!("the state or a site is not one of {space}"), "use the state's space"));
+            return Err(Error::input(
+                format!("the state or a site is not one of {space}"),
+                "use the state's space",
+            ));
         }
         let mut mask = vec![0; space.words()];
         sites.iter().for_each(|&site| mask[site / 64] |= 1 << (site % 64));
         // In a sector of total Sz, ρ has a block for each magnetisation of the part.
         let mut blocks: BTreeMap<Option<usize>, Block> = BTreeMap::new();
         for (x, &value) in members.iter().zip(&self.values) {
-            let parts = [0, u64::MAX].map(|invert| Vec::from_iter(x.iter().zip(&mask).map(|(x, mask)| x & (mask ^ invert))));
+            let parts = [0, u64::MAX]
+                .map(|invert| Vec::from_iter(x.iter().zip(&mask).map(|(x, mask)| x & (mask ^ invert))));
             let empty = || Block { sides: [(); 2].map(|()| Distinct::new(x.len())), entries: Vec::new() };
-            let block = blocks.entry(space.spins_up().map(|_| spin::count_up(&parts[0]))).or_insert_with(empty);
+            let block =
+                blocks.entry(space.spins_up().map(|_| spin::count_up(&parts[0]))).or_insert_with(empty);
             block.entries.push(([0, 1].map(|side| block.sides[side].insert(&parts[side])), value));
         }
         Ok(blocks.values().map(Block::purity).sum())
@@ -46,7 +51,14 @@ impl Block {
         let mut matrix = Mat::<Complex>::zeros(lengths[short], lengths[1 - short]);
         self.entries.iter().for_each(|(at, value)| matrix[(at[short], at[1 - short])] = *value);
         let mut reduced = Mat::<Complex>::zeros(lengths[short], lengths[short]);
-        faer::linalg::matmul::matmul(&mut reduced, faer::Accum::Replace, &matrix, matrix.adjoint(), Complex::ONE, faer::Par::Seq);
+        faer::linalg::matmul::matmul(
+            &mut reduced,
+            faer::Accum::Replace,
+            &matrix,
+            matrix.adjoint(),
+            Complex::ONE,
+            faer::Par::Seq,
+        );
         reduced.squared_norm_l2()
     }
 }

@@ -66,7 +66,10 @@ impl Sector {
     pub fn project(&self, state: &StateVector) -> Result<StateVector> {
         let values = self.part_of(self.fitting(state)?);
         if norm(&values) < NEGLIGIBLE {
-            return Err(Error::input("this state has no weight in the sector", "choose another start or sector"));
+            return Err(Error::input(
+                "this state has no weight in the sector",
+                "choose another start or sector",
+            ));
         }
         StateVector::normalized(values)
     }
@@ -84,14 +87,16 @@ impl Sector {
         // What rounding puts outside the sector gets an energy that is not the lowest, so it does not grow.
         let outside = inner(&start, &matrix.apply(&start)).re;
         let action = |vector: &[Complex]| {
-            let shifted: Vec<Complex> = matrix.apply(vector).iter().zip(vector).map(|(h, v)| h - v * outside).collect();
+            let shifted: Vec<Complex> =
+                matrix.apply(vector).iter().zip(vector).map(|(h, v)| h - v * outside).collect();
             self.part_of(&shifted).iter().zip(vector).map(|(h, v)| h + v * outside).collect()
         };
         self.project(&lowest_state(&action, start)?)
     }
 
     fn fitting<'a>(&self, state: &'a StateVector) -> Result<&'a [Complex]> {
-        let misfit = || Error::input("the state and the sector differ in their space", "build both on the same");
+        let misfit =
+            || Error::input("the state and the sector differ in their space", "build both on the same");
         Some(state.values()).filter(|values| values.len() == self.members.len()).ok_or_else(misfit)
     }
 

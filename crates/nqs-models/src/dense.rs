@@ -49,7 +49,13 @@ impl DenseConfig {
     /// # Errors
     ///
     /// As that.
-    pub fn init_from(&self, start: &ProductState, space: &SpinSpace, streams: Streams, device: &Device) -> Result<Dense> {
+    pub fn init_from(
+        &self,
+        start: &ProductState,
+        space: &SpinSpace,
+        streams: Streams,
+        device: &Device,
+    ) -> Result<Dense> {
         check_product(start, space, self.dtype)?;
         let noise = Start::Plus.check(space, self.noise.unwrap_or(0.0))?;
         let dense = self.with_amplitudes(space, noise, |x| start.amplitude(x), streams, device)?;
@@ -68,10 +74,7 @@ impl DenseConfig {
             .members(Self::MAX_DIMENSION, "the dense ansatz")
             .map_err(|error| error.about("kind"))?;
         let mut values = self.dtype.noise(members.len(), noise, &mut streams.stream(0));
-        values
-            .iter_mut()
-            .zip(members.iter())
-            .for_each(|(value, x)| *value += amplitude(x));
+        values.iter_mut().zip(members.iter()).for_each(|(value, x)| *value += amplitude(x));
         let norm = values.iter().map(Complex::norm_sqr).sum::<f64>().sqrt();
         values.iter_mut().for_each(|value| *value /= norm);
         Ok(Dense {

@@ -56,7 +56,8 @@ impl MarshallSign {
     pub(crate) fn of_rows(&self, x: Tensor<2>) -> Tensor<1> {
         let ([batch, sites], device) = (x.dims(), x.device());
         let chosen = (0..sites).map(|site| f64::from(u8::from(spin::is_up(&self.sublattice, site))));
-        let up = ((x + 1.0) * 0.5 * upload(chosen.collect(), [1, sites], &device)).sum_dim(1).reshape([batch]);
+        let up =
+            ((x + 1.0) * 0.5 * upload(chosen.collect(), [1, sites], &device)).sum_dim(1).reshape([batch]);
         (up.clone() * 0.5).floor() * 4.0 - up * 2.0 + 1.0
     }
 

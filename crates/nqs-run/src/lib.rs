@@ -46,7 +46,7 @@ mod watch;
 pub use ansatz::Context;
 pub use failure::Failure;
 pub use fault::Fault;
-pub use observable::Observable;
+pub use observable::{Each, Observable, Overlap, Renyi2};
 pub use output::{
     Checkpoint, Folder, Header, Memory, Point, Position, Series, Sink, SpectrumRow, Summary, replace_file,
 };

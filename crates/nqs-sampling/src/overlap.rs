@@ -25,7 +25,8 @@ impl<'a> Side<'a> {
         let shared = Configurations::collect(rows.words(), rows.iter().filter(|x| space.contains(x)));
         let mut pairs = own.amplitudes(&shared)?.into_iter().zip(other.amplitudes(&shared)?);
         let log_ratio = |x: &[u64]| {
-            let ratio = space.contains(x).then(|| pairs.next()).flatten().map(|(own, other)| other.ln() - own.ln());
+            let ratio =
+                space.contains(x).then(|| pairs.next()).flatten().map(|(own, other)| other.ln() - own.ln());
             ratio.filter(|ratio| ratio.is_finite()).unwrap_or(f64::NEG_INFINITY.into())
         };
         Ok(Self { ensemble, log_ratios: rows.iter().map(log_ratio).collect() })
@@ -63,7 +64,12 @@ impl Ensemble {
     /// # Errors
     ///
     /// If an amplitude is not finite.
-    pub fn overlap(&self, evaluator: &mut Evaluator, other: &Self, of_other: &mut Evaluator) -> Result<Estimate> {
+    pub fn overlap(
+        &self,
+        evaluator: &mut Evaluator,
+        other: &Self,
+        of_other: &mut Evaluator,
+    ) -> Result<Estimate> {
         let psi = Side::new(self, evaluator, of_other)?;
         let phi = Side::new(other, of_other, evaluator)?;
         let scale = log_ratio_of_norms(&psi, &phi);
@@ -72,7 +78,8 @@ impl Ensemble {
 
         // The error of the ratio of the norms moves the overlap too.
         let common_share = psi.mean(scale, share).re;
-        let lever = if common_share > 0.0 { (halves[0] - halves[1]) / (2.0 * common_share) } else { Complex::ZERO };
+        let lever =
+            if common_share > 0.0 { (halves[0] - halves[1]) / (2.0 * common_share) } else { Complex::ZERO };
         let [along, across] = [Complex::ONE, Complex::I].map(|direction| {
             let turn = direction * Complex::cis(-overlap.arg());
             psi.variance(scale, |ratio| turn * (bridge(ratio) - lever * share(ratio)))
@@ -80,7 +87,11 @@ impl Ensemble {
         });
         let variance = 4.0 * overlap.norm_sqr() * along + 2.0 * (along.powi(2) + across.powi(2));
         // No sample shows a configuration that is rarer than one in all.
-        let unseen = [self, other].iter().filter_map(|side| side.samples()).min().map_or(0.0, |count| 1.0 / count as f64);
+        let unseen = [self, other]
+            .iter()
+            .filter_map(|side| side.samples())
+            .min()
+            .map_or(0.0, |count| 1.0 / count as f64);
         let mut estimate = Estimate::exact(overlap.norm_sqr() - along - across);
         estimate.error = variance.sqrt().hypot(unseen);
         Ok(estimate)

@@ -50,7 +50,9 @@ impl Ensemble {
             }
         }
         let mut sums = vec![0.0; half];
-        for ((sample, weight, before), after) in pairs.into_iter().zip(evaluator.amplitudes(&swapped)?.chunks(2)) {
+        for ((sample, weight, before), after) in
+            pairs.into_iter().zip(evaluator.amplitudes(&swapped)?.chunks(2))
+        {
             let log_ratio = log_product(after[0], after[1]) - before;
             if log_ratio.is_finite() {
                 sums[sample] += weight * log_ratio.im.cos() / log_ratio.re.cosh();

@@ -6,6 +6,7 @@ use kuva::backend::svg::SvgBackend;
 use kuva::plot::{BandPlot, LegendPosition, LinePlot, LineStyle, ScatterPlot};
 use kuva::render::layout::{Layout, TickFormat};
 use kuva::render::plots::Plot;
+use kuva::render::render::Scene;
 
 use nqs_run::{Failure, Point, replace_file};
 
@@ -99,22 +100,27 @@ impl Figure {
         let columns = self.columns.max(1);
         let grid = kuva::render::figure::Figure::new(self.panels.len().div_ceil(columns).max(1), columns);
         let scene = grid.with_plots(plots).with_layouts(layouts).with_cell_size(640.0, 320.0).render();
-        let bytes = match path.extension().map(|extension| extension.to_ascii_lowercase()) {
-            Some(extension) if extension == "svg" => SvgBackend::default().render_scene(&scene).into_bytes(),
-            Some(extension) if extension == "png" => kuva::PngBackend::new()
-                .with_scale(1.5)
-                .render_scene(&scene)
-                .map_err(|error| Failure::cannot_write(path, error))?,
-            _ => {
-                return Err(Failure::input(
-                    format!("{} is neither SVG nor PNG", path.display()),
-                    "end its name in .svg or .png",
-                ));
-            }
-        };
-        let folder = path.parent().map_or(Ok(()), std::fs::create_dir_all);
-        folder.map_err(|error| Failure::cannot_write(path, error)).and_then(|()| replace_file(path, &bytes))
+        save(&scene, path)
     }
+}
+
+/// Writes SVG or PNG, by the extension of `path`.
+pub(super) fn save(scene: &Scene, path: &Path) -> Result<(), Failure> {
+    let bytes = match path.extension().map(|extension| extension.to_ascii_lowercase()) {
+        Some(extension) if extension == "svg" => SvgBackend::default().render_scene(scene).into_bytes(),
+        Some(extension) if extension == "png" => kuva::PngBackend::new()
+            .with_scale(1.5)
+            .render_scene(scene)
+            .map_err(|error| Failure::cannot_write(path, error))?,
+        _ => {
+            return Err(Failure::input(
+                format!("{} is neither SVG nor PNG", path.display()),
+                "end its name in .svg or .png",
+            ));
+        }
+    };
+    let folder = path.parent().map_or(Ok(()), std::fs::create_dir_all);
+    folder.map_err(|error| Failure::cannot_write(path, error)).and_then(|()| replace_file(path, &bytes))
 }
 
 impl Panel {
@@ -128,7 +134,7 @@ impl Panel {
         }
     }
 
-    fn draw(&self) -> (Vec<Plot>, Layout) {
+    pub(super) fn draw(&self) -> (Vec<Plot>, Layout) {
         let is_drawable = |point: &&Point| {
             (point.x + point.y + point.error).abs() < 1e300
                 && (!self.log_y || point.y >= LOG_FLOOR)
@@ -245,7 +251,7 @@ fn log_tick_format((low, high): (f64, f64)) -> TickFormat {
 }
 
 /// As many decimals as tell the ticks of a range apart.
-fn tick_format((low, high): (f64, f64)) -> TickFormat {
+pub(super) fn tick_format((low, high): (f64, f64)) -> TickFormat {
     let decimals = (2.0 - (high - low).log10()).ceil().clamp(0.0, 12.0) as usize;
     TickFormat::Custom(std::sync::Arc::new(move |value| {
         let rounded: f64 = format!("{value:.decimals$}").parse().unwrap_or(value);

@@ -1,7 +1,9 @@
 //! Pictures of output folders.
 
 mod figure;
+mod heat_map;
 mod overlay;
+mod sheet;
 
 // Only the programs in examples/paper draw figures of their own.
 #[doc(hidden)]

@@ -2,18 +2,23 @@
 
 use std::path::Path;
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 
-use super::{Curve, Figure, Panel, Stroke};
+use super::heat_map::HeatMap;
+use super::sheet::{Picture, save_sheet};
+use super::{Curve, Panel, Stroke};
 use crate::{Failure, Point, Series};
 
 /// A picture shows the first of the observables and the last of the stages, up to these numbers.
 const MOST_OBSERVABLES: usize = 24;
 const MOST_STAGES: usize = 12;
 
+const DIAGNOSTICS: [&str; 6] = ["variance", "ess", "acceptance", "r_hat", "residual", "drift"];
+
 /// Draws the output `folders` over one another into `picture`, as `nqs plot` does.
 ///
-/// Each stage has a column of panels. A run without sampling errors is dashed.
+/// The observables come first and large, with a column for each stage, and the diagnostics small below. A run without sampling errors
+/// is dashed.
 ///
 /// # Errors
 ///
@@ -32,43 +37,111 @@ pub fn overlay(folders: &[impl AsRef<Path>], picture: impl AsRef<Path>) -> Resul
     if stages.is_empty() {
         return Err(Failure::input("there are no rows to draw", "wait until the run has written some"));
     }
-    let observables: IndexSet<&str> = runs.iter().flat_map(Series::observables).collect();
-    let mut columns: Vec<&str> = ["energy"]
-        .into_iter()
-        .chain(observables.into_iter().take(MOST_OBSERVABLES))
-        .chain(["variance", "ess", "acceptance", "r_hat", "residual", "drift"])
-        .collect();
-    columns.retain(|column| {
-        runs.iter().any(|run| stages.iter().any(|&(stage, _)| !run.curve(stage, column).is_empty()))
-    });
+    let overlay = Overlay { runs, labels, stages };
+    let mut observables: IndexMap<&str, Vec<&str>> = overlay.runs.iter().flat_map(Series::families).collect();
+    observables.truncate(MOST_OBSERVABLES);
+    let mut large: Vec<Picture> =
+        observables.iter().flat_map(|(name, columns)| overlay.observable(name, columns)).collect();
+    // The energy is what a search finds, and in an evolution only a check.
+    let is_result = large.is_empty() || overlay.stages.iter().any(|&(_, is_timed)| !is_timed);
+    let mut small = Vec::new();
+    if is_result { &mut large } else { &mut small }.extend(overlay.column("energy"));
+    small.extend(DIAGNOSTICS.into_iter().flat_map(|column| overlay.column(column)));
+    let in_a_row = match overlay.stages.len() {
+        1 => [large.len().min(2), 3],
+        stages => [stages, 2 * stages],
+    };
+    save_sheet([large, small], in_a_row, picture.as_ref())
+}
 
-    let panel = |column: &str, (stage, is_timed): (usize, bool)| {
-        let matching = runs.iter().enumerate().filter(|(_, run)| run.is_timed(stage) == is_timed);
-        let curves = matching.map(|(index, run)| {
-            let is_exact = run.curve(stage, "ess").is_empty() && runs.len() > 1;
-            Curve {
-                stroke: if is_exact { Stroke::Dashed } else { Stroke::Solid },
-                ..Curve::new(run.curve(stage, column), &labels[index], index)
-            }
-        });
-        in_readable_units(Panel {
-            title: if column == "energy" && stages.len() > 1 {
-                format!("stage {stage}")
-            } else {
-                String::new()
-            },
+struct Overlay {
+    runs: Vec<Series>,
+    labels: Vec<String>,
+    /// Each with whether it has a time.
+    stages: Vec<(usize, bool)>,
+}
+
+impl Overlay {
+    /// A panel for each stage, unless no run has this `column`.
+    fn column(&self, column: &str) -> Vec<Picture> {
+        let panel = |&(stage, is_timed): &(usize, bool)| Panel {
+            title: self.title(stage),
             x_label: if is_timed { "t" } else { "step" }.to_owned(),
             y_label: column.to_owned(),
             log_y: column == "variance"
                 && !is_timed
-                && runs.iter().any(|run| run.curve(stage, column).len() > 1),
+                && self.runs.iter().any(|run| run.curve(stage, column).len() > 1),
             log_x: false,
             y_range: matches!(column, "ess" | "acceptance").then_some((0.0, 1.05)),
-            curves: curves.collect(),
-        })
-    };
-    let panels = columns.iter().flat_map(|column| stages.iter().map(|&stage| panel(column, stage))).collect();
-    Figure { columns: stages.len().max(2), panels }.save(picture.as_ref())
+            curves: self.curves((stage, is_timed), |run| run.curve(stage, column)),
+        };
+        let panels: Vec<Panel> = self.stages.iter().map(panel).collect();
+        let has_points = panels.iter().flat_map(|panel| &panel.curves).any(|curve| !curve.points.is_empty());
+        panels.into_iter().filter(|_| has_points).map(|panel| in_readable_units(panel).draw()).collect()
+    }
+
+    /// An `each` has a heat map for each run, and the profiles of their last rows.
+    fn observable(&self, name: &str, columns: &[&str]) -> Vec<Picture> {
+        if let [column] = columns {
+            return self.column(column);
+        }
+        let mut pictures = Vec::new();
+        for (run, label) in self.runs.iter().zip(&self.labels) {
+            let maps: Vec<_> =
+                self.stages.iter().map(|&stage| self.heat_map(run, label, name, columns, stage)).collect();
+            if maps.iter().any(Option::is_some) {
+                pictures.extend(maps.into_iter().map(|map| map.unwrap_or_else(|| Panel::default().draw())));
+            }
+        }
+        let profile = |&(stage, is_timed): &(usize, bool)| {
+            let last = |run: &Series| {
+                let point = |(index, column): (usize, &&str)| {
+                    Some(Point { x: index as f64, ..run.curve(stage, column).pop()? })
+                };
+                columns.iter().enumerate().filter_map(point).collect()
+            };
+            let axes = Panel::new(self.title(stage), "site or list of sites", &format!("{name} at the end"));
+            in_readable_units(Panel { curves: self.curves((stage, is_timed), last), ..axes }).draw()
+        };
+        pictures.extend(self.stages.iter().map(profile));
+        pictures
+    }
+
+    fn heat_map(
+        &self,
+        run: &Series,
+        label: &str,
+        name: &str,
+        columns: &[&str],
+        (stage, is_timed): (usize, bool),
+    ) -> Option<Picture> {
+        let curves = columns.iter().map(|column| Curve::new(run.curve(stage, column), "", 0));
+        let Panel { x_label, y_label, curves, .. } =
+            in_readable_units(Panel { curves: curves.collect(), ..Panel::new("", "t", name) });
+        let parts = [&y_label, label, &self.title(stage)];
+        let title = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ");
+        let map = HeatMap {
+            title,
+            time_label: x_label,
+            curves: curves.into_iter().map(|curve| curve.points).collect(),
+        };
+        (is_timed && run.is_timed(stage) && map.curves[0].len() > 1).then(|| map.draw())
+    }
+
+    /// The `points` of each run that has this kind of stage.
+    fn curves(&self, (stage, is_timed): (usize, bool), points: impl Fn(&Series) -> Vec<Point>) -> Vec<Curve> {
+        let matching = self.runs.iter().enumerate().filter(|(_, run)| run.is_timed(stage) == is_timed);
+        let curve = |(index, run): (usize, &Series)| {
+            let is_exact = run.curve(stage, "ess").is_empty() && self.runs.len() > 1;
+            let stroke = if is_exact { Stroke::Dashed } else { Stroke::Solid };
+            Curve { stroke, ..Curve::new(points(run), &self.labels[index], index) }
+        };
+        matching.map(curve).collect()
+    }
+
+    fn title(&self, stage: usize) -> String {
+        if self.stages.len() > 1 { format!("stage {stage}") } else { String::new() }
+    }
 }
 
 /// `panel` with each axis whose numbers are tiny or huge divided by a power of ten, which its label then names.

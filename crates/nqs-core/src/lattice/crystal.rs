@@ -87,7 +87,9 @@ impl Crystal {
         let mut hops = self.shells(1).swap_remove(0);
         hops.retain(|hop| match self.kind {
             LatticeKind::Honeycomb => hop.offset.iter().position(|&cells| cells != 0).unwrap_or(2) == axis,
-            _ => self.displacement(hop).iter().enumerate().all(|(other, &length)| other == axis || length == 0),
+            _ => {
+                self.displacement(hop).iter().enumerate().all(|(other, &length)| other == axis || length == 0)
+            }
         });
         self.pairs(&hops)
     }
@@ -102,7 +104,8 @@ impl Crystal {
     }
 
     pub(super) fn unit_translations(&self) -> Vec<Option<(usize, Vec<usize>)>> {
-        let along = |axis| (self.size[axis], self.translation([0, 1, 2].map(|other| i64::from(other == axis))));
+        let along =
+            |axis| (self.size[axis], self.translation([0, 1, 2].map(|other| i64::from(other == axis))));
         (0..self.kind.dimensions()).map(|axis| self.periodic[axis].then(|| along(axis))).collect()
     }
 

@@ -47,7 +47,9 @@ impl Crystal {
                 image
             })
         });
-        images.min_by_key(|&image| (self.squared_length(image), Reverse([image[1], image[0]]))).unwrap_or(wrapped)
+        images
+            .min_by_key(|&image| (self.squared_length(image), Reverse([image[1], image[0]])))
+            .unwrap_or(wrapped)
     }
 
     fn squared_bond(&self) -> f64 {

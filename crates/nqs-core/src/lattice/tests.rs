@@ -116,19 +116,27 @@ fn a_graph_keeps_its_edges_and_refuses_bad_ones() {
 fn separations_are_those_of_the_nearest_image() {
     use LatticeKind::{Honeycomb, Kagome, Square, Triangular};
     let length = |[x, y, z]: [f64; 3]| (x * x + y * y + z * z).sqrt();
-    for (kind, cell, angle) in [(Square, 1.0, 90), (Triangular, 1.0, 60), (Honeycomb, 3_f64.sqrt(), 60), (Kagome, 2.0, 60)] {
-        for (size, periodic) in [([3, 4], [true; 2]), ([9, 2], [true; 2]), ([2, 9], [true, false]), ([9, 2], [false, true])] {
+    for (kind, cell, angle) in
+        [(Square, 1.0, 90), (Triangular, 1.0, 60), (Honeycomb, 3_f64.sqrt(), 60), (Kagome, 2.0, 60)]
+    {
+        for (size, periodic) in
+            [([3, 4], [true; 2]), ([9, 2], [true; 2]), ([2, 9], [true, false]), ([9, 2], [false, true])]
+        {
             let lattice = Lattice::new(kind, &size, &periodic).unwrap();
             let (sin, cos) = f64::from(angle).to_radians().sin_cos();
             let periods = [0, 1].map(|axis| cell * (size[axis] * usize::from(periodic[axis])) as f64);
             for (i, j) in (0..lattice.sites()).flat_map(|i| (0..lattice.sites()).map(move |j| (i, j))) {
                 let [from, to] = [i, j].map(|site| lattice.position(site).unwrap());
                 let image = |index: i32| {
-                    let [a, b] = [f64::from(index % 13 - 6) * periods[0], f64::from(index / 13 - 6) * periods[1]];
+                    let [a, b] =
+                        [f64::from(index % 13 - 6) * periods[0], f64::from(index / 13 - 6) * periods[1]];
                     length([to[0] - from[0] + a + b * cos, to[1] - from[1] + b * sin, 0.0])
                 };
                 let nearest = (0..169).map(image).fold(f64::INFINITY, f64::min);
-                assert!((length(lattice.separation(i, j).unwrap()) - nearest).abs() < 1e-9, "{kind:?} {size:?} {i} {j}");
+                assert!(
+                    (length(lattice.separation(i, j).unwrap()) - nearest).abs() < 1e-9,
+                    "{kind:?} {size:?} {i} {j}"
+                );
             }
             assert!(lattice.bonds(Bonds::Nearest).iter().all(|&[i, j]| lattice.distances(i)[j] == 1.0));
         }

@@ -59,7 +59,11 @@ impl<A: Ansatz> Ansatz for Projected<A> {
     }
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {
-        Some(Box::new(Images { inner: self.ansatz.fast_path()?, elements: self.elements.clone(), sign: self.sign.clone() }))
+        Some(Box::new(Images {
+            inner: self.ansatz.fast_path()?,
+            elements: self.elements.clone(),
+            sign: self.sign.clone(),
+        }))
     }
 
     fn place_chain(&self, x: &mut [u64]) {

@@ -1,7 +1,9 @@
 //! The first parameters of a dressed product state, which hold its start exactly.
 
 use burn::tensor::Device;
-use nqs_core::{Complex, Error, Group, Lattice, Operator, ProductState, Result, SpinSpace, Stream, Streams, Symmetry};
+use nqs_core::{
+    Complex, Error, Group, Lattice, Operator, ProductState, Result, SpinSpace, Stream, Streams, Symmetry,
+};
 
 use super::DressedProduct;
 use super::couplings::Couplings;
@@ -59,7 +61,10 @@ impl DressedProductConfig {
         Error::unless_non_negative("noise", self.noise)?;
         let (sites, copies) = (space.sites(), self.copy_count(start, lattice));
         if copies == 0 || 2.0 * copies as f64 * (sites as f64).powi(2) > ModelSize::MOST_WEIGHTS {
-            let cause = format!("{copies} copies on {sites} sites have no weights, or more than {:e}", ModelSize::MOST_WEIGHTS);
+            let cause = format!(
+                "{copies} copies on {sites} sites have no weights, or more than {:e}",
+                ModelSize::MOST_WEIGHTS
+            );
             return Err(Error::input(cause, "give 1 or a few more, or use fewer sites").about("copies"));
         }
         let orbits = Orbits::new(lattice, start, self.translation_invariant);
@@ -68,12 +73,14 @@ impl DressedProductConfig {
             let cause = "the Hamiltonian flips two spins at once that a translation of this start maps to one another";
             return Err(Error::input(cause, "do not share the parameters").about("symmetry"));
         }
-        let is_up = |site: usize| start.site_amplitudes()[site][0].norm() >= start.site_amplitudes()[site][1].norm();
+        let is_up =
+            |site: usize| start.site_amplitudes()[site][0].norm() >= start.site_amplitudes()[site][1].norm();
         let ratio = |site: usize| {
             let [up, down] = start.site_amplitudes()[site];
             if is_up(site) { down / up } else { up / down }
         };
-        let of_copy = orbits.firsts.iter().map(|&site| ratio(site)).chain(orbits.firsts.iter().map(|_| Complex::ONE));
+        let of_copy =
+            orbits.firsts.iter().map(|&site| ratio(site)).chain(orbits.firsts.iter().map(|_| Complex::ONE));
         let bias = of_copy.collect::<Vec<_>>().repeat(copies);
         let weight = self.weights(start, &orbits, &couplings, copies, &mut streams.stream(0));
         let weight = Weights::new(&weight, [sites, bias.len()], self.dtype, device);
@@ -85,7 +92,8 @@ impl DressedProductConfig {
             (Some(Affine { weight, bias }), None)
         };
         // No sample would see weight leak into a magnetisation that H does not lead to, so φₛ is zero there.
-        let sectors: Vec<Complex> = (0..=sites).map(|up| f64::from(u8::from(couplings.reaches(start, up))).into()).collect();
+        let sectors: Vec<Complex> =
+            (0..=sites).map(|up| f64::from(u8::from(couplings.reaches(start, up))).into()).collect();
         let reference: Vec<f64> = (0..sites).map(|site| if is_up(site) { 1.0 } else { -1.0 }).collect();
         Ok(DressedProduct {
             plain,
@@ -101,9 +109,11 @@ impl DressedProductConfig {
     /// Whether `translation_invariant` saves parameters, and still lets the state follow the `hamiltonians`.
     pub fn can_share(start: &ProductState, lattice: &Lattice, hamiltonians: &[&dyn Operator]) -> bool {
         let orbits = Orbits::new(lattice, start, true);
-        let symmetries = orbits.translations.iter().flat_map(|images| Symmetry::permutation(images.clone(), Complex::ONE));
+        let symmetries =
+            orbits.translations.iter().flat_map(|images| Symmetry::permutation(images.clone(), Complex::ONE));
         orbits.translations.len() > 1
-            && Group::generated_by(symmetries).is_ok_and(|group| hamiltonians.iter().all(|&own| group.commutes_with(own)))
+            && Group::generated_by(symmetries)
+                .is_ok_and(|group| hamiltonians.iter().all(|&own| group.commutes_with(own)))
             && can_order(&orbits, &Couplings::new(start, hamiltonians))
     }
 
@@ -131,14 +141,24 @@ impl DressedProductConfig {
         let shared = named("shared.bias.re");
         let orbits = Orbits::new(lattice, &start, shared.is_some()).firsts.len();
         let copies = shared.or(named("plain.bias.re"))?.values.len() / (2 * orbits);
-        Some((start, Self { copies: Some(copies), translation_invariant: shared.is_some(), ..Self::default() }))
+        Some((
+            start,
+            Self { copies: Some(copies), translation_invariant: shared.is_some(), ..Self::default() },
+        ))
     }
 
     /// Row j has the weights of dⱼ in the v and then the u of each copy.
     ///
     /// Links lead one way along an order of the sites. So the first flipped site has v = 0, which keeps the start
     /// exact, and the derivative by that v is not zero if the Hamiltonian flips the others with it.
-    fn weights(&self, start: &ProductState, orbits: &Orbits, couplings: &Couplings, copies: usize, stream: &mut Stream) -> Vec<Complex> {
+    fn weights(
+        &self,
+        start: &ProductState,
+        orbits: &Orbits,
+        couplings: &Couplings,
+        copies: usize,
+        stream: &mut Stream,
+    ) -> Vec<Complex> {
         let (sites, width) = (start.angles().len(), orbits.firsts.len());
         let rank = |site: usize| (start.definite_spin(site), orbits.of(site));
         let mut weights = Vec::new();
@@ -149,7 +169,8 @@ impl DressedProductConfig {
                 centre(&mut noise, 2 * width);
             }
             for (column, noise) in noise.into_iter().enumerate() {
-                let (site, is_u, copy) = (orbits.firsts[column % width], column / width % 2 == 1, column / (2 * width));
+                let (site, is_u, copy) =
+                    (orbits.firsts[column % width], column / width % 2 == 1, column / (2 * width));
                 let leads_on = if copy % 2 == 0 { rank(row) > rank(site) } else { rank(row) < rank(site) };
                 weights.push(match (is_u, leads_on) {
                     (true, _) => noise * if is_tilted { 0.1 } else { 1.0 } / sites as f64,

@@ -17,7 +17,8 @@ pub(super) struct Couplings {
 impl Couplings {
     pub(super) fn new(start: &ProductState, hamiltonians: &[&dyn Operator]) -> Self {
         let sites = start.angles().len();
-        let mut couplings = Self { links: vec![0.0; sites * sites], first_pairs: Vec::new(), step_of_spins_up: 0 };
+        let mut couplings =
+            Self { links: vec![0.0; sites * sites], first_pairs: Vec::new(), step_of_spins_up: 0 };
         hamiltonians.iter().for_each(|&hamiltonian| couplings.add(start, hamiltonian));
         couplings
     }
@@ -52,7 +53,9 @@ impl Couplings {
             // A tilted spin can be flipped as it is, and needs no link.
             flipped.retain(|&site| start.definite_spin(site).is_some());
             let acts_at_first = hamiltonian.element(&trials[0], channel).norm() > 0.0;
-            for (&i, &j) in flipped.iter().flat_map(|i| flipped.iter().map(move |j| (i, j))).filter(|(i, j)| i != j) {
+            for (&i, &j) in
+                flipped.iter().flat_map(|i| flipped.iter().map(move |j| (i, j))).filter(|(i, j)| i != j)
+            {
                 strengths[j * sites + i] = strengths[j * sites + i].max(strength);
                 self.first_pairs.extend(acts_at_first.then_some([i, j]));
             }

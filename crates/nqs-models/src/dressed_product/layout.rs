@@ -16,7 +16,8 @@ pub(super) struct Orbits {
 impl Orbits {
     /// Under the translations that keep the `start`, or else under none.
     pub(super) fn new(lattice: &Lattice, start: &ProductState, is_shared: bool) -> Self {
-        let mut translations = if is_shared { lattice.translations() } else { vec![(0..lattice.sites()).collect()] };
+        let mut translations =
+            if is_shared { lattice.translations() } else { vec![(0..lattice.sites()).collect()] };
         translations.retain(|images| start.is_kept_by(images, false));
         let mut orbits = Self { firsts: Vec::new(), members: Vec::new(), translations };
         for site in 0..lattice.sites() {
@@ -40,6 +41,9 @@ impl Orbits {
         let weight = |row: usize, column: usize| {
             Some(self.translations[self.members[column % sites].1][row] * times * orbits + own_column(column))
         };
-        [Sharing::new([sites, times * sites], weight), Sharing::new([1, times * sites], |_, column| Some(own_column(column)))]
+        [
+            Sharing::new([sites, times * sites], weight),
+            Sharing::new([1, times * sites], |_, column| Some(own_column(column))),
+        ]
     }
 }

@@ -43,10 +43,12 @@ pub struct DressedProduct {
 impl Ansatz for DressedProduct {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
         let [batch, sites] = x.dims();
-        let up = download(x.clone().sum_dim(1)).into_iter().map(|sum| (sum + sites as f64).round() as usize / 2);
+        let up =
+            download(x.clone().sum_dim(1)).into_iter().map(|sum| (sum + sites as f64).round() as usize / 2);
         let flipped = (x * self.reference.value().re - 1.0) * -0.5;
         let crowding = flipped.clone().matmul(self.links.value().re).clamp_min(1.0);
-        let gates = Tensor::cat(vec![flipped.clone() / crowding, -flipped.clone() + 1.0], 1).reshape([batch, 1, 2, sites]);
+        let gates = Tensor::cat(vec![flipped.clone() / crowding, -flipped.clone() + 1.0], 1)
+            .reshape([batch, 1, 2, sites]);
         let both = match (&self.plain, &self.shared) {
             (Some(layer), _) => layer.forward(flipped),
             (None, Some(layer)) => layer.forward(flipped),
@@ -54,15 +56,21 @@ impl Ansatz for DressedProduct {
         };
         let copies = both.dims()[1] / (2 * sites);
         let factors = both.map(|part| {
-            (part.reshape([batch, copies, 2, sites]) * gates.clone()).sum_dim(2).reshape([batch * copies, sites])
+            (part.reshape([batch, copies, 2, sites]) * gates.clone())
+                .sum_dim(2)
+                .reshape([batch * copies, sites])
         });
         let ones = Tensor::ones([1, copies], &gates.device());
         product_of_rows(factors).superposed(ones.into()).times(self.sectors.look_up(up.collect()))
     }
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {
-        let plain = self.plain.as_ref().map(|layer| [layer.weight.value(), layer.bias.value().map(Tensor::unsqueeze)]);
-        let [weight, bias] = plain.or(self.shared.as_ref().map(SharedAffine::expanded))?.map(ComplexTensor::into_values);
+        let plain = self
+            .plain
+            .as_ref()
+            .map(|layer| [layer.weight.value(), layer.bias.value().map(Tensor::unsqueeze)]);
+        let [weight, bias] =
+            plain.or(self.shared.as_ref().map(SharedAffine::expanded))?.map(ComplexTensor::into_values);
         let [reference, links] = [&self.reference, &self.links].map(|frozen| download(frozen.value().re));
         Some(Box::new(Tables::new(&reference, links, weight, bias, self.sectors.value().into_values())))
     }

@@ -21,7 +21,13 @@ pub(super) struct Tables {
 }
 
 impl Tables {
-    pub(super) fn new(spins: &[f64], links: Vec<f64>, weight: Vec<Complex>, bias: Vec<Complex>, sectors: Vec<Complex>) -> Self {
+    pub(super) fn new(
+        spins: &[f64],
+        links: Vec<f64>,
+        weight: Vec<Complex>,
+        bias: Vec<Complex>,
+        sectors: Vec<Complex>,
+    ) -> Self {
         let mut reference = vec![0; spins.len().div_ceil(64)];
         (0..spins.len()).filter(|&site| spins[site] > 0.0).for_each(|site| spin::flip(&mut reference, site));
         Self { sites: spins.len(), reference, links, weight, bias, sectors }
@@ -83,12 +89,22 @@ impl Walker for ProductWalker<'_> {
         there.crowding.copy_from_slice(&here.crowding);
         spin::for_each_difference(&here.x, y, |site| {
             let sign = if is_flipped(site) { 1.0 } else { -1.0 };
-            there.values.iter_mut().zip(&tables.weight[site * width..]).for_each(|(value, weight)| *value += weight * sign);
-            there.crowding.iter_mut().zip(&tables.links[site * sites..]).for_each(|(sum, link)| *sum += link * sign);
+            there
+                .values
+                .iter_mut()
+                .zip(&tables.weight[site * width..])
+                .for_each(|(value, weight)| *value += weight * sign);
+            there
+                .crowding
+                .iter_mut()
+                .zip(&tables.links[site * sites..])
+                .for_each(|(sum, link)| *sum += link * sign);
         });
         chosen.clear();
         chosen.extend((sites..2 * sites).map(|position| (position, 1.0)));
-        spin::for_each_difference(&tables.reference, y, |site| chosen[site] = (site, there.crowding[site].max(1.0).recip()));
+        spin::for_each_difference(&tables.reference, y, |site| {
+            chosen[site] = (site, there.crowding[site].max(1.0).recip())
+        });
         terms.clear();
         terms.extend(there.values.chunks(2 * sites).map(|values| product(values, chosen)));
         let log = Amplitude::common_unit(terms);
@@ -99,12 +115,20 @@ impl Walker for ProductWalker<'_> {
 
     fn propose(&mut self, y: &[u64]) -> f64 {
         let (there, here) = (self.amplitude(y), self.here.amplitude);
-        if here.is_zero() { f64::INFINITY } else { there.in_units_of(here.log).norm_sqr() / here.factor.norm_sqr() }
+        if here.is_zero() {
+            f64::INFINITY
+        } else {
+            there.in_units_of(here.log).norm_sqr() / here.factor.norm_sqr()
+        }
     }
 
     fn accept(&mut self, y: &[u64]) {
         self.moves += 1;
-        if self.moves == MOVES_BETWEEN_REFRESHES { self.reset(y) } else { std::mem::swap(&mut self.here, &mut self.there) }
+        if self.moves == MOVES_BETWEEN_REFRESHES {
+            self.reset(y)
+        } else {
+            std::mem::swap(&mut self.here, &mut self.there)
+        }
     }
 }
 

@@ -103,16 +103,27 @@ impl RbmConfig {
     /// # Errors
     ///
     /// Also if a spin points exactly up or down.
-    pub fn init_from(&self, start: &ProductState, space: &SpinSpace, streams: Streams, device: &Device) -> Result<Rbm> {
+    pub fn init_from(
+        &self,
+        start: &ProductState,
+        space: &SpinSpace,
+        streams: Streams,
+        device: &Device,
+    ) -> Result<Rbm> {
         check_product(start, space, self.dtype)?;
-        let biases: Vec<Complex> = start.site_amplitudes().iter().map(|[up, down]| (up / down).ln() / 2.0).collect();
+        let biases: Vec<Complex> =
+            start.site_amplitudes().iter().map(|[up, down]| (up / down).ln() / 2.0).collect();
         if biases.iter().any(|bias| !bias.is_finite() || self.dtype == Dtype::Real && bias.im != 0.0) {
             let cause = "an RBM cannot hold a spin that points exactly up or down, nor a real one a sign";
             return Err(Error::input(cause, "use the `dressed-product` ansatz").about("init"));
         }
         let plus = Self { start: Start::Plus, ..self.clone() }.init(space, streams, device)?;
-        let visible = plus.visible.value().into_values().into_iter().zip(biases).map(|(noise, bias)| noise + bias);
-        Ok(Rbm { visible: Weights::new(&visible.collect::<Vec<_>>(), [space.sites(), 1], self.dtype, device), ..plus })
+        let visible =
+            plus.visible.value().into_values().into_iter().zip(biases).map(|(noise, bias)| noise + bias);
+        Ok(Rbm {
+            visible: Weights::new(&visible.collect::<Vec<_>>(), [space.sites(), 1], self.dtype, device),
+            ..plus
+        })
     }
 }
 

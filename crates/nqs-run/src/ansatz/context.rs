@@ -2,7 +2,7 @@
 
 use nqs_core::{Error, Group, Lattice, ParticleSpace, Result, SpinSpace, Streams};
 use nqs_models::burn::tensor::Device;
-use nqs_models::{Ansatz, Dtype, Layers, Model, Projected};
+use nqs_models::{Ansatz, Dtype, Layers, MarshallSign, Model, Projected};
 
 use crate::system::{Particles, Spins, System};
 
@@ -10,6 +10,8 @@ use crate::system::{Particles, Spins, System};
 pub struct Context<'a> {
     pub(super) system: &'a dyn System,
     pub(super) projection: Option<&'a Group>,
+    /// The sign that will multiply a state of a sector.
+    pub(super) sign: Option<MarshallSign>,
     pub(super) streams: Streams,
     pub(super) device: &'a Device,
 }
@@ -71,7 +73,13 @@ impl Context<'_> {
     pub(super) fn model(&self, ansatz: Result<impl Ansatz>) -> Result<Model> {
         let space = self.system.space();
         match self.projection {
-            Some(group) => Model::on_shared_space(space, Projected::new(ansatz?, group.clone())),
+            Some(group) => {
+                let projected = Projected::new(ansatz?, group.clone());
+                Model::on_shared_space(
+                    space,
+                    self.sign.clone().into_iter().fold(projected, Projected::under_sign),
+                )
+            }
             None => Model::on_shared_space(space, ansatz?),
         }
     }

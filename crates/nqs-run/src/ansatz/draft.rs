@@ -1,6 +1,6 @@
 //! What a kind of ansatz gets to settle its keys, and what it gives back.
 
-use nqs_core::Result;
+use nqs_core::{ProductState, Result};
 use nqs_models::{Ansatz, Dtype, Model, ModelSize, Start};
 
 use super::context::{self, Context};
@@ -53,6 +53,9 @@ pub(crate) struct Draft<'a> {
     pub(crate) section: &'a mut AnsatzSection,
     /// The stage that the state is made to suit.
     pub(crate) first: &'a Setup,
+    pub(crate) stages: &'a [&'a Setup],
+    /// The start, if that is a product state which [`Start`] does not name.
+    pub(crate) product: Option<ProductState>,
     /// The state that will be loaded.
     pub(crate) saved: Option<&'a SavedState>,
 }
@@ -80,9 +83,26 @@ impl<'a> Draft<'a> {
         invariance: Invariance,
         default_noise: impl Fn(Start, &Spins) -> Option<f64>,
     ) -> Result<SpinSettings<'a>, Fault> {
+        if self.product.is_some() {
+            let cause = format!("{} cannot start from this product state", self.name());
+            return Err(Fault::new(
+                "init",
+                cause,
+                "remove `kind` and `symmetry`, or use the `dressed-product` ansatz",
+            ));
+        }
+        self.on_spins_or_product(invariance, default_noise)
+    }
+
+    /// The same for an ansatz that can take a product state, which then counts as the plus state.
+    pub(super) fn on_spins_or_product(
+        &mut self,
+        invariance: Invariance,
+        default_noise: impl Fn(Start, &Spins) -> Option<f64>,
+    ) -> Result<SpinSettings<'a>, Fault> {
         let spins = context::spins(&*self.first.system)?;
         let is_symmetric = self.is_symmetric(invariance, spins)?;
-        let start = *self.section.init.get_or_insert_default();
+        let start = self.section.init.get_or_insert_default().start().unwrap_or(Start::Plus);
         let Some(noise) = default_noise(start, spins) else {
             let place = if start == Start::Plus { " in a sector" } else { "" };
             let cause = format!("{} cannot start from \"{}\"{place}", self.name(), spelling(start));

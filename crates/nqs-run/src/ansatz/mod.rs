@@ -5,9 +5,13 @@ mod draft;
 pub(crate) mod networks;
 pub(crate) mod plain;
 mod plan;
+pub(crate) mod product;
+mod projection;
 pub(crate) mod rbm;
 pub(crate) mod slater;
+mod start;
 
 pub use context::Context;
 pub(crate) use draft::{Draft, Recipe};
-pub(crate) use plan::{AnsatzPlan, Prepared};
+pub(crate) use plan::{AnsatzPlan, Prepared, check_weight_in_sector};
+pub(crate) use start::read_product;

@@ -12,9 +12,13 @@ pub(crate) struct NoKeys {}
 
 pub(crate) fn dense(_: &mut NoKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
     let SpinSettings { dtype, start, noise, .. } =
-        draft.on_spins(Invariance::Never, |start, _| Some(DenseConfig::default_noise(start)))?;
+        draft.on_spins_or_product(Invariance::Never, |start, _| Some(DenseConfig::default_noise(start)))?;
     let config = DenseConfig { dtype, start, noise: Some(noise), ..Default::default() };
-    Ok(Recipe::new(ModelSize::default(), move |c| config.init(c.spins()?, c.streams, c.device)))
+    let product = draft.product.clone();
+    Ok(Recipe::new(ModelSize::default(), move |c| match &product {
+        Some(product) => config.init_from(product, c.spins()?, c.streams, c.device),
+        None => config.init(c.spins()?, c.streams, c.device),
+    }))
 }
 
 pub(crate) fn gaussian(_: &mut NoKeys, draft: &mut Draft) -> Result<Recipe, Fault> {

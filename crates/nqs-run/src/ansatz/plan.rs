@@ -3,29 +3,28 @@
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
-use indexmap::IndexSet;
-use nqs_core::{Configurations, Group, Streams, Symmetry};
-use nqs_models::{Backend, MarshallSign, Model, Start, Variational};
+use nqs_core::{Complex, Configurations, Error, Group, ProductState, Streams, Symmetry};
+use nqs_models::{Backend, MarshallSign, Model, Precision, Start, Variational};
 
 use super::context::Context;
-use super::draft::Recipe;
-use crate::description::{AnsatzSection, OneOrMany, ProjectionName, SignName, SymmetryName, spelling};
+use super::draft::{Draft, Recipe};
+use super::projection;
+use crate::description::{Init, OneOrMany, SignName, SymmetryName};
 use crate::fault::{At, Fault};
 use crate::found_sign::FoundSign;
 use crate::output::SavedState;
 use crate::system::{Spins, System};
 
-/// A projection's symmetries times the sites.
-const MOST_IMAGES: usize = 1 << 23;
-
 pub(crate) struct AnsatzPlan {
     pub(crate) recipe: Recipe,
     projection: Option<Group>,
-    /// All symmetries that the state is known to have.
+    /// The symmetries that the ansatz imposes, beyond those of the sector.
     pub(crate) symmetries: Option<Group>,
+    /// The plus state stands in for a `product`.
     pub(crate) start: Start,
+    product: Option<ProductState>,
     pub(crate) sign: Option<MarshallSign>,
-    /// Whether each search begins by finding the sign that suits its Hamiltonian.
+    /// Whether `sign` is "auto".
     pub(crate) finds_sign: bool,
     pub(crate) load: Option<PathBuf>,
 }
@@ -37,141 +36,149 @@ pub(crate) struct Prepared {
     pub(crate) model: Model,
     /// Where the chains of a loaded state stood when it was saved.
     pub(crate) chains: Option<Configurations>,
-    /// The sign that came with a loaded state, by which `state` is still to be multiplied.
+    /// The sign of a loaded state or of a sector, by which `state` is still to be multiplied.
     pub(crate) found_sign: FoundSign,
 }
 
 impl AnsatzPlan {
-    /// `saved` is the state that will be loaded.
-    pub(crate) fn new(
-        section: &mut AnsatzSection,
-        recipe: Recipe,
-        system: &dyn System,
-        saved: Option<&SavedState>,
-    ) -> Result<Self, Fault> {
-        let start = section.init.unwrap_or_default();
-        let plain = Self {
+    /// `notes` gets what the user should know.
+    pub(crate) fn new(draft: Draft, recipe: Recipe, notes: &mut Vec<String>) -> Result<Self, Fault> {
+        let Draft { section, first, product, saved, .. } = draft;
+        let system = &*first.system;
+        let start = section.init.as_ref().map_or(Some(Start::Random), Init::start).unwrap_or(Start::Plus);
+        let mut plan = Self {
             recipe,
             projection: None,
             symmetries: None,
             start,
+            product,
             sign: None,
             finds_sign: false,
             load: section.load.clone(),
         };
         let Some(spins) = system.downcast::<Spins>() else {
             let for_spins = [("sign", section.sign.is_some()), ("projection", section.projection.is_some())];
-            return Fault::unless_absent("ansatz", &system.space().to_string(), &for_spins).map(|()| plain);
+            return Fault::unless_absent("ansatz", &system.space().to_string(), &for_spins).map(|()| plan);
         };
         let has_marshall_sign = saved.is_some_and(|saved| saved.has_marshall_sign);
         let name =
             *section.sign.get_or_insert(if has_marshall_sign { SignName::Marshall } else { SignName::Auto });
-        let sign = (name == SignName::Marshall)
+        plan.sign = (name == SignName::Marshall)
             .then(|| MarshallSign::new(&spins.lattice))
             .transpose()
             .at("ansatz")?;
-        let mut generators =
-            generators(section.projection.as_ref().map_or(&[], OneOrMany::as_slice), spins, start)?;
-        let group = |generators: &[Symmetry]| {
-            (!generators.is_empty())
-                .then(|| Group::generated_by(generators.to_vec()))
-                .transpose()
-                .at("ansatz.projection")
-        };
-        let projection = group(&generators)?;
+        plan.finds_sign = name == SignName::Auto;
+
+        let names = section.projection.as_ref().map_or(&[][..], OneOrMany::as_slice);
+        let mut generators = projection::generators(names, spins, start, plan.product.as_ref())?;
+        plan.projection = projection::group(&generators, spins)?;
+        let is_shared = section.symmetry == Some(SymmetryName::Translation);
         // The translations of a large lattice would take long to list, and only a note depends on them.
-        if section.symmetry == Some(SymmetryName::Translation) && spins.lattice.sites() <= 1024 {
-            generators.extend(Symmetry::translations(&spins.lattice));
+        if is_shared && spins.lattice.sites() <= 1024 {
+            let keeps_start = |own: &Symmetry| {
+                plan.product.as_ref().is_none_or(|start| start.is_kept_by(own.sites(), false))
+            };
+            generators.extend(Symmetry::translations(&spins.lattice).into_iter().filter(keeps_start));
         }
-        Ok(Self {
-            projection,
-            symmetries: group(&generators)?,
-            sign,
-            finds_sign: name == SignName::Auto,
-            ..plain
-        })
+        plan.symmetries = (!generators.is_empty())
+            .then(|| Group::generated_by(generators))
+            .transpose()
+            .at("ansatz.projection")?;
+        if let Some(sector) = spins.sector() {
+            plan.check_start_in(sector, spins, notes)?;
+        }
+        Ok(plan)
     }
 
-    /// The state with its own starting parameters.
-    pub(crate) fn build(&self, system: &dyn System, seed: u64, backend: Backend) -> Result<Prepared, Fault> {
-        let model = self.model(system, seed, backend).at("ansatz")?;
+    fn check_start_in(&self, sector: &Group, spins: &Spins, notes: &mut Vec<String>) -> Result<(), Fault> {
+        let sites = spins.space.sites();
+        let all_down = (self.start == Start::AllDown).then(|| ProductState::from_spins(vec![false; sites]));
+        let support = self.product.as_ref().or(all_down.as_ref());
+        let is_named = self.start != Start::Random && self.load.is_none();
+        if is_named && projection::changes_start(sector, &spins.space, support, |x| self.amplitude(sites, x))?
+        {
+            notes.push(
+                "the start does not lie in the sector under [space], so the run begins with its part there"
+                    .to_owned(),
+            );
+        }
+        Ok(())
+    }
+
+    /// ψ(`x`) of the named start on so many `sites`, without its noise.
+    pub(crate) fn amplitude(&self, sites: usize, x: &[u64]) -> Complex {
+        let unsigned = self
+            .product
+            .as_ref()
+            .map_or_else(|| self.start.amplitude(sites, x).into(), |start| start.amplitude(x));
+        unsigned * self.sign.as_ref().map_or(1.0, |sign| sign.of(x))
+    }
+
+    /// The state with its own starting parameters, which is to be multiplied by `found_sign`.
+    pub(crate) fn build(
+        &self,
+        system: &dyn System,
+        seed: u64,
+        backend: Backend,
+        found_sign: FoundSign,
+    ) -> Result<Prepared, Fault> {
+        let sign = self
+            .sign
+            .clone()
+            .or(found_sign.factor())
+            .filter(|_| system.sector().is_some() && found_sign.fits(&*system.space()));
+        let model = self.model(system, sign, seed, backend).at("ansatz")?;
         let mut state: Box<dyn Variational> = Box::new(model.clone());
         if let Some(sign) = self.sign.clone() {
             state = Box::new(sign.times(state));
         }
-        Ok(Prepared { state, model, chains: None, found_sign: FoundSign::default() })
+        Ok(Prepared { state, model, chains: None, found_sign })
     }
 
-    /// Applies `load`, if there is one.
-    pub(crate) fn load_into(&self, mut prepared: Prepared) -> Result<Prepared, Fault> {
-        let Some(path) = &self.load else { return Ok(prepared) };
-        let saved = SavedState::read(path).at("ansatz.load")?;
+    /// The state that `saved` holds.
+    pub(crate) fn load(
+        &self,
+        saved: &SavedState,
+        system: &dyn System,
+        seed: u64,
+        backend: Backend,
+    ) -> Result<Prepared, Fault> {
+        if saved.is_in_sector && system.sector().is_none() {
+            let cause = "the state was saved in a sector of `momentum` or `spin_flip`, and would be another one without it";
+            return Err(Fault::new("ansatz.load", cause, "give that sector under [space]"));
+        }
+        let mut prepared = self.build(system, seed, backend, saved.found_sign.clone())?;
         saved.restore(&mut *prepared.state, self.sign.is_some()).at("ansatz.load")?;
-        Ok(Prepared {
-            chains: saved.chains_in(prepared.state.space()),
-            found_sign: saved.found_sign,
-            ..prepared
-        })
+        Ok(Prepared { chains: saved.chains_in(prepared.state.space()), ..prepared })
     }
 
-    fn model(&self, system: &dyn System, seed: u64, backend: Backend) -> nqs_core::Result<Model> {
+    fn model(
+        &self,
+        system: &dyn System,
+        sign: Option<MarshallSign>,
+        seed: u64,
+        backend: Backend,
+    ) -> nqs_core::Result<Model> {
         /// burn's own layers draw from one generator for the whole program, so one model is built at a time.
         static SEEDED: Mutex<()> = Mutex::new(());
         let device = &backend.device()?;
         let _guard = SEEDED.lock().unwrap_or_else(PoisonError::into_inner);
         device.seed(seed);
         let streams = Streams::new(seed).branch("ansatz", 0);
-        (self.recipe.build)(&Context { system, projection: self.projection.as_ref(), streams, device })
+        let context = Context { system, projection: self.projection.as_ref(), sign, streams, device };
+        (self.recipe.build)(&context)
     }
 }
 
-/// The symmetries with these `names`, unless their group could be too large to list.
-fn generators(names: &[ProjectionName], spins: &Spins, start: Start) -> Result<Vec<Symmetry>, Fault> {
-    let names: IndexSet<ProjectionName> = names.iter().copied().collect();
-    let order = |name: &ProjectionName| match name {
-        ProjectionName::Translation => spins.lattice.translation_count(),
-        ProjectionName::PointGroup => spins.lattice.point_group().len(),
-        ProjectionName::SpinFlip => 2,
-    };
-    let images = spins.lattice.sites() * names.iter().map(order).product::<usize>();
-    Fault::unless_within(
-        "ansatz.projection",
-        images,
-        MOST_IMAGES,
-        "images of a site under these symmetries",
-    )?;
-    let mut generators = Vec::new();
-    for name in names {
-        generators.extend(symmetries(name, spins, start)?);
+/// Refuses a projected `model` whose terms cancel, as those of an ansatz with another momentum do.
+pub(crate) fn check_weight_in_sector(model: &dyn Variational) -> nqs_core::Result<()> {
+    let mut trials = Configurations::zeroed(model.space().words(), 16);
+    (0..trials.len())
+        .for_each(|trial| model.start(&mut trials[trial], &mut Streams::new(0).stream(trial as u64)));
+    let rounding = if model.precision() == Precision::Single { 1e-6 } else { 1e-13 };
+    if model.amplitudes(&trials)?.iter().any(|amplitude| amplitude.factor.norm() > rounding) {
+        return Ok(());
     }
-    Ok(generators)
-}
-
-fn symmetries(
-    name: ProjectionName,
-    Spins { lattice, space, .. }: &Spins,
-    start: Start,
-) -> Result<Vec<Symmetry>, Fault> {
-    let refuse =
-        |cause: &str| Err(Fault::new("ansatz.projection", cause, format!("remove \"{}\"", spelling(name))));
-    let sites = lattice.sites();
-    let found = match name {
-        ProjectionName::Translation => Symmetry::translations(lattice),
-        ProjectionName::PointGroup => Symmetry::point_group(lattice),
-        ProjectionName::SpinFlip => vec![Symmetry::spin_flip(sites, true)],
-    };
-    match name {
-        ProjectionName::SpinFlip if space.spins_up().is_some_and(|up| 2 * up != sites) => {
-            refuse("flipping every spin leaves this sector of total Sz")
-        }
-        ProjectionName::SpinFlip
-            if start == Start::AllDown || start == Start::EvenParity && sites % 2 == 1 =>
-        {
-            refuse("flipping every spin changes this start")
-        }
-        ProjectionName::Translation | ProjectionName::PointGroup if found.len() == 1 => {
-            refuse("this lattice has no such symmetry")
-        }
-        _ => Ok(found),
-    }
+    let cause = "this ansatz has no weight in the sector under [space]";
+    Err(Error::input(cause, "use one that has no `symmetry` of its own, such as \"rbm\"").about("kind"))
 }

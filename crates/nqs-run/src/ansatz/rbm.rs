@@ -5,6 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::draft::{Draft, Invariance, Recipe};
+use crate::description::SymmetryName;
 use crate::fault::Fault;
 
 /// `RbmConfig` keeps the 1 that programs rely on.
@@ -50,7 +51,11 @@ fn recipe(keys: &mut Keys, draft: &mut Draft, invariance: Invariance) -> Result<
     Ok(if is_symmetric {
         Recipe::new(size, move |c| config.init_symmetric(c.spins()?, c.lattice()?, c.streams, c.device))
     } else {
-        Recipe::new(size, move |c| config.init(c.spins()?, c.streams, c.device))
+        let product = draft.product.clone();
+        Recipe::new(size, move |c| match &product {
+            Some(product) => config.init_from(product, c.spins()?, c.streams, c.device),
+            None => config.init(c.spins()?, c.streams, c.device),
+        })
     })
 }
 
@@ -60,7 +65,14 @@ fn config(
     draft: &mut Draft,
     invariance: Invariance,
 ) -> Result<(RbmConfig, ModelSize, bool), Fault> {
-    let given = draft.on_spins(invariance, |start, _| Some(RbmConfig::default_noise(start)))?;
+    let is_plain =
+        invariance == Invariance::Optional && draft.section.symmetry != Some(SymmetryName::Translation);
+    let noise = |start, _: &_| Some(RbmConfig::default_noise(start));
+    let given = if is_plain {
+        draft.on_spins_or_product(invariance, noise)
+    } else {
+        draft.on_spins(invariance, noise)
+    }?;
     let default = RbmConfig::default();
     let alpha = *alpha.get_or_insert(DEFAULT_ALPHA);
     let config =

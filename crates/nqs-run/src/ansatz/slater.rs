@@ -26,7 +26,7 @@ pub(crate) fn slater_jastrow(keys: &mut Keys, draft: &mut Draft) -> Result<Recip
     let particles = context::particles(&*draft.first.system)?;
     draft
         .refuse(&[("init", draft.section.init.is_some()), ("symmetry", draft.section.symmetry.is_some())])?;
-    let Draft { section, first, saved } = draft;
+    let Draft { section, first, saved, .. } = draft;
     let dimensions = particles.space.dimensions();
     let is_for_search = first.outline.is_search;
     let dtype = *section.dtype.get_or_insert_default();

@@ -3,13 +3,17 @@
 mod case;
 mod choices;
 mod decode;
+mod init;
 mod migration;
+mod parameter;
 mod sections;
 mod values;
 
 pub(crate) use case::{as_written, fold_case, holds_names};
 pub(crate) use choices::*;
 pub(crate) use decode::{OwnKeys, RESERVED, decode, field_names};
+pub(crate) use init::{Angle, Init, ProductKeys, StartName};
 pub(crate) use migration::{FORMAT, migrate, stored_as};
+pub(crate) use parameter::Parameter;
 pub(crate) use sections::*;
 pub(crate) use values::{Count, Formula, OneOrMany, Scheduled, Sites};

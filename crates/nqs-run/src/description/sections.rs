@@ -6,7 +6,7 @@
 use std::path::PathBuf;
 
 use indexmap::IndexMap;
-use nqs_models::{Dtype, Start};
+use nqs_models::Dtype;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{MapAccess, SeqAccess, Visitor};
@@ -14,8 +14,8 @@ use serde::{Deserialize, Deserializer, Serialize};
 use toml::Table;
 
 use super::{
-    Count, Formula, GuideName, IntegratorName, KernelName, LatticeName, OneOrMany, ProjectionName,
-    RegularizerName, SamplingName, Scheduled, SignName, Sites, SymmetryName,
+    Count, Formula, GuideName, Init, IntegratorName, KernelName, LatticeName, OneOrMany, Parameter,
+    ProjectionName, RegularizerName, SamplingName, Scheduled, SignName, Sites, SymmetryName,
 };
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -35,12 +35,12 @@ pub struct RunFile {
     pub(crate) particles: Option<ParticlesSection>,
     /// What lives on the lattice, and its sector.
     pub(crate) space: Option<SpaceSection>,
-    /// Numbers, or formulas of one another, of the size n and of the stage's time t.
+    /// Numbers, lists, random values for the sites, or formulas of one another, of the size n and of the time t.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
-    pub(crate) parameters: IndexMap<String, Formula>,
+    pub(crate) parameters: IndexMap<String, Parameter>,
     /// The Hamiltonian.
     pub(crate) hamiltonian: HamiltonianSection,
-    /// Lists of terms, each of which gets a column under its name.
+    /// Lists of terms, or tables with `each`, `renyi2` or `overlap`. Each gets columns under its name.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub(crate) observables: IndexMap<String, ObservableSection>,
     /// The variational state.
@@ -127,9 +127,9 @@ pub(crate) struct HamiltonianSection {
 pub struct Term {
     /// A sum of words of I, X, Y, Z, P and M, such as "XX + YY". For particles, "kinetic" or a formula of x, y, z and r.
     pub(crate) op: String,
-    /// "sites", "bonds", "bonds:2", "bonds:x", "all", or lists of sites. For particles, "particles" or "pairs".
+    /// "sites", "bonds", "bonds:2", "bonds:x", "pairs", "all", or lists of sites. For particles, "particles" or "pairs".
     pub(crate) on: Option<Sites>,
-    /// A number or a formula. Default 1.
+    /// A number or a formula, which may use the sites i and j, the position x, y, z, and r, dx, dy, dz. Default 1.
     pub(crate) coefficient: Option<Formula>,
 }
 
@@ -167,14 +167,13 @@ impl<'de> Deserialize<'de> for ObservableSection {
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table")]
 pub(crate) struct AnsatzSection {
-    /// Default "rbm", and for particles "slater-jastrow".
+    /// Default "rbm", for a product start "dressed-product", and for particles "slater-jastrow".
     pub(crate) kind: Option<String>,
     /// The kind of the parameters. Default "complex", which real time needs.
     #[schemars(default, schema_with = "dtypes")]
     pub(crate) dtype: Option<Dtype>,
     /// The state at the start. Default "random".
-    #[schemars(default, schema_with = "starts")]
-    pub(crate) init: Option<Start>,
+    pub(crate) init: Option<Init>,
     /// The size of the parameters' random part.
     pub(crate) noise: Option<f64>,
     /// A sign that multiplies the state. Default "auto": each search finds the one that suits its Hamiltonian.
@@ -196,10 +195,6 @@ pub(crate) struct AnsatzSection {
 
 fn dtypes(_: &mut SchemaGenerator) -> Schema {
     schemars::json_schema!({ "enum": [Dtype::Complex, Dtype::Real] })
-}
-
-fn starts(_: &mut SchemaGenerator) -> Schema {
-    schemars::json_schema!({ "enum": [Start::Random, Start::Plus, Start::EvenParity, Start::AllDown] })
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -252,7 +247,7 @@ pub struct MovesSection {
     pub(crate) exchange: f64,
     /// Goes to a configuration that the Hamiltonian connects to.
     pub(crate) hamiltonian: f64,
-    /// Flips the spins of one of the Hamiltonian's terms that flip more than two.
+    /// Flips the spins of one of the Hamiltonian's terms that flip more than two, or from a product start two.
     pub(crate) term_flip: f64,
     /// Flips every spin.
     pub(crate) flip_all: f64,
@@ -267,6 +262,8 @@ pub struct BlurSection {
     pub(crate) q: Option<f64>,
     /// The probability to flip a random set of spins instead. Default 0.
     pub(crate) q_mask: Option<f64>,
+    /// The most times that a step blurs each sample, while few are distinct. Default 1, and 32 for a product start.
+    pub(crate) repeats: Option<Count>,
     /// How far a particle moves. Default: a fifth of `particles.length`.
     pub(crate) epsilon: Option<f64>,
 }
@@ -310,7 +307,7 @@ pub(crate) struct StageSection {
     pub(crate) spectrum: Option<bool>,
     /// Parameters for this stage alone.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
-    pub(crate) parameters: IndexMap<String, Formula>,
+    pub(crate) parameters: IndexMap<String, Parameter>,
     /// Keys of the sampling for this stage alone.
     pub(crate) sampling: Option<SamplingSection>,
     /// Keys of the blur for this stage alone.

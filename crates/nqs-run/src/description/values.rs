@@ -176,7 +176,7 @@ pub(crate) enum Formula {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(
     untagged,
-    expecting = "invalid value, expected \"sites\", \"bonds\", \"all\", or lists of sites from 0 on, such as [[0, 1], [2, 3]]"
+    expecting = "invalid value, expected \"sites\", \"bonds\", \"pairs\", \"all\", or lists of sites from 0 on, such as [[0, 1], [2, 3]]"
 )]
 pub(crate) enum Sites {
     Named(String),

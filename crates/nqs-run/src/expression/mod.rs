@@ -4,6 +4,7 @@ mod enclosure;
 mod interval;
 mod operation;
 mod parser;
+mod rewriting;
 
 pub(crate) use enclosure::Enclosure;
 use nqs_core::Result;
@@ -28,11 +29,24 @@ impl Expression {
 
     /// The positions of the variables that it uses.
     pub(crate) fn variables(&self) -> impl Iterator<Item = usize> {
-        self.program.iter().filter_map(|operation| {
-            if let Operation::Variable(index) = operation { Some(*index) } else { None }
+        self.uses().map(|(variable, _)| variable)
+    }
+
+    /// Each use of a variable, with the number of its indices.
+    pub(crate) fn uses(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.program.iter().filter_map(|operation| match *operation {
+            Operation::Variable(variable) => Some((variable, 0)),
+            Operation::Entry(list, indices) => Some((list, indices)),
+            _ => None,
         })
     }
 
+    /// The number of its operations.
+    pub(crate) fn len(&self) -> usize {
+        self.program.len()
+    }
+
+    /// The entries of lists must have been [`bound`](Self::bound).
     pub(crate) fn evaluate<N: Number>(&self, values: &[N]) -> N {
         let mut stack: Vec<N> = Vec::new();
         let mut top = N::from(f64::NAN);
@@ -40,6 +54,7 @@ impl Expression {
             match *operation {
                 Operation::Number(value) => stack.push(std::mem::replace(&mut top, value.into())),
                 Operation::Variable(index) => stack.push(std::mem::replace(&mut top, values[index])),
+                Operation::Entry(..) => return f64::NAN.into(),
                 Operation::Unary(function) => top = top.unary(function),
                 Operation::Binary(function) => top = stack.pop().unwrap_or(top).binary(function, top),
             }

@@ -35,6 +35,8 @@ pub(crate) enum Binary {
 pub(super) enum Operation {
     Number(f64),
     Variable(usize),
+    /// An entry of the list that is this variable, at the so many indices that come before.
+    Entry(usize, usize),
     Unary(Unary),
     Binary(Binary),
 }

@@ -130,13 +130,24 @@ impl Parser<'_> {
             function
         } else {
             match self.variables.iter().position(|variable| *variable == name) {
-                Some(index) => Operation::Variable(index),
+                Some(index) => self.variable(index)?,
                 None if name.eq_ignore_ascii_case("pi") => Operation::Number(std::f64::consts::PI),
                 None => return Err(unknown("parameter", &[self.variables, &["pi"]].concat())),
             }
         };
         self.program.push(operation);
         Ok(())
+    }
+
+    /// The variable of this number, with any indices that follow.
+    fn variable(&mut self, number: usize) -> Result<Operation> {
+        let mut indices = 0;
+        while self.take("[") {
+            self.sum()?;
+            self.require("]")?;
+            indices += 1;
+        }
+        Ok(if indices == 0 { Operation::Variable(number) } else { Operation::Entry(number, indices) })
     }
 
     fn number(&mut self) -> Result<()> {

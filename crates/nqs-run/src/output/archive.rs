@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+use nqs_core::Configurations;
 use safetensors::tensor::TensorView;
 use safetensors::{Dtype, SafeTensorError, SafeTensors};
 use serde::{Deserialize, Serialize};
@@ -19,10 +20,14 @@ const LONGEST_INDEX: u64 = 1 << 24;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Header {
-    /// Each format has all of the one before. Format 2 adds the array `@sign`, and a search's rate and history.
+    /// Each format has all of the one before. Format 2 adds `in_sector`, the array `@sign`, a search's rate and
+    /// history, and a stage's first state.
     pub(super) format: u32,
     #[serde(default)]
     pub(super) marshall_sign: bool,
+    /// Whether the ansatz was projected on a sector of momentum or spin flip.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) in_sector: bool,
     /// The `kind` of the ansatz, if a run file named it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) kind: Option<String>,
@@ -46,7 +51,25 @@ impl Array {
         }
     }
 
-    pub(super) fn words(&self) -> impl Iterator<Item = u64> {
+    pub(super) fn of_configurations(configurations: &Configurations) -> Self {
+        Self {
+            dtype: Dtype::U64,
+            shape: vec![configurations.len(), configurations.words()],
+            bytes: configurations.as_words().iter().flat_map(|word| word.to_le_bytes()).collect(),
+        }
+    }
+
+    pub(super) fn of_bytes(bytes: Vec<u8>) -> Self {
+        Self { dtype: Dtype::U8, shape: vec![bytes.len()], bytes }
+    }
+
+    /// Its rows, if it is a matrix of words that is not empty.
+    pub(super) fn configurations(&self) -> Option<Configurations> {
+        let (Dtype::U64, &[(1..), words @ (1..)]) = (self.dtype, &self.shape[..]) else { return None };
+        Some(Configurations::collect(words, self.words().collect::<Vec<_>>().chunks(words)))
+    }
+
+    fn words(&self) -> impl Iterator<Item = u64> {
         self.bytes.as_chunks().0.iter().copied().map(u64::from_le_bytes)
     }
 

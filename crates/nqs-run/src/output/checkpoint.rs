@@ -1,10 +1,11 @@
 //! checkpoint.safetensors: a state, and all else that the rest of its run depends on.
 
 use std::path::Path;
+use std::sync::Arc;
 
+use nqs_core::Configurations;
 use nqs_dynamics::SamplerState;
 use nqs_models::Variational;
-use safetensors::Dtype;
 use serde::{Deserialize, Serialize};
 
 use super::CHECKPOINT;
@@ -22,6 +23,10 @@ const PROGRESS: &str = "@progress";
 const MOMENTUM: &str = "@momentum";
 /// θ in full, if the tensors hold it only to single precision.
 const PARAMETERS: &str = "@parameters";
+/// The parts of a [`FirstState`].
+const FIRST_PARAMETERS: &str = "@first_parameters";
+const FIRST_CHAINS: &str = "@first_chains";
+const FIRST_SIGN: &str = "@first_sign";
 
 /// How far the stages have come.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -61,6 +66,13 @@ pub(crate) struct Written {
     pub(crate) rows: usize,
 }
 
+/// The state that the present stage began with.
+pub(crate) struct FirstState {
+    pub(crate) parameters: Vec<f64>,
+    pub(crate) chains: Option<Configurations>,
+    pub(crate) found_sign: FoundSign,
+}
+
 /// A run between two steps or rows.
 #[derive(Clone, Default)]
 pub(crate) struct Snapshot {
@@ -68,6 +80,8 @@ pub(crate) struct Snapshot {
     /// Empty if the checkpoint's tensors say it all.
     pub(crate) parameters: Vec<f64>,
     pub(crate) momentum: Option<Vec<f64>>,
+    /// It is kept only if an observable depends on it.
+    pub(crate) first_state: Option<Arc<FirstState>>,
     pub(crate) sampler: SamplerState,
     pub(crate) written: Written,
 }
@@ -112,7 +126,7 @@ impl Checkpoint {
     ///
     /// If the state's tensors have no such form.
     pub fn to_bytes(&self) -> Result<Vec<u8>, Box<dyn std::error::Error + Send + Sync>> {
-        let Snapshot { position, parameters, momentum, sampler, written } = &self.snapshot;
+        let Snapshot { position, parameters, momentum, first_state, sampler, written } = &self.snapshot;
         let SamplerState { steps, measurements, is_burnt_in, .. } = *sampler;
         let text = toml::to_string(&Progress {
             run_file: self.run_file.clone(),
@@ -122,17 +136,23 @@ impl Checkpoint {
             written: written.clone(),
         })?;
         let mut archive = self.state.to_archive();
-        archive.arrays.insert(
-            PROGRESS.to_owned(),
-            Array { dtype: Dtype::U8, shape: vec![text.len()], bytes: text.into_bytes() },
-        );
+        archive.arrays.insert(PROGRESS.to_owned(), Array::of_bytes(text.into_bytes()));
         for (name, values) in [
             (MOMENTUM, momentum.as_ref()),
+            (FIRST_PARAMETERS, first_state.as_ref().map(|first| &first.parameters)),
             (PARAMETERS, Some(parameters).filter(|values| !values.is_empty())),
         ] {
             archive
                 .arrays
                 .extend(values.map(|values| (name.to_owned(), Array::of_floats(vec![values.len()], values))));
+        }
+        if let Some(FirstState { chains, found_sign, .. }) = first_state.as_deref() {
+            archive.arrays.extend(
+                chains.as_ref().map(|chains| (FIRST_CHAINS.to_owned(), Array::of_configurations(chains))),
+            );
+            archive
+                .arrays
+                .extend(found_sign.to_bytes().map(|bytes| (FIRST_SIGN.to_owned(), Array::of_bytes(bytes))));
         }
         archive.header.crc32 = Some(archive.checksum());
         Ok(archive.to_bytes()?)
@@ -192,8 +212,18 @@ impl Checkpoint {
             return Err("it is damaged: a number is out of its range".into());
         }
         let floats = |name: &str| archive.arrays.get(name).map(Array::floats);
+        let first_state = floats(FIRST_PARAMETERS).map(|parameters| FirstState {
+            parameters,
+            chains: archive.arrays.get(FIRST_CHAINS).and_then(Array::configurations),
+            found_sign: archive
+                .arrays
+                .get(FIRST_SIGN)
+                .map(|sign| FoundSign::from_bytes(&sign.bytes))
+                .unwrap_or_default(),
+        });
         let snapshot = Snapshot {
             position,
+            first_state: first_state.map(Arc::new),
             parameters: floats(PARAMETERS).unwrap_or_default(),
             momentum: floats(MOMENTUM),
             sampler: SamplerState { positions: None, is_burnt_in, tuning, steps, measurements },

@@ -14,7 +14,7 @@ mod table;
 
 pub use atomic::replace_file;
 pub use checkpoint::{Checkpoint, Position};
-pub(crate) use checkpoint::{Snapshot, Written};
+pub(crate) use checkpoint::{FirstState, Snapshot, Written};
 pub use folder::Folder;
 pub use series::{Point, Series};
 pub(crate) use series::{check_names, columns};

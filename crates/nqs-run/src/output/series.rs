@@ -84,6 +84,24 @@ impl Row {
     }
 }
 
+/// `columns` in their order, with those of one `each` together. Each group has its name.
+pub(crate) fn families<'a>(columns: impl IntoIterator<Item = &'a str>) -> Vec<(&'a str, Vec<&'a str>)> {
+    let mut families: Vec<(&str, Vec<&str>)> = Vec::new();
+    for column in columns {
+        let (stem, index) = column.rsplit_once('.').unwrap_or((column, ""));
+        match families.last_mut() {
+            Some((name, members))
+                if members[0].strip_suffix(".0") == Some(stem) && index == members.len().to_string() =>
+            {
+                *name = stem;
+                members.push(column);
+            }
+            _ => families.push((column, vec![column])),
+        }
+    }
+    families
+}
+
 /// One value of a column.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Point {
@@ -134,6 +152,11 @@ impl Series {
         let has_errors =
             |pair: &&[String]| pair[0] != "energy" && pair[1].strip_suffix("_err") == Some(&pair[0]);
         self.columns.windows(2).filter(has_errors).map(|pair| pair[0].as_str())
+    }
+
+    /// The name of each observable with its columns, of which an `each` has several.
+    pub fn families(&self) -> Vec<(&str, Vec<&str>)> {
+        families(self.observables())
     }
 
     /// The stages that have rows, in order.

@@ -20,6 +20,7 @@ pub(crate) struct SavedState {
     pub(crate) kind: Option<String>,
     pub(crate) tensors: Vec<NamedTensor>,
     pub(crate) has_marshall_sign: bool,
+    pub(crate) is_in_sector: bool,
     pub(crate) found_sign: FoundSign,
     /// They lie in the state's support, which new chains might never find.
     pub(crate) chains: Configurations,
@@ -27,7 +28,7 @@ pub(crate) struct SavedState {
 
 impl SavedState {
     /// `path`, or the state in it if it is a folder.
-    pub(super) fn file(path: &Path) -> PathBuf {
+    pub(crate) fn file(path: &Path) -> PathBuf {
         if path.is_dir() { path.join(STATE) } else { path.to_owned() }
     }
 
@@ -36,21 +37,14 @@ impl SavedState {
             .tensors
             .iter()
             .map(|tensor| (tensor.name.clone(), Array::of_floats(tensor.shape.clone(), &tensor.values)));
-        let chains = Array {
-            dtype: Dtype::U64,
-            shape: vec![self.chains.len(), self.chains.words()],
-            bytes: self.chains.as_words().iter().flat_map(|word| word.to_le_bytes()).collect(),
-        };
-        let sign = self.found_sign.to_bytes().map(|bytes| Array {
-            dtype: Dtype::U8,
-            shape: vec![bytes.len()],
-            bytes,
-        });
+        let chains = Array::of_configurations(&self.chains);
+        let sign = self.found_sign.to_bytes().map(Array::of_bytes);
         let others =
             sign.map(|sign| (SIGN.to_owned(), sign)).into_iter().chain([(CHAINS.to_owned(), chains)]);
         let header = Header {
             format: FORMAT,
             marshall_sign: self.has_marshall_sign,
+            in_sector: self.is_in_sector,
             kind: self.kind.clone(),
             crc32: None,
         };
@@ -62,15 +56,13 @@ impl SavedState {
             kind: archive.header.kind.clone(),
             tensors: Vec::new(),
             has_marshall_sign: archive.header.marshall_sign,
+            is_in_sector: archive.header.in_sector,
             found_sign: FoundSign::default(),
             chains: Configurations::new(1),
         };
         for (name, array) in &archive.arrays {
             match (array.dtype, &array.shape[..]) {
-                (Dtype::U64, &[(1..), words @ (1..)]) if name == CHAINS => {
-                    saved.chains =
-                        Configurations::collect(words, array.words().collect::<Vec<_>>().chunks(words));
-                }
+                _ if name == CHAINS => saved.chains = array.configurations().unwrap_or(saved.chains),
                 (Dtype::U8, [_]) if name == SIGN => saved.found_sign = FoundSign::from_bytes(&array.bytes),
                 _ if name == SIGN => return Err(format!("`{SIGN}` is not a list of bytes")),
                 _ if name.starts_with('@') => {}

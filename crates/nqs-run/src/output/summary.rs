@@ -10,6 +10,7 @@ use nqs_dynamics::Timings;
 use nqs_models::{Backend, Precision, Transfers, Variational};
 use serde::{Deserialize, Serialize};
 
+use super::series::families;
 use crate::description::{FORMAT, spelling};
 use crate::failure::Failure;
 use crate::row::Row;
@@ -239,13 +240,25 @@ impl Summary {
     }
 }
 
+/// The values of a longer `each` are not printed.
+const MOST_PRINTED: usize = 16;
+
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Record { energy, observables, v_score, evaluations, warnings, .. } = &self.record;
-        let values = std::iter::once(("energy", energy))
-            .chain(observables.iter().map(|(name, value)| (name.as_str(), value)));
         let mut lines: Vec<(&str, String)> =
-            values.filter_map(|(name, value)| Some((name, (*value)?.estimate().to_string()))).collect();
+            energy.iter().map(|value| ("energy", value.estimate().to_string())).collect();
+        for (name, columns) in families(observables.keys().map(String::as_str)) {
+            if columns.len() > MOST_PRINTED {
+                lines.push((name, format!("{} columns in the series", columns.len())));
+            } else {
+                lines.extend(
+                    columns
+                        .into_iter()
+                        .filter_map(|column| Some((column, observables[column]?.estimate().to_string()))),
+                );
+            }
+        }
         lines.extend(v_score.map(|score| ("V-score", format!("{score:.2e}"))));
         let width = lines.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
         lines.iter().try_for_each(|(name, value)| writeln!(f, "{name:width$}  {value}"))?;

@@ -13,12 +13,13 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::ansatz::{Context, Draft, Recipe, networks, plain, rbm, slater};
+use crate::ansatz::{Context, Draft, Recipe, networks, plain, product, rbm, slater};
 use crate::description::{OwnKeys, field_names};
 use crate::fault::{At, Fault};
 use crate::observable::Observable;
+use crate::observable::keys::{self, Surroundings};
 use crate::stage::{Evolve, Measure, Search, Stage};
-use crate::system::{SpinKeys, System};
+use crate::system::{DRESSED_PRODUCT, SpinKeys, System};
 
 /// A stage whose fields can be written back as keys.
 pub(crate) trait StageWithKeys: Stage {
@@ -35,7 +36,8 @@ type MakeAnsatz = Arc<dyn Fn(&mut OwnKeys, &mut Draft) -> Result<Recipe, Fault> 
 type MakeStage = fn(&mut OwnKeys) -> Result<Box<dyn StageWithKeys>, Fault>;
 type MakeSystem = Arc<dyn Fn(&mut OwnKeys, &Lattice) -> Result<Box<dyn System>, Fault> + Send + Sync>;
 type MakeObservable =
-    Arc<dyn Fn(&mut OwnKeys, &dyn System) -> Result<Arc<dyn Observable>, Fault> + Send + Sync>;
+    Arc<dyn Fn(&mut OwnKeys, &Surroundings) -> Result<Arc<dyn Observable>, Fault> + Send + Sync>;
+type BuildObservable<Keys> = fn(&Keys, &Surroundings, &str) -> Result<Arc<dyn Observable>, Fault>;
 
 /// The kinds that a run file can name. It starts with the built-in ones, and yours win over those of their name.
 ///
@@ -57,6 +59,7 @@ impl Default for Registry {
             .built_in_ansatz("rbm", rbm::plain)
             .built_in_ansatz("symmetric-rbm", rbm::symmetric)
             .built_in_ansatz("dressed-rbm", rbm::dressed)
+            .built_in_ansatz(DRESSED_PRODUCT, product::dressed)
             .built_in_ansatz("gaussian", plain::gaussian)
             .built_in_ansatz("jastrow", networks::jastrow)
             .built_in_ansatz("cnn", networks::cnn)
@@ -66,6 +69,9 @@ impl Default for Registry {
             .add_stage::<Evolve>("evolve", Some(Evolve::json_schema))
             .add_stage::<Measure>("measure", Some(Measure::json_schema))
             .add_system("spin", Some(SpinKeys::json_schema), SpinKeys::system)
+            .built_in_observable("each", keys::each)
+            .built_in_observable("renyi2", keys::renyi2)
+            .built_in_observable("overlap", keys::overlap)
     }
 }
 
@@ -118,7 +124,7 @@ impl Registry {
         build: impl Fn(&Keys, &dyn System) -> Result<O> + Send + Sync + 'static,
     ) -> Self {
         let make: MakeObservable =
-            Arc::new(move |own, system| Ok(Arc::new(build(&own.read()?, system).at(own.section)?)));
+            Arc::new(move |own, around| Ok(Arc::new(build(&own.read()?, &**around.system).at(own.section)?)));
         self.observables.add(name, Kind { make, keys: field_names::<Keys>(), schema: None });
         self
     }
@@ -138,6 +144,16 @@ impl Registry {
             own.write(&keys).map(|()| recipe)
         });
         self.ansatze.add(name, Kind { make, keys: field_names::<Keys>(), schema: Some(Keys::json_schema) });
+        self
+    }
+
+    fn built_in_observable<Keys>(mut self, name: &str, build: BuildObservable<Keys>) -> Self
+    where
+        Keys: Serialize + DeserializeOwned + JsonSchema + 'static,
+    {
+        let make: MakeObservable = Arc::new(move |own, around| build(&own.read()?, around, own.section));
+        self.observables
+            .add(name, Kind { make, keys: field_names::<Keys>(), schema: Some(Keys::json_schema) });
         self
     }
 

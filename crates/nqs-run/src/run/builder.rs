@@ -76,6 +76,12 @@ impl RunBuilder {
         Self { kernel: Some(Arc::new(kernel)), ..self }
     }
 
+    /// Lets a step blur each sample up to `most` times, while few of them are distinct. A product start needs about 32.
+    pub fn blur_repeats(mut self, most: usize) -> Self {
+        self.inherited.blur.repeats = Some(Count(most));
+        self
+    }
+
     /// Fixes the random numbers of the sampling.
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
@@ -127,7 +133,7 @@ impl RunBuilder {
             stages.push((stage, setup));
         }
         let mut run = Run { seed: self.seed, ..Run::new(system, stages) };
-        run.settings.finds_sign = run.system.downcast::<Spins>().is_some();
+        run.settings.finds_sign = run.system.downcast::<Spins>().is_some() && run.system.sector().is_none();
         Ok(run)
     }
 }

@@ -3,11 +3,12 @@
 use std::ops::ControlFlow;
 
 use nqs_core::WaveFunction;
-use nqs_exact::StateVector;
+use nqs_exact::{Sector, StateVector};
 
 use super::Run;
 use super::free_fermions::IsingQuench;
 use crate::failure::Failure;
+use crate::observable::Beginning;
 use crate::output::{Sink, Summary};
 use crate::stage::{Callback, Event, ExactRun, Recorder};
 
@@ -38,13 +39,36 @@ impl Run {
         sink: &mut dyn Sink,
         callback: Callback,
     ) -> Result<Summary, Failure> {
+        let (space, setup) = (&*self.system.space(), &self.stages[0].1);
+        let sector = self
+            .system
+            .sector()
+            .map(|group| Sector::new(space, group))
+            .transpose()
+            .map_err(Failure::refusal)?;
+        let state = match sector.as_ref().map(|sector| sector.project(&state)) {
+            // A search needs no weight in the sector.
+            Some(projected) if projected.is_ok() || !setup.outline.is_search => {
+                projected.map_err(Failure::refusal)?
+            }
+            _ => state,
+        };
         let recorder =
             Recorder::begin(sink, callback, &Default::default(), self.header(&self.summary(), None))?;
-        let mut run =
-            ExactRun { state, setup: &self.stages[0].1, finds_sign: self.settings.finds_sign, recorder };
+        let mut run = ExactRun {
+            state,
+            setup,
+            finds_sign: self.settings.finds_sign,
+            sector,
+            observables: Vec::new(),
+            recorder,
+        };
         let outcome = self.stages.iter().try_for_each(|(stage, setup)| {
             run.setup = setup;
             run.recorder.tell(Event::Stage(setup));
+            run.observables = setup
+                .begin(&Beginning::Exact(&run.state, space))?
+                .unwrap_or_else(|| setup.observables.clone());
             run.reach(0.0)
                 .and_then(|()| stage.exact(&mut run))
                 .map_err(|failure| failure.during(&setup.title()))

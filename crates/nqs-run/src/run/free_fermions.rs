@@ -37,7 +37,11 @@ impl IsingQuench {
         let evolve = (&**stage as &dyn Any).downcast_ref::<Evolve>().filter(|evolve| evolve.is_real())?;
         let space = &run.system.downcast::<Spins>()?.space;
         let sites = space.sites();
-        if sites < FEWEST_SITES || space.spins_up().is_some() || !setup.terms.is_constant() {
+        if sites < FEWEST_SITES
+            || space.spins_up().is_some()
+            || run.system.sector().is_some()
+            || !setup.terms.is_constant()
+        {
             return None;
         }
         let hamiltonian = &setup.terms.pauli_sum(0.0)?;

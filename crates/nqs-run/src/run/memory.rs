@@ -102,8 +102,9 @@ impl Run {
         let dimension = self.dimension();
         let words = self.system.space().words() as f64;
         let samples = setup.step_samples().map_or(dimension, |samples| samples as f64);
-        let measured =
-            setup.step_samples().map_or(dimension, |samples| setup.measure_samples.max(samples) as f64);
+        let measured = setup
+            .step_samples()
+            .map_or(dimension, |samples| setup.measure_samples.max(samples * setup.blur_repeats) as f64);
         let key = format!("stage.{}.sampling", setup.outline.index);
         let for_samples = measured * (64.0 + 16.0 * words) + measured.min(dimension) * (250.0 + 24.0 * words);
         let for_samples = (for_samples, key.clone(), "lower `samples` and `measure_samples`");

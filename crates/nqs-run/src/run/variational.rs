@@ -3,7 +3,7 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::ControlFlow;
 
-use nqs_core::Streams;
+use nqs_core::{Amplitude, Configurations, Error, Group, Streams};
 use nqs_dynamics::{Regularizer, Sampling, Simulation};
 use nqs_models::{Backend, Precision, Transfers, Variational};
 
@@ -36,6 +36,7 @@ impl Run {
     ) -> Result<Outcome, Failure> {
         let state = state.into();
         self.check_state(&*state)?;
+        self.check_sector(&*state).map_err(Failure::refusal)?;
         self.go_on(backend_of(&*state), state, Snapshot::default(), None, sink, &mut callback)
     }
 
@@ -75,6 +76,25 @@ impl Run {
         })
     }
 
+    /// Refuses a `state` that lacks the symmetries of the system's sector on a few configurations.
+    fn check_sector(&self, state: &dyn Variational) -> nqs_core::Result<()> {
+        let mut x = vec![0; state.space().words()];
+        let generators = self.system.sector().map_or(&[][..], Group::generators);
+        for (trial, symmetry) in (0..).zip(generators.iter().cycle().take(8 * generators.len())) {
+            state.start(&mut x, &mut Streams::new(0).stream(trial));
+            let pair = state.amplitudes(&Configurations::collect(x.len(), [&x, &symmetry.image(&x)]))?;
+            let [here, there] =
+                [pair[0], pair[1]].map(|amplitude| amplitude.in_units_of(Amplitude::common_unit(&pair)));
+            if (here - symmetry.character() * there).norm() > 1e-3 * here.norm() + 1e-6 {
+                return Err(Error::input(
+                    "the state does not lie in the system's sector",
+                    "wrap its ansatz in `Projected`",
+                ));
+            }
+        }
+        Ok(())
+    }
+
     /// Runs from the `start` to the end.
     pub(crate) fn go_on(
         &self,
@@ -112,9 +132,9 @@ impl Run {
             simulation.multiply_by(factor);
         }
         let mut run = StageRun::new(simulation, first, &self.settings, recorder, backend.name(), start);
-        let outcome = stages
-            .iter()
-            .try_for_each(|(stage, setup)| run.perform(setup, stage.can_be_extended(), |run| stage.run(run)));
+        let outcome = stages.iter().try_for_each(|(stage, setup)| {
+            run.perform(setup, self.seed, stage.can_be_extended(), |run| stage.run(run))
+        });
         let StageRun { simulation, mut recorder, .. } = run;
         recorder.summary.record_work(simulation.timings());
         recorder.summary.record_transfers(transfers);

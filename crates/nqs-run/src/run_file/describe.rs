@@ -28,10 +28,17 @@ impl Plan {
         let lattice = run.system.lattice().zip(file.lattice.as_ref()).map(|(lattice, section)| {
             format!("; {} with {} bonds", spelling(section.kind), lattice.bonds(Bonds::Nearest).len())
         });
+        let sector =
+            run.system.sector().map(|group| format!(" in a sector of {} symmetries", group.elements().len()));
         let kind = file.ansatz.kind.as_deref().unwrap_or_default();
         let observables: String = file.observables.keys().map(|name| format!(", {name}")).collect();
         let mut lines = vec![
-            format!("system       {space}{}{}", dimension.unwrap_or_default(), lattice.unwrap_or_default()),
+            format!(
+                "system       {space}{}{}{}",
+                dimension.unwrap_or_default(),
+                sector.unwrap_or_default(),
+                lattice.unwrap_or_default()
+            ),
             format!("ansatz       {kind} with {} parameters; {machine}", state.parameter_count()),
             format!("model check  passed: {report}"),
             format!("observables  energy{observables}"),

@@ -3,7 +3,7 @@
 use schemars::generate::SchemaSettings;
 use schemars::transform::RecursiveTransform;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::description::RunFile;
 use crate::registry::{Kinds, Registry};
@@ -16,6 +16,17 @@ pub fn json_schema(registry: &Registry) -> String {
     add_kinds(&mut generator, "AnsatzSection", &registry.ansatze);
     add_kinds(&mut generator, "StageSection", &registry.stages);
     add_kinds(&mut generator, "SpaceSection", &registry.systems);
+    let of_observables: Option<Vec<Value>> = registry
+        .observables
+        .entries
+        .values()
+        .map(|kind| Some(kind.schema?(&mut generator).to_value()))
+        .collect();
+    if let Some(schemas) = of_observables {
+        let keys = schemas.iter().filter_map(|schema| schema["properties"].as_object()).flatten();
+        let keys: Value = keys.map(|(key, schema)| (key.clone(), schema.clone())).collect();
+        generator.definitions_mut()["ObservableSection"]["anyOf"][1] = json!({ "type": "object", "properties": keys, "additionalProperties": false, "minProperties": 1, "maxProperties": 1 });
+    }
     let mut schema = generator.into_root_schema_for::<RunFile>().to_value();
     schema["title"] = "A run file of nqs".into();
     format!("{schema:#}\n")

@@ -7,6 +7,7 @@ mod describe;
 mod json_schema;
 mod plan;
 mod resume;
+mod saved_run;
 mod settings;
 mod source;
 mod stages;

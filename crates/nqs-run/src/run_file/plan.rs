@@ -7,21 +7,23 @@ use nqs_core::{Error, Team};
 use nqs_dynamics::SamplerState;
 use nqs_exact::StateVector;
 use nqs_models::{Backend, Start};
+use toml::Value;
 
 use super::source::Source;
 use super::stages::read_run;
 use super::text::MOST_BYTES;
-use crate::ansatz::{AnsatzPlan, Draft, Prepared};
-use crate::description::{AnsatzSection, Count, FORMAT, OwnKeys, RunFile, stored_as};
+use crate::ansatz::{AnsatzPlan, Draft, Prepared, check_weight_in_sector, read_product};
+use crate::description::{AnsatzSection, Count, FORMAT, ObservableSection, OwnKeys, RunFile, stored_as};
 use crate::failure::Failure;
 use crate::fault::{At, Fault};
 use crate::found_sign::FoundSign;
+use crate::observable::keys::is_start;
 use crate::output::{Position, SavedState, Sink, Snapshot, Summary};
 use crate::registry::Registry;
 use crate::run::{IsingQuench, Outcome, Run, SCOPE};
 use crate::setup::Setup;
 use crate::stage::{Event, Settings};
-use crate::system::Spins;
+use crate::system::{Parameters, Spins};
 
 /// A run file that has been read and found in order.
 pub struct Plan {
@@ -32,6 +34,8 @@ pub struct Plan {
     pub(super) ansatz: AnsatzPlan,
     pub(super) registry: Registry,
     notes: Vec<String>,
+    /// The saved states that it reads.
+    inputs: Vec<PathBuf>,
 }
 
 #[allow(clippy::missing_errors_doc, reason = "each fails on bad input, or as the method of `Run` does")]
@@ -63,7 +67,7 @@ impl Plan {
 
     /// The files and folders that the run reads.
     pub fn inputs(&self) -> Vec<PathBuf> {
-        self.ansatz.load.iter().chain([&self.source.path]).cloned().collect()
+        self.inputs.iter().chain([&self.source.path]).cloned().collect()
     }
 
     /// Shares the run with a `team`, of whose ranks so many are on this machine.
@@ -109,14 +113,20 @@ impl Plan {
 
     fn new(source: Source, registry: &Registry) -> Result<Self, Failure> {
         registry.check().map_err(Failure::refusal)?;
-        let mut file = source.keys(registry)?;
-        if let Some(load) = &mut file.ansatz.load {
-            let resolved = source.resolve("ansatz.load", load);
-            *load = std::path::absolute(&resolved).unwrap_or(resolved);
-        }
+        let file = source.keys(registry)?;
+        Self::of_file(source, file, registry)
+    }
+
+    /// `file` has the keys of the `source`.
+    pub(super) fn of_file(source: Source, mut file: RunFile, registry: &Registry) -> Result<Self, Failure> {
+        let inputs = resolve_paths(&mut file, &source, registry);
+        // A resumed run needs no state to load, so a missing one is refused only when it is loaded.
+        let saved = file.ansatz.load.as_deref().and_then(|path| SavedState::read(path).ok());
+        file.ansatz.kind = file.ansatz.kind.or(saved.as_ref().and_then(|saved| saved.kind.clone()));
         let mut notes = Vec::new();
-        let parts = read_run(&mut file, registry, &mut notes).and_then(|mut run| {
-            let ansatz = read_ansatz(&mut file.ansatz, &run.stages[0].1, registry)?;
+        let saved_state = |path: &Path| Self::saved_state(path, registry);
+        let parts = read_run(&mut file, registry, &saved_state, &mut notes).and_then(|mut run| {
+            let ansatz = read_ansatz(&mut file, &run, saved.as_ref(), registry, &mut notes)?;
             settle(&mut run, &mut file, &ansatz).map(|()| (run, ansatz))
         });
         let (run, ansatz) = parts.map_err(|fault| source.blame(fault))?;
@@ -127,7 +137,7 @@ impl Plan {
         {
             notes.push(format!("the ansatz has a symmetry that the Hamiltonian of stage {index} lacks, so it cannot follow the true state"));
         }
-        Ok(Self { source, file, run, ansatz, registry: registry.clone(), notes })
+        Ok(Self { source, file, run, ansatz, registry: registry.clone(), notes, inputs })
     }
 
     /// The state that `prepare` gives, checked against the memory and the stages.
@@ -143,13 +153,28 @@ impl Plan {
     pub(super) fn starting_state(&self, backend: Backend) -> Result<Prepared, Fault> {
         let Run { system, seed, stages, .. } = &self.run;
         self.run.check_model_memory()?;
-        let mut prepared = self.ansatz.load_into(self.ansatz.build(&**system, *seed, backend)?)?;
+        let first = &stages[0].1;
+        let suiting = || {
+            first.hamiltonian.at(0.0).at("hamiltonian").map(|hamiltonian| FoundSign::suiting(&*hamiltonian))
+        };
+        let mut prepared = if let Some(path) = &self.ansatz.load {
+            self.ansatz.load(&SavedState::read(path).at("ansatz.load")?, &**system, *seed, backend)?
+        } else {
+            // A sign can change the momentum, so in a sector it is chosen once, and projected with the ansatz.
+            let is_free =
+                self.ansatz.finds_sign && self.ansatz.start == Start::Random && first.outline.is_search;
+            let sign = if is_free && system.sector().is_some() { suiting()? } else { FoundSign::default() };
+            self.ansatz.build(&**system, *seed, backend, sign)?
+        };
+        if system.sector().is_some() {
+            check_weight_in_sector(&*prepared.state).at("ansatz")?;
+        }
         // A state that loads at another size needs the sign of that size.
         if !prepared.found_sign.fits(&*system.space()) {
             let misfit =
                 || Fault::new("ansatz.load", "this state is one of spins", "load one of this system");
             system.downcast::<Spins>().ok_or_else(misfit)?;
-            prepared.found_sign = FoundSign::suiting(&*stages[0].1.hamiltonian.at(0.0).at("hamiltonian")?);
+            prepared.found_sign = suiting()?;
         }
         Ok(prepared)
     }
@@ -173,18 +198,59 @@ impl Plan {
                 .and_then(|state| found_sign.applied_to(&state, space))
                 .at("ansatz");
         }
-        let sign = |x: &[u64]| ansatz.sign.as_ref().map_or(1.0, |sign| sign.of(x));
-        StateVector::from_fn(space, |x| (sign(x) * ansatz.start.amplitude(run.system.size(), x)).into())
-            .at("ansatz.init")
+        StateVector::from_fn(space, |x| ansatz.amplitude(run.system.size(), x)).at("ansatz.init")
     }
 }
 
-/// The state is made to suit the `first` stage. A saved one brings its own kind.
-fn read_ansatz(section: &mut AnsatzSection, first: &Setup, registry: &Registry) -> Result<AnsatzPlan, Fault> {
-    // A resumed run needs no state to load, so a missing one is refused only when it is loaded.
-    let saved = section.load.as_deref().and_then(|path| SavedState::read(path).ok());
-    let saved = saved.as_ref();
-    let default = saved.and_then(|saved| saved.kind.as_deref()).or(first.system.ansatz());
+/// Makes the paths in `file` absolute, and returns them.
+fn resolve_paths(file: &mut RunFile, source: &Source, registry: &Registry) -> Vec<PathBuf> {
+    let mut paths = Vec::new();
+    let mut resolve = |key: &str, path: &Path| {
+        let resolved = source.resolve(key, path);
+        paths.push(std::path::absolute(&resolved).unwrap_or(resolved));
+        paths[paths.len() - 1].clone()
+    };
+    file.ansatz.load = file.ansatz.load.as_deref().map(|load| resolve("ansatz.load", load));
+    for (name, section) in &mut file.observables {
+        if let Some(path) = saved_overlap(section, registry) {
+            *path = resolve(&format!("observables.{name}.overlap"), path.as_ref()).display().to_string();
+        }
+    }
+    paths
+}
+
+/// The path in an observable that is the overlap with a saved state.
+pub(super) fn saved_overlap<'a>(
+    section: &'a mut ObservableSection,
+    registry: &Registry,
+) -> Option<&'a mut String> {
+    registry.observables.entries.get("overlap")?.schema?;
+    let ObservableSection::Kind(table) = section else { return None };
+    let Value::String(path) = table.get_mut("overlap")? else { return None };
+    (!is_start(path.as_ref())).then_some(path)
+}
+
+/// The state is made to suit the first stage of the `run`. `saved` is the one that will be loaded.
+fn read_ansatz(
+    file: &mut RunFile,
+    run: &Run,
+    saved: Option<&SavedState>,
+    registry: &Registry,
+    notes: &mut Vec<String>,
+) -> Result<AnsatzPlan, Fault> {
+    let stages: &[&Setup] = &run.setups().collect::<Vec<_>>();
+    let product = match file.ansatz.init.as_ref().zip(run.system.downcast::<Spins>()) {
+        Some((init, spins)) => {
+            let own = &file.stage[0].parameters;
+            read_product(
+                init,
+                spins,
+                &*Parameters::new(&file.parameters, own, run.system.size(), true, "stage.0")?,
+            )?
+        }
+        None => None,
+    };
+    let (section, default) = (&mut file.ansatz, run.system.ansatz());
     let missing = || Fault::new("ansatz", "`kind` is missing", "name an ansatz for this system");
     let name = section.kind.as_deref().or(default).ok_or_else(missing)?.to_owned();
     let kind = registry.ansatze.get(section.kind.insert(name.clone()), "ansatz")?;
@@ -192,12 +258,10 @@ fn read_ansatz(section: &mut AnsatzSection, first: &Setup, registry: &Registry) 
         Fault::unless_absent("ansatz", &format!("\"{name}\""), &[(&key, true)])?;
     }
     let mut own = std::mem::take(&mut section.own);
-    let recipe = (kind.make)(
-        &mut OwnKeys::of::<AnsatzSection>(&mut own, "ansatz"),
-        &mut Draft { section, first, saved },
-    )?;
-    section.own = own;
-    AnsatzPlan::new(section, recipe, &*first.system, saved)
+    let mut draft = Draft { section, first: stages[0], stages, product, saved };
+    let recipe = (kind.make)(&mut OwnKeys::of::<AnsatzSection>(&mut own, "ansatz"), &mut draft)?;
+    draft.section.own = own;
+    AnsatzPlan::new(draft, recipe, notes)
 }
 
 /// Gives the `run` the settings at the top of the `file`, and then the whole file.
@@ -222,7 +286,7 @@ fn settle(run: &mut Run, file: &mut RunFile, ansatz: &AnsatzPlan) -> Result<(), 
         run_file: Some(text),
         ansatz_kind: file.ansatz.kind.clone(),
         has_marshall_sign: ansatz.sign.is_some(),
-        finds_sign: ansatz.finds_sign,
+        finds_sign: ansatz.finds_sign && run.system.sector().is_none(),
         starts_at_random: ansatz.start == Start::Random && ansatz.load.is_none(),
     };
     Ok(())

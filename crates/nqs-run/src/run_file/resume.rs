@@ -47,8 +47,16 @@ impl Plan {
             }
             let is_sampled_alike =
                 check_amendment(earlier, self, position).map_err(|fault| self.source.blame(fault))?;
-            let mut state =
-                self.checked(|| self.ansatz.build(&*self.run.system, self.run.seed, backend))?.state;
+            let mut state = self
+                .checked(|| {
+                    self.ansatz.build(
+                        &*self.run.system,
+                        self.run.seed,
+                        backend,
+                        checkpoint.state.found_sign.clone(),
+                    )
+                })?
+                .state;
             let mut snapshot = checkpoint.restore(&mut *state).map_err(|error| refuse(error.cause()))?;
             if !is_sampled_alike {
                 snapshot.sampler.is_burnt_in = false;

@@ -1,25 +1,31 @@
 //! The system of a run file, and its stages with their operators.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use toml::Table;
 
-use crate::description::{Formula, ObservableSection, OwnKeys, RunFile, SpaceSection, StageSection, Term};
+use crate::description::{
+    Formula, ObservableSection, OwnKeys, Parameter, RunFile, SpaceSection, StageSection, Term,
+};
 use crate::failure::suggest;
 use crate::fault::Fault;
-use crate::observable::{Observable, SumOfTerms};
+use crate::observable::keys::{MOST_COLUMNS, Surroundings};
+use crate::observable::{Observable, StateSource};
 use crate::output::check_names;
 use crate::registry::{Registry, StageWithKeys};
 use crate::run::Run;
 use crate::setup::{Inherited, Outline, Setup, kernel, sampling};
 use crate::stage::Stage;
-use crate::system::{Parameters, Particles, System, TermList, read_lattice, read_terms};
+use crate::system::{Parameters, Particles, System, TermList, check_lists, read_lattice, read_terms};
 
 const MOST_STAGES: usize = 1000;
-const MOST_OBSERVABLES: usize = 10_000;
 
 /// The letters of all terms when they are written out on their sites, with those of the formulas, in all stages.
 const MOST_LETTERS: f64 = 2e6;
+
+/// As many as run.toml has room for.
+const MOST_RANDOM_VALUES: usize = 40_000;
 
 const HAMILTONIAN: &str = "hamiltonian.terms";
 
@@ -27,6 +33,7 @@ const HAMILTONIAN: &str = "hamiltonian.terms";
 pub(super) fn read_run(
     file: &mut RunFile,
     registry: &Registry,
+    saved_state: &dyn Fn(&Path) -> nqs_core::Result<StateSource>,
     notes: &mut Vec<String>,
 ) -> Result<Run, Fault> {
     let mut system = read_system(file, registry)?;
@@ -37,8 +44,9 @@ pub(super) fn read_run(
     let read = |(index, section)| read_stage(section, &format!("stage.{index}"), registry);
     let stages: Vec<_> = file.stage.iter_mut().enumerate().map(read).collect::<Result<_, _>>()?;
     let searches: Vec<bool> = stages.iter().map(|stage| stage.finds_ground_state()).collect();
-    Fault::unless_within("observables", file.observables.len(), MOST_OBSERVABLES, "observables")?;
+    Fault::unless_within("observables", file.observables.len(), MOST_COLUMNS, "observables")?;
     check_names(&file.observables.keys().cloned().collect::<Vec<_>>())?;
+    draw_parameters(file, system.size())?;
     complete_terms(file, &*system)?;
     notes.extend(system.adapt_to_file(file, searches[0])?);
     let system: Arc<dyn System> = system.into();
@@ -65,15 +73,20 @@ pub(super) fn read_run(
             is_search: searches[index],
             is_continued: searches.get(index + 1) == Some(&true) && file.stage[index + 1].parameters == *own,
         };
-        let parameters = &Parameters::new(&file.parameters, own, system.size(), key)?;
+        let parameters =
+            &Parameters::new(&file.parameters, own, system.size(), system.lattice().is_some(), key)?;
         let list =
             TermList { terms: &file.hamiltonian.terms, parameters, key: HAMILTONIAN, is_hamiltonian: true };
+        check_lists_in(&file.hamiltonian.terms, HAMILTONIAN, parameters, &*system)?;
         let terms = read_terms(&system, &list)?;
-        let observables = read_observables(file, &system, parameters, outline.duration, registry, notes)?;
+        let around = Surroundings { system: &system, parameters, duration: outline.duration, saved_state };
+        let observables = read_observables(file, &around, registry, notes)?;
+        parameters.check_letter_case(key)?;
         parameters.check_overrides(&file.parameters, key)?;
 
         let section = &mut file.stage[index];
         let mut setup = Setup::new(outline, section, &inherited, &system, terms, &observables)?;
+        Fault::unless_within("observables", setup.columns.len(), MOST_COLUMNS, "columns of observables")?;
         check_names(&setup.columns)?;
         stage.prepare(&mut setup).map_err(|fault| fault.within(key))?;
         stage.write(&mut OwnKeys::of::<StageSection>(&mut section.own, key))?;
@@ -126,22 +139,54 @@ fn read_stage(
     (kind.make)(&mut OwnKeys::of::<StageSection>(&mut section.own, key))
 }
 
-/// Each under its name, for a stage of this `duration`.
+/// Replaces each random parameter by its value on each of so many `sites`.
+fn draw_parameters(file: &mut RunFile, sites: usize) -> Result<(), Fault> {
+    let seed = file.seed.map_or(Run::SEED, |seed| seed.0 as u64);
+    let of_stages = file
+        .stage
+        .iter_mut()
+        .enumerate()
+        .map(|(index, stage)| (format!("stage.{index}."), &mut stage.parameters));
+    let mut drawn = 0;
+    for (prefix, parameters) in [(String::new(), &mut file.parameters)].into_iter().chain(of_stages) {
+        for (name, parameter) in parameters {
+            let Parameter::Random(random) = parameter else { continue };
+            let key = &format!("{prefix}parameters.{name}");
+            drawn += sites;
+            Fault::unless_within(key, drawn, MOST_RANDOM_VALUES, "random values")?;
+            *parameter = Parameter::List(random.draw(name, sites, seed).map_err(|fault| fault.within(key))?);
+        }
+    }
+    Ok(())
+}
+
+fn check_lists_in(
+    terms: &[Term],
+    key: &str,
+    parameters: &Parameters,
+    system: &dyn System,
+) -> Result<(), Fault> {
+    let Some(lattice) = system.lattice() else { return Ok(()) };
+    terms
+        .iter()
+        .enumerate()
+        .try_for_each(|(index, term)| check_lists(term, parameters, lattice, &format!("{key}.{index}")))
+}
+
+/// Each under its name.
 fn read_observables(
     file: &mut RunFile,
-    system: &Arc<dyn System>,
-    parameters: &Arc<Parameters>,
-    duration: f64,
+    around: &Surroundings,
     registry: &Registry,
     notes: &mut Vec<String>,
 ) -> Result<Vec<(String, Arc<dyn Observable>)>, Fault> {
     let read = |(name, section): (&String, &mut ObservableSection)| {
         let key = &format!("observables.{name}");
         let observable: Arc<dyn Observable> = match section {
-            ObservableSection::Kind(table) => read_observable(table, key, &**system, registry)?,
+            ObservableSection::Kind(table) => read_observable(table, key, around, registry)?,
             ObservableSection::Terms(terms) => {
-                let terms = read_terms(system, &TermList { terms, parameters, key, is_hamiltonian: false })?;
-                let sum = SumOfTerms::new(&*terms, duration)?;
+                check_lists_in(terms, key, around.parameters, &**around.system)?;
+                let sum = around.sum(terms, key)?;
                 let note =
                     format!("the observable `{name}` is not Hermitian, so its column holds the real part");
                 if !sum.is_hermitian && !notes.contains(&note) {
@@ -159,7 +204,7 @@ fn read_observables(
 fn read_observable(
     table: &mut Table,
     key: &str,
-    system: &dyn System,
+    around: &Surroundings,
     registry: &Registry,
 ) -> Result<Arc<dyn Observable>, Fault> {
     let kinds = &registry.observables.entries;
@@ -173,13 +218,17 @@ fn read_observable(
         let mend = format!("give a list in square brackets{}", other.unwrap_or_default());
         return Err(Fault::new(key, format!("`{key}` has a value of the wrong kind"), mend));
     };
-    (kind.make)(&mut OwnKeys { table, section: key, shared: &[] }, system)
+    (kind.make)(&mut OwnKeys { table, section: key, shared: &[] }, around)
 }
 
 /// Fills in the coefficients that are left out, and refuses operators that would take long to build.
 fn complete_terms(file: &mut RunFile, system: &dyn System) -> Result<(), Fault> {
     let length = |formula: &Formula| if let Formula::Text(text) = formula { text.len() as f64 } else { 1.0 };
-    let of_parameters: f64 = file.parameters.values().map(length).sum();
+    let of_parameters: f64 = file
+        .parameters
+        .values()
+        .map(|own| if let Parameter::Formula(formula) = own { length(formula) } else { 1.0 })
+        .sum();
     let mut lists: Vec<(String, &mut Vec<Term>)> =
         vec![(HAMILTONIAN.to_owned(), &mut file.hamiltonian.terms)];
     for (name, section) in &mut file.observables {

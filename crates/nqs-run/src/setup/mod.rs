@@ -1,17 +1,19 @@
 //! What a stage works with: its Hamiltonian, its observables and its sampling.
 
 mod sampling;
+mod symmetries;
 
 use std::sync::Arc;
 
-use nqs_core::{Error, Estimate, Group, Result, TimeDependent};
+use nqs_core::{Configurations, Error, Estimate, Result, TimeDependent};
 use nqs_dynamics::{Measurement, Sampling};
+use nqs_models::Variational;
 use nqs_sampling::{BlurKernel, Ensemble, Evaluator, SetFlip};
 pub(crate) use sampling::{check_samples, kernel, sampling};
 
 use crate::description::{BlurSection, IntegratorSection, RegularizerSection, SamplingSection, StageSection};
 use crate::fault::Fault;
-use crate::observable::Observable;
+use crate::observable::{Beginning, Observable, StateSource};
 use crate::row::Row;
 use crate::system::{EnergyScale, System, Terms};
 
@@ -25,6 +27,9 @@ pub(crate) struct Inherited {
     /// Whether any stage is a search.
     pub(crate) has_search: bool,
 }
+
+/// Each with the number of its columns.
+pub(crate) type Observables = Vec<(Arc<dyn Observable>, usize)>;
 
 /// A stage's place in its run.
 pub(crate) struct Outline {
@@ -50,12 +55,13 @@ pub struct Setup {
     pub(crate) kind: String,
     pub(crate) inherited: Inherited,
     pub(crate) terms: Box<dyn Terms>,
-    /// Each with the number of its columns.
-    pub(crate) observables: Vec<(Arc<dyn Observable>, usize)>,
+    pub(crate) observables: Observables,
     /// The names of those columns.
     pub(crate) columns: Arc<[String]>,
     pub(crate) sampling: Sampling,
     pub(crate) kernel: Arc<dyn BlurKernel>,
+    /// The most times that a step blurs each sample.
+    pub(crate) blur_repeats: usize,
     /// Whether its samples reach beyond the support of ψ, as those of a full sum do.
     pub(crate) is_blurred: bool,
     pub(crate) writes_spectrum: bool,
@@ -84,6 +90,7 @@ impl Setup {
         let kernel = kernel(&mut own_blur, &**system, is_guided, &format!("stage.{}.blur", outline.index))?;
         let is_blurred =
             own_blur.q > Some(0.0) || own_blur.q_mask > Some(0.0) || matches!(sampling, Sampling::FullSum);
+        let blur_repeats = own_blur.repeats.map_or(1, |repeats| repeats.0);
         let weights = own_sampling.moves.filter(|_| matches!(sampling, Sampling::Metropolis(_)));
         // A stage's own guide changes its default blur.
         if section.blur.is_some() || section.sampling.as_ref().is_some_and(|own| own.guide.is_some()) {
@@ -96,7 +103,7 @@ impl Setup {
         times.iter().try_for_each(|&time| terms.check_hamiltonian(time))?;
         let mut hamiltonians = times.iter().filter_map(|&time| hamiltonian.at(time).ok());
         let uncrossed = weights.map_or(Ok(None), |weights| system.check_moves(weights, &mut hamiltonians));
-        Ok(Self {
+        let setup = Self {
             system: system.clone(),
             uncrossed: uncrossed.map_err(|fault| fault.within(sampling_key))?,
             site_energy: terms.typical_energy_scale(outline.duration),
@@ -115,32 +122,63 @@ impl Setup {
             terms,
             sampling,
             kernel,
+            blur_repeats,
             is_blurred,
+        };
+        setup.check_sector().map(|()| setup)
+    }
+
+    /// Its observables as they measure in a stage with this `beginning`, if any of them depends on that.
+    pub(crate) fn begin(&self, beginning: &Beginning) -> Result<Option<Observables>> {
+        let mut observables = self.observables.clone();
+        let mut has_changed = false;
+        for (observable, _) in &mut observables {
+            if let Some(prepared) = observable.begin(beginning)? {
+                (*observable, has_changed) = (prepared, true);
+            }
+        }
+        Ok(has_changed.then_some(observables))
+    }
+
+    /// `state`, to be sampled as this stage samples its own.
+    pub(crate) fn source_of(
+        &self,
+        state: Box<dyn Variational>,
+        chains: Option<Configurations>,
+    ) -> Result<StateSource> {
+        let (sampling, kernel) = (self.sampling.clone(), self.kernel.clone());
+        Ok(StateSource {
+            state: state.into(),
+            chains,
+            sampling,
+            kernel,
+            hamiltonian: self.hamiltonian.at(0.0)?,
         })
     }
 
-    /// The observables at `time`, and after them what the energy's scale needs.
+    /// The `observables` at `time`, and after them what the energy's scale needs.
     pub(crate) fn estimate(
         &self,
+        observables: &Observables,
         ensemble: &Ensemble,
         evaluator: &mut Evaluator,
         time: f64,
     ) -> Result<Vec<Estimate>> {
         let mut estimates =
-            self.of_each_observable(|observable| observable.estimate(ensemble, evaluator, time))?;
+            Self::of_each(observables, |observable| observable.estimate(ensemble, evaluator, time))?;
         if let Some(operator) = self.energy_scale.as_ref().and_then(EnergyScale::operator) {
             estimates.push(ensemble.expectation(&ensemble.apply(&*operator, evaluator)?));
         }
         Ok(estimates)
     }
 
-    /// The `values` of all observables, one for each column.
-    pub(crate) fn of_each_observable<T>(
-        &self,
+    /// The `values` of all `observables`, one for each column.
+    pub(crate) fn of_each<T>(
+        observables: &Observables,
         mut values: impl FnMut(&dyn Observable) -> Result<Vec<T>>,
     ) -> Result<Vec<T>> {
         let mut all = Vec::new();
-        for (observable, columns) in &self.observables {
+        for (observable, columns) in observables {
             let own = values(&**observable)?;
             if own.len() != *columns {
                 let cause =
@@ -178,12 +216,6 @@ impl Setup {
             Sampling::Direct(samples) => Some(*samples),
             _ => None,
         }
-    }
-
-    /// Whether the Hamiltonian commutes with the `group` at the start, in the middle and at the end.
-    pub(crate) fn has_symmetries(&self, group: &Group) -> bool {
-        let hamiltonians = [0.0, 0.37, 1.0].map(|share| self.hamiltonian.at(share * self.outline.duration));
-        hamiltonians.into_iter().flatten().all(|hamiltonian| group.commutes_with(&*hamiltonian))
     }
 
     pub(crate) fn is_timed(&self) -> bool {

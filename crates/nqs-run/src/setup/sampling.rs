@@ -12,6 +12,7 @@ use crate::fault::{At, Fault};
 use crate::system::{Particles, System};
 
 const MOST_SAMPLES: usize = 100_000_000;
+const MOST_REPEATS: usize = 1024;
 
 /// Output rows are few beside evaluations, so they can afford this many times the samples.
 const MEASURE_FACTOR: usize = 8;
@@ -123,6 +124,7 @@ impl BlurSection {
             kernel: self.kernel.or(shared.kernel),
             q: self.q.or(shared.q),
             q_mask: self.q_mask.or(shared.q_mask),
+            repeats: self.repeats.or(shared.repeats),
             epsilon: self.epsilon.or(shared.epsilon),
         }
     }
@@ -142,6 +144,10 @@ pub(crate) fn kernel(
             "samples that follow a `guide` cannot be blurred as well",
             "set q = 0, or remove the guide",
         ));
+    }
+    if let Some(Count(repeats)) = section.repeats.filter(|repeats| !(1..=MOST_REPEATS).contains(&repeats.0)) {
+        let cause = format!("a sample cannot be blurred {repeats} times");
+        return Err(Fault::new(format!("{key}.repeats"), cause, format!("give from 1 to {MOST_REPEATS}")));
     }
     system.chosen_kernel(section, q).map_err(|fault| fault.within(key))
 }

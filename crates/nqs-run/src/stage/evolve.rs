@@ -18,6 +18,9 @@ use crate::setup::Setup;
 /// A Hamiltonian that turns a spin by less than this angle, but for its pulses, sets no unit of time.
 const LEAST_ANGLE: f64 = 0.01;
 
+/// The imaginary time, times the size of H, after which an exact state is projected on its sector again.
+const GROWTH: f64 = 5.0;
+
 /// An evolution in real or imaginary time.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[must_use]
@@ -120,7 +123,15 @@ impl Stage for Evolve {
     fn exact(&self, run: &mut ExactRun) -> Result<(), Failure> {
         let build = if self.is_real() { Propagator::real_time } else { Propagator::imaginary_time };
         let mut propagator = build(run.setup.hamiltonian.clone());
+        // In imaginary time, what rounding puts into a lower sector grows, and must be taken out again in time.
+        let longest = GROWTH / (run.setup.site_energy * run.setup.system.size() as f64);
+        let mut reached = 0.0_f64;
         self.outputs.times().enumerate().try_for_each(|(step, time)| {
+            while let Some(sector) = run.sector.as_ref().filter(|_| !self.is_real() && reached < time) {
+                reached = time.min(reached + longest);
+                propagator.advance(&mut run.state, reached)?;
+                run.state = sector.project(&run.state)?;
+            }
             propagator.advance(&mut run.state, time)?;
             run.report(step, time)?;
             run.reach(time / self.outputs.end)

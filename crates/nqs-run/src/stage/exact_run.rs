@@ -1,11 +1,11 @@
 //! An exact run as one stage sees it.
 
 use nqs_dynamics::Measurement;
-use nqs_exact::StateVector;
+use nqs_exact::{Sector, StateVector};
 
 use super::recorder::Recorder;
 use crate::failure::Failure;
-use crate::setup::Setup;
+use crate::setup::{Observables, Setup};
 
 /// What [`Stage::exact`](crate::Stage::exact) works on.
 pub struct ExactRun<'a> {
@@ -14,6 +14,9 @@ pub struct ExactRun<'a> {
     /// The stage's Hamiltonian and other settings.
     pub setup: &'a Setup,
     pub(crate) finds_sign: bool,
+    pub(crate) sector: Option<Sector>,
+    /// Those of the setup, as they measure in this stage.
+    pub(crate) observables: Observables,
     pub(crate) recorder: Recorder<'a>,
 }
 
@@ -27,7 +30,8 @@ impl ExactRun<'_> {
     /// Writes the row of the present state, as that of this `step` and `time`.
     pub fn report(&mut self, step: usize, time: f64) -> Result<(), Failure> {
         let (energy, variance) = self.state.mean_and_variance(&*self.setup.hamiltonian.at(time)?)?;
-        let observables = self.setup.of_each_observable(|observable| observable.exact(&self.state, time))?;
+        let observables =
+            Setup::of_each(&self.observables, |observable| observable.exact(&self.state, time))?;
         self.recorder.record(&self.setup.row(step, time, Measurement::exact(energy, variance, observables)))
     }
 }

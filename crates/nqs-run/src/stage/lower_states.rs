@@ -3,11 +3,12 @@
 //! An excited state has a small variance and no trend, so only a lower energy gives it away. By the variational
 //! principle, what is found here proves that the search has missed the ground state. Finding nothing proves nothing.
 
-use nqs_core::{Complex, Operator, Result};
+use nqs_core::{Complex, Group, Operator, Result};
 use nqs_dynamics::{Measurement, Simulation};
-use nqs_exact::lowest_energy_around;
+use nqs_exact::{Sector, StateVector, lowest_energy_around};
 
 use crate::found_sign::FoundSign;
+use crate::system::{Spins, System};
 use crate::watch::LowerStates;
 
 /// A subspace has at most this many configurations times channels and words, which takes about a second and 100 MB.
@@ -21,20 +22,37 @@ pub(super) fn look_for(
     simulation: &mut Simulation,
     hamiltonian: &dyn Operator,
     measurement: &Measurement,
-    has_spins: bool,
+    system: &dyn System,
 ) -> Result<LowerStates> {
     let ensemble = simulation.ensemble(hamiltonian)?;
-    let factor = has_spins.then(|| FoundSign::suiting(hamiltonian).factor()).flatten();
+    let factor =
+        system.downcast::<Spins>().is_some().then(|| FoundSign::suiting(hamiltonian).factor()).flatten();
+    let sign = |x: &[u64]| factor.as_ref().map_or(1.0, |factor| factor.of(x));
+    // A state of another sector may well be lower.
+    let keeps_sector = system.sector().iter().flat_map(|group| group.generators()).all(|symmetry| {
+        ensemble
+            .configurations()
+            .iter()
+            .all(|x| (symmetry.character() * sign(&symmetry.image(x)) - sign(x)).norm() < 1e-9)
+    });
     let rephase = |x: &[u64], amplitude: Complex| {
-        Complex::from(factor.as_ref().map_or(1.0, |factor| factor.of(x)) * amplitude.norm())
+        if keeps_sector { (sign(x) * amplitude.norm()).into() } else { amplitude }
     };
     let sign_change = simulation.energy_change(&ensemble, hamiltonian, rephase)?;
 
     let space = hamiltonian.space();
     let most = MOST_ELEMENTS / (hamiltonian.channels().max(16) + space.words());
     let is_small = space.basis().is_some_and(|basis| basis.dimension() <= most);
-    let subspace_energy = (most > 0 && (is_small || measurement.largest_probability > CONCENTRATED))
-        .then(|| lowest_energy_around(hamiltonian, ensemble.configurations(), most))
-        .transpose()?;
+    let subspace_energy = match system.sector() {
+        Some(group) => is_small.then(|| lowest_energy_in(group, hamiltonian).ok()).flatten(),
+        None => (most > 0 && (is_small || measurement.largest_probability > CONCENTRATED))
+            .then(|| lowest_energy_around(hamiltonian, ensemble.configurations(), most))
+            .transpose()?,
+    };
     Ok(LowerStates { sign_change, subspace_energy })
+}
+
+fn lowest_energy_in(group: &Group, hamiltonian: &dyn Operator) -> Result<f64> {
+    let guess = StateVector::from_fn(hamiltonian.space(), |_| Complex::ONE)?;
+    Sector::new(hamiltonian.space(), group)?.ground_state(hamiltonian, &guess)?.expectation(hamiltonian)
 }

@@ -13,7 +13,6 @@ use crate::found_sign::FoundSign;
 use crate::output::Position;
 use crate::rounding::tidied;
 use crate::setup::Setup;
-use crate::system::Spins;
 
 /// The learning rate to start with, times the energy of one site or particle.
 const LEARNING_RATE: f64 = 0.06;
@@ -105,7 +104,10 @@ impl Stage for Search {
                 run.state = suited;
             }
         }
-        run.state = ground_state(hamiltonian, &run.state)?;
+        run.state = match &run.sector {
+            Some(sector) => sector.ground_state(hamiltonian, &run.state)?,
+            None => ground_state(hamiltonian, &run.state)?,
+        };
         run.recorder.summary.record_verdict(run.setup.outline.index, true);
         run.report(self.fewest_steps, 0.0)
     }
@@ -160,7 +162,8 @@ fn step(search: &mut GroundStateSearch, run: &mut StageRun) -> Result<(), Failur
     if is_extended {
         run.recorder.summary.withdraw_verdict(stage);
     }
-    let observables: &Estimator = &|ensemble, evaluator| setup.estimate(ensemble, evaluator, 0.0);
+    let own = run.observables.clone();
+    let observables: &Estimator = &|ensemble, evaluator| setup.estimate(&own, ensemble, evaluator, 0.0);
     let mut unsigned = None;
     if run.settings.finds_sign && step == 0 {
         let hamiltonian = setup.hamiltonian.at(0.0)?;
@@ -189,14 +192,8 @@ fn judge(run: &mut StageRun) -> Result<(), Failure> {
     let Some(mut row) = run.measure()? else { return Ok(()) };
     let mut symptoms = run.examine(&mut row)?;
     let hamiltonian = run.setup.hamiltonian.at(0.0)?;
-    let look = || {
-        lower_states::look_for(
-            &mut run.simulation,
-            &*hamiltonian,
-            &row.measurement,
-            run.setup.system.downcast::<Spins>().is_some(),
-        )
-    };
+    let look =
+        || lower_states::look_for(&mut run.simulation, &*hamiltonian, &row.measurement, &*run.setup.system);
     let lower = (!hamiltonian.space().is_continuous()).then(look).transpose()?;
     run.recorder.record(&row)?;
     symptoms.extend(run.position.watch.verdict(run.setup, &row, lower));

@@ -1,16 +1,19 @@
 //! A variational run as one stage sees it.
 
+use std::sync::Arc;
 use std::time::Instant;
 
-use nqs_core::Configurations;
+use nqs_core::{Configurations, Streams};
 use nqs_dynamics::Simulation;
 use nqs_models::Precision;
+use rand::RngExt;
 
 use super::recorder::{Event, Recorder};
 use crate::failure::Failure;
-use crate::output::{Checkpoint, Position, SavedState, Snapshot};
+use crate::observable::Beginning;
+use crate::output::{Checkpoint, FirstState, Position, SavedState, Snapshot};
 use crate::row::Row;
-use crate::setup::Setup;
+use crate::setup::{Observables, Setup};
 use crate::watch::{Symptom, Warning, WarningKind};
 
 /// What the stages and their checkpoints know of the whole run.
@@ -42,6 +45,10 @@ pub struct StageRun<'a> {
     pub(crate) momentum: Option<Vec<f64>>,
     /// Whether only the next step or row will show that the present state is finite.
     pub(crate) is_unproven: bool,
+    /// Those of the setup, as they measure in this stage.
+    pub(crate) observables: Observables,
+    /// The stage's first state, if an observable depends on it.
+    first_state: Option<Arc<FirstState>>,
     pub(crate) recorder: Recorder<'a>,
     backend: &'static str,
     /// The run at the last call of `reach`, and at the call before if its state is unproven.
@@ -62,7 +69,7 @@ impl<'a> StageRun<'a> {
         backend: &'static str,
         latest: Snapshot,
     ) -> Self {
-        let Snapshot { position, momentum, .. } = latest.clone();
+        let Snapshot { position, momentum, first_state, .. } = latest.clone();
         Self {
             simulation,
             setup,
@@ -70,6 +77,8 @@ impl<'a> StageRun<'a> {
             position,
             momentum,
             is_unproven: false,
+            observables: Vec::new(),
+            first_state,
             recorder,
             backend,
             latest,
@@ -110,7 +119,7 @@ impl<'a> StageRun<'a> {
         let hamiltonian = setup.hamiltonian.at(time)?;
         let measurement = self.simulation.measure_with(
             &*hamiltonian,
-            &|ensemble, evaluator| setup.estimate(ensemble, evaluator, time),
+            &|ensemble, evaluator| setup.estimate(&self.observables, ensemble, evaluator, time),
             setup.measure_samples,
         )?;
         Ok(Some(setup.row(step, time, measurement)))
@@ -151,6 +160,7 @@ impl<'a> StageRun<'a> {
     pub(crate) fn perform(
         &mut self,
         setup: &'a Setup,
+        seed: u64,
         can_be_extended: bool,
         stage: impl FnOnce(&mut Self) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
@@ -158,15 +168,18 @@ impl<'a> StageRun<'a> {
             let found_sign = self.position.found_sign.clone();
             self.position = Position { stage: setup.outline.index, found_sign, ..Default::default() };
             self.momentum = None;
+            self.first_state = None;
             self.saved_at = None;
             self.setup = setup;
             self.simulation.set_sampling(setup.sampling.clone());
             self.simulation.set_kernel(setup.kernel.clone());
         }
+        self.simulation.set_blur_repeats(setup.blur_repeats);
         self.recorder.tell(Event::Stage(setup));
         self.position.has_ended &= !can_be_extended;
+        let begun = self.prepare_observables(seed).map_err(Failure::from);
         self.take_snapshot();
-        let mut outcome = if self.position.has_ended { Ok(()) } else { stage(self) };
+        let mut outcome = begun.and_then(|()| if self.position.has_ended { Ok(()) } else { stage(self) });
         if outcome.is_ok() {
             self.position.has_ended = true;
             self.take_snapshot();
@@ -187,12 +200,42 @@ impl<'a> StageRun<'a> {
         .map_err(|failure| failure.during(&setup.title()))
     }
 
+    /// Shows the observables the stage's first state, which a resumed run has from its checkpoint.
+    fn prepare_observables(&mut self, seed: u64) -> nqs_core::Result<()> {
+        let setup = self.setup;
+        let mut state = self.simulation.state().snapshot();
+        let first = self.first_state.take().unwrap_or_else(|| {
+            Arc::new(FirstState {
+                parameters: state.parameters().to_vec(),
+                chains: self.simulation.sampler_state().positions.clone(),
+                found_sign: self.position.found_sign.clone(),
+            })
+        });
+        if state.parameters() != first.parameters {
+            state.set_parameters(&first.parameters)?;
+        }
+        if let Some(factor) = first.found_sign.times(&self.position.found_sign).factor() {
+            state = Box::new(factor.times(state));
+        }
+        let samples =
+            setup.step_samples().filter(|_| setup.outline.is_search).unwrap_or(setup.measure_samples);
+        let prepared = setup.begin(&Beginning::Variational {
+            first: setup.source_of(state, first.chains.clone())?,
+            samples,
+            seed: Streams::new(seed).branch("other states", setup.outline.index as u64).stream(0).random(),
+        })?;
+        self.first_state = prepared.is_some().then_some(first);
+        self.observables = prepared.unwrap_or_else(|| setup.observables.clone());
+        Ok(())
+    }
+
     fn take_snapshot(&mut self) {
         self.recorder.summary.record_work(self.simulation.timings());
         let now = Snapshot {
             position: self.position.clone(),
             parameters: self.simulation.state().parameters().to_vec(),
             momentum: self.momentum.clone(),
+            first_state: self.first_state.clone(),
             sampler: self.simulation.sampler_state().clone(),
             written: self.recorder.written(),
         };
@@ -215,6 +258,7 @@ impl<'a> StageRun<'a> {
                 kind: self.settings.ansatz_kind.clone(),
                 tensors: state.tensors(),
                 has_marshall_sign: self.settings.has_marshall_sign,
+                is_in_sector: self.setup.system.sector().is_some(),
                 found_sign: snapshot.position.found_sign.clone(),
                 chains: snapshot
                     .sampler

@@ -2,11 +2,14 @@
 
 mod energy_scale;
 mod lattice;
+mod lists;
 mod opaque_terms;
 mod parameters;
 mod particles;
+mod parts;
 mod placed_terms;
 mod placement;
+mod site_variables;
 mod spins;
 mod terms;
 
@@ -16,14 +19,16 @@ use std::sync::Arc;
 
 pub(crate) use energy_scale::EnergyScale;
 pub(crate) use lattice::read_lattice;
-use nqs_core::{Error, Lattice, Operator, Result, Space};
+use nqs_core::{Error, Group, Lattice, Operator, Result, Space};
 use nqs_sampling::{BlurKernel, HamiltonianKernel, Moves, SetFlip};
 pub(crate) use opaque_terms::OpaqueTerms;
 pub(crate) use parameters::Parameters;
 pub use particles::Particles;
+pub(crate) use parts::{check_lists, on_each_site};
 pub(crate) use placed_terms::read_terms;
-pub(crate) use spins::SpinKeys;
+pub(crate) use placement::place;
 pub use spins::Spins;
+pub(crate) use spins::{DRESSED_PRODUCT, SpinKeys};
 pub(crate) use terms::{TermList, Terms};
 
 use crate::description::{BlurSection, MovesSection, RunFile, Term};
@@ -112,6 +117,12 @@ pub trait System: Any + Send + Sync {
     /// Learns the same from each `hamiltonian` of a run that is made from objects.
     #[doc(hidden)]
     fn adapt_to(&mut self, _hamiltonian: &dyn Operator) {}
+
+    /// The symmetries whose sector the run stays in.
+    #[doc(hidden)]
+    fn sector(&self) -> Option<&Group> {
+        None
+    }
 
     /// The moves with these `weights`, whose default it fills in.
     #[doc(hidden)]

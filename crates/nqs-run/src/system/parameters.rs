@@ -1,11 +1,14 @@
 //! The `[parameters]` of one stage, as functions of its time.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use indexmap::IndexMap;
 
-use crate::description::Formula;
+use super::lists::List;
+use super::site_variables::SITE_VARIABLES;
+use crate::description::{Formula, Parameter};
 use crate::expression::{Expression, Number, is_name};
 use crate::failure::suggest;
 use crate::fault::{At, Fault};
@@ -16,68 +19,127 @@ const TIME: usize = 1;
 
 const MOST_PARAMETERS: usize = 1000;
 
+/// The length of a formula once the parameters that depend on sites or lists are written out in it.
+const MOST_OPERATIONS: usize = 10_000;
+
 #[derive(Debug)]
 pub(crate) struct Parameters {
     names: Vec<String>,
     sites: usize,
-    /// Each parameter's position and formula, after those that the formula uses.
+    /// The variables of a term's sites, which follow the names. A parameter hides the one of its name.
+    site_variables: &'static [&'static str],
+    /// Each plain parameter's position and formula, after those that the formula uses.
     ordered: Vec<(usize, Expression)>,
+    /// The formulas of the parameters that depend on sites or lists, by position. They are written out where they are used.
+    written_out: HashMap<usize, Expression>,
+    lists: HashMap<usize, List>,
     varies: Vec<bool>,
+    at_start: Vec<f64>,
     /// Whether a formula that was read so far has each variable.
     is_used: Vec<AtomicBool>,
 }
 
 impl Parameters {
-    /// The file's parameters, with those of the stage at `key` in their place.
+    /// The file's parameters, with those of the stage at `key` in their place. Random ones must have been drawn.
     pub(crate) fn new(
-        shared: &IndexMap<String, Formula>,
-        own: &IndexMap<String, Formula>,
+        shared: &IndexMap<String, Parameter>,
+        own: &IndexMap<String, Parameter>,
         sites: usize,
+        has_lattice: bool,
         key: &str,
     ) -> Result<Arc<Self>, Fault> {
-        let mut formulas = shared.clone();
-        formulas.extend(own.clone());
-        Fault::unless_within(&format!("{key}.parameters"), formulas.len(), MOST_PARAMETERS, "parameters")?;
+        let mut given: IndexMap<&String, &Parameter> = shared.iter().collect();
+        given.extend(own);
+        Fault::unless_within(&format!("{key}.parameters"), given.len(), MOST_PARAMETERS, "parameters")?;
         let key_of = |name: &str| format!("{key}.parameters.{name}");
-        if let Some(name) = formulas.keys().find(|name| !is_name(name) || BUILT_IN.contains(&name.as_str())) {
+        if let Some(name) = given.keys().find(|name| !is_name(name) || BUILT_IN.contains(&name.as_str())) {
             let mend = "use letters, digits and _; `n` is the number of sites or particles, and `t` the time";
             return Err(Fault::new(key_of(name), format!("`{name}` cannot name a parameter"), mend));
         }
         let names: Vec<String> =
-            BUILT_IN.iter().map(|name| name.to_string()).chain(formulas.keys().cloned()).collect();
-        let mut varies = vec![false; names.len()];
-        varies[TIME] = true;
-        let is_used = names.iter().map(|_| AtomicBool::default()).collect();
-        let mut parameters = Self { names, sites, ordered: Vec::new(), varies, is_used };
-
-        let parse = |(index, (name, formula)): (usize, (&String, _))| {
-            Ok::<_, Fault>((BUILT_IN.len() + index, parameters.parse(formula, &key_of(name))?))
+            BUILT_IN.into_iter().chain(given.keys().map(|name| name.as_str())).map(String::from).collect();
+        let site_variables = if has_lattice { &SITE_VARIABLES[..] } else { &[] };
+        let mut parameters = Self {
+            varies: (0..names.len()).map(|index| index == TIME).collect(),
+            is_used: (0..names.len() + site_variables.len()).map(|_| AtomicBool::default()).collect(),
+            names,
+            sites,
+            site_variables,
+            ordered: Vec::new(),
+            written_out: HashMap::new(),
+            lists: HashMap::new(),
+            at_start: Vec::new(),
         };
-        let mut waiting: Vec<(usize, Expression)> =
-            formulas.iter().enumerate().map(parse).collect::<Result<_, _>>()?;
-        let mut is_known: Vec<bool> =
-            (0..parameters.names.len()).map(|index| index < BUILT_IN.len()).collect();
-        while !waiting.is_empty() {
-            let Some(next) =
-                waiting.iter().position(|(_, expression)| expression.variables().all(|used| is_known[used]))
-            else {
-                let name = &parameters.names[waiting[0].0];
-                return Err(Fault::new(
-                    key_of(name),
-                    format!("`{name}` is defined in a circle"),
-                    "give one of the parameters in it a plain value",
-                ));
-            };
-            let (index, expression) = waiting.remove(next);
-            is_known[index] = true;
-            parameters.varies[index] = parameters.depends_on_time(&expression);
-            parameters.ordered.push((index, expression));
+        let mut formulas = Vec::new();
+        for (index, (name, value)) in (BUILT_IN.len()..).zip(given) {
+            if let Parameter::Formula(formula) = value {
+                formulas.push((index, formula, key_of(name)));
+            } else {
+                parameters.lists.insert(index, List::new(name, value, key_of(name))?);
+            }
         }
+        let read = |(index, formula, key): (_, _, String)| {
+            Ok((index, parameters.read(formula, site_variables, &key)?, key))
+        };
+        let waiting = formulas.into_iter().map(read).collect::<Result<_, Fault>>()?;
+        parameters.order(waiting)?;
+        parameters.at_start = parameters.values(0.0);
         Ok(Arc::new(parameters))
     }
 
+    /// Takes in each of the `waiting` formulas, with its position and key, after those that it uses.
+    fn order(&mut self, mut waiting: Vec<(usize, Expression, String)>) -> Result<(), Fault> {
+        let mut is_waiting = vec![false; self.is_used.len()];
+        waiting.iter().for_each(|(index, ..)| is_waiting[*index] = true);
+        while let Some((first, _, key)) = waiting.first() {
+            let is_ready = |(_, expression, _): &(_, Expression, _)| {
+                !expression.variables().any(|used| is_waiting[used])
+            };
+            let Some(next) = waiting.iter().position(is_ready) else {
+                let cause = format!("`{}` is defined in a circle", self.names[*first]);
+                return Err(Fault::new(key, cause, "give one of the parameters in it a plain value"));
+            };
+            let (index, expression, key) = waiting.remove(next);
+            is_waiting[index] = false;
+            let expression = self.in_full(&expression, &key)?;
+            if self.has_lists(&expression) || self.site_variables_in(&expression).next().is_some() {
+                self.written_out.insert(index, expression);
+            } else {
+                self.varies[index] = self.depends_on_time(&expression);
+                self.ordered.push((index, expression));
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses a parameter such as `J` that nothing uses, while a formula has the site's `j`.
+    pub(crate) fn check_letter_case(&self, key: &str) -> Result<(), Fault> {
+        let is_used = |index: usize| self.is_used[index].load(Ordering::Relaxed);
+        for (index, name) in self.names.iter().enumerate().filter(|(index, _)| !is_used(*index)) {
+            let twin = self.site_variables.iter().position(|variable| name.eq_ignore_ascii_case(variable));
+            if let Some(twin) =
+                twin.filter(|twin| index >= BUILT_IN.len() && is_used(self.names.len() + twin))
+            {
+                let cause = format!(
+                    "nothing uses `{name}`, but a formula has `{}`, which belongs to its sites",
+                    self.site_variables[twin]
+                );
+                return Err(Fault::new(
+                    format!("{key}.parameters.{name}"),
+                    cause,
+                    format!("write `{name}` there, or remove it here"),
+                ));
+            }
+        }
+        Ok(())
+    }
+
     /// Refuses a parameter that only this stage defines and that nothing uses: it is a misspelt override.
-    pub(crate) fn check_overrides(&self, shared: &IndexMap<String, Formula>, key: &str) -> Result<(), Fault> {
+    pub(crate) fn check_overrides(
+        &self,
+        shared: &IndexMap<String, Parameter>,
+        key: &str,
+    ) -> Result<(), Fault> {
         let mut own = self.names.iter().zip(&self.is_used).skip(BUILT_IN.len() + shared.len());
         let Some((name, _)) = own.find(|(_, is_used)| !is_used.load(Ordering::Relaxed)) else {
             return Ok(());
@@ -95,22 +157,89 @@ impl Parameters {
         ))
     }
 
-    pub(super) fn parse(&self, formula: &Formula, key: &str) -> Result<Expression, Fault> {
-        match formula {
-            Formula::Number(value) => Ok(Expression::number(*value)),
-            Formula::Text(text) => self.parse_with(text, &[], key),
-        }
-    }
-
     /// A formula that may also use `further` variables, whose values follow the parameters'. A parameter hides
     /// such a variable of its name, so that a new variable changes no run file.
-    pub(super) fn parse_with(&self, text: &str, further: &[&str], key: &str) -> Result<Expression, Fault> {
+    pub(super) fn parse_with(
+        &self,
+        formula: &Formula,
+        further: &[&str],
+        key: &str,
+    ) -> Result<Expression, Fault> {
+        let expression = self.in_full(&self.read(formula, further, key)?, key)?;
+        if self.has_lists(&expression) { self.on_sites(&expression, &[]) } else { Ok(expression) }
+    }
+
+    /// A formula that may use the variables of a term's sites.
+    pub(super) fn parse_for_sites(&self, formula: &Formula, key: &str) -> Result<Expression, Fault> {
+        self.in_full(&self.read(formula, self.site_variables, key)?, key)
+    }
+
+    /// `expression` where the site variables have these `values`. Only what changes with time stays open.
+    pub(super) fn on_sites(&self, expression: &Expression, values: &[f64]) -> Result<Expression, Fault> {
+        let value = |variable: usize| match variable.checked_sub(self.names.len()) {
+            Some(of_sites) => values.get(of_sites).copied(),
+            None => Some(self.at_start[variable]).filter(|_| !self.varies[variable]),
+        };
+        expression.bound(value, |list, indices| self.lists[&list].entry(indices))
+    }
+
+    /// The numbers of the site variables that `expression` uses.
+    pub(super) fn site_variables_in(&self, expression: &Expression) -> impl Iterator<Item = usize> {
+        expression.variables().filter_map(|variable| variable.checked_sub(self.names.len()))
+    }
+
+    /// `expression` as a sum of functions of the sites, each times one of time.
+    pub(super) fn separated(&self, expression: &Expression) -> Option<Vec<[Expression; 2]>> {
+        if !self.depends_on_time(expression) {
+            return Some(vec![[expression.clone(), Expression::number(1.0)]]);
+        }
+        expression
+            .separated(|variable| [variable >= self.names.len(), self.varies.get(variable) == Some(&true)])
+    }
+
+    /// Refuses a list in `expression` that does not fit the site `i` or `j` which is its index, on these `lists` of sites.
+    pub(super) fn check_lengths(&self, expression: &Expression, lists: &[Vec<usize>]) -> Result<(), Fault> {
+        for (list, indices) in expression.plain_indices() {
+            for (depth, index) in indices.into_iter().enumerate() {
+                if let Some(member @ (0 | 1)) = index.checked_sub(self.names.len()) {
+                    let last = lists.iter().filter_map(|sites| sites.get(member)).max();
+                    self.lists[&list].check_length(depth, self.sites, last.map_or(0, |last| last + 1))?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn has_lists(&self, expression: &Expression) -> bool {
+        expression.uses().any(|(_, indices)| indices > 0)
+    }
+
+    fn read(&self, formula: &Formula, further: &[&str], key: &str) -> Result<Expression, Fault> {
+        let text = match formula {
+            Formula::Number(value) => return Ok(Expression::number(*value)),
+            Formula::Text(text) => text,
+        };
         let names: Vec<&str> = self.names.iter().map(String::as_str).chain(further.iter().copied()).collect();
         let expression = Expression::parse(text, &names).at(key)?;
-        for is_used in expression.variables().filter_map(|index| self.is_used.get(index)) {
-            is_used.store(true, Ordering::Relaxed);
+        for (variable, indices) in expression.uses() {
+            self.is_used.get(variable).inspect(|is_used| is_used.store(true, Ordering::Relaxed));
+            let (name, depth) = (names[variable], self.lists.get(&variable).map_or(0, List::depth));
+            if indices != depth {
+                let what = ["no list", "a list", "a list of lists"][depth];
+                let form = ["", "[i]", "[i][j]"][depth];
+                return Err(Fault::new(key, format!("`{name}` is {what}"), format!("write {name}{form}")));
+            }
         }
         Ok(expression)
+    }
+
+    fn in_full(&self, expression: &Expression, key: &str) -> Result<Expression, Fault> {
+        expression.substituted(|variable| self.written_out.get(&variable), MOST_OPERATIONS).ok_or_else(|| {
+            let cause = format!(
+                "with its parameters written out, this formula has more than {MOST_OPERATIONS} operations"
+            );
+            Fault::new(key, cause, "give its values as a list")
+        })
     }
 
     pub(super) fn has(&self, name: &str) -> bool {
@@ -138,9 +267,15 @@ mod tests {
 
     #[test]
     fn a_parameter_hides_a_further_variable_of_its_name() {
-        let own = IndexMap::from([("r".to_owned(), Formula::Number(3.0))]);
-        let parameters = Parameters::new(&own, &IndexMap::new(), 4, "stage.0").unwrap();
+        let own = IndexMap::from([("r".to_owned(), Parameter::Formula(Formula::Number(3.0)))]);
+        let parameters = Parameters::new(&own, &IndexMap::new(), 4, false, "stage.0").unwrap();
         let values = [parameters.values(0.0), vec![100.0, 10.0]].concat();
-        assert_eq!(parameters.parse_with("r + i", &["r", "i"], "").unwrap().evaluate(&values), 13.0);
+        assert_eq!(
+            parameters
+                .parse_with(&Formula::Text("r + i".to_owned()), &["r", "i"], "")
+                .unwrap()
+                .evaluate(&values),
+            13.0
+        );
     }
 }

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use nqs_core::{Drive, Error, TimeDependent};
 
 use super::opaque_terms::OpaqueTerms;
-use super::placement::place;
-use super::terms::{TermList, Terms, coefficient};
+use super::parts::{Part, parts};
+use super::terms::{TermList, Terms};
 use super::{PlacedTerm, System};
-use crate::expression::{Enclosure, Expression};
+use crate::expression::Enclosure;
 use crate::fault::{At, Fault};
 
 pub(crate) fn read_terms(system: &Arc<dyn System>, list: &TermList) -> Result<Box<dyn Terms>, Fault> {
@@ -20,13 +20,8 @@ pub(crate) fn read_terms(system: &Arc<dyn System>, list: &TermList) -> Result<Bo
         return Ok(terms);
     }
     let no_sites = || Fault::new(list.key, "this system has no lattice", "implement `System::lattice`");
-    let mut terms = Vec::new();
-    for (index, term) in list.terms.iter().enumerate() {
-        let key = format!("{}.{index}", list.key);
-        let (op, sites) = place(term, system.lattice().ok_or_else(no_sites)?, &key)?;
-        terms.push((op, sites, coefficient(term, list.parameters, &key)?));
-    }
-    let formulas: Vec<_> = terms.iter().map(|(.., formula)| formula.clone()).collect();
+    let parts = parts(list, system.lattice().ok_or_else(no_sites)?)?;
+    let formulas: Vec<_> = parts.iter().map(|part| part.formula.clone()).collect();
     let is_constant = !formulas.iter().any(|formula| list.parameters.depends_on_time(formula));
 
     let parameters = list.parameters.clone();
@@ -38,12 +33,8 @@ pub(crate) fn read_terms(system: &Arc<dyn System>, list: &TermList) -> Result<Bo
     let parameters = list.parameters.clone();
     let at = move |time| {
         let values = parameters.values(time);
-        let at_time = |(op, sites, formula): (String, _, Expression)| PlacedTerm {
-            op,
-            sites,
-            coefficient: formula.evaluate(&values),
-        };
-        let placed: Vec<PlacedTerm> = terms.iter().cloned().map(at_time).collect();
+        let placed: Vec<PlacedTerm> =
+            parts.iter().flat_map(|part| placed(part, part.formula.evaluate(&values))).collect();
         if placed.iter().any(|term| !term.coefficient.is_finite()) {
             let cause = format!("a coefficient is not finite at t = {time}");
             return Err(Error::input(cause, "look for a division by zero or an overflow"));
@@ -56,4 +47,18 @@ pub(crate) fn read_terms(system: &Arc<dyn System>, list: &TermList) -> Result<Bo
         TimeDependent::of_shared(at).with_drive(drive)
     };
     Ok(Box::new(OpaqueTerms::new(operator, &**system, list.key)))
+}
+
+/// The terms of a `part` whose formula has this `value`.
+fn placed(part: &Part, value: f64) -> Vec<PlacedTerm> {
+    let term = |sites, coefficient| PlacedTerm { op: part.op.clone(), sites, coefficient };
+    match &part.weights {
+        Some(weights) => part
+            .lists
+            .iter()
+            .zip(weights)
+            .map(|(sites, weight)| term(vec![sites.clone()], weight * value))
+            .collect(),
+        None => vec![term(part.lists.clone(), value)],
+    }
 }

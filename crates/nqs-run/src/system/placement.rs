@@ -9,14 +9,26 @@ use crate::fault::Fault;
 /// The furthest shell of `bonds:k`, and the largest graph in which any but the first is looked for.
 const MOST_FOR_SHELLS: usize = 2048;
 
+/// The most sites of a lattice with a term on `pairs`.
+const MOST_FOR_PAIRS: usize = 1024;
+
 /// A term's words, and the lists of sites that they act on.
-pub(super) fn place(term: &Term, lattice: &Lattice, key: &str) -> Result<(String, Vec<Vec<usize>>), Fault> {
+pub(crate) fn place(term: &Term, lattice: &Lattice, key: &str) -> Result<(String, Vec<Vec<usize>>), Fault> {
     let sites = lattice.sites();
     let on = format!("{key}.on");
     let missing = || Fault::new(key, "`on` is missing", "say where the term acts, such as on = \"sites\"");
     let lists: Vec<Vec<usize>> = match term.on.as_ref().ok_or_else(missing)? {
         Sites::Lists(lists) => lists.iter().map(|list| Count::each(list)).collect(),
         Sites::Named(name) if name == "sites" => lattice.each_site().into_iter().map(Vec::from).collect(),
+        Sites::Named(name) if name == "pairs" => {
+            Fault::unless_within(
+                &on,
+                sites,
+                MOST_FOR_PAIRS,
+                "sites, too many for a term on all their pairs",
+            )?;
+            lattice.bonds(Bonds::Pairs).into_iter().map(Vec::from).collect()
+        }
         Sites::Named(name) if name == "all" => {
             // Words of one letter are repeated over the sites.
             let is_short = term.op.len() < 64 && PauliSum::on(&term.op, [[0]]).is_ok();
@@ -27,7 +39,7 @@ pub(super) fn place(term: &Term, lattice: &Lattice, key: &str) -> Result<(String
         }
         Sites::Named(name) => {
             let unknown = || {
-                let known = ["sites", "bonds:2", "bonds:x", "bonds:y", "bonds:z", "bonds", "all"];
+                let known = ["sites", "bonds:2", "bonds:x", "bonds:y", "bonds:z", "bonds", "pairs", "all"];
                 Fault::new(&on, format!("\"{name}\" is not a choice of sites"), suggest(name, &known))
             };
             let choice = bonds(name).ok_or_else(unknown)?;

@@ -64,24 +64,24 @@ pub struct TermList<'a> {
     pub(crate) is_hamiltonian: bool,
 }
 
-/// The coefficient of the term at `key`.
+/// The coefficient of the term at `key`, which has no sites.
 pub(super) fn coefficient(term: &Term, parameters: &Parameters, key: &str) -> Result<Expression, Fault> {
     term.coefficient.as_ref().map_or(Ok(Expression::number(1.0)), |formula| {
-        parameters.parse(formula, &format!("{key}.coefficient"))
+        parameters.parse_with(formula, &[], &format!("{key}.coefficient"))
     })
 }
 
-/// Refuses the first of the `coefficients` of the terms at `key` that is not finite at one of `times`.
+/// Refuses the first of the `coefficients` that is not finite at one of `times`. Each has its term's number within `key`.
 pub(super) fn check_finite(
-    coefficients: &[&Expression],
+    coefficients: &[(usize, &Expression)],
     parameters: &Parameters,
     times: &[f64],
     key: &str,
 ) -> Result<(), Fault> {
     for &time in times {
         let values = parameters.values(time);
-        if let Some(index) =
-            coefficients.iter().position(|coefficient| !coefficient.evaluate(&values).is_finite())
+        if let Some((index, _)) =
+            coefficients.iter().find(|(_, coefficient)| !coefficient.evaluate(&values).is_finite())
         {
             let when = if times.len() > 1 { format!(" at t = {time}") } else { String::new() };
             return Err(Fault::new(

@@ -51,7 +51,9 @@ impl Blurred {
         by_chain.with_min_len(1024_usize.div_ceil(length * repeats)).for_each(|(chain, draws)| {
             let mut stream = streams.stream(chain as u64);
             // One pass over the chain follows another, so further repeats leave the earlier ones as they are.
-            for (repeat, index) in (0..repeats).flat_map(|repeat| (0..length).map(move |index| (repeat, index))) {
+            for (repeat, index) in
+                (0..repeats).flat_map(|repeat| (0..length).map(move |index| (repeat, index)))
+            {
                 let (x, latent) = draws[(index * repeats + repeat) * width..][..width].split_at_mut(words);
                 x.copy_from_slice(&unblurred[chain * length + index]);
                 kernel.draw(x, latent, hamiltonian, &mut stream);

@@ -24,8 +24,13 @@ pub(super) fn complete(
     begins_with_search: bool,
 ) -> Result<Vec<String>, Fault> {
     let mut notes = Vec::new();
-    let parameters =
-        Parameters::new(&file.parameters, &file.stage[0].parameters, particles.space.particles(), "stage.0")?;
+    let parameters = Parameters::new(
+        &file.parameters,
+        &file.stage[0].parameters,
+        particles.space.particles(),
+        false,
+        "stage.0",
+    )?;
     let list = TermList {
         terms: &file.hamiltonian.terms,
         parameters: &parameters,

@@ -6,7 +6,7 @@ use nqs_core::{Drive, Operator, ParticleOperator, Space, Streams, TimeDependent}
 use nqs_models::Cusps;
 
 use super::{Particles, nuclei};
-use crate::description::{Sites, Term};
+use crate::description::{Formula, Sites, Term};
 use crate::expression::{Binary, Enclosure, Expression, Number};
 use crate::failure::suggest;
 use crate::fault::{At, Fault};
@@ -113,7 +113,14 @@ impl ParticleTerms {
                     let cause = format!("`{name}` is a coordinate, and cannot name a parameter");
                     return Err(Fault::new(format!("parameters.{name}"), cause, "rename it"));
                 }
-                _ => Some((parameters.parse_with(&term.op, &variables, &format!("{key}.op"))?, selection)),
+                _ => Some((
+                    parameters.parse_with(
+                        &Formula::Text(term.op.clone()),
+                        &variables,
+                        &format!("{key}.op"),
+                    )?,
+                    selection,
+                )),
             };
             Ok(ParticleTerm { coefficient: coefficient(term, parameters, &key)?, potential })
         };
@@ -271,7 +278,7 @@ impl Terms for ParticleTerms {
 
     fn operator(&self, times: &[f64]) -> Result<TimeDependent, Fault> {
         check_finite(
-            &self.terms.iter().map(|term| &term.coefficient).collect::<Vec<_>>(),
+            &self.terms.iter().map(|term| &term.coefficient).enumerate().collect::<Vec<_>>(),
             &self.parameters,
             times,
             &self.key,

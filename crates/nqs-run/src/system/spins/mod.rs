@@ -4,10 +4,18 @@ mod moves;
 mod system;
 mod terms;
 
-use nqs_core::{Lattice, Result, SpinSpace};
+use nqs_core::{Error, Group, Lattice, Result, SpinSpace, Symmetry};
 use nqs_sampling::SetFlip;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+
+use crate::description::OneOrMany;
+
+/// The state is a sum over all translations, each of which lists every site.
+const MOST_FOR_MOMENTUM: usize = 2048;
+
+/// The `kind` of ansatz for a product start.
+pub(crate) const DRESSED_PRODUCT: &str = "dressed-product";
 
 /// Spins ½ on a lattice.
 #[derive(Clone, Debug)]
@@ -16,6 +24,9 @@ pub struct Spins {
     pub(crate) space: SpinSpace,
     /// Each set of sites that a term of the Hamiltonian flips, whatever its coefficient.
     term_flips: Vec<Vec<usize>>,
+    sector: Option<Group>,
+    /// Whether the state lies on few configurations at first, which other defaults suit.
+    has_product_start: bool,
 }
 
 impl Spins {
@@ -27,9 +38,38 @@ impl Spins {
     pub fn new(lattice: &Lattice, space: &SpinSpace) -> Result<Self> {
         if lattice.sites() != space.sites() {
             let cause = format!("a lattice of {} sites cannot hold {space}", lattice.sites());
-            return Err(nqs_core::Error::input(cause, "make the space from `lattice.sites()`"));
+            return Err(Error::input(cause, "make the space from `lattice.sites()`"));
         }
-        Ok(Self { lattice: lattice.clone(), space: space.clone(), term_flips: Vec::new() })
+        Ok(Self {
+            lattice: lattice.clone(),
+            space: space.clone(),
+            term_flips: Vec::new(),
+            sector: None,
+            has_product_start: false,
+        })
+    }
+
+    /// Keeps a run in the sector of this `group`. Its Hamiltonians must have those symmetries, and a variational
+    /// state must be [`Projected`](nqs_models::Projected) on it.
+    ///
+    /// # Errors
+    ///
+    /// If the sector is empty.
+    pub fn in_sector(self, group: Group) -> Result<Self> {
+        if group.sites() != self.space.sites() || !group.has_states_in(&self.space) {
+            let cause = format!(
+                "the sector is empty: the space of {} has no state with these symmetries",
+                self.space
+            );
+            let flips_spins = group.generators().iter().any(Symmetry::flips_spins);
+            let (option, mend) = if flips_spins && !moves::can_flip_all(&self) {
+                ("spin_flip", "flipping every spin keeps only total_sz = 0")
+            } else {
+                (if flips_spins { "spin_flip" } else { "momentum" }, "choose another sector")
+            };
+            return Err(Error::input(cause, mend).about(option));
+        }
+        Ok(Self { sector: Some(group), ..self })
     }
 
     /// The steps that the terms of the Hamiltonian make.
@@ -42,6 +82,10 @@ impl Spins {
 pub(crate) struct SpinKeys {
     /// The magnetisation, with ±½ for each spin.
     total_sz: Option<f64>,
+    /// The whole number m, or one for each direction, for which a translation by one cell gives exp(2πi m/L).
+    momentum: Option<OneOrMany<i64>>,
+    /// The eigenvalue of flipping every spin, 1 or -1.
+    spin_flip: Option<i64>,
 }
 
 impl SpinKeys {
@@ -50,6 +94,23 @@ impl SpinKeys {
             Some(total_sz) => SpinSpace::with_total_sz(lattice.sites(), total_sz),
             None => SpinSpace::new(lattice.sites()),
         };
-        Spins::new(lattice, &space?)
+        let spins = Spins::new(lattice, &space?)?;
+        let mut symmetries = Vec::new();
+        if let Some(momentum) = &self.momentum {
+            if lattice.sites() > MOST_FOR_MOMENTUM {
+                let cause = format!("a sector of momentum takes up to {MOST_FOR_MOMENTUM} sites");
+                return Err(Error::input(cause, "use fewer").about("momentum"));
+            }
+            symmetries = Symmetry::with_momentum(lattice, momentum.as_slice())?;
+        }
+        match self.spin_flip {
+            Some(sign @ (1 | -1)) => symmetries.push(Symmetry::spin_flip(lattice.sites(), sign == 1)),
+            Some(other) => {
+                let cause = format!("flipping every spin has no eigenvalue {other}");
+                return Err(Error::input(cause, "give 1 or -1").about("spin_flip"));
+            }
+            None => {}
+        }
+        if symmetries.is_empty() { Ok(spins) } else { spins.in_sector(Group::generated_by(symmetries)?) }
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use nqs_core::{Bonds, Operator, Space, spin};
-use nqs_sampling::{DoubleFlip, Exchange, Flip, HamiltonianMove, Moves, SetFlip};
+use nqs_sampling::{DoubleFlip, Exchange, Flip, HamiltonianMove, Moves, SetFlip, SymmetryMove};
 
 use super::Spins;
 use crate::description::MovesSection;
@@ -14,12 +14,17 @@ use crate::rounding::rounded;
 /// A search tries to flip all spins about this often in a sweep, so that its chains weigh both ways of an ordered state.
 const FLIPS_OF_ALL: f64 = 0.1;
 
-/// The sets of `term-flip`: those that single and double flips do not cover.
+/// A chain in a sector tries one of its symmetries about this often in a sweep, so that it visits every image of the state.
+const SYMMETRY_MOVES: f64 = 0.2;
+
+/// The sets of `term-flip`: those that single and double flips do not cover. Near a product state, a random pair is
+/// hardly ever one that can flip, so outside a sector of total Sz it takes pairs too.
 fn wide_flips(system: &Spins) -> Vec<Vec<usize>> {
-    system.term_flips.iter().filter(|sites| sites.len() > 2).cloned().collect()
+    let fewest = if system.has_product_start && system.space.spins_up().is_none() { 2 } else { 3 };
+    system.term_flips.iter().filter(|sites| sites.len() >= fewest).cloned().collect()
 }
 
-fn can_flip_all(Spins { space, .. }: &Spins) -> bool {
+pub(super) fn can_flip_all(Spins { space, .. }: &Spins) -> bool {
     space.spins_up().is_none_or(|up| 2 * up == space.sites())
 }
 
@@ -66,6 +71,12 @@ pub(super) fn moves(weights: MovesSection, system: &Spins) -> Result<Moves, Faul
         .and_then(|moves| moves.with(weights.hamiltonian, HamiltonianMove))
         .and_then(|moves| moves.with(weights.term_flip, term_flip))
         .and_then(|moves| moves.with(weights.flip_all, SetFlip::new(&system.space, [every_site])))
+        .and_then(|moves| match &system.sector {
+            Some(group) => {
+                moves.with(SYMMETRY_MOVES / system.space.sites() as f64, SymmetryMove(group.clone()))
+            }
+            None => Ok(moves),
+        })
         .map_err(Fault::from)
 }
 

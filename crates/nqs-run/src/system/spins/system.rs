@@ -2,15 +2,21 @@
 
 use std::sync::Arc;
 
-use nqs_core::{Lattice, Operator, PauliSum, Result, Space, SpinOperator, SpinSpace};
+use nqs_core::{Group, Lattice, Operator, PauliSum, Result, Space, SpinOperator, SpinSpace};
+use nqs_models::Start;
 use nqs_sampling::{BlurKernel, FlipMaskKernel, HamiltonianKernel, Moves, SetFlip, WeightedKernel};
 
 use super::terms::{PauliTerms, flipped_sets};
-use super::{Spins, moves};
-use crate::description::{BlurSection, KernelName, MovesSection, RunFile, Term};
+use super::{DRESSED_PRODUCT, Spins, moves};
+use crate::description::{
+    AnsatzSection, BlurSection, Count, Init, KernelName, MovesSection, RunFile, Sites, Term,
+};
 use crate::fault::Fault;
 use crate::system::placement::place;
 use crate::system::{PlacedTerm, System, TermList, Terms};
+
+/// With fewer repeats of the blur, a step misses neighbours of the few configurations that hold the state.
+const REPEATS_OF_A_PRODUCT_START: usize = 32;
 
 impl System for Spins {
     fn space(&self) -> Arc<dyn Space> {
@@ -33,7 +39,11 @@ impl System for Spins {
     }
 
     fn ansatz(&self) -> Option<&str> {
-        Some("rbm")
+        Some(if self.has_product_start { DRESSED_PRODUCT } else { "rbm" })
+    }
+
+    fn sector(&self) -> Option<&Group> {
+        self.sector.as_ref()
     }
 
     fn own_terms(&self, list: &TermList) -> Result<Option<Box<dyn Terms>>, Fault> {
@@ -42,12 +52,21 @@ impl System for Spins {
 
     fn letters(&self, term: &Term) -> Result<f64, Fault> {
         let (op, lists) = place(term, &self.lattice, "")?;
+        // Pairs have a limit of their own, up to which a few such terms should fit.
+        let share = if term.on == Some(Sites::Named("pairs".to_owned())) { 0.25 } else { 1.0 };
         // A word is stored as masks over all sites.
-        Ok(PauliSum::letters(&op, &lists)? * (self.size() as f64 / 4096.0).max(1.0))
+        Ok(share * PauliSum::letters(&op, &lists)? * (self.size() as f64 / 4096.0).max(1.0))
     }
 
     fn adapt_to_file(&mut self, file: &mut RunFile, _: bool) -> Result<Vec<String>, Fault> {
         self.term_flips = flipped_sets(&file.hamiltonian.terms, &self.lattice)?;
+        let AnsatzSection { kind, init, is_built_in, .. } = &file.ansatz;
+        self.has_product_start = match init.as_ref().map_or(Some(Start::Random), Init::start) {
+            None => true,
+            Some(start) => {
+                kind.as_ref().map_or(start == Start::AllDown, |kind| kind == DRESSED_PRODUCT && *is_built_in)
+            }
+        };
         Ok(Vec::new())
     }
 
@@ -71,6 +90,7 @@ impl System for Spins {
     }
 
     fn chosen_kernel(&self, keys: &mut BlurSection, q: f64) -> Result<Arc<dyn BlurKernel>, Fault> {
+        keys.repeats = keys.repeats.or(self.has_product_start.then_some(Count(REPEATS_OF_A_PRODUCT_START)));
         let strengths = [q, *keys.q_mask.get_or_insert(0.0)];
         let kernel = match *keys.kernel.get_or_insert(KernelName::Hamiltonian) {
             KernelName::Hamiltonian => masked(&self.space, strengths, HamiltonianKernel::new),

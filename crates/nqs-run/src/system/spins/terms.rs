@@ -11,14 +11,17 @@ use super::Spins;
 use crate::description::Term;
 use crate::expression::{Binary, Enclosure, Expression, Number};
 use crate::fault::{At, Fault};
+use crate::system::parts::{Part, parts};
 use crate::system::placement::place;
-use crate::system::terms::{TermList, Terms, check_finite, coefficient};
+use crate::system::terms::{TermList, Terms, check_finite};
 use crate::system::{EnergyScale, Parameters};
 
 #[derive(Clone)]
 pub(super) struct PauliTerms {
     key: String,
     terms: Vec<(Expression, PauliSum)>,
+    /// For each term, the one of the run file that it is a part of.
+    sources: Vec<usize>,
     /// For each term, its Σ|coefficient| on one list of sites.
     local_strengths: Vec<f64>,
     parameters: Arc<Parameters>,
@@ -26,26 +29,22 @@ pub(super) struct PauliTerms {
 }
 
 impl PauliTerms {
-    pub(super) fn new(
-        &TermList { terms, parameters, key, .. }: &TermList,
-        spins: &Spins,
-    ) -> Result<Self, Fault> {
-        let read = |(index, term): (usize, &Term)| {
-            let key = format!("{key}.{index}");
-            let (op, lists) = place(term, &spins.lattice, &key)?;
-            let coefficient = coefficient(term, parameters, &key)?;
-            let sum = PauliSum::on(&op, &lists).at(&key)?;
-            let local_strength = sum.strength() / lists.len() as f64;
-            Ok::<_, Fault>(((coefficient, sum), local_strength))
-        };
-        let (terms, local_strengths) = terms.iter().enumerate().map(read).collect::<Result<_, _>>()?;
-        Ok(Self {
-            key: key.to_owned(),
-            terms,
-            local_strengths,
-            parameters: parameters.clone(),
+    pub(super) fn new(list: &TermList, spins: &Spins) -> Result<Self, Fault> {
+        let mut read = Self {
+            key: list.key.to_owned(),
+            terms: Vec::new(),
+            sources: Vec::new(),
+            local_strengths: Vec::new(),
+            parameters: list.parameters.clone(),
             space: spins.space.clone(),
-        })
+        };
+        for part in parts(list, &spins.lattice)? {
+            let (sum, local_strength) = written_out(&part).at(&format!("{}.{}", list.key, part.term))?;
+            read.terms.push((part.formula, sum));
+            read.sources.push(part.term);
+            read.local_strengths.push(local_strength);
+        }
+        Ok(read)
     }
 
     fn sum(&self, time: f64) -> PauliSum {
@@ -103,7 +102,12 @@ impl Terms for PauliTerms {
     }
 
     fn operator(&self, times: &[f64]) -> Result<TimeDependent, Fault> {
-        let coefficients: Vec<_> = self.terms.iter().map(|(coefficient, _)| coefficient).collect();
+        let coefficients: Vec<_> = self
+            .sources
+            .iter()
+            .zip(&self.terms)
+            .map(|(&source, (coefficient, _))| (source, coefficient))
+            .collect();
         check_finite(&coefficients, &self.parameters, times, &self.key)?;
         if self.is_constant() {
             return Ok(TimeDependent::constant(
@@ -127,7 +131,7 @@ impl Terms for PauliTerms {
         };
         let is_sound =
             if total.is_hermitian() { PauliSum::conserves_total_sz } else { PauliSum::is_hermitian };
-        let culprit = self.terms.iter().position(|(_, sum)| !is_sound(sum));
+        let culprit = self.terms.iter().position(|(_, sum)| !is_sound(sum)).map(|index| self.sources[index]);
         Err(error).at(&culprit.map_or_else(|| self.key.clone(), |index| format!("{}.{index}", self.key)))
     }
 
@@ -142,6 +146,23 @@ impl Terms for PauliTerms {
     fn energy_scale(&self) -> Result<EnergyScale, Fault> {
         Ok(EnergyScale::DistanceFrom(self.sum(0.0).constant().re))
     }
+}
+
+/// The operator of a `part`, and its Σ|coefficient| on one list of sites.
+fn written_out(Part { op, lists, weights, .. }: &Part) -> nqs_core::Result<(PauliSum, f64)> {
+    let Some(weights) = weights else {
+        let sum = PauliSum::on(op, lists)?;
+        let local_strength = sum.strength() / lists.len() as f64;
+        return Ok((sum, local_strength));
+    };
+    lists.iter().zip(weights).try_fold(
+        (PauliSum::default(), 0.0_f64),
+        |(sum, strongest), (sites, &weight)| {
+            let term = PauliSum::on(op, [sites])? * weight;
+            let strongest = strongest.max(term.strength());
+            Ok((sum + term, strongest))
+        },
+    )
 }
 
 /// Each set of sites that a word of the Hamiltonian's `terms` flips, in ascending order.

@@ -1,0 +1,122 @@
+//! The symmetries that an ansatz is summed over: those of its `projection`, and those of the run's sector.
+
+use indexmap::IndexSet;
+use nqs_core::{Complex, Group, ProductState, Space, Streams, Symmetry};
+use nqs_models::Start;
+
+use crate::description::{ProjectionName, spelling};
+use crate::fault::{At, Fault};
+use crate::system::{Spins, System};
+
+/// A projection's symmetries times the sites.
+const MOST_IMAGES: usize = 1 << 23;
+
+/// The part of a start in a sector is looked for on so many configurations.
+const TRIALS: u64 = 32;
+
+/// The group of the sector and of the `projected` symmetries, if there are any.
+pub(super) fn group(projected: &[Symmetry], spins: &Spins) -> Result<Option<Group>, Fault> {
+    let of_sector = spins.sector().map_or(&[][..], Group::elements);
+    // The sector's characters replace those of the same symmetries in the projection.
+    let is_new = |own: &&Symmetry| {
+        !of_sector
+            .iter()
+            .any(|other| (own.sites(), own.flips_spins()) == (other.sites(), other.flips_spins()))
+    };
+    let all: Vec<Symmetry> = of_sector.iter().chain(projected.iter().filter(is_new)).cloned().collect();
+    let group = (!all.is_empty()).then(|| Group::generated_by(all)).transpose().at("ansatz.projection")?;
+    let images = group.as_ref().map_or(0, |group| group.elements().len() * group.sites());
+    Fault::unless_within("ansatz.projection", images, MOST_IMAGES, "images of a site under these symmetries")
+        .map(|()| group)
+}
+
+/// Whether projecting a start with this `amplitude` on the sector of `group` changes it. It is refused if nothing is left.
+pub(super) fn changes_start(
+    group: &Group,
+    space: &dyn Space,
+    support: Option<&ProductState>,
+    amplitude: impl Fn(&[u64]) -> Complex,
+) -> Result<bool, Fault> {
+    let mut x = vec![0; space.words()];
+    let (mut has_weight, mut is_changed) = (false, false);
+    for trial in 0..TRIALS {
+        space.randomize(&mut x, &mut Streams::new(0).stream(trial));
+        support.inspect(|product| product.place_chain(&mut x));
+        let sum: Complex =
+            group.elements().iter().map(|element| element.character() * amplitude(&element.image(&x))).sum();
+        let own = amplitude(&x);
+        has_weight |= sum.norm() > 1e-9 * own.norm();
+        is_changed |= (sum / group.elements().len() as f64 - own).norm() > 1e-9 * own.norm();
+    }
+    if has_weight {
+        return Ok(is_changed);
+    }
+    Err(Fault::new(
+        "ansatz.init",
+        "this start has no weight in the sector under [space]",
+        "choose another start, such as \"random\", or another sector",
+    ))
+}
+
+/// The symmetries with these `names`, unless their group could be too large to list.
+pub(super) fn generators(
+    names: &[ProjectionName],
+    spins: &Spins,
+    start: Start,
+    product: Option<&ProductState>,
+) -> Result<Vec<Symmetry>, Fault> {
+    let names: IndexSet<ProjectionName> = names.iter().copied().collect();
+    let order = |name: &ProjectionName| match name {
+        ProjectionName::Translation => spins.lattice.translation_count(),
+        ProjectionName::PointGroup => spins.lattice.point_group().len(),
+        ProjectionName::SpinFlip => 2,
+    };
+    let images = spins.lattice.sites() * names.iter().map(order).product::<usize>();
+    Fault::unless_within(
+        "ansatz.projection",
+        images,
+        MOST_IMAGES,
+        "images of a site under these symmetries",
+    )?;
+    let mut generators = Vec::new();
+    for name in names {
+        generators.extend(symmetries(name, spins, start, product)?);
+    }
+    Ok(generators)
+}
+
+fn symmetries(
+    name: ProjectionName,
+    Spins { lattice, space, .. }: &Spins,
+    start: Start,
+    product: Option<&ProductState>,
+) -> Result<Vec<Symmetry>, Fault> {
+    let refuse =
+        |cause: &str| Err(Fault::new("ansatz.projection", cause, format!("remove \"{}\"", spelling(name))));
+    let sites = lattice.sites();
+    let found = match name {
+        ProjectionName::Translation => Symmetry::translations(lattice),
+        ProjectionName::PointGroup => Symmetry::point_group(lattice),
+        ProjectionName::SpinFlip => vec![Symmetry::spin_flip(sites, true)],
+    };
+    match name {
+        ProjectionName::SpinFlip if space.spins_up().is_some_and(|up| 2 * up != sites) => {
+            refuse("flipping every spin leaves this sector of total Sz")
+        }
+        ProjectionName::SpinFlip
+            if start == Start::AllDown || start == Start::EvenParity && sites % 2 == 1 =>
+        {
+            refuse("flipping every spin changes this start")
+        }
+        ProjectionName::Translation | ProjectionName::PointGroup if found.len() == 1 => {
+            refuse("this lattice has no such symmetry")
+        }
+        _ if product.is_some_and(|start| {
+            !found.iter().all(|own| start.is_kept_by(own.sites(), own.flips_spins()))
+        }) =>
+        {
+            refuse("this symmetry changes the start")
+        }
+        _ => Ok(found),
+    }
+}

@@ -1,0 +1,77 @@
+//! The values of `[parameters]`.
+
+use nqs_core::Streams;
+use nqs_models::Dtype;
+use rand::RngExt;
+use schemars::JsonSchema;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize};
+use toml::Value;
+
+use super::{Count, Formula};
+use crate::fault::Fault;
+
+/// A number, a formula, a list, a list of lists, or a random value for each site.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[serde(untagged)]
+pub(crate) enum Parameter {
+    Formula(Formula),
+    List(Vec<f64>),
+    Lists(Vec<Vec<f64>>),
+    Random(Random),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Random {
+    /// The lowest and the highest value.
+    uniform: Option<Vec<f64>>,
+    /// The mean and the standard deviation.
+    normal: Option<Vec<f64>>,
+    /// Default: the run's.
+    seed: Option<Count>,
+}
+
+impl Random {
+    /// `count` values for the parameter with this `name`. Those of other names are independent of them.
+    pub(crate) fn draw(&self, name: &str, count: usize, seed_of_run: u64) -> Result<Vec<f64>, Fault> {
+        let seed = self.seed.map_or(seed_of_run, |seed| seed.0 as u64);
+        let mut stream = Streams::new(seed).branch("parameters", 0).branch(name, 0).stream(0);
+        match (self.uniform.as_deref(), self.normal.as_deref()) {
+            (Some(&[low, high]), None) if low <= high && (high - low).is_finite() => {
+                Ok((0..count).map(|_| low + (high - low) * stream.random::<f64>()).collect())
+            }
+            (None, Some(&[mean, width])) if width >= 0.0 && (mean + width).is_finite() => {
+                Ok(Dtype::Real.noise(count, width, &mut stream).iter().map(|value| mean + value.re).collect())
+            }
+            (Some(_), None) => {
+                Err(Fault::new("uniform", "this is no range", "give its ends in order, such as [-1, 1]"))
+            }
+            (None, Some(_)) => Err(Fault::new(
+                "normal",
+                "this is no mean and standard deviation",
+                "give both, such as [0, 1]",
+            )),
+            _ => Err(Fault::new(
+                "",
+                format!("`{name}` needs one distribution"),
+                "give either `uniform` or `normal`",
+            )),
+        }
+    }
+}
+
+/// Written out, since an untagged enum would hide what is wrong with the value.
+impl<'de> Deserialize<'de> for Parameter {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let parsed = match Value::deserialize(deserializer)? {
+            Value::Array(items) if items.iter().any(Value::is_array) => {
+                Value::from(items).try_into().map(Self::Lists)
+            }
+            value @ Value::Array(_) => value.try_into().map(Self::List),
+            value @ Value::Table(_) => value.try_into().map(Self::Random),
+            value => value.try_into().map(Self::Formula),
+        };
+        parsed.map_err(|error| D::Error::custom(error.message()))
+    }
+}

@@ -1,0 +1,58 @@
+//! What an observable is.
+
+use std::sync::Arc;
+
+use nqs_core::{Estimate, Operator, PauliSum, Result};
+use nqs_exact::StateVector;
+use nqs_sampling::{Ensemble, Evaluator};
+
+use super::beginning::Beginning;
+
+/// From an ensemble to named estimates. Any [`Operator`] is one.
+pub trait Observable: Send + Sync {
+    /// One estimate for each column, from an `ensemble` of the state that `evaluator` holds at the stage's `time`.
+    ///
+    /// # Errors
+    ///
+    /// If it has no meaning for this state.
+    fn estimate(&self, ensemble: &Ensemble, evaluator: &mut Evaluator, time: f64) -> Result<Vec<Estimate>>;
+
+    /// The same values in an exact `state`.
+    ///
+    /// # Errors
+    ///
+    /// As [`estimate`](Self::estimate).
+    fn exact(&self, state: &StateVector, time: f64) -> Result<Vec<f64>>;
+
+    /// The names of its columns, if it is called `name`.
+    fn columns(&self, name: &str) -> Vec<String> {
+        vec![name.to_owned()]
+    }
+
+    /// What a search measures its trends against. By default that is the size of one sample's value.
+    fn size(&self) -> Option<f64> {
+        None
+    }
+
+    /// What measures in its place in a stage with this `beginning`, if it must be prepared for that.
+    #[doc(hidden)]
+    fn begin(&self, _beginning: &Beginning) -> Result<Option<Arc<dyn Observable>>> {
+        Ok(None)
+    }
+
+    /// Its symbols, if it is a constant operator on spins.
+    #[doc(hidden)]
+    fn constant_sum(&self) -> Option<PauliSum> {
+        None
+    }
+}
+
+impl<A: Operator> Observable for A {
+    fn estimate(&self, ensemble: &Ensemble, evaluator: &mut Evaluator, _: f64) -> Result<Vec<Estimate>> {
+        Ok(vec![ensemble.expectation(&ensemble.apply(self, evaluator)?)])
+    }
+
+    fn exact(&self, state: &StateVector, _: f64) -> Result<Vec<f64>> {
+        Ok(vec![state.expectation(self)?])
+    }
+}

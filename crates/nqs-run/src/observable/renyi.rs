@@ -1,0 +1,74 @@
+//! The second Rényi entropy.
+
+use std::f64::consts::LN_2;
+
+use nqs_core::{Error, Estimate, Result, SpinSpace};
+use nqs_exact::StateVector;
+use nqs_sampling::{Ensemble, Evaluator};
+
+use super::Observable;
+
+/// A purity of fewer standard errors than this only bounds the entropy from below.
+const RESOLVED: f64 = 3.0;
+
+/// −ln tr ρ² of some spins.
+pub struct Renyi2 {
+    space: SpinSpace,
+    sites: Vec<usize>,
+}
+
+impl Renyi2 {
+    /// Of these `sites` of `space`.
+    ///
+    /// # Errors
+    ///
+    /// If there is none, or one is out of range or comes twice.
+    pub fn new(space: &SpinSpace, sites: impl IntoIterator<Item = usize>) -> Result<Self> {
+        let mut sites: Vec<usize> = sites.into_iter().collect();
+        sites.sort_unstable();
+        let cause = match (sites.last(), sites.windows(2).find(|pair| pair[0] == pair[1])) {
+            (None, _) => "the list of sites is empty".to_owned(),
+            (Some(&last), _) if last >= space.sites() => format!("site {last} is out of range"),
+            (_, Some(twice)) => format!("site {} comes twice", twice[0]),
+            _ => return Ok(Self { space: space.clone(), sites }),
+        };
+        Err(Error::input(cause, format!("list sites from 0 to {}, each once", space.sites() - 1))
+            .about("renyi2"))
+    }
+
+    /// That of a part which is as mixed as it can be.
+    fn largest(&self) -> f64 {
+        self.sites.len().min(self.space.sites() - self.sites.len()) as f64 * LN_2
+    }
+}
+
+impl Observable for Renyi2 {
+    fn estimate(&self, ensemble: &Ensemble, evaluator: &mut Evaluator, time: f64) -> Result<Vec<Estimate>> {
+        evaluator.state().space().check_same(&self.space, "the entropy")?;
+        if ensemble.samples().is_none() {
+            return Ok(self
+                .exact(&StateVector::of(evaluator.state())?, time)?
+                .into_iter()
+                .map(Estimate::exact)
+                .collect());
+        }
+        let purity = ensemble.purity(&self.sites, evaluator)?;
+        let least = (RESOLVED * purity.error).max(f64::MIN_POSITIVE);
+        let mut entropy = Estimate::exact((0.0 - purity.mean.max(least).ln()).min(self.largest()));
+        // An entropy that the samples cannot resolve may be anything up to the largest.
+        entropy.error = if purity.mean > least {
+            purity.error / purity.mean
+        } else {
+            (self.largest() - entropy.mean).max(1.0)
+        };
+        Ok(vec![entropy])
+    }
+
+    fn exact(&self, state: &StateVector, _: f64) -> Result<Vec<f64>> {
+        Ok(vec![0.0 - state.purity(&self.space, &self.sites)?.ln()])
+    }
+
+    fn size(&self) -> Option<f64> {
+        Some(1.0)
+    }
+}

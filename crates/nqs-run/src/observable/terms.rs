@@ -1,0 +1,83 @@
+//! Observables that are sums of terms, and lists of observables.
+
+use std::sync::Arc;
+
+use nqs_core::{Estimate, PauliSum, Result, TimeDependent};
+use nqs_exact::StateVector;
+use nqs_sampling::{Ensemble, Evaluator};
+
+use super::Observable;
+use crate::fault::Fault;
+use crate::system::Terms;
+
+/// An observable that a run file gives as a list of terms.
+pub(crate) struct SumOfTerms {
+    operator: TimeDependent,
+    sum_at_start: Option<PauliSum>,
+    /// Σ|coefficient| at t = 0.
+    size: Option<f64>,
+    pub(crate) is_hermitian: bool,
+}
+
+impl SumOfTerms {
+    /// For a stage of this `duration`.
+    pub(crate) fn new(terms: &dyn Terms, duration: f64) -> Result<Self, Fault> {
+        let times = terms.probe_times(duration);
+        let operator = terms.operator(&times)?;
+        let is_hermitian =
+            times.iter().filter_map(|&time| terms.pauli_sum(time)).all(|sum| sum.is_hermitian());
+        let sum_at_start = terms.pauli_sum(0.0);
+        Ok(Self { operator, size: sum_at_start.as_ref().map(PauliSum::strength), sum_at_start, is_hermitian })
+    }
+}
+
+impl Observable for SumOfTerms {
+    fn estimate(&self, ensemble: &Ensemble, evaluator: &mut Evaluator, time: f64) -> Result<Vec<Estimate>> {
+        Ok(vec![ensemble.expectation(&ensemble.apply(&*self.operator.at(time)?, evaluator)?)])
+    }
+
+    fn exact(&self, state: &StateVector, time: f64) -> Result<Vec<f64>> {
+        Ok(vec![state.expectation(&*self.operator.at(time)?)?])
+    }
+
+    fn size(&self) -> Option<f64> {
+        self.size
+    }
+
+    fn constant_sum(&self) -> Option<PauliSum> {
+        self.sum_at_start.clone().filter(|_| self.operator.is_constant())
+    }
+}
+
+/// Observables under one name, such as one for each site. Their columns are `name.0`, `name.1` and so on.
+pub struct Each(Vec<Arc<dyn Observable>>);
+
+impl Each {
+    /// Of `observables` that have one column each.
+    pub fn new<O: Observable + 'static>(observables: impl IntoIterator<Item = O>) -> Self {
+        Self(observables.into_iter().map(|observable| Arc::new(observable) as _).collect())
+    }
+}
+
+impl Observable for Each {
+    fn estimate(&self, ensemble: &Ensemble, evaluator: &mut Evaluator, time: f64) -> Result<Vec<Estimate>> {
+        Ok(self
+            .0
+            .iter()
+            .map(|own| own.estimate(ensemble, evaluator, time))
+            .collect::<Result<Vec<_>>>()?
+            .concat())
+    }
+
+    fn exact(&self, state: &StateVector, time: f64) -> Result<Vec<f64>> {
+        Ok(self.0.iter().map(|own| own.exact(state, time)).collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    fn columns(&self, name: &str) -> Vec<String> {
+        (0..self.0.len()).map(|index| format!("{name}.{index}")).collect()
+    }
+
+    fn size(&self) -> Option<f64> {
+        self.0.iter().filter_map(|own| own.size()).reduce(f64::max)
+    }
+}

@@ -1,0 +1,40 @@
+//! The state of another run, built as that run built it.
+
+use std::path::Path;
+
+use nqs_core::{Error, Result};
+use nqs_models::Backend;
+
+use super::plan::{Plan, saved_overlap};
+use super::source::Source;
+use crate::observable::StateSource;
+use crate::output::{RUN_FILE, SavedState};
+use crate::registry::Registry;
+
+impl Plan {
+    /// The state at `path`. The run.toml beside it says what its tensors mean.
+    pub(super) fn saved_state(path: &Path, registry: &Registry) -> Result<StateSource> {
+        let saved = SavedState::read(path)?;
+        let run_file = SavedState::file(path).with_file_name(RUN_FILE);
+        let unfit = |cause: &dyn std::fmt::Display| {
+            let cause = format!("cannot build the state in {} from its {RUN_FILE}: {cause}", path.display());
+            Error::input(cause, "name a whole output folder of `nqs run`")
+        };
+        let read = Source::read(&run_file, &[]).and_then(|source| {
+            let mut file = source.keys(registry)?;
+            // The states that it compared its own with may be gone.
+            file.observables.retain(|_, section| saved_overlap(section, registry).is_none());
+            Self::of_file(source, file, registry)
+        });
+        let Self { run, ansatz, .. } = read.map_err(|failure| unfit(&failure))?;
+        let prepared = ansatz
+            .load(&saved, &*run.system, run.seed, Backend::Flex)
+            .map_err(|fault| unfit(&fault.error.cause()))?;
+        let state = prepared
+            .found_sign
+            .factor()
+            .into_iter()
+            .fold(prepared.state, |state, sign| Box::new(sign.times(state)));
+        run.stages[run.stages.len() - 1].1.source_of(state, prepared.chains)
+    }
+}
