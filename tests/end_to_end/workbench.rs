@@ -35,6 +35,10 @@ time = 0.25
 every = 0.1
 "#;
 
+/// What [`Workbench::assert_curve`] allows an exact solution, and a variational one.
+pub const EXACTLY: [f64; 2] = [0.0, 1e-8];
+pub const NEARLY: [f64; 2] = [4.0, 0.01];
+
 pub fn example(name: &str) -> String {
     std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(name)).unwrap()
 }
@@ -136,6 +140,39 @@ impl Workbench {
             outcome.status,
             outcome.stderr
         );
+    }
+
+    /// Checks that `in.toml` is refused for this `cause` once it has `wrong` in place of `right`, at the line with `place`.
+    pub fn refuses(&self, [right, wrong]: [&str; 2], cause: &str, place: &str) {
+        let text = self.read("in.toml").replacen(right, wrong, 1);
+        let line = 1 + text.lines().position(|line| line.contains(place)).unwrap();
+        std::fs::write(self.path("wrong.toml"), text).unwrap();
+        let Outcome { status, stderr, .. } = self.attempt("check wrong.toml");
+        let words = stderr.replace('│', " ").split_whitespace().collect::<Vec<_>>().join(" ");
+        assert!(
+            status == 2 && words.contains(cause) && words.contains(&format!("wrong.toml:{line}:")),
+            "{wrong}: {stderr}"
+        );
+    }
+
+    /// Checks that a `column` of the last stage follows `expected` in time, within so many `errors` plus the `tolerance`.
+    pub fn assert_curve(
+        &self,
+        folder: &str,
+        column: &str,
+        [errors, tolerance]: [f64; 2],
+        expected: impl Fn(f64) -> f64,
+    ) {
+        let series = self.series(folder);
+        let curve = series.curve(*series.stages().last().unwrap(), column);
+        assert!(!curve.is_empty(), "{folder} has no `{column}`");
+        for point in curve {
+            let expected = expected(point.x);
+            assert!(
+                (point.y - expected).abs() <= errors * point.error + tolerance,
+                "{folder}, {column}: {point:?} for {expected}"
+            );
+        }
     }
 
     /// As [`attempt`](Self::attempt), for a command that must succeed.

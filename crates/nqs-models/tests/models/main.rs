@@ -2,6 +2,7 @@
 
 mod checks;
 mod combinators;
+mod dressed_products;
 mod gaussians;
 mod jacobians;
 mod layers;

@@ -166,7 +166,12 @@ impl AnsatzPlan {
         device.seed(seed);
         let streams = Streams::new(seed).branch("ansatz", 0);
         let context = Context { system, projection: self.projection.as_ref(), sign, streams, device };
-        (self.recipe.build)(&context)
+        (self.recipe.build)(&context).map_err(|error| {
+            // Terms that cancel leave only rounding, which fails the model's check.
+            let is_sound = system.sector().is_some()
+                && (self.recipe.build)(&Context { projection: None, ..context }).is_ok();
+            if is_sound { no_weight_in_sector() } else { error }
+        })
     }
 }
 
@@ -176,9 +181,11 @@ pub(crate) fn check_weight_in_sector(model: &dyn Variational) -> nqs_core::Resul
     (0..trials.len())
         .for_each(|trial| model.start(&mut trials[trial], &mut Streams::new(0).stream(trial as u64)));
     let rounding = if model.precision() == Precision::Single { 1e-6 } else { 1e-13 };
-    if model.amplitudes(&trials)?.iter().any(|amplitude| amplitude.factor.norm() > rounding) {
-        return Ok(());
-    }
+    let has_weight = model.amplitudes(&trials)?.iter().any(|amplitude| amplitude.factor.norm() > rounding);
+    if has_weight { Ok(()) } else { Err(no_weight_in_sector()) }
+}
+
+fn no_weight_in_sector() -> Error {
     let cause = "this ansatz has no weight in the sector under [space]";
-    Err(Error::input(cause, "use one that has no `symmetry` of its own, such as \"rbm\"").about("kind"))
+    Error::input(cause, "use one that has no `symmetry` of its own, such as \"rbm\"").about("kind")
 }

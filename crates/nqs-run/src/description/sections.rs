@@ -210,7 +210,7 @@ pub(crate) struct SamplingSection {
     pub(crate) steps_between: Option<Count>,
     /// Samples that each chain discards at the start of a stage. Default 100.
     pub(crate) burn_in: Option<Count>,
-    /// For each output row. Default 8 × samples.
+    /// For each output row. Default 8 × samples, and 32 × for a product start.
     pub(crate) measure_samples: Option<Count>,
     /// The weights of the proposals.
     pub(crate) moves: Option<MovesSection>,
@@ -262,6 +262,8 @@ pub struct BlurSection {
     pub(crate) q: Option<f64>,
     /// The probability to flip a random set of spins instead. Default 0.
     pub(crate) q_mask: Option<f64>,
+    /// The probability to flip two random spins instead. Default 0, and 0.04 for a product start.
+    pub(crate) q_pair: Option<f64>,
     /// The most times that a step blurs each sample, while few are distinct. Default 1, and 32 for a product start.
     pub(crate) repeats: Option<Count>,
     /// How far a particle moves. Default: a fifth of `particles.length`.

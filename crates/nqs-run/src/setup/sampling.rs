@@ -14,9 +14,6 @@ use crate::system::{Particles, System};
 const MOST_SAMPLES: usize = 100_000_000;
 const MOST_REPEATS: usize = 1024;
 
-/// Output rows are few beside evaluations, so they can afford this many times the samples.
-const MEASURE_FACTOR: usize = 8;
-
 impl SamplingSection {
     /// These keys, and those of `shared` where one is left out.
     pub(super) fn or(&self, shared: &Self) -> Self {
@@ -53,7 +50,7 @@ pub(crate) fn sampling(
 ) -> Result<(Sampling, usize), Fault> {
     let samples = check_samples(*section.samples.get_or_insert(Count(4096)), &format!("{key}.samples"))?;
     let measure_samples =
-        *section.measure_samples.get_or_insert(Count((MEASURE_FACTOR * samples).min(MOST_SAMPLES)));
+        *section.measure_samples.get_or_insert(Count((system.measure_factor() * samples).min(MOST_SAMPLES)));
     let measure_samples = check_samples(measure_samples, &format!("{key}.measure_samples"))?;
     let moves = system.chosen_moves(&mut section.moves, has_search).map_err(|fault| fault.within(key))?;
     let mut metropolis = Metropolis::new(&*system.space(), moves, samples);
@@ -124,6 +121,7 @@ impl BlurSection {
             kernel: self.kernel.or(shared.kernel),
             q: self.q.or(shared.q),
             q_mask: self.q_mask.or(shared.q_mask),
+            q_pair: self.q_pair.or(shared.q_pair),
             repeats: self.repeats.or(shared.repeats),
             epsilon: self.epsilon.or(shared.epsilon),
         }
@@ -138,7 +136,9 @@ pub(crate) fn kernel(
     key: &str,
 ) -> Result<Arc<dyn BlurKernel>, Fault> {
     let q = *section.q.get_or_insert(if is_guided { 0.0 } else { 0.5 });
-    if is_guided && (q != 0.0 || section.q_mask.is_some_and(|q_mask| q_mask != 0.0)) {
+    if is_guided
+        && [Some(q), section.q_mask, section.q_pair].into_iter().flatten().any(|strength| strength != 0.0)
+    {
         return Err(Fault::new(
             format!("{key}.q"),
             "samples that follow a `guide` cannot be blurred as well",

@@ -34,6 +34,9 @@ pub(crate) use terms::{TermList, Terms};
 use crate::description::{BlurSection, MovesSection, RunFile, Term};
 use crate::fault::Fault;
 
+/// Output rows are few beside evaluations, so they can afford this many times the samples.
+const MEASURE_FACTOR: usize = 8;
+
 /// A term of a run file at one time.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -118,6 +121,12 @@ pub trait System: Any + Send + Sync {
     #[doc(hidden)]
     fn adapt_to(&mut self, _hamiltonian: &dyn Operator) {}
 
+    /// The default samples of a row, for each one of a step.
+    #[doc(hidden)]
+    fn measure_factor(&self) -> usize {
+        MEASURE_FACTOR
+    }
+
     /// The symmetries whose sector the run stays in.
     #[doc(hidden)]
     fn sector(&self) -> Option<&Group> {
@@ -151,6 +160,7 @@ pub trait System: Any + Send + Sync {
         let others = [
             ("kernel", keys.kernel.is_some()),
             ("q_mask", keys.q_mask.is_some()),
+            ("q_pair", keys.q_pair.is_some()),
             ("epsilon", keys.epsilon.is_some()),
         ];
         Fault::unless_absent("", &self.space().to_string(), &others)?;

@@ -17,6 +17,7 @@ use crate::Sources;
 pub struct FlipMaskKernel<K> {
     space: SpinSpace,
     q_mask: f64,
+    flips_pairs: bool,
     otherwise: K,
 }
 
@@ -33,13 +34,34 @@ impl<K: BlurKernel> FlipMaskKernel<K> {
         q_mask: f64,
         kernel: impl FnOnce(f64) -> Result<K>,
     ) -> Result<Self> {
-        Error::unless_non_negative("q_mask", q_mask)?;
-        if check_strength(q)? + q_mask >= 1.0 {
-            let cause = format!("q + q_mask = {q} + {q_mask} leaves no sample where it is");
-            return Err(Error::input(cause, "keep their sum below 1").about("q_mask"));
-        }
-        Ok(Self { space: space.clone(), q_mask, otherwise: kernel(q / (1.0 - q_mask))? })
+        check_strengths(q, "q_mask", q_mask)?;
+        Ok(Self { space: space.clone(), q_mask, flips_pairs: false, otherwise: kernel(q / (1.0 - q_mask))? })
     }
+
+    /// The same with masks of two sites. Near a product state, that shows a step where the ansatz puts weight which
+    /// the Hamiltonian does not lead to yet.
+    ///
+    /// # Errors
+    ///
+    /// As [`new`](Self::new).
+    pub fn of_pairs(
+        space: &SpinSpace,
+        q: f64,
+        q_pair: f64,
+        kernel: impl FnOnce(f64) -> Result<K>,
+    ) -> Result<Self> {
+        check_strengths(q, "q_pair", q_pair)?;
+        Ok(Self { flips_pairs: true, ..Self::new(space, q, q_pair, kernel)? })
+    }
+}
+
+fn check_strengths(q: f64, name: &'static str, other: f64) -> Result<()> {
+    Error::unless_non_negative(name, other)?;
+    if check_strength(q)? + other < 1.0 {
+        return Ok(());
+    }
+    let cause = format!("q + {name} = {q} + {other} leaves no sample where it is");
+    Err(Error::input(cause, "keep their sum below 1").about(name))
 }
 
 fn toggle(x: &mut [u64], mask: &[u64]) {
@@ -64,7 +86,8 @@ impl<K: BlurKernel> BlurKernel for FlipMaskKernel<K> {
         // Floyd's way to a uniform subset.
         let sites = self.space.sites();
         mask.fill(0);
-        for last in sites - stream.random_range(0..=sites)..sites {
+        let size = if self.flips_pairs { sites.min(2) } else { stream.random_range(0..=sites) };
+        for last in sites - size..sites {
             let site = stream.random_range(0..=last);
             spin::flip(mask, if spin::is_up(mask, site) { last } else { site });
         }

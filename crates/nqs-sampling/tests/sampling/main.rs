@@ -4,3 +4,4 @@ mod blur;
 mod chains;
 mod continuum;
 mod systems;
+mod two_states;

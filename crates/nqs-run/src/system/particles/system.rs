@@ -57,7 +57,11 @@ impl System for Particles {
     }
 
     fn chosen_kernel(&self, keys: &mut BlurSection, q: f64) -> Result<Arc<dyn BlurKernel>, Fault> {
-        Fault::unless_absent("", "particles", &[("q_mask", keys.q_mask.is_some())])?;
+        Fault::unless_absent(
+            "",
+            "particles",
+            &[("q_mask", keys.q_mask.is_some()), ("q_pair", keys.q_pair.is_some())],
+        )?;
         let build = match *keys.kernel.get_or_insert(KernelName::Coordinate) {
             KernelName::Coordinate => DisplacementKernel::coordinate,
             KernelName::Gaussian => DisplacementKernel::gaussian,

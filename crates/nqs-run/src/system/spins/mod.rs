@@ -62,7 +62,7 @@ impl Spins {
                 self.space
             );
             let flips_spins = group.generators().iter().any(Symmetry::flips_spins);
-            let (option, mend) = if flips_spins && !moves::can_flip_all(&self) {
+            let (option, mend) = if flips_spins && !self.can_flip_all() {
                 ("spin_flip", "flipping every spin keeps only total_sz = 0")
             } else {
                 (if flips_spins { "spin_flip" } else { "momentum" }, "choose another sector")
@@ -70,6 +70,11 @@ impl Spins {
             return Err(Error::input(cause, mend).about(option));
         }
         Ok(Self { sector: Some(group), ..self })
+    }
+
+    /// Whether flipping every spin keeps the total Sz.
+    pub(crate) fn can_flip_all(&self) -> bool {
+        self.space.spins_up().is_none_or(|up| 2 * up == self.space.sites())
     }
 
     /// The steps that the terms of the Hamiltonian make.

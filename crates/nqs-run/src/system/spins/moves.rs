@@ -24,16 +24,12 @@ fn wide_flips(system: &Spins) -> Vec<Vec<usize>> {
     system.term_flips.iter().filter(|sites| sites.len() >= fewest).cloned().collect()
 }
 
-pub(super) fn can_flip_all(Spins { space, .. }: &Spins) -> bool {
-    space.spins_up().is_none_or(|up| 2 * up == space.sites())
-}
-
 /// Moves that can make each step that a term of the Hamiltonian can.
 pub(super) fn default_weights(system: &Spins, has_search: bool) -> MovesSection {
     let flip_all = rounded(FLIPS_OF_ALL / system.space.sites() as f64, 2);
     let special = MovesSection {
         term_flip: if wide_flips(system).is_empty() { 0.0 } else { 0.5 },
-        flip_all: if has_search && can_flip_all(system) { flip_all } else { 0.0 },
+        flip_all: if has_search && system.can_flip_all() { flip_all } else { 0.0 },
         ..Default::default()
     };
     // Double flips let chains cross a state of definite parity, and a sector whose bonds do not join all sites.
@@ -51,7 +47,7 @@ pub(super) fn moves(weights: MovesSection, system: &Spins) -> Result<Moves, Faul
         let cause = "no term of the Hamiltonian flips more than two spins";
         return Err(Fault::new("moves.term-flip", cause, "use `flip` and `double-flip`"));
     }
-    if weights.flip_all > 0.0 && !can_flip_all(system) {
+    if weights.flip_all > 0.0 && !system.can_flip_all() {
         let cause = "flipping every spin leaves this sector of total Sz";
         return Err(Fault::new("moves.flip-all", cause, "remove it"));
     }

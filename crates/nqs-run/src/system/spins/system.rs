@@ -13,10 +13,16 @@ use crate::description::{
 };
 use crate::fault::Fault;
 use crate::system::placement::place;
-use crate::system::{PlacedTerm, System, TermList, Terms};
+use crate::system::{MEASURE_FACTOR, PlacedTerm, System, TermList, Terms};
 
 /// With fewer repeats of the blur, a step misses neighbours of the few configurations that hold the state.
 const REPEATS_OF_A_PRODUCT_START: usize = 32;
+
+/// Without flips of random pairs, weight leaks unseen into configurations that are several steps of H away.
+const Q_PAIR_OF_A_PRODUCT_START: f64 = 0.04;
+
+/// A product start is mostly watched site by site, where no mean over the sites lowers the noise.
+const MEASURE_FACTOR_OF_A_PRODUCT_START: usize = 32;
 
 impl System for Spins {
     fn space(&self) -> Arc<dyn Space> {
@@ -40,6 +46,10 @@ impl System for Spins {
 
     fn ansatz(&self) -> Option<&str> {
         Some(if self.has_product_start { DRESSED_PRODUCT } else { "rbm" })
+    }
+
+    fn measure_factor(&self) -> usize {
+        if self.has_product_start { MEASURE_FACTOR_OF_A_PRODUCT_START } else { MEASURE_FACTOR }
     }
 
     fn sector(&self) -> Option<&Group> {
@@ -91,7 +101,11 @@ impl System for Spins {
 
     fn chosen_kernel(&self, keys: &mut BlurSection, q: f64) -> Result<Arc<dyn BlurKernel>, Fault> {
         keys.repeats = keys.repeats.or(self.has_product_start.then_some(Count(REPEATS_OF_A_PRODUCT_START)));
-        let strengths = [q, *keys.q_mask.get_or_insert(0.0)];
+        let q_mask = *keys.q_mask.get_or_insert(0.0);
+        // With q = 0 the run is standard VMC.
+        let has_pairs = self.has_product_start && q > 0.0 && q + q_mask < 0.9;
+        keys.q_pair = keys.q_pair.or(has_pairs.then_some(Q_PAIR_OF_A_PRODUCT_START));
+        let strengths = [q, q_mask, keys.q_pair.unwrap_or(0.0)];
         let kernel = match *keys.kernel.get_or_insert(KernelName::Hamiltonian) {
             KernelName::Hamiltonian => masked(&self.space, strengths, HamiltonianKernel::new),
             KernelName::Weighted => masked(&self.space, strengths, WeightedKernel::new),
@@ -104,12 +118,16 @@ impl System for Spins {
 
 fn masked<K: BlurKernel + 'static>(
     space: &SpinSpace,
-    [q, q_mask]: [f64; 2],
+    [q, q_mask, q_pair]: [f64; 3],
     kernel: fn(f64) -> Result<K>,
 ) -> Result<Arc<dyn BlurKernel>> {
-    Ok(if q_mask == 0.0 {
-        Arc::new(kernel(q)?)
-    } else {
-        Arc::new(FlipMaskKernel::new(space, q, q_mask, kernel)?)
+    Ok(match (q_mask == 0.0, q_pair == 0.0) {
+        (true, true) => Arc::new(kernel(q)?),
+        (false, true) => Arc::new(FlipMaskKernel::new(space, q, q_mask, kernel)?),
+        (true, false) => Arc::new(FlipMaskKernel::of_pairs(space, q, q_pair, kernel)?),
+        (false, false) => {
+            let of_masks = |q| FlipMaskKernel::new(space, q, q_mask / (1.0 - q_pair), kernel);
+            Arc::new(FlipMaskKernel::of_pairs(space, q, q_pair, of_masks)?)
+        }
     })
 }
