@@ -46,6 +46,17 @@ fn model(name: &str, device: &Device) -> nqs::Result<Model> {
         "dressed-rbm" => {
             of!(DressedRbmConfig { rbm, ..Default::default() }.init(&space, &ring, streams, device)?)
         }
+        "dressed-product" => {
+            let start =
+                nqs::core::ProductState::from_angles([[0.0, 0.0], [1.0, 0.5], [3.0, 1.0], [2.0, 2.0]])?;
+            let config = nqs::models::DressedProductConfig { copies: Some(2), ..Default::default() };
+            of!(config.init(&start, (&space, &ring), &[], streams, device)?)
+        }
+        "in a sector" => of!(Projected::new(
+            rbm.init(&space, streams, device)?,
+            Group::generated_by(Symmetry::with_momentum(&ring, &[1])?)?
+        )
+        .under_sign(MarshallSign::new(&ring)?)),
         "gaussian" => of!(gaussian.init(&space, streams, device)?),
         "symmetric gaussian" => of!(gaussian.init_symmetric(&space, streams, device)?),
         "jastrow" => of!(JastrowConfig { noise: 0.2, ..Default::default() }.init(&ring, streams, device)?),
@@ -112,6 +123,8 @@ fn compare_spin_models(backend: Backend, tolerance: f64) {
         "real rbm",
         "symmetric-rbm",
         "dressed-rbm",
+        "dressed-product",
+        "in a sector",
         "gaussian",
         "symmetric gaussian",
         "jastrow",

@@ -13,7 +13,7 @@ use crate::{Failure, Point, Series};
 const MOST_OBSERVABLES: usize = 24;
 const MOST_STAGES: usize = 12;
 
-const DIAGNOSTICS: [&str; 6] = ["variance", "ess", "acceptance", "r_hat", "residual", "drift"];
+const DIAGNOSTICS: [&str; 7] = ["energy", "variance", "ess", "acceptance", "r_hat", "residual", "drift"];
 
 /// Draws the output `folders` over one another into `picture`, as `nqs plot` does.
 ///
@@ -44,11 +44,14 @@ pub fn overlay(folders: &[impl AsRef<Path>], picture: impl AsRef<Path>) -> Resul
         observables.iter().flat_map(|(name, columns)| overlay.observable(name, columns)).collect();
     // The energy is what a search finds, and in an evolution only a check.
     let is_result = large.is_empty() || overlay.stages.iter().any(|&(_, is_timed)| !is_timed);
-    let mut small = Vec::new();
-    if is_result { &mut large } else { &mut small }.extend(overlay.column("energy"));
-    small.extend(DIAGNOSTICS.into_iter().flat_map(|column| overlay.column(column)));
+    if is_result {
+        large.extend(overlay.column("energy").into_iter().map(|panel| panel.draw()));
+    }
+    let checks =
+        DIAGNOSTICS.into_iter().skip(usize::from(is_result)).flat_map(|column| overlay.column(column));
+    let small = checks.map(|panel| without_legend(panel).draw()).collect();
     let in_a_row = match overlay.stages.len() {
-        1 => [large.len().min(2), 3],
+        1 => [large.len().min(2), 4],
         stages => [stages, 2 * stages],
     };
     save_sheet([large, small], in_a_row, picture.as_ref())
@@ -63,7 +66,7 @@ struct Overlay {
 
 impl Overlay {
     /// A panel for each stage, unless no run has this `column`.
-    fn column(&self, column: &str) -> Vec<Picture> {
+    fn column(&self, column: &str) -> Vec<Panel> {
         let panel = |&(stage, is_timed): &(usize, bool)| Panel {
             title: self.title(stage),
             x_label: if is_timed { "t" } else { "step" }.to_owned(),
@@ -77,13 +80,13 @@ impl Overlay {
         };
         let panels: Vec<Panel> = self.stages.iter().map(panel).collect();
         let has_points = panels.iter().flat_map(|panel| &panel.curves).any(|curve| !curve.points.is_empty());
-        panels.into_iter().filter(|_| has_points).map(|panel| in_readable_units(panel).draw()).collect()
+        panels.into_iter().filter(|_| has_points).map(in_readable_units).collect()
     }
 
     /// An `each` has a heat map for each run, and the profiles of their last rows.
     fn observable(&self, name: &str, columns: &[&str]) -> Vec<Picture> {
         if let [column] = columns {
-            return self.column(column);
+            return self.column(column).iter().map(Panel::draw).collect();
         }
         let mut pictures = Vec::new();
         for (run, label) in self.runs.iter().zip(&self.labels) {
@@ -142,6 +145,12 @@ impl Overlay {
     fn title(&self, stage: usize) -> String {
         if self.stages.len() > 1 { format!("stage {stage}") } else { String::new() }
     }
+}
+
+/// The large pictures have the legend.
+fn without_legend(mut panel: Panel) -> Panel {
+    panel.curves.iter_mut().for_each(|curve| curve.label.clear());
+    panel
 }
 
 /// `panel` with each axis whose numbers are tiny or huge divided by a power of ten, which its label then names.

@@ -27,6 +27,8 @@ const MOST_LETTERS: f64 = 2e6;
 /// As many as run.toml has room for.
 const MOST_RANDOM_VALUES: usize = 40_000;
 
+type Named = (String, Arc<dyn Observable>);
+
 const HAMILTONIAN: &str = "hamiltonian.terms";
 
 /// The run, with the default settings. `notes` gets what the user should know.
@@ -179,7 +181,7 @@ fn read_observables(
     around: &Surroundings,
     registry: &Registry,
     notes: &mut Vec<String>,
-) -> Result<Vec<(String, Arc<dyn Observable>)>, Fault> {
+) -> Result<Vec<Named>, Fault> {
     let read = |(name, section): (&String, &mut ObservableSection)| {
         let key = &format!("observables.{name}");
         let observable: Arc<dyn Observable> = match section {
