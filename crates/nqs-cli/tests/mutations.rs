@@ -16,6 +16,21 @@ hamiltonian.terms = [{ op = 'kinetic' }, { op = 'r^2 / 2', on = 'pairs', coeffic
 sampling = { samples = 16, burn_in = 2, measure_samples = 16 }
 stage = [{ kind = 'ground-state', steps = 2, momentum = 0.5 }, { kind = 'evolve', time = 0.002, every = 0.002 }]
 ";
+const SITES: &str = "
+lattice = { kind = 'honeycomb', size = [2, 1] }
+parameters = { h = { uniform = [-1, 1] }, J = [[1, 2], [3, 4]], g = 'J[0][1] / r^2' }
+hamiltonian.terms = [{ op = 'XX', on = 'pairs', coefficient = 'g*t' }, { op = 'Z', on = 'sites', coefficient = 'h[i]' }]
+observables = { z.each = { op = 'ZZ', on = 'bonds:z', coefficient = 'cos(dx - t)' }, s.renyi2 = [0, 1], e.overlap = 'start' }
+ansatz.init = { theta = [0, 1, 2, 3], phi = 'pi * x' }
+stage = [{ kind = 'evolve', time = 1 }]
+";
+const SECTOR: &str = "
+lattice = { kind = 'square', size = [2, 2] }
+space = { total_sz = 0, momentum = [1, 0], spin_flip = -1 }
+hamiltonian.terms = [{ op = 'XX + YY', on = 'bonds' }]
+ansatz.init.pattern = 'ud'
+stage = [{ kind = 'ground-state' }]
+";
 
 /// Values that sit on an edge, or are of another kind.
 const VALUES: [&str; 24] = [
@@ -97,13 +112,13 @@ proptest! {
     #![proptest_config(config(3000))]
 
     #[test]
-    fn a_run_file_with_other_bytes_is_read_or_refused(text in select(&[SPINS, PARTICLES][..]), edits in edits()) {
+    fn a_run_file_with_other_bytes_is_read_or_refused(text in select(&[SPINS, PARTICLES, SITES, SECTOR][..]), edits in edits()) {
         assert_orderly(plan(&edited(text.into(), edits), &[]));
     }
 
     #[test]
     fn a_run_file_with_other_values_is_refused_or_repeats_itself(
-        text in select(&[SPINS, PARTICLES][..]),
+        text in select(&[SPINS, PARTICLES, SITES, SECTOR][..]),
         changes in prop::collection::vec((any::<Index>(), select(&VALUES[..])), 1..3),
     ) {
         let keys = keys("", &toml::from_str(plan(text.as_bytes(), &[]).unwrap().text()).unwrap());
