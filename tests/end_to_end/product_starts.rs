@@ -54,6 +54,15 @@ fn an_xx_chain_follows_free_fermions_from_any_pattern() {
 }
 
 #[test]
+fn a_magnon_passes_through_the_zero_of_its_echo() {
+    let bench = Workbench::new(WALL);
+    bench.nqs("run in.toml --out run --threads 1 --set space.total_sz=-3 --set ansatz={init={pattern='ddduDDDD'},copies=1} --set stage.0.time=4 --set sampling.kind=full-sum");
+    (0..8).for_each(|site| {
+        bench.assert_curve("run", &format!("z.{site}"), [0.0, 0.002], |time| free_fermions(&[3], site, time))
+    });
+}
+
+#[test]
 fn without_the_blur_a_product_state_stands_still_and_the_run_says_so() {
     let bench = Workbench::new(WALL);
     bench.nqs("run in.toml --out run --threads 1 --set blur.q=0");

@@ -18,6 +18,10 @@ const MOST_COPIES: f64 = 4.0;
 /// The first weight of a flipped site in the v of one that it is linked to.
 const LINK: f64 = 0.1;
 
+/// The smallest factor of an amplitude takes the most of its change. So φ passes through zero while the u stay near 1.
+/// A much smaller one makes the steps short.
+const FIRST_PHI: f64 = 0.5;
+
 /// The settings of a [`DressedProduct`].
 #[derive(Clone, Debug, PartialEq)]
 pub struct DressedProductConfig {
@@ -92,13 +96,14 @@ impl DressedProductConfig {
             (Some(Affine { weight, bias }), None)
         };
         // No sample would see weight leak into a magnetisation that H does not lead to, so φₛ is zero there.
+        let is_reached = (0..=sites).map(|up| couplings.reaches(start, up)).chain([true]);
         let sectors: Vec<Complex> =
-            (0..=sites).map(|up| f64::from(u8::from(couplings.reaches(start, up))).into()).collect();
+            is_reached.map(|is_reached| if is_reached { FIRST_PHI } else { 0.0 }.into()).collect();
         let reference: Vec<f64> = (0..sites).map(|site| if is_up(site) { 1.0 } else { -1.0 }).collect();
         Ok(DressedProduct {
             plain,
             shared,
-            sectors: Weights::new(&sectors, [sites + 1], self.dtype, device),
+            sectors: Weights::new(&sectors, [sites + 2], self.dtype, device),
             reference: Weights::frozen(&reference, [1, sites], device),
             links: Weights::frozen(&couplings.links, [sites, sites], device),
             angles: Weights::frozen(start.angles().as_flattened(), [sites, 2], device),

@@ -28,7 +28,8 @@ pub struct DressedProduct {
     /// The v and then the u of each copy. The state has this layer or the next.
     plain: Option<Affine>,
     shared: Option<SharedAffine>,
-    /// φₛ.
+    /// φₛ, and last the one that takes its place at d = 0. Without that, the amplitude of the start could pass through
+    /// zero only as all u do.
     sectors: Weights<1>,
     /// The likelier spins, as ±1.
     reference: Weights<2>,
@@ -43,9 +44,9 @@ pub struct DressedProduct {
 impl Ansatz for DressedProduct {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
         let [batch, sites] = x.dims();
-        let up =
-            download(x.clone().sum_dim(1)).into_iter().map(|sum| (sum + sites as f64).round() as usize / 2);
-        let flipped = (x * self.reference.value().re - 1.0) * -0.5;
+        let flipped = (x.clone() * self.reference.value().re - 1.0) * -0.5;
+        let counts = download(Tensor::cat(vec![((x + 1.0) * 0.5).sum_dim(1), flipped.clone().sum_dim(1)], 1));
+        let sector = |counts: &[f64]| if counts[1] == 0.0 { sites + 1 } else { counts[0].round() as usize };
         let crowding = flipped.clone().matmul(self.links.value().re).clamp_min(1.0);
         let gates = Tensor::cat(vec![flipped.clone() / crowding, -flipped.clone() + 1.0], 1)
             .reshape([batch, 1, 2, sites]);
@@ -61,7 +62,9 @@ impl Ansatz for DressedProduct {
                 .reshape([batch * copies, sites])
         });
         let ones = Tensor::ones([1, copies], &gates.device());
-        product_of_rows(factors).superposed(ones.into()).times(self.sectors.look_up(up.collect()))
+        product_of_rows(factors)
+            .superposed(ones.into())
+            .times(self.sectors.look_up(counts.chunks(2).map(sector).collect()))
     }
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {

@@ -109,7 +109,8 @@ impl Walker for ProductWalker<'_> {
         terms.extend(there.values.chunks(2 * sites).map(|values| product(values, chosen)));
         let log = Amplitude::common_unit(terms);
         let sum: Complex = terms.iter().map(|term| term.in_units_of(log)).sum();
-        there.amplitude = Amplitude { factor: sum * tables.sectors[spin::count_up(y)], log };
+        let sector = if y == tables.reference { sites + 1 } else { spin::count_up(y) };
+        there.amplitude = Amplitude { factor: sum * tables.sectors[sector], log };
         there.amplitude
     }
 

@@ -46,6 +46,9 @@ fn a_long_chain_does_not_underflow() {
     let all_down = nqs_core::Configurations::zeroed(5, 1);
     let fast = state.walker().unwrap().amplitude(&all_down[0]);
     for amplitude in [state.amplitudes(&all_down).unwrap()[0], fast] {
-        assert!((amplitude.ln().re / (300.0 * 0.001_f64.ln()) - 1.0).abs() < 1e-3, "{amplitude:?}");
+        assert!(
+            (amplitude.ln().re / (0.5_f64.ln() + 300.0 * 0.001_f64.ln()) - 1.0).abs() < 1e-3,
+            "{amplitude:?}"
+        );
     }
 }

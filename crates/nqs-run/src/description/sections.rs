@@ -262,7 +262,7 @@ pub struct BlurSection {
     pub(crate) q: Option<f64>,
     /// The probability to flip a random set of spins instead. Default 0.
     pub(crate) q_mask: Option<f64>,
-    /// The probability to flip two random spins instead. Default 0, and 0.04 for a product start.
+    /// The probability to flip two random spins instead, or at times one. Default 0, and 0.04 for a product start.
     pub(crate) q_pair: Option<f64>,
     /// The most times that a step blurs each sample, while few are distinct. Default 1, and 32 for a product start.
     pub(crate) repeats: Option<Count>,

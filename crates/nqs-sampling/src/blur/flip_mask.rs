@@ -38,7 +38,7 @@ impl<K: BlurKernel> FlipMaskKernel<K> {
         Ok(Self { space: space.clone(), q_mask, flips_pairs: false, otherwise: kernel(q / (1.0 - q_mask))? })
     }
 
-    /// The same with masks of two sites. Near a product state, that shows a step where the ansatz puts weight which
+    /// The same with masks of two sites, or outside a sector at times of one. Near a product state, that shows a step where the ansatz puts weight which
     /// the Hamiltonian does not lead to yet.
     ///
     /// # Errors
@@ -86,7 +86,12 @@ impl<K: BlurKernel> BlurKernel for FlipMaskKernel<K> {
         // Floyd's way to a uniform subset.
         let sites = self.space.sites();
         mask.fill(0);
-        let size = if self.flips_pairs { sites.min(2) } else { stream.random_range(0..=sites) };
+        let size = match (self.flips_pairs, self.space.spins_up()) {
+            (false, _) => stream.random_range(0..=sites),
+            // There are far fewer single flips, so a small share covers them.
+            (true, None) if stream.random_ratio(1, 4) => 1,
+            (true, _) => sites.min(2),
+        };
         for last in sites - size..sites {
             let site = stream.random_range(0..=last);
             spin::flip(mask, if spin::is_up(mask, site) { last } else { site });
