@@ -100,7 +100,6 @@ fn a_start_leaves_by_terms_that_flip_several_spins_or_come_late() {
         hamiltonian.terms = [{ op = "ZZ", on = "bonds" }, { op = "XX", on = "bonds", coefficient = 0.5 }]
         observables.z = [{ op = "Z", on = "sites", coefficient = "1/n" }]
         ansatz.init = "all-up"
-        sampling.samples = 1024
         stage = [{ kind = "evolve", time = 0.6, every = 0.2 }]
         "#,
     );
