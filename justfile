@@ -72,6 +72,18 @@ bench-kernels:
 bench-drift:
     cargo bench --bench drift
 
+# Compare `trusted_until` with the time at which each of many quenches leaves the exact one; `halves` is fit or test
+bench-trust *halves: (_draw "calibration.py" halves)
+
+# Draw how long a sum of RBMs, and a single one, follow the critical quench in two dimensions
+bench-reach: (_draw "reach.py")
+
+_draw script *options:
+    cargo build --release
+    python3 -m venv "${CARGO_TARGET_DIR:-target}/plots"
+    "${CARGO_TARGET_DIR:-target}/plots/bin/pip" install --quiet matplotlib
+    "${CARGO_TARGET_DIR:-target}/plots/bin/python" -B benches/{{script}} "${CARGO_TARGET_DIR:-target}/release/nqs" {{options}}
+
 # Search for known ground states with defaults only, and count the wrong verdicts; `names` can choose among them
 bench-verdicts *names:
     cargo build --release

@@ -13,7 +13,7 @@ fn a_run_writes_every_file_and_column() {
     let series = bench.read("out/in/series.csv");
     assert_eq!(
         series.lines().next().unwrap(),
-        "stage,step,t,energy,energy_err,variance,mx,mx_err,ess,acceptance,r_hat,residual,drift"
+        "stage,step,t,energy,energy_err,variance,mx,mx_err,ess,acceptance,r_hat,residual,drift,systematic,shift"
     );
     assert_eq!(
         series.lines().skip(1).map(|line| line.split(',').nth(2).unwrap()).collect::<Vec<_>>(),
@@ -107,7 +107,7 @@ fn check_prints_the_plan_and_writes_nothing() {
     let bench = Workbench::new(SMALL);
     let plan = bench.nqs("check in.toml").stdout;
     assert!(
-        ["4 spins", "44 parameters", "evolve", "memory"].iter().all(|part| plan.contains(part)),
+        ["4 spins", "6 × rbm with 72 parameters", "evolve", "memory"].iter().all(|part| plan.contains(part)),
         "{plan}"
     );
     assert!(!bench.path("out").exists());

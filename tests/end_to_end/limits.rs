@@ -16,7 +16,7 @@ fn a_size_past_its_limit_is_refused() {
         ("lattice.size=5000 --set memory_gigabytes=4", "give the ansatz fewer parameters"),
         ("lattice.size=40 --set sampling.samples=1e8 --set memory_gigabytes=4", "lower `samples`"),
         (
-            "lattice.size=200 --set sampling.samples=5e4 --set memory_gigabytes=4",
+            "lattice.size=200 --set ansatz.kind=rbm --set sampling.samples=5e4 --set memory_gigabytes=4",
             "fewer samples or fewer parameters",
         ),
     ] {

@@ -8,6 +8,8 @@ fn parity_mixing_follows_the_exact_curve_with_an_ess_above_one_minus_q() {
     bench.assert_follows_exact("", 0.02);
     assert!(bench.difference(["run", "exact"], "parity").1 < 0.07);
     assert!(bench.series("run").curve(0, "ess").iter().all(|ess| ess.y > 0.5 - 0.015));
+    // The drift is a loose bound here, and no reason to warn.
+    assert!(bench.warnings("run").is_empty() && bench.summary("run")["trusted_until"][0] == 2.0);
     // The published value at t = 0.03, from github.com/therooler/nqs_blurred_sampling.
     assert!((bench.series("exact").curve(0, "parity")[3].y - 0.887_213_445_434).abs() < 1e-10);
 }

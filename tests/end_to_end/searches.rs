@@ -177,7 +177,7 @@ fn a_learning_rate_that_is_far_too_large_adapts() {
     for (setting, cause) in [
         ("learning_rate={kind='adaptive',from=1,to=2}", "has no `to`"),
         ("learning_rate={from=1}", "`to` is missing"),
-        ("regularizer.shift={kind='adaptive',from=1}", "only a `learning_rate`"),
+        ("regularizer.shift={kind='adaptive',from=1}", "only the shift of an evolution"),
     ] {
         bench.fails(&format!("check in.toml --set stage.0.{setting}"), 2, cause);
     }

@@ -52,10 +52,10 @@ fn a_checkpoint_within_an_evolution_goes_on_along_the_exact_curve() {
         (bench.read("stored/series.csv"), bench.series("stored").curve(1, "drift").pop().unwrap());
     bench.nqs("resume stored --set stage.1.time=0.6");
     bench.nqs("exact stored/run.toml --out exact");
-    assert!(
-        bench.read("stored/series.csv").starts_with(&rows)
-            && bench.difference(["stored", "exact"], "mx").1 < 0.02
-    );
+    // New columns come after the old ones.
+    assert!(bench.read("stored/series.csv").lines().zip(rows.lines()).all(|(new, old)| new.starts_with(old)));
+    assert!(bench.difference(["stored", "exact"], "mx").1 < 0.02);
+    assert_eq!(bench.summary("stored")["trusted_until"][1], 0.6);
     assert!(
         bench.series("stored").curve(1, "drift").iter().all(|later| later.x <= drift.x || later.y > drift.y)
     );

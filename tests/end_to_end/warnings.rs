@@ -17,7 +17,7 @@ fn each_sign_of_trouble_is_reported_once_with_a_mend() {
     let bench = Workbench::new(SMALL);
     let long = "stage.0.time=1 --set stage.0.every=0.05";
     for (settings, kind, cause, mend) in [
-        (format!("{long} --set ansatz={{kind='dense',init='all-down'}} --set blur.q=0"), "drift", "the drift has reached", "q = 0.5"),
+        (format!("{long} --set ansatz={{kind='dense',init='all-down'}} --set blur.q=0"), "drift", "has passed the accuracy", "q = 0.5"),
         (format!("{long} --set ansatz.kind=dense --set integrator={{kind='euler',dt=0.05}}"), "energy", "not conserved", "smaller steps"),
         (
             "lattice.size=60 --set stage=[{kind='measure',samples=512}] --set sampling.steps_between=1 --set observables.mx.0.op=Z".to_owned(),

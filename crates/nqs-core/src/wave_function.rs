@@ -60,6 +60,13 @@ pub trait Walker {
 
     /// Steps to `y`, which the call just before has proposed.
     fn accept(&mut self, y: &[u64]);
+
+    /// Steps to `y`, whose amplitude the call just before has given.
+    #[doc(hidden)]
+    fn follow(&mut self, y: &[u64]) {
+        self.propose(y);
+        self.accept(y);
+    }
 }
 
 /// A wave function given by all of its amplitudes, in the order of the space's basis.

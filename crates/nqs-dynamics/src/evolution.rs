@@ -1,12 +1,13 @@
 //! Time-dependent variational Monte Carlo.
 
-use nqs_core::{Error, Operator, Result, TimeDependent};
+use nqs_core::{Result, TimeDependent};
 
-use crate::integrator::{Flow, Stepper};
-use crate::{Clock, Integrator, Regularizer, Simulation, Tangent, Time, TimeStep};
+use crate::integrator::Stepper;
+use crate::motion::{Arrival, Before, Equation, Evaluation, Motion};
+use crate::{Clock, Deviation, Integrator, Regularizer, Simulation, Time, TimeStep};
 
-/// Where the residual needs samples of its own, it gets this share of those that a time step draws.
-const PROBE_SHARE: f64 = 0.04;
+/// An adaptive step errs by about this share of its estimate, which is that of a lower order and includes noise.
+const SHARE_OF_AN_ESTIMATE: f64 = 0.2;
 
 /// The settings of an [`Evolution`].
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,6 +18,9 @@ pub struct EvolutionOptions {
     pub integrator: Integrator,
     /// What stands in for S⁻¹.
     pub regularizer: Regularizer,
+    /// Whether a [`Regularizer::Shift`] is only the first one. After each step it then moves towards the shift that
+    /// gives the smallest residual on samples which the solve did not see.
+    pub adapts_shift: bool,
     /// It makes a literal end in `..Default::default()`, so that options can be added.
     #[doc(hidden)]
     pub reserved: (),
@@ -28,6 +32,7 @@ impl Default for EvolutionOptions {
             time: Time::Real,
             integrator: Integrator::default(),
             regularizer: Regularizer::FOR_DYNAMICS,
+            adapts_shift: false,
             reserved: (),
         }
     }
@@ -45,21 +50,26 @@ pub struct Drift {
     pub distance: f64,
 }
 
-/// Integrates S θ̇ = −ξF from t = 0 on. An adaptive step measures its error in the norm of S.
-pub struct Evolution {
-    hamiltonian: TimeDependent,
-    options: EvolutionOptions,
-    stepper: Stepper,
-    drift: Option<Drift>,
-    ahead: Option<Ahead>,
+/// An [`Evolution`] between two steps.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub struct SavedEvolution {
+    pub clock: Clock,
+    /// The residual, and its integral.
+    pub drift: Option<[f64; 2]>,
+    pub shift: Option<f64>,
+    pub noise: f64,
 }
 
-/// What has been computed of the next step's first evaluation.
-struct Ahead {
-    /// That of the simulation, for as long as this holds.
-    revision: u64,
-    tangent: Tangent,
-    velocity: Option<Vec<f64>>,
+/// Integrates S θ̇ = −ξF from t = 0 on. An adaptive step measures its error in the norm of S.
+pub struct Evolution {
+    equation: Equation,
+    stepper: Stepper,
+    drift: Option<Drift>,
+    /// That of the velocity at the end of the last step.
+    noise: f64,
+    /// The next step's first evaluation, which holds while the simulation has this revision.
+    ahead: Option<(u64, Evaluation)>,
 }
 
 impl Evolution {
@@ -72,7 +82,9 @@ impl Evolution {
         options.regularizer.check()?;
         let hamiltonian: TimeDependent = hamiltonian.into();
         let stepper = Stepper::new(options.integrator)?.following(hamiltonian.drive().cloned());
-        Ok(Self { hamiltonian, options, stepper, drift: None, ahead: None })
+        let EvolutionOptions { time, integrator, regularizer, adapts_shift, .. } = options;
+        let equation = Equation { hamiltonian, time, integrator, regularizer, adapts_shift };
+        Ok(Self { equation, stepper, drift: None, noise: 0.0, ahead: None })
     }
 
     /// The time reached.
@@ -85,6 +97,12 @@ impl Evolution {
         self.stepper.clock.steps
     }
 
+    /// The shift of the next step, if that adapts.
+    pub fn shift(&self) -> Option<f64> {
+        let Regularizer::Shift(shift) = self.equation.regularizer else { return None };
+        self.equation.adapts_shift.then_some(shift)
+    }
+
     /// The drift so far. Before the first step, it makes that step's first evaluation to find the residual.
     ///
     /// # Errors
@@ -94,16 +112,11 @@ impl Evolution {
         if let Some(drift) = self.drift {
             return Ok(drift);
         }
-        let hamiltonian = self.hamiltonian.at(self.stepper.leaving())?;
-        let tangent = tangent(simulation, &*hamiltonian)?;
-        let velocity = simulation.solve(&tangent, None, self.options.time, &self.options.regularizer)?;
-        let residual = self.residual(
-            simulation,
-            &*hamiltonian,
-            Some(&tangent).filter(|_| simulation.sampler().is_full_sum()),
-            &velocity,
-        )?;
-        self.ahead = Some(Ahead { revision: simulation.revision(), tangent, velocity: Some(velocity) });
+        let hamiltonian = &*self.equation.hamiltonian.at(self.stepper.leaving())?;
+        let first = self.equation.evaluate(simulation, hamiltonian)?;
+        let unseen = Some(&first.tangent).filter(|_| simulation.sampler().is_full_sum());
+        let residual = self.equation.residual(simulation, hamiltonian, unseen, &first.velocity)?;
+        self.ahead = Some((simulation.revision(), first));
         Ok(*self.drift.insert(Drift { residual, distance: 0.0 }))
     }
 
@@ -140,14 +153,20 @@ impl Evolution {
 
     /// All that the next step depends on besides the simulation.
     #[doc(hidden)]
-    pub fn saved(&self) -> (Clock, Option<[f64; 2]>) {
-        (self.stepper.clock, self.drift.map(|drift| [drift.residual, drift.distance]))
+    pub fn saved(&self) -> SavedEvolution {
+        let drift = self.drift.map(|drift| [drift.residual, drift.distance]);
+        SavedEvolution { clock: self.stepper.clock, drift, shift: self.shift(), noise: self.noise }
     }
 
     #[doc(hidden)]
-    pub fn restore(&mut self, clock: Clock, drift: Option<[f64; 2]>) {
-        (self.stepper.clock, self.ahead) = (clock, None);
+    pub fn restore(&mut self, SavedEvolution { clock, drift, shift, noise }: SavedEvolution) {
+        self.stepper.clock = clock;
         self.drift = drift.map(|[residual, distance]| Drift { residual, distance });
+        self.noise = noise;
+        self.ahead = None;
+        if let Some(shift) = self.shift().and(shift) {
+            self.equation.regularizer = Regularizer::Shift(shift);
+        }
     }
 
     fn attempt(
@@ -157,93 +176,28 @@ impl Evolution {
         before: Drift,
         until: f64,
     ) -> Result<TimeStep> {
-        let began_on_jump = self.stepper.stands_on_jump();
-        let ahead = self.ahead.take().filter(|ahead| ahead.revision == simulation.revision());
-        let mut flow = EquationOfMotion {
-            simulation,
-            hamiltonian: &self.hamiltonian,
-            options: &self.options,
-            ahead,
-            latest: None,
-        };
-        let step = self.stepper.step(&mut flow, &mut parameters, until)?;
-        let last_velocity = flow.latest.map(|(_, velocity)| velocity).unwrap_or_default();
-        simulation.state_mut().set_parameters(&parameters)?;
-        simulation.advance();
-
-        // The last velocity belongs to H before a jump, and the next step to H after it.
-        let stands_on_jump = self.stepper.stands_on_jump();
-        let time = if stands_on_jump { self.stepper.reaching(self.time()) } else { self.time() };
-        let hamiltonian = self.hamiltonian.at(time)?;
-        // The next step's samples are new to the last solve, so if they are blurred they give its residual for free.
-        let tangent = simulation
-            .sampler()
-            .reaches_far_enough()
-            .then(|| tangent(simulation, &*hamiltonian))
-            .transpose()?;
-        let residual = self.residual(simulation, &*hamiltonian, tangent.as_ref(), &last_velocity)?;
-        self.ahead = tangent.filter(|_| !stands_on_jump).map(|tangent| Ahead {
-            revision: simulation.revision(),
-            tangent,
-            velocity: None,
-        });
-        // The larger end of the step keeps the sum above the integral, as a bound should be. Across a jump the
-        // earlier residual is that of another Hamiltonian.
-        let rate = if began_on_jump { residual } else { residual.max(before.residual) };
+        // Across a jump the earlier residual and noise are those of another Hamiltonian.
+        let at_start = Some(Before { residual: before.residual, noise: self.noise, drift: before.distance });
+        let at_start = at_start.filter(|_| !self.stepper.stands_on_jump()).unwrap_or_default();
+        let ahead = self.ahead.take().filter(|(revision, _)| *revision == simulation.revision());
+        let mut motion = Motion::new(simulation, &self.equation, ahead.map(|(_, first)| first), at_start);
+        let step = self.stepper.step(&mut motion, &mut parameters, until)?;
+        let Arrival { next, regularizer, deviation } =
+            motion.end(self.stepper.arriving(step.time), &parameters, self.stepper.pace())?;
+        self.equation.regularizer = regularizer;
+        self.noise = deviation.noise;
+        self.ahead =
+            next.filter(|_| !self.stepper.stands_on_jump()).map(|next| (simulation.revision(), next));
+        // The larger end of the step keeps the sum above the integral, as a bound should be.
+        let rate = deviation.blurred.max(at_start.residual);
         let distance = before.distance + step.dt * rate + step.error;
-        self.drift = Some(Drift { residual, distance });
-        Ok(step)
-    }
-
-    fn residual(
-        &self,
-        simulation: &mut Simulation,
-        hamiltonian: &dyn Operator,
-        unseen: Option<&Tangent>,
-        velocity: &[f64],
-    ) -> Result<f64> {
-        let share = PROBE_SHARE * self.options.integrator.stages() as f64;
-        let residual = simulation.residual(unseen, (hamiltonian, share), velocity, self.options.time)?;
-        if residual.is_finite() {
-            return Ok(residual);
-        }
-        Err(Error::numerical("the residual is not finite", "take smaller steps, or regularise more"))
-    }
-}
-
-/// The tangent space on the present step's ensemble.
-fn tangent(simulation: &mut Simulation, hamiltonian: &dyn Operator) -> Result<Tangent> {
-    let ensemble = simulation.ensemble(hamiltonian)?;
-    simulation.tangent(&ensemble)
-}
-
-struct EquationOfMotion<'a> {
-    simulation: &'a mut Simulation,
-    hamiltonian: &'a TimeDependent,
-    options: &'a EvolutionOptions,
-    /// It serves the first evaluation.
-    ahead: Option<Ahead>,
-    /// The tangent space and θ̇ of the latest evaluation.
-    latest: Option<(Tangent, Vec<f64>)>,
-}
-
-impl Flow for EquationOfMotion<'_> {
-    fn velocity(&mut self, time: f64, parameters: &[f64]) -> Result<Vec<f64>> {
-        self.latest = None;
-        let (tangent, velocity) = match self.ahead.take() {
-            Some(ahead) => (ahead.tangent, ahead.velocity),
-            None => {
-                self.simulation.state_mut().set_parameters(parameters)?;
-                (tangent(self.simulation, &*self.hamiltonian.at(time)?)?, None)
-            }
+        self.drift = Some(Drift { residual: deviation.blurred, distance });
+        // A stiff mode turns the velocity fast and does little harm, which an adaptive step knows better.
+        let truncation = if step.error > 0.0 {
+            SHARE_OF_AN_ESTIMATE * deviation.truncation.min(step.error / step.dt)
+        } else {
+            deviation.truncation
         };
-        let solve = || self.simulation.solve(&tangent, None, self.options.time, &self.options.regularizer);
-        let velocity = velocity.map_or_else(solve, Ok)?;
-        self.latest = Some((tangent, velocity.clone()));
-        Ok(velocity)
-    }
-
-    fn norm(&self, change: &[f64]) -> f64 {
-        self.latest.as_ref().map_or(f64::NAN, |(tangent, _)| tangent.norm(change))
+        Ok(TimeStep { deviation: Deviation { truncation, ..deviation }, ..step })
     }
 }

@@ -23,13 +23,16 @@
 
 mod derivatives;
 mod evolution;
+mod fit;
 mod ground_state;
 mod integrator;
 mod measurement;
+mod motion;
 mod pieces;
 mod products;
 mod sampler;
 mod schedule;
+mod shift;
 mod simulation;
 mod solve;
 mod tangent;
@@ -37,9 +40,10 @@ mod threads;
 mod timings;
 
 pub use derivatives::Resources;
-pub use evolution::{Drift, Evolution, EvolutionOptions};
+pub use evolution::{Drift, Evolution, EvolutionOptions, SavedEvolution};
+pub use fit::Fitting;
 pub use ground_state::{GroundStateSearch, SearchOptions};
-pub use integrator::{Adaptive, Clock, Integrator, TimeStep};
+pub use integrator::{Adaptive, Clock, Deviation, Integrator, TimeStep};
 pub use measurement::{Estimator, Measurement};
 pub use sampler::{SamplerState, Sampling};
 pub use schedule::Schedule;

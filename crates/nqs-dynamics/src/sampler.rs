@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nqs_core::{Configurations, Operator, Result, Streams};
+use nqs_core::{Configurations, Error, Operator, Result, Streams};
 use nqs_sampling::{
     BlurKernel, Blurred, Ensemble, Evaluator, HamiltonianKernel, Metropolis, Samples, SetFlip,
 };
@@ -106,6 +106,47 @@ impl Sampler {
         Ok(ensemble)
     }
 
+    /// A sampler with this `sampling` and streams of its own, for the target of a fit.
+    pub(crate) fn for_target(&self, sampling: Sampling) -> Self {
+        Self::new(sampling, self.streams.branch("target", self.state.steps))
+    }
+
+    /// The present step's ensemble of two states, which this sampler and the `other` follow.
+    pub(crate) fn for_fit(
+        &mut self,
+        other: &mut Self,
+        evaluators: &mut [Evaluator; 2],
+        hamiltonian: &dyn Operator,
+        timings: &mut Timings,
+    ) -> Result<Ensemble> {
+        let streams = self.streams.branch("fit", self.state.steps);
+        let kernel = self.blurring_kernel(hamiltonian);
+        kernel.check(hamiltonian.space())?;
+        let mut both = Vec::new();
+        for (sampler, evaluator) in [self, other].into_iter().zip(&mut *evaluators) {
+            if let Sampling::Metropolis(Metropolis { guide: Some(_), .. }) = sampler.sampling {
+                return Err(Error::input("a fit needs samples of |ψ|²", "remove the `guide`").about("guide"));
+            }
+            let streams = streams.branch("samples", both.len() as u64);
+            let samples =
+                timed(&mut timings.sampling, || sampler.samples(evaluator, hamiltonian, None, streams))?;
+            sampler.ends = samples.as_ref().map(Samples::ends);
+            both.extend(samples);
+        }
+        timed(&mut timings.local_energy, || match &both[..] {
+            [own, of_target] => {
+                Ensemble::towards([own, of_target], &*kernel, evaluators, hamiltonian, streams)
+            }
+            _ => Ensemble::full_sum_towards(evaluators),
+        })
+    }
+
+    /// Its kernel, or a stronger one if that hardly blurs.
+    fn blurring_kernel(&self, hamiltonian: &dyn Operator) -> Arc<dyn BlurKernel> {
+        let stronger = self.kernel.stronger().filter(|kernel| kernel.check(hamiltonian.space()).is_ok());
+        stronger.unwrap_or_else(|| self.kernel.clone())
+    }
+
     /// An ensemble of `count` new samples, from copies of the chains.
     pub(crate) fn for_measurement(
         &mut self,
@@ -156,8 +197,7 @@ impl Sampler {
                 }
             }
         }
-        let stronger = self.kernel.stronger().filter(|kernel| kernel.check(hamiltonian.space()).is_ok());
-        let kernel = stronger.unwrap_or_else(|| self.kernel.clone());
+        let kernel = self.blurring_kernel(hamiltonian);
         Self { sampling, kernel, repeats: 1, streams: self.streams.branch("probe", 0), state, ends: None }
             .for_step(evaluator, hamiltonian, &mut Timings::default())
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nqs_core::{Complex, Configurations, Estimate, Operator, Result, Streams};
+use nqs_core::{Complex, Configurations, Estimate, Operator, Result, Streams, WaveFunction};
 use nqs_models::{MarshallSign, Variational};
 use nqs_sampling::{BlurKernel, Ensemble, Evaluator, SetFlip};
 
@@ -195,8 +195,46 @@ impl Simulation {
         time: Time,
         regularizer: &Regularizer,
     ) -> Result<Vec<f64>> {
+        self.count_evaluation();
+        self.timed_solve(|| tangent.velocity_near(guess, time, regularizer, SolveIn::Smaller))
+    }
+
+    pub(crate) fn timed_solve<T>(&mut self, solve: impl FnOnce() -> T) -> T {
+        timed(&mut self.timings.solve, solve)
+    }
+
+    /// Goes on to new random numbers, and leaves the chains where they stood before the latest ensemble.
+    pub(crate) fn skip_samples(&mut self) {
+        self.restore_sampler(self.sampler.state.clone());
+        self.advance();
+    }
+
+    pub(crate) fn count_evaluation(&mut self) {
         self.timings.evaluations += 1;
-        timed(&mut self.timings.solve, || tangent.velocity_near(guess, time, regularizer, SolveIn::Smaller))
+    }
+
+    /// The tangent space on the present step's ensemble.
+    pub(crate) fn present_tangent(&mut self, hamiltonian: &dyn Operator) -> Result<Tangent> {
+        let ensemble = self.ensemble(hamiltonian)?;
+        self.tangent(&ensemble)
+    }
+
+    /// The present step's ensemble of the state and a `target`, which has a sampler of its own.
+    pub(crate) fn ensemble_towards(
+        &mut self,
+        target: &dyn WaveFunction,
+        of_target: &mut Sampler,
+        hamiltonian: &dyn Operator,
+    ) -> Result<Ensemble> {
+        let mut evaluators = [&*self.state, target].map(|state| evaluator(state, &self.resources));
+        self.sampler.for_fit(of_target, &mut evaluators, hamiltonian, &mut self.timings)
+    }
+
+    /// Puts `state` in the place of its own, and returns that. The chains burn in again, from where they stand.
+    #[doc(hidden)]
+    pub fn replace_state(&mut self, state: Box<dyn Variational>) -> Box<dyn Variational> {
+        self.changed().sampler.state.is_burnt_in = false;
+        std::mem::replace(&mut self.state, state)
     }
 
     /// [`Tangent::residual`] on `unseen`, or else on this `share` of a step's samples, drawn anew and blurred.
@@ -234,6 +272,6 @@ impl Simulation {
     }
 }
 
-fn evaluator<'a>(state: &'a dyn Variational, resources: &Resources) -> Evaluator<'a> {
+fn evaluator<'a>(state: &'a dyn WaveFunction, resources: &Resources) -> Evaluator<'a> {
     Evaluator::new(state).shared_with(resources.team.clone())
 }

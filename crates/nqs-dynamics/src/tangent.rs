@@ -104,20 +104,22 @@ impl Tangent {
     ///
     /// If `velocity` has another length than θ.
     pub fn residual(&self, velocity: &[f64], time: Time) -> Result<f64> {
-        let misses = self.times(velocity)?.into_iter().zip(&self.e).map(|(moved, e)| moved + time.xi() * e);
-        Ok(misses.map(|miss| miss.norm_sqr()).sum::<f64>().sqrt())
+        Ok(length(&self.misses(velocity, time)?))
+    }
+
+    /// The rows of J θ̇ + ξe.
+    pub(crate) fn misses(&self, velocity: &[f64], time: Time) -> Result<Vec<Complex>> {
+        Ok(self.times(velocity)?.into_iter().zip(&self.e).map(|(moved, e)| moved + time.xi() * e).collect())
     }
 
     /// ‖J δθ‖ = √(δθᴴ S δθ): the Fubini-Study distance that a small `change` of the parameters moves the state.
     pub(crate) fn norm(&self, change: &[f64]) -> f64 {
-        self.times(change).map_or(f64::NAN, |rows| rows.iter().map(Complex::norm_sqr).sum::<f64>().sqrt())
+        self.times(change).map_or(f64::NAN, |rows| length(&rows))
     }
 
     /// The cosine of the angle between the ways in which two changes of the parameters move the state.
     pub(crate) fn cosine(&self, first: &[f64], second: &[f64]) -> Result<f64> {
         let [first, second] = [self.times(first)?, self.times(second)?];
-        let inner =
-            |a: &[Complex], b: &[Complex]| a.iter().zip(b).map(|(a, b)| (a.conj() * b).re).sum::<f64>();
         Ok(inner(&first, &second) / inner(&first, &first).sqrt() / inner(&second, &second).sqrt())
     }
 
@@ -149,4 +151,13 @@ impl Tangent {
         write_rows(piece, (&self.u[rows], &self.mean), self.row_parts(), &mut written);
         written
     }
+}
+
+/// Re ⟨`a`, `b`⟩ of two vectors of rows.
+pub(crate) fn inner(a: &[Complex], b: &[Complex]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a.conj() * b).re).sum()
+}
+
+pub(crate) fn length(rows: &[Complex]) -> f64 {
+    rows.iter().map(Complex::norm_sqr).sum::<f64>().sqrt()
 }

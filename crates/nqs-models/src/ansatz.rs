@@ -96,7 +96,28 @@ impl Amplitudes {
         self.factor.into_iter().fold((self.log - unit).exp(), std::ops::Mul::mul)
     }
 
-    /// The sums of consecutive amplitudes, each times its entry of the one row of `weights`.
+    /// For each sample its amplitude in each of the `states`, one after another.
+    pub(crate) fn interleaved(states: &[Self]) -> Self {
+        let join = |parts: Vec<Tensor<1>>| Tensor::stack::<2>(parts, 1).flatten(0, 1);
+        let of = |tensors: Vec<&ComplexTensor<1>>| {
+            let imaginary = |own: &&ComplexTensor<1>| own.im.clone().unwrap_or_else(|| own.re.zeros_like());
+            ComplexTensor {
+                re: join(tensors.iter().map(|own| own.re.clone()).collect()),
+                im: tensors
+                    .iter()
+                    .any(|own| own.im.is_some())
+                    .then(|| join(tensors.iter().map(imaginary).collect())),
+            }
+        };
+        let ones = ComplexTensor::from(states[0].log.re.clone().without_autodiff().ones_like());
+        let factors = || of(states.iter().map(|state| state.factor.as_ref().unwrap_or(&ones)).collect());
+        Self {
+            factor: states.iter().any(|state| state.factor.is_some()).then(factors),
+            log: of(states.iter().map(|state| &state.log).collect()),
+        }
+    }
+
+    /// The sums of consecutive amplitudes, each times its entry of `weights`, which has one row or one for each sum.
     pub(crate) fn superposed(self, weights: ComplexTensor<2>) -> Self {
         let ([count], [_, terms]) = (self.log.dims(), weights.dims());
         let by_sum = |tensor: ComplexTensor<1>| tensor.map(|part| part.reshape([count / terms, terms]));

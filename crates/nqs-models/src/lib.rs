@@ -50,7 +50,7 @@ pub use ansatz::{Amplitudes, Ansatz, FastPath};
 pub use backend::{Backend, Precision, cpu};
 pub use burn;
 pub use check::Report;
-pub use combinators::{Product, Projected, Sum};
+pub use combinators::{Copies, Product, Projected, Sum};
 pub use complex::ComplexTensor;
 pub use dense::{Dense, DenseConfig};
 pub use device::Transfers;

@@ -15,6 +15,12 @@ impl ModelSize {
     /// A built-in model with more weights is refused.
     pub const MOST_WEIGHTS: f64 = 1e8;
 
+    /// That of so many `copies`.
+    #[must_use]
+    pub fn times(self, copies: f64) -> Self {
+        Self { weights: copies * self.weights, parameters: copies * self.parameters, row: copies * self.row }
+    }
+
     /// An absurd size counts as none, since the model's own refusal names the key.
     pub fn new(weights: f64, are_shared: bool, row: f64) -> Self {
         let size = Self { weights, parameters: if are_shared { 0.0 } else { weights }, row };

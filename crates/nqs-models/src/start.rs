@@ -44,7 +44,8 @@ impl Start {
     }
 
     /// Moves a random configuration into the state's support.
-    pub(crate) fn place_chain(self, sites: usize, x: &mut [u64]) {
+    #[doc(hidden)]
+    pub fn place_chain(self, sites: usize, x: &mut [u64]) {
         match self {
             Self::AllDown => x.fill(0),
             _ if self.amplitude(sites, x) == 0.0 => spin::flip(x, 0),

@@ -55,6 +55,6 @@ pub use row::Row;
 pub use run::{Outcome, Run, RunBuilder};
 pub use run_file::{Plan, json_schema};
 pub use setup::Setup;
-pub use stage::{Event, Evolve, ExactRun, Measure, Search, Stage, StageRun};
+pub use stage::{Event, Evolve, ExactRun, Fit, Measure, Search, Stage, StageRun};
 pub use system::{Particles, PlacedTerm, Spins, System};
 pub use watch::{Warning, WarningKind};

@@ -1,7 +1,8 @@
 //! Merged and weighted samples, which stand in for the whole space.
 
-use nqs_core::{Amplitude, Complex, Configurations, Distinct, Error, Estimate, Operator, Result, Wire};
+use nqs_core::{Amplitude, Complex, Configurations, Distinct, Error, Estimate, Operator, Result};
 
+use crate::cases::{Cases, Local};
 use crate::evaluator::Surroundings;
 use crate::{BlurKernel, Blurred, Evaluator, Guide, Samples};
 
@@ -15,7 +16,7 @@ pub struct Ensemble {
     configurations: Configurations,
     units: Vec<Complex>,
     amplitudes: Vec<Complex>,
-    actions: Vec<Complex>,
+    pub(crate) actions: Vec<Complex>,
     /// Absent for a full sum.
     pub(crate) sampled: Option<Sampled>,
 }
@@ -29,43 +30,6 @@ pub(crate) struct Sampled {
     pub(crate) acceptance: Option<f64>,
     /// Z = Σ ω.
     pub(crate) total_weight: f64,
-}
-
-/// ψ and Aψ on one configuration, and r̃ for each of its latent values, in units of exp(`unit`).
-struct Local {
-    unit: Complex,
-    amplitude: Complex,
-    action: Complex,
-    densities: Vec<f64>,
-}
-
-impl Wire for Local {
-    fn write(&self, words: &mut Vec<u64>) {
-        (self.unit, (self.amplitude, self.action)).write(words);
-        self.densities.write(words);
-    }
-
-    fn read(words: &mut impl Iterator<Item = u64>) -> Self {
-        let (unit, (amplitude, action)) = Wire::read(words);
-        Self { unit, amplitude, action, densities: Wire::read(words) }
-    }
-}
-
-impl Local {
-    fn new(_: usize, surroundings: &Surroundings, amplitudes: &[Amplitude]) -> Self {
-        let unit = Amplitude::common_unit(amplitudes);
-        let values: Vec<Complex> = amplitudes.iter().map(|amplitude| amplitude.in_units_of(unit)).collect();
-        Self {
-            unit,
-            amplitude: values[0],
-            action: surroundings.row.act(values[0], values[1..].iter().copied()),
-            densities: surroundings.sources.reference_densities(&values),
-        }
-    }
-
-    fn rescale(&self, value: Complex, unit: Complex) -> Complex {
-        Amplitude { factor: value, log: self.unit }.in_units_of(unit)
-    }
 }
 
 impl Ensemble {
@@ -86,46 +50,29 @@ impl Ensemble {
         evaluator: &mut Evaluator,
         hamiltonian: &dyn Operator,
     ) -> Result<Self> {
-        evaluator.state().space().check_same(hamiltonian.space(), "the Hamiltonian")?;
-        // A case is a distinct pair (x′, λ). All cases of one x′ share a row.
-        let (mut cases, mut rows) = (Distinct::new(blurred.draws.words()), Distinct::new(blurred.words));
-        let case_of_sample: Vec<usize> = blurred.draws.iter().map(|draw| cases.insert(draw)).collect();
-        let cases = cases.configurations();
-        let row_of_case: Vec<usize> = cases.iter().map(|case| rows.insert(&case[..blurred.words])).collect();
-        let mut cases_by_row: Vec<usize> = (0..cases.len()).collect();
-        cases_by_row.sort_by_key(|&case| row_of_case[case]);
-        let cases_of_row: Vec<&[usize]> =
-            cases_by_row.chunk_by(|&a, &b| row_of_case[a] == row_of_case[b]).collect();
+        let cases = Cases::new(blurred);
+        Self::of_cases(&cases, &cases.evaluate(kernel, evaluator, hamiltonian)?)
+    }
 
-        let locals = evaluator.around(
-            rows.configurations(),
-            hamiltonian,
-            |index, row, sources| {
-                for &case in cases_of_row[index] {
-                    let (x, latent) = cases[case].split_at(blurred.words);
-                    kernel.list_sources(x, latent, hamiltonian, row, sources);
-                    sources.end_list();
-                }
-            },
-            Local::new,
-        )?;
-
-        let mut density_of_case = vec![0.0; cases.len()];
-        for (&case, &density) in cases_by_row.iter().zip(locals.iter().flat_map(|local| &local.densities)) {
+    /// The ensemble whose rows have these `locals`.
+    pub(crate) fn of_cases(cases: &Cases, locals: &[Local]) -> Result<Self> {
+        let Cases { blurred, case_of_sample, row_of_case, .. } = cases;
+        let mut density_of_case = vec![0.0; row_of_case.len()];
+        for (&case, &density) in cases.by_row.iter().zip(locals.iter().flat_map(|local| &local.densities)) {
             density_of_case[case] = density;
         }
         if density_of_case.contains(&0.0) {
             return Err(outside_support());
         }
         let mut masses = vec![0.0; locals.len()];
-        for &case in &case_of_sample {
+        for &case in case_of_sample {
             masses[row_of_case[case]] += 1.0 / density_of_case[case];
         }
         let share =
             |&case: &usize| (row_of_case[case], 1.0 / (density_of_case[case] * masses[row_of_case[case]]));
         let draws = case_of_sample.iter().map(share).collect();
         let units = locals.iter().zip(&masses).map(|(local, mass)| local.unit - 0.5 * mass.ln()).collect();
-        let (ensemble, total_weight) = Self::normalized(rows.configurations().clone(), &locals, units)?;
+        let (ensemble, total_weight) = Self::normalized(cases.rows.configurations().clone(), locals, units)?;
         let sampled = Sampled { draws, chains: blurred.chains, acceptance: blurred.acceptance, total_weight };
         Ok(Self { sampled: Some(sampled), ..ensemble })
     }
@@ -195,7 +142,7 @@ impl Ensemble {
     }
 
     /// The ensemble whose rows are in proportion to those in `units`, and the Z that normalised them.
-    fn normalized(
+    pub(crate) fn normalized(
         configurations: Configurations,
         locals: &[Local],
         mut units: Vec<Complex>,

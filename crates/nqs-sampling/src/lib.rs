@@ -25,6 +25,7 @@
 //! ```
 
 mod blur;
+mod cases;
 mod displace;
 mod ensemble;
 mod estimators;
@@ -41,6 +42,7 @@ mod samples;
 mod set_flip;
 mod sources;
 mod table;
+mod towards;
 mod walk;
 
 pub use blur::{BlurKernel, Blurred, DisplacementKernel, FlipMaskKernel, HamiltonianKernel, WeightedKernel};

@@ -1,6 +1,7 @@
 //! The columns of an `each` as colours, over their number and the time.
 
 use kuva::plot::{ColorMap, Heatmap};
+use kuva::render::annotations::ReferenceLine;
 use kuva::render::layout::Layout;
 use kuva::render::plots::Plot;
 use nqs_run::Point;
@@ -14,6 +15,8 @@ const MOST_CELLS: usize = 40_000;
 pub(super) struct HeatMap {
     pub(super) title: String,
     pub(super) time_label: String,
+    /// The share of its time that the run trusts, unless that is all.
+    pub(super) trusted_share: Option<f64>,
     /// For each column its values, all at the same two or more times.
     pub(super) curves: Vec<Vec<Point>>,
 }
@@ -51,6 +54,10 @@ impl HeatMap {
             .with_y_axis_max(up.1)
             .with_x_tick_format(tick_format(across))
             .with_y_tick_format(tick_format(up));
-        (plots, layout)
+        // A shade would change the colours, so a line marks where the trust ends.
+        let line = |share: f64| {
+            ReferenceLine::horizontal(share * last).with_color("red").with_label("trusted until")
+        };
+        (plots, self.trusted_share.map(line).into_iter().fold(layout, Layout::with_reference_line))
     }
 }

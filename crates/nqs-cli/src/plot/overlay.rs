@@ -3,22 +3,27 @@
 use std::path::Path;
 
 use indexmap::{IndexMap, IndexSet};
+use kuva::render::annotations::ShadedRegion;
 
 use super::heat_map::HeatMap;
 use super::sheet::{Picture, save_sheet};
 use super::{Curve, Panel, Stroke};
-use crate::{Failure, Point, Series};
+use crate::{Failure, Point, Series, Summary};
 
 /// A picture shows the first of the observables and the last of the stages, up to these numbers.
 const MOST_OBSERVABLES: usize = 24;
 const MOST_STAGES: usize = 12;
 
-const DIAGNOSTICS: [&str; 7] = ["energy", "variance", "ess", "acceptance", "r_hat", "residual", "drift"];
+/// The opacity of the times that a run does not trust.
+const SHADE: f64 = 0.15;
+
+const DIAGNOSTICS: [&str; 8] =
+    ["energy", "variance", "ess", "acceptance", "r_hat", "residual", "drift", "systematic"];
 
 /// Draws the output `folders` over one another into `picture`, as `nqs plot` does.
 ///
 /// The observables come first and large, with a column for each stage, and the diagnostics small below. A run without sampling errors
-/// is dashed.
+/// is dashed. The time after a run's `trusted_until` is shaded.
 ///
 /// # Errors
 ///
@@ -37,7 +42,8 @@ pub fn overlay(folders: &[impl AsRef<Path>], picture: impl AsRef<Path>) -> Resul
     if stages.is_empty() {
         return Err(Failure::input("there are no rows to draw", "wait until the run has written some"));
     }
-    let overlay = Overlay { runs, labels, stages };
+    let trusted = folders.iter().map(|folder| Summary::read_trusted_until(folder)).collect();
+    let overlay = Overlay { runs, labels, trusted, stages };
     let mut observables: IndexMap<&str, Vec<&str>> = overlay.runs.iter().flat_map(Series::families).collect();
     observables.truncate(MOST_OBSERVABLES);
     let mut large: Vec<Picture> =
@@ -45,11 +51,15 @@ pub fn overlay(folders: &[impl AsRef<Path>], picture: impl AsRef<Path>) -> Resul
     // The energy is what a search finds, and in an evolution only a check.
     let is_result = large.is_empty() || overlay.stages.iter().any(|&(_, is_timed)| !is_timed);
     if is_result {
-        large.extend(overlay.column("energy").into_iter().map(|panel| panel.draw()));
+        large.extend(overlay.shaded(overlay.column("energy")));
     }
-    let checks =
-        DIAGNOSTICS.into_iter().skip(usize::from(is_result)).flat_map(|column| overlay.column(column));
-    let small = checks.map(|panel| without_legend(panel).draw()).collect();
+    let checks = DIAGNOSTICS
+        .into_iter()
+        .skip(usize::from(is_result))
+        .filter(|column| !observables.contains_key(column));
+    let small = checks
+        .flat_map(|column| overlay.shaded(overlay.column(column).into_iter().map(without_legend)))
+        .collect();
     let in_a_row = match overlay.stages.len() {
         1 => [large.len().min(2), 4],
         stages => [stages, 2 * stages],
@@ -60,6 +70,8 @@ pub fn overlay(folders: &[impl AsRef<Path>], picture: impl AsRef<Path>) -> Resul
 struct Overlay {
     runs: Vec<Series>,
     labels: Vec<String>,
+    /// For each run and stage, until when it can be trusted.
+    trusted: Vec<Vec<Option<f64>>>,
     /// Each with whether it has a time.
     stages: Vec<(usize, bool)>,
 }
@@ -83,15 +95,45 @@ impl Overlay {
         panels.into_iter().filter(|_| has_points).map(in_readable_units).collect()
     }
 
+    /// Draws the `panels` of a column, and shades in each run's colour the times that it does not trust.
+    fn shaded(&self, panels: impl IntoIterator<Item = Panel>) -> Vec<Picture> {
+        let draw = |(panel, &(stage, _)): (Panel, &(usize, bool))| {
+            let (plots, mut layout) = panel.draw();
+            // The axis may have a unit of its own.
+            let drawn_end =
+                panel.curves.iter().flat_map(|curve| &curve.points).map(|point| point.x).fold(0.0, f64::max);
+            let unit = drawn_end / self.runs.iter().map(|run| end_of(run, stage)).fold(0.0, f64::max);
+            for index in (0..self.runs.len()).filter(|_| unit.is_normal() && panel.x_label != "step") {
+                let Some([from, to]) = self.untrusted(index, stage) else { continue };
+                let colour = if self.runs.len() == 1 {
+                    "grey".to_owned()
+                } else {
+                    Curve::new(Vec::new(), "", index).colour
+                };
+                let region =
+                    ShadedRegion::vertical(from * unit, to * unit).with_color(colour).with_opacity(SHADE);
+                layout = layout.with_shaded_region(region);
+            }
+            (plots, layout)
+        };
+        panels.into_iter().zip(&self.stages).map(draw).collect()
+    }
+
+    /// The times of `stage` that the run with this `index` has rows for, and does not trust.
+    fn untrusted(&self, index: usize, stage: usize) -> Option<[f64; 2]> {
+        let (until, end) = ((*self.trusted[index].get(stage)?)?, end_of(&self.runs[index], stage));
+        (until < end).then_some([until, end])
+    }
+
     /// An `each` has a heat map for each run, and the profiles of their last rows.
     fn observable(&self, name: &str, columns: &[&str]) -> Vec<Picture> {
         if let [column] = columns {
-            return self.column(column).iter().map(Panel::draw).collect();
+            return self.shaded(self.column(column));
         }
         let mut pictures = Vec::new();
-        for (run, label) in self.runs.iter().zip(&self.labels) {
+        for index in 0..self.runs.len() {
             let maps: Vec<_> =
-                self.stages.iter().map(|&stage| self.heat_map(run, label, name, columns, stage)).collect();
+                self.stages.iter().map(|&stage| self.heat_map(index, name, columns, stage)).collect();
             if maps.iter().any(Option::is_some) {
                 pictures.extend(maps.into_iter().map(|map| map.unwrap_or_else(|| Panel::default().draw())));
             }
@@ -112,12 +154,12 @@ impl Overlay {
 
     fn heat_map(
         &self,
-        run: &Series,
-        label: &str,
+        index: usize,
         name: &str,
         columns: &[&str],
         (stage, is_timed): (usize, bool),
     ) -> Option<Picture> {
+        let (run, label) = (&self.runs[index], self.labels[index].as_str());
         let curves = columns.iter().map(|column| Curve::new(run.curve(stage, column), "", 0));
         let Panel { x_label, y_label, curves, .. } =
             in_readable_units(Panel { curves: curves.collect(), ..Panel::new("", "t", name) });
@@ -126,6 +168,7 @@ impl Overlay {
         let map = HeatMap {
             title,
             time_label: x_label,
+            trusted_share: self.untrusted(index, stage).map(|[from, to]| from / to),
             curves: curves.into_iter().map(|curve| curve.points).collect(),
         };
         (is_timed && run.is_timed(stage) && map.curves[0].len() > 1).then(|| map.draw())
@@ -145,6 +188,11 @@ impl Overlay {
     fn title(&self, stage: usize) -> String {
         if self.stages.len() > 1 { format!("stage {stage}") } else { String::new() }
     }
+}
+
+/// The time of the last row of `stage`, or 0.
+fn end_of(run: &Series, stage: usize) -> f64 {
+    run.curve(stage, "t").last().map_or(0.0, |point| point.y)
 }
 
 /// The large pictures have the legend.

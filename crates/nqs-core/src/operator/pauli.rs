@@ -109,6 +109,21 @@ impl PauliSum {
             .sum()
     }
 
+    /// The sites that a word acts on, as a mean weighted by the moduli of the coefficients.
+    #[doc(hidden)]
+    pub fn mean_word_length(&self) -> f64 {
+        let letters: f64 =
+            self.terms().map(|(word, coefficient)| word.letters().len() as f64 * coefficient.norm()).sum();
+        if letters > 0.0 { letters / self.strength() } else { 0.0 }
+    }
+
+    /// The number of sites that any word acts on.
+    #[doc(hidden)]
+    pub fn touched_sites(&self) -> usize {
+        let sites = self.terms().flat_map(|(word, _)| word.letters().iter().map(|(site, _)| *site));
+        sites.collect::<std::collections::BTreeSet<_>>().len()
+    }
+
     /// The coefficient of the identity, which is the mean over all configurations.
     #[doc(hidden)]
     pub fn constant(&self) -> Complex {

@@ -21,6 +21,9 @@ pub enum Integrator {
     Rk23(Adaptive),
     /// Dormand and Prince's fifth order, checked by a fourth.
     Rk45(Adaptive),
+    /// As `Rk23`, but each stage draws samples of its own, so that their noise averages out. A step's error may
+    /// exceed the tolerance by a share of what the residual adds in that time anyway.
+    ResampledRk23(Adaptive),
 }
 
 impl Default for Integrator {
@@ -60,7 +63,8 @@ impl Integrator {
         match *self {
             Self::Euler(dt) | Self::Heun(dt) | Self::Rk4(dt) => Error::unless_positive("dt", dt),
             Self::Rk23(Adaptive { tolerance, min_dt, max_dt, .. })
-            | Self::Rk45(Adaptive { tolerance, min_dt, max_dt, .. }) => {
+            | Self::Rk45(Adaptive { tolerance, min_dt, max_dt, .. })
+            | Self::ResampledRk23(Adaptive { tolerance, min_dt, max_dt, .. }) => {
                 Error::unless_positive("tolerance", tolerance)?;
                 Error::unless_positive("min_dt", min_dt)?;
                 Error::unless_positive("max_dt", max_dt)?;
@@ -78,7 +82,7 @@ impl Integrator {
 
     /// Whether a step over `from..to` follows the `drive`. An adaptive one does, since it shrinks until then.
     pub(super) fn resolves(&self, drive: &Drive, from: f64, to: f64) -> bool {
-        if matches!(self, Self::Rk23(_) | Self::Rk45(_)) {
+        if self.control().is_some() {
             return true;
         }
         let order = self.tableau().order;
@@ -88,9 +92,22 @@ impl Integrator {
         truncation.max(angles[order as usize]) <= UNRESOLVED_ANGLE
     }
 
+    /// That of an adaptive step.
+    pub(super) fn control(&self) -> Option<Adaptive> {
+        match *self {
+            Self::Euler(_) | Self::Heun(_) | Self::Rk4(_) => None,
+            Self::Rk23(control) | Self::Rk45(control) | Self::ResampledRk23(control) => Some(control),
+        }
+    }
+
     /// The evaluations that one attempt at a step takes.
     pub(crate) fn stages(&self) -> usize {
         self.tableau().weights.len()
+    }
+
+    /// The share by which it gets wrong a velocity that turns by this `angle` in a step.
+    pub(crate) fn relative_error(&self, angle: f64) -> f64 {
+        (1..=self.tableau().order).map(|k| angle / f64::from(k + 1)).product()
     }
 
     pub(super) fn tableau(&self) -> &'static Tableau {
@@ -98,7 +115,7 @@ impl Integrator {
             Self::Euler(_) => &tableau::EULER,
             Self::Heun(_) => &tableau::HEUN,
             Self::Rk4(_) => &tableau::RK4,
-            Self::Rk23(_) => &tableau::BOGACKI_SHAMPINE,
+            Self::Rk23(_) | Self::ResampledRk23(_) => &tableau::BOGACKI_SHAMPINE,
             Self::Rk45(_) => &tableau::DORMAND_PRINCE,
         }
     }

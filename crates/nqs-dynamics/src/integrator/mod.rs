@@ -15,6 +15,13 @@ const ORDER_SEEN: usize = 4;
 /// A pulse or a wait between jumps may always be cut into this many steps, whatever `min_dt` is.
 const STEPS_IN_A_DETAIL: f64 = 1e3;
 
+/// A resampled step may exceed the tolerance by this share of what the residual adds anyway. That covers the noise
+/// of the velocity, which is part of the residual, and adds a fifth of itself to the estimate of the error.
+const SHARE_OF_RESIDUAL: f64 = 0.3;
+
+/// That estimate scatters, so only this many times the share rejects a step.
+const LENIENCE: f64 = 2.0;
+
 /// The right-hand side of ẏ = f(t, y).
 pub(crate) trait Flow {
     /// f(`time`, `y`).
@@ -26,6 +33,34 @@ pub(crate) trait Flow {
 
     /// The size of a `change` of y, near where the velocity was last evaluated.
     fn norm(&self, change: &[f64]) -> f64;
+
+    /// Comes between the first stage and each attempt at the others.
+    fn begin_attempt(&mut self) {}
+
+    /// The rate at which the flow itself errs, if that may excuse a step.
+    fn residual(&self) -> f64 {
+        0.0
+    }
+}
+
+/// The rates at which a step has left the exact evolution, as Fubini-Study distances in a unit of time.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Deviation {
+    /// The residual on the samples of the solve itself, which is the fault of the ansatz and the regulariser.
+    pub seen: f64,
+    /// That on new samples, which adds their noise.
+    pub unseen: f64,
+    /// That on new samples that are surely blurred, which adds the bias of those that are not.
+    pub blurred: f64,
+    /// That of the integrator.
+    pub truncation: f64,
+    /// The random part of the velocity, from the difference between two solves.
+    pub noise: f64,
+    /// The squared speed that the regulariser takes away, which for a shift λ is λ‖θ̇‖².
+    pub lag: f64,
+    /// The speed of the exact evolution, which is the spread of the energy.
+    pub speed: f64,
 }
 
 /// A step that was taken.
@@ -45,6 +80,8 @@ pub struct TimeStep {
     /// Whether it was short enough for the coefficients of H(t), as far as they are known.
     #[doc(hidden)]
     pub resolves_drive: bool,
+    #[doc(hidden)]
+    pub deviation: Deviation,
 }
 
 /// How far an integrator has come.
@@ -84,8 +121,18 @@ impl Stepper {
     }
 
     /// The time at which a step to `time` takes its last values.
-    pub(crate) fn reaching(&self, time: f64) -> f64 {
+    fn reaching(&self, time: f64) -> f64 {
         if self.drive.is_some() { Drive::just_before(time) } else { time }
+    }
+
+    /// The time at which the end of a step to `time` is judged. Its last velocity belongs to H before a jump.
+    pub(crate) fn arriving(&self, time: f64) -> f64 {
+        if self.drive.as_ref().is_some_and(|drive| drive.jumps_at(time)) { self.reaching(time) } else { time }
+    }
+
+    /// The length that an adaptive step tries next, as a share of its longest.
+    pub(crate) fn pace(&self) -> Option<f64> {
+        Some(self.clock.next_dt? / self.integrator.control()?.max_dt)
     }
 
     /// Whether the drive jumps at the present time.
@@ -113,7 +160,7 @@ impl Stepper {
                     slopes(self.integrator.tableau(), flow, self.clock.time, y, dt, first)?,
                 )
             }
-            Integrator::Rk23(control) | Integrator::Rk45(control) => {
+            Integrator::Rk23(control) | Integrator::Rk45(control) | Integrator::ResampledRk23(control) => {
                 self.adapt(control, flow, y, until, &first)?
             }
         };
@@ -137,7 +184,15 @@ impl Stepper {
     /// The step of length `dt` from here.
     fn ending(&self, dt: f64, until: f64) -> TimeStep {
         let time = if dt == until - self.clock.time { until } else { self.clock.time + dt };
-        TimeStep { step: self.clock.steps + 1, time, dt, rejected: 0, error: 0.0, resolves_drive: true }
+        TimeStep {
+            step: self.clock.steps + 1,
+            time,
+            dt,
+            rejected: 0,
+            error: 0.0,
+            resolves_drive: true,
+            deviation: Deviation::default(),
+        }
     }
 
     /// The longest step up to `dt` that divides the way to `until`.
@@ -187,11 +242,14 @@ impl Stepper {
         let mut rejected = 0;
         loop {
             let dt = self.fitted(allowed, until)?;
+            flow.begin_attempt();
             let (factor, reason) = match slopes(tableau, flow, self.clock.time, y, dt, first.to_vec()) {
                 Ok(slopes) => {
                     let error = flow.norm(&combine(&vec![0.0; y.len()], dt, &difference, &slopes));
-                    let factor = 0.9 * (control.tolerance / error).powf(1.0 / f64::from(tableau.order));
-                    if error <= control.tolerance {
+                    let excused = SHARE_OF_RESIDUAL * dt * flow.residual();
+                    let factor =
+                        0.9 * ((control.tolerance + excused) / error).powf(1.0 / f64::from(tableau.order));
+                    if error <= control.tolerance + LENIENCE * excused {
                         self.clock.next_dt =
                             Some(bounded((dt * factor).min(allowed * if rejected == 0 { 2.0 } else { 1.0 })));
                         return Ok((TimeStep { rejected, error, ..self.ending(dt, until) }, slopes));
@@ -231,6 +289,14 @@ impl Flow for Between<'_> {
 
     fn norm(&self, change: &[f64]) -> f64 {
         self.flow.norm(change)
+    }
+
+    fn begin_attempt(&mut self) {
+        self.flow.begin_attempt();
+    }
+
+    fn residual(&self) -> f64 {
+        self.flow.residual()
     }
 }
 

@@ -73,7 +73,7 @@ fn fixed_steps_land_on_the_end_and_converge_at_their_order() {
 
 #[test]
 fn adaptive_steps_meet_their_tolerance() {
-    for method in [Integrator::Rk23, Integrator::Rk45] {
+    for method in [Integrator::Rk23, Integrator::Rk45, Integrator::ResampledRk23] {
         for tolerance in [1e-4, 1e-9] {
             let (y, steps) = integrate(
                 method(Adaptive { tolerance, min_dt: 1e-9, max_dt: 1.0, ..Default::default() }),

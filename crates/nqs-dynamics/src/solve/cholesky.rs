@@ -16,8 +16,14 @@ const PANEL: usize = 64;
 
 const TILE: usize = 128;
 
-/// (S + `shift`)⁻¹ `vector`, from the lower triangle of S, unless rounding has left the matrix indefinite.
-pub(super) fn solve_shifted<T: Field>(mut lower: Mat<T>, shift: f64, vector: &[T]) -> Option<Vec<T>> {
+/// (S + `shift`)⁻ᵏ `vector` for k from 1 to `powers`, from the lower triangle of S, unless rounding has left the matrix
+/// indefinite.
+pub(super) fn solve_shifted<T: Field>(
+    mut lower: Mat<T>,
+    shift: f64,
+    vector: &[T],
+    powers: usize,
+) -> Option<Vec<Vec<T>>> {
     let size = vector.len();
     for index in 0..size {
         lower[(index, index)] = T::from(lower[(index, index)].into().re + shift);
@@ -65,11 +71,10 @@ pub(super) fn solve_shifted<T: Field>(mut lower: Mat<T>, shift: f64, vector: &[T
         for_each_tile(rest.rb_mut(), [&bounds; 2], |i, j| i >= j, subtract);
     }
     let mut solution = vector.to_vec();
-    llt::solve::solve_in_place(
-        lower.as_ref(),
-        MatMut::from_column_major_slice_mut(&mut solution, size, 1),
-        Par::Seq,
-        stack,
-    );
-    Some(solution)
+    let solve_once_more = |_| {
+        let column = MatMut::from_column_major_slice_mut(&mut solution, size, 1);
+        llt::solve::solve_in_place(lower.as_ref(), column, Par::Seq, stack);
+        solution.clone()
+    };
+    Some((0..powers).map(solve_once_more).collect())
 }

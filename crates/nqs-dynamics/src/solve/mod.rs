@@ -69,16 +69,41 @@ impl Tangent {
         regularizer: &Regularizer,
         space: SolveIn,
     ) -> Result<Vec<f64>> {
+        Ok(self.solutions(guess, time, regularizer, space, 1)?.swap_remove(0))
+    }
+
+    /// θ̇ = (S + λ)⁻¹(−ξF) with the `shift` λ, and ∂θ̇/∂ln λ = −λ(S + λ)⁻¹θ̇, unless rounding swamps the shift.
+    pub(crate) fn velocity_and_response(
+        &self,
+        time: Time,
+        shift: f64,
+    ) -> Result<(Vec<f64>, Option<Vec<f64>>)> {
+        let mut solutions = self.solutions(None, time, &Regularizer::Shift(shift), SolveIn::Smaller, 2)?;
+        let response = solutions.get(1).map(|twice| twice.iter().map(|entry| -shift * entry).collect());
+        Ok((solutions.swap_remove(0), response))
+    }
+
+    /// θ̇, and then what the further `powers` of a shift's inverse make of it.
+    fn solutions(
+        &self,
+        guess: Option<&[f64]>,
+        time: Time,
+        regularizer: &Regularizer,
+        space: SolveIn,
+        powers: usize,
+    ) -> Result<Vec<Vec<f64>>> {
         time.check(self.nature)?;
         regularizer.check()?;
         let mut target: Vec<Complex> = self.e.iter().map(|e| -time.xi() * e).collect();
         if let Some(guess) = guess {
             target.iter_mut().zip(self.times(guess)?).for_each(|(target, reached)| *target -= reached);
         }
-        let solution = least_squares(self, &target, &regularizer.floored(self.precision), space)?;
-        let mut velocity: Vec<f64> = Field::split(solution.into_iter(), self.nature.reals_in_a_column());
-        velocity.iter_mut().zip(guess.unwrap_or_default()).for_each(|(entry, guess)| *entry += guess);
-        Ok(velocity)
+        let as_parameters =
+            |solution: Vec<Complex>| Field::split(solution.into_iter(), self.nature.reals_in_a_column());
+        let solutions = least_squares(self, &target, &regularizer.floored(self.precision), space, powers)?;
+        let mut solutions: Vec<Vec<f64>> = solutions.into_iter().map(as_parameters).collect();
+        solutions[0].iter_mut().zip(guess.unwrap_or_default()).for_each(|(entry, guess)| *entry += guess);
+        Ok(solutions)
     }
 
     /// The eigenmodes of S, or of Re S if the coordinates are real, from the largest eigenvalue down.
@@ -108,13 +133,14 @@ fn least_squares(
     target: &[Complex],
     regularizer: &Regularizer,
     space: SolveIn,
-) -> Result<Vec<Complex>> {
-    let solution = match tangent.nature {
-        Nature::Holomorphic => Problem::<Complex>::new(tangent, 1, target).solve(regularizer, space),
-        Nature::NonHolomorphic => Problem::<f64>::new(tangent, 2, target).solve(regularizer, space),
-        Nature::Real => Problem::<f64>::new(tangent, 1, target).solve(regularizer, space),
+    powers: usize,
+) -> Result<Vec<Vec<Complex>>> {
+    let solutions = match tangent.nature {
+        Nature::Holomorphic => Problem::<Complex>::new(tangent, 1, target).solve(regularizer, space, powers),
+        Nature::NonHolomorphic => Problem::<f64>::new(tangent, 2, target).solve(regularizer, space, powers),
+        Nature::Real => Problem::<f64>::new(tangent, 1, target).solve(regularizer, space, powers),
     }?;
-    if solution.iter().all(|entry| entry.is_finite()) { Ok(solution) } else { Err(broke_down()) }
+    if solutions.iter().flatten().all(|entry| entry.is_finite()) { Ok(solutions) } else { Err(broke_down()) }
 }
 
 /// One eigenvector v of the geometric tensor.
@@ -135,26 +161,35 @@ fn broke_down() -> Error {
 }
 
 impl<T: Field> Problem<'_, T> {
-    fn solve(&self, regularizer: &Regularizer, space: SolveIn) -> Result<Vec<Complex>> {
+    fn solve(&self, regularizer: &Regularizer, space: SolveIn, powers: usize) -> Result<Vec<Vec<Complex>>> {
         let has_fewer_rows = self.b.len() < self.tangent.mean.len();
         if space == SolveIn::Samples || space == SolveIn::Smaller && has_fewer_rows {
-            return Ok(self.adjoint_times(&self.regularized(&self.b, regularizer, true)?));
+            let on_rows = self.regularized(&self.b, regularizer, true, powers)?;
+            return Ok(on_rows.iter().map(|rows| self.adjoint_times(rows)).collect());
         }
         let force = T::split(self.adjoint_times(&self.b).into_iter(), 1);
-        Ok(self.regularized(&force, regularizer, false)?.into_iter().map(Into::into).collect())
+        let solutions = self.regularized(&force, regularizer, false, powers)?;
+        Ok(solutions.into_iter().map(|solution| solution.into_iter().map(Into::into).collect()).collect())
     }
 
     /// The regularised inverse of AᴴA, or with `in_samples` of AAᴴ, applied to `vector`.
-    fn regularized(&self, vector: &[T], regularizer: &Regularizer, in_samples: bool) -> Result<Vec<T>> {
+    /// Where Cholesky's method serves, its further `powers` follow.
+    fn regularized(
+        &self,
+        vector: &[T],
+        regularizer: &Regularizer,
+        in_samples: bool,
+        powers: usize,
+    ) -> Result<Vec<Vec<T>>> {
         let build_lower = || -> Result<Mat<T>> {
             let lower = if in_samples { gram::of_rows(self) } else { of_columns(self.tangent) };
             let is_finite = (0..lower.nrows()).all(|index| lower[(index, index)].into().is_finite());
             if is_finite { Ok(lower) } else { Err(broke_down()) }
         };
         if let Regularizer::Shift(shift) = regularizer
-            && let Some(solution) = cholesky::solve_shifted(build_lower()?, *shift, vector)
+            && let Some(solutions) = cholesky::solve_shifted(build_lower()?, *shift, vector, powers)
         {
-            return Ok(solution);
+            return Ok(solutions);
         }
         let eigen = Eigen::new(build_lower()?).ok_or_else(broke_down)?;
         let (components, largest) = (eigen.components(vector), eigen.largest());
@@ -178,6 +213,8 @@ impl<T: Field> Problem<'_, T> {
                     .collect()
             }
         };
-        Ok(eigen.combine(components.iter().zip(inverses).map(|(component, inverse)| component * inverse)))
+        Ok(vec![
+            eigen.combine(components.iter().zip(inverses).map(|(component, inverse)| component * inverse)),
+        ])
     }
 }

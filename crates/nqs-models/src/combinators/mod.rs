@@ -1,9 +1,11 @@
 //! Ansätze made of other ansätze. Each keeps the batched Jacobian and the incremental ratios of its parts.
 
+mod copies;
 mod pair;
 mod projected;
 mod superposition;
 
+pub use copies::Copies;
 pub use pair::{Product, Sum};
 pub use projected::Projected;
 

@@ -92,8 +92,7 @@ impl Walker for Superposition<'_> {
 
     fn accept(&mut self, y: &[u64]) {
         for term in &mut self.terms {
-            term.walker.propose(&term.image);
-            term.walker.accept(&term.image);
+            term.walker.follow(&term.image);
             term.position.copy_from_slice(&term.image);
         }
         self.position.copy_from_slice(y);

@@ -71,6 +71,7 @@ impl FastPath for Tables {
             proposed_units: self.all_down.0.clone(),
             proposed_log: Complex::ZERO,
             proposed_probability: Wide::ONE,
+            proposed_product: Wide::ONE,
         })
     }
 }
@@ -89,6 +90,8 @@ struct RbmWalker<'a> {
     proposed_units: Vec<Lanes>,
     proposed_log: Complex,
     proposed_probability: Wide,
+    /// Πⱼ (1 + uⱼ) of the latest amplitude.
+    proposed_product: Wide,
 }
 
 impl RbmWalker<'_> {
@@ -141,6 +144,7 @@ impl Walker for RbmWalker<'_> {
     fn amplitude(&mut self, y: &[u64]) -> Amplitude {
         let (prefactor, product) = self.update::<true>(y);
         let exponent = prefactor.exponent + product.exponent;
+        self.proposed_product = product;
         // The position's own size is the unit, unless y is so far off that its factor would not fit.
         let own = self.probability.exponent / 2;
         let unit = if (exponent - own).abs() < 200 { own } else { exponent };
@@ -164,5 +168,12 @@ impl Walker for RbmWalker<'_> {
     fn accept(&mut self, y: &[u64]) {
         self.moves += 1;
         if self.moves == MOVES_BETWEEN_REFRESHES { self.reset(y) } else { self.step(y) }
+    }
+
+    fn follow(&mut self, y: &[u64]) {
+        let Wide { mantissa, exponent } = self.proposed_product;
+        self.proposed_probability =
+            Wide { exponent: 2 * exponent, ..Wide::ONE }.times(mantissa.norm_sqr().into());
+        self.accept(y);
     }
 }

@@ -2,7 +2,7 @@
 
 use nqs_core::{Complex, Configurations, Group, Lattice, LatticeKind, Space, SpinSpace, Streams, Symmetry};
 use nqs_models::{
-    Ansatz, CnnConfig, Dtype, JastrowConfig, Model, Nature, Product, Projected, Rbm, RbmConfig, Sum,
+    Ansatz, CnnConfig, Copies, Dtype, JastrowConfig, Model, Nature, Product, Projected, Rbm, RbmConfig, Sum,
     Variational, cpu,
 };
 
@@ -48,6 +48,28 @@ fn products_and_sums_are_those_of_their_parts() {
         let (a, b) = (table(rbm(dtype)), table(second.clone()));
         assert_is(Product { first: rbm(dtype), second: second.clone() }, nature, |x| a[x] * b[x]);
         assert_is(Sum { first: rbm(dtype), second: second.clone() }, nature, |x| a[x] + b[x]);
+    }
+}
+
+#[test]
+fn copies_are_summed_with_their_coefficients() {
+    for (dtype, nature) in [(Dtype::Complex, Nature::Holomorphic), (Dtype::Real, Nature::Real)] {
+        let config = RbmConfig { dtype, noise: Some(0.3), ..Default::default() };
+        let copies =
+            [1, 2, 3].map(|seed| config.init(&space(), Streams::new(seed), &cpu().unwrap()).unwrap());
+        let parts = copies.clone().map(table);
+        let sum = Copies::new(copies.into(), dtype, &cpu().unwrap()).unwrap();
+        assert_is(sum.clone(), nature, |x| parts.iter().map(|part| part[x]).sum());
+
+        let mut state = Model::new(space(), sum).unwrap();
+        let mut tensors = state.tensors();
+        let coefficients = tensors.iter_mut().find(|tensor| tensor.in_copy().is_none()).unwrap();
+        coefficients.values = vec![0.0, -2.0, 0.5];
+        state.set_tensors(&tensors).unwrap();
+        let found = values(&state, &(&space() as &dyn Space).members(64, "").unwrap());
+        assert!((0..64).all(|x| (found[x] + 2.0 * parts[1][x] - 0.5 * parts[2][x]).norm() < 1e-9));
+        assert_matches_finite_differences(&mut state);
+        assert_agrees_everywhere(&state, 1e-11);
     }
 }
 

@@ -2,12 +2,14 @@
 
 use nqs_core::{Error, Group, Lattice, ParticleSpace, Result, SpinSpace, Streams};
 use nqs_models::burn::tensor::Device;
-use nqs_models::{Ansatz, Dtype, Layers, MarshallSign, Model, Projected};
+use nqs_models::{Ansatz, Copies, Dtype, Layers, MarshallSign, Model, Projected};
 
 use crate::system::{Particles, Spins, System};
 
 /// What a run gives an ansatz to build itself from.
 pub struct Context<'a> {
+    /// How many states are summed, and the kind of their coefficients.
+    pub(super) copies: (usize, Dtype),
     pub(super) system: &'a dyn System,
     pub(super) projection: Option<&'a Group>,
     /// The sign that will multiply a state of a sector.
@@ -27,7 +29,7 @@ impl Context<'_> {
         self.device
     }
 
-    /// Random numbers from the run's seed.
+    /// Random numbers from the run's seed. Each copy of a sum gets others.
     pub fn streams(&self) -> Streams {
         self.streams
     }
@@ -69,18 +71,29 @@ impl Context<'_> {
         Ok(&particles(self.system)?.space)
     }
 
-    /// The model of `ansatz`, projected if the run file says so.
-    pub(super) fn model(&self, ansatz: Result<impl Ansatz>) -> Result<Model> {
+    /// The model of what `build` makes, summed and projected if the run file says so.
+    pub(super) fn model<A: Ansatz>(&self, build: impl Fn(&Context) -> Result<A>) -> Result<Model> {
+        let (count, dtype) = self.copies;
+        if count == 1 {
+            return self.projected(build(self)?);
+        }
+        let copy = |index| {
+            build(&Context { streams: self.streams.branch("copy", index), sign: self.sign.clone(), ..*self })
+        };
+        self.projected(Copies::new((0..count as u64).map(copy).collect::<Result<_>>()?, dtype, self.device)?)
+    }
+
+    fn projected(&self, ansatz: impl Ansatz) -> Result<Model> {
         let space = self.system.space();
         match self.projection {
             Some(group) => {
-                let projected = Projected::new(ansatz?, group.clone());
+                let projected = Projected::new(ansatz, group.clone());
                 Model::on_shared_space(
                     space,
                     self.sign.clone().into_iter().fold(projected, Projected::under_sign),
                 )
             }
-            None => Model::on_shared_space(space, ansatz?),
+            None => Model::on_shared_space(space, ansatz),
         }
     }
 }

@@ -1,12 +1,12 @@
 //! What a kind of ansatz gets to settle its keys, and what it gives back.
 
 use nqs_core::{ProductState, Result};
-use nqs_models::{Ansatz, Dtype, Model, ModelSize, Start};
+use nqs_models::{Ansatz, Dtype, Model, ModelSize, NamedTensor, Start};
 
 use super::context::{self, Context};
+use super::copies;
 use crate::description::{AnsatzSection, SymmetryName, spelling};
 use crate::fault::Fault;
-use crate::output::SavedState;
 use crate::setup::Setup;
 use crate::system::Spins;
 
@@ -16,6 +16,8 @@ type Build = Box<dyn Fn(&Context) -> Result<Model> + Send + Sync>;
 pub(crate) struct Recipe {
     pub(super) build: Build,
     pub(crate) size: ModelSize,
+    /// Whether the model has all `copies` in it already.
+    pub(super) sums_itself: bool,
 }
 
 impl Recipe {
@@ -23,7 +25,7 @@ impl Recipe {
         size: ModelSize,
         build: impl Fn(&Context) -> Result<A> + Send + Sync + 'static,
     ) -> Self {
-        Self { build: Box::new(move |context| context.model(build(context))), size }
+        Self { build: Box::new(move |context| context.model(&build)), size, sums_itself: false }
     }
 }
 
@@ -56,8 +58,8 @@ pub(crate) struct Draft<'a> {
     pub(crate) stages: &'a [&'a Setup],
     /// The start, if that is a product state which [`Start`] does not name.
     pub(crate) product: Option<ProductState>,
-    /// The state that will be loaded.
-    pub(crate) saved: Option<&'a SavedState>,
+    /// The tensors of the state that will be loaded, or of its first copy.
+    pub(crate) saved: Option<Vec<NamedTensor>>,
 }
 
 impl<'a> Draft<'a> {
@@ -88,7 +90,7 @@ impl<'a> Draft<'a> {
             return Err(Fault::new(
                 "init",
                 cause,
-                "remove `kind` and `symmetry`, or use the `dressed-product` ansatz",
+                "remove `kind` and `symmetry`, use the `dressed-product` ansatz, or make the state the `target` of a \"fit\" stage",
             ));
         }
         self.on_spins_or_product(invariance, default_noise)
@@ -108,6 +110,7 @@ impl<'a> Draft<'a> {
             let cause = format!("{} cannot start from \"{}\"{place}", self.name(), spelling(start));
             return Err(Fault::new("init", cause, "use \"random\", or the `dressed-rbm` ansatz"));
         };
+        let noise = if self.is_sum() { noise.max(copies::noise(spins.space.sites())) } else { noise };
         let dtype = *self.section.dtype.get_or_insert_default();
         Ok(SpinSettings {
             spins,
@@ -139,6 +142,10 @@ impl<'a> Draft<'a> {
             }
             _ => Ok(true),
         }
+    }
+
+    pub(super) fn is_sum(&self) -> bool {
+        self.section.copies.is_some_and(|copies| copies.0 > 1)
     }
 
     fn name(&self) -> String {

@@ -1,7 +1,10 @@
 //! The ansätze that a run file can name, and the state that its run starts from.
 
 mod context;
+mod copies;
 mod draft;
+pub(crate) mod for_evolution;
+mod named;
 pub(crate) mod networks;
 pub(crate) mod plain;
 mod plan;
@@ -13,5 +16,6 @@ mod start;
 
 pub use context::Context;
 pub(crate) use draft::{Draft, Recipe};
+pub(crate) use named::NamedState;
 pub(crate) use plan::{AnsatzPlan, Prepared, check_weight_in_sector};
 pub(crate) use start::read_product;

@@ -4,19 +4,25 @@ use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 use nqs_core::{Complex, Configurations, Error, Group, ProductState, Streams, Symmetry};
-use nqs_models::{Backend, MarshallSign, Model, Precision, Start, Variational};
+use nqs_models::{Backend, Dtype, MarshallSign, Model, Precision, Start, Variational};
 
 use super::context::Context;
 use super::draft::{Draft, Recipe};
+use super::named::NamedState;
 use super::projection;
 use crate::description::{Init, OneOrMany, SignName, SymmetryName};
 use crate::fault::{At, Fault};
 use crate::found_sign::FoundSign;
-use crate::output::SavedState;
+use crate::output::{AnsatzName, SavedState};
 use crate::system::{Spins, System};
+
+const MOST_COPIES: usize = 256;
 
 pub(crate) struct AnsatzPlan {
     pub(crate) recipe: Recipe,
+    pub(crate) name: AnsatzName,
+    /// That of the coefficients of its copies.
+    dtype: Dtype,
     projection: Option<Group>,
     /// The symmetries that the ansatz imposes, beyond those of the sector.
     pub(crate) symmetries: Option<Group>,
@@ -42,12 +48,24 @@ pub(crate) struct Prepared {
 
 impl AnsatzPlan {
     /// `notes` gets what the user should know.
-    pub(crate) fn new(draft: Draft, recipe: Recipe, notes: &mut Vec<String>) -> Result<Self, Fault> {
-        let Draft { section, first, product, saved, .. } = draft;
+    pub(crate) fn new(draft: Draft, mut recipe: Recipe, notes: &mut Vec<String>) -> Result<Self, Fault> {
+        let Draft { section, first, product, .. } = draft;
+        let copies =
+            section.copies.map(|copies| copies.0).filter(|&copies| copies != 1 && !recipe.sums_itself);
+        if let Some(copies) = copies {
+            Error::unless_positive("copies", copies as f64).at("ansatz")?;
+            Fault::unless_within("ansatz.copies", copies, MOST_COPIES, "copies")?;
+            recipe.size = recipe.size.times(copies as f64);
+            if section.noise == Some(0.0) && section.load.is_none() {
+                notes.push("without `noise` all copies are the same, and stay so".to_owned());
+            }
+        }
         let system = &*first.system;
         let start = section.init.as_ref().map_or(Some(Start::Random), Init::start).unwrap_or(Start::Plus);
         let mut plan = Self {
             recipe,
+            name: AnsatzName { kind: section.kind.clone(), copies },
+            dtype: section.dtype.unwrap_or_default(),
             projection: None,
             symmetries: None,
             start,
@@ -60,9 +78,7 @@ impl AnsatzPlan {
             let for_spins = [("sign", section.sign.is_some()), ("projection", section.projection.is_some())];
             return Fault::unless_absent("ansatz", &system.space().to_string(), &for_spins).map(|()| plan);
         };
-        let has_marshall_sign = saved.is_some_and(|saved| saved.has_marshall_sign);
-        let name =
-            *section.sign.get_or_insert(if has_marshall_sign { SignName::Marshall } else { SignName::Auto });
+        let name = *section.sign.get_or_insert(SignName::Auto);
         plan.sign = (name == SignName::Marshall)
             .then(|| MarshallSign::new(&spins.lattice))
             .transpose()
@@ -112,6 +128,12 @@ impl AnsatzPlan {
             .as_ref()
             .map_or_else(|| self.start.amplitude(sites, x).into(), |start| start.amplitude(x));
         unsigned * self.sign.as_ref().map_or(1.0, |sign| sign.of(x))
+    }
+
+    /// The start that its state stands for, unless that is random or loaded.
+    pub(crate) fn named_start(&self, system: &dyn System) -> Option<NamedState> {
+        (self.start != Start::Random && self.load.is_none())
+            .then(|| NamedState::new(system, self.start, self.product.clone(), self.sign.clone()))
     }
 
     /// The state with its own starting parameters, which is to be multiplied by `found_sign`.
@@ -165,7 +187,14 @@ impl AnsatzPlan {
         let _guard = SEEDED.lock().unwrap_or_else(PoisonError::into_inner);
         device.seed(seed);
         let streams = Streams::new(seed).branch("ansatz", 0);
-        let context = Context { system, projection: self.projection.as_ref(), sign, streams, device };
+        let context = Context {
+            copies: (self.name.copies.unwrap_or(1), self.dtype),
+            system,
+            projection: self.projection.as_ref(),
+            sign,
+            streams,
+            device,
+        };
         (self.recipe.build)(&context).map_err(|error| {
             // Terms that cancel leave only rounding, which fails the model's check.
             let is_sound = system.sector().is_some()

@@ -5,37 +5,30 @@ use std::sync::Arc;
 
 use nqs_core::{Operator, ProductState};
 use nqs_models::{DressedProductConfig, Start};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 
 use super::context;
 use super::draft::{Draft, Recipe};
+use super::plain::NoKeys;
 use crate::description::{Angle, Count, Init, ProductKeys, SymmetryName};
 use crate::fault::Fault;
 
 /// Its weights grow with the square of the sites.
 const MOST_SITES: usize = 2048;
 
-#[derive(Serialize, Deserialize, JsonSchema)]
-pub(crate) struct Keys {
-    /// The terms of a "dressed-product". Default: as many as give about 1000 parameters, from 1 to 4.
-    copies: Option<Count>,
-}
-
 /// A state that will be loaded brings its own start, copies and symmetry.
-pub(crate) fn dressed(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe, Fault> {
+pub(crate) fn dressed(_: &mut NoKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
     let spins = context::spins(&*draft.first.system)?;
     let (lattice, sites) = (&spins.lattice, spins.lattice.sites());
     Fault::unless_within("kind", sites, MOST_SITES, "sites, too many for \"dressed-product\"")?;
     let name_of = |is_shared| if is_shared { SymmetryName::Translation } else { SymmetryName::None };
     if let Some((start, saved)) =
-        draft.saved.and_then(|saved| DressedProductConfig::of_saved(&saved.tensors, lattice))
+        draft.saved.as_ref().and_then(|saved| DressedProductConfig::of_saved(saved, lattice))
     {
         let [theta, phi] =
             [0, 1].map(|which| Some(Angle::List(start.angles().iter().map(|own| own[which]).collect())));
         draft.section.init = Some(Init::Product(ProductKeys { pattern: None, theta, phi }));
         draft.section.symmetry = Some(name_of(saved.translation_invariant));
-        keys.copies = saved.copies.map(Count);
+        draft.section.copies = saved.copies.map(Count);
         draft.product = Some(start);
     }
     let start = match (draft.product.clone(), draft.section.init.get_or_insert_default().start()) {
@@ -58,19 +51,20 @@ pub(crate) fn dressed(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe, Faul
     });
     let default = DressedProductConfig::default();
     let mut config = DressedProductConfig {
-        copies: keys.copies.map(|copies| copies.0),
+        copies: section.copies.map(|copies| copies.0),
         translation_invariant: *symmetry == SymmetryName::Translation,
         dtype: *section.dtype.get_or_insert_default(),
         noise: *section.noise.get_or_insert(default.noise),
         ..default
     };
     config.copies = Some(config.copy_count(&start, lattice));
-    keys.copies = config.copies.map(Count);
+    section.copies = config.copies.map(Count);
     // The parameters that will be loaded need no links, which a new Hamiltonian might not allow.
     let hamiltonians = if section.load.is_some() { Vec::new() } else { hamiltonians };
-    Ok(Recipe::new(config.size(sites), move |c| {
+    let recipe = Recipe::new(config.size(sites), move |c| {
         config.init(&start, (c.spins()?, c.lattice()?), &borrowed(&hamiltonians), c.streams, c.device)
-    }))
+    });
+    Ok(Recipe { sums_itself: true, ..recipe })
 }
 
 fn borrowed(operators: &[Arc<dyn Operator>]) -> Vec<&dyn Operator> {

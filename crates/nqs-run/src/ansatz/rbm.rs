@@ -9,7 +9,7 @@ use crate::description::SymmetryName;
 use crate::fault::Fault;
 
 /// `RbmConfig` keeps the 1 that programs rely on.
-const DEFAULT_ALPHA: f64 = 2.0;
+pub(super) const DEFAULT_ALPHA: f64 = 2.0;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Keys {
@@ -28,6 +28,10 @@ pub(crate) struct DressedKeys {
 }
 
 pub(crate) fn plain(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe, Fault> {
+    // A saved state may have got its symmetry by default.
+    if draft.saved.iter().flatten().any(|tensor| tensor.name.starts_with("hidden.layer.")) {
+        draft.section.symmetry.get_or_insert(SymmetryName::Translation);
+    }
     recipe(keys, draft, Invariance::Optional)
 }
 

@@ -26,11 +26,12 @@ pub(crate) fn slater_jastrow(keys: &mut Keys, draft: &mut Draft) -> Result<Recip
     let particles = context::particles(&*draft.first.system)?;
     draft
         .refuse(&[("init", draft.section.init.is_some()), ("symmetry", draft.section.symmetry.is_some())])?;
+    let is_sum = draft.is_sum();
     let Draft { section, first, saved, .. } = draft;
     let dimensions = particles.space.dimensions();
     let is_for_search = first.outline.is_search;
     let dtype = *section.dtype.get_or_insert_default();
-    let needs_noise = is_for_search && particles.nuclei.is_empty();
+    let needs_noise = is_for_search && (particles.nuclei.is_empty() || is_sum);
     let noise = *section.noise.get_or_insert(if needs_noise { NOISE_OF_A_SEARCH } else { 0.0 });
     let length = keys.length.get_or_insert(OneOrMany::shortest(&particles.lengths()));
     let mut widths = length.lengths(dimensions, "", "length")?;
@@ -58,7 +59,7 @@ pub(crate) fn slater_jastrow(keys: &mut Keys, draft: &mut Draft) -> Result<Recip
         2
     };
     if let Some(saved) = saved {
-        let like = SlaterJastrowConfig::default().shaped_like(&particles.space, &saved.tensors);
+        let like = SlaterJastrowConfig::default().shaped_like(&particles.space, saved);
         widths = like.aspect[..dimensions].iter().map(|share| share * like.length).collect();
         *length = OneOrMany::shortest(&widths);
         extra_shells = like.extra_shells;

@@ -86,6 +86,7 @@ pub(crate) enum IntegratorName {
     Heun,
     Rk4,
     Rk23,
+    ResampledRk23,
     Rk45,
 }
 

@@ -81,7 +81,12 @@ impl<'a> OwnKeys<'a> {
 
 /// The fields that `T` asks serde for. There are none unless it is a struct without flattened fields.
 pub(crate) fn field_names<T: DeserializeOwned>() -> &'static [&'static str] {
-    struct Listener<'a>(&'a mut &'static [&'static str]);
+    declared_fields::<T>().unwrap_or_default()
+}
+
+/// The same, which tells a struct that has no fields from one whose fields are not known.
+pub(crate) fn declared_fields<T: DeserializeOwned>() -> Option<&'static [&'static str]> {
+    struct Listener<'a>(&'a mut Option<&'static [&'static str]>);
     impl<'de> Deserializer<'de> for Listener<'_> {
         type Error = value::Error;
 
@@ -95,7 +100,7 @@ pub(crate) fn field_names<T: DeserializeOwned>() -> &'static [&'static str] {
             fields: &'static [&'static str],
             visitor: V,
         ) -> Result<V::Value, Self::Error> {
-            *self.0 = fields;
+            *self.0 = Some(fields);
             self.deserialize_any(visitor)
         }
 
@@ -104,7 +109,7 @@ pub(crate) fn field_names<T: DeserializeOwned>() -> &'static [&'static str] {
             newtype_struct seq tuple tuple_struct map enum identifier ignored_any
         }
     }
-    let mut fields: &[&str] = &[];
+    let mut fields = None;
     let _ = T::deserialize(Listener(&mut fields));
     fields
 }

@@ -11,7 +11,7 @@ mod values;
 
 pub(crate) use case::{as_written, fold_case, holds_names};
 pub(crate) use choices::*;
-pub(crate) use decode::{OwnKeys, RESERVED, decode, field_names};
+pub(crate) use decode::{OwnKeys, RESERVED, declared_fields, decode, field_names};
 pub(crate) use init::{Angle, Init, ProductKeys, StartName};
 pub(crate) use migration::{FORMAT, migrate, stored_as};
 pub(crate) use parameter::Parameter;

@@ -169,6 +169,8 @@ impl<'de> Deserialize<'de> for ObservableSection {
 pub(crate) struct AnsatzSection {
     /// Default "rbm", for a product start "dressed-product", and for particles "slater-jastrow".
     pub(crate) kind: Option<String>,
+    /// The state is a sum of so many of its `kind`. Default 1, and more for an evolution that names no `kind`.
+    pub(crate) copies: Option<Count>,
     /// The kind of the parameters. Default "complex", which real time needs.
     #[schemars(default, schema_with = "dtypes")]
     pub(crate) dtype: Option<Dtype>,
@@ -275,7 +277,7 @@ pub struct BlurSection {
 pub(crate) struct RegularizerSection {
     /// Default "shift".
     pub(crate) kind: Option<RegularizerName>,
-    /// Added to the diagonal of S. Default 1e-6, and 1e-3 for ground states.
+    /// Added to the diagonal of S. By default it adapts in an evolution, and is 1e-3 for ground states.
     pub(crate) shift: Option<Scheduled>,
     /// Modes whose force has a lower signal-to-noise ratio fade. Default 0.
     pub(crate) snr: Option<f64>,
@@ -288,11 +290,11 @@ pub(crate) struct RegularizerSection {
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table such as { kind = \"heun\", dt = 0.001 }")]
 pub(crate) struct IntegratorSection {
-    /// Default "rk23".
+    /// Default "resampled-rk23".
     pub(crate) kind: Option<IntegratorName>,
     /// The step of "euler", "heun" and "rk4". The default follows the scale of the Hamiltonian.
     pub(crate) dt: Option<f64>,
-    /// The error of an adaptive step, as a Fubini-Study distance. Default 1e-4.
+    /// The error of an adaptive step, as a Fubini-Study distance. Default 5e-4 for "resampled-rk23", and else 1e-4.
     pub(crate) tolerance: Option<f64>,
     /// A run fails if an adaptive step must be shorter. The default follows the scale of the Hamiltonian.
     pub(crate) min_dt: Option<f64>,

@@ -8,6 +8,9 @@ use nqs_sampling::{Ensemble, Evaluator};
 
 use super::beginning::Beginning;
 
+/// The sites that a term of an observable is taken to act on, unless it is known to have more.
+pub(crate) const USUAL_WIDTH: f64 = 2.0;
+
 /// From an ensemble to named estimates. Any [`Operator`] is one.
 pub trait Observable: Send + Sync {
     /// One estimate for each column, from an `ensemble` of the state that `evaluator` holds at the stage's `time`.
@@ -32,6 +35,16 @@ pub trait Observable: Send + Sync {
     /// What a search measures its trends against. By default that is the size of one sample's value.
     fn size(&self) -> Option<f64> {
         None
+    }
+
+    /// The sites or particles that one of its terms acts on. An error of the state shows the more, the more they are.
+    fn width(&self) -> f64 {
+        USUAL_WIDTH
+    }
+
+    /// The sites or particles that all its terms together act on. An error on few of them shows the less, the more they are.
+    fn averaged_sites(&self) -> f64 {
+        0.0
     }
 
     /// What measures in its place in a stage with this `beginning`, if it must be prepared for that.

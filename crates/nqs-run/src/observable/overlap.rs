@@ -53,6 +53,10 @@ impl Observable for Overlap {
         Some(1.0)
     }
 
+    fn width(&self) -> f64 {
+        f64::INFINITY
+    }
+
     fn begin(&self, beginning: &Beginning) -> Result<Option<Arc<dyn Observable>>> {
         let other = match (beginning, &self.0) {
             (Beginning::Variational { first, samples, seed }, other) => {

@@ -38,7 +38,7 @@ impl Renyi2 {
 
     /// That of a part which is as mixed as it can be.
     fn largest(&self) -> f64 {
-        self.sites.len().min(self.space.sites() - self.sites.len()) as f64 * LN_2
+        self.width() * LN_2
     }
 }
 
@@ -70,5 +70,9 @@ impl Observable for Renyi2 {
 
     fn size(&self) -> Option<f64> {
         Some(1.0)
+    }
+
+    fn width(&self) -> f64 {
+        self.sites.len().min(self.space.sites() - self.sites.len()) as f64
     }
 }

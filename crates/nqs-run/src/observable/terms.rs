@@ -6,7 +6,7 @@ use nqs_core::{Estimate, PauliSum, Result, TimeDependent};
 use nqs_exact::StateVector;
 use nqs_sampling::{Ensemble, Evaluator};
 
-use super::Observable;
+use super::{Observable, USUAL_WIDTH};
 use crate::fault::Fault;
 use crate::system::Terms;
 
@@ -16,6 +16,8 @@ pub(crate) struct SumOfTerms {
     sum_at_start: Option<PauliSum>,
     /// Σ|coefficient| at t = 0.
     size: Option<f64>,
+    width: f64,
+    sites: f64,
     pub(crate) is_hermitian: bool,
 }
 
@@ -27,7 +29,16 @@ impl SumOfTerms {
         let is_hermitian =
             times.iter().filter_map(|&time| terms.pauli_sum(time)).all(|sum| sum.is_hermitian());
         let sum_at_start = terms.pauli_sum(0.0);
-        Ok(Self { operator, size: sum_at_start.as_ref().map(PauliSum::strength), sum_at_start, is_hermitian })
+        let width = sum_at_start.as_ref().map_or(USUAL_WIDTH, PauliSum::mean_word_length);
+        let sites = sum_at_start.as_ref().map_or(f64::INFINITY, |sum| sum.touched_sites() as f64);
+        Ok(Self {
+            operator,
+            width,
+            sites,
+            size: sum_at_start.as_ref().map(PauliSum::strength),
+            sum_at_start,
+            is_hermitian,
+        })
     }
 }
 
@@ -42,6 +53,14 @@ impl Observable for SumOfTerms {
 
     fn size(&self) -> Option<f64> {
         self.size
+    }
+
+    fn width(&self) -> f64 {
+        self.width
+    }
+
+    fn averaged_sites(&self) -> f64 {
+        self.sites
     }
 
     fn constant_sum(&self) -> Option<PauliSum> {
@@ -79,5 +98,9 @@ impl Observable for Each {
 
     fn size(&self) -> Option<f64> {
         self.0.iter().filter_map(|own| own.size()).reduce(f64::max)
+    }
+
+    fn width(&self) -> f64 {
+        self.0.iter().map(|own| own.width()).fold(0.0, f64::max)
     }
 }

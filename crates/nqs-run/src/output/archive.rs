@@ -20,7 +20,7 @@ const LONGEST_INDEX: u64 = 1 << 24;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Header {
-    /// Each format has all of the one before. Format 2 adds `in_sector`, the array `@sign`, a search's rate and
+    /// Each format has all of the one before. Format 2 adds `in_sector`, `copies`, the array `@sign`, a search's rate and
     /// history, and a stage's first state.
     pub(super) format: u32,
     #[serde(default)]
@@ -31,6 +31,9 @@ pub(super) struct Header {
     /// The `kind` of the ansatz, if a run file named it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) kind: Option<String>,
+    /// The terms, if the state is a sum of several of that kind.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) copies: Option<usize>,
     /// Of [`Archive::checksum`]. A state has none, so that it can be edited.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) crc32: Option<u32>,

@@ -16,7 +16,7 @@ use super::summary::Record;
 use super::table::Mark;
 use crate::failure::Failure;
 use crate::found_sign::FoundSign;
-use crate::watch::Watch;
+use crate::watch::{Trust, Watch};
 
 /// [`Progress`] as TOML, whose reader gives each float back to the last bit.
 const PROGRESS: &str = "@progress";
@@ -41,6 +41,13 @@ pub struct Position {
     pub(crate) next_dt: Option<f64>,
     /// The residual, and its integral.
     pub(crate) drift: Option<[f64; 2]>,
+    /// The shift of an evolution's next step, if that adapts.
+    pub(crate) shift: Option<f64>,
+    /// That of its velocity.
+    #[serde(default)]
+    pub(crate) noise: f64,
+    /// It passes from stage to stage. A checkpoint of an earlier version has none.
+    pub(crate) trust: Option<Trust>,
     /// The learning rate of a search's last step.
     pub(crate) rate: Option<f64>,
     /// It passes from stage to stage, and is stored with the state.
@@ -54,6 +61,13 @@ pub struct Position {
     pub(crate) watch: Watch,
 }
 
+impl Position {
+    /// Whether the `stage` lies behind it.
+    pub(crate) fn has_passed(&self, stage: usize) -> bool {
+        stage < self.stage || stage == self.stage && self.has_ended
+    }
+}
+
 /// What a run had put out at one time.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Written {
@@ -62,6 +76,9 @@ pub(crate) struct Written {
     pub(crate) summary: Record,
     /// The stages whose search has converged.
     pub(crate) converged: Vec<usize>,
+    /// The evolutions that have begun, and until when each can be trusted.
+    #[serde(default)]
+    pub(crate) trusted: Vec<(usize, f64)>,
     #[serde(default)]
     pub(crate) rows: usize,
 }
@@ -203,10 +220,11 @@ impl Checkpoint {
         let Progress { run_file, backend, position, sampler, written } =
             progress.try_into().map_err(damaged)?;
         let Counters { steps, measurements, is_burnt_in, tuning } = sampler;
-        let sizes = [position.time]
+        let sizes = [position.time, position.noise]
             .into_iter()
             .chain(position.next_dt)
             .chain(position.rate)
+            .chain(position.shift)
             .chain(position.drift.into_iter().flatten());
         if !sizes.chain(tuning.iter().copied()).all(|size| size.is_finite() && size >= 0.0) {
             return Err("it is damaged: a number is out of its range".into());

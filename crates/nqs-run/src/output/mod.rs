@@ -20,7 +20,7 @@ pub use series::{Point, Series};
 pub(crate) use series::{check_names, columns};
 pub use sink::{Header, Memory, Sink};
 pub use spectrum::SpectrumRow;
-pub(crate) use state::SavedState;
+pub(crate) use state::{AnsatzName, SavedState};
 pub use summary::Summary;
 
 pub(crate) const RUN_FILE: &str = "run.toml";

@@ -15,9 +15,17 @@ use crate::found_sign::FoundSign;
 const CHAINS: &str = "@chains";
 const SIGN: &str = "@sign";
 
+/// What a run file has called a state.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct AnsatzName {
+    pub(crate) kind: Option<String>,
+    /// The terms, if it is a sum of several states of that kind.
+    pub(crate) copies: Option<usize>,
+}
+
 #[derive(Clone)]
 pub(crate) struct SavedState {
-    pub(crate) kind: Option<String>,
+    pub(crate) name: AnsatzName,
     pub(crate) tensors: Vec<NamedTensor>,
     pub(crate) has_marshall_sign: bool,
     pub(crate) is_in_sector: bool,
@@ -45,7 +53,8 @@ impl SavedState {
             format: FORMAT,
             marshall_sign: self.has_marshall_sign,
             in_sector: self.is_in_sector,
-            kind: self.kind.clone(),
+            kind: self.name.kind.clone(),
+            copies: self.name.copies,
             crc32: None,
         };
         Archive { header, arrays: floats.chain(others).collect() }
@@ -53,7 +62,7 @@ impl SavedState {
 
     pub(super) fn from_archive(archive: &Archive) -> Result<Self, String> {
         let mut saved = Self {
-            kind: archive.header.kind.clone(),
+            name: AnsatzName { kind: archive.header.kind.clone(), copies: archive.header.copies },
             tensors: Vec::new(),
             has_marshall_sign: archive.header.marshall_sign,
             is_in_sector: archive.header.in_sector,
@@ -86,6 +95,19 @@ impl SavedState {
                 format!("name an output folder of `nqs run`, its {STATE} or its checkpoint"),
             )
         })
+    }
+
+    /// The tensors of one state of its kind: all, or those of its first copy.
+    pub(crate) fn tensors_of_one(&self) -> Vec<NamedTensor> {
+        let of_first = |tensor: &NamedTensor| {
+            let (_, name) = tensor.in_copy().filter(|(copy, _)| *copy == 0)?;
+            Some(NamedTensor { name: name.to_owned(), ..tensor.clone() })
+        };
+        if self.name.copies.is_some() {
+            self.tensors.iter().filter_map(of_first).collect()
+        } else {
+            self.tensors.clone()
+        }
     }
 
     /// The chains that lie in `space`, if any do.

@@ -1,7 +1,7 @@
 //! summary.json: how a run ended, its warnings and its last values.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use indexmap::IndexMap;
@@ -10,6 +10,7 @@ use nqs_dynamics::Timings;
 use nqs_models::{Backend, Precision, Transfers, Variational};
 use serde::{Deserialize, Serialize};
 
+use super::SUMMARY;
 use super::series::families;
 use crate::description::{FORMAT, spelling};
 use crate::failure::Failure;
@@ -75,6 +76,11 @@ pub struct Summary {
     transfers: IndexMap<&'static str, usize>,
     /// For each stage that is a search, whether it has ended with a state to trust.
     converged: Vec<Option<bool>>,
+    /// For each stage that evolves, the time up to which its observables are estimated to keep its `accuracy`.
+    trusted_until: Vec<Option<f64>>,
+    /// For each stage, how long it evolves.
+    #[serde(skip)]
+    durations: Vec<f64>,
     #[serde(flatten)]
     pub(crate) record: Record,
     /// The record when this process took the run over.
@@ -87,8 +93,12 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// `searches` says for each stage whether it is one.
-    pub(crate) fn exact(observables: &[String], searches: impl Iterator<Item = bool>) -> Self {
+    /// `searches` says for each stage whether it is one. A stage whose trust is judged has its `durations`, and any other 0.
+    pub(crate) fn exact(
+        observables: &[String],
+        searches: impl Iterator<Item = bool>,
+        durations: Vec<f64>,
+    ) -> Self {
         Self {
             format: FORMAT,
             status: Status::Running,
@@ -100,6 +110,8 @@ impl Summary {
             ranks: 1,
             transfers: IndexMap::new(),
             converged: searches.map(|is_search| is_search.then_some(false)).collect(),
+            trusted_until: durations.iter().map(|&duration| (duration > 0.0).then_some(0.0)).collect(),
+            durations,
             record: Record {
                 observables: observables.iter().map(|name| (name.clone(), None)).collect(),
                 ..Default::default()
@@ -137,6 +149,46 @@ impl Summary {
         for (stage, verdict) in self.converged.iter_mut().enumerate() {
             *verdict = verdict.map(|_| converged.contains(&stage));
         }
+    }
+
+    /// Takes over what an earlier process found `trusted`, which stopped in the `present` stage.
+    pub(crate) fn go_on_trusting(&mut self, trusted: &[(usize, f64)], present: usize) {
+        for stage in 0..self.durations.len().min(present + 1) {
+            let recorded = trusted.iter().find(|(own, _)| *own == stage).map(|(_, time)| *time);
+            // An earlier version left only its warnings.
+            let warned = self.warnings().iter().filter(|own| own.stage == stage).find_map(|own| own.t);
+            let whole = if stage < present { self.durations[stage] } else { 0.0 };
+            self.record_trust(stage, recorded.or(warned).unwrap_or(whole));
+        }
+    }
+
+    /// For each stage, the time up to which its observables are estimated to keep its `accuracy`, or `None` if it is
+    /// no evolution.
+    pub fn trusted_until(&self) -> &[Option<f64>] {
+        &self.trusted_until
+    }
+
+    /// The same from the summary.json in `folder`. It is empty if that does not say.
+    #[doc(hidden)]
+    pub fn read_trusted_until(folder: &Path) -> Vec<Option<f64>> {
+        let read = || {
+            let summary: serde_json::Value =
+                serde_json::from_slice(&std::fs::read(folder.join(SUMMARY)).ok()?).ok()?;
+            Vec::deserialize(summary.get("trusted_until")?).ok()
+        };
+        read().unwrap_or_default()
+    }
+
+    pub(crate) fn trusted_stages(&self) -> Vec<(usize, f64)> {
+        self.trusted_until.iter().enumerate().filter_map(|(stage, time)| Some((stage, (*time)?))).collect()
+    }
+
+    pub(crate) fn record_trust(&mut self, stage: usize, time: f64) {
+        self.trusted_until[stage] = self.trusted_until[stage].and(Some(time));
+    }
+
+    pub(crate) fn record_parameters(&mut self, count: usize) {
+        self.parameters = count;
     }
 
     /// The wall time of the run, in seconds. That of a resumed one includes the time up to its checkpoint.
@@ -195,7 +247,10 @@ impl Summary {
         is_new
     }
 
-    pub(crate) fn record_row(&mut self, Row { measurement, v_score, .. }: &Row) {
+    pub(crate) fn record_row(&mut self, Row { measurement, v_score, stage, time, .. }: &Row) {
+        if self.backend == EXACT {
+            self.record_trust(*stage, time.unwrap_or(0.0));
+        }
         let record = &mut self.record;
         record.v_score = v_score.filter(|score| score.is_finite());
         record.energy = Value::of(measurement.energy);
@@ -245,7 +300,7 @@ const MOST_PRINTED: usize = 16;
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Record { energy, observables, v_score, evaluations, warnings, .. } = &self.record;
+        let Record { energy, observables, v_score, evaluations, .. } = &self.record;
         let mut lines: Vec<(&str, String)> =
             energy.iter().map(|value| ("energy", value.estimate().to_string())).collect();
         for (name, columns) in families(observables.keys().map(String::as_str)) {
@@ -269,11 +324,37 @@ impl fmt::Display for Summary {
         };
         let place = self.folder.as_ref().map(|folder| format!(" The results are in {}.", folder.display()));
         writeln!(f, "Finished in {:.1} s{work}.{}", self.seconds(), place.unwrap_or_default())?;
-        if warnings.is_empty() {
+        self.write_verdict(f)
+    }
+}
+
+impl Summary {
+    fn write_verdict(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (stage, time) in self.trusted_stages().into_iter().filter(|_| self.backend != EXACT) {
+            let name =
+                if self.durations.len() > 1 { format!("Stage {stage}") } else { "The evolution".to_owned() };
+            match self.durations[stage] {
+                end if time >= end => writeln!(f, "{name} can be trusted to its end, t = {}.", short(end)),
+                end => writeln!(f, "{name} can be trusted until t = {}, of {}.", short(time), short(end)),
+            }?;
+        }
+        if self.warnings().is_empty() {
             return Ok(());
         }
-        let kinds: Vec<String> = warnings.iter().map(|warning| spelling(warning.kind)).collect();
+        let kinds: Vec<String> = self.warnings().iter().map(|warning| spelling(warning.kind)).collect();
         let holder = if self.folder.is_some() { "summary.json" } else { "the run" };
-        writeln!(f, "They may be wrong: {holder} has warnings of {}.", kinds.join(", "))
+        let is_timed = |warning: &Warning| self.trusted_until.get(warning.stage).is_some_and(Option::is_some);
+        let results = if self.warnings().iter().all(is_timed) { "Later results" } else { "The results" };
+        writeln!(f, "{results} may be wrong: {holder} has warnings of {}.", kinds.join(", "))
+    }
+}
+
+/// A time to four digits.
+fn short(time: f64) -> String {
+    let rounded: f64 = format!("{time:.3e}").parse().unwrap_or(time);
+    if rounded == 0.0 || (1e-4..1e7).contains(&rounded) {
+        rounded.to_string()
+    } else {
+        format!("{rounded:e}")
     }
 }

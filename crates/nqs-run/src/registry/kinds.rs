@@ -13,10 +13,17 @@ pub(crate) type MakeSchema = fn(&mut SchemaGenerator) -> Schema;
 #[derive(Clone)]
 pub(crate) struct Kind<Make> {
     pub(crate) make: Make,
-    /// The names of its own keys, as far as they are known.
-    pub(super) keys: &'static [&'static str],
+    /// The names of its own keys, if they are known.
+    pub(super) keys: Option<&'static [&'static str]>,
     /// Only a built-in kind has one.
     pub(crate) schema: Option<MakeSchema>,
+}
+
+impl<Make> Kind<Make> {
+    /// Whether it is known to have this `key`, which is in lower case.
+    fn declares(&self, key: &str) -> bool {
+        self.keys.unwrap_or_default().iter().any(|own| own.to_lowercase() == key)
+    }
 }
 
 #[derive(Clone)]
@@ -50,13 +57,11 @@ impl<Make> Kinds<Make> {
     /// The first of the `keys` of the built-in kind `name` that belongs to another one, and that one's name.
     pub(crate) fn foreign_key(&self, name: &str, keys: &Table) -> Option<(String, &str)> {
         let own = self.entries.get(name).filter(|kind| kind.schema.is_some())?;
-        keys.keys().map(|key| key.to_lowercase()).filter(|key| !own.keys.contains(&key.as_str())).find_map(
-            |key| {
-                let has_it = |kind: &Kind<Make>| kind.schema.is_some() && kind.keys.contains(&key.as_str());
-                let (owner, _) = self.entries.iter().find(|(_, kind)| has_it(kind))?;
-                Some((key, owner.as_str()))
-            },
-        )
+        keys.keys().map(|key| key.to_lowercase()).filter(|key| !own.declares(key)).find_map(|key| {
+            let has_it = |kind: &Kind<Make>| kind.schema.is_some() && kind.declares(&key);
+            let (owner, _) = self.entries.iter().find(|(_, kind)| has_it(kind))?;
+            Some((key, owner.as_str()))
+        })
     }
 
     /// Takes the keys of its kind out of a `section` as it was written, and leaves those that are `shared`.
@@ -66,9 +71,7 @@ impl<Make> Kinds<Make> {
         let users = self.entries.get(&name.trim().to_lowercase()).filter(|kind| kind.schema.is_none());
         let is_own = |(key, _): &(String, Value)| {
             let key = key.to_lowercase();
-            let may_have = |kind: &Kind<Make>| {
-                kind.keys.is_empty() || kind.keys.iter().any(|own| own.to_lowercase() == key)
-            };
+            let may_have = |kind: &Kind<Make>| kind.keys.is_none() || kind.declares(&key);
             !shared.contains(&key.as_str())
                 || !RESERVED.contains(&key.as_str()) && users.is_some_and(may_have)
         };

@@ -14,11 +14,11 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::ansatz::{Context, Draft, Recipe, networks, plain, product, rbm, slater};
-use crate::description::{OwnKeys, field_names};
+use crate::description::{OwnKeys, declared_fields};
 use crate::fault::{At, Fault};
 use crate::observable::Observable;
 use crate::observable::keys::{self, Surroundings};
-use crate::stage::{Evolve, Measure, Search, Stage};
+use crate::stage::{Evolve, Fit, Measure, Search, Stage};
 use crate::system::{DRESSED_PRODUCT, SpinKeys, System};
 
 /// A stage whose fields can be written back as keys.
@@ -68,6 +68,7 @@ impl Default for Registry {
             .add_stage::<Search>("ground-state", Some(Search::json_schema))
             .add_stage::<Evolve>("evolve", Some(Evolve::json_schema))
             .add_stage::<Measure>("measure", Some(Measure::json_schema))
+            .add_stage::<Fit>("fit", Some(Fit::json_schema))
             .add_system("spin", Some(SpinKeys::json_schema), SpinKeys::system)
             .built_in_observable("each", keys::each)
             .built_in_observable("renyi2", keys::renyi2)
@@ -83,6 +84,8 @@ impl fmt::Debug for Registry {
 
 impl Registry {
     /// Adds the `[ansatz] kind` that `build` makes. Its keys are all but `kind`, `sign`, `projection` and `load`.
+    ///
+    /// Unless it has a key `copies` of its own, that one sums what several calls of `build` make.
     pub fn ansatz<Keys, A>(
         mut self,
         name: &str,
@@ -99,7 +102,7 @@ impl Registry {
             let build = build.clone();
             Ok(Recipe::new(ModelSize::default(), move |context| build(&keys, context)))
         });
-        self.ansatze.add(name, Kind { make, keys: field_names::<Keys>(), schema: None });
+        self.ansatze.add(name, Kind { make, keys: declared_fields::<Keys>(), schema: None });
         self
     }
 
@@ -125,7 +128,7 @@ impl Registry {
     ) -> Self {
         let make: MakeObservable =
             Arc::new(move |own, around| Ok(Arc::new(build(&own.read()?, &**around.system).at(own.section)?)));
-        self.observables.add(name, Kind { make, keys: field_names::<Keys>(), schema: None });
+        self.observables.add(name, Kind { make, keys: declared_fields::<Keys>(), schema: None });
         self
     }
 
@@ -143,7 +146,8 @@ impl Registry {
             let recipe = recipe(&mut keys, draft).map_err(|fault| fault.within(own.section))?;
             own.write(&keys).map(|()| recipe)
         });
-        self.ansatze.add(name, Kind { make, keys: field_names::<Keys>(), schema: Some(Keys::json_schema) });
+        self.ansatze
+            .add(name, Kind { make, keys: declared_fields::<Keys>(), schema: Some(Keys::json_schema) });
         self
     }
 
@@ -153,7 +157,7 @@ impl Registry {
     {
         let make: MakeObservable = Arc::new(move |own, around| build(&own.read()?, around, own.section));
         self.observables
-            .add(name, Kind { make, keys: field_names::<Keys>(), schema: Some(Keys::json_schema) });
+            .add(name, Kind { make, keys: declared_fields::<Keys>(), schema: Some(Keys::json_schema) });
         self
     }
 
@@ -163,7 +167,7 @@ impl Registry {
         schema: Option<MakeSchema>,
     ) -> Self {
         let make: MakeStage = |own| Ok(Box::new(own.read::<S>()?));
-        self.stages.add(name, Kind { make, keys: field_names::<S>(), schema });
+        self.stages.add(name, Kind { make, keys: declared_fields::<S>(), schema });
         self
     }
 
@@ -175,7 +179,7 @@ impl Registry {
     ) -> Self {
         let make: MakeSystem =
             Arc::new(move |own, lattice| Ok(Box::new(build(&own.read()?, lattice).at(own.section)?)));
-        self.systems.add(name, Kind { make, keys: field_names::<Keys>(), schema });
+        self.systems.add(name, Kind { make, keys: declared_fields::<Keys>(), schema });
         self
     }
 

@@ -5,6 +5,7 @@ mod exact;
 mod free_fermions;
 mod memory;
 mod memory_limit;
+mod start;
 mod variational;
 
 use std::sync::Arc;
@@ -15,9 +16,9 @@ use nqs_dynamics::Resources;
 use nqs_models::ModelSize;
 pub use variational::Outcome;
 
-use crate::output::{Checkpoint, Header, Summary, columns};
+use crate::output::{Checkpoint, Header, Position, Summary, columns};
 use crate::setup::Setup;
-use crate::stage::{Settings, Stage};
+use crate::stage::{Evolve, Fit, Settings, Stage, Successor};
 use crate::system::System;
 
 /// A system and its stages, which can be solved from any state. [`Run::builder`] makes one.
@@ -60,9 +61,26 @@ impl Run {
         self.stages.iter().map(|(_, setup)| setup)
     }
 
+    /// Its fits, each with the number of its stage.
+    pub(crate) fn fits(&self) -> impl Iterator<Item = (usize, &Fit)> {
+        self.stages.iter().enumerate().filter_map(|(index, (stage, _))| Some((index, stage.downcast()?)))
+    }
+
+    /// The ansatz that the latest fit before `position` has moved to, if any has.
+    pub(crate) fn successor_at(&self, position: &Position) -> Option<&Successor> {
+        self.fits()
+            .filter(|(index, _)| position.has_passed(*index))
+            .filter_map(|(_, fit)| fit.successor.as_ref())
+            .last()
+    }
+
     /// That of an exact run at its start.
     fn summary(&self) -> Summary {
-        Summary::exact(&self.stages[0].1.columns, self.setups().map(|setup| setup.outline.is_search))
+        let judged = |(stage, setup): &(Box<dyn Stage>, Setup)| {
+            if stage.downcast::<Evolve>().is_some() { setup.outline.duration } else { 0.0 }
+        };
+        let searches = self.setups().map(|setup| setup.outline.is_search);
+        Summary::exact(&self.stages[0].1.columns, searches, self.stages.iter().map(judged).collect())
     }
 
     fn header<'a>(&'a self, summary: &'a Summary, resumed: Option<&'a Checkpoint>) -> Header<'a> {

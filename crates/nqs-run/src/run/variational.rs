@@ -10,8 +10,9 @@ use nqs_models::{Backend, Precision, Transfers, Variational};
 use super::Run;
 use crate::failure::Failure;
 use crate::fault::{At, Fault};
+use crate::found_sign::FoundSign;
 use crate::output::{Checkpoint, Header, Sink, Snapshot, Summary};
-use crate::stage::{Callback, Event, Recorder, StageRun};
+use crate::stage::{Callback, Event, Fit, Recorder, StageRun};
 
 /// What a run ends with.
 #[non_exhaustive]
@@ -54,6 +55,9 @@ impl Run {
     ) -> Result<Outcome, Failure> {
         let mut state = state.into();
         self.check_state(&*state)?;
+        if let Some(successor) = self.successor_at(&checkpoint.snapshot.position) {
+            state = (successor.build)(backend_of(&*state), &checkpoint.state.found_sign)?;
+        }
         let snapshot = checkpoint.restore(&mut *state).map_err(|error| Checkpoint::misfit(error.cause()))?;
         let position = &snapshot.position;
         let (stage, _) =
@@ -66,14 +70,21 @@ impl Run {
     pub(crate) fn check_state(&self, state: &dyn Variational) -> Result<(), Fault> {
         state.space().check_same(&*self.system.space(), "the run")?;
         self.check_memory(Some(state))?;
-        self.stages.iter().try_for_each(|(stage, setup)| {
-            if let Sampling::Direct(_) = setup.sampling {
-                state
-                    .draw(0..2, Streams::new(0))
-                    .at(&format!("stage.{}.sampling.kind", setup.outline.index))?;
+        let (mut present, mut key) = (state.snapshot(), "ansatz".to_owned());
+        for (stage, setup) in &self.stages {
+            let index = setup.outline.index;
+            if let Some(successor) = stage.downcast::<Fit>().and_then(|fit| fit.successor.as_ref()) {
+                present = (successor.build)(backend_of(state), &FoundSign::default())?;
+                key = format!("stage.{index}.ansatz");
+                present.space().check_same(&*self.system.space(), "the run")?;
+                self.check_memory(Some(&*present))?;
             }
-            stage.check_state(state).at("ansatz")
-        })
+            if let Sampling::Direct(_) = setup.sampling {
+                present.draw(0..2, Streams::new(0)).at(&format!("stage.{index}.sampling.kind"))?;
+            }
+            stage.check_state(&*present).at(&key)?;
+        }
+        Ok(())
     }
 
     /// Refuses a `state` that lacks the symmetries of the system's sector on a few configurations.
@@ -131,7 +142,10 @@ impl Run {
         if let Some(factor) = start.position.found_sign.factor() {
             simulation.multiply_by(factor);
         }
-        let mut run = StageRun::new(simulation, first, &self.settings, recorder, backend.name(), start);
+        let mut run = StageRun::new(simulation, first, &self.settings, recorder, backend, start);
+        if let Some(successor) = self.successor_at(&run.position) {
+            run.ansatz = successor.name.clone();
+        }
         let outcome = stages.iter().try_for_each(|(stage, setup)| {
             run.perform(setup, self.seed, stage.can_be_extended(), |run| stage.run(run))
         });

@@ -9,6 +9,7 @@ use crate::ansatz::Prepared;
 use crate::description::spelling;
 use crate::failure::Failure;
 use crate::fault::At;
+use crate::output::Position;
 use crate::run::Run;
 
 impl Plan {
@@ -21,6 +22,7 @@ impl Plan {
         let Self { file, run, .. } = self;
         let device = backend.device_name().map_err(Failure::refusal)?;
         let machine = format!("{} on {device} in {}", backend.name(), backend.precision());
+        self.load_targets(&Position::default())?;
         let Prepared { state, model, .. } = self.checked(|| self.starting_state(backend))?;
         let report = model.check().at("ansatz").map_err(|fault| self.source.blame(fault))?;
         let space = run.system.space();
@@ -31,6 +33,7 @@ impl Plan {
         let sector =
             run.system.sector().map(|group| format!(" in a sector of {} symmetries", group.elements().len()));
         let kind = file.ansatz.kind.as_deref().unwrap_or_default();
+        let sum = self.ansatz.name.copies.map(|copies| format!("a sum of {copies} × ")).unwrap_or_default();
         let observables: String = file.observables.keys().map(|name| format!(", {name}")).collect();
         let mut lines = vec![
             format!(
@@ -39,7 +42,7 @@ impl Plan {
                 sector.unwrap_or_default(),
                 lattice.unwrap_or_default()
             ),
-            format!("ansatz       {kind} with {} parameters; {machine}", state.parameter_count()),
+            format!("ansatz       {sum}{kind} with {} parameters; {machine}", state.parameter_count()),
             format!("model check  passed: {report}"),
             format!("observables  energy{observables}"),
         ];

@@ -3,6 +3,7 @@
 //! Each part also fills its defaults into the file, which then repeats the run.
 
 mod amendment;
+mod ansatze;
 mod describe;
 mod json_schema;
 mod plan;
@@ -11,6 +12,7 @@ mod saved_run;
 mod settings;
 mod source;
 mod stages;
+mod targets;
 mod text;
 
 pub use json_schema::json_schema;

@@ -9,11 +9,12 @@ use nqs_exact::StateVector;
 use nqs_models::{Backend, Start};
 use toml::Value;
 
+use super::ansatze::{read_ansatz, read_successors};
 use super::source::Source;
 use super::stages::read_run;
 use super::text::MOST_BYTES;
-use crate::ansatz::{AnsatzPlan, Draft, Prepared, check_weight_in_sector, read_product};
-use crate::description::{AnsatzSection, Count, FORMAT, ObservableSection, OwnKeys, RunFile, stored_as};
+use crate::ansatz::{AnsatzPlan, Prepared, check_weight_in_sector};
+use crate::description::{Count, FORMAT, ObservableSection, RunFile, as_written, stored_as};
 use crate::failure::Failure;
 use crate::fault::{At, Fault};
 use crate::found_sign::FoundSign;
@@ -21,9 +22,8 @@ use crate::observable::keys::is_start;
 use crate::output::{Position, SavedState, Sink, Snapshot, Summary};
 use crate::registry::Registry;
 use crate::run::{IsingQuench, Outcome, Run, SCOPE};
-use crate::setup::Setup;
-use crate::stage::{Event, Settings};
-use crate::system::{Parameters, Spins};
+use crate::stage::{Event, Evolve, Settings, Target};
+use crate::system::Spins;
 
 /// A run file that has been read and found in order.
 pub struct Plan {
@@ -84,10 +84,21 @@ impl Plan {
         sink: &mut dyn Sink,
         mut callback: impl FnMut(Event) -> ControlFlow<()>,
     ) -> Result<Outcome, Failure> {
-        let prepared = self.checked(|| self.starting_state(backend));
-        let Prepared { state, chains, found_sign, .. } = Failure::shared(&self.run.resources.team, prepared)?;
+        let prepared = self
+            .load_targets(&Position::default())
+            .and_then(|()| self.checked(|| self.starting_state(backend)));
+        let Prepared { mut state, chains, found_sign, .. } =
+            Failure::shared(&self.run.resources.team, prepared)?;
+        let evolves = self.run.stages.iter().any(|(stage, _)| stage.downcast::<Evolve>().is_some());
+        // The noise that tells the copies of a sum apart would spoil its start.
+        let is_fitted = self.ansatz.name.copies.is_some();
+        let named = self
+            .ansatz
+            .named_start(&*self.run.system)
+            .filter(|_| (evolves || is_fitted) && !self.run.stages[0].1.outline.is_search);
+        let trust = named.map(|named| self.run.approach(&named, &mut *state, is_fitted)).transpose()?;
         let start = Snapshot {
-            position: Position { found_sign, ..Default::default() },
+            position: Position { found_sign, trust, ..Default::default() },
             sampler: SamplerState { positions: chains, ..Default::default() },
             ..Default::default()
         };
@@ -100,6 +111,7 @@ impl Plan {
         sink: &mut dyn Sink,
         mut callback: impl FnMut(Event) -> ControlFlow<()>,
     ) -> Result<Summary, Failure> {
+        self.load_targets(&Position::default())?;
         let is_plain = self.ansatz.sign.is_none() && self.ansatz.load.is_none();
         if let Some(quench) = IsingQuench::recognise(&self.run, self.ansatz.start).filter(|_| is_plain) {
             return self.run.exact_quench(&quench, sink, &mut callback);
@@ -122,11 +134,12 @@ impl Plan {
         let inputs = resolve_paths(&mut file, &source, registry);
         // A resumed run needs no state to load, so a missing one is refused only when it is loaded.
         let saved = file.ansatz.load.as_deref().and_then(|path| SavedState::read(path).ok());
-        file.ansatz.kind = file.ansatz.kind.or(saved.as_ref().and_then(|saved| saved.kind.clone()));
+        file.ansatz.kind = file.ansatz.kind.or(saved.as_ref().and_then(|saved| saved.name.kind.clone()));
         let mut notes = Vec::new();
         let saved_state = |path: &Path| Self::saved_state(path, registry);
         let parts = read_run(&mut file, registry, &saved_state, &mut notes).and_then(|mut run| {
             let ansatz = read_ansatz(&mut file, &run, saved.as_ref(), registry, &mut notes)?;
+            read_successors(&mut file, &mut run, registry, &mut notes)?;
             settle(&mut run, &mut file, &ansatz).map(|()| (run, ansatz))
         });
         let (run, ansatz) = parts.map_err(|fault| source.blame(fault))?;
@@ -216,6 +229,16 @@ fn resolve_paths(file: &mut RunFile, source: &Source, registry: &Registry) -> Ve
             *path = resolve(&format!("observables.{name}.overlap"), path.as_ref()).display().to_string();
         }
     }
+    let is_fit = |kind: &str| {
+        kind == "fit" && registry.stages.entries.get(kind).is_some_and(|fit| fit.schema.is_some())
+    };
+    for (index, stage) in file.stage.iter_mut().enumerate().filter(|(_, stage)| is_fit(&stage.kind)) {
+        if let Some(target) = stage.own.get_mut(&as_written("target", &stage.own))
+            && let Ok(Target::Saved(path)) = target.clone().try_into()
+        {
+            *target = resolve(&format!("stage.{index}.target"), &path).display().to_string().into();
+        }
+    }
     paths
 }
 
@@ -228,40 +251,6 @@ pub(super) fn saved_overlap<'a>(
     let ObservableSection::Kind(table) = section else { return None };
     let Value::String(path) = table.get_mut("overlap")? else { return None };
     (!is_start(path.as_ref())).then_some(path)
-}
-
-/// The state is made to suit the first stage of the `run`. `saved` is the one that will be loaded.
-fn read_ansatz(
-    file: &mut RunFile,
-    run: &Run,
-    saved: Option<&SavedState>,
-    registry: &Registry,
-    notes: &mut Vec<String>,
-) -> Result<AnsatzPlan, Fault> {
-    let stages: &[&Setup] = &run.setups().collect::<Vec<_>>();
-    let product = match file.ansatz.init.as_ref().zip(run.system.downcast::<Spins>()) {
-        Some((init, spins)) => {
-            let own = &file.stage[0].parameters;
-            read_product(
-                init,
-                spins,
-                &*Parameters::new(&file.parameters, own, run.system.size(), true, "stage.0")?,
-            )?
-        }
-        None => None,
-    };
-    let (section, default) = (&mut file.ansatz, run.system.ansatz());
-    let missing = || Fault::new("ansatz", "`kind` is missing", "name an ansatz for this system");
-    let name = section.kind.as_deref().or(default).ok_or_else(missing)?.to_owned();
-    let kind = registry.ansatze.get(section.kind.insert(name.clone()), "ansatz")?;
-    if let Some((key, _)) = registry.ansatze.foreign_key(&name, &section.own) {
-        Fault::unless_absent("ansatz", &format!("\"{name}\""), &[(&key, true)])?;
-    }
-    let mut own = std::mem::take(&mut section.own);
-    let mut draft = Draft { section, first: stages[0], stages, product, saved };
-    let recipe = (kind.make)(&mut OwnKeys::of::<AnsatzSection>(&mut own, "ansatz"), &mut draft)?;
-    draft.section.own = own;
-    AnsatzPlan::new(draft, recipe, notes)
 }
 
 /// Gives the `run` the settings at the top of the `file`, and then the whole file.
@@ -284,7 +273,7 @@ fn settle(run: &mut Run, file: &mut RunFile, ansatz: &AnsatzPlan) -> Result<(), 
     run.settings = Settings {
         checkpoint_seconds,
         run_file: Some(text),
-        ansatz_kind: file.ansatz.kind.clone(),
+        ansatz: ansatz.name.clone(),
         has_marshall_sign: ansatz.sign.is_some(),
         finds_sign: ansatz.finds_sign && run.system.sector().is_none(),
         starts_at_random: ansatz.start == Start::Random && ansatz.load.is_none(),

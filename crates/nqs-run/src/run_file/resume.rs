@@ -57,6 +57,11 @@ impl Plan {
                     )
                 })?
                 .state;
+            self.load_targets(position)?;
+            if let Some(successor) = self.run.successor_at(position) {
+                state = (successor.build)(backend, &checkpoint.state.found_sign)
+                    .map_err(|fault| self.source.blame(fault))?;
+            }
             let mut snapshot = checkpoint.restore(&mut *state).map_err(|error| refuse(error.cause()))?;
             if !is_sampled_alike {
                 snapshot.sampler.is_burnt_in = false;

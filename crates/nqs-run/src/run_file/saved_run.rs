@@ -27,14 +27,19 @@ impl Plan {
             Self::of_file(source, file, registry)
         });
         let Self { run, ansatz, .. } = read.map_err(|failure| unfit(&failure))?;
-        let prepared = ansatz
-            .load(&saved, &*run.system, run.seed, Backend::Flex)
-            .map_err(|fault| unfit(&fault.error.cause()))?;
-        let state = prepared
-            .found_sign
-            .factor()
-            .into_iter()
-            .fold(prepared.state, |state, sign| Box::new(sign.times(state)));
-        run.stages[run.stages.len() - 1].1.source_of(state, prepared.chains)
+        // The state is that of the latest ansatz whose tensors it has.
+        let mut successors: Vec<_> = run.fits().filter_map(|(_, fit)| fit.successor.as_ref()).collect();
+        successors.reverse();
+        let of_successor = successors.into_iter().find_map(|successor| {
+            let mut state = (successor.build)(Backend::Flex, &saved.found_sign).ok()?;
+            state.set_tensors(&saved.tensors).ok().map(|()| state)
+        });
+        let of_first =
+            || ansatz.load(&saved, &*run.system, run.seed, Backend::Flex).map(|prepared| prepared.state);
+        let unsigned = of_successor.map_or_else(of_first, Ok).map_err(|fault| unfit(&fault.error.cause()))?;
+        let state =
+            saved.found_sign.factor().into_iter().fold(unsigned, |state, sign| Box::new(sign.times(state)));
+        let chains = saved.chains_in(state.space());
+        run.stages[run.stages.len() - 1].1.source_of(state, chains)
     }
 }

@@ -8,12 +8,12 @@ use std::sync::Arc;
 use nqs_core::{Configurations, Error, Estimate, Result, TimeDependent};
 use nqs_dynamics::{Measurement, Sampling};
 use nqs_models::Variational;
-use nqs_sampling::{BlurKernel, Ensemble, Evaluator, SetFlip};
+use nqs_sampling::{BlurKernel, Ensemble, Evaluator, Metropolis, SetFlip};
 pub(crate) use sampling::{check_samples, kernel, sampling};
 
 use crate::description::{BlurSection, IntegratorSection, RegularizerSection, SamplingSection, StageSection};
 use crate::fault::Fault;
-use crate::observable::{Beginning, Observable, StateSource};
+use crate::observable::{Beginning, Observable, StateSource, USUAL_WIDTH};
 use crate::row::Row;
 use crate::system::{EnergyScale, System, Terms};
 
@@ -62,8 +62,6 @@ pub struct Setup {
     pub(crate) kernel: Arc<dyn BlurKernel>,
     /// The most times that a step blurs each sample.
     pub(crate) blur_repeats: usize,
-    /// Whether its samples reach beyond the support of ψ, as those of a full sum do.
-    pub(crate) is_blurred: bool,
     pub(crate) writes_spectrum: bool,
     /// The steps of the Hamiltonian that the moves cannot make.
     pub(crate) uncrossed: Option<SetFlip>,
@@ -88,8 +86,6 @@ impl Setup {
         let mut own_blur = section.blur.clone().unwrap_or_default().or(&inherited.blur);
         let is_guided = own_sampling.guide.is_some();
         let kernel = kernel(&mut own_blur, &**system, is_guided, &format!("stage.{}.blur", outline.index))?;
-        let is_blurred =
-            own_blur.q > Some(0.0) || own_blur.q_mask > Some(0.0) || matches!(sampling, Sampling::FullSum);
         let blur_repeats = own_blur.repeats.map_or(1, |repeats| repeats.0);
         let weights = own_sampling.moves.filter(|_| matches!(sampling, Sampling::Metropolis(_)));
         // A stage's own guide changes its default blur.
@@ -123,7 +119,6 @@ impl Setup {
             sampling,
             kernel,
             blur_repeats,
-            is_blurred,
         };
         setup.check_sector().map(|()| setup)
     }
@@ -216,6 +211,29 @@ impl Setup {
             Sampling::Direct(samples) => Some(*samples),
             _ => None,
         }
+    }
+
+    /// Its sampling, or else plain chains, if that needs a state that draws its own samples or has a guide.
+    pub(crate) fn sampling_for_any_state(&self) -> Sampling {
+        match &self.sampling {
+            Sampling::Metropolis(metropolis) => {
+                let mut unguided = metropolis.clone();
+                unguided.guide = None;
+                Sampling::Metropolis(unguided)
+            }
+            Sampling::Direct(samples) => {
+                Sampling::Metropolis(Metropolis::new(&*self.system.space(), self.system.moves(), *samples))
+            }
+            other => other.clone(),
+        }
+    }
+
+    /// The largest share of an error that one of its observables sees, if that error is spread over so many `sites`.
+    pub(crate) fn observed_share(&self, sites: f64) -> f64 {
+        let size = self.system.size() as f64;
+        let share =
+            |own: &dyn Observable| own.width().max(USUAL_WIDTH) / sites.max(own.averaged_sites()).min(size);
+        self.observables.iter().map(|(own, _)| share(&**own)).fold(USUAL_WIDTH / size, f64::max).min(1.0)
     }
 
     pub(crate) fn is_timed(&self) -> bool {

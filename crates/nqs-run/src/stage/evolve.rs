@@ -1,7 +1,9 @@
 //! The `evolve` stage.
 
 use nqs_core::Error;
-use nqs_dynamics::{Clock, Evolution, EvolutionOptions, Regularizer, Time};
+use nqs_dynamics::{
+    Clock, Deviation, Evolution, EvolutionOptions, Regularizer, SavedEvolution, Schedule, Time,
+};
 use nqs_exact::Propagator;
 use nqs_models::Variational;
 use schemars::JsonSchema;
@@ -9,14 +11,22 @@ use serde::{Deserialize, Serialize};
 
 use super::outputs::Outputs;
 use super::{ExactRun, Stage, StageRun, cannot_change, solver, too_short};
-use crate::description::{IntegratorSection, RegularizerSection, spelling};
+use crate::description::{IntegratorSection, RegularizerSection, Scheduled, spelling};
 use crate::failure::Failure;
 use crate::fault::Fault;
 use crate::output::Position;
 use crate::setup::Setup;
+use crate::watch::{ACCURACY, Trust};
 
 /// A Hamiltonian that turns a spin by less than this angle, but for its pulses, sets no unit of time.
 const LEAST_ANGLE: f64 = 0.01;
+
+/// The shift that an evolution starts from, unless it is given one.
+const FIRST_SHIFT: f64 = 1e-6;
+
+/// The columns of the estimated systematic error, and of a shift that adapts.
+const SYSTEMATIC: &str = "systematic";
+const SHIFT: &str = "shift";
 
 /// The imaginary time, times the size of H, after which an exact state is projected on its sector again.
 const GROWTH: f64 = 5.0;
@@ -31,6 +41,8 @@ pub struct Evolve {
     every: Option<f64>,
     /// Whether to evolve in imaginary time.
     imaginary: Option<bool>,
+    /// The systematic error that is accepted, as a share of an observable's Σ|coefficient|. Default 0.02.
+    accuracy: Option<f64>,
     /// The time steps of this stage.
     integrator: Option<IntegratorSection>,
     /// The regulariser of this stage.
@@ -52,6 +64,11 @@ impl Evolve {
         Self { every: Some(interval), ..self }
     }
 
+    /// Trusts the run for as long as the estimate of its observables' systematic error is below this share of their size.
+    pub fn accuracy(self, accuracy: f64) -> Self {
+        Self { accuracy: Some(accuracy), ..self }
+    }
+
     /// Takes these `options` in place of the defaults that follow the Hamiltonian.
     pub fn options(self, options: EvolutionOptions) -> Self {
         Self { options: Some(options), ..self }
@@ -61,14 +78,20 @@ impl Evolve {
         self.options.unwrap_or_default().time == Time::Real
     }
 
+    pub(crate) fn adapts_shift(&self) -> bool {
+        self.options.is_some_and(|options| options.adapts_shift)
+    }
+
     fn read_options(&mut self, setup: &Setup) -> Result<EvolutionOptions, Fault> {
         let own = self.regularizer.get_or_insert_default();
-        let (regularizer, None) =
-            solver::regularizer(own, setup.inherited.regularizer.as_ref(), Regularizer::FOR_DYNAMICS)?
-        else {
+        let default = Scheduled::adaptive(FIRST_SHIFT);
+        let (regularizer, schedule) =
+            solver::regularizer(own, setup.inherited.regularizer.as_ref(), default)?;
+        let adapts_shift = matches!(schedule, Some(Schedule::Adaptive(_)));
+        if schedule.is_some() && !adapts_shift {
             let cause = "only the shift of a ground-state stage can follow a schedule";
             return Err(Fault::new("regularizer.shift", cause, "give this stage a number"));
-        };
+        }
         let duration = setup.outline.duration;
         let unit =
             if setup.site_energy * duration < LEAST_ANGLE { duration } else { 1.0 / setup.site_energy };
@@ -80,6 +103,7 @@ impl Evolve {
                 unit,
             )?,
             regularizer,
+            adapts_shift,
             ..Default::default()
         })
     }
@@ -88,17 +112,68 @@ impl Evolve {
         let Some(mut row) = run.measure()? else { return Ok(()) };
         // If the first solve breaks down, the row of the start is still good, and the first step gives the error.
         row.drift = evolution.drift(&mut run.simulation).ok();
-        let symptoms = run.position.watch.evolution(run.setup, &row, self.is_real());
+        let Position { watch, trust, .. } = &mut run.position;
+        let accuracy = self.accuracy.unwrap_or(ACCURACY);
+        let (error, mut symptoms) = watch.evolution(
+            run.setup,
+            &row,
+            trust.get_or_insert_default(),
+            accuracy,
+            &self.options.unwrap_or_default(),
+        );
+        row.diagnostics.push((SYSTEMATIC.to_owned(), error));
+        row.diagnostics.extend(evolution.shift().map(|shift| (SHIFT.to_owned(), shift)));
+        symptoms.extend(run.examine(&mut row)?);
+        let watch = &mut run.position.watch;
+        watch.has_lost_trust |= !symptoms.is_empty();
+        if !watch.has_lost_trust {
+            watch.trusted_until = run.position.time;
+        }
+        run.recorder.summary.record_trust(row.stage, watch.trusted_until);
+        run.recorder.record(&row)?;
         run.warn_of(&row, symptoms);
-        run.report(&mut row)
+        Ok(())
+    }
+
+    /// Takes one step towards the next row.
+    fn step(&self, evolution: &mut Evolution, run: &mut StageRun) -> Result<(), Failure> {
+        let time = run.position.time;
+        let step = evolution.step(&mut run.simulation, self.outputs.after(time))?;
+        if !step.resolves_drive {
+            run.position.watch.unresolved_time.get_or_insert(time);
+        }
+        run.position.trust.get_or_insert_default().step(run.setup, step.dt, step.deviation, self.is_real());
+        run.end_step(step.time);
+        Ok(())
+    }
+
+    /// The trust of a run that an earlier version has stopped in this stage, of which only the drift is known.
+    fn trust_from_drift(&self, run: &StageRun) -> Trust {
+        let mut trust = Trust::default();
+        let time = run.position.time;
+        if let Some([_, distance]) = run.position.drift.filter(|_| time > 0.0) {
+            let rate = distance / time;
+            let deviation = Deviation { seen: rate, unseen: rate, blurred: rate, ..Default::default() };
+            let steps = run.position.step.max(1);
+            (0..steps).for_each(|_| trust.step(run.setup, time / steps as f64, deviation, self.is_real()));
+        }
+        trust
     }
 }
 
 impl Stage for Evolve {
     fn run(&self, run: &mut StageRun) -> Result<(), Failure> {
         let mut evolution = Evolution::new(run.setup.hamiltonian.clone(), self.options.unwrap_or_default())?;
-        let Position { step, time, next_dt, drift, .. } = run.position;
-        evolution.restore(Clock { time, steps: step, next_dt }, drift);
+        let Position { step, time, next_dt, drift, shift, noise, .. } = run.position;
+        evolution.restore(SavedEvolution {
+            clock: Clock { time, steps: step, next_dt },
+            drift,
+            shift,
+            noise,
+        });
+        if run.position.trust.is_none() {
+            run.position.trust = Some(self.trust_from_drift(run));
+        }
         loop {
             let time = run.position.time;
             let lacks_row = self.outputs.contains(time) && !run.position.is_reported;
@@ -109,14 +184,13 @@ impl Stage for Evolve {
             if lacks_row {
                 self.report(&mut evolution, run)?;
             } else {
-                if !evolution.step(&mut run.simulation, self.outputs.after(time))?.resolves_drive {
-                    run.position.watch.unresolved_time.get_or_insert(time);
-                }
-                run.end_step(evolution.time());
+                self.step(&mut evolution, run)?;
             }
-            let (clock, drift) = evolution.saved();
+            let SavedEvolution { clock, drift, shift, noise } = evolution.saved();
             run.position.next_dt = clock.next_dt;
             run.position.drift = drift;
+            run.position.shift = shift;
+            run.position.noise = noise;
         }
     }
 
@@ -148,9 +222,14 @@ impl Stage for Evolve {
     fn prepare(&mut self, setup: &mut Setup) -> Result<(), Fault> {
         let options = self.options.map_or_else(|| self.read_options(setup), Ok)?;
         options.integrator.check().and(options.regularizer.check())?;
+        Error::unless_positive("accuracy", *self.accuracy.get_or_insert(ACCURACY))?;
         self.options = Some(options);
         self.outputs = Outputs::new(&mut self.every, setup.outline.duration)?;
         Ok(())
+    }
+
+    fn columns(&self) -> Vec<String> {
+        [SYSTEMATIC, SHIFT].map(String::from).into()
     }
 
     fn describe(&self) -> String {
@@ -172,8 +251,8 @@ impl Stage for Evolve {
     }
 
     fn check_change(&self, keys: &[&str], position: &Position) -> Result<(), Fault> {
-        if keys.contains(&"imaginary") {
-            return Err(cannot_change("imaginary", position));
+        if let Some(key) = keys.iter().find(|key| ["imaginary", "accuracy"].contains(key)) {
+            return Err(cannot_change(key, position));
         }
         if self.outputs.end < position.time { Err(too_short("time", position.time)) } else { Ok(()) }
     }

@@ -2,6 +2,8 @@
 
 mod evolve;
 mod exact_run;
+mod fit;
+mod inheritance;
 mod lower_states;
 mod measure;
 mod outputs;
@@ -15,6 +17,8 @@ use std::any::Any;
 
 pub use evolve::Evolve;
 pub use exact_run::ExactRun;
+pub use fit::Fit;
+pub(crate) use fit::{Goal, Successor, Target};
 pub use measure::Measure;
 use nqs_dynamics::Regularizer;
 use nqs_models::Variational;
@@ -82,6 +86,13 @@ pub trait Stage: Any + Send + Sync {
     /// Refuses to go on from `position` now that these `keys` of its own have changed. By default none may.
     fn check_change(&self, keys: &[&str], position: &Position) -> Result<(), Fault> {
         keys.first().map_or(Ok(()), |key| Err(cannot_change(key, position)))
+    }
+}
+
+impl dyn Stage {
+    /// The stage as the type that it is.
+    pub(crate) fn downcast<S: Stage>(&self) -> Option<&S> {
+        (self as &dyn Any).downcast_ref()
     }
 }
 

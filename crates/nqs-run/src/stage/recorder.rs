@@ -48,10 +48,11 @@ impl<'a> Recorder<'a> {
         team: &Team,
         header: Header,
     ) -> Result<Self, Failure> {
-        let Written { summary: record, converged, rows, .. } =
+        let Written { summary: record, converged, trusted, rows, .. } =
             header.resumed.map(|own| own.snapshot.written.clone()).unwrap_or_default();
         let mut summary = header.summary.clone();
         summary.go_on_from(record, &converged);
+        summary.go_on_trusting(&trusted, header.resumed.map_or(0, |own| own.snapshot.position.stage));
         summary.folder = sink.folder().map(Into::into);
         let mut recorder = Self { sink, callback, team: team.clone(), summary, rows, is_stopped: false };
         recorder.with_sink(|sink, summary| sink.begin(&Header { summary, ..header }))?;
@@ -93,7 +94,14 @@ impl<'a> Recorder<'a> {
     pub(super) fn written(&self) -> Written {
         let [series, spectrum] = self.sink.marks();
         let converged = self.summary.converged_stages();
-        Written { series, spectrum, summary: self.summary.record.clone(), converged, rows: self.rows }
+        Written {
+            series,
+            spectrum,
+            summary: self.summary.record.clone(),
+            converged,
+            trusted: self.summary.trusted_stages(),
+            rows: self.rows,
+        }
     }
 
     /// Gives the sink the summary, whatever the `outcome` of the run, and passes that on.

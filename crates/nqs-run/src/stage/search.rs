@@ -13,9 +13,15 @@ use crate::found_sign::FoundSign;
 use crate::output::Position;
 use crate::rounding::tidied;
 use crate::setup::Setup;
+use crate::watch::Trust;
 
 /// The learning rate to start with, times the energy of one site or particle.
 const LEARNING_RATE: f64 = 0.06;
+
+const SHIFT: f64 = match Regularizer::FOR_GROUND_STATES {
+    Regularizer::Shift(shift) => shift,
+    _ => panic!("the default regulariser of a search is a shift"),
+};
 
 /// A search for the ground state. By default it goes on until it has converged.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -62,7 +68,11 @@ impl Search {
         let rate = if energy > 0.0 { tidied(LEARNING_RATE / energy) } else { default.learning_rate.at(0, 1) };
         let shared = setup.inherited.regularizer.as_ref();
         let (regularizer, shift) =
-            solver::regularizer(self.regularizer.get_or_insert_default(), shared, default.regularizer)?;
+            solver::regularizer(self.regularizer.get_or_insert_default(), shared, Scheduled::Number(SHIFT))?;
+        if let Some(Schedule::Adaptive(_)) = shift {
+            let cause = "only the shift of an evolution can be adaptive";
+            return Err(Fault::new("regularizer.shift", cause, "give a number"));
+        }
         Ok(SearchOptions {
             steps: self.steps.map_or(default.steps, |steps| steps.0),
             learning_rate: self.learning_rate.get_or_insert(Scheduled::adaptive(rate)).schedule(),
@@ -197,6 +207,7 @@ fn judge(run: &mut StageRun) -> Result<(), Failure> {
     let lower = (!hamiltonian.space().is_continuous()).then(look).transpose()?;
     run.recorder.record(&row)?;
     symptoms.extend(run.position.watch.verdict(run.setup, &row, lower));
+    run.position.trust = Some(Trust::of_ground_state(run.setup, row.measurement.variance));
     run.recorder.summary.record_verdict(row.stage, symptoms.is_empty());
     if !run.setup.outline.is_continued {
         run.warn_of(&row, symptoms);

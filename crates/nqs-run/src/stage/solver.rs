@@ -15,6 +15,10 @@ const DT: f64 = 2e-3;
 const MIN_DT: f64 = 2e-8;
 const MAX_DT: f64 = 0.2;
 
+/// The default `max_dt` and `tolerance` of resampled steps. The residual excuses much of their error, so it is their
+/// length that keeps them right.
+const RESAMPLED: [f64; 2] = [0.1, 5e-4];
+
 impl RegularizerSection {
     /// The `kind`, or the one that the other keys belong to.
     fn implied_kind(&self) -> Option<RegularizerName> {
@@ -29,7 +33,7 @@ impl RegularizerSection {
 pub(super) fn regularizer(
     own: &mut RegularizerSection,
     shared: Option<&RegularizerSection>,
-    default: Regularizer,
+    default_shift: Scheduled,
 ) -> Result<(Regularizer, Option<Schedule>), Fault> {
     let key = "regularizer";
     if let Some(shared) =
@@ -51,10 +55,7 @@ pub(super) fn regularizer(
                 ("rcond_smooth", own.rcond_smooth.is_some()),
             ];
             Fault::unless_absent(key, "the shift regulariser", &others)?;
-            if let Regularizer::Shift(shift) = default {
-                own.shift.get_or_insert(Scheduled::Number(shift));
-            }
-            own.shift.map_or(default, |shift| Regularizer::Shift(shift.schedule().at(0, 1)))
+            Regularizer::Shift(own.shift.get_or_insert(default_shift).schedule().at(0, 1))
         }
         RegularizerName::Schmitt => {
             Fault::unless_absent(key, "Schmitt's regulariser", &[("shift", own.shift.is_some())])?;
@@ -68,13 +69,6 @@ pub(super) fn regularizer(
         }
     };
     regularizer.check().at(key)?;
-    if let Some(Schedule::Adaptive(_)) = own.shift.map(Scheduled::schedule) {
-        return Err(Fault::new(
-            format!("{key}.shift"),
-            "only a `learning_rate` can be adaptive",
-            "give a number",
-        ));
-    }
     let schedule =
         own.shift.map(Scheduled::schedule).filter(|schedule| !matches!(schedule, Schedule::Constant(_)));
     schedule.map_or(Ok(()), |schedule| Regularizer::Shift(schedule.ends()[1]).check()).at(key)?;
@@ -87,9 +81,15 @@ pub(super) fn integrator(
     shared: Option<&IntegratorSection>,
     unit: f64,
 ) -> Result<Integrator, Fault> {
-    if let Some(shared) = shared
-        .filter(|shared| own.kind.is_none_or(|kind| kind == shared.kind.unwrap_or(IntegratorName::Rk23)))
-    {
+    if let Some(shared) = shared.filter(|shared| {
+        own.kind.is_none_or(|kind| {
+            shared
+                .kind
+                .map_or(matches!(kind, IntegratorName::Rk23 | IntegratorName::ResampledRk23), |shared| {
+                    shared == kind
+                })
+        })
+    }) {
         *own = IntegratorSection {
             kind: own.kind.or(shared.kind),
             dt: own.dt.or(shared.dt),
@@ -98,13 +98,17 @@ pub(super) fn integrator(
             max_dt: own.max_dt.or(shared.max_dt),
         };
     }
-    let kind =
-        *own.kind.get_or_insert(if own.dt.is_some() { IntegratorName::Heun } else { IntegratorName::Rk23 });
+    let kind = *own.kind.get_or_insert(if own.dt.is_some() {
+        IntegratorName::Heun
+    } else {
+        IntegratorName::ResampledRk23
+    });
     let integrator = match kind {
         IntegratorName::Euler => Integrator::Euler(fixed(own, kind, unit)?),
         IntegratorName::Heun => Integrator::Heun(fixed(own, kind, unit)?),
         IntegratorName::Rk4 => Integrator::Rk4(fixed(own, kind, unit)?),
         IntegratorName::Rk23 => Integrator::Rk23(adaptive(own, kind, unit)?),
+        IntegratorName::ResampledRk23 => Integrator::ResampledRk23(adaptive(own, kind, unit)?),
         IntegratorName::Rk45 => Integrator::Rk45(adaptive(own, kind, unit)?),
     };
     integrator.check().at("integrator")?;
@@ -131,10 +135,14 @@ fn adaptive(section: &mut IntegratorSection, kind: IntegratorName, unit: f64) ->
         &format!("\"{}\", whose step adapts to `tolerance`", spelling(kind)),
         &[("dt", section.dt.is_some())],
     )?;
-    let default = Adaptive::default();
-    let max_dt = *section.max_dt.get_or_insert(tidied(MAX_DT * unit).max(section.min_dt.unwrap_or(0.0)));
+    let [longest, tolerance] = if kind == IntegratorName::ResampledRk23 {
+        RESAMPLED
+    } else {
+        [MAX_DT, Adaptive::default().tolerance]
+    };
+    let max_dt = *section.max_dt.get_or_insert(tidied(longest * unit).max(section.min_dt.unwrap_or(0.0)));
     Ok(Adaptive {
-        tolerance: *section.tolerance.get_or_insert(default.tolerance),
+        tolerance: *section.tolerance.get_or_insert(tolerance),
         min_dt: *section.min_dt.get_or_insert(tidied(MIN_DT * unit).min(max_dt)),
         max_dt,
         ..Default::default()

@@ -5,13 +5,13 @@ use std::time::Instant;
 
 use nqs_core::{Configurations, Streams};
 use nqs_dynamics::Simulation;
-use nqs_models::Precision;
+use nqs_models::{Backend, Precision};
 use rand::RngExt;
 
 use super::recorder::{Event, Recorder};
 use crate::failure::Failure;
 use crate::observable::Beginning;
-use crate::output::{Checkpoint, FirstState, Position, SavedState, Snapshot};
+use crate::output::{AnsatzName, Checkpoint, FirstState, Position, SavedState, Snapshot};
 use crate::row::Row;
 use crate::setup::{Observables, Setup};
 use crate::watch::{Symptom, Warning, WarningKind};
@@ -22,7 +22,8 @@ pub(crate) struct Settings {
     pub(crate) checkpoint_seconds: f64,
     /// With every default filled in.
     pub(crate) run_file: Option<String>,
-    pub(crate) ansatz_kind: Option<String>,
+    /// That of the first state.
+    pub(crate) ansatz: AnsatzName,
     pub(crate) has_marshall_sign: bool,
     /// Whether each search begins by finding the sign that suits its Hamiltonian.
     pub(crate) finds_sign: bool,
@@ -41,6 +42,8 @@ pub struct StageRun<'a> {
     pub setup: &'a Setup,
     pub(crate) settings: &'a Settings,
     pub(crate) position: Position,
+    /// That of the present state.
+    pub(crate) ansatz: AnsatzName,
     /// What the next step of a search takes from the last.
     pub(crate) momentum: Option<Vec<f64>>,
     /// Whether only the next step or row will show that the present state is finite.
@@ -50,7 +53,7 @@ pub struct StageRun<'a> {
     /// The stage's first state, if an observable depends on it.
     first_state: Option<Arc<FirstState>>,
     pub(crate) recorder: Recorder<'a>,
-    backend: &'static str,
+    pub(crate) backend: Backend,
     /// The run at the last call of `reach`, and at the call before if its state is unproven.
     latest: Snapshot,
     proven: Option<Snapshot>,
@@ -66,7 +69,7 @@ impl<'a> StageRun<'a> {
         setup: &'a Setup,
         settings: &'a Settings,
         recorder: Recorder<'a>,
-        backend: &'static str,
+        backend: Backend,
         latest: Snapshot,
     ) -> Self {
         let Snapshot { position, momentum, first_state, .. } = latest.clone();
@@ -75,6 +78,7 @@ impl<'a> StageRun<'a> {
             setup,
             settings,
             position,
+            ansatz: settings.ansatz.clone(),
             momentum,
             is_unproven: false,
             observables: Vec::new(),
@@ -165,8 +169,8 @@ impl<'a> StageRun<'a> {
         stage: impl FnOnce(&mut Self) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
         if setup.outline.index > self.position.stage {
-            let found_sign = self.position.found_sign.clone();
-            self.position = Position { stage: setup.outline.index, found_sign, ..Default::default() };
+            let Position { found_sign, trust, .. } = std::mem::take(&mut self.position);
+            self.position = Position { stage: setup.outline.index, found_sign, trust, ..Default::default() };
             self.momentum = None;
             self.first_state = None;
             self.saved_at = None;
@@ -177,7 +181,11 @@ impl<'a> StageRun<'a> {
         self.simulation.set_blur_repeats(setup.blur_repeats);
         self.recorder.tell(Event::Stage(setup));
         self.position.has_ended &= !can_be_extended;
-        let begun = self.prepare_observables(seed).map_err(Failure::from);
+        let begun = if self.position.has_ended {
+            Ok(())
+        } else {
+            self.prepare_observables(seed).map_err(Failure::from)
+        };
         self.take_snapshot();
         let mut outcome = begun.and_then(|()| if self.position.has_ended { Ok(()) } else { stage(self) });
         if outcome.is_ok() {
@@ -255,7 +263,7 @@ impl<'a> StageRun<'a> {
                 snapshot.parameters.clear();
             }
             let state = SavedState {
-                kind: self.settings.ansatz_kind.clone(),
+                name: self.ansatz.clone(),
                 tensors: state.tensors(),
                 has_marshall_sign: self.settings.has_marshall_sign,
                 is_in_sector: self.setup.system.sector().is_some(),
@@ -267,7 +275,7 @@ impl<'a> StageRun<'a> {
                     .unwrap_or_else(|| Configurations::new(state.space().words())),
             };
             let run_file = self.settings.run_file.clone().unwrap_or_default();
-            Ok(Checkpoint { run_file, backend: self.backend.to_owned(), state, snapshot })
+            Ok(Checkpoint { run_file, backend: self.backend.name().to_owned(), state, snapshot })
         };
         let saved = self.recorder.save(checkpoint, has_ended);
         self.saved_at = Some(Instant::now());

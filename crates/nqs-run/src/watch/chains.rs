@@ -11,6 +11,9 @@ const LARGE_R_HAT: f64 = 1.1;
 /// Chains are too slow if their autocorrelation time is above this many samples.
 const SLOW_CHAINS: f64 = 14.0;
 
+/// In an evolution they need only keep up with the state, which hardly moves in two evaluations.
+const SLOW_CHAINS_IN_TIME: f64 = 32.0;
+
 /// A search holds the state still for many steps, so its chains may take this share of all their samples so far.
 const SHARE_OF_A_SEARCH: f64 = 0.03;
 
@@ -37,7 +40,11 @@ pub(super) fn mixing(setup: &Setup, row: &Row) -> Option<Symptom> {
     let Sampling::Metropolis(metropolis) = &setup.sampling else { return None };
     let length_of = |samples: usize| samples.div_ceil(metropolis.chains);
     let searched = if setup.outline.is_search { row.step * length_of(metropolis.samples) } else { 0 };
-    let slow = SLOW_CHAINS.max(SHARE_OF_A_SEARCH * searched as f64);
+    let slow = if setup.is_timed() {
+        SLOW_CHAINS_IN_TIME
+    } else {
+        SLOW_CHAINS.max(SHARE_OF_A_SEARCH * searched as f64)
+    };
     let large = LARGE_R_HAT.max(expected_r_hat(slow, length_of(setup.measure_samples) / 2));
     let r_hat = row.measurement.r_hat().filter(|&r_hat| r_hat > large)?;
     Some(Symptom {

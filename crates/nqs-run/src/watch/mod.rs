@@ -1,27 +1,22 @@
 //! Signs in a stage's rows that its results cannot be trusted.
 
 mod chains;
+mod evolution;
 mod history;
 mod search;
+mod trust;
 mod warning;
 
 use history::History;
+use nqs_dynamics::{EvolutionOptions, Time};
 pub(crate) use search::LowerStates;
 use serde::{Deserialize, Serialize};
+pub(crate) use trust::{ACCURACY, Trust};
 pub(crate) use warning::Symptom;
 pub use warning::{Warning, WarningKind};
 
 use crate::row::Row;
 use crate::setup::Setup;
-
-/// At this Fubini-Study distance the fidelity may be down to 94%.
-const LARGE_DRIFT: f64 = 0.25;
-
-/// A change of the energy counts from this many standard errors on, which chance reaches once in 10⁶ rows.
-const ENERGY_ERRORS: f64 = 5.0;
-/// Beyond that it must exceed these shares of the energy's spread, and of its size.
-const SHARE_OF_SPREAD: f64 = 0.05;
-const SHARE_OF_ENERGY: f64 = 1e-3;
 
 /// What has been seen of one stage.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -36,6 +31,9 @@ pub(crate) struct Watch {
     /// Whether a search has no trend left that is worth following.
     pub(crate) has_settled: bool,
     history: History,
+    /// The time up to which an evolution is found right, and whether that is final.
+    pub(crate) trusted_until: f64,
+    pub(crate) has_lost_trust: bool,
 }
 
 impl Watch {
@@ -48,14 +46,28 @@ impl Watch {
             .collect()
     }
 
-    pub(crate) fn evolution(&mut self, setup: &Setup, row: &Row, is_real: bool) -> Vec<Symptom> {
-        let mut symptoms = Vec::new();
-        if is_real {
-            symptoms.extend(drift(setup, row));
-            symptoms.extend(self.energy(setup, row).filter(|_| setup.hamiltonian.is_constant()));
-        }
-        symptoms.extend(self.unresolved_time.map(time_step));
-        symptoms
+    /// For a `row` of an evolution that should keep this `accuracy`. Also gives the estimate of its systematic error.
+    pub(crate) fn evolution(
+        &mut self,
+        setup: &Setup,
+        row: &Row,
+        trust: &Trust,
+        accuracy: f64,
+        options: &EvolutionOptions,
+    ) -> (f64, Vec<Symptom>) {
+        let now = row.measurement.energy;
+        let [first, error, _] =
+            *self.first_energy.get_or_insert([now.mean, now.error, row.measurement.variance]);
+        let is_conserved = options.time == Time::Real && setup.hamiltonian.is_constant();
+        let of_energy = if is_conserved { evolution::energy_error(setup, row, first, error) } else { 0.0 };
+        let estimate = trust.error(setup);
+        let limit = trust.limit(setup, options.adapts_shift);
+        let symptoms = [
+            (estimate > accuracy).then(|| evolution::drift(accuracy, limit)),
+            (of_energy > accuracy).then(|| evolution::energy(row, first, limit)),
+            self.unresolved_time.map(evolution::time_step),
+        ];
+        (estimate.max(of_energy), symptoms.into_iter().flatten().collect())
     }
 
     /// Takes note of the step of a search that leaves the state of `row` at this learning `rate`.
@@ -67,49 +79,5 @@ impl Watch {
     /// What is wrong with the state on which a search has ended.
     pub(crate) fn verdict(&self, setup: &Setup, row: &Row, lower: Option<LowerStates>) -> Vec<Symptom> {
         search::verdict(&self.history, setup, row, lower)
-    }
-
-    fn energy(&mut self, setup: &Setup, row: &Row) -> Option<Symptom> {
-        let now = row.measurement.energy;
-        let [first, error, variance] =
-            *self.first_energy.get_or_insert([now.mean, now.error, row.measurement.variance]);
-        let allowed = ENERGY_ERRORS * error.hypot(now.error)
-            + (SHARE_OF_SPREAD * variance.sqrt()).max(SHARE_OF_ENERGY * first.abs());
-        // An eigenstate of energy zero has only its rounding, which over the whole stage must turn no phase.
-        ((now.mean - first).abs() > allowed.max(1e-9 / setup.outline.duration)).then(|| Symptom {
-            kind: WarningKind::Energy,
-            cause: format!("the energy is not conserved: it has moved by {:.2e}, to {now}", now.mean - first),
-            mend: remedy(setup),
-        })
-    }
-}
-
-/// For an evolution that has left the exact one.
-fn remedy(setup: &Setup) -> &'static str {
-    if setup.is_blurred {
-        "if more samples, smaller steps or less regularisation do not lower it, enlarge the ansatz or set `q_mask`"
-    } else {
-        "blur the samples with q = 0.5 under [blur], since standard sampling misses what happens on nodes"
-    }
-}
-
-fn drift(setup: &Setup, row: &Row) -> Option<Symptom> {
-    let distance = row.drift.map(|drift| drift.distance).filter(|&distance| distance > LARGE_DRIFT)?;
-    Some(Symptom {
-        kind: WarningKind::Drift,
-        cause: format!(
-            "the drift has reached {distance:.2}, so from here on the state may be far from the exact one"
-        ),
-        mend: remedy(setup),
-    })
-}
-
-fn time_step(time: f64) -> Symptom {
-    Symptom {
-        kind: WarningKind::TimeStep,
-        cause: format!(
-            "the fixed step from t = {time} was too long to resolve the coefficients of the Hamiltonian"
-        ),
-        mend: "remove the `integrator`, whose default adapts to them, or lower `dt`",
     }
 }

@@ -11,7 +11,7 @@ use crate::row::Row;
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum WarningKind {
-    /// The state may be far from the exact evolution.
+    /// The estimate of an evolution's systematic error has passed its `accuracy`.
     Drift,
     /// A constant Hamiltonian's energy is not conserved.
     Energy,
@@ -29,6 +29,8 @@ pub enum WarningKind {
     Variance,
     /// A search has ended on an excited state or in a local minimum: another state has a lower energy.
     Excited,
+    /// A fit has ended far from its target.
+    Fit,
     /// A stage of your own has found something.
     Stage,
 }

@@ -27,6 +27,8 @@ pub struct Spins {
     sector: Option<Group>,
     /// Whether the state lies on few configurations at first, which other defaults suit.
     has_product_start: bool,
+    /// Whether it starts along x, from where it can come to lie on two opposite orders.
+    has_plus_start: bool,
 }
 
 impl Spins {
@@ -46,6 +48,7 @@ impl Spins {
             term_flips: Vec::new(),
             sector: None,
             has_product_start: false,
+            has_plus_start: false,
         })
     }
 

@@ -29,7 +29,7 @@ pub(super) fn default_weights(system: &Spins, has_search: bool) -> MovesSection 
     let flip_all = rounded(FLIPS_OF_ALL / system.space.sites() as f64, 2);
     let special = MovesSection {
         term_flip: if wide_flips(system).is_empty() { 0.0 } else { 0.5 },
-        flip_all: if has_search && system.can_flip_all() { flip_all } else { 0.0 },
+        flip_all: if (has_search || system.has_plus_start) && system.can_flip_all() { flip_all } else { 0.0 },
         ..Default::default()
     };
     // Double flips let chains cross a state of definite parity, and a sector whose bonds do not join all sites.

@@ -71,6 +71,7 @@ impl System for Spins {
     fn adapt_to_file(&mut self, file: &mut RunFile, _: bool) -> Result<Vec<String>, Fault> {
         self.term_flips = flipped_sets(&file.hamiltonian.terms, &self.lattice)?;
         let AnsatzSection { kind, init, is_built_in, .. } = &file.ansatz;
+        self.has_plus_start = init.as_ref().and_then(Init::start) == Some(Start::Plus);
         self.has_product_start = match init.as_ref().map_or(Some(Start::Random), Init::start) {
             None => true,
             Some(start) => {

@@ -1,0 +1,98 @@
+"""Runs a quench, and compares it with the exact one."""
+
+import csv
+import json
+import math
+import subprocess
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+
+# ⟨X⟩ of the periodic 6 × 6 Ising model after a quench from the plus state to the field h, at t = 0, 0.1, …, 2.
+# The exact values are A. Sinibaldi's: github.com/cqsl/tnqg, doi 10.5281/zenodo.18233288.
+ISING_6X6 = {
+    2.0: "1 .92658 .77073 .64637 .59735 .58873 .58351 .58234 .59213 .60143 .59877"
+    " .58916 .58348 .58456 .58837 .59115 .59108 .58734 .58255 .58370 .59535",
+    3.044: "1 .93155 .82585 .79972 .81445 .81068 .80929 .81384 .79645 .77568 .78150"
+    " .79429 .78934 .77606 .77159 .78067 .79636 .80879 .81667 .82408 .83347",
+}
+
+Row = dict[str, float]
+
+
+@dataclass
+class Quench:
+    """The rows of a run's last stage and those of the exact solution, with the run's verdict."""
+
+    rows: list[Row]
+    exact: list[Row]
+    observables: list[str]
+    trusted_until: float
+    accuracy: float
+    end: float
+    seconds: float
+    warnings: list[str]
+
+    def errors(self) -> list[tuple[float, float]]:
+        """For each time, the largest error of an observable, less three of its statistical errors."""
+        return [
+            (row["t"], max(max(abs(row[name] - exact[name]) - 3 * row[f"{name}_err"], 0) for name in self.observables))
+            for row, exact in zip(self.rows, self.exact, strict=False)
+        ]
+
+    def trusted_error(self) -> float:
+        return max(error for time, error in self.errors() if time <= self.trusted_until)
+
+    def horizon(self) -> float:
+        """The last time before the error passes the accuracy."""
+        reached = 0.0
+        for time, error in self.errors():
+            if error > self.accuracy:
+                break
+            reached = time
+        return reached
+
+
+def solve(program: str, line: str, folder: Path) -> None:
+    """`line` is a run file and its settings. A run that breaks down still leaves its rows and its verdict."""
+    file, *settings = line.split()
+    options = [ROOT / file, "--threads", "1", "--force", "--quiet", *(f"--set={setting}" for setting in settings)]
+    for command in ["run", "exact"]:
+        if command == "run" or published(folder) is None:
+            result = subprocess.run([program, command, *options, "--out", folder / command], capture_output=True)
+            if result.returncode != 0 and (command, result.returncode) != ("run", 1):
+                raise RuntimeError(f"{line}\n{result.stderr.decode()}")
+            (folder / f"{command}.log").write_bytes(result.stderr + result.stdout)
+
+
+def published(folder: Path) -> list[Row] | None:
+    """The exact rows, if the run in `folder` is one of the 6 × 6 quenches, which are beyond `nqs exact`."""
+    file = tomllib.loads((folder / "run" / "run.toml").read_text())
+    if file["lattice"]["kind"] != "square" or file["lattice"]["size"] not in (6, [6, 6]):
+        return None
+    assert math.isclose(file["stage"][-1]["every"], 0.1)
+    return [{"t": row / 10, "mx": float(mx)} for row, mx in enumerate(ISING_6X6[file["parameters"]["h"]].split())]
+
+
+def last_stage(folder: Path) -> list[Row]:
+    with (folder / "series.csv").open() as series:
+        rows = [{name: float(cell) for name, cell in row.items() if cell} for row in csv.DictReader(series)]
+    return [row for row in rows if row["stage"] == rows[-1]["stage"]]
+
+
+def read(folder: Path) -> Quench:
+    """What `solve` has left in `folder`."""
+    summary = json.loads((folder / "run" / "summary.json").read_text())
+    stage = tomllib.loads((folder / "run" / "run.toml").read_text())["stage"][-1]
+    return Quench(
+        rows=last_stage(folder / "run"),
+        exact=published(folder) or last_stage(folder / "exact"),
+        observables=list(summary["observables"]),
+        trusted_until=summary["trusted_until"][-1],
+        accuracy=stage["accuracy"],
+        end=stage["time"],
+        seconds=summary["seconds"]["total"],
+        warnings=[warning["kind"] for warning in summary["warnings"]],
+    )

@@ -1,0 +1,100 @@
+//! A named start without its noise, as a wave function.
+
+use std::sync::Arc;
+
+use nqs_core::{
+    Amplitude, Complex, Configurations, Error, Group, ProductState, Result, Space, Stream, Streams,
+    WaveFunction, spin,
+};
+use nqs_models::{MarshallSign, Start};
+
+use crate::system::System;
+
+/// Its weight is looked for on so many configurations.
+const TRIALS: u64 = 32;
+
+pub(crate) struct NamedState {
+    space: Arc<dyn Space>,
+    sector: Option<Group>,
+    /// The plus state stands in for a `product`.
+    start: Start,
+    /// With the logarithms of each site's amplitudes of up and of down.
+    product: Option<(ProductState, Vec<[Complex; 2]>)>,
+    sign: Option<MarshallSign>,
+}
+
+impl NamedState {
+    /// The part of `start`, or of the `product`, in the sector of `system`, after it is multiplied by `sign`.
+    pub(crate) fn new(
+        system: &dyn System,
+        start: Start,
+        product: Option<ProductState>,
+        sign: Option<MarshallSign>,
+    ) -> Self {
+        let with_logarithms = |product: ProductState| {
+            let logarithms = product.site_amplitudes().iter().map(|own| own.map(Complex::ln)).collect();
+            (product, logarithms)
+        };
+        Self {
+            space: system.space(),
+            sector: system.sector().cloned(),
+            start,
+            product: product.map(with_logarithms),
+            sign,
+        }
+    }
+
+    /// Refuses a state that has no weight in the system's space and sector.
+    pub(crate) fn check_weight(&self) -> Result<()> {
+        let mut x = vec![0; self.space.words()];
+        let has_weight = (0..TRIALS).any(|trial| {
+            self.start(&mut x, &mut Streams::new(0).stream(trial));
+            self.space.contains(&x) && self.amplitude(&x).factor.norm() > 1e-9
+        });
+        has_weight.then_some(()).ok_or_else(|| {
+            Error::input(
+                "this state has no weight in the sector under [space]",
+                "choose another, or another sector",
+            )
+        })
+    }
+
+    fn unprojected(&self, x: &[u64]) -> Amplitude {
+        let sign = self.sign.as_ref().map_or(1.0, |sign| sign.of(x));
+        let factor = (sign * self.start.amplitude(self.space.coordinates(), x)).into();
+        let sites = self.product.iter().flat_map(|(_, logarithms)| logarithms).enumerate();
+        let log: Complex = sites.map(|(site, own)| own[usize::from(!spin::is_up(x, site))]).sum();
+        if log.is_finite() { Amplitude { factor, log } } else { Amplitude::from_factor(Complex::ZERO) }
+    }
+
+    fn amplitude(&self, x: &[u64]) -> Amplitude {
+        let Some(sector) = &self.sector else { return self.unprojected(x) };
+        let images: Vec<Amplitude> =
+            sector.elements().iter().map(|element| self.unprojected(&element.image(x))).collect();
+        let log = Amplitude::common_unit(&images);
+        let terms = sector
+            .elements()
+            .iter()
+            .zip(images)
+            .map(|(element, image)| element.character() * image.in_units_of(log));
+        Amplitude { factor: terms.sum(), log }
+    }
+}
+
+impl WaveFunction for NamedState {
+    fn space(&self) -> &dyn Space {
+        &*self.space
+    }
+
+    fn amplitudes(&self, configurations: &Configurations) -> Result<Vec<Amplitude>> {
+        Ok(configurations.iter().map(|x| self.amplitude(x)).collect())
+    }
+
+    fn start(&self, x: &mut [u64], stream: &mut Stream) {
+        self.space.randomize(x, stream);
+        match &self.product {
+            Some((product, _)) => product.place_chain(x),
+            None => self.start.place_chain(self.space.coordinates(), x),
+        }
+    }
+}

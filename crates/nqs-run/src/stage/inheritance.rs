@@ -1,0 +1,63 @@
+//! A first guess for a larger ansatz, from the tensors of a smaller one.
+
+use nqs_core::{Result, Streams};
+use nqs_models::{Dtype, NamedTensor, Variational};
+
+/// The copies that come from one state are told apart by noise of this size.
+const NOISE: f64 = 0.01;
+
+/// Gives each tensor of `heir` the values of the `former` state's tensor of its name, in its first rows and columns.
+/// The copies of a sum take those of the former copies in turn. Returns whether there was any such tensor.
+pub(super) fn inherit(heir: &mut dyn Variational, former: &dyn Variational) -> Result<bool> {
+    let (mut tensors, sources) = (heir.tensors(), former.tensors());
+    let copies = |tensors: &[NamedTensor]| {
+        tensors.iter().filter_map(|own| Some(own.in_copy()?.0 + 1)).max().unwrap_or(1)
+    };
+    let [new_copies, old_copies] = [copies(&tensors), copies(&sources)];
+    let mut has_inherited = false;
+    for tensor in &mut tensors {
+        let (copy, name) = place(tensor);
+        let Some(source) = sources.iter().find(|own| place(own) == (copy % old_copies, name)) else {
+            continue;
+        };
+        if new_copies > 1 && name.starts_with("coefficients.") && tensor.in_copy().is_none() {
+            // The heirs of one copy share its coefficient.
+            let heirs = |old: usize| (old..new_copies).step_by(old_copies).count() as f64;
+            let shares = source.values.iter().enumerate().map(|(old, value)| value / heirs(old));
+            tensor.values.iter_mut().zip(shares.cycle()).for_each(|(own, share)| *own = share);
+        } else {
+            has_inherited |= fill_corner(tensor, source);
+        }
+    }
+    heir.set_tensors(&tensors)?;
+    if new_copies > old_copies {
+        let noise = Dtype::Real.noise(heir.parameters().len(), NOISE, &mut Streams::new(0).stream(0));
+        let moved: Vec<f64> =
+            heir.parameters().iter().zip(noise).map(|(value, noise)| value + noise.re).collect();
+        heir.set_parameters(&moved)?;
+    }
+    Ok(has_inherited)
+}
+
+/// The copy that `tensor` belongs to, and its name there.
+fn place(tensor: &NamedTensor) -> (usize, &str) {
+    tensor.in_copy().unwrap_or((0, &tensor.name))
+}
+
+/// Returns whether the `source` fits into `tensor`.
+fn fill_corner(tensor: &mut NamedTensor, source: &NamedTensor) -> bool {
+    let lengths = || source.shape.iter().zip(&tensor.shape);
+    if source.shape.len() != tensor.shape.len() || lengths().any(|(old, new)| old > new) {
+        return false;
+    }
+    for (index, &value) in source.values.iter().enumerate() {
+        let (mut rest, mut stride, mut position) = (index, 1, 0);
+        for (old, new) in lengths().rev() {
+            position += rest % old * stride;
+            rest /= old;
+            stride *= new;
+        }
+        tensor.values[position] = value;
+    }
+    true
+}
