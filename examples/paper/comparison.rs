@@ -35,16 +35,30 @@ const LAGGING: f64 = 0.25;
 /// An error that shows in a figure.
 const VISIBLE: f64 = 0.05;
 
-/// The kinds of the warnings of `run`, which may have broken down.
-fn warnings(reproduction: &Reproduction, run: &Run) -> Vec<String> {
+/// The summary of `run`, which may have broken down.
+fn summary(reproduction: &Reproduction, run: &Run) -> serde_json::Value {
     let text = std::fs::read_to_string(reproduction.folder.join(&run.folder).join("summary.json"));
-    let summary: serde_json::Value = serde_json::from_str(&text.unwrap_or_default()).unwrap_or_default();
-    summary["warnings"]
+    serde_json::from_str(&text.unwrap_or_default()).unwrap_or_default()
+}
+
+/// The kinds of the warnings of `run`.
+fn warnings(reproduction: &Reproduction, run: &Run) -> Vec<String> {
+    summary(reproduction, run)["warnings"]
         .as_array()
         .into_iter()
         .flatten()
         .filter_map(|warning| Some(warning["kind"].as_str()?.to_owned()))
         .collect()
+}
+
+/// The time for which `run` trusts itself, over all evolve stages in turn.
+fn trusted_time(reproduction: &Reproduction, run: &Run) -> f64 {
+    summary(reproduction, run)["trusted_until"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .filter_map(|time| time.as_f64())
+        .sum()
 }
 
 /// One `column` against time, over all evolve stages in turn.
@@ -82,7 +96,7 @@ impl Comparison {
     }
 
     /// Draws `run`, and prints its error. The `claim` must hold, where a run that breaks down has failed in any way.
-    /// One that is meant to fail and is visibly off must also have warned.
+    /// One that is meant to fail must also have warned by the time that it is visibly off.
     pub fn add(
         &mut self,
         reproduction: &mut Reproduction,
@@ -114,13 +128,16 @@ impl Comparison {
         line += &format!("  ({demand})");
         reproduction.require(holds, line.clone());
         let warnings = warnings(reproduction, run);
-        let drift = trajectory(reproduction, run, "drift")?.last().map_or(0.0, |last| last.y);
+        let trusted = trusted_time(reproduction, run);
         line += &format!(
-            "  drift {drift:.2}  warnings: {}",
+            "  trusted until {trusted:.3}  warnings: {}",
             if warnings.is_empty() { "none".to_owned() } else { warnings.join(", ") }
         );
-        let needs_warning = !matches!(claim, Claim::Meets(_)) && (!is_whole || largest >= VISIBLE);
-        reproduction.require(!needs_warning || !warnings.is_empty(), line.clone());
+        let is_off =
+            |point: &Point| exact_at(point.x).is_some_and(|exact| (point.y - exact.y).abs() >= VISIBLE);
+        let is_silent = points.iter().any(|point| point.x <= trusted + 1e-9 && is_off(point));
+        let has_warned_in_time = !is_silent && (is_whole || !warnings.is_empty());
+        reproduction.require(matches!(claim, Claim::Meets(_)) || has_warned_in_time, line.clone());
         println!("{line}");
         self.panel.curves.push(Curve { points, ..style });
         Ok(())

@@ -49,7 +49,7 @@ fn a_finer_accuracy_is_kept_for_less_long_and_the_plot_shades_the_rest() {
             "run in.toml --out run --force --set ansatz.kind=jastrow --set stage.0.accuracy={accuracy}"
         ));
         let time = trusted_until(&bench, 0);
-        assert_eq!(bench.read("run/plot.svg").contains("\"0.15\""), time < 1.2);
+        assert_eq!(bench.read("run/plot.svg").contains("not trusted"), time < 1.2);
         assert_eq!(bench.warnings("run").is_empty(), time == 1.2);
         time
     });

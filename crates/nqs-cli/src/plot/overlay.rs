@@ -112,7 +112,8 @@ impl Overlay {
                 };
                 let region =
                     ShadedRegion::vertical(from * unit, to * unit).with_color(colour).with_opacity(SHADE);
-                layout = layout.with_shaded_region(region);
+                let label = format!("{} (shaded: not trusted)", panel.x_label);
+                layout = layout.with_shaded_region(region).with_x_label(label);
             }
             (plots, layout)
         };

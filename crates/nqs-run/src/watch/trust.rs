@@ -16,12 +16,14 @@ const MEMORY: f64 = 0.25;
 /// At least this share of an error stays when a local observable relaxes.
 const LASTING: f64 = 0.15;
 
-/// A state moves on so many sites for each Ω² in the variance of its energy, and on two at least.
+/// A state moves on so many sites for each Ω² in the variance of its energy, and on two at least. Where standard
+/// sampling holds it still, the error has no time to spread, so they are fewer.
 const ACTIVE_SITES: f64 = 4.0;
+const FROZEN_SITES: f64 = 2.5;
 
 /// What turns each cause's measure into an error of the observables.
 const OF_RESIDUAL: f64 = 1.4;
-const OF_BIAS: f64 = 2.7;
+const OF_BIAS: f64 = 2.4;
 const OF_LAG: f64 = 2.2;
 const OF_TRUNCATION: f64 = 0.8;
 const OF_DISTANCE: f64 = 0.5;
@@ -116,14 +118,6 @@ impl Trust {
     /// Takes in a step of length `dt`.
     pub(crate) fn step(&mut self, setup: &Setup, dt: f64, deviation: Deviation, is_real: bool) {
         let Deviation { seen, unseen, blurred, lag, truncation, speed, .. } = deviation;
-        let rate = setup.site_energy.max(speed / (setup.system.size() as f64).sqrt());
-        if rate * dt <= 0.0 {
-            return;
-        }
-        let whole_share = setup.observed_share(f64::INFINITY);
-        let share = setup.observed_share((ACTIVE_SITES * (speed / setup.site_energy).powi(2)).max(2.0));
-        let interval = Interval { dt, rate, lasting: if is_real { LASTING.max(whole_share) } else { 0.0 } };
-
         // Each residual includes the one before it.
         let unseen = unseen.min(blurred);
         let seen = seen.min(unseen);
@@ -134,12 +128,23 @@ impl Trust {
         self.excess.insert(0, excess);
         self.excess.truncate(2);
 
+        // Standard samples miss that part of the speed too.
+        let speed = speed.hypot(bias);
+        let rate = setup.site_energy.max(speed / (setup.system.size() as f64).sqrt());
+        if rate * dt <= 0.0 {
+            return;
+        }
+        let whole_share = setup.observed_share(f64::INFINITY);
+        let [share, frozen_share] = [ACTIVE_SITES, FROZEN_SITES]
+            .map(|sites| setup.observed_share((sites * (speed / setup.site_energy).powi(2)).max(2.0)));
+        let interval = Interval { dt, rate, lasting: if is_real { LASTING.max(whole_share) } else { 0.0 } };
+
         self.ansatz.scatter(seen, OF_RESIDUAL * share, interval);
         self.samples.scatter(steady_excess, OF_RESIDUAL * share, interval);
         // Without the blur a state stands still, so nothing relaxes.
         self.blur.scatter(
             bias,
-            OF_BIAS * share,
+            OF_BIAS * frozen_share,
             Interval { lasting: f64::from(u8::from(is_real)), ..interval },
         );
         self.regularizer.add(OF_LAG * share * lag * dt / rate, interval);
