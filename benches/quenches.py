@@ -46,12 +46,12 @@ class Quench:
         return max(error for time, error in self.errors() if time <= self.trusted_until)
 
     def horizon(self) -> float:
-        """The last time before the error passes the accuracy."""
-        reached = 0.0
+        """The time at which the error passes the accuracy, interpolated between two rows."""
+        reached, below = 0.0, 0.0
         for time, error in self.errors():
             if error > self.accuracy:
-                break
-            reached = time
+                return reached + (time - reached) * (self.accuracy - below) / (error - below)
+            reached, below = time, error
         return reached
 
 

@@ -16,7 +16,7 @@ use crate::failure::Failure;
 use crate::fault::Fault;
 use crate::output::Position;
 use crate::setup::Setup;
-use crate::watch::{ACCURACY, Trust};
+use crate::watch::{ACCURACY, Trust, richness};
 
 /// A Hamiltonian that turns a spin by less than this angle, but for its pulses, sets no unit of time.
 const LEAST_ANGLE: f64 = 0.01;
@@ -124,38 +124,40 @@ impl Evolve {
         row.diagnostics.push((SYSTEMATIC.to_owned(), error));
         row.diagnostics.extend(evolution.shift().map(|shift| (SHIFT.to_owned(), shift)));
         symptoms.extend(run.examine(&mut row)?);
-        let watch = &mut run.position.watch;
-        watch.has_lost_trust |= !symptoms.is_empty();
-        if !watch.has_lost_trust {
-            watch.trusted_until = run.position.time;
-        }
-        run.recorder.summary.record_trust(row.stage, watch.trusted_until);
+        let trusted_until = run.position.watch.trusted_until(run.position.time, &symptoms);
+        run.recorder.summary.record_trust(row.stage, trusted_until);
         run.recorder.record(&row)?;
         run.warn_of(&row, symptoms);
         Ok(())
     }
 
-    /// Takes one step towards the next row.
-    fn step(&self, evolution: &mut Evolution, run: &mut StageRun) -> Result<(), Failure> {
+    /// Takes one step towards the next row, with an ansatz of this `richness`.
+    fn step(&self, evolution: &mut Evolution, run: &mut StageRun, richness: f64) -> Result<(), Failure> {
         let time = run.position.time;
         let step = evolution.step(&mut run.simulation, self.outputs.after(time))?;
         if !step.resolves_drive {
             run.position.watch.unresolved_time.get_or_insert(time);
         }
-        run.position.trust.get_or_insert_default().step(run.setup, step.dt, step.deviation, self.is_real());
+        let trust = run.position.trust.get_or_insert_default();
+        trust.step(run.setup, step.dt, step.deviation, richness, self.is_real());
+        if trust.error(run.setup) <= self.accuracy.unwrap_or(ACCURACY) {
+            run.position.watch.accurate_until = step.time;
+        }
         run.end_step(step.time);
         Ok(())
     }
 
     /// The trust of a run that an earlier version has stopped in this stage, of which only the drift is known.
-    fn trust_from_drift(&self, run: &StageRun) -> Trust {
+    fn trust_from_drift(&self, run: &StageRun, richness: f64) -> Trust {
         let mut trust = Trust::default();
         let time = run.position.time;
         if let Some([_, distance]) = run.position.drift.filter(|_| time > 0.0) {
             let rate = distance / time;
             let deviation = Deviation { seen: rate, unseen: rate, blurred: rate, ..Default::default() };
             let steps = run.position.step.max(1);
-            (0..steps).for_each(|_| trust.step(run.setup, time / steps as f64, deviation, self.is_real()));
+            (0..steps).for_each(|_| {
+                trust.step(run.setup, time / steps as f64, deviation, richness, self.is_real())
+            });
         }
         trust
     }
@@ -171,8 +173,9 @@ impl Stage for Evolve {
             shift,
             noise,
         });
+        let richness = richness(run.simulation.state(), &*run.setup.system);
         if run.position.trust.is_none() {
-            run.position.trust = Some(self.trust_from_drift(run));
+            run.position.trust = Some(self.trust_from_drift(run, richness));
         }
         loop {
             let time = run.position.time;
@@ -184,7 +187,7 @@ impl Stage for Evolve {
             if lacks_row {
                 self.report(&mut evolution, run)?;
             } else {
-                self.step(&mut evolution, run)?;
+                self.step(&mut evolution, run, richness)?;
             }
             let SavedEvolution { clock, drift, shift, noise } = evolution.saved();
             run.position.next_dt = clock.next_dt;

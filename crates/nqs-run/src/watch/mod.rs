@@ -3,12 +3,14 @@
 mod chains;
 mod evolution;
 mod history;
+mod richness;
 mod search;
 mod trust;
 mod warning;
 
 use history::History;
 use nqs_dynamics::{EvolutionOptions, Time};
+pub(crate) use richness::richness;
 pub(crate) use search::LowerStates;
 use serde::{Deserialize, Serialize};
 pub(crate) use trust::{ACCURACY, Trust};
@@ -32,8 +34,10 @@ pub(crate) struct Watch {
     pub(crate) has_settled: bool,
     history: History,
     /// The time up to which an evolution is found right, and whether that is final.
-    pub(crate) trusted_until: f64,
-    pub(crate) has_lost_trust: bool,
+    trusted_until: f64,
+    has_lost_trust: bool,
+    /// The end of the last step up to which the estimate of the error has kept the accuracy.
+    pub(crate) accurate_until: f64,
 }
 
 impl Watch {
@@ -68,6 +72,19 @@ impl Watch {
             self.unresolved_time.map(evolution::time_step),
         ];
         (estimate.max(of_energy), symptoms.into_iter().flatten().collect())
+    }
+
+    /// The time up to which an evolution can be trusted, once its row at `time` has shown these `symptoms`.
+    pub(crate) fn trusted_until(&mut self, time: f64, symptoms: &[Symptom]) -> f64 {
+        if symptoms.is_empty() {
+            self.accurate_until = time;
+        }
+        // Only the estimate is known between rows.
+        if !self.has_lost_trust && symptoms.iter().all(|symptom| symptom.kind == WarningKind::Drift) {
+            self.trusted_until = self.accurate_until;
+        }
+        self.has_lost_trust |= !symptoms.is_empty();
+        self.trusted_until
     }
 
     /// Takes note of the step of a search that leaves the state of `row` at this learning `rate`.

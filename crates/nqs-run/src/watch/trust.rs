@@ -14,19 +14,21 @@ pub(crate) const ACCURACY: f64 = 0.02;
 const MEMORY: f64 = 0.25;
 
 /// At least this share of an error stays when a local observable relaxes.
-const LASTING: f64 = 0.15;
+const LASTING: f64 = 0.2;
 
 /// A state moves on so many sites for each Ω² in the variance of its energy, and on two at least. Where standard
 /// sampling holds it still, the error has no time to spread, so they are fewer.
-const ACTIVE_SITES: f64 = 4.0;
+const ACTIVE_SITES: f64 = 8.0;
 const FROZEN_SITES: f64 = 2.5;
 
 /// What turns each cause's measure into an error of the observables.
-const OF_RESIDUAL: f64 = 1.4;
+const OF_RESIDUAL: f64 = 1.3;
+const OF_DIRECT_RESIDUAL: f64 = 0.22;
+const OF_EXCESS: f64 = 2.4;
 const OF_BIAS: f64 = 2.4;
-const OF_LAG: f64 = 2.2;
-const OF_TRUNCATION: f64 = 0.8;
-const OF_DISTANCE: f64 = 0.5;
+const OF_LAG: f64 = 2.1;
+const OF_TRUNCATION: f64 = 0.7;
+const OF_DISTANCE: f64 = 0.3;
 
 /// A search is taken to leave out states that lie this many Ω above the ground state.
 const EXCITATION: f64 = 4.0;
@@ -115,8 +117,15 @@ impl Trust {
         self.distance = self.distance.hypot(distance);
     }
 
-    /// Takes in a step of length `dt`.
-    pub(crate) fn step(&mut self, setup: &Setup, dt: f64, deviation: Deviation, is_real: bool) {
+    /// Takes in a step of length `dt` by an ansatz of this [`richness`](super::richness()).
+    pub(crate) fn step(
+        &mut self,
+        setup: &Setup,
+        dt: f64,
+        deviation: Deviation,
+        richness: f64,
+        is_real: bool,
+    ) {
         let Deviation { seen, unseen, blurred, lag, truncation, speed, .. } = deviation;
         // Each residual includes the one before it.
         let unseen = unseen.min(blurred);
@@ -140,7 +149,10 @@ impl Trust {
         let interval = Interval { dt, rate, lasting: if is_real { LASTING.max(whole_share) } else { 0.0 } };
 
         self.ansatz.scatter(seen, OF_RESIDUAL * share, interval);
-        self.samples.scatter(steady_excess, OF_RESIDUAL * share, interval);
+        // What a poor ansatz misses is simple enough to move an observable in first order.
+        let direct = OF_DIRECT_RESIDUAL * whole_share.sqrt() * seen * dt / richness.max(1.0).powi(2);
+        self.ansatz.add(direct, Interval { dt: 0.0, ..interval });
+        self.samples.scatter(steady_excess, OF_EXCESS * share, interval);
         // Without the blur a state stands still, so nothing relaxes.
         self.blur.scatter(
             bias,

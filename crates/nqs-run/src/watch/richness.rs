@@ -1,0 +1,71 @@
+//! How many ways an ansatz has to change at each site.
+
+use nqs_core::{Amplitude, Configurations, Result, Streams, Symmetry};
+use nqs_models::{Dtype, Variational};
+
+use crate::system::{Spins, System};
+
+/// The parameters are moved by this much, so that a symmetry is the ansatz's and not just the state's.
+const NOISE: f64 = 0.02;
+
+/// A symmetry must hold to this share of the amplitude, on so many configurations.
+const TOLERANCE: f64 = 1e-3;
+const TRIALS: u64 = 4;
+
+/// The parameters that act on a site, for each site of the system. For an RBM that is about α times its copies.
+pub(crate) fn richness(state: &dyn Variational, system: &dyn System) -> f64 {
+    let sites = system.size() as f64;
+    // Identical particles share all parameters.
+    let is_shared = system
+        .downcast::<Spins>()
+        .map_or(state.space().is_continuous(), |spins| is_invariant(state, spins).unwrap_or(false));
+    state.parameter_count() as f64 / if is_shared { sites } else { sites * sites }
+}
+
+/// Whether the ansatz keeps |ψ| under a translation by two cells, as a Néel state does.
+fn is_invariant(state: &dyn Variational, spins: &Spins) -> Result<bool> {
+    let Some(translation) = Symmetry::translations(&spins.lattice).into_iter().next() else {
+        return Ok(false);
+    };
+    let mut state = state.snapshot();
+    let noise = Dtype::Real.noise(state.parameters().len(), NOISE, &mut Streams::new(0).stream(TRIALS));
+    let moved: Vec<f64> =
+        state.parameters().iter().zip(noise).map(|(value, noise)| value + noise.re).collect();
+    state.set_parameters(&moved)?;
+    for trial in 0..TRIALS {
+        let mut x = vec![0; state.space().words()];
+        state.space().randomize(&mut x, &mut Streams::new(0).stream(trial));
+        let image = translation.image(&translation.image(&x));
+        let pair = state.amplitudes(&Configurations::collect(x.len(), [&x, &image]))?;
+        let [here, there] =
+            [pair[0], pair[1]].map(|own| own.in_units_of(Amplitude::common_unit(&pair)).norm());
+        if (here - there).abs() > TOLERANCE * here {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+#[cfg(test)]
+mod tests {
+    use nqs_core::{Lattice, LatticeKind, SpinSpace};
+    use nqs_models::{JastrowConfig, Model, RbmConfig, Start, cpu};
+
+    use super::*;
+
+    #[test]
+    fn sharing_parameters_between_sites_does_not_make_an_ansatz_poorer() -> Result<()> {
+        let (ring, space) = (Lattice::new(LatticeKind::Chain, &[12], &[true])?, SpinSpace::new(12)?);
+        let spins = Spins::new(&ring, &space)?;
+        let config = RbmConfig { alpha: 3.0, start: Start::Plus, ..Default::default() };
+        let plain = Model::new(space.clone(), config.init(&space, Streams::new(1), &cpu()?)?)?;
+        let shared =
+            Model::new(space.clone(), config.init_symmetric(&space, &ring, Streams::new(1), &cpu()?)?)?;
+        assert!([&plain, &shared].iter().all(|state| (3.0..3.5).contains(&richness(*state, &spins))));
+
+        // This one starts from an invariant state.
+        let config = JastrowConfig { noise: 0.0, ..Default::default() };
+        assert!(richness(&Model::new(space, config.init(&ring, Streams::new(1), &cpu()?)?)?, &spins) < 1.0);
+        Ok(())
+    }
+}
