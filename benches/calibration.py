@@ -60,7 +60,9 @@ def main() -> int:
         if folder.exists():
             quench = read(folder)
             halves.setdefault(half, []).append(quench)
-            print(f"{folder.name:>4} {half:>5}{quench.end:6g}{quench.horizon():9.3f}{quench.trusted_until:9.3f}", end="")
+            print(
+                f"{folder.name:>4} {half:>5}{quench.end:6g}{quench.horizon():9.3f}{quench.trusted_until:9.3f}", end=""
+            )
             print(f"{quench.trusted_error():8.3f}{quench.seconds:9.0f}  {', '.join(quench.warnings)}")
     draw(halves)
 

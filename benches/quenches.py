@@ -58,10 +58,11 @@ class Quench:
 def solve(program: str, line: str, folder: Path) -> None:
     """`line` is a run file and its settings. A run that breaks down still leaves its rows and its verdict."""
     file, *settings = line.split()
-    options = [ROOT / file, "--threads", "1", "--force", "--quiet", *(f"--set={setting}" for setting in settings)]
+    options = [str(ROOT / file), "--threads=1", "--force", "--quiet", *(f"--set={setting}" for setting in settings)]
     for command in ["run", "exact"]:
         if command == "run" or published(folder) is None:
-            result = subprocess.run([program, command, *options, "--out", folder / command], capture_output=True)
+            arguments = [program, command, *options, f"--out={folder / command}"]
+            result = subprocess.run(arguments, capture_output=True, check=False)
             if result.returncode != 0 and (command, result.returncode) != ("run", 1):
                 raise RuntimeError(f"{line}\n{result.stderr.decode()}")
             (folder / f"{command}.log").write_bytes(result.stderr + result.stdout)
