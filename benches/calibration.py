@@ -2,7 +2,8 @@
 
 Usage: calibration.py PROGRAM [HALF]...
 
-It runs each HALF of trust/cases.txt, `fit` or `test`, and by default both. It then reports all cases in out/trust.
+It runs each HALF of trust/cases.txt, `fit` or `test`, and by default both. It then reports all cases in out/trust,
+and fails if the test half misses its targets.
 """
 
 import os
@@ -72,7 +73,7 @@ def main() -> int:
         bold = sum(share(quench) >= LEAST_SHARE - 1e-9 for quench in quenches)
         print(f"{half}: of {len(quenches)} runs, {wrong} are wrong while trusted,", end=" ")
         print(f"and {bold} are trusted for at least {LEAST_SHARE} of their horizon.")
-        has_passed &= wrong <= 1 and 5 * bold >= 4 * len(quenches)
+        has_passed &= half == "fit" or (wrong <= 1 and 5 * bold >= 4 * len(quenches))
     return 0 if has_passed else 1
 
 

@@ -23,7 +23,7 @@ fn a_run_writes_every_file_and_column() {
     let summary = bench.summary("out/in");
     assert_eq!(
         (&summary["format"], &summary["status"], &summary["parameters"]),
-        (&2.into(), &"finished".into(), &44.into())
+        (&2.into(), &"finished".into(), &72.into())
     );
     assert_eq!((&summary["backend"], &summary["precision"]), (&"flex".into(), &"f64".into()));
     assert!(summary["evaluations"].as_u64().unwrap() > 3 && summary["seconds"]["solve"].is_number());

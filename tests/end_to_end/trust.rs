@@ -23,7 +23,7 @@ fn a_run_is_right_while_it_is_trusted_and_names_what_limits_it() {
             "ansatz.kind=dense --set integrator={kind='euler',dt=0.025} --set sampling.kind=full-sum",
             "the step",
         ),
-        ("ansatz.kind=dense --set regularizer.shift=0.003 --set sampling.kind=full-sum", "the regulariser"),
+        ("ansatz.kind=dense --set regularizer.shift=0.1 --set sampling.kind=full-sum", "the regulariser"),
     ] {
         let outcome = bench.nqs(&format!("run in.toml --out run --force --set {settings}"));
         bench.nqs(&format!("exact in.toml --out exact --force --set {settings}"));

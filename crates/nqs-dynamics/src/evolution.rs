@@ -42,7 +42,7 @@ impl Default for EvolutionOptions {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Drift {
-    /// The present [`Tangent::residual`], on blurred samples that the solve did not see.
+    /// The present [`Tangent::residual`](crate::Tangent::residual), on blurred samples that the solve did not see.
     pub residual: f64,
     /// Its integral over time, plus the error that an adaptive integrator estimates for each step.
     ///

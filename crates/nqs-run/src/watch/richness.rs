@@ -24,7 +24,8 @@ pub(crate) fn richness(state: &dyn Variational, system: &dyn System) -> f64 {
 
 /// Whether the ansatz keeps |ψ| under a translation by two cells, as a Néel state does.
 fn is_invariant(state: &dyn Variational, spins: &Spins) -> Result<bool> {
-    let Some(translation) = Symmetry::translations(&spins.lattice).into_iter().next() else {
+    let by_one_cell = Symmetry::with_momentum(&spins.lattice, &[0])?;
+    let Some(translation) = by_one_cell.iter().find(|own| own.sites()[own.sites()[0]] != 0) else {
         return Ok(false);
     };
     let mut state = state.snapshot();
