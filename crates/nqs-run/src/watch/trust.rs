@@ -21,9 +21,6 @@ const LASTING: f64 = 0.2;
 const ACTIVE_SITES: f64 = 8.0;
 const FROZEN_SITES: f64 = 2.5;
 
-/// That of a Jastrow state. A poorer ansatz counts as one.
-const LEAST_RICHNESS: f64 = 0.5;
-
 /// What turns each cause's measure into an error of the observables.
 const OF_RESIDUAL: f64 = 1.3;
 const OF_DIRECT_RESIDUAL: f64 = 0.22;
@@ -153,8 +150,7 @@ impl Trust {
 
         self.ansatz.scatter(seen, OF_RESIDUAL * share, interval);
         // What a poor ansatz misses is simple enough to move an observable in first order.
-        let direct =
-            OF_DIRECT_RESIDUAL * whole_share.sqrt() * seen * dt / richness.max(LEAST_RICHNESS).powi(2);
+        let direct = OF_DIRECT_RESIDUAL * whole_share.sqrt() * seen * dt / richness.max(1.0).powi(2);
         self.ansatz.add(direct, Interval { dt: 0.0, ..interval });
         self.samples.scatter(steady_excess, OF_EXCESS * share, interval);
         // Without the blur a state stands still, so nothing relaxes.
