@@ -95,7 +95,7 @@ fn ranks_resume_a_run_byte_for_byte_and_another_number_of_them_to_rounding() {
 #[test]
 fn ranks_share_the_memory_of_their_machine() {
     let bench = Workbench::new(SMALL);
-    let too_large = "--backend flex --set lattice.size=1000 --set sampling.samples=1e6";
+    let too_large = "--backend flex --set ansatz.kind=rbm --set lattice.size=1000 --set sampling.samples=1e6";
     // The message ends in the limit, such as "it may have 24.00 GB".
     let limit = |outcome: Outcome| -> f64 {
         let (_, rest) = outcome.stderr.split_once("it may have ").expect(&outcome.stderr);
