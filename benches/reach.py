@@ -21,7 +21,10 @@ ANSATZE = {"sum": ("six copies, the default", ""), "one": ("one RBM", "ansatz.ki
 def run(program: str, size: int, name: str) -> None:
     folder = OUT / f"{name}-{size}"
     if not (folder / "run.log").exists():
-        solve(program, f"examples/ising_quench_2d.toml lattice.size={size} {ANSATZE[name][1]}", folder)
+        # One RBM is lost by then, and its further steps are dear.
+        end = 1.2 if (name, size) == ("one", 6) else 2
+        settings = f"lattice.size={size} stage.0.time={end} {ANSATZE[name][1]}"
+        solve(program, f"examples/ising_quench_2d.toml {settings}", folder)
 
 
 def main() -> None:
