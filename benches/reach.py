@@ -38,13 +38,14 @@ def main() -> None:
             times, values, errors = ([row[column] for row in quench.rows] for column in ["t", "mx", "mx_err"])
             panel.errorbar(times, values, errors, fmt="o-", markersize=4, linewidth=1, color=colour, label=label)
             if quench.trusted_until < quench.end:
-                panel.axvspan(quench.trusted_until, quench.end, color=colour, alpha=0.08, label="not trusted")
+                shade = f"{label}, not trusted"
+                panel.axvspan(quench.trusted_until, quench.end, color=colour, alpha=0.08, label=shade)
             largest = max(abs(value - exact["mx"]) for value, exact in zip(values, quench.exact, strict=False))
             print(f"{size} × {size}, {label}: off by {largest:.4f}, trusted until {quench.trusted_until},", end=" ")
             print(f"{quench.seconds:.0f} s of one core")
         panel.plot(*([row[column] for row in quench.exact] for column in ["t", "mx"]), "k--", label="exact", zorder=3)
         panel.set(title=f"{size} × {size}", xlabel="t", ylabel="⟨X⟩")
-        panel.legend()
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     figure.savefig(OUT / "reach.png", dpi=110)
 
 
