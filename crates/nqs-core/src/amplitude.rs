@@ -25,6 +25,19 @@ impl Amplitude {
         Self { factor, log: Complex::ZERO }
     }
 
+    /// The product of any number of `factors`. Its own factor has the modulus 1, or is zero.
+    #[doc(hidden)]
+    pub fn product(factors: impl IntoIterator<Item = Complex>) -> Self {
+        let normalized = |own: Self| match own.factor.norm() {
+            0.0 => Self::from_factor(Complex::ZERO),
+            modulus => Self { factor: own.factor / modulus, log: own.log + modulus.ln() },
+        };
+        normalized(factors.into_iter().fold(Self::from_factor(Complex::ONE), |product, factor| {
+            let product = Self { factor: product.factor * factor, ..product };
+            if (1e-30..1e30).contains(&product.factor.l1_norm()) { product } else { normalized(product) }
+        }))
+    }
+
     /// Whether ψ is exactly zero.
     #[inline]
     pub fn is_zero(self) -> bool {
@@ -61,11 +74,31 @@ impl Amplitude {
         2.0 * self.log.re + self.factor.norm_sqr().ln()
     }
 
+    /// |ψ/`other`|², and +∞ if that is zero.
+    #[inline]
+    #[doc(hidden)]
+    pub fn probability_over(self, other: Self) -> f64 {
+        if other.is_zero() {
+            f64::INFINITY
+        } else {
+            self.in_units_of(other.log).norm_sqr() / other.factor.norm_sqr()
+        }
+    }
+
     /// A unit for [`in_units_of`](Self::in_units_of) in which none of `amplitudes` overflows.
     #[doc(hidden)]
     pub fn common_unit(amplitudes: &[Self]) -> Complex {
         let logs = amplitudes.iter().filter(|amplitude| !amplitude.is_zero()).map(|amplitude| amplitude.log);
         logs.reduce(|best, log| if log.re > best.re { log } else { best }).unwrap_or(Complex::ZERO)
+    }
+}
+
+impl std::ops::Mul for Amplitude {
+    type Output = Self;
+
+    #[inline]
+    fn mul(self, other: Self) -> Self {
+        Self { factor: self.factor * other.factor, log: self.log + other.log }
     }
 }
 

@@ -16,11 +16,13 @@ mod amplitude;
 mod configuration;
 mod error;
 mod lattice;
+mod occupation;
 mod operator;
 mod particles;
 mod pfaffian;
 mod product_state;
 mod random;
+mod region;
 mod space;
 pub mod spin;
 mod statistics;
@@ -32,14 +34,16 @@ pub use amplitude::Amplitude;
 pub use configuration::{Configurations, Distinct};
 pub use error::{Error, ErrorKind, Result};
 pub use lattice::{Bonds, Lattice, LatticeKind, Stencil};
+pub use occupation::{Filling, OccupationSpace, Quanta};
 pub use operator::{
-    Drive, LinearCombination, Operator, ParticleOperator, PauliSum, Row, SpinOperator, TimeDependent,
-    Variation, stoquastic_sites,
+    Drive, LinearCombination, OccupationOperator, OccupationSum, OneBody, Operator, ParticleOperator,
+    PauliSum, Row, SpinOperator, TimeDependent, Variation, on_every_site, stoquastic_sites,
 };
 pub use particles::ParticleSpace;
 pub use pfaffian::{LinearFermion, pfaffian};
 pub use product_state::ProductState;
 pub use random::{Stream, Streams};
+pub use region::Region;
 pub use space::{Basis, Space};
 pub use spin::SpinSpace;
 pub use statistics::Estimate;

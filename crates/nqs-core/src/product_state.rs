@@ -68,11 +68,18 @@ impl ProductState {
                 "write u for up and d for down",
             );
         }
-        if letters.is_empty() || !sites.is_multiple_of(letters.len()) {
-            let cause = format!("a pattern of {} letters does not fit {sites} sites", letters.len());
-            return refuse(cause, "give a letter for each site, or a number of them that divides the sites");
-        }
+        Self::check_repeats(letters.len(), sites)?;
         Ok(Self::from_spins(letters.chars().cycle().take(sites).map(|letter| letter == 'u')))
+    }
+
+    /// Refuses a pattern whose `letters` do not fill the `sites` a whole number of times.
+    pub(crate) fn check_repeats(letters: usize, sites: usize) -> Result<()> {
+        if letters > 0 && sites.is_multiple_of(letters) {
+            return Ok(());
+        }
+        let mend = "give a letter for each site, or a number of them that divides the sites";
+        Err(Error::input(format!("a pattern of {letters} letters does not fit {sites} sites"), mend)
+            .about("pattern"))
     }
 
     fn new(angles: Vec<[f64; 2]>) -> Self {

@@ -1,5 +1,6 @@
 //! What samplers, estimators and drivers may know about a configuration space.
 
+use std::any::Any;
 use std::fmt::{Debug, Display};
 
 use crate::{Configurations, Error, Result, Stream};
@@ -33,6 +34,12 @@ pub trait Space: Debug + Display + Send + Sync {
 
     /// The numbered members, if there are few enough to count in a `usize`.
     fn basis(&self) -> Option<&dyn Basis> {
+        None
+    }
+
+    /// Itself, if other crates need to know its type.
+    #[doc(hidden)]
+    fn as_any(&self) -> Option<&dyn Any> {
         None
     }
 }

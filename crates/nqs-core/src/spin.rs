@@ -24,6 +24,23 @@ pub fn count_up(x: &[u64]) -> usize {
     x.iter().map(|word| word.count_ones() as usize).sum()
 }
 
+/// The number of spins up on the sites below `end`.
+#[inline]
+#[doc(hidden)]
+pub fn count_up_below(x: &[u64], end: usize) -> usize {
+    let rest = x.get(end / 64).map_or(0, |word| word & ((1 << (end % 64)) - 1));
+    count_up(&x[..end / 64]) + rest.count_ones() as usize
+}
+
+/// Calls `visit` with each site whose spin is up, in ascending order.
+#[inline]
+#[doc(hidden)]
+pub fn for_each_up(x: &[u64], mut visit: impl FnMut(usize)) {
+    for (index, &word) in x.iter().enumerate() {
+        for_each_difference(&[word], &[0], |bit| visit(64 * index + bit));
+    }
+}
+
 /// Calls `visit` with each site on which `x` and `y` differ, in ascending order.
 #[inline]
 pub fn for_each_difference(x: &[u64], y: &[u64], mut visit: impl FnMut(usize)) {

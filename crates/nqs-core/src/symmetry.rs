@@ -1,9 +1,12 @@
-//! Groups of symmetries of spins, each with a one-dimensional representation.
+//! Groups of symmetries of a lattice, each with a one-dimensional representation.
 
 use std::collections::HashMap;
 use std::f64::consts::TAU;
 
-use crate::{Complex, Configurations, Error, Lattice, Operator, Result, Row, Space, Streams, spin};
+use crate::{
+    Complex, Configurations, Error, Lattice, OccupationSpace, Operator, Quanta, Result, Row, Space, Streams,
+    spin,
+};
 
 /// The most elements times sites of a group.
 const MOST_ENTRIES: usize = 1 << 26;
@@ -20,6 +23,8 @@ pub struct Symmetry {
     sites: Vec<usize>,
     flips_spins: bool,
     character: Complex,
+    /// Absent if it acts on spins ½.
+    occupations: Option<OccupationSpace>,
 }
 
 impl Symmetry {
@@ -37,13 +42,13 @@ impl Symmetry {
                 "name each site from 0 on exactly once",
             ));
         }
-        Ok(Self { sites, flips_spins: false, character })
+        Ok(Self { character, ..Self::invariant(sites) })
     }
 
     /// Flips all of `sites` spins. The sector is even under it, or else odd.
     pub fn spin_flip(sites: usize, is_even: bool) -> Self {
         let character = if is_even { Complex::ONE } else { -Complex::ONE };
-        Self { sites: (0..sites).collect(), flips_spins: true, character }
+        Self { flips_spins: true, character, ..Self::invariant((0..sites).collect()) }
     }
 
     /// The lattice's translations, at zero momentum.
@@ -80,7 +85,7 @@ impl Symmetry {
                     let turns = m.rem_euclid(cells as i64) as f64 / cells as f64;
                     // A real character keeps a real state real.
                     let character = if turns == 0.5 { -Complex::ONE } else { Complex::cis(TAU * turns) };
-                    translations.push(Self { sites, flips_spins: false, character });
+                    translations.push(Self { character, ..Self::invariant(sites) });
                 }
                 None if m != 0 => return refuse("an open direction has no momentum", "give it 0"),
                 None => {}
@@ -95,7 +100,19 @@ impl Symmetry {
     }
 
     fn invariant(sites: Vec<usize>) -> Self {
-        Self { sites, flips_spins: false, character: Complex::ONE }
+        Self { sites, flips_spins: false, character: Complex::ONE, occupations: None }
+    }
+
+    /// The same symmetry of the configurations of `space`. Unless it is told this, it acts on spins ½.
+    #[must_use]
+    pub fn acting_on(&self, space: &dyn Space) -> Self {
+        Self { occupations: space.occupations().cloned(), ..self.clone() }
+    }
+
+    /// The space that it acts on, unless that is one of spins ½.
+    #[doc(hidden)]
+    pub fn occupations(&self) -> Option<&OccupationSpace> {
+        self.occupations.as_ref()
     }
 
     /// Where each site goes.
@@ -121,10 +138,46 @@ impl Symmetry {
     #[doc(hidden)]
     pub fn image(&self, x: &[u64]) -> Vec<u64> {
         let mut image = vec![0; x.len()];
+        if let Some(space) = &self.occupations {
+            for first in (0..space.modes()).step_by(space.sites()) {
+                for (site, &target) in self.sites.iter().enumerate() {
+                    let level = space.level(x, first + site);
+                    space.set_level(
+                        &mut image,
+                        first + target,
+                        if self.flips_spins { space.top() - level } else { level },
+                    );
+                }
+            }
+            return image;
+        }
         for (site, &target) in self.sites.iter().enumerate() {
             image[target / 64] |= u64::from(spin::is_up(x, site) != self.flips_spins) << (target % 64);
         }
         image
+    }
+
+    /// The sign in g|x⟩ = ±|gx⟩, which is that of the permutation of the fermions.
+    #[doc(hidden)]
+    pub fn sign(&self, x: &[u64]) -> f64 {
+        if self.occupations.as_ref().is_none_or(|space| space.quanta() != Quanta::Fermions) {
+            return 1.0;
+        }
+        let (sites, mut placed) = (self.sites.len(), vec![0; x.len()]);
+        let (mut count, mut passed) = (0, 0);
+        spin::for_each_up(x, |mode| {
+            let target = if mode < sites { self.sites[mode] } else { sites + self.sites[mode - sites] };
+            passed += count - spin::count_up_below(&placed, target);
+            spin::flip(&mut placed, target);
+            count += 1;
+        });
+        if passed % 2 == 0 { 1.0 } else { -1.0 }
+    }
+
+    /// ψ(x)/ψ(gx) for a state of its sector.
+    #[doc(hidden)]
+    pub fn phase(&self, x: &[u64]) -> Complex {
+        self.character * self.sign(x)
     }
 
     /// Whether it commutes with `operator`, as far as the rows of some random configurations show.
@@ -132,21 +185,22 @@ impl Symmetry {
     pub fn commutes_with(&self, operator: &dyn Operator) -> bool {
         let (space, mut stream) = (operator.space(), Streams::new(0).stream(0));
         let (mut x, mut rows) = (vec![0; space.words()], [(); 2].map(|()| Row::new(space.words())));
-        let mut scale = 0.0_f64;
+        let (own, mut scale) = (self.acting_on(space), 0.0_f64);
         let mut is_kept = |is_judged: bool| {
             space.randomize(&mut x, &mut stream);
             let [row, moved] = &mut rows;
             operator.write_row(&x, row);
-            operator.write_row(&self.image(&x), moved);
+            operator.write_row(&own.image(&x), moved);
             scale =
                 scale.max(row.elements.iter().fold(row.diagonal.norm(), |sum, element| sum + element.norm()));
             let is_close = |a: Complex, b: Complex| !is_judged || (a - b).norm() <= 1e-9 * scale;
             let elements: HashMap<&[u64], Complex> =
                 moved.neighbours.iter().zip(moved.elements.clone()).collect();
             let has_image = |(y, &element): (&[u64], &Complex)| {
-                is_close(element, elements.get(&self.image(y)[..]).copied().unwrap_or_default())
+                let signed = element * own.sign(&x) * own.sign(y);
+                is_close(signed, elements.get(&own.image(y)[..]).copied().unwrap_or_default())
             };
-            space.contains(&self.image(&x))
+            space.contains(&own.image(&x))
                 && is_close(row.diagonal, moved.diagonal)
                 && row.neighbours.iter().zip(&row.elements).all(has_image)
         };
@@ -159,6 +213,7 @@ impl Symmetry {
             sites: first.sites.iter().map(|&site| self.sites[site]).collect(),
             flips_spins: self.flips_spins != first.flips_spins,
             character: self.character * first.character,
+            occupations: self.occupations.clone(),
         }
     }
 }
@@ -196,7 +251,9 @@ impl Group {
         }
         let mut group = Self { elements: Vec::new(), generators: Vec::new() };
         let mut characters = HashMap::new();
-        group.insert(Symmetry::invariant((0..sites).collect()), &mut characters)?;
+        let occupations = symmetries[0].occupations.clone();
+        group
+            .insert(Symmetry { occupations, ..Symmetry::invariant((0..sites).collect()) }, &mut characters)?;
         for symmetry in symmetries {
             if !group.insert(symmetry.clone(), &mut characters)? {
                 continue;
@@ -236,6 +293,13 @@ impl Group {
         }
     }
 
+    /// The same group on the configurations of `space`. Unless it is told this, it acts on spins ½.
+    #[must_use]
+    pub fn acting_on(&self, space: &dyn Space) -> Self {
+        let each = |symmetries: &[Symmetry]| symmetries.iter().map(|own| own.acting_on(space)).collect();
+        Self { elements: each(&self.elements), generators: each(&self.generators) }
+    }
+
     /// The elements, the identity first.
     pub fn elements(&self) -> &[Symmetry] {
         &self.elements
@@ -253,7 +317,7 @@ impl Group {
     }
 
     /// Whether the sector holds any state of `space`: it does if the symmetries that leave some configuration as
-    /// it is all have the character 1.
+    /// it is all have the phase 1.
     #[doc(hidden)]
     pub fn has_states_in(&self, space: &dyn Space) -> bool {
         let members = space.members(SEARCHED_WHOLE, "").unwrap_or_else(|_| {
@@ -265,9 +329,10 @@ impl Group {
         });
         let allows = |element: &Symmetry, x: &[u64]| {
             let image = element.image(x);
-            space.contains(&image) && (image != x || (element.character - 1.0).norm() < 1e-9)
+            space.contains(&image) && (image != x || (element.phase(x) - 1.0).norm() < 1e-9)
         };
-        members.iter().any(|x| self.elements.iter().all(|element| allows(element, x)))
+        let elements = self.acting_on(space).elements;
+        members.iter().any(|x| elements.iter().all(|element| allows(element, x)))
     }
 
     /// Whether every element commutes with `operator`, as far as [`Symmetry::commutes_with`] shows.

@@ -1,9 +1,9 @@
-//! The purity of a part of the spins.
+//! The purity of a part of the sites.
 
 use std::collections::BTreeMap;
 
 use faer::Mat;
-use nqs_core::{Complex, Distinct, Error, Result, Space, SpinSpace, spin};
+use nqs_core::{Complex, Distinct, Error, Region, Result, Space};
 
 use crate::StateVector;
 
@@ -19,25 +19,25 @@ impl StateVector {
     /// # Errors
     ///
     /// If the state is not one of that space.
-    pub fn purity(&self, space: &SpinSpace, sites: &[usize]) -> Result<f64> {
-        let members = (space as &dyn Space).members(Self::MAX_DIMENSION, "an exact solution")?;
+    pub fn purity(&self, space: &dyn Space, sites: &[usize]) -> Result<f64> {
+        let members = space.members(Self::MAX_DIMENSION, "an exact solution")?;
         if members.len() != self.values.len() || sites.iter().any(|&site| site >= space.sites()) {
             return Err(Error::input(
                 format!("the state or a site is not one of {space}"),
                 "use the state's space",
             ));
         }
-        let mut mask = vec![0; space.words()];
-        sites.iter().for_each(|&site| mask[site / 64] |= 1 << (site % 64));
-        // In a sector of total Sz, ρ has a block for each magnetisation of the part.
-        let mut blocks: BTreeMap<Option<usize>, Block> = BTreeMap::new();
+        let (region, empty) = (Region::new(space, sites), vec![0; space.words()]);
+        // At fixed totals, ρ has a block for each of the part's.
+        let all = Region::new(space, &Vec::from_iter(0..space.sites()));
+        let are_fixed = all.totals(&members[0]) == all.totals(&members[members.len() - 1]);
+        let mut blocks: BTreeMap<Option<[usize; 2]>, Block> = BTreeMap::new();
         for (x, &value) in members.iter().zip(&self.values) {
-            let parts = [0, u64::MAX]
-                .map(|invert| Vec::from_iter(x.iter().zip(&mask).map(|(x, mask)| x & (mask ^ invert))));
-            let empty = || Block { sides: [(); 2].map(|()| Distinct::new(x.len())), entries: Vec::new() };
-            let block =
-                blocks.entry(space.spins_up().map(|_| spin::count_up(&parts[0]))).or_insert_with(empty);
-            block.entries.push(([0, 1].map(|side| block.sides[side].insert(&parts[side])), value));
+            let parts = [region.joined(x, &empty), region.joined(&empty, x)];
+            let new = || Block { sides: [(); 2].map(|()| Distinct::new(x.len())), entries: Vec::new() };
+            let block = blocks.entry(are_fixed.then(|| region.totals(x))).or_insert_with(new);
+            let place = [0, 1].map(|side| block.sides[side].insert(&parts[side]));
+            block.entries.push((place, value * region.sign(x)));
         }
         Ok(blocks.values().map(Block::purity).sum())
     }

@@ -26,10 +26,11 @@ impl Sector {
     /// If the space is too large, or the sector is empty.
     pub fn new(space: &dyn Space, group: &Group) -> Result<Self> {
         let basis = space.basis_within(MAX_DIMENSION, "an exact solution")?;
-        if group.sites() != space.coordinates() || !group.has_states_in(space) {
+        if group.sites() != space.sites() || !group.has_states_in(space) {
             let cause = format!("the space of {space} has no state with these symmetries");
             return Err(Error::input(cause, "choose another sector"));
         }
+        let group = group.acting_on(space);
         let mut members: Vec<Option<(usize, Complex)>> = vec![None; basis.dimension()];
         let mut x = vec![0; space.words()];
         let mut orbits = 0;
@@ -41,12 +42,12 @@ impl Sector {
             let mut images = Vec::new();
             for element in group.elements() {
                 let image = basis.index_of(&element.image(&x));
-                members[image].get_or_insert((orbits, Complex::ZERO)).1 += element.character().conj();
+                members[image].get_or_insert((orbits, Complex::ZERO)).1 += element.phase(&x).conj();
                 images.push(image);
             }
             images.sort_unstable();
             images.dedup();
-            // The characters of the symmetries that keep x add up to their number, or to zero.
+            // The phases of the symmetries that keep x add up to their number, or to zero.
             let size = (images.len() as f64).sqrt();
             for image in images {
                 members[image] = members[image].map(|(orbit, sum)| {

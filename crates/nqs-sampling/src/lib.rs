@@ -36,6 +36,7 @@ mod imbalance;
 mod metropolis;
 mod mixture;
 mod moves;
+mod occupation_moves;
 mod overlap;
 mod purity;
 mod samples;
@@ -45,7 +46,10 @@ mod table;
 mod towards;
 mod walk;
 
-pub use blur::{BlurKernel, Blurred, DisplacementKernel, FlipMaskKernel, HamiltonianKernel, WeightedKernel};
+pub use blur::{
+    BlurKernel, Blurred, DisplacementKernel, FlipMaskKernel, HamiltonianKernel, TransferKernel,
+    WeightedKernel,
+};
 pub use displace::Displace;
 pub use ensemble::Ensemble;
 pub use evaluator::Evaluator;
@@ -54,6 +58,7 @@ pub use guide::Guide;
 pub use metropolis::Metropolis;
 pub use mixture::Moves;
 pub use moves::{DoubleFlip, Flip, HamiltonianMove, Move, SymmetryMove};
+pub use occupation_moves::{LevelStep, SiteSwap, TermMove, Transfer};
 pub use samples::Samples;
 pub use set_flip::SetFlip;
 pub use sources::Sources;

@@ -34,12 +34,13 @@ impl Metropolis {
     /// model, a few samples are spread over more chains.
     pub fn new(space: &dyn Space, moves: Moves, samples: usize) -> Self {
         let fewest = if space.is_continuous() { samples.div_ceil(4).min(256) } else { 0 };
-
+        // A site with more than two levels can step both ways.
+        let directions = space.occupations().map_or(1, |space| space.top().min(2));
         Self {
             moves,
             samples,
             chains: samples.div_ceil(16).clamp(fewest, 1024),
-            steps_between: space.coordinates().max(4),
+            steps_between: (directions * space.coordinates()).max(4),
             burn_in: 100,
             guide: None,
         }

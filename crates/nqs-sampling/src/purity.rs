@@ -1,6 +1,6 @@
-//! The purity of a part of the spins, from pairs of samples.
+//! The purity of a part of the sites, from pairs of samples.
 
-use nqs_core::{Amplitude, Complex, Configurations, Error, Estimate, Result};
+use nqs_core::{Amplitude, Complex, Configurations, Error, Estimate, Region, Result};
 
 use crate::{Ensemble, Evaluator};
 
@@ -8,7 +8,7 @@ use crate::{Ensemble, Evaluator};
 const PARTNERS: usize = 4;
 
 impl Ensemble {
-    /// tr ρ² of the spins on `sites`, in the state that `evaluator` holds.
+    /// tr ρ² of the `sites`, in the state that `evaluator` holds.
     ///
     /// It is ⟨Ψ|Swap|Ψ⟩ for two copies Ψ = ψ(x)ψ(y). With Ψ′ the amplitude after the swap, each pair gives
     /// 2 Re(Ψ*Ψ′)/(|Ψ|² + |Ψ′|²). That has the mean of the usual Ψ′/Ψ, since the swap is its own inverse, but lies between
@@ -21,12 +21,7 @@ impl Ensemble {
         let too_few = || Error::input("the purity needs pairs of samples", "draw four or more");
         let sampled = self.sampled.as_ref().filter(|sampled| sampled.draws.len() >= 4).ok_or_else(too_few)?;
         let (space, rows) = (evaluator.state().space(), self.configurations());
-        let mut mask = vec![0; space.words()];
-        sites.iter().for_each(|&site| mask[site / 64] |= 1 << (site % 64));
-        let joined = |inside: usize, outside: usize| -> Vec<u64> {
-            let words = rows[inside].iter().zip(&rows[outside]).zip(&mask);
-            words.map(|((inside, outside), mask)| inside & mask | outside & !mask).collect()
-        };
+        let region = Region::new(space, sites);
         let amplitudes = evaluator.amplitudes(rows)?;
         let weights = self.weights();
 
@@ -42,9 +37,11 @@ impl Ensemble {
             let weight = weights[sample] * weights[partner];
             totals[sample] += weight;
             let [x, y] = [sample, partner].map(|sample| sampled.draws[sample].0);
-            let images = [joined(x, y), joined(y, x)];
+            let images = [region.joined(&rows[x], &rows[y]), region.joined(&rows[y], &rows[x])];
             if weight > 0.0 && images.iter().all(|image| space.contains(image)) {
-                pairs.push((sample, weight, log_product(amplitudes[x], amplitudes[y])));
+                let sign: f64 =
+                    [&rows[x], &rows[y], &images[0], &images[1]].map(|x| region.sign(x)).iter().product();
+                pairs.push((sample, weight * sign, log_product(amplitudes[x], amplitudes[y])));
                 swapped.push(&images[0]);
                 swapped.push(&images[1]);
             }

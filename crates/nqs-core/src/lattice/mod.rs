@@ -41,6 +41,8 @@ pub struct Lattice {
 enum Shape {
     Crystal(Crystal),
     Graph(Vec<[usize; 2]>),
+    /// Each site of another lattice, so many times in a row.
+    Layered(Box<Lattice>, usize),
 }
 
 impl Lattice {
@@ -76,6 +78,20 @@ impl Lattice {
         Ok(Self { sites, shape: Shape::Graph(edges.to_vec()) })
     }
 
+    /// The lattice that has each site so many times in a row. It has the same translations and windows, and no bonds.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn layered(&self, layers: usize) -> Self {
+        Self { sites: self.sites * layers, shape: Shape::Layered(Box::new(self.clone()), layers) }
+    }
+
+    /// The translations that it would have if each direction were periodic.
+    #[doc(hidden)]
+    pub fn wrapped_translations(&self) -> Vec<Vec<usize>> {
+        self.crystal()
+            .map_or_else(|| self.translations(), |own| Crystal { periodic: [true; 3], ..*own }.translations())
+    }
+
     /// The number of sites.
     pub fn sites(&self) -> usize {
         self.sites
@@ -99,7 +115,7 @@ impl Lattice {
             (Shape::Crystal(crystal), Bonds::Along(axis)) => crystal.along(axis),
             (Shape::Graph(edges), Bonds::Shell(1)) => edges.clone(),
             (Shape::Graph(edges), Bonds::Shell(shell)) => graph::pairs_at_distance(self.sites, edges, shell),
-            (Shape::Graph(_), Bonds::Along(_)) => Vec::new(),
+            (Shape::Graph(_), Bonds::Along(_)) | (Shape::Layered(..), _) => Vec::new(),
         }
     }
 
@@ -118,6 +134,7 @@ impl Lattice {
         match &self.shape {
             Shape::Crystal(crystal) => (0..self.sites).map(|other| crystal.distance(site, other)).collect(),
             Shape::Graph(edges) => graph::distances(self.sites, edges, site),
+            Shape::Layered(..) => graph::distances(self.sites, &[], site),
         }
     }
 
@@ -135,13 +152,23 @@ impl Lattice {
         match &self.shape {
             Shape::Crystal(crystal) => crystal.translations(),
             Shape::Graph(_) => vec![(0..self.sites).collect()],
+            Shape::Layered(base, layers) => {
+                let spread = |images: Vec<usize>| {
+                    images.iter().flat_map(|site| site * layers..(site + 1) * layers).collect()
+                };
+                base.translations().into_iter().map(spread).collect()
+            }
         }
     }
 
     /// The number of [`translations`](Self::translations), without listing them.
     #[doc(hidden)]
     pub fn translation_count(&self) -> usize {
-        if let Shape::Crystal(crystal) = &self.shape { crystal.translation_count() } else { 1 }
+        match &self.shape {
+            Shape::Crystal(crystal) => crystal.translation_count(),
+            Shape::Graph(_) => 1,
+            Shape::Layered(base, _) => base.translation_count(),
+        }
     }
 
     #[doc(hidden)]
@@ -154,7 +181,7 @@ impl Lattice {
     pub fn point_group(&self) -> Vec<Vec<usize>> {
         match &self.shape {
             Shape::Crystal(crystal) => crystal.point_group(),
-            Shape::Graph(_) => self.translations(),
+            _ => vec![(0..self.sites).collect()],
         }
     }
 
@@ -170,6 +197,7 @@ impl Lattice {
             Shape::Crystal(crystal) => crystal.stencil(width).ok_or_else(|| {
                 Error::input("the window is too large for this lattice", "lower `width`").about("width")
             }),
+            Shape::Layered(base, _) => base.stencil(width),
             Shape::Graph(_) => {
                 Err(Error::input("a graph has no windows for a convolution", "use a regular lattice")
                     .about("kind"))

@@ -1,6 +1,8 @@
 //! Operators, read one sparse row at a time.
 
 mod drive;
+mod factors;
+mod occupation;
 mod particle_operator;
 mod pauli;
 mod spin_operator;
@@ -11,6 +13,8 @@ mod time_dependent;
 mod word;
 
 pub use drive::{Drive, Variation};
+pub use factors::on_every_site;
+pub use occupation::{OccupationOperator, OccupationSum, OneBody};
 pub use particle_operator::ParticleOperator;
 pub use pauli::PauliSum;
 pub use spin_operator::SpinOperator;

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::{Add, AddAssign, Mul, Neg, Sub};
 
+use super::factors::{self, Factor};
 use super::word::{Letter, MOST_EXPANDED_LADDERS, Terms, Word};
 use crate::{Complex, Error, Result};
 
@@ -26,13 +27,14 @@ impl PauliSum {
     ///
     /// `op` is a word of I, X, Y, Z, P (σ⁺) and M (σ⁻), or a sum of words of one length such as
     /// `"XY - YX"`. Letter k acts on site k of a list, and letters on one site multiply in their order.
+    /// A word may also have the factors `Sx Sy Sz Sp Sm`, with spaces between, and `h.c.` conjugates the words before it.
     ///
     /// # Errors
     ///
     /// If `op` cannot be read, a list has another length, or the sum would have more than 2²² letters.
     pub fn on<S: AsRef<[usize]>>(op: &str, sites: impl IntoIterator<Item = S>) -> Result<Self> {
-        let words = parse(op).map_err(|error| error.about("op"))?;
-        let length = words[0].1.len();
+        let words = parse(op)?;
+        let length = words[0].letters.len();
         let sites: Vec<S> = sites.into_iter().collect();
         if letters(&words, &sites) > Self::MAX_LETTERS as f64 {
             let cause =
@@ -51,14 +53,18 @@ impl PauliSum {
                 )
                 .about("on"));
             }
-            for (sign, letters) in &words {
+            for Written { coefficient, letters, is_conjugate } in &words {
                 let mut placed: Vec<_> = sites
                     .iter()
                     .zip(letters)
                     .filter_map(|(&site, letter)| Some((site, (*letter)?)))
                     .collect();
+                if *is_conjugate {
+                    placed =
+                        placed.into_iter().rev().map(|(site, letter)| (site, letter.adjoint())).collect();
+                }
                 placed.sort_by_key(|&(site, _)| site);
-                sum.add_terms((*sign).into(), Word::default().times(&placed));
+                sum.add_terms((*coefficient).into(), Word::default().times(&placed));
             }
         }
         Ok(sum)
@@ -67,7 +73,14 @@ impl PauliSum {
     /// A bound on the letters that [`on`](Self::on) would make.
     #[doc(hidden)]
     pub fn letters<S: AsRef<[usize]>>(op: &str, sites: &[S]) -> Result<f64> {
-        Ok(letters(&parse(op).map_err(|error| error.about("op"))?, sites))
+        Ok(letters(&parse(op)?, sites))
+    }
+
+    /// For each word of `op`, whether each of its letters flips a spin.
+    #[doc(hidden)]
+    pub fn flips(op: &str) -> Result<Vec<Vec<bool>>> {
+        let flips = |letter: &Option<Letter>| letter.is_some_and(|letter| letter != Letter::Z);
+        Ok(parse(op)?.iter().map(|word| word.letters.iter().map(flips).collect()).collect())
     }
 
     /// The Hermitian conjugate.
@@ -178,10 +191,10 @@ impl PauliSum {
 }
 
 /// A bound on the letters that `words` make on each list of `sites`, before any cancel.
-fn letters<S: AsRef<[usize]>>(words: &[(f64, Vec<Option<Letter>>)], sites: &[S]) -> f64 {
+fn letters<S: AsRef<[usize]>>(words: &[Written], sites: &[S]) -> f64 {
     let repeats = |sites: &S| sites.as_ref().len() - sites.as_ref().iter().collect::<BTreeSet<_>>().len();
     let repeats = sites.iter().map(repeats).max().unwrap_or(0) as f64;
-    let of_word = |(_, word): &(f64, Vec<Option<Letter>>)| {
+    let of_word = |Written { letters: word, .. }: &Written| {
         let ladders = word.iter().flatten().filter(|letter| letter.is_ladder()).count() as f64;
         let expanded =
             if ladders - repeats * 2.0 > MOST_EXPANDED_LADDERS as f64 { 2.0 * repeats } else { ladders };
@@ -190,20 +203,61 @@ fn letters<S: AsRef<[usize]>>(words: &[(f64, Vec<Option<Letter>>)], sites: &[S])
     sites.len() as f64 * words.iter().map(of_word).sum::<f64>()
 }
 
-/// The signed words of `op`, with `None` for the identity.
-fn parse(op: &str) -> Result<Vec<(f64, Vec<Option<Letter>>)>> {
+/// A word as it is written, with `None` for the identity.
+#[derive(Clone)]
+struct Written {
+    coefficient: f64,
+    letters: Vec<Option<Letter>>,
+    /// Whether its Hermitian conjugate is meant.
+    is_conjugate: bool,
+}
+
+fn parse(op: &str) -> Result<Vec<Written>> {
+    if factors::is_named(op) { parse_named(op) } else { parse_letters(op).map_err(|error| error.about("op")) }
+}
+
+/// Words such as `"Sx Sx + Sy Sy"`, in which S = σ/2.
+fn parse_named(op: &str) -> Result<Vec<Written>> {
+    let of_factor = |&Factor { name, power }: &Factor| {
+        let pauli = |letter| (0.5_f64.powi(power as i32), (power % 2 == 1).then_some(letter));
+        let ladder = |letter| (f64::from(u8::from(power == 1)), Some(letter));
+        match name {
+            "Sx" => pauli(Letter::X),
+            "Sy" => pauli(Letter::Y),
+            "Sz" => pauli(Letter::Z),
+            "Sp" => ladder(Letter::P),
+            "Sm" => ladder(Letter::M),
+            _ => (1.0, None),
+        }
+    };
+    let of_product = |product: factors::Product| {
+        let (weights, letters): (Vec<f64>, _) = product.factors.iter().map(of_factor).unzip();
+        let coefficient = product.sign * weights.iter().product::<f64>();
+        Written { coefficient, letters, is_conjugate: product.is_conjugate }
+    };
+    Ok(factors::parse(op, "spins ½", &["Sx", "Sy", "Sz", "Sp", "Sm"])?.into_iter().map(of_product).collect())
+}
+
+fn parse_letters(op: &str) -> Result<Vec<Written>> {
     let malformed = |cause: String| {
         Error::input(
             cause,
             "write words of I, X, Y, Z, P and M, joined by + or -, such as \"XX + YY\"; a number goes in the coefficient",
         )
     };
-    let signed =
-        if op.trim_start().starts_with(['+', '-']) { op.trim_start().to_owned() } else { format!("+{op}") };
-    let signs = signed.matches(['+', '-']).map(|sign| if sign == "-" { -1.0 } else { 1.0 });
-    let mut words: Vec<(f64, Vec<_>)> = Vec::new();
-    for (sign, text) in signs.zip(signed.split(['+', '-']).skip(1)) {
-        let letters = text.trim().chars().map(|character| match character.to_ascii_uppercase() {
+    let (mut words, mut unconjugated) = (Vec::<Written>::new(), 0);
+    for (sign, text) in factors::signed_words(op) {
+        if factors::is_conjugate(text) && unconjugated < words.len() {
+            let conjugate = |own: &Written| Written {
+                coefficient: sign * own.coefficient,
+                is_conjugate: true,
+                ..own.clone()
+            };
+            words.extend(words[unconjugated..].iter().map(conjugate).collect::<Vec<_>>());
+            unconjugated = words.len();
+            continue;
+        }
+        let letters = text.chars().map(|character| match character.to_ascii_uppercase() {
             'I' => Ok(None),
             'X' => Ok(Some(Letter::X)),
             'Y' => Ok(Some(Letter::Y)),
@@ -216,13 +270,10 @@ fn parse(op: &str) -> Result<Vec<(f64, Vec<Option<Letter>>)>> {
         if letters.is_empty() {
             return Err(malformed(format!("a word is missing in \"{op}\"")));
         }
-        if words.first().is_some_and(|(_, first)| first.len() != letters.len()) {
-            return Err(Error::input(
-                format!("the words of \"{op}\" differ in length"),
-                "pad them with I, or make them separate terms",
-            ));
+        if words.first().is_some_and(|first| first.letters.len() != letters.len()) {
+            return Err(factors::differing_lengths(op));
         }
-        words.push((sign, letters));
+        words.push(Written { coefficient: sign, letters, is_conjugate: false });
     }
     Ok(words)
 }

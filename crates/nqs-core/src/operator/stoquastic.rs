@@ -21,6 +21,7 @@ struct Equation {
 
 /// The sites of a product of Z's that makes `hamiltonian`, which acts on spins, stoquastic.
 ///
+/// For larger spins and for bosons, Z is (−1) to the level.
 /// If there is none, as in a frustrated magnet, it is one that serves the strongest terms.
 #[doc(hidden)]
 pub fn stoquastic_sites(hamiltonian: &dyn Operator) -> Vec<usize> {
@@ -51,7 +52,11 @@ fn equations(hamiltonian: &dyn Operator) -> Vec<Equation> {
         let mut flipped = probes[0].to_vec();
         let mut sites = Vec::new();
         hamiltonian.follow(&mut flipped, channel);
-        spin::for_each_difference(&probes[0], &flipped, |site| sites.push(site));
+        // The lowest bit of a site tells whether its level is odd.
+        let bits = space.bits_of_a_coordinate();
+        spin::for_each_difference(&probes[0], &flipped, |bit| {
+            sites.extend((bit % bits == 0).then_some(bit / bits))
+        });
         Equation { sites, is_odd: *mean > 0.0, weight: (1e6 * mean.abs() / largest).round() as i64 }
     };
     means.iter().enumerate().filter(|(_, mean)| **mean != 0.0).map(equation).collect()

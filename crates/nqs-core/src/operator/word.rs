@@ -22,6 +22,14 @@ impl Letter {
         matches!(self, Self::P | Self::M)
     }
 
+    pub(super) fn adjoint(self) -> Self {
+        match self {
+            Self::P => Self::M,
+            Self::M => Self::P,
+            pauli => pauli,
+        }
+    }
+
     fn in_paulis(self) -> Vec<(Complex, Self)> {
         match self {
             Self::P => vec![(0.5.into(), Self::X), (0.5 * Complex::I, Self::Y)],
@@ -103,12 +111,7 @@ impl Word {
     }
 
     pub(super) fn adjoint(&self) -> Self {
-        let adjoint = |letter| match letter {
-            Letter::P => Letter::M,
-            Letter::M => Letter::P,
-            pauli => pauli,
-        };
-        Self(self.0.iter().map(|&(site, letter)| (site, adjoint(letter))).collect())
+        Self(self.0.iter().map(|&(site, letter)| (site, letter.adjoint())).collect())
     }
 
     /// [Sz, word] for the total spin Sz = ½ Σ Z.

@@ -55,7 +55,7 @@ impl<K: BlurKernel> FlipMaskKernel<K> {
     }
 }
 
-fn check_strengths(q: f64, name: &'static str, other: f64) -> Result<()> {
+pub(super) fn check_strengths(q: f64, name: &'static str, other: f64) -> Result<()> {
     Error::unless_non_negative(name, other)?;
     if check_strength(q)? + other < 1.0 {
         return Ok(());

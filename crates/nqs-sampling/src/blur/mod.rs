@@ -3,6 +3,7 @@
 mod displacement;
 mod flip_mask;
 mod kernel;
+mod transfer;
 mod weighted;
 
 pub use displacement::DisplacementKernel;
@@ -10,6 +11,7 @@ pub use flip_mask::FlipMaskKernel;
 pub use kernel::{BlurKernel, HamiltonianKernel};
 use nqs_core::{Configurations, Operator, Streams};
 use rayon::prelude::*;
+pub use transfer::TransferKernel;
 pub use weighted::WeightedKernel;
 
 use crate::Samples;

@@ -1,0 +1,222 @@
+//! Sums of words of creation, annihilation and number operators, as symbols.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::{Add, AddAssign, Mul, Neg, Sub};
+
+use super::local::{self, Placed, Step, Written};
+use crate::operator::factors::{self, Product};
+use crate::{Complex, Error, OccupationSpace, PauliSum, Quanta, Result};
+
+/// Steps, each with its mode, in ascending order of the modes.
+pub(super) type Word = Vec<(usize, Step)>;
+
+/// A linear combination of words on an [`OccupationSpace`]. It can be added and scaled.
+///
+/// [`OccupationOperator`](crate::OccupationOperator) turns it into an operator on that space.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct OccupationSum {
+    pub(super) terms: BTreeMap<Word, Complex>,
+    /// Σ|coefficient| of the words as they were written.
+    size: f64,
+}
+
+impl OccupationSum {
+    /// The sum of `op` over each list of `sites`.
+    ///
+    /// A word of `op` has a factor for each site of a list, such as `"n n"`, `"Sz^2"` or `"cdag_up c_up + h.c."`.
+    /// `hop` and `current` take two sites.
+    ///
+    /// | space | factors |
+    /// |---|---|
+    /// | Spins | `Sx Sy Sz Sp Sm` |
+    /// | Bosons | `n double bdag b hop current` |
+    /// | Spinless fermions | `n cdag c hop current` |
+    /// | Fermions with spin | `n n_up n_down double cdag_up c_up cdag_down c_down hop current`, and those of spins |
+    ///
+    /// # Errors
+    ///
+    /// If `op` cannot be read or has an odd number of fermion operators, a list does not fit, or the sum is huge.
+    pub fn on<S: AsRef<[usize]>>(
+        space: &OccupationSpace,
+        op: &str,
+        sites: impl IntoIterator<Item = S>,
+    ) -> Result<Self> {
+        let sites: Vec<S> = sites.into_iter().collect();
+        if Self::letters(space, op, sites.len())? > PauliSum::MAX_LETTERS as f64 {
+            let cause =
+                format!("this term has more than {} factors when it is written out", PauliSum::MAX_LETTERS);
+            return Err(Error::input(cause, "use fewer or shorter words, and lower powers").about("op"));
+        }
+        let products = parse(space, op)?;
+        let words: Vec<_> = products.iter().flat_map(|product| written_out(product, space)).collect();
+        let is_fermionic = space.quanta() == Quanta::Fermions;
+        let ladders = |word: &[Placed]| word.iter().filter(|placed| placed.step.change() != 0).count();
+        if is_fermionic && words.iter().any(|(_, word)| ladders(word) % 2 == 1) {
+            let cause = format!("\"{op}\" has an odd number of fermion operators, which no observable has");
+            return Err(
+                Error::input(cause, "pair each creation operator with an annihilation operator").about("op")
+            );
+        }
+        let mut sum = Self { size: (products.len() * sites.len()) as f64, ..Self::default() };
+        for list in sites.iter().map(AsRef::as_ref) {
+            check_list(space, op, products[0].sites(), list)?;
+            for (coefficient, word) in &words {
+                let mode = |own: &Placed| (own.species * space.sites() + list[own.site], own.step);
+                let mut word: Word = word.iter().map(mode).collect();
+                let sign = if is_fermionic { sign_of_ordering(&word) } else { 1.0 };
+                word.sort_by_key(|&(mode, _)| mode);
+                sum.add_word(coefficient * sign, word);
+            }
+        }
+        Ok(sum)
+    }
+
+    /// A bound on the factors that [`on`](Self::on) would make on so many `lists`.
+    #[doc(hidden)]
+    pub fn letters(space: &OccupationSpace, op: &str, lists: usize) -> Result<f64> {
+        let of_product = |product: &Product| {
+            let terms = |own: &factors::Factor| {
+                (local::written_out(own.name, space).len() as f64).powi(own.power as i32)
+            };
+            let length: usize = product.factors.iter().map(|own| own.power * own.sites()).sum();
+            length as f64 * product.factors.iter().map(terms).product::<f64>()
+        };
+        Ok(lists.max(1) as f64 * parse(space, op)?.iter().map(of_product).sum::<f64>())
+    }
+
+    /// Σ|coefficient| of the words as they were written.
+    #[doc(hidden)]
+    pub fn size(&self) -> f64 {
+        self.size
+    }
+
+    /// The sites of `space` that a word acts on, as a mean weighted by the moduli of the coefficients.
+    #[doc(hidden)]
+    pub fn mean_word_length(&self, space: &OccupationSpace) -> f64 {
+        let (sites, weights) = self.terms.iter().fold((0.0, 0.0), |(sites, weights), (word, coefficient)| {
+            (sites + coefficient.norm() * touched(word, space).len() as f64, weights + coefficient.norm())
+        });
+        if weights > 0.0 { sites / weights } else { 0.0 }
+    }
+
+    /// The number of sites of `space` that any word acts on.
+    #[doc(hidden)]
+    pub fn touched_sites(&self, space: &OccupationSpace) -> usize {
+        touched(self.terms.keys().flatten(), space).len()
+    }
+
+    fn add_word(&mut self, coefficient: Complex, word: Word) {
+        let sum = self.terms.remove(&word).unwrap_or_default() + coefficient;
+        if sum != Complex::ZERO {
+            self.terms.insert(word, sum);
+        }
+    }
+}
+
+fn touched<'a>(
+    steps: impl IntoIterator<Item = &'a (usize, Step)>,
+    space: &OccupationSpace,
+) -> BTreeSet<usize> {
+    steps.into_iter().map(|(mode, _)| mode % space.sites()).collect()
+}
+
+fn parse(space: &OccupationSpace, op: &str) -> Result<Vec<Product>> {
+    let (system, names) = local::names(space);
+    factors::parse(op, system, names)
+}
+
+/// The `product` as a sum of words, whose steps name their place in a list of sites.
+fn written_out(product: &Product, space: &OccupationSpace) -> Vec<Written> {
+    let (mut words, mut first_site) = (vec![(Complex::from(product.sign), Vec::new())], 0);
+    for factor in &product.factors {
+        let terms = local::written_out(factor.name, space);
+        for _ in 0..factor.power {
+            let pairs = words.iter().flat_map(|word| terms.iter().map(move |term| (word, term)));
+            let times = |((left, word), (right, steps)): (&Written, &Written)| {
+                let steps = steps.iter().map(|own| Placed { site: first_site + own.site, ..*own });
+                (left * right, word.iter().copied().chain(steps).collect())
+            };
+            words = pairs.map(times).collect();
+        }
+        first_site += factor.sites();
+    }
+    for (coefficient, word) in words.iter_mut().filter(|_| product.is_conjugate) {
+        *coefficient = coefficient.conj();
+        word.reverse();
+        word.iter_mut().for_each(|own| own.step = own.step.adjoint());
+    }
+    words
+}
+
+fn check_list(space: &OccupationSpace, op: &str, length: usize, list: &[usize]) -> Result<()> {
+    let (cause, mend) = if list.len() != length {
+        (
+            format!("\"{op}\" acts on {length} site(s), but is placed on {}, such as {list:?}", list.len()),
+            "give one site for each factor, and two for `hop` or `current`".to_owned(),
+        )
+    } else if let Some(site) = list.iter().find(|&&site| site >= space.sites()) {
+        (format!("site {site} is out of range"), format!("sites count from 0 to {}", space.sites() - 1))
+    } else {
+        return Ok(());
+    };
+    Err(Error::input(cause, mend).about("on"))
+}
+
+/// The sign that a `word` of fermions gets when its steps are sorted by their modes.
+fn sign_of_ordering(word: &Word) -> f64 {
+    let modes: Vec<usize> =
+        word.iter().filter(|(_, step)| step.change() != 0).map(|&(mode, _)| mode).collect();
+    let passed =
+        |(index, mode): (usize, &usize)| modes[..index].iter().filter(|&earlier| earlier > mode).count();
+    if modes.iter().enumerate().map(passed).sum::<usize>() % 2 == 0 { 1.0 } else { -1.0 }
+}
+
+impl AddAssign for OccupationSum {
+    fn add_assign(&mut self, other: Self) {
+        self.size += other.size;
+        other.terms.into_iter().for_each(|(word, coefficient)| self.add_word(coefficient, word));
+    }
+}
+
+impl Add for OccupationSum {
+    type Output = Self;
+
+    fn add(mut self, other: Self) -> Self {
+        self += other;
+        self
+    }
+}
+
+impl Neg for OccupationSum {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        self * -1.0
+    }
+}
+
+impl Sub for OccupationSum {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        self + -other
+    }
+}
+
+impl Mul<Complex> for OccupationSum {
+    type Output = Self;
+
+    fn mul(mut self, scale: Complex) -> Self {
+        self.terms.values_mut().for_each(|coefficient| *coefficient *= scale);
+        self.terms.retain(|_, coefficient| *coefficient != Complex::ZERO);
+        Self { size: self.size * scale.norm(), ..self }
+    }
+}
+
+impl Mul<f64> for OccupationSum {
+    type Output = Self;
+
+    fn mul(self, scale: f64) -> Self {
+        self * Complex::from(scale)
+    }
+}
