@@ -2,7 +2,7 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use nqs_core::{Error, Operator, Result, TimeDependent};
+use nqs_core::{Complex, Error, Operator, Result, TimeDependent};
 
 use crate::integrator::Flow;
 use crate::shift::Slope;
@@ -150,25 +150,25 @@ impl<'a> Motion<'a> {
         if let Some((next, first)) = next.as_ref().zip(first_velocity.as_ref()) {
             deviation.seen =
                 equation.residual(simulation, hamiltonian, Some(&next.tangent), &next.velocity)?;
-            let difference: Vec<f64> =
-                next.velocity.iter().zip(&last).map(|(next, last)| next - last).collect();
-            deviation.noise = next.tangent.norm(&difference) * FRAC_1_SQRT_2;
-            let own_speed = next.tangent.norm(&next.velocity);
-            deviation.lag = ((speed.powi(2) - own_speed.powi(2) - deviation.seen.powi(2)) / 2.0).max(0.0);
-            deviation.truncation = next.truncation(first, &equation.integrator)?;
+            let [first, last, own] =
+                [first, &last, &next.velocity].map(|velocity| next.tangent.times(velocity));
+            let (first, last, own) = (first?, last?, own?);
+            deviation.noise = distance(&own, &last) * FRAC_1_SQRT_2;
+            deviation.lag = ((speed.powi(2) - length(&own).powi(2) - deviation.seen.powi(2)) / 2.0).max(0.0);
+            deviation.truncation = truncation(&first, &own, &equation.integrator);
         }
         Ok(Arrival { next, regularizer, deviation })
     }
 }
 
-impl Evaluation {
-    /// The rate of the error of an `integrator` whose step has led from the velocity `first` to this one.
-    fn truncation(&self, first: &[f64], integrator: &Integrator) -> Result<f64> {
-        let [before, after] = [self.tangent.times(first)?, self.tangent.times(&self.velocity)?];
-        let change: Vec<_> = before.iter().zip(&after).map(|(before, after)| after - before).collect();
-        let speed = length(&before).max(length(&after));
-        Ok(if speed > 0.0 { speed * integrator.relative_error(length(&change) / speed) } else { 0.0 })
-    }
+fn distance(a: &[Complex], b: &[Complex]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b).norm_sqr()).sum::<f64>().sqrt()
+}
+
+/// The rate of the error of an `integrator` in whose step the state's velocity has turned from `before` to `after`.
+fn truncation(before: &[Complex], after: &[Complex], integrator: &Integrator) -> f64 {
+    let speed = length(before).max(length(after));
+    if speed > 0.0 { speed * integrator.relative_error(distance(after, before) / speed) } else { 0.0 }
 }
 
 impl Flow for Motion<'_> {

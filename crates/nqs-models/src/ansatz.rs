@@ -15,7 +15,8 @@ pub trait Ansatz: Module + ModuleDisplay /* from burn 0.22.1: write `use nqs::bu
     ///
     /// # Shapes
     ///
-    /// `x` is `[batch, coordinates]`, with ±1 for spins. The amplitudes are `[batch]`.
+    /// `x` is `[batch, coordinates]`, with ±1 for spins ½, 2m for larger ones, and the particles in each mode for
+    /// fermions and bosons. The amplitudes are `[batch]`.
     fn forward(&self, x: Tensor<2>) -> Amplitudes;
 
     /// Independent samples of |ψ|², if the ansatz can draw them without a Markov chain.

@@ -36,6 +36,12 @@ impl<const D: usize> ComplexTensor<D> {
         Self::new(part(|value| value.re), part(|value| value.im))
     }
 
+    /// The same, without an imaginary part if that is zero.
+    pub(crate) fn real_if_possible(values: &[Complex], shape: [usize; D], device: &Device) -> Self {
+        let Self { re, im } = Self::from_values(values, shape, device);
+        Self { re, im: im.filter(|_| values.iter().any(|value| value.im != 0.0)) }
+    }
+
     /// The entries in row-major order.
     pub fn into_values(self) -> Vec<Complex> {
         let re = download(self.re).into_iter();

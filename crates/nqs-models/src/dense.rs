@@ -1,11 +1,13 @@
 //! The ansatz with one parameter for each configuration.
 
+use std::sync::Arc;
+
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
-use nqs_core::{Basis, Complex, ProductState, Result, Space, SpinSpace, Streams, spin};
+use nqs_core::{Complex, Error, Filling, OccupationSpace, ProductState, Result, Space, SpinSpace, Streams};
 
 use crate::device::download;
-use crate::start::check_product;
+use crate::start::{check_phases, check_product};
 use crate::{Amplitudes, Ansatz, Dtype, Start, Weights};
 
 /// The settings of a [`Dense`] state.
@@ -62,9 +64,29 @@ impl DenseConfig {
         Ok(Dense { product: Some(start.clone()), start: Start::Plus, ..dense })
     }
 
+    /// As [`init`](Self::init), from this product state of fermions, bosons or spins S.
+    ///
+    /// # Errors
+    ///
+    /// As that.
+    pub fn init_filled(
+        &self,
+        start: &Filling,
+        space: &OccupationSpace,
+        streams: Streams,
+        device: &Device,
+    ) -> Result<Dense> {
+        let noise = self.noise.unwrap_or(Self::default_noise(self.start));
+        Error::unless_non_negative("noise", noise)?;
+        check_phases(start.mode_amplitudes().iter().flatten(), self.dtype)?;
+        let amplitude = |x: &[u64]| start.amplitude(x).in_units_of(Complex::ZERO);
+        let dense = self.with_amplitudes(space, noise, amplitude, streams, device)?;
+        Ok(Dense { filling: Some(start.clone()), start: Start::Plus, ..dense })
+    }
+
     fn with_amplitudes(
         &self,
-        space: &SpinSpace,
+        space: &(impl Space + Clone + 'static),
         noise: f64,
         amplitude: impl Fn(&[u64]) -> Complex,
         streams: Streams,
@@ -79,9 +101,10 @@ impl DenseConfig {
         values.iter_mut().for_each(|value| *value /= norm);
         Ok(Dense {
             amplitudes: Weights::new(&values, [values.len()], self.dtype, device),
-            space: space.clone(),
+            space: Arc::new(space.clone()),
             start: self.start,
             product: None,
+            filling: None,
         })
     }
 }
@@ -91,27 +114,30 @@ impl DenseConfig {
 pub struct Dense {
     amplitudes: Weights<1>,
     #[module(skip)]
-    space: SpinSpace,
+    space: Arc<dyn Space>,
     #[module(skip)]
     start: Start,
     #[module(skip)]
     product: Option<ProductState>,
+    #[module(skip)]
+    filling: Option<Filling>,
 }
 
 impl Ansatz for Dense {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
-        let index = |spins: &[f64]| {
-            let mut x = vec![0; self.space.words()];
-            (0..spins.len()).filter(|&site| spins[site] > 0.0).for_each(|site| spin::flip(&mut x, site));
-            self.space.index_of(&x)
+        let mut member = vec![0; self.space.words()];
+        let index = |coordinates: &[f64]| {
+            self.space.read_coordinates(coordinates, &mut member);
+            self.space.basis().map_or(0, |basis| basis.index_of(&member))
         };
         Amplitudes::from_factor(
-            self.amplitudes.look_up(download(x).chunks(self.space.sites()).map(index).collect()),
+            self.amplitudes.look_up(download(x).chunks(self.space.coordinates()).map(index).collect()),
         )
     }
 
     fn place_chain(&self, x: &mut [u64]) {
-        self.start.place_chain(self.space.sites(), x);
+        self.start.place_chain(self.space.coordinates(), x);
         self.product.iter().for_each(|product| product.place_chain(x));
+        self.filling.iter().for_each(|filling| filling.place_chain(x));
     }
 }

@@ -1,101 +1,177 @@
-//! Determinants and inverses of small matrices, which burn lacks for complex numbers.
+//! Determinants of small matrices, their derivatives and inverses, which burn lacks for complex numbers.
 
 use nqs_core::{Amplitude, Complex};
 
+use crate::on_host::HostFunction;
+use crate::scalar::{Scalar, add_row, largest};
 use crate::{Amplitudes, ComplexTensor};
 
-/// A pivot that is exactly zero is replaced by this. The product of the determinant and the inverse, which is
-/// the derivative of the determinant, then has its right limit.
+/// Where an inverse is needed, a pivot that is exactly zero is replaced by this.
 pub(crate) const TINY: f64 = 1e-60;
 
-/// Gaussian elimination with pivoting on the `size` rows of `matrix`, which returns the determinant of its
-/// first `size` columns. If there are further columns B, they end as A⁻¹B.
-fn eliminate(matrix: &mut [Complex], size: usize) -> Amplitude {
-    let width = matrix.len() / size;
-    let mut determinant = Amplitude::from_factor(Complex::ONE);
-    for k in 0..size {
-        let best = (k..size)
-            .max_by(|&a, &b| matrix[a * width + k].norm_sqr().total_cmp(&matrix[b * width + k].norm_sqr()))
-            .unwrap_or(k);
-        if best != k {
-            (k..width).for_each(|column| matrix.swap(k * width + column, best * width + column));
-            determinant.factor = -determinant.factor;
-        }
-        let pivot = Some(matrix[k * width + k]).filter(|pivot| pivot.l1_norm() > TINY).unwrap_or(TINY.into());
-        determinant.factor *= pivot;
-        let modulus = determinant.factor.l1_norm();
-        if !(1e-30..1e30).contains(&modulus) {
-            determinant =
-                Amplitude { factor: determinant.factor / modulus, log: determinant.log + modulus.ln() };
-        }
-        let (above, rest) = matrix.split_at_mut(k * width);
-        let (row, below) = rest.split_at_mut(width);
-        let inverse = pivot.inv();
-        row[k + 1..].iter_mut().for_each(|entry| *entry *= inverse);
-        for other in above.chunks_mut(width).filter(|_| width > size).chain(below.chunks_mut(width)) {
-            let factor = other[k];
-            other[k + 1..]
-                .iter_mut()
-                .zip(&row[k + 1..])
-                .for_each(|(entry, pivot_row)| *entry -= factor * pivot_row);
-        }
+/// A smaller pivot counts as zero, since its inverse could overflow.
+const VANISHING: f64 = 1e-150;
+
+/// Divides the row of the pivot `k` by it, and takes that from the rows below. Their entries in column k stay.
+#[inline(always)]
+fn eliminate<T: Scalar>(matrix: &mut [T], size: usize, k: usize) {
+    let (row, below) = matrix[k * size..].split_at_mut(size);
+    let inverse = row[k].inverse();
+    row[k + 1..].iter_mut().for_each(|entry| *entry *= inverse);
+    for other in below.chunks_exact_mut(size) {
+        let scale = -other[k];
+        add_row(&mut other[k + 1..], scale, &row[k + 1..]);
     }
-    determinant
 }
 
-/// det A and A⁻¹, for A by rows.
-pub(crate) fn invert(matrix: &[Complex], size: usize) -> (Amplitude, Vec<Complex>) {
-    let unit_row =
-        |row: usize| (0..size).map(move |column| Complex::from(f64::from(u8::from(row == column))));
-    let mut augmented: Vec<Complex> = matrix
-        .chunks(size)
-        .enumerate()
-        .flat_map(|(index, row)| row.iter().copied().chain(unit_row(index)))
-        .collect();
-    let determinant = eliminate(&mut augmented, size);
-    (determinant, augmented.chunks(2 * size).flat_map(|row| &row[size..]).copied().collect())
+#[inline(always)]
+fn swap_rows<T>(matrix: &mut [T], size: usize, upper: usize, lower: usize) {
+    if upper != lower {
+        let (above, rest) = matrix.split_at_mut(lower * size);
+        above[upper * size..][..size].swap_with_slice(&mut rest[..size]);
+    }
+}
+
+/// The determinant of a `matrix` by rows, which is overwritten.
+#[inline(always)]
+pub(crate) fn determinant<T: Scalar>(matrix: &mut [T], size: usize) -> Amplitude {
+    let mut sign = 1.0;
+    for k in 0..size {
+        let Some((best, _)) = largest(k..size, |row| matrix[row * size + k].size())
+            .filter(|best| best.1 > VANISHING || best.1.is_nan())
+        else {
+            return Amplitude::from_factor(Complex::ZERO);
+        };
+        swap_rows(matrix, size, k, best);
+        sign = if best == k { sign } else { -sign };
+        eliminate(matrix, size, k);
+    }
+    Amplitude::product(matrix.iter().step_by(size + 1).map(|&pivot| pivot.into()).chain([sign.into()]))
+}
+
+/// det A, and unless they are empty its `cofactors` ∂det A/∂Aᵢⱼ in the same unit. They must be zero at first.
+///
+/// With the largest entry as each pivot, PAQ = LDU has bounded L and U, and only the last pivots can vanish. So
+/// adj A = ±Q U⁻¹ adj(D) L⁻¹ P holds on a node too, where det A · A⁻¹ does not.
+pub(crate) fn with_cofactors<T: Scalar>(matrix: &mut [T], size: usize, cofactors: &mut [T]) -> Amplitude {
+    let Some(last) = size.checked_sub(1) else { return Amplitude::from_factor(Complex::ONE) };
+    let (mut rows, mut columns, mut sign) = (Vec::from_iter(0..size), Vec::from_iter(0..size), 1.0);
+    for k in 0..last {
+        let widest = |row: usize| {
+            matrix[row * size + k..(row + 1) * size].iter().fold(0.0, |all, own| own.size().max(all))
+        };
+        let (row, _) = largest(k..size, widest).unwrap_or((k, 0.0));
+        let (column, pivot) =
+            largest(k..size, |column| matrix[row * size + column].size()).unwrap_or_default();
+        if pivot <= VANISHING {
+            return Amplitude::from_factor(Complex::ZERO);
+        }
+        swap_rows(matrix, size, k, row);
+        matrix.chunks_exact_mut(size).for_each(|entries| entries.swap(k, column));
+        rows.swap(k, row);
+        columns.swap(k, column);
+        sign = if (row == k) == (column == k) { sign } else { -sign };
+        eliminate(matrix, size, k);
+    }
+    let pivot = |k: usize| matrix[k * size + k];
+    let minor = Amplitude::product((0..last).map(|k| pivot(k).into()).chain([sign.into()]));
+    let unit = Some(pivot(0).size()).filter(|&largest| largest > VANISHING).unwrap_or(1.0);
+    let scale = T::of(minor.factor / unit);
+    if !cofactors.is_empty() {
+        let mut adjugate = vec![T::default(); size * size];
+        for k in 0..size {
+            let (row, below) = adjugate[k * size..].split_at_mut(size);
+            row[k] = 1.0.into();
+            let inverse = if k == last { T::from(1.0) } else { pivot(k).inverse() };
+            for (index, other) in below.chunks_exact_mut(size).enumerate() {
+                add_row(&mut other[..=k], -matrix[(k + 1 + index) * size + k] * inverse, row);
+            }
+            let weight = if k == last { scale } else { scale * pivot(last) * inverse };
+            row[..=k].iter_mut().for_each(|entry| *entry *= weight);
+        }
+        for k in (0..size).rev() {
+            let (above, row) = adjugate.split_at_mut(k * size);
+            for (index, other) in above.chunks_exact_mut(size).enumerate() {
+                add_row(other, -matrix[index * size + k], row);
+            }
+            rows.iter().zip(&*row).for_each(|(place, entry)| cofactors[place * size + columns[k]] = *entry);
+        }
+    }
+    Amplitude { factor: (scale * pivot(last)).into(), log: minor.log + unit.ln() }
+}
+
+/// A⁻¹, for A by rows.
+pub(crate) fn invert(matrix: &[Complex], size: usize) -> Vec<Complex> {
+    let mut cofactors = vec![Complex::ZERO; size * size];
+    let determinant = with_cofactors(&mut matrix.to_vec(), size, &mut cofactors).factor;
+    let inverse = if determinant.l1_norm() < TINY { TINY.recip().into() } else { determinant.inv() };
+    (0..size * size).map(|index| cofactors[index % size * size + index / size] * inverse).collect()
+}
+
+/// The determinant of a matrix of this size.
+struct Determinant(usize);
+
+impl HostFunction for Determinant {
+    fn at<T: Scalar>(&self, _: usize, matrix: &[T], cofactors: &mut [T]) -> Amplitude {
+        with_cofactors(&mut matrix.to_vec(), self.0, cofactors)
+    }
 }
 
 impl Amplitudes {
     /// ψ = det A, with its right derivative also where that vanishes.
     ///
-    /// It is computed on the host, and joins the graph as its own tangent, det A₀ · (1 + tr A₀⁻¹(A − A₀)).
-    ///
     /// # Shapes
     ///
     /// `[batch, n, n]` with n > 0 → `[batch]`
     pub fn determinant(matrices: ComplexTensor<3>) -> Self {
-        let ([batch, size, _], device) = (matrices.dims(), matrices.re.device().without_autodiff());
-        let is_differentiated =
-            matrices.re.is_tracked() || matrices.im.as_ref().is_some_and(|im| im.is_tracked());
-        let (mut determinants, mut cofactors) = (Vec::with_capacity(batch), Vec::new());
-        for matrix in matrices.clone().constant().into_values().chunks_mut(size * size) {
-            if is_differentiated {
-                let (determinant, inverse) = invert(matrix, size);
-                cofactors.extend(
-                    (0..size * size)
-                        .map(|index| determinant.factor * inverse[index % size * size + index / size]),
-                );
-                determinants.push(determinant);
-            } else {
-                determinants.push(eliminate(matrix, size));
+        let [batch, size, _] = matrices.dims();
+        Self::on_host(matrices.map(|part| part.reshape([batch, size * size])), batch, &Determinant(size))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nqs_core::Streams;
+    use rand::RngExt;
+
+    use super::*;
+    use crate::Dtype;
+
+    fn minor(matrix: &[Complex], size: usize, row: usize, column: usize) -> Complex {
+        let kept = (0..size * size).filter(|index| index / size != row && index % size != column);
+        let sign = if (row + column).is_multiple_of(2) { 1.0 } else { -1.0 };
+        sign * by_expansion(&kept.map(|index| matrix[index]).collect::<Vec<_>>(), size - 1)
+    }
+
+    fn by_expansion(matrix: &[Complex], size: usize) -> Complex {
+        if size == 0 { Complex::ONE } else { (0..size).map(|k| matrix[k] * minor(matrix, size, 0, k)).sum() }
+    }
+
+    #[test]
+    fn cofactors_are_the_minors_at_any_rank() {
+        let stream = &mut Streams::new(1).stream(0);
+        let mut regular_nodes = 0;
+        for trial in 0..600 {
+            let size = 1 + trial % 5;
+            let mut matrix = Dtype::Complex.noise(size * size, 1.0, stream);
+            let zeros = stream.random_range(0.0..0.8);
+            matrix.iter_mut().filter(|_| stream.random_bool(zeros)).for_each(|entry| *entry = Complex::ZERO);
+            if trial % 7 == 0 {
+                matrix.copy_within(..size, size * (size - 1));
             }
+            let (expected, mut cofactors) = (by_expansion(&matrix, size), vec![Complex::ZERO; size * size]);
+            let found = with_cofactors(&mut matrix.clone(), size, &mut cofactors);
+            for own in [found, determinant(&mut matrix.clone(), size)] {
+                assert!((own.in_units_of(Complex::ZERO) - expected).norm() < 1e-11);
+            }
+            for (index, cofactor) in cofactors.iter().enumerate() {
+                assert!(
+                    (cofactor * found.log.exp() - minor(&matrix, size, index / size, index % size)).norm()
+                        < 1e-11
+                );
+            }
+            regular_nodes += usize::from(found.is_zero() && cofactors.iter().any(|own| own.norm() > 0.01));
         }
-        let tensor = |values: &[Complex], width: usize| {
-            let ComplexTensor { re, im } = ComplexTensor::from_values(values, [batch, width], &device);
-            ComplexTensor { re, im: im.filter(|_| matrices.im.is_some()) }
-        };
-        let column = |part: fn(&Amplitude) -> Complex| {
-            tensor(&determinants.iter().map(part).collect::<Vec<_>>(), 1).map(|part| part.reshape([batch]))
-        };
-        let value = Self::from_log(column(|determinant| determinant.log).re);
-        if !is_differentiated {
-            return value.times(column(|determinant| determinant.factor));
-        }
-        let change =
-            (matrices.clone() - matrices.clone().constant()).map(|part| part.reshape([batch, size * size]));
-        value.times(
-            column(|determinant| determinant.factor) + (tensor(&cofactors, size * size) * change).sum_rows(),
-        )
+        assert!(regular_nodes > 50);
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use burn::tensor::Tensor;
 use nqs_core::{
-    Amplitude, Configurations, Lattice, Result, Space, Stream, Streams, Walker, WaveFunction, spin,
+    Amplitude, Configurations, Lattice, Result, Space, SpinSpace, Stream, Streams, Walker, WaveFunction, spin,
 };
 
 use crate::device::upload;
@@ -24,7 +24,18 @@ impl MarshallSign {
     ///
     /// If the lattice is not bipartite.
     pub fn new(lattice: &Lattice) -> Result<Self> {
-        Ok(Self::on(lattice.sites(), lattice.sublattice().map_err(|error| error.about("sign"))?))
+        Self::in_space(lattice, &SpinSpace::new(lattice.sites())?)
+    }
+
+    /// The same for a `space` of larger spins or of bosons, in which a site counts with its level.
+    ///
+    /// # Errors
+    ///
+    /// If the lattice is not bipartite.
+    pub fn in_space(lattice: &Lattice, space: &dyn Space) -> Result<Self> {
+        let (bits, sites) =
+            (space.bits_of_a_coordinate(), lattice.sublattice().map_err(|error| error.about("sign"))?);
+        Ok(Self::on(bits * lattice.sites(), sites.into_iter().map(|site| bits * site)))
     }
 
     /// (−1) to the number of spins up on the `chosen` ones of so many `sites`. One that comes twice drops out.

@@ -1,6 +1,6 @@
 //! The states that an ansatz can start from.
 
-use nqs_core::{Error, ProductState, Result, Space, SpinSpace, spin};
+use nqs_core::{Complex, Error, ProductState, Result, Space, SpinSpace, spin};
 use serde::{Deserialize, Serialize};
 
 use crate::Dtype;
@@ -24,7 +24,15 @@ pub enum Start {
 /// Checks that parameters of this `dtype` can hold the product `state` in `space`.
 pub(crate) fn check_product(state: &ProductState, space: &SpinSpace, dtype: Dtype) -> Result<()> {
     state.check(space)?;
-    if dtype == Dtype::Real && state.site_amplitudes().iter().flatten().any(|amplitude| amplitude.im != 0.0) {
+    check_phases(state.site_amplitudes().iter().flatten(), dtype)
+}
+
+/// Checks that parameters of this `dtype` can hold these `amplitudes` of a start.
+pub(crate) fn check_phases<'a>(
+    mut amplitudes: impl Iterator<Item = &'a Complex>,
+    dtype: Dtype,
+) -> Result<()> {
+    if dtype == Dtype::Real && amplitudes.any(|amplitude| amplitude.im != 0.0) {
         let cause = "real parameters cannot hold the phases of this start";
         return Err(Error::input(cause, "use complex ones").about("dtype"));
     }

@@ -1,8 +1,8 @@
 //! What drivers need from a wave function with parameters.
 
-use nqs_core::{Complex, Configurations, Result, WaveFunction};
+use nqs_core::{Complex, Configurations, Result, Stream, WaveFunction};
 
-use crate::{Jacobian, Precision, ResidentJacobian};
+use crate::{Dtype, Jacobian, Precision, ResidentJacobian};
 
 /// How ψ depends on its parameters, which decides the form of the equations of motion.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,6 +62,19 @@ pub trait Variational: WaveFunction {
     ///
     /// If the number of values is wrong, or one is not finite. The state is then unchanged.
     fn set_parameters(&mut self, parameters: &[f64]) -> Result<()>;
+
+    /// Adds a normal random number of this `size` to each entry of θ.
+    ///
+    /// # Errors
+    ///
+    /// If that is not finite.
+    #[doc(hidden)]
+    fn add_noise(&mut self, size: f64, stream: &mut Stream) -> Result<()> {
+        let noise = Dtype::Real.noise(self.parameters().len(), size, stream);
+        let moved: Vec<f64> =
+            self.parameters().iter().zip(noise).map(|(value, noise)| value + noise.re).collect();
+        self.set_parameters(&moved)
+    }
 
     /// ∂ψ/∂θ on a batch of configurations.
     ///

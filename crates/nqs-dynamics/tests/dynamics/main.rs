@@ -5,6 +5,7 @@ mod drivers;
 mod equation;
 mod errors;
 mod large;
+mod occupations;
 mod ranks;
 mod systems;
 mod threads;

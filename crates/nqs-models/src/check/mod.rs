@@ -14,7 +14,7 @@ use nqs_core::{Configurations, Error, Result, Space, Stream, Streams, WaveFuncti
 
 use crate::layout::{Layout, survey};
 use crate::panics::caught;
-use crate::{Ansatz, Dtype, Model, Nature, Precision, Variational};
+use crate::{Ansatz, Model, Nature, Precision, Variational};
 
 /// The numbers of samples at start-up and in the thorough check.
 const FEW: usize = 5;
@@ -164,9 +164,7 @@ fn on_probe<T>(
     let run = || {
         let mut moved = model.stand_in();
         let mut stream = Streams::new(0).stream(0);
-        let noise = Dtype::Real.noise(model.parameters().len(), PERTURBATION, &mut stream);
-        let parameters = model.parameters().iter().zip(noise).map(|(value, noise)| value + noise.re);
-        moved.set_parameters(&parameters.collect::<Vec<_>>())?;
+        moved.add_noise(PERTURBATION, &mut stream)?;
         let count = (MOST_DERIVATIVES / model.parameters().len().max(1)).clamp(FEWEST, count);
         let mut samples = Configurations::zeroed(model.space().words(), count);
         (0..count).for_each(|index| model.check_sample(&mut samples[index], &mut stream));

@@ -49,11 +49,15 @@ pub(super) fn nearby(space: &dyn Space, x: &[u64], stream: &mut Stream) -> Vec<u
             let index = stream.random_range(0..space.coordinates().min(64 * x.len()));
             if space.is_continuous() {
                 y[index] = (f64::from_bits(y[index]) + stream.random_range(-0.1..0.1)).to_bits();
+            } else if let Some(space) = space.occupations() {
+                space.transfer(&mut y, index, stream.random_range(0..space.modes()));
             } else {
                 nqs_core::spin::flip(&mut y, index);
             }
         }
         y
     });
-    candidates.find(|y| space.contains(y)).unwrap_or_else(|| x.to_vec())
+    candidates
+        .find(|y| space.contains(y) && (space.occupations().is_none() || y != x))
+        .unwrap_or_else(|| x.to_vec())
 }

@@ -1,11 +1,14 @@
 //! Ansätze made of other ansätze. Each keeps the batched Jacobian and the incremental ratios of its parts.
 
 mod copies;
+mod encoded;
 mod pair;
 mod projected;
 mod superposition;
 
 pub use copies::Copies;
+pub(crate) use encoded::configurations_of;
+pub use encoded::{Encoded, Encoding};
 pub use pair::{Product, Sum};
 pub use projected::Projected;
 

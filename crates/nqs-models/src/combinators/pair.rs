@@ -106,7 +106,7 @@ impl Walker for ProductWalker<'_> {
 
     fn amplitude(&mut self, y: &[u64]) -> Amplitude {
         let [a, b] = self.0.each_mut().map(|walker| walker.amplitude(y));
-        Amplitude { factor: a.factor * b.factor, log: a.log + b.log }
+        a * b
     }
 
     fn propose(&mut self, y: &[u64]) -> f64 {
@@ -116,5 +116,9 @@ impl Walker for ProductWalker<'_> {
 
     fn accept(&mut self, y: &[u64]) {
         self.0.iter_mut().for_each(|walker| walker.accept(y));
+    }
+
+    fn follow(&mut self, y: &[u64]) {
+        self.0.iter_mut().for_each(|walker| walker.follow(y));
     }
 }

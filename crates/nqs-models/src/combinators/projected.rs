@@ -4,17 +4,19 @@ use std::sync::Arc;
 
 use burn::module::{Devices, Module, ModuleMapper, ModuleVisitor};
 use burn::tensor::{Device, Tensor};
-use nqs_core::{Complex, Group, Symmetry, Walker};
+use nqs_core::{Complex, Group, OccupationSpace, Space, Symmetry, Walker};
 
-use super::or_stand_in;
 use super::superposition::Superposition;
+use super::{configurations_of, or_stand_in};
 use crate::device::{indices, upload};
 use crate::{Amplitudes, Ansatz, ComplexTensor, FastPath, MarshallSign};
 
 /// If a sample's images have more sites than this in all, the model check sums over only a few of them.
 const MOST_CHECKED_SITES: usize = 1 << 15;
 
-/// ψ(x) = Σ χ*(g) φ(g⁻¹x)/|G| over a [`Group`] of symmetries of spins, for any ansatz φ.
+/// ψ(x) = Σ χ*(g) φ(g⁻¹x)/|G| over a [`Group`] of symmetries, for any ansatz φ.
+///
+/// For anything but spins ½, the group must be [`acting_on`](Group::acting_on) the space. Fermions then get their signs.
 ///
 /// It costs |G| times as much as φ, and has φ's tensors under the same names. So a state that was trained
 /// without the projection can be loaded and refined with it.
@@ -47,6 +49,24 @@ impl<A: Ansatz> Projected<A> {
         Self { sign: Some(sign), ..self }
     }
 
+    /// Each sample's images one after another, and a row of their weights with all signs.
+    fn images_on_host(&self, x: Tensor<2>, space: &OccupationSpace) -> (Tensor<2>, ComplexTensor<2>) {
+        let ([batch, modes], order, device) = (x.dims(), self.elements.len(), x.device());
+        let sign = |x: &[u64]| self.sign.as_ref().map_or(1.0, |sign| sign.of(x));
+        let (mut coordinates, mut signed) = (vec![0.0; batch * order * modes], Vec::new());
+        for x in configurations_of(x, space).iter() {
+            for (element, weight) in self.elements.iter().zip(weights(&self.elements)) {
+                let image = element.image(x);
+                space.write_coordinates(&image, &mut coordinates[signed.len() * modes..][..modes]);
+                signed.push(weight * element.sign(x) * sign(x) * sign(&image));
+            }
+        }
+        (
+            upload(coordinates, [batch * order, modes], &device),
+            ComplexTensor::real_if_possible(&signed, [batch, order], &device),
+        )
+    }
+
     fn signed(&self, amplitudes: Amplitudes, x: Tensor<2>) -> Amplitudes {
         self.sign.iter().fold(amplitudes, |amplitudes, sign| amplitudes.times(sign.of_rows(x.clone())))
     }
@@ -54,6 +74,10 @@ impl<A: Ansatz> Projected<A> {
 
 impl<A: Ansatz> Ansatz for Projected<A> {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        if let Some(space) = self.elements[0].occupations() {
+            let (images, weights) = self.images_on_host(x, space);
+            return self.ansatz.forward(images).superposed(weights);
+        }
         let (images, weights) = images(&self.elements, x.clone());
         self.signed(self.signed(self.ansatz.forward(images.clone()), images).superposed(weights), x)
     }
@@ -107,9 +131,7 @@ fn images(elements: &[Symmetry], x: Tensor<2>) -> (Tensor<2>, ComplexTensor<2>) 
     }
     let images = x.select(1, indices(sources, &device)) * upload(signs, [1, order * sites], &device);
     let weights: Vec<Complex> = weights(elements).collect();
-    let ComplexTensor { re, im } = ComplexTensor::from_values(&weights, [1, order], &device);
-    let im = im.filter(|_| weights.iter().any(|weight| weight.im != 0.0));
-    (images.reshape([batch * order, sites]), ComplexTensor { re, im })
+    (images.reshape([batch * order, sites]), ComplexTensor::real_if_possible(&weights, [1, order], &device))
 }
 
 struct Images {

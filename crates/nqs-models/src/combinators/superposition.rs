@@ -61,12 +61,18 @@ impl Walker for Superposition<'_> {
         for term in &mut self.terms {
             let source = if term.symmetry.is_some() { &term.position[..] } else { y };
             term.image.iter_mut().zip(source).for_each(|(word, source)| *word = *source);
-            if let Some(symmetry) = term.symmetry {
-                spin::for_each_difference(&self.position, y, |site| {
+            let mut sign = 1.0;
+            match term.symmetry {
+                Some(symmetry) if symmetry.occupations().is_some() => {
+                    (term.image, sign) = (symmetry.image(y), symmetry.sign(y));
+                }
+                Some(symmetry) => spin::for_each_difference(&self.position, y, |site| {
                     spin::flip(&mut term.image, symmetry.sites()[site])
-                });
+                }),
+                None => {}
             }
-            self.amplitudes.push(term.walker.amplitude(&term.image));
+            let Amplitude { factor, log } = term.walker.amplitude(&term.image);
+            self.amplitudes.push(Amplitude { factor: factor * sign, log });
         }
         let (unit, mut factor) = (Amplitude::common_unit(&self.amplitudes), Complex::ZERO);
         for (term, amplitude) in self.terms.iter_mut().zip(&self.amplitudes).filter(|(_, own)| !own.is_zero())

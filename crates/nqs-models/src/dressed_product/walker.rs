@@ -115,12 +115,7 @@ impl Walker for ProductWalker<'_> {
     }
 
     fn propose(&mut self, y: &[u64]) -> f64 {
-        let (there, here) = (self.amplitude(y), self.here.amplitude);
-        if here.is_zero() {
-            f64::INFINITY
-        } else {
-            there.in_units_of(here.log).norm_sqr() / here.factor.norm_sqr()
-        }
+        self.amplitude(y).probability_over(self.here.amplitude)
     }
 
     fn accept(&mut self, y: &[u64]) {

@@ -37,6 +37,12 @@ impl Real for Silu {
     }
 }
 
+/// The same for one number.
+#[inline(always)]
+pub(crate) fn silu_of(x: f64) -> f64 {
+    Silu::at(x)[0]
+}
+
 /// The values of F on `x`, and with `SLOPES` its slopes.
 struct Apply<'a, F, const SLOPES: bool>(&'a [f64], std::marker::PhantomData<F>);
 

@@ -90,7 +90,7 @@ fn component(angles: Tensor<2>, sites: usize) -> Component {
 
     // burn has no inverse either. To first order about α₀, F = (β − F₀ (α − α₀)) α₀⁻¹.
     let inverse = ComplexTensor::from_values(
-        &invert(&alpha.clone().map(first).into_values(), sites).1,
+        &invert(&alpha.clone().map(first).into_values(), sites),
         [1, sites, sites],
         &device,
     );

@@ -5,9 +5,9 @@
 //! the parameters. The entries of F will not do as parameters themselves: in a quench they pass through poles.
 
 mod general;
-mod pivoted;
+pub(crate) mod pivoted;
 mod symmetric;
-mod walker;
+pub(crate) mod walker;
 
 use burn::tensor::Tensor;
 pub use general::Gaussian;

@@ -12,7 +12,7 @@ use crate::lanes::{LANES, Lanes, add_scaled};
 /// set T, Pf F_{S△T} = ± Pf F_S · Pf M_T, with a factor −1 for each pair s < t. So a neighbour of S costs O(1),
 /// and moving there O(n²).
 #[derive(Clone, Debug)]
-pub(super) struct Pivoted {
+pub(crate) struct Pivoted {
     size: usize,
     /// The upper triangle of M, in strips of eight columns. Strip s holds the rows below 8(s + 1).
     matrix: Vec<Lanes>,
@@ -29,7 +29,7 @@ pub(super) struct Pivoted {
 
 impl Pivoted {
     /// F with `entry(a, b)` for a < b, pivoted on the empty set.
-    pub(super) fn new(size: usize, entry: impl Fn(usize, usize) -> Complex, log_scale: Complex) -> Self {
+    pub(crate) fn new(size: usize, entry: impl Fn(usize, usize) -> Complex, log_scale: Complex) -> Self {
         let mut pivoted = Self {
             size,
             matrix: vec![Lanes::default(); strip_start(size.div_ceil(LANES))],
@@ -44,14 +44,14 @@ impl Pivoted {
     }
 
     /// F pivoted on all of its indices, which is F⁻¹.
-    pub(super) fn inverse(size: usize, entry: impl Fn(usize, usize) -> Complex) -> Self {
+    pub(crate) fn inverse(size: usize, entry: impl Fn(usize, usize) -> Complex) -> Self {
         let mut pivoted = Self::new(size, entry, Complex::ZERO);
         pivoted.toggle(&mut (0..size).collect());
         pivoted
     }
 
     /// Becomes a copy of `other`, which has the same size.
-    pub(super) fn copy_from(&mut self, other: &Self) {
+    pub(crate) fn copy_from(&mut self, other: &Self) {
         self.matrix.copy_from_slice(&other.matrix);
         self.set.copy_from_slice(&other.set);
         (self.pfaffian, self.pivots) = (other.pfaffian, other.pivots);
@@ -59,7 +59,7 @@ impl Pivoted {
 
     /// M_ab, for a ≠ b.
     #[inline(always)]
-    pub(super) fn get(&self, a: usize, b: usize) -> Complex {
+    pub(crate) fn get(&self, a: usize, b: usize) -> Complex {
         let (row, column, sign) = if a < b { (a, b, 1.0) } else { (b, a, -1.0) };
         self.matrix[strip_start(column / LANES) + row].get(column % LANES) * sign
     }
@@ -70,18 +70,18 @@ impl Pivoted {
         self.matrix[strip_start(column / LANES) + row].set(column % LANES, value * sign);
     }
 
-    pub(super) fn pfaffian(&self) -> Amplitude {
+    pub(crate) fn pfaffian(&self) -> Amplitude {
         self.pfaffian
     }
 
     /// The ratio of the largest pivot to the smallest, by which rounding errors may have grown.
-    pub(super) fn condition(&self) -> f64 {
+    pub(crate) fn condition(&self) -> f64 {
         self.pivots.1 / self.pivots.0
     }
 
     /// exp(`log_scale`) · Pf F_{S△T}, for the ascending indices T = `toggled`.
     #[inline]
-    pub(super) fn neighbour(&self, toggled: &[usize]) -> Amplitude {
+    pub(crate) fn neighbour(&self, toggled: &[usize]) -> Amplitude {
         let m = |a, b| self.get(a, b);
         let ratio = match *toggled {
             [] => Amplitude::from_factor(Complex::ONE),
@@ -96,7 +96,7 @@ impl Pivoted {
     }
 
     /// Replaces S by S△T, pair by pair and large pivots first. It empties T = `toggled`.
-    pub(super) fn toggle(&mut self, toggled: &mut Vec<usize>) {
+    pub(crate) fn toggle(&mut self, toggled: &mut Vec<usize>) {
         while let [start, _, ..] = toggled[..] {
             let partner = |a: usize| {
                 let others = toggled.iter().copied().filter(|&b| b != a);

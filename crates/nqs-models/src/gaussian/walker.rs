@@ -1,4 +1,6 @@
 //! Incremental amplitudes of a sum of Gaussian states. Flipping a spin toggles its two bonds.
+//!
+//! They also serve the Pfaffian of fermions on a lattice, whose indices are its modes.
 
 use nqs_core::{Amplitude, Walker, spin};
 
@@ -13,19 +15,30 @@ const MOVES_BETWEEN_REFRESHES: usize = 256;
 const WORST_CONDITION: f64 = 1e6;
 
 /// The F and c of each Gaussian state.
-pub(super) struct Tables {
+pub(crate) struct Tables {
     sites: usize,
+    /// Whether the indices are the bits of a configuration themselves, and one more if those are odd.
+    are_modes: bool,
     components: Vec<Pivoted>,
 }
 
 impl Tables {
     pub(super) fn new(sites: usize, components: Vec<Pivoted>) -> Self {
-        Self { sites, components }
+        Self { sites, are_modes: false, components }
+    }
+
+    /// Those of one `pairing` of so many `modes` of fermions.
+    pub(crate) fn of_fermions(modes: usize, pairing: Pivoted) -> Self {
+        Self { sites: modes, are_modes: true, components: vec![pairing] }
     }
 
     /// Overwrites `bonds` with those that hold a wall in just one of `x` and `y`, in ascending order.
     fn changed_bonds(&self, x: &[u64], y: &[u64], bonds: &mut Vec<usize>) {
         bonds.clear();
+        if self.are_modes {
+            spin::for_each_difference(x, y, |mode| bonds.push(mode));
+            return bonds.extend((bonds.len() % 2 == 1).then_some(self.sites));
+        }
         let mut wraps = false;
         spin::for_each_difference(x, y, |site| {
             match site.checked_sub(1) {
@@ -108,11 +121,7 @@ impl Walker for GaussianWalker<'_> {
     fn propose(&mut self, y: &[u64]) -> f64 {
         let here = self.here.unwrap_or_else(|| self.amplitude(&self.position.clone()));
         self.here = Some(here);
-        if here.is_zero() {
-            f64::INFINITY
-        } else {
-            self.amplitude(y).in_units_of(here.log).norm_sqr() / here.factor.norm_sqr()
-        }
+        self.amplitude(y).probability_over(here)
     }
 
     fn accept(&mut self, y: &[u64]) {

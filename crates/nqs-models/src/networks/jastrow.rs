@@ -47,12 +47,23 @@ impl JastrowConfig {
         Error::unless_non_negative("noise", self.noise)?;
         let translations =
             if self.translation_invariant { lattice.translations() } else { vec![(0..sites).collect()] };
+        Ok(self.shared_under(&translations, streams, device))
+    }
+
+    /// The state whose parameters are shared under this group of `translations`.
+    pub(crate) fn shared_under(
+        &self,
+        translations: &[Vec<usize>],
+        streams: Streams,
+        device: &Device,
+    ) -> Jastrow {
+        let sites = translations[0].len();
         // Each set of pairs gets the next number. The pairs (i, i) stand for the fields, and count on their own.
         let (mut numbers, mut counts) = (vec![None; sites * sites], [0, 0]);
         for (i, j) in (0..sites).flat_map(|i| (i..sites).map(move |j| (i, j))) {
             if numbers[i * sites + j].is_none() {
                 let count = &mut counts[usize::from(i == j)];
-                for image in &translations {
+                for image in translations {
                     numbers[image[i] * sites + image[j]] = Some(*count);
                     numbers[image[j] * sites + image[i]] = Some(*count);
                 }
@@ -63,7 +74,7 @@ impl JastrowConfig {
         let couplings = Sharing::new([sites, sites], |i, j| numbers[i * sites + j].filter(|_| i < j));
         let fields = Sharing::new([1, sites], |_, i| numbers[i * sites + i]);
         let weight = (layers.weights([counts[0], 1], self.noise), couplings);
-        Ok(Jastrow { layer: SharedAffine::new(weight, (layers.weights([counts[1]], self.noise), fields)) })
+        Jastrow { layer: SharedAffine::new(weight, (layers.weights([counts[1]], self.noise), fields)) }
     }
 }
 

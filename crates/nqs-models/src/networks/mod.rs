@@ -12,7 +12,7 @@ use nqs_core::{Error, Result};
 use crate::ModelSize;
 
 /// Refuses a size below `least`, or one that makes too many `parameters`.
-fn check_size(option: &'static str, size: usize, least: usize, parameters: f64) -> Result<()> {
+pub(crate) fn check_size(option: &'static str, size: usize, least: usize, parameters: f64) -> Result<()> {
     if size < least {
         return Err(
             Error::input(format!("`{option}` is {size}"), format!("give {least} or more")).about(option)

@@ -3,6 +3,7 @@
 mod checks;
 mod combinators;
 mod dressed_products;
+mod fermions;
 mod gaussians;
 mod jacobians;
 mod layers;

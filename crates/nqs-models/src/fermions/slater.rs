@@ -1,0 +1,122 @@
+//! The determinant layer.
+
+use burn::module::Module;
+use burn::tensor::{Device, Tensor};
+use nqs_core::{Amplitude, Complex, Configurations, OccupationSpace, Result};
+
+use super::orbitals::{Orbitals, Origin};
+use super::slater_walker::Tables;
+use super::species::Species;
+use crate::combinators::configurations_of;
+use crate::determinant::with_cofactors;
+use crate::on_host::HostFunction;
+use crate::scalar::Scalar;
+use crate::{Amplitudes, Ansatz, ComplexTensor, Dtype, FastPath, Weights};
+
+/// ψ(x) = Π det Φ\[x\] over the spins, where Φ\[x\] has the rows of the orbitals Φ on the sites that x fills.
+///
+/// It is an ansatz with fast ratios, and by [`shifted`](Self::shifted) a layer for your own. Its derivatives are right
+/// on nodes too.
+#[derive(Module, Debug)]
+pub struct Slater {
+    /// By species, then by site, and then by orbital.
+    pub(super) orbitals: Weights<1>,
+    #[module(skip)]
+    pub(super) space: OccupationSpace,
+    start: Option<Origin>,
+}
+
+impl Slater {
+    /// The determinants of these `orbitals`, all of whose entries are parameters.
+    ///
+    /// # Errors
+    ///
+    /// If there is no particle, or real parameters cannot hold the orbitals.
+    pub fn new(orbitals: &Orbitals, dtype: Dtype, device: &Device) -> Result<Self> {
+        orbitals.check(dtype)?;
+        let rows = orbitals.matrices.iter().flat_map(|matrix| matrix.row_iter());
+        let entries: Vec<Complex> = rows.flat_map(|row| row.iter().copied()).collect();
+        if entries.is_empty() {
+            return Err(nqs_core::Error::input("a determinant needs a particle", "add one").about("kind"));
+        }
+        Ok(Self {
+            orbitals: Weights::new(&entries, [entries.len()], dtype, device),
+            space: orbitals.space.clone(),
+            start: orbitals.origin(device),
+        })
+    }
+
+    /// The number of entries of the orbitals, which is the sites times the particles.
+    pub fn entries(&self) -> usize {
+        self.orbitals.dims()[0]
+    }
+
+    /// ψ for orbitals to which each sample adds its own row of `shifts`. That is a backflow.
+    ///
+    /// # Shapes
+    ///
+    /// `[batch, modes]`, `[batch, entries]` → `[batch]`. The entries go by spin, then by site, and then by orbital.
+    pub fn shifted(&self, x: Tensor<2>, shifts: impl Into<ComplexTensor<2>>) -> Amplitudes {
+        self.of_orbitals(self.orbitals.per_sample(x.dims()[0]) + shifts.into(), x)
+    }
+
+    fn of_orbitals(&self, orbitals: ComplexTensor<2>, x: Tensor<2>) -> Amplitudes {
+        let samples = configurations_of(x, &self.space);
+        let function =
+            Determinants { samples: &samples, species: Species::all(&self.space), sites: self.space.sites() };
+        Amplitudes::on_host(orbitals, samples.len(), &function)
+    }
+}
+
+struct Determinants<'a> {
+    samples: &'a Configurations,
+    species: Vec<Species>,
+    sites: usize,
+}
+
+impl HostFunction for Determinants<'_> {
+    fn at<T: Scalar>(&self, sample: usize, orbitals: &[T], slopes: &mut [T]) -> Amplitude {
+        let wants_slopes = !slopes.is_empty();
+        let of_species = |species: &Species| {
+            let (size, mut filled) = (species.particles, Vec::new());
+            species.list(&self.samples[sample], self.sites, &mut filled);
+            let starts: Vec<usize> = filled.iter().map(|site| species.start + site * size).collect();
+            let mut matrix: Vec<T> =
+                starts.iter().flat_map(|&start| &orbitals[start..start + size]).copied().collect();
+            let mut cofactors = vec![T::default(); if wants_slopes { size * size } else { 0 }];
+            (with_cofactors(&mut matrix, size, &mut cofactors), starts, cofactors)
+        };
+        let parts: Vec<_> = self.species.iter().map(of_species).collect();
+        for (index, (_, starts, cofactors)) in parts.iter().enumerate() {
+            let other = T::of(parts.get(1 - index).map_or(Complex::ONE, |other| other.0.factor));
+            for (&start, row) in starts.iter().zip(cofactors.chunks(starts.len())) {
+                slopes[start..].iter_mut().zip(row).for_each(|(slope, cofactor)| *slope = other * *cofactor);
+            }
+        }
+        parts.iter().fold(Amplitude::from_factor(Complex::ONE), |product, part| product * part.0)
+    }
+}
+
+impl Ansatz for Slater {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        self.of_orbitals(self.orbitals.per_sample(x.dims()[0]), x)
+    }
+
+    fn fast_path(&self) -> Option<Box<dyn FastPath>> {
+        let orbitals = self.orbitals.value();
+        Some(if orbitals.im.is_some() {
+            Box::new(Tables::<Complex>::new(&self.space, &orbitals.into_values()))
+        } else {
+            Box::new(Tables::<f64>::new(&self.space, &orbitals.into_values()))
+        })
+    }
+
+    fn place_chain(&self, x: &mut [u64]) {
+        self.start.iter().for_each(|start| start.filling.place_chain(x));
+    }
+
+    /// As many as keep their orbitals in the processor's cache.
+    fn batch_size(&self) -> usize {
+        ((1 << 15) / self.entries()).clamp(8, 128)
+    }
+}

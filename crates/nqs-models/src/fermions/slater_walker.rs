@@ -1,0 +1,241 @@
+//! Incremental amplitudes of determinants with fixed orbitals.
+//!
+//! A walker keeps W = Φ Φ[r]⁻¹ for a *reference* configuration r. A hop from r multiplies the determinant by one entry
+//! of W, and k hops by a k × k minor. Moving r changes W by rank one. r is the walker's position, unless that is on or
+//! next to a node, where r stays one or more hops away. So W is always finite.
+
+use nqs_core::{Amplitude, Complex, OccupationSpace, Space, Walker, spin};
+use pulp::Arch;
+
+use super::species::Species;
+use crate::FastPath;
+use crate::determinant::determinant;
+use crate::scalar::{Scalar, add_row, largest};
+
+/// A walker recomputes its state after this many accepted moves, so that rounding errors cannot add up.
+const MOVES_BETWEEN_REFRESHES: usize = 256;
+
+/// The reference makes no hop that would leave less than this share of its determinant.
+const SMALLEST_PIVOT: f64 = 1e-4;
+
+pub(super) struct Tables<T> {
+    arch: Arch,
+    /// Each species at a reference of large determinant.
+    origins: Vec<Frame<T>>,
+}
+
+/// One species, seen from its reference.
+#[derive(Clone)]
+struct Frame<T> {
+    species: Species,
+    /// W, with a row for each site.
+    ratios: Vec<T>,
+    /// The modes of the reference.
+    reference: Vec<u64>,
+    /// For each site of the reference, its column.
+    columns: Vec<usize>,
+    /// det Φ[r].
+    amplitude: Amplitude,
+}
+
+/// The hops from a reference to some configuration, and room to work in.
+#[derive(Default)]
+struct Hops<T> {
+    from: Vec<usize>,
+    to: Vec<usize>,
+    entries: Vec<T>,
+}
+
+impl<T: Scalar> Tables<T> {
+    pub(super) fn new(space: &OccupationSpace, orbitals: &[Complex]) -> Self {
+        let of_species = |species| Frame::new(species, space, orbitals);
+        Self { arch: Arch::new(), origins: Species::all(space).into_iter().map(of_species).collect() }
+    }
+}
+
+impl<T: Scalar> Frame<T> {
+    /// Each orbital in turn takes the site on which it is largest.
+    fn new(species: Species, space: &OccupationSpace, orbitals: &[Complex]) -> Self {
+        let (sites, size) = (space.sites(), species.particles);
+        let mut frame = Self {
+            species,
+            ratios: T::all_of(&orbitals[species.start..][..sites * size]),
+            reference: vec![0; space.words()],
+            columns: vec![0; sites],
+            amplitude: Amplitude::from_factor(Complex::ONE),
+        };
+        let (mut factors, mut row) = (Vec::new(), Vec::new());
+        for column in 0..size {
+            let free = (0..sites).filter(|&site| !frame.holds(site));
+            let (site, pivot) =
+                largest(free, |site| frame.ratios[site * size + column].size()).unwrap_or_default();
+            let passed = column - spin::count_up_below(&frame.reference, species.first_mode + site);
+            factors.push(
+                frame.ratios[site * size + column].into() * if passed.is_multiple_of(2) { 1.0 } else { -1.0 },
+            );
+            if pivot > 0.0 {
+                frame.pivot(site, column, &mut row);
+            }
+            spin::flip(&mut frame.reference, species.first_mode + site);
+        }
+        Self { amplitude: Amplitude::product(factors), ..frame }
+    }
+
+    fn holds(&self, site: usize) -> bool {
+        spin::is_up(&self.reference, self.species.first_mode + site)
+    }
+
+    /// Combines the columns so that `site` has a single 1, in this `column`.
+    #[inline(always)]
+    fn pivot(&mut self, site: usize, column: usize, row: &mut Vec<T>) {
+        let size = self.species.particles;
+        let inverse = self.ratios[site * size + column].inverse();
+        row.clear();
+        row.extend(self.ratios[site * size..][..size].iter().map(|&entry| -entry * inverse));
+        row[column] = inverse - 1.0.into();
+        for other in self.ratios.chunks_exact_mut(size) {
+            add_row(other, other[column], row);
+        }
+        self.columns[site] = column;
+    }
+
+    #[inline(always)]
+    fn find_hops(&self, y: &[u64], hops: &mut Hops<T>) {
+        hops.from.clear();
+        hops.to.clear();
+        spin::for_each_difference(&self.reference, y, |mode| {
+            if let Some(site) =
+                mode.checked_sub(self.species.first_mode).filter(|&site| site < self.columns.len())
+            {
+                if self.holds(site) { hops.from.push(site) } else { hops.to.push(site) }
+            }
+        });
+    }
+
+    #[inline(always)]
+    fn entry(&self, from: usize, to: usize) -> T {
+        self.ratios[to * self.species.particles + self.columns[from]]
+    }
+
+    /// The sign that puts the particles in ascending order again after these hops, which are in ascending order too.
+    #[inline(always)]
+    fn sign(&self, from: &[usize], to: &[usize]) -> f64 {
+        let below = |site: &usize| spin::count_up_below(&self.reference, self.species.first_mode + site);
+        let forwards: usize = from.iter().map(|from| to.iter().filter(|&to| from < to).count()).sum();
+        let passed = from.iter().chain(to).map(below).sum::<usize>() + forwards + from.len() / 2;
+        if passed.is_multiple_of(2) { 1.0 } else { -1.0 }
+    }
+
+    /// The factor by which one hop changes the determinant.
+    #[inline(always)]
+    fn hop(&self, from: usize, to: usize) -> T {
+        self.entry(from, to) * self.sign(&[from], &[to])
+    }
+
+    /// det Φ[y].
+    #[inline(always)]
+    fn amplitude(&self, y: &[u64], hops: &mut Hops<T>) -> Amplitude {
+        self.find_hops(y, hops);
+        let Hops { from, to, entries } = hops;
+        match (&from[..], &to[..]) {
+            ([], _) => self.amplitude,
+            (&[from], &[to]) => self.amplitude * Amplitude::from_factor(self.hop(from, to).into()),
+            _ => {
+                entries.clear();
+                entries.extend(to.iter().flat_map(|&to| from.iter().map(move |&from| self.entry(from, to))));
+                self.amplitude
+                    * determinant(entries, to.len())
+                    * Amplitude::from_factor(self.sign(from, to).into())
+            }
+        }
+    }
+
+    /// Moves the reference towards `y`, by the best hops first, for as long as its determinant stays large.
+    #[inline(always)]
+    fn approach(&mut self, y: &[u64], hops: &mut Hops<T>) {
+        self.find_hops(y, hops);
+        let Hops { from, to, entries } = hops;
+        let first = self.species.first_mode;
+        loop {
+            let pairs = (0..from.len()).flat_map(|k| (0..to.len()).map(move |l| (k, l)));
+            let best = largest(pairs, |(k, l)| self.entry(from[k], to[l]).size());
+            let Some(((k, l), _)) = best.filter(|best| best.1 > SMALLEST_PIVOT) else { break };
+            let (from, to) = (from.swap_remove(k), to.swap_remove(l));
+            self.amplitude.factor *= self.hop(from, to).into();
+            if !(1e-3..1e3).contains(&self.amplitude.factor.l1_norm()) {
+                self.amplitude =
+                    Amplitude::from_log(self.amplitude.log) * Amplitude::product([self.amplitude.factor]);
+            }
+            self.pivot(to, self.columns[from], entries);
+            spin::flip(&mut self.reference, first + from);
+            spin::flip(&mut self.reference, first + to);
+        }
+    }
+}
+
+impl<T: Scalar> FastPath for Tables<T> {
+    fn walker(&self) -> Box<dyn Walker + '_> {
+        let here = Amplitude::from_factor(Complex::ZERO);
+        Box::new(SlaterWalker {
+            tables: self,
+            frames: self.origins.clone(),
+            hops: Hops::default(),
+            here,
+            moves: 0,
+        })
+    }
+}
+
+struct SlaterWalker<'a, T> {
+    tables: &'a Tables<T>,
+    frames: Vec<Frame<T>>,
+    hops: Hops<T>,
+    here: Amplitude,
+    moves: usize,
+}
+
+impl<T: Scalar> SlaterWalker<'_, T> {
+    fn step(&mut self, y: &[u64]) {
+        let Self { tables, frames, hops, .. } = self;
+        tables.arch.dispatch(
+            #[inline(always)]
+            || {
+                for frame in frames {
+                    frame.approach(y, hops);
+                }
+            },
+        );
+        self.here = self.amplitude(y);
+    }
+}
+
+impl<T: Scalar> Walker for SlaterWalker<'_, T> {
+    fn reset(&mut self, x: &[u64]) {
+        for (frame, origin) in self.frames.iter_mut().zip(&self.tables.origins) {
+            frame.ratios.copy_from_slice(&origin.ratios);
+            frame.reference.copy_from_slice(&origin.reference);
+            frame.columns.copy_from_slice(&origin.columns);
+            frame.amplitude = origin.amplitude;
+        }
+        self.moves = 0;
+        self.step(x);
+    }
+
+    fn amplitude(&mut self, y: &[u64]) -> Amplitude {
+        let first = self.frames[0].amplitude(y, &mut self.hops);
+        self.frames[1..].iter().fold(first, |product, frame| product * frame.amplitude(y, &mut self.hops))
+    }
+
+    fn propose(&mut self, y: &[u64]) -> f64 {
+        self.amplitude(y).probability_over(self.here)
+    }
+
+    fn accept(&mut self, y: &[u64]) {
+        self.moves += 1;
+        if self.moves == MOVES_BETWEEN_REFRESHES { self.reset(y) } else { self.step(y) }
+    }
+
+    fn follow(&mut self, y: &[u64]) {
+        self.accept(y);
+    }
+}
