@@ -21,11 +21,12 @@ TARGETS = {
     "rbm-32": {"netket": 4, "quantax": 2},
     "rbm-32-shift": {"netket": 10},
     "sr-100": {"netket": 25, "quantax": 20},
+    "hubbard-36": {"netket": 10, "quantax": 2},
     "cnn-36": {"netket": 2},
     "stock-32": {"netket": 1},
 }
 
-# On the RBMs, our peak memory should be at most this share of NetKet's.
+# On the RBMs and the determinants, our peak memory should be at most this share of NetKet's.
 MEMORY_SHARE = 0.25
 
 

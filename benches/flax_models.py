@@ -1,4 +1,4 @@
-"""Our `cnn` and the perceptron of examples/custom_ansatz.rs, in Flax."""
+"""Our `cnn`, our `slater-jastrow` and the perceptron of examples/custom_ansatz.rs, in Flax."""
 
 import flax.linen as nn
 import jax
@@ -40,3 +40,13 @@ class Perceptron(nn.Module):  # type: ignore[misc]
             features = jnp.tanh(nn.Dense(self.hidden, param_dtype=float, name=name)(features))
         output = nn.Dense(2, param_dtype=float, name="last")(features)
         return output[..., 0] + 1j * output[..., 1]
+
+
+class SlaterJastrow(nn.Module):  # type: ignore[misc]
+    space: netket.hilbert.SpinOrbitalFermions
+
+    @nn.compact  # type: ignore[untyped-decorator]
+    def __call__(self, filled: jax.Array) -> jax.Array:
+        determinants = netket.models.Slater2nd(self.space, restricted=False, param_dtype=float)
+        pairs = netket.models.Jastrow(param_dtype=float, kernel_init=nn.initializers.normal(0.001))
+        return determinants(filled) + pairs(filled.astype(float))

@@ -11,7 +11,7 @@ import flax.linen as nn
 import jax
 import netket
 import netket.experimental
-from flax_models import Cnn, Perceptron
+from flax_models import Cnn, Perceptron, SlaterJastrow
 from serving import serve
 
 
@@ -33,6 +33,10 @@ def problem(workload: str, length: int, is_small: bool = False) -> Problem:
         exchange = netket.operator.Heisenberg(sector, square, J=[1.0, 0.5][:shells], sign_rule=[True, False][:shells])
         model = Cnn(length, blocks=1 if is_small else 2) if shells == 2 else netket.models.RBM(alpha=1, **machine)
         return Problem(netket.graph.Square(length), exchange.to_jax_operator(), model)
+    if workload == "hubbard-36":
+        square = netket.graph.Square(length)
+        fermions = netket.hilbert.SpinOrbitalFermions(square.n_nodes, s=1 / 2, n_fermions_per_spin=(13, 13))
+        return Problem(square, netket.operator.FermiHubbardJax(fermions, square, t=1.0, U=4.0), SlaterJastrow(fermions))
     ring = netket.graph.Chain(length)
     ising = netket.operator.IsingJax(netket.hilbert.Spin(1 / 2, length), ring, h=-1.0, J=1.0)
     if workload == "stock-32":
@@ -43,15 +47,17 @@ def problem(workload: str, length: int, is_small: bool = False) -> Problem:
 
 
 def evaluation(workload: str) -> Callable[[], object]:
-    task = problem(workload, {"rbm-8": 8, "sr-100": 10, "cnn-36": 6}.get(workload, 32))
-    space, is_search = task.hamiltonian.hilbert, workload in ("sr-100", "cnn-36", "stock-32")
+    task = problem(workload, {"rbm-8": 8, "sr-100": 10, "cnn-36": 6, "hubbard-36": 6}.get(workload, 32))
+    space, is_search = task.hamiltonian.hilbert, workload in ("sr-100", "cnn-36", "stock-32", "hubbard-36")
     samples = 1024 if is_search else 4096
-    if space.constrained:
+    if workload == "hubbard-36":
+        chains = netket.sampler.MetropolisFermionHop(space, graph=task.graph, n_chains=samples)
+    elif space.constrained:
         chains = netket.sampler.MetropolisExchange(space, graph=task.graph, n_chains=samples)
     else:
         chains = netket.sampler.MetropolisLocal(space, n_chains=samples)
-    # The network is fastest on a few hundred samples at once.
-    chunk = 256 if workload == "cnn-36" else None
+    # The network is fastest on a few hundred samples at once, and the determinants on a few thousand.
+    chunk = {"cnn-36": 256, "hubbard-36": 2048}.get(workload)
     state = netket.vqs.MCState(chains, task.model, n_samples=samples, n_discard_per_chain=0, seed=1, chunk_size=chunk)
     if is_search:
         search = netket.driver.VMC_SR(

@@ -1,4 +1,4 @@
-"""The dense RBM's workloads in Quantax, with fast updates, which its own RBM lacks.
+"""Workloads in Quantax: the dense RBM with fast updates, which its own lacks, and the Slater-Jastrow state.
 
 usage: python quantax_side.py WORKLOAD
 """
@@ -58,12 +58,19 @@ def state(sites: int, hidden: int) -> quantax.state.Variational:
 
 def evaluation(workload: str) -> Callable[[], object]:
     jax.config.update("jax_enable_x64", True)
-    quantax.set_default_dtype(jnp.complex128)
-    if workload == "sr-100":
+    quantax.set_default_dtype(jnp.float64 if workload == "hubbard-36" else jnp.complex128)
+    solver = quantax.optimizer.auto_shift_eig(rshift=0.0, ashift=1e-3)
+    if workload == "hubbard-36":
+        quantax.sites.Square(6, particle_type="spinful_fermion", Nparticles=(13, 13))
+        # Of its determinants only the one over both spins has fast updates.
+        product = quantax.model.GeneralJastrow(quantax.model.Jastrow(dtype=jnp.float64), quantax.model.GeneralDet())
+        psi = quantax.state.Variational(product)
+        chains = quantax.sampler.ParticleHop(psi, 1024, thermal_steps=72, sweep_steps=72)
+        driver = quantax.optimizer.SR(psi, quantax.operator.Hubbard(U=4.0), solver=solver)
+    elif workload == "sr-100":
         quantax.sites.Square(10, Nparticles=(50, 50))
         psi = state(100, 100)
         chains = quantax.sampler.SpinExchange(psi, 1024, thermal_steps=100, sweep_steps=100)
-        solver = quantax.optimizer.auto_shift_eig(rshift=0.0, ashift=1e-3)
         driver = quantax.optimizer.SR(psi, quantax.operator.Heisenberg(msr=True), solver=solver)
     else:
         sites = int(workload.removeprefix("rbm-"))

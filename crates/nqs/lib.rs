@@ -65,5 +65,9 @@ struct AnsatzTutorial;
 struct RunsFromRust;
 
 #[cfg(doctest)]
+#[doc = include_str!("../../docs/fermions-and-bosons.md")]
+struct FermionsAndBosons;
+
+#[cfg(doctest)]
 #[doc = include_str!("../../README.md")]
 struct Readme;

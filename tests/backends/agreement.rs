@@ -3,8 +3,9 @@
 use nqs::burn;
 use nqs::burn::nn::{Linear, LinearConfig};
 use nqs::burn::tensor::Device;
+use nqs::core::{Filling, OccupationOperator, OccupationSpace, OccupationSum};
 use nqs::dynamics::{Schmitt, SolveIn, Tangent};
-use nqs::models::Nature;
+use nqs::models::{BackflowConfig, Encoding, FermionConfig, Nature, Orbitals};
 use nqs::prelude::*;
 use nqs::sampling::{Ensemble, Evaluator};
 
@@ -150,6 +151,57 @@ fn every_spin_model_agrees_on_ndarray() {
 #[test]
 fn every_spin_model_agrees_on_wgpu_to_single_precision() {
     compare_spin_models(Backend::Wgpu, 1e-3);
+}
+
+fn compare_occupation_models(backend: Backend, tolerance: f64) -> nqs::Result<()> {
+    let (ring, streams) = (ring(), Streams::new(1));
+    let (fermions, bosons) =
+        (OccupationSpace::fermions_with_spin(SITES, 2, 1)?, OccupationSpace::bosons(SITES, Some(3), None)?);
+    let hops = |space| {
+        OccupationOperator::new(
+            space,
+            &OccupationSum::on(space, "hop + current + n n", ring.bonds(Bonds::Nearest))?,
+        )
+    };
+    let orbitals = Orbitals::localized(&fermions, &Filling::pattern(&fermions, "udu0")?)?;
+    let group = Group::generated_by(Symmetry::with_momentum(&ring, &[1])?)?.acting_on(&fermions);
+    let encoding = Encoding::stacked(&bosons, &Filling::even(&bosons));
+    let models = |device: &Device| -> nqs::Result<[Model; 5]> {
+        let on_nodes = FermionConfig { noise: 0.0, jastrow_noise: 0.1, ..Default::default() };
+        let noisy = FermionConfig { noise: 0.5, ..on_nodes.clone() };
+        let backflow = BackflowConfig { fermions: noisy.clone(), channels: 3, ..Default::default() };
+        let rbm = RbmConfig { noise: Some(0.2), alpha: 0.25, ..Default::default() }.init(
+            &encoding.spins(&ring)?.0,
+            streams,
+            device,
+        )?;
+        Ok([
+            Model::new(fermions.clone(), on_nodes.slater_jastrow(&orbitals, &ring, streams, device)?)?,
+            Model::new(fermions.clone(), on_nodes.pfaffian(&orbitals, &ring, streams, device)?)?,
+            Model::new(fermions.clone(), backflow.init(&orbitals, &ring, streams, device)?)?,
+            Model::new(
+                fermions.clone(),
+                Projected::new(noisy.slater_jastrow(&orbitals, &ring, streams, device)?, group.clone()),
+            )?,
+            Model::new(bosons.clone(), encoding.wrap(rbm, device))?,
+        ])
+    };
+    let names = ["slater-jastrow", "pfaffian", "backflow", "fermions in a sector", "bosons"];
+    for (name, (reference, other)) in
+        names.into_iter().zip(models(&cpu()?)?.into_iter().zip(models(&backend.device()?)?))
+    {
+        let hamiltonian = hops(if name == "bosons" { &bosons } else { &fermions })?;
+        let [a, b] =
+            [&reference, &other].map(|state| Ensemble::full_sum(&mut Evaluator::new(state), &hamiltonian));
+        assert_agree(&format!("{name} on {}", backend.name()), [&reference, &other], [&a?, &b?], tolerance);
+    }
+    Ok(())
+}
+
+#[test]
+fn fermions_and_bosons_agree_on_ndarray_and_on_wgpu() -> nqs::Result<()> {
+    compare_occupation_models(Backend::Ndarray, 1e-10)?;
+    compare_occupation_models(Backend::Wgpu, 1e-3)
 }
 
 #[test]

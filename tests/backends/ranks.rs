@@ -1,6 +1,6 @@
 //! The command under Open MPI's `mpirun`, on shared memory.
 
-use crate::workbench::{Outcome, SMALL, Workbench};
+use crate::workbench::{Outcome, SMALL, Workbench, example};
 
 fn mpirun(bench: &Workbench, ranks: usize, arguments: &str) -> Outcome {
     launch(bench, ranks, &format!("run in.toml --threads 1 {arguments}"))
@@ -42,6 +42,19 @@ fn one_two_and_four_ranks_write_the_same_run_once() {
             );
         }
     }
+}
+
+#[test]
+fn two_ranks_evolve_fermions_as_one_does() {
+    let bench = Workbench::new(&example("hubbard_quench.toml"));
+    let settings = "--backend flex --set lattice.size=4 --set space.up=2 --set space.down=2 --set sampling.samples=64 \
+                    --set sampling.burn_in=1 --set stage.0.time=0.1 --set integrator.dt=0.05 --set regularizer.shift=1e-3 \
+                    --set ansatz.kind=slater-jastrow";
+    bench.nqs(&format!("run in.toml --out 1 {settings}"));
+    assert_eq!(mpirun(&bench, 2, &format!("--out 2 {settings}")).status, 0);
+    assert!(
+        bench.difference(["1", "2"], "double").1 < 1e-9 && bench.series("2").curve(0, "double")[2].y > 0.0
+    );
 }
 
 #[test]

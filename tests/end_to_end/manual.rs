@@ -33,8 +33,9 @@ fn every_run_file_in_the_examples_and_the_docs_passes_the_check() {
         // The tutorial's ansatz has the same keys as the example's.
         let text = text.replace("\"deep-rbm\"", "\"perceptron\"");
         let bench = Workbench::new(&text);
-        if text.contains("\"perceptron\"") { bench.with_example("custom_ansatz") } else { bench }
-            .nqs("check in.toml");
+        let programs = [("\"perceptron\"", "custom_ansatz"), ("\"shifted\"", "custom_backflow")];
+        let needed = programs.into_iter().filter(|(kind, _)| text.contains(kind));
+        needed.fold(bench, |bench, (_, program)| bench.with_example(program)).nqs("check in.toml");
     }
 }
 

@@ -4,7 +4,7 @@ use nqs_core::{Operator, Result, Space, stoquastic_sites};
 use nqs_exact::StateVector;
 use nqs_models::MarshallSign;
 
-/// For each site, whether it has a Z. It is empty if none has.
+/// For each bit of a configuration, whether it has a Z. It is empty if none has.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct FoundSign(Vec<bool>);
 
@@ -15,8 +15,9 @@ impl FoundSign {
 
     /// The one that makes a `hamiltonian` of spins stoquastic, or as nearly as can be found.
     pub(crate) fn suiting(hamiltonian: &dyn Operator) -> Self {
-        let mut has_z = vec![false; hamiltonian.space().coordinates()];
-        stoquastic_sites(hamiltonian).into_iter().for_each(|site| has_z[site] = true);
+        let (space, bits) = (hamiltonian.space(), hamiltonian.space().bits_of_a_coordinate());
+        let mut has_z = vec![false; space.coordinates() * bits];
+        stoquastic_sites(hamiltonian).into_iter().for_each(|site| has_z[site * bits] = true);
         Self::new(has_z)
     }
 
@@ -29,7 +30,8 @@ impl FoundSign {
     }
 
     pub(crate) fn fits(&self, space: &dyn Space) -> bool {
-        self.0.is_empty() || self.0.len() == space.coordinates() && !space.is_continuous()
+        self.0.is_empty()
+            || self.0.len() == space.coordinates() * space.bits_of_a_coordinate() && !space.is_continuous()
     }
 
     /// The product of both.

@@ -56,5 +56,5 @@ pub use run::{Outcome, Run, RunBuilder};
 pub use run_file::{Plan, json_schema};
 pub use setup::Setup;
 pub use stage::{Event, Evolve, ExactRun, Fit, Measure, Search, Stage, StageRun};
-pub use system::{Particles, PlacedTerm, Spins, System};
+pub use system::{Occupations, Particles, PlacedTerm, Spins, System};
 pub use watch::{Warning, WarningKind};

@@ -1,10 +1,11 @@
 //! What a run gives an ansatz to build itself from.
 
-use nqs_core::{Error, Group, Lattice, ParticleSpace, Result, SpinSpace, Streams};
+use nqs_core::{Error, Group, Lattice, OccupationSpace, OneBody, ParticleSpace, Result, SpinSpace, Streams};
 use nqs_models::burn::tensor::Device;
-use nqs_models::{Ansatz, Copies, Dtype, Layers, MarshallSign, Model, Projected};
+use nqs_models::{Ansatz, Copies, Dtype, Layers, MarshallSign, Model, Orbitals, Projected};
 
-use crate::system::{Particles, Spins, System};
+use super::ProductStart;
+use crate::system::{Occupations, Particles, Spins, System};
 
 /// What a run gives an ansatz to build itself from.
 pub struct Context<'a> {
@@ -14,12 +15,14 @@ pub struct Context<'a> {
     pub(super) projection: Option<&'a Group>,
     /// The sign that will multiply a state of a sector.
     pub(super) sign: Option<MarshallSign>,
+    pub(super) product: Option<&'a ProductStart>,
+    pub(super) one_body: Option<&'a OneBody>,
     pub(super) streams: Streams,
     pub(super) device: &'a Device,
 }
 
 impl Context<'_> {
-    /// The width of the input of `forward`: the number of spins, or of particles times dimensions.
+    /// The width of the input of `forward`: the number of spins or modes, or of particles times dimensions.
     pub fn coordinates(&self) -> usize {
         self.system.space().coordinates()
     }
@@ -53,20 +56,43 @@ impl Context<'_> {
         self.system.lattice().map_or_else(|| Ok(&spins(self.system)?.lattice), Ok)
     }
 
-    /// The space of the spins.
+    /// The space of the spins ½.
     ///
     /// # Errors
     ///
-    /// In a run of particles.
+    /// In a run of anything else.
     pub fn spins(&self) -> Result<&SpinSpace> {
         Ok(&spins(self.system)?.space)
     }
 
-    /// The space of the particles.
+    /// The space of the fermions, bosons or spins S on a lattice.
     ///
     /// # Errors
     ///
-    /// In a run of spins.
+    /// In a run of anything else.
+    pub fn occupations(&self) -> Result<&OccupationSpace> {
+        let system = self.system.downcast::<Occupations>();
+        Ok(&system.ok_or_else(|| misfit("fermions, bosons or larger spins", self.system))?.space)
+    }
+
+    /// The orbitals that fermions on a lattice start from: those of `init`, or else the mean field of the first stage.
+    ///
+    /// # Errors
+    ///
+    /// In a run of anything else.
+    pub fn orbitals(&self) -> Result<Orbitals> {
+        let model = self.one_body.ok_or_else(|| misfit("fermions on a lattice", self.system))?;
+        match self.product {
+            Some(ProductStart::Occupations(start)) => Orbitals::localized(&model.space, start),
+            _ => Orbitals::of_one_body(model, self.streams),
+        }
+    }
+
+    /// The space of the particles in the continuum.
+    ///
+    /// # Errors
+    ///
+    /// In a run on a lattice.
     pub fn particles(&self) -> Result<&ParticleSpace> {
         Ok(&particles(self.system)?.space)
     }
@@ -98,18 +124,27 @@ impl Context<'_> {
     }
 }
 
-/// The `system`, for an ansatz that needs spins.
-pub(super) fn spins(system: &dyn System) -> Result<&Spins> {
-    let mend = if system.space().is_continuous() {
-        "use \"slater-jastrow\" for particles"
-    } else {
-        "use one for this system"
+/// Refuses an ansatz that is `meant` for other things than `system` has.
+pub(super) fn misfit(meant: &str, system: &dyn System) -> Error {
+    let space = system.space();
+    let mend = match space.occupations() {
+        _ if space.is_continuous() => "use \"slater-jastrow\" for particles",
+        Some(_) if space.has_lattice_fermions() => {
+            "use \"slater-jastrow\", \"pfaffian\", \"backflow\" or \"dense\""
+        }
+        Some(_) => "use \"rbm\", \"jastrow\", \"cnn\", \"dressed-product\" or \"dense\"",
+        None if system.is_built_in_lattice() => "use \"rbm\" or another one for spins",
+        None => "use one for this system",
     };
-    system.downcast().ok_or_else(|| Error::input("this ansatz is for spins", mend).about("kind"))
+    Error::input(format!("this ansatz is for {meant}, and not for {space}"), mend).about("kind")
+}
+
+/// The `system`, for an ansatz that needs spins ½.
+pub(super) fn spins(system: &dyn System) -> Result<&Spins> {
+    system.downcast().ok_or_else(|| misfit("spins ½", system))
 }
 
 /// The `system`, for an ansatz that needs particles.
 pub(super) fn particles(system: &dyn System) -> Result<&Particles> {
-    let misfit = Error::input("this ansatz is for particles", "use \"rbm\" or another one for spins");
-    system.downcast().ok_or(misfit.about("kind"))
+    system.downcast().ok_or_else(|| misfit("particles or fermions", system))
 }

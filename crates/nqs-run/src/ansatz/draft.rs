@@ -1,14 +1,14 @@
 //! What a kind of ansatz gets to settle its keys, and what it gives back.
 
-use nqs_core::{ProductState, Result};
-use nqs_models::{Ansatz, Dtype, Model, ModelSize, NamedTensor, Start};
+use nqs_core::{Filling, Lattice, ProductState, Quanta, Result};
+use nqs_models::{Ansatz, Dtype, Encoding, Model, ModelSize, NamedTensor, Start};
 
 use super::context::{self, Context};
-use super::copies;
+use super::{ProductStart, copies};
 use crate::description::{AnsatzSection, SymmetryName, spelling};
 use crate::fault::Fault;
-use crate::setup::Setup;
-use crate::system::Spins;
+use crate::setup::{Setup, are_invariant};
+use crate::system::{Occupations, Spins};
 
 type Build = Box<dyn Fn(&Context) -> Result<Model> + Send + Sync>;
 
@@ -42,12 +42,29 @@ pub(super) enum Invariance {
 }
 
 /// The keys that all built-in ansätze of spins have.
-pub(super) struct SpinSettings<'a> {
-    pub(super) spins: &'a Spins,
+pub(super) struct SpinSettings {
+    /// The system, or the spins ½ of its `encoding`.
+    pub(super) spins: Spins,
+    pub(super) encoding: Option<Encoding>,
     pub(super) dtype: Dtype,
     pub(super) start: Start,
     pub(super) noise: f64,
     pub(super) is_symmetric: bool,
+}
+
+impl SpinSettings {
+    /// The recipe of the ansatz that `build` makes on these spins.
+    pub(super) fn recipe<A: Ansatz>(
+        self,
+        size: ModelSize,
+        build: impl Fn(&Spins, &Context) -> Result<A> + Send + Sync + 'static,
+    ) -> Recipe {
+        let Self { spins, encoding, .. } = self;
+        match encoding {
+            Some(encoding) => Recipe::new(size, move |c| Ok(encoding.wrap(build(&spins, c)?, c.device))),
+            None => Recipe::new(size, move |c| build(&spins, c)),
+        }
+    }
 }
 
 /// An `[ansatz]` whose defaults are being filled in. Its faults name their keys within it.
@@ -57,7 +74,7 @@ pub(crate) struct Draft<'a> {
     pub(crate) first: &'a Setup,
     pub(crate) stages: &'a [&'a Setup],
     /// The start, if that is a product state which [`Start`] does not name.
-    pub(crate) product: Option<ProductState>,
+    pub(crate) product: Option<ProductStart>,
     /// The tensors of the state that will be loaded, or of its first copy.
     pub(crate) saved: Option<Vec<NamedTensor>>,
 }
@@ -73,10 +90,52 @@ impl<'a> Draft<'a> {
         let AnsatzSection { dtype, init, noise, symmetry, .. } = &*self.section;
         self.refuse(&[
             ("dtype", dtype.is_some()),
-            ("init", init.is_some()),
+            // `Context::orbitals` follows it.
+            ("init", init.is_some() && !self.first.system.space().has_lattice_fermions()),
             ("noise", noise.is_some()),
             ("symmetry", symmetry.is_some()),
         ])
+    }
+
+    pub(super) fn spin_product(&self) -> Option<ProductState> {
+        if let Some(ProductStart::Spins(state)) = &self.product { Some(state.clone()) } else { None }
+    }
+
+    pub(super) fn filling(&self) -> Option<Filling> {
+        if let Some(ProductStart::Occupations(filling)) = &self.product {
+            Some(filling.clone())
+        } else {
+            None
+        }
+    }
+
+    /// The system, if it has bosons or spins S, which ansätze of spins ½ can serve. It refuses fermions.
+    pub(super) fn levels(&self) -> Result<Option<&'a Occupations>> {
+        match self.first.system.downcast::<Occupations>() {
+            Some(own) if own.space.quanta() == Quanta::Fermions => {
+                Err(context::misfit("spins or bosons", own))
+            }
+            own => Ok(own),
+        }
+    }
+
+    /// As [`on_spins`](Self::on_spins), for an ansatz that also serves bosons and spins S.
+    pub(super) fn on_levels(
+        &mut self,
+        invariance: Invariance,
+        default_noise: impl Fn(Start, &Spins) -> Option<f64>,
+    ) -> Result<SpinSettings, Fault> {
+        let Some(Occupations { lattice, space, .. }) = self.levels()? else {
+            return self.on_spins(invariance, default_noise);
+        };
+        let start = self.filling().unwrap_or_else(|| Filling::even(space));
+        if start.has_zeros() {
+            return Err(self.refuse_product());
+        }
+        let encoding = Encoding::stacked(space, &start);
+        let (space, lattice) = encoding.spins(lattice)?;
+        let settings = self.settings(Spins::new(&lattice, &space)?, invariance, default_noise)?;
+        Ok(SpinSettings { encoding: Some(encoding), ..settings })
     }
 
     /// `default_noise` has none for a start that the ansatz cannot take.
@@ -84,16 +143,19 @@ impl<'a> Draft<'a> {
         &mut self,
         invariance: Invariance,
         default_noise: impl Fn(Start, &Spins) -> Option<f64>,
-    ) -> Result<SpinSettings<'a>, Fault> {
-        if self.product.is_some() {
-            let cause = format!("{} cannot start from this product state", self.name());
-            return Err(Fault::new(
-                "init",
-                cause,
-                "remove `kind` and `symmetry`, use the `dressed-product` ansatz, or make the state the `target` of a \"fit\" stage",
-            ));
+    ) -> Result<SpinSettings, Fault> {
+        if self.spin_product().is_some() {
+            return Err(self.refuse_product());
         }
         self.on_spins_or_product(invariance, default_noise)
+    }
+
+    fn refuse_product(&self) -> Fault {
+        Fault::new(
+            "init",
+            format!("{} cannot start from this product state", self.name()),
+            "remove `kind` and `symmetry`, use the `dressed-product` ansatz, or make the state the `target` of a \"fit\" stage",
+        )
     }
 
     /// The same for an ansatz that can take a product state, which then counts as the plus state.
@@ -101,11 +163,19 @@ impl<'a> Draft<'a> {
         &mut self,
         invariance: Invariance,
         default_noise: impl Fn(Start, &Spins) -> Option<f64>,
-    ) -> Result<SpinSettings<'a>, Fault> {
-        let spins = context::spins(&*self.first.system)?;
-        let is_symmetric = self.is_symmetric(invariance, spins)?;
+    ) -> Result<SpinSettings, Fault> {
+        self.settings(context::spins(&*self.first.system)?.clone(), invariance, default_noise)
+    }
+
+    fn settings(
+        &mut self,
+        spins: Spins,
+        invariance: Invariance,
+        default_noise: impl Fn(Start, &Spins) -> Option<f64>,
+    ) -> Result<SpinSettings, Fault> {
+        let is_symmetric = self.is_symmetric(invariance, &spins.lattice)?;
         let start = self.section.init.get_or_insert_default().start().unwrap_or(Start::Plus);
-        let Some(noise) = default_noise(start, spins) else {
+        let Some(noise) = default_noise(start, &spins) else {
             let place = if start == Start::Plus { " in a sector" } else { "" };
             let cause = format!("{} cannot start from \"{}\"{place}", self.name(), spelling(start));
             return Err(Fault::new("init", cause, "use \"random\", or the `dressed-rbm` ansatz"));
@@ -114,6 +184,7 @@ impl<'a> Draft<'a> {
         let dtype = *self.section.dtype.get_or_insert_default();
         Ok(SpinSettings {
             spins,
+            encoding: None,
             dtype,
             start,
             noise: *self.section.noise.get_or_insert(noise),
@@ -121,7 +192,7 @@ impl<'a> Draft<'a> {
         })
     }
 
-    fn is_symmetric(&mut self, invariance: Invariance, spins: &Spins) -> Result<bool, Fault> {
+    pub(super) fn is_symmetric(&mut self, invariance: Invariance, lattice: &Lattice) -> Result<bool, Fault> {
         let is_always = matches!(invariance, Invariance::Required | Invariance::Inherent);
         let default = if is_always { SymmetryName::Translation } else { SymmetryName::None };
         if *self.section.symmetry.get_or_insert(default) == SymmetryName::None {
@@ -133,7 +204,7 @@ impl<'a> Draft<'a> {
                 format!("`symmetry` does not apply to {}", self.name()),
                 "remove it, or write projection = \"translation\"",
             )),
-            Invariance::Optional | Invariance::Required if spins.lattice.translation_count() == 1 => {
+            Invariance::Optional | Invariance::Required if lattice.translation_count() == 1 => {
                 Err(Fault::new(
                     if is_always { "kind" } else { "symmetry" },
                     "this lattice has no translations",
@@ -142,6 +213,11 @@ impl<'a> Draft<'a> {
             }
             _ => Ok(true),
         }
+    }
+
+    /// Whether every stage's Hamiltonian has the lattice's translations, if they keep the start.
+    pub(super) fn is_invariant(&self) -> Result<bool, Fault> {
+        are_invariant(self.stages, |own| self.product.as_ref().is_none_or(|start| start.is_kept_by(own)))
     }
 
     pub(super) fn is_sum(&self) -> bool {

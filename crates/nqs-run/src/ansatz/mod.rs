@@ -3,6 +3,7 @@
 mod context;
 mod copies;
 mod draft;
+pub(crate) mod fermions;
 pub(crate) mod for_evolution;
 mod named;
 pub(crate) mod networks;
@@ -18,4 +19,4 @@ pub use context::Context;
 pub(crate) use draft::{Draft, Recipe};
 pub(crate) use named::NamedState;
 pub(crate) use plan::{AnsatzPlan, Prepared, check_weight_in_sector};
-pub(crate) use start::read_product;
+pub(crate) use start::{ProductStart, read_product};

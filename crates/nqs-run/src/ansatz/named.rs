@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
-use nqs_core::{
-    Amplitude, Complex, Configurations, Error, Group, ProductState, Result, Space, Stream, Streams,
-    WaveFunction, spin,
-};
+use nqs_core::{Amplitude, Configurations, Error, Group, Result, Space, Stream, Streams, WaveFunction};
 use nqs_models::{MarshallSign, Start};
 
+use super::ProductStart;
 use crate::system::System;
 
 /// Its weight is looked for on so many configurations.
@@ -18,8 +16,7 @@ pub(crate) struct NamedState {
     sector: Option<Group>,
     /// The plus state stands in for a `product`.
     start: Start,
-    /// With the logarithms of each site's amplitudes of up and of down.
-    product: Option<(ProductState, Vec<[Complex; 2]>)>,
+    product: Option<ProductStart>,
     sign: Option<MarshallSign>,
 }
 
@@ -28,20 +25,10 @@ impl NamedState {
     pub(crate) fn new(
         system: &dyn System,
         start: Start,
-        product: Option<ProductState>,
+        product: Option<ProductStart>,
         sign: Option<MarshallSign>,
     ) -> Self {
-        let with_logarithms = |product: ProductState| {
-            let logarithms = product.site_amplitudes().iter().map(|own| own.map(Complex::ln)).collect();
-            (product, logarithms)
-        };
-        Self {
-            space: system.space(),
-            sector: system.sector().cloned(),
-            start,
-            product: product.map(with_logarithms),
-            sign,
-        }
+        Self { space: system.space(), sector: system.sector().cloned(), start, product, sign }
     }
 
     /// Refuses a state that has no weight in the system's space and sector.
@@ -62,9 +49,7 @@ impl NamedState {
     fn unprojected(&self, x: &[u64]) -> Amplitude {
         let sign = self.sign.as_ref().map_or(1.0, |sign| sign.of(x));
         let factor = (sign * self.start.amplitude(self.space.coordinates(), x)).into();
-        let sites = self.product.iter().flat_map(|(_, logarithms)| logarithms).enumerate();
-        let log: Complex = sites.map(|(site, own)| own[usize::from(!spin::is_up(x, site))]).sum();
-        if log.is_finite() { Amplitude { factor, log } } else { Amplitude::from_factor(Complex::ZERO) }
+        self.product.iter().fold(Amplitude::from_factor(factor), |own, product| own * product.amplitude(x))
     }
 
     fn amplitude(&self, x: &[u64]) -> Amplitude {
@@ -76,7 +61,7 @@ impl NamedState {
             .elements()
             .iter()
             .zip(images)
-            .map(|(element, image)| element.character() * image.in_units_of(log));
+            .map(|(element, image)| element.phase(x) * image.in_units_of(log));
         Amplitude { factor: terms.sum(), log }
     }
 }
@@ -93,7 +78,7 @@ impl WaveFunction for NamedState {
     fn start(&self, x: &mut [u64], stream: &mut Stream) {
         self.space.randomize(x, stream);
         match &self.product {
-            Some((product, _)) => product.place_chain(x),
+            Some(product) => product.place_chain(x),
             None => self.start.place_chain(self.space.coordinates(), x),
         }
     }

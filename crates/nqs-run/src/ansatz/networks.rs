@@ -35,16 +35,22 @@ fn noise_of(start: Start, random: f64, plus: Option<f64>) -> Option<f64> {
 
 pub(crate) fn jastrow(_: &mut NoKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
     let default = JastrowConfig::default();
-    let SpinSettings { spins, dtype, noise, is_symmetric, .. } =
-        draft.on_spins(Invariance::Optional, |start, _| noise_of(start, default.noise, Some(0.0)))?;
-    let config = JastrowConfig { translation_invariant: is_symmetric, dtype, noise, ..default };
-    Ok(Recipe::new(config.size(spins.space.sites()), move |c| config.init(c.lattice()?, c.streams, c.device)))
+    let given =
+        draft.on_levels(Invariance::Optional, |start, _| noise_of(start, default.noise, Some(0.0)))?;
+    let config = JastrowConfig {
+        translation_invariant: given.is_symmetric,
+        dtype: given.dtype,
+        noise: given.noise,
+        ..default
+    };
+    let size = config.size(given.spins.space.sites());
+    Ok(given.recipe(size, move |spins, c| config.init(&spins.lattice, c.streams, c.device)))
 }
 
 pub(crate) fn cnn(keys: &mut CnnKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
     let default = CnnConfig::default();
-    let SpinSettings { spins, dtype, noise, .. } =
-        draft.on_spins(Invariance::Inherent, |start, _| noise_of(start, default.noise, Some(PLUS_NOISE)))?;
+    let given @ SpinSettings { dtype, noise, .. } =
+        draft.on_levels(Invariance::Inherent, |start, _| noise_of(start, default.noise, Some(PLUS_NOISE)))?;
     let config = CnnConfig {
         channels: Count::or_default(&mut keys.channels, default.channels),
         blocks: Count::or_default(&mut keys.blocks, default.blocks),
@@ -53,7 +59,8 @@ pub(crate) fn cnn(keys: &mut CnnKeys, draft: &mut Draft) -> Result<Recipe, Fault
         noise,
         ..default
     };
-    Ok(Recipe::new(config.size(&spins.lattice), move |c| config.init(c.lattice()?, c.streams, c.device)))
+    let size = config.size(&given.spins.lattice);
+    Ok(given.recipe(size, move |spins, c| config.init(&spins.lattice, c.streams, c.device)))
 }
 
 pub(crate) fn autoregressive(keys: &mut AutoregressiveKeys, draft: &mut Draft) -> Result<Recipe, Fault> {

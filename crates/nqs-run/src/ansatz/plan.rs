@@ -3,18 +3,18 @@
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
-use nqs_core::{Complex, Configurations, Error, Group, ProductState, Streams, Symmetry};
+use nqs_core::{Complex, Configurations, Error, Group, OneBody, ProductState, Streams, Symmetry};
 use nqs_models::{Backend, Dtype, MarshallSign, Model, Precision, Start, Variational};
 
 use super::context::Context;
 use super::draft::{Draft, Recipe};
 use super::named::NamedState;
-use super::projection;
+use super::{ProductStart, projection};
 use crate::description::{Init, OneOrMany, SignName, SymmetryName};
 use crate::fault::{At, Fault};
 use crate::found_sign::FoundSign;
 use crate::output::{AnsatzName, SavedState};
-use crate::system::{Spins, System};
+use crate::system::System;
 
 const MOST_COPIES: usize = 256;
 
@@ -28,7 +28,9 @@ pub(crate) struct AnsatzPlan {
     pub(crate) symmetries: Option<Group>,
     /// The plus state stands in for a `product`.
     pub(crate) start: Start,
-    product: Option<ProductState>,
+    product: Option<ProductStart>,
+    /// The mean field of the first stage, if that is one of fermions on a lattice.
+    one_body: Option<OneBody>,
     pub(crate) sign: Option<MarshallSign>,
     /// Whether `sign` is "auto".
     pub(crate) finds_sign: bool,
@@ -56,7 +58,10 @@ impl AnsatzPlan {
             Error::unless_positive("copies", copies as f64).at("ansatz")?;
             Fault::unless_within("ansatz.copies", copies, MOST_COPIES, "copies")?;
             recipe.size = recipe.size.times(copies as f64);
-            if section.noise == Some(0.0) && section.load.is_none() {
+            if section.noise == Some(0.0)
+                && section.load.is_none()
+                && !first.system.space().has_lattice_fermions()
+            {
                 notes.push("without `noise` all copies are the same, and stay so".to_owned());
             }
         }
@@ -70,48 +75,61 @@ impl AnsatzPlan {
             symmetries: None,
             start,
             product,
+            one_body: first.terms.one_body(),
             sign: None,
             finds_sign: false,
             load: section.load.clone(),
         };
-        let Some(spins) = system.downcast::<Spins>() else {
+        let Some(lattice) = system.built_in_lattice() else {
             let for_spins = [("sign", section.sign.is_some()), ("projection", section.projection.is_some())];
             return Fault::unless_absent("ansatz", &system.space().to_string(), &for_spins).map(|()| plan);
         };
-        let name = *section.sign.get_or_insert(SignName::Auto);
-        plan.sign = (name == SignName::Marshall)
-            .then(|| MarshallSign::new(&spins.lattice))
-            .transpose()
-            .at("ansatz")?;
-        plan.finds_sign = name == SignName::Auto;
+        if system.takes_signs() {
+            let name = *section.sign.get_or_insert(SignName::Auto);
+            let marshall = || MarshallSign::in_space(lattice, &*system.space());
+            plan.sign = (name == SignName::Marshall).then(marshall).transpose().at("ansatz")?;
+            plan.finds_sign = name == SignName::Auto;
+        } else {
+            Fault::unless_absent(
+                "ansatz",
+                "fermions",
+                &[("sign", section.sign == Some(SignName::Marshall))],
+            )?;
+        }
 
         let names = section.projection.as_ref().map_or(&[][..], OneOrMany::as_slice);
-        let mut generators = projection::generators(names, spins, start, plan.product.as_ref())?;
-        plan.projection = projection::group(&generators, spins)?;
+        let mut generators = projection::generators(names, (system, lattice), start, plan.product.as_ref())?;
+        plan.projection = projection::group(&generators, system)?;
         let is_shared = section.symmetry == Some(SymmetryName::Translation);
         // The translations of a large lattice would take long to list, and only a note depends on them.
-        if is_shared && spins.lattice.sites() <= 1024 {
-            let keeps_start = |own: &Symmetry| {
-                plan.product.as_ref().is_none_or(|start| start.is_kept_by(own.sites(), false))
-            };
-            generators.extend(Symmetry::translations(&spins.lattice).into_iter().filter(keeps_start));
+        if is_shared && lattice.sites() <= 1024 {
+            let keeps_start =
+                |own: &Symmetry| plan.product.as_ref().is_none_or(|start| start.is_kept_by(own));
+            generators.extend(Symmetry::translations(lattice).into_iter().filter(keeps_start));
         }
         plan.symmetries = (!generators.is_empty())
             .then(|| Group::generated_by(generators))
             .transpose()
             .at("ansatz.projection")?;
-        if let Some(sector) = spins.sector() {
-            plan.check_start_in(sector, spins, notes)?;
+        if let Some(sector) = system.sector() {
+            plan.check_start_in(sector, system, notes)?;
         }
         Ok(plan)
     }
 
-    fn check_start_in(&self, sector: &Group, spins: &Spins, notes: &mut Vec<String>) -> Result<(), Fault> {
-        let sites = spins.space.sites();
-        let all_down = (self.start == Start::AllDown).then(|| ProductState::from_spins(vec![false; sites]));
+    fn check_start_in(
+        &self,
+        sector: &Group,
+        system: &dyn System,
+        notes: &mut Vec<String>,
+    ) -> Result<(), Fault> {
+        let sites = system.size();
+        let all_down = (self.start == Start::AllDown)
+            .then(|| ProductStart::Spins(ProductState::from_spins(vec![false; sites])));
         let support = self.product.as_ref().or(all_down.as_ref());
         let is_named = self.start != Start::Random && self.load.is_none();
-        if is_named && projection::changes_start(sector, &spins.space, support, |x| self.amplitude(sites, x))?
+        if is_named
+            && projection::changes_start(sector, &*system.space(), support, |x| self.amplitude(sites, x))?
         {
             notes.push(
                 "the start does not lie in the sector under [space], so the run begins with its part there"
@@ -123,10 +141,10 @@ impl AnsatzPlan {
 
     /// ψ(`x`) of the named start on so many `sites`, without its noise.
     pub(crate) fn amplitude(&self, sites: usize, x: &[u64]) -> Complex {
-        let unsigned = self
-            .product
-            .as_ref()
-            .map_or_else(|| self.start.amplitude(sites, x).into(), |start| start.amplitude(x));
+        let unsigned = self.product.as_ref().map_or_else(
+            || self.start.amplitude(sites, x).into(),
+            |start| start.amplitude(x).in_units_of(Complex::ZERO),
+        );
         unsigned * self.sign.as_ref().map_or(1.0, |sign| sign.of(x))
     }
 
@@ -192,6 +210,8 @@ impl AnsatzPlan {
             system,
             projection: self.projection.as_ref(),
             sign,
+            product: self.product.as_ref(),
+            one_body: self.one_body.as_ref(),
             streams,
             device,
         };

@@ -3,51 +3,63 @@
 use std::f64::consts::FRAC_PI_2;
 use std::sync::Arc;
 
-use nqs_core::{Operator, ProductState};
-use nqs_models::{DressedProductConfig, Start};
+use nqs_core::{Filling, Operator, ProductState};
+use nqs_models::{DressedProductConfig, Encoding, NamedTensor, Start};
 
-use super::context;
-use super::draft::{Draft, Recipe};
+use super::draft::{Draft, Recipe, SpinSettings};
 use super::plain::NoKeys;
+use super::{ProductStart, context};
 use crate::description::{Angle, Count, Init, ProductKeys, SymmetryName};
 use crate::fault::Fault;
+use crate::system::{Occupations, Spins};
 
 /// Its weights grow with the square of the sites.
 const MOST_SITES: usize = 2048;
 
 /// A state that will be loaded brings its own start, copies and symmetry.
 pub(crate) fn dressed(_: &mut NoKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
-    let spins = context::spins(&*draft.first.system)?;
+    let (spins, encoding) = spins_of(draft)?;
     let (lattice, sites) = (&spins.lattice, spins.lattice.sites());
     Fault::unless_within("kind", sites, MOST_SITES, "sites, too many for \"dressed-product\"")?;
     let name_of = |is_shared| if is_shared { SymmetryName::Translation } else { SymmetryName::None };
-    if let Some((start, saved)) =
-        draft.saved.as_ref().and_then(|saved| DressedProductConfig::of_saved(saved, lattice))
-    {
-        let [theta, phi] =
-            [0, 1].map(|which| Some(Angle::List(start.angles().iter().map(|own| own[which]).collect())));
-        draft.section.init = Some(Init::Product(ProductKeys { pattern: None, theta, phi }));
-        draft.section.symmetry = Some(name_of(saved.translation_invariant));
-        draft.section.copies = saved.copies.map(Count);
-        draft.product = Some(start);
-    }
-    let start = match (draft.product.clone(), draft.section.init.get_or_insert_default().start()) {
-        (Some(product), _) => product,
-        (None, Some(Start::AllDown)) => ProductState::from_spins(vec![false; sites]),
-        (None, Some(Start::Random | Start::Plus)) => {
-            ProductState::from_angles(vec![[FRAC_PI_2, 0.0]; sites])?
+    let of_spins = |own: &NamedTensor| NamedTensor {
+        name: own.name.trim_start_matches("spins.").to_owned(),
+        ..own.clone()
+    };
+    let tensors: Vec<NamedTensor> = draft.saved.iter().flatten().map(of_spins).collect();
+    let start = match DressedProductConfig::of_saved(&tensors, lattice) {
+        Some((start, saved)) => {
+            draft.section.symmetry = Some(name_of(saved.translation_invariant));
+            draft.section.copies = saved.copies.map(Count);
+            if encoding.is_none() {
+                let [theta, phi] = [0, 1]
+                    .map(|which| Some(Angle::List(start.angles().iter().map(|own| own[which]).collect())));
+                draft.section.init = Some(Init::Product(ProductKeys { pattern: None, theta, phi }));
+                draft.product = Some(ProductStart::Spins(start.clone()));
+            }
+            start
         }
-        (None, _) => {
-            return Err(Fault::new("init", "this start is no product state", "use the `dressed-rbm` ansatz"));
+        None => {
+            encoding.as_ref().map_or_else(|| named_start(draft, sites), |own| Ok(own.product_state()?))?
         }
     };
     let parts = draft.stages.iter().map(|setup| setup.parts_of_hamiltonian());
-    let hamiltonians = parts.collect::<Result<Vec<_>, _>>()?.concat();
+    let mut hamiltonians = parts.collect::<Result<Vec<_>, _>>()?.concat();
+    // Its steps do not show whether the whole Hamiltonian is invariant.
+    let is_invariant = encoding.is_none() || draft.is_invariant()?;
+    if let Some(encoding) = &encoding {
+        let of_spins = |own: &Arc<dyn Operator>| encoding.steps_of(&**own).map(|own| Arc::new(own) as _);
+        hamiltonians = hamiltonians.iter().map(of_spins).collect::<Result<_, _>>()?;
+    }
     let section = &mut *draft.section;
     // A ground state need not have the symmetries of the start.
     let symmetry = section.symmetry.get_or_insert_with(|| {
         let has_search = draft.first.inherited.has_search;
-        name_of(!has_search && DressedProductConfig::can_share(&start, lattice, &borrowed(&hamiltonians)))
+        name_of(
+            !has_search
+                && is_invariant
+                && DressedProductConfig::can_share(&start, lattice, &borrowed(&hamiltonians)),
+        )
     });
     let default = DressedProductConfig::default();
     let mut config = DressedProductConfig {
@@ -61,10 +73,39 @@ pub(crate) fn dressed(_: &mut NoKeys, draft: &mut Draft) -> Result<Recipe, Fault
     section.copies = config.copies.map(Count);
     // The parameters that will be loaded need no links, which a new Hamiltonian might not allow.
     let hamiltonians = if section.load.is_some() { Vec::new() } else { hamiltonians };
-    let recipe = Recipe::new(config.size(sites), move |c| {
-        config.init(&start, (c.spins()?, c.lattice()?), &borrowed(&hamiltonians), c.streams, c.device)
+    let DressedProductConfig { dtype, noise, translation_invariant: is_symmetric, .. } = config;
+    let given = SpinSettings { spins, encoding, dtype, start: Start::Plus, noise, is_symmetric };
+    let recipe = given.recipe(config.size(sites), move |spins, c| {
+        config.init(&start, (&spins.space, &spins.lattice), &borrowed(&hamiltonians), c.streams, c.device)
     });
     Ok(Recipe { sums_itself: true, ..recipe })
+}
+
+/// The spins ½ of the system, or those that stand for its levels.
+fn spins_of(draft: &Draft) -> Result<(Spins, Option<Encoding>), Fault> {
+    let Some(Occupations { lattice, space, .. }) = draft.levels()? else {
+        return Ok((context::spins(&*draft.first.system)?.clone(), None));
+    };
+    let marked = draft.saved.iter().flatten().find(|tensor| tensor.name == "marked.re");
+    let levels = marked.map(|marked| Vec::from_iter(marked.values.iter().map(|&level| level as usize)));
+    let saved = levels.and_then(|levels| Filling::from_levels(space, &levels).ok());
+    let encoding =
+        Encoding::marked(space, &saved.or(draft.filling()).unwrap_or_else(|| Filling::even(space)));
+    let (space, lattice) = encoding.spins(lattice)?;
+    Ok((Spins::new(&lattice, &space)?, Some(encoding)))
+}
+
+fn named_start(draft: &mut Draft, sites: usize) -> Result<ProductState, Fault> {
+    match (draft.spin_product(), draft.section.init.get_or_insert_default().start()) {
+        (Some(product), _) => Ok(product),
+        (None, Some(Start::AllDown)) => Ok(ProductState::from_spins(vec![false; sites])),
+        (None, Some(Start::Random | Start::Plus)) => {
+            Ok(ProductState::from_angles(vec![[FRAC_PI_2, 0.0]; sites])?)
+        }
+        (None, _) => {
+            Err(Fault::new("init", "this start is no product state", "use the `dressed-rbm` ansatz"))
+        }
+    }
 }
 
 fn borrowed(operators: &[Arc<dyn Operator>]) -> Vec<&dyn Operator> {

@@ -1,12 +1,13 @@
 //! The symmetries that an ansatz is summed over: those of its `projection`, and those of the run's sector.
 
 use indexmap::IndexSet;
-use nqs_core::{Complex, Group, ProductState, Space, Streams, Symmetry};
+use nqs_core::{Complex, Group, Lattice, Quanta, Space, Streams, Symmetry};
 use nqs_models::Start;
 
+use super::ProductStart;
 use crate::description::{ProjectionName, spelling};
 use crate::fault::{At, Fault};
-use crate::system::{Spins, System};
+use crate::system::System;
 
 /// A projection's symmetries times the sites.
 const MOST_IMAGES: usize = 1 << 23;
@@ -15,8 +16,8 @@ const MOST_IMAGES: usize = 1 << 23;
 const TRIALS: u64 = 32;
 
 /// The group of the sector and of the `projected` symmetries, if there are any.
-pub(super) fn group(projected: &[Symmetry], spins: &Spins) -> Result<Option<Group>, Fault> {
-    let of_sector = spins.sector().map_or(&[][..], Group::elements);
+pub(super) fn group(projected: &[Symmetry], system: &dyn System) -> Result<Option<Group>, Fault> {
+    let of_sector = system.sector().map_or(&[][..], Group::elements);
     // The sector's characters replace those of the same symmetries in the projection.
     let is_new = |own: &&Symmetry| {
         !of_sector
@@ -27,14 +28,14 @@ pub(super) fn group(projected: &[Symmetry], spins: &Spins) -> Result<Option<Grou
     let group = (!all.is_empty()).then(|| Group::generated_by(all)).transpose().at("ansatz.projection")?;
     let images = group.as_ref().map_or(0, |group| group.elements().len() * group.sites());
     Fault::unless_within("ansatz.projection", images, MOST_IMAGES, "images of a site under these symmetries")
-        .map(|()| group)
+        .map(|()| group.map(|group| group.acting_on(&*system.space())))
 }
 
 /// Whether projecting a start with this `amplitude` on the sector of `group` changes it. It is refused if nothing is left.
 pub(super) fn changes_start(
     group: &Group,
     space: &dyn Space,
-    support: Option<&ProductState>,
+    support: Option<&ProductStart>,
     amplitude: impl Fn(&[u64]) -> Complex,
 ) -> Result<bool, Fault> {
     let mut x = vec![0; space.words()];
@@ -43,7 +44,7 @@ pub(super) fn changes_start(
         space.randomize(&mut x, &mut Streams::new(0).stream(trial));
         support.inspect(|product| product.place_chain(&mut x));
         let sum: Complex =
-            group.elements().iter().map(|element| element.character() * amplitude(&element.image(&x))).sum();
+            group.elements().iter().map(|element| element.phase(&x) * amplitude(&element.image(&x))).sum();
         let own = amplitude(&x);
         has_weight |= sum.norm() > 1e-9 * own.norm();
         is_changed |= (sum / group.elements().len() as f64 - own).norm() > 1e-9 * own.norm();
@@ -61,17 +62,17 @@ pub(super) fn changes_start(
 /// The symmetries with these `names`, unless their group could be too large to list.
 pub(super) fn generators(
     names: &[ProjectionName],
-    spins: &Spins,
+    (system, lattice): (&dyn System, &Lattice),
     start: Start,
-    product: Option<&ProductState>,
+    product: Option<&ProductStart>,
 ) -> Result<Vec<Symmetry>, Fault> {
     let names: IndexSet<ProjectionName> = names.iter().copied().collect();
     let order = |name: &ProjectionName| match name {
-        ProjectionName::Translation => spins.lattice.translation_count(),
-        ProjectionName::PointGroup => spins.lattice.point_group().len(),
+        ProjectionName::Translation => lattice.translation_count(),
+        ProjectionName::PointGroup => lattice.point_group().len(),
         ProjectionName::SpinFlip => 2,
     };
-    let images = spins.lattice.sites() * names.iter().map(order).product::<usize>();
+    let images = lattice.sites() * names.iter().map(order).product::<usize>();
     Fault::unless_within(
         "ansatz.projection",
         images,
@@ -80,16 +81,16 @@ pub(super) fn generators(
     )?;
     let mut generators = Vec::new();
     for name in names {
-        generators.extend(symmetries(name, spins, start, product)?);
+        generators.extend(symmetries(name, (system, lattice), start, product)?);
     }
     Ok(generators)
 }
 
 fn symmetries(
     name: ProjectionName,
-    Spins { lattice, space, .. }: &Spins,
+    (system, lattice): (&dyn System, &Lattice),
     start: Start,
-    product: Option<&ProductState>,
+    product: Option<&ProductStart>,
 ) -> Result<Vec<Symmetry>, Fault> {
     let refuse =
         |cause: &str| Err(Fault::new("ansatz.projection", cause, format!("remove \"{}\"", spelling(name))));
@@ -100,7 +101,12 @@ fn symmetries(
         ProjectionName::SpinFlip => vec![Symmetry::spin_flip(sites, true)],
     };
     match name {
-        ProjectionName::SpinFlip if space.spins_up().is_some_and(|up| 2 * up != sites) => {
+        ProjectionName::SpinFlip
+            if system.space().occupations().is_some_and(|own| own.quanta() != Quanta::Spin) =>
+        {
+            refuse("flipping every spin is for a space of spins")
+        }
+        ProjectionName::SpinFlip if !system.can_flip_all() => {
             refuse("flipping every spin leaves this sector of total Sz")
         }
         ProjectionName::SpinFlip
@@ -111,10 +117,7 @@ fn symmetries(
         ProjectionName::Translation | ProjectionName::PointGroup if found.len() == 1 => {
             refuse("this lattice has no such symmetry")
         }
-        _ if product.is_some_and(|start| {
-            !found.iter().all(|own| start.is_kept_by(own.sites(), own.flips_spins()))
-        }) =>
-        {
+        _ if product.is_some_and(|start| !found.iter().all(|own| start.is_kept_by(own))) => {
             refuse("this symmetry changes the start")
         }
         _ => Ok(found),

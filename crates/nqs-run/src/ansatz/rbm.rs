@@ -1,19 +1,22 @@
 //! `rbm`, `symmetric-rbm` and `dressed-rbm`.
 
-use nqs_models::{DressedRbmConfig, ModelSize, RbmConfig};
+use nqs_models::{DressedRbmConfig, Encoding, ModelSize, RbmConfig};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::draft::{Draft, Invariance, Recipe};
+use super::context;
+use super::draft::{Draft, Invariance, Recipe, SpinSettings};
 use crate::description::SymmetryName;
 use crate::fault::Fault;
 
-/// `RbmConfig` keeps the 1 that programs rely on.
-pub(super) const DEFAULT_ALPHA: f64 = 2.0;
+/// For sites of so many spins ½. `RbmConfig` keeps the 1 that programs rely on.
+pub(super) fn default_alpha(layers: usize) -> f64 {
+    if layers == 1 { 2.0 } else { 4.0 }
+}
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Keys {
-    /// An RBM's hidden units for each site. Default 2.
+    /// An RBM's hidden units for each site. Default 2, and 4 for bosons and larger spins.
     alpha: Option<f64>,
 }
 
@@ -29,7 +32,7 @@ pub(crate) struct DressedKeys {
 
 pub(crate) fn plain(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe, Fault> {
     // A saved state may have got its symmetry by default.
-    if draft.saved.iter().flatten().any(|tensor| tensor.name.starts_with("hidden.layer.")) {
+    if draft.saved.iter().flatten().any(|tensor| tensor.name.contains("hidden.layer.")) {
         draft.section.symmetry.get_or_insert(SymmetryName::Translation);
     }
     recipe(keys, draft, Invariance::Optional)
@@ -40,6 +43,7 @@ pub(crate) fn symmetric(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe, Fa
 }
 
 pub(crate) fn dressed(keys: &mut DressedKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
+    context::spins(&*draft.first.system)?;
     let (rbm, size, _) = config(&mut keys.alpha, draft, Invariance::Inherent)?;
     let config = DressedRbmConfig {
         rbm,
@@ -51,36 +55,40 @@ pub(crate) fn dressed(keys: &mut DressedKeys, draft: &mut Draft) -> Result<Recip
 }
 
 fn recipe(keys: &mut Keys, draft: &mut Draft, invariance: Invariance) -> Result<Recipe, Fault> {
-    let (config, size, is_symmetric) = config(&mut keys.alpha, draft, invariance)?;
-    Ok(if is_symmetric {
-        Recipe::new(size, move |c| config.init_symmetric(c.spins()?, c.lattice()?, c.streams, c.device))
+    let (config, size, given) = config(&mut keys.alpha, draft, invariance)?;
+    Ok(if given.is_symmetric {
+        given.recipe(size, move |spins, c| {
+            config.init_symmetric(&spins.space, &spins.lattice, c.streams, c.device)
+        })
     } else {
-        let product = draft.product.clone();
-        Recipe::new(size, move |c| match &product {
-            Some(product) => config.init_from(product, c.spins()?, c.streams, c.device),
-            None => config.init(c.spins()?, c.streams, c.device),
+        let product = draft.spin_product();
+        given.recipe(size, move |spins, c| match &product {
+            Some(product) => config.init_from(product, &spins.space, c.streams, c.device),
+            None => config.init(&spins.space, c.streams, c.device),
         })
     })
 }
 
-/// The machine, its size, and whether it is symmetric.
+/// The machine, its size, and its spins.
 fn config(
     alpha: &mut Option<f64>,
     draft: &mut Draft,
     invariance: Invariance,
-) -> Result<(RbmConfig, ModelSize, bool), Fault> {
+) -> Result<(RbmConfig, ModelSize, SpinSettings), Fault> {
     let is_plain =
         invariance == Invariance::Optional && draft.section.symmetry != Some(SymmetryName::Translation);
     let noise = |start, _: &_| Some(RbmConfig::default_noise(start));
-    let given = if is_plain {
+    let given = if is_plain && draft.levels()?.is_none() {
         draft.on_spins_or_product(invariance, noise)
     } else {
-        draft.on_spins(invariance, noise)
+        draft.on_levels(invariance, noise)
     }?;
     let default = RbmConfig::default();
-    let alpha = *alpha.get_or_insert(DEFAULT_ALPHA);
+    // The key counts for each site, whatever number of spins stand for it.
+    let layers = given.encoding.as_ref().map_or(1, Encoding::layers);
+    let alpha = *alpha.get_or_insert(default_alpha(layers)) / layers as f64;
     let config =
         RbmConfig { dtype: given.dtype, start: given.start, noise: Some(given.noise), alpha, ..default };
     let size = config.size(given.spins.space.sites(), given.is_symmetric);
-    Ok((config, size, given.is_symmetric))
+    Ok((config, size, given))
 }

@@ -4,8 +4,8 @@ use nqs_models::{MoleculeConfig, SlaterJastrowConfig};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::context;
 use super::draft::{Draft, Recipe};
+use super::{context, fermions};
 use crate::description::{Count, OneOrMany};
 use crate::fault::Fault;
 
@@ -23,6 +23,10 @@ pub(crate) struct Keys {
 
 /// It takes the shapes of a state that will be loaded.
 pub(crate) fn slater_jastrow(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe, Fault> {
+    if draft.first.system.space().has_lattice_fermions() {
+        draft.refuse(&[("length", keys.length.is_some()), ("extra_shells", keys.extra_shells.is_some())])?;
+        return fermions::slater_jastrow(draft);
+    }
     let particles = context::particles(&*draft.first.system)?;
     draft
         .refuse(&[("init", draft.section.init.is_some()), ("symmetry", draft.section.symmetry.is_some())])?;

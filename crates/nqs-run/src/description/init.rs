@@ -34,7 +34,7 @@ pub(crate) enum StartName {
     expecting = "a name such as \"neel\", or a table such as { pattern = \"uudd\" }"
 )]
 pub(crate) struct ProductKeys {
-    /// u or d for each site. It is repeated.
+    /// For each site u or d; for fermions with spin 0, u, d or 2; or else a digit. It is repeated.
     pub(crate) pattern: Option<String>,
     /// Each spin's angle from up.
     pub(crate) theta: Option<Angle>,

@@ -29,7 +29,7 @@ pub struct RunFile {
     pub(crate) memory_gigabytes: Option<f64>,
     /// The memory for the Jacobian. A larger one is computed in chunks. Default 4.
     pub(crate) jacobian_gigabytes: Option<f64>,
-    /// The sites of the spins.
+    /// The sites.
     pub(crate) lattice: Option<LatticeSection>,
     /// Fermions in the continuum, in place of a lattice.
     pub(crate) particles: Option<ParticlesSection>,
@@ -125,7 +125,7 @@ pub(crate) struct HamiltonianSection {
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a term such as { op = \"X\", on = \"sites\" }")]
 pub struct Term {
-    /// A sum of words of I, X, Y, Z, P and M, such as "XX + YY". For particles, "kinetic" or a formula of x, y, z and r.
+    /// A sum of words of I, X, Y, Z, P and M, such as "XX + YY", or of factors, such as "Sz Sz" or "hop". For particles, "kinetic" or a formula of x, y, z and r.
     pub(crate) op: String,
     /// "sites", "bonds", "bonds:2", "bonds:x", "pairs", "all", or lists of sites. For particles, "particles" or "pairs".
     pub(crate) on: Option<Sites>,
@@ -167,11 +167,11 @@ impl<'de> Deserialize<'de> for ObservableSection {
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table")]
 pub(crate) struct AnsatzSection {
-    /// Default "rbm", for a product start "dressed-product", and for particles "slater-jastrow".
+    /// Default "rbm", for a product start "dressed-product", and for fermions "slater-jastrow".
     pub(crate) kind: Option<String>,
     /// The state is a sum of so many of its `kind`. Default 1, and more for an evolution that names no `kind`.
     pub(crate) copies: Option<Count>,
-    /// The kind of the parameters. Default "complex", which real time needs.
+    /// The kind of the parameters. Default "complex", which real time needs. Searches of lattice fermions are real if H is.
     #[schemars(default, schema_with = "dtypes")]
     pub(crate) dtype: Option<Dtype>,
     /// The state at the start. Default "random".
@@ -195,6 +195,13 @@ pub(crate) struct AnsatzSection {
     pub(crate) is_built_in: bool,
 }
 
+impl AnsatzSection {
+    /// Whether it leaves the choice of the ansatz to the defaults.
+    pub(crate) fn is_open(&self) -> bool {
+        self.kind.is_none() && self.own.is_empty() && self.load.is_none() && self.noise.is_none()
+    }
+}
+
 fn dtypes(_: &mut SchemaGenerator) -> Schema {
     schemars::json_schema!({ "enum": [Dtype::Complex, Dtype::Real] })
 }
@@ -204,11 +211,11 @@ fn dtypes(_: &mut SchemaGenerator) -> Schema {
 pub(crate) struct SamplingSection {
     /// Default "metropolis".
     pub(crate) kind: Option<SamplingName>,
-    /// For each evaluation. Default 4096.
+    /// For each evaluation. Default 4096, and 8192 for the default quench of more than 25 spins.
     pub(crate) samples: Option<Count>,
     /// Default samples/16, up to 1024.
     pub(crate) chains: Option<Count>,
-    /// Proposals between two kept samples. Default: one for each site.
+    /// Proposals between two kept samples. Default: one for each site or mode, and two if it has more than two levels.
     pub(crate) steps_between: Option<Count>,
     /// Samples that each chain discards at the start of a stage. Default 100.
     pub(crate) burn_in: Option<Count>,
@@ -241,15 +248,15 @@ pub(crate) struct GuideSection {
     expecting = "a table of weights such as { flip = 1 }"
 )]
 pub struct MovesSection {
-    /// Flips one spin.
+    /// Flips one spin, or changes the level of one site.
     pub(crate) flip: f64,
-    /// Flips any two spins.
+    /// Flips any two spins, or moves a particle to any site.
     pub(crate) double_flip: f64,
-    /// Exchanges the opposite spins of a bond.
+    /// Exchanges what the sites of a bond hold.
     pub(crate) exchange: f64,
     /// Goes to a configuration that the Hamiltonian connects to.
     pub(crate) hamiltonian: f64,
-    /// Flips the spins of one of the Hamiltonian's terms that flip more than two, or from a product start two.
+    /// Flips the spins of one of the Hamiltonian's terms that flip more than two, or from a product start two. On other spaces it follows any term.
     pub(crate) term_flip: f64,
     /// Flips every spin.
     pub(crate) flip_all: f64,

@@ -75,9 +75,10 @@ pub(crate) fn renyi2(
     around: &Surroundings,
     key: &str,
 ) -> Result<Arc<dyn Observable>, Fault> {
-    let no_spins = || Fault::new(key, "`renyi2` is for spins", "remove it");
-    let spins = around.system.downcast::<Spins>().ok_or_else(no_spins)?;
-    Ok(Arc::new(Renyi2::new(&spins.space, Count::each(&keys.renyi2)).at(key)?))
+    if !around.system.is_built_in_lattice() {
+        return Err(Fault::new(key, "`renyi2` is for spins, fermions or bosons on a lattice", "remove it"));
+    }
+    Ok(Arc::new(Renyi2::on_shared_space(around.system.space(), Count::each(&keys.renyi2)).at(key)?))
 }
 
 pub(crate) fn overlap(
@@ -95,6 +96,7 @@ pub(crate) fn overlap(
     // Spins may be in other sectors.
     let has_same_spins = around.system.downcast::<Spins>().is_some()
         && !own.is_continuous()
+        && own.occupations().is_none()
         && [own.coordinates(), own.words()] == [space.coordinates(), space.words()];
     if !has_same_spins && own.to_string() != space.to_string() {
         return Err(Fault::new(

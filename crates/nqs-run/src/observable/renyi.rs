@@ -1,8 +1,8 @@
 //! The second Rényi entropy.
 
-use std::f64::consts::LN_2;
+use std::sync::Arc;
 
-use nqs_core::{Error, Estimate, Result, SpinSpace};
+use nqs_core::{Error, Estimate, Result, Space};
 use nqs_exact::StateVector;
 use nqs_sampling::{Ensemble, Evaluator};
 
@@ -11,9 +11,9 @@ use super::Observable;
 /// A purity of fewer standard errors than this only bounds the entropy from below.
 const RESOLVED: f64 = 3.0;
 
-/// −ln tr ρ² of some spins.
+/// −ln tr ρ² of some sites.
 pub struct Renyi2 {
-    space: SpinSpace,
+    space: Arc<dyn Space>,
     sites: Vec<usize>,
 }
 
@@ -23,14 +23,24 @@ impl Renyi2 {
     /// # Errors
     ///
     /// If there is none, or one is out of range or comes twice.
-    pub fn new(space: &SpinSpace, sites: impl IntoIterator<Item = usize>) -> Result<Self> {
+    pub fn new(
+        space: &(impl Space + Clone + 'static),
+        sites: impl IntoIterator<Item = usize>,
+    ) -> Result<Self> {
+        Self::on_shared_space(Arc::new(space.clone()), sites)
+    }
+
+    pub(crate) fn on_shared_space(
+        space: Arc<dyn Space>,
+        sites: impl IntoIterator<Item = usize>,
+    ) -> Result<Self> {
         let mut sites: Vec<usize> = sites.into_iter().collect();
         sites.sort_unstable();
         let cause = match (sites.last(), sites.windows(2).find(|pair| pair[0] == pair[1])) {
             (None, _) => "the list of sites is empty".to_owned(),
             (Some(&last), _) if last >= space.sites() => format!("site {last} is out of range"),
             (_, Some(twice)) => format!("site {} comes twice", twice[0]),
-            _ => return Ok(Self { space: space.clone(), sites }),
+            _ => return Ok(Self { space, sites }),
         };
         Err(Error::input(cause, format!("list sites from 0 to {}, each once", space.sites() - 1))
             .about("renyi2"))
@@ -38,13 +48,14 @@ impl Renyi2 {
 
     /// That of a part which is as mixed as it can be.
     fn largest(&self) -> f64 {
-        self.width() * LN_2
+        let states = self.space.occupations().map_or(2, |own| (own.top() + 1).pow(own.species() as u32));
+        self.width() * (states as f64).ln()
     }
 }
 
 impl Observable for Renyi2 {
     fn estimate(&self, ensemble: &Ensemble, evaluator: &mut Evaluator, time: f64) -> Result<Vec<Estimate>> {
-        evaluator.state().space().check_same(&self.space, "the entropy")?;
+        evaluator.state().space().check_same(&*self.space, "the entropy")?;
         if ensemble.samples().is_none() {
             return Ok(self
                 .exact(&StateVector::of(evaluator.state())?, time)?
@@ -65,7 +76,7 @@ impl Observable for Renyi2 {
     }
 
     fn exact(&self, state: &StateVector, _: f64) -> Result<Vec<f64>> {
-        Ok(vec![0.0 - state.purity(&self.space, &self.sites)?.ln()])
+        Ok(vec![0.0 - state.purity(&*self.space, &self.sites)?.ln()])
     }
 
     fn size(&self) -> Option<f64> {

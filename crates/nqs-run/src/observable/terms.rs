@@ -26,17 +26,14 @@ impl SumOfTerms {
     pub(crate) fn new(terms: &dyn Terms, duration: f64) -> Result<Self, Fault> {
         let times = terms.probe_times(duration);
         let operator = terms.operator(&times)?;
-        let is_hermitian =
-            times.iter().filter_map(|&time| terms.pauli_sum(time)).all(|sum| sum.is_hermitian());
-        let sum_at_start = terms.pauli_sum(0.0);
-        let width = sum_at_start.as_ref().map_or(USUAL_WIDTH, PauliSum::mean_word_length);
-        let sites = sum_at_start.as_ref().map_or(f64::INFINITY, |sum| sum.touched_sites() as f64);
+        let is_hermitian = times.iter().filter_map(|&time| terms.shape(time)).all(|shape| shape.is_hermitian);
+        let shape = terms.shape(0.0);
         Ok(Self {
             operator,
-            width,
-            sites,
-            size: sum_at_start.as_ref().map(PauliSum::strength),
-            sum_at_start,
+            width: shape.map_or(USUAL_WIDTH, |shape| shape.width),
+            sites: shape.map_or(f64::INFINITY, |shape| shape.sites as f64),
+            size: shape.map(|shape| shape.size),
+            sum_at_start: terms.pauli_sum(0.0),
             is_hermitian,
         })
     }

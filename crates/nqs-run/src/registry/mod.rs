@@ -13,13 +13,13 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::ansatz::{Context, Draft, Recipe, networks, plain, product, rbm, slater};
+use crate::ansatz::{Context, Draft, Recipe, fermions, networks, plain, product, rbm, slater};
 use crate::description::{OwnKeys, declared_fields};
 use crate::fault::{At, Fault};
 use crate::observable::Observable;
 use crate::observable::keys::{self, Surroundings};
 use crate::stage::{Evolve, Fit, Measure, Search, Stage};
-use crate::system::{DRESSED_PRODUCT, SpinKeys, System};
+use crate::system::{BosonKeys, DRESSED_PRODUCT, FermionKeys, SpinKeys, System};
 
 /// A stage whose fields can be written back as keys.
 pub(crate) trait StageWithKeys: Stage {
@@ -65,11 +65,15 @@ impl Default for Registry {
             .built_in_ansatz("cnn", networks::cnn)
             .built_in_ansatz("autoregressive", networks::autoregressive)
             .built_in_ansatz("slater-jastrow", slater::slater_jastrow)
+            .built_in_ansatz("pfaffian", fermions::pfaffian)
+            .built_in_ansatz("backflow", fermions::backflow)
             .add_stage::<Search>("ground-state", Some(Search::json_schema))
             .add_stage::<Evolve>("evolve", Some(Evolve::json_schema))
             .add_stage::<Measure>("measure", Some(Measure::json_schema))
             .add_stage::<Fit>("fit", Some(Fit::json_schema))
             .add_system("spin", Some(SpinKeys::json_schema), SpinKeys::system)
+            .add_system("fermions", Some(FermionKeys::json_schema), FermionKeys::system)
+            .add_system("bosons", Some(BosonKeys::json_schema), BosonKeys::system)
             .built_in_observable("each", keys::each)
             .built_in_observable("renyi2", keys::renyi2)
             .built_in_observable("overlap", keys::overlap)
@@ -117,7 +121,7 @@ impl Registry {
         name: &str,
         build: impl Fn(&Keys, &Lattice) -> Result<S> + Send + Sync + 'static,
     ) -> Self {
-        self.add_system(name, None, build)
+        self.add_system(name, None, move |keys, lattice| Ok(Box::new(build(keys, lattice)?)))
     }
 
     /// Adds the observable that `build` makes from a table with the key `name`, which is one of its `Keys`.
@@ -171,14 +175,13 @@ impl Registry {
         self
     }
 
-    fn add_system<Keys: Serialize + DeserializeOwned, S: System>(
+    fn add_system<Keys: Serialize + DeserializeOwned>(
         mut self,
         name: &str,
         schema: Option<MakeSchema>,
-        build: impl Fn(&Keys, &Lattice) -> Result<S> + Send + Sync + 'static,
+        build: impl Fn(&Keys, &Lattice) -> Result<Box<dyn System>> + Send + Sync + 'static,
     ) -> Self {
-        let make: MakeSystem =
-            Arc::new(move |own, lattice| Ok(Box::new(build(&own.read()?, lattice).at(own.section)?)));
+        let make: MakeSystem = Arc::new(move |own, lattice| build(&own.read()?, lattice).at(own.section));
         self.systems.add(name, Kind { make, keys: declared_fields::<Keys>(), schema });
         self
     }

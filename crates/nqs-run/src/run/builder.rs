@@ -133,7 +133,7 @@ impl RunBuilder {
             stages.push((stage, setup));
         }
         let mut run = Run { seed: self.seed, ..Run::new(system, stages) };
-        run.settings.finds_sign = run.system.downcast::<Spins>().is_some() && run.system.sector().is_none();
+        run.settings.finds_sign = run.system.takes_signs() && run.system.sector().is_none();
         Ok(run)
     }
 }

@@ -44,11 +44,8 @@ impl Run {
         let hamiltonians = self.setups().filter_map(|setup| setup.hamiltonian.at(0.0).ok());
         let channels = hamiltonians.map(|hamiltonian| hamiltonian.channels()).max().unwrap_or(0) as f64;
         // In a sector about half of the channels are closed.
-        let open = if self.system.downcast::<Spins>().is_some_and(|spins| spins.space.spins_up().is_some()) {
-            0.5
-        } else {
-            1.0
-        };
+        let is_fixed = self.system.downcast::<Spins>().is_some_and(|spins| spins.space.spins_up().is_some());
+        let open = if is_fixed || self.system.space().occupations().is_some() { 0.5 } else { 1.0 };
         let bytes = self.dimension() * (BYTES_FOR_A_CONFIGURATION + open * channels * BYTES_FOR_AN_ELEMENT);
         self.check_needs(vec![(bytes, "lattice".to_owned(), "use a smaller system")])
     }

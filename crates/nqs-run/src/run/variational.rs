@@ -96,7 +96,7 @@ impl Run {
             let pair = state.amplitudes(&Configurations::collect(x.len(), [&x, &symmetry.image(&x)]))?;
             let [here, there] =
                 [pair[0], pair[1]].map(|amplitude| amplitude.in_units_of(Amplitude::common_unit(&pair)));
-            if (here - symmetry.character() * there).norm() > 1e-3 * here.norm() + 1e-6 {
+            if (here - symmetry.phase(&x) * there).norm() > 1e-3 * here.norm() + 1e-6 {
                 return Err(Error::input(
                     "the state does not lie in the system's sector",
                     "wrap its ansatz in `Projected`",

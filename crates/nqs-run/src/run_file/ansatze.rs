@@ -6,7 +6,7 @@ use std::sync::Arc;
 use toml::{Table, Value};
 
 use super::source::ansatz_section;
-use crate::ansatz::{AnsatzPlan, Draft, for_evolution, read_product};
+use crate::ansatz::{AnsatzPlan, Draft, ProductStart, for_evolution, read_product};
 use crate::description::{AnsatzSection, Count, Init, OwnKeys, RunFile, SignName};
 use crate::fault::Fault;
 use crate::output::SavedState;
@@ -14,7 +14,7 @@ use crate::registry::Registry;
 use crate::run::Run;
 use crate::setup::Setup;
 use crate::stage::{Evolve, Fit, Successor};
-use crate::system::{Parameters, Spins};
+use crate::system::Parameters;
 
 /// The keys that a fit's ansatz takes from the one before, whatever its kind.
 const ALWAYS_INHERITED: [&str; 2] = ["sign", "projection"];
@@ -31,13 +31,15 @@ pub(super) fn read_ansatz(
     let evolutions = || run.stages.iter().filter_map(|(stage, _)| stage.downcast::<Evolve>());
     // A sum is unstable under a small fixed shift, and its copies need their own noise.
     let evolves = evolutions().any(Evolve::is_real) && evolutions().all(Evolve::adapts_shift);
-    let is_open =
-        section.kind.is_none() && section.own.is_empty() && section.load.is_none() && section.noise.is_none();
+    let is_open = section.is_open();
     let has_built_in_rbm =
         run.system.ansatz() == Some("rbm") && registry.ansatze.get("rbm", "ansatz")?.schema.is_some();
-    if let Some(spins) = run.system.downcast::<Spins>().filter(|_| evolves && is_open && has_built_in_rbm) {
+    if let Some(lattice) = run.system.built_in_lattice().filter(|_| evolves && is_open && has_built_in_rbm) {
         let has_target = run.fits().any(|(_, fit)| fit.target.is_some());
-        for_evolution::fill_in(&mut section, spins, &run.setups().collect::<Vec<_>>(), has_target)?;
+        for_evolution::fill_in(&mut section, lattice, &run.setups().collect::<Vec<_>>(), has_target)?;
+    }
+    if evolves && is_open && run.system.space().has_lattice_fermions() {
+        for_evolution::fill_in_for_fermions(&mut section, &run.setups().collect::<Vec<_>>());
     }
     if let Some(saved) = saved {
         section.copies = section.copies.or(saved.name.copies.map(Count));
@@ -141,12 +143,14 @@ pub(super) fn product_in(
     file: &RunFile,
     run: &Run,
     stage: usize,
-) -> Result<Option<nqs_core::ProductState>, Fault> {
-    let Some(spins) = run.system.downcast::<Spins>() else { return Ok(None) };
+) -> Result<Option<ProductStart>, Fault> {
+    if !run.system.is_built_in_lattice() {
+        return Ok(None);
+    }
     let own = &file.stage[stage].parameters;
     read_product(
         init,
-        spins,
+        &*run.system,
         &*Parameters::new(&file.parameters, own, run.system.size(), true, &format!("stage.{stage}"))?,
     )
 }

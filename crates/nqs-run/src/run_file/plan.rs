@@ -23,7 +23,6 @@ use crate::output::{Position, SavedState, Sink, Snapshot, Summary};
 use crate::registry::Registry;
 use crate::run::{IsingQuench, Outcome, Run, SCOPE};
 use crate::stage::{Event, Evolve, Settings, Target};
-use crate::system::Spins;
 
 /// A run file that has been read and found in order.
 pub struct Plan {
@@ -184,16 +183,20 @@ impl Plan {
         }
         // A state that loads at another size needs the sign of that size.
         if !prepared.found_sign.fits(&*system.space()) {
-            let misfit =
-                || Fault::new("ansatz.load", "this state is one of spins", "load one of this system");
-            system.downcast::<Spins>().ok_or_else(misfit)?;
+            if !system.takes_signs() {
+                return Err(Fault::new(
+                    "ansatz.load",
+                    "this state is one of spins",
+                    "load one of this system",
+                ));
+            }
             prepared.found_sign = suiting()?;
         }
         Ok(prepared)
     }
 
     /// The named start without its noise. A loaded or random start is the variational state itself, unless a
-    /// search of spins is about to forget it.
+    /// search on a lattice is about to forget it.
     fn exact_start(&self) -> Result<StateVector, Fault> {
         let Self { run, ansatz, .. } = self;
         let space = &*run.system.space();
@@ -204,7 +207,7 @@ impl Plan {
         let basis = space.basis_within(StateVector::MAX_DIMENSION, "an exact solution");
         basis.map_err(|error| Fault::new("lattice", error.cause(), SCOPE))?;
         run.check_exact_memory()?;
-        let is_forgotten = run.stages[0].1.outline.is_search && run.system.downcast::<Spins>().is_some();
+        let is_forgotten = run.stages[0].1.outline.is_search && run.system.is_built_in_lattice();
         if ansatz.load.is_some() || ansatz.start == Start::Random && !is_forgotten {
             let Prepared { state, found_sign, .. } = self.starting_state(Backend::Flex)?;
             return StateVector::of(&*state)

@@ -103,14 +103,17 @@ fn read_system(file: &mut RunFile, registry: &Registry) -> Result<Box<dyn System
             let lattice = read_lattice(section)?;
             let mut default = SpaceSection::default();
             let space = file.space.as_mut().unwrap_or(&mut default);
-            let kind = registry.systems.get(space.kind.as_deref().unwrap_or("spin"), "space")?;
+            let name = space.kind.as_deref().unwrap_or("spin");
+            let kind = registry.systems.get(name, "space")?;
+            if let Some((key, owner)) = registry.systems.foreign_key(name, &space.own) {
+                let cause = format!("`{key}` belongs to a space of kind \"{owner}\", and this is \"{name}\"");
+                return Err(Fault::new(key, cause, "remove it, or change the `kind`").within("space"));
+            }
             (kind.make)(&mut OwnKeys::of::<SpaceSection>(&mut space.own, "space"), &lattice)
         }
-        (None, Some(_)) if file.space.is_some() => Err(Fault::new(
-            "space",
-            "[space] is for spins on a lattice",
-            "give `up` and `down` under [particles]",
-        )),
+        (None, Some(_)) if file.space.is_some() => {
+            Err(Fault::new("space", "[space] is for a lattice", "give `up` and `down` under [particles]"))
+        }
         (None, Some(section)) => Ok(Box::new(Particles::read(section)?)),
         (Some(_), Some(_)) => {
             Err(Fault::new("particles", "the run file has both a lattice and particles", "remove one"))

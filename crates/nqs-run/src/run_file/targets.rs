@@ -12,7 +12,6 @@ use crate::failure::Failure;
 use crate::fault::Fault;
 use crate::output::Position;
 use crate::stage::{Goal, Target};
-use crate::system::Spins;
 
 impl Plan {
     /// Makes the target of each fit that lies ahead of `position`.
@@ -41,11 +40,11 @@ impl Plan {
     fn named(&self, init: &Init, stage: usize) -> Result<NamedState, Fault> {
         let system = &*self.run.system;
         let start = init.start().unwrap_or(Start::Plus);
-        if start == Start::Random || system.downcast::<Spins>().is_none() {
+        if start == Start::Random || !system.is_built_in_lattice() {
             return Err(Fault::new(
                 "",
                 "this target names no state of the system",
-                "name a state of spins, or the output folder of a run",
+                "name a product state, or the output folder of a run",
             ));
         }
         let state = NamedState::new(system, start, product_in(init, &self.file, &self.run, stage)?, None);

@@ -5,11 +5,12 @@ mod symmetries;
 
 use std::sync::Arc;
 
-use nqs_core::{Configurations, Error, Estimate, Result, TimeDependent};
+use nqs_core::{Configurations, Error, Estimate, Operator, Result, TimeDependent};
 use nqs_dynamics::{Measurement, Sampling};
 use nqs_models::Variational;
 use nqs_sampling::{BlurKernel, Ensemble, Evaluator, Metropolis, SetFlip};
 pub(crate) use sampling::{check_samples, kernel, sampling};
+pub(crate) use symmetries::are_invariant;
 
 use crate::description::{BlurSection, IntegratorSection, RegularizerSection, SamplingSection, StageSection};
 use crate::fault::Fault;
@@ -161,10 +162,15 @@ impl Setup {
     ) -> Result<Vec<Estimate>> {
         let mut estimates =
             Self::of_each(observables, |observable| observable.estimate(ensemble, evaluator, time))?;
-        if let Some(operator) = self.energy_scale.as_ref().and_then(EnergyScale::operator) {
+        if let Some(operator) = self.operator_of_scale() {
             estimates.push(ensemble.expectation(&ensemble.apply(&*operator, evaluator)?));
         }
         Ok(estimates)
+    }
+
+    /// What must be measured after the observables of a row.
+    pub(crate) fn operator_of_scale(&self) -> Option<Arc<dyn Operator>> {
+        self.energy_scale.as_ref()?.operator()
     }
 
     /// The `values` of all `observables`, one for each column.

@@ -48,7 +48,8 @@ pub(crate) fn sampling(
     has_search: bool,
     key: &str,
 ) -> Result<(Sampling, usize), Fault> {
-    let samples = check_samples(*section.samples.get_or_insert(Count(4096)), &format!("{key}.samples"))?;
+    let samples =
+        check_samples(*section.samples.get_or_insert(Count(system.samples())), &format!("{key}.samples"))?;
     let measure_samples =
         *section.measure_samples.get_or_insert(Count((system.measure_factor() * samples).min(MOST_SAMPLES)));
     let measure_samples = check_samples(measure_samples, &format!("{key}.measure_samples"))?;

@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
-use nqs_core::{Group, Operator, Result};
+use nqs_core::{Group, Operator, Result, Symmetry};
 
 use super::Setup;
 use crate::fault::{At, Fault};
+
+/// The translations of more sites would take long to list.
+const MOST_SHARED_SITES: usize = 1024;
 
 impl Setup {
     /// Operators of which the Hamiltonian is a sum at any time, as far as that is known.
@@ -70,4 +73,17 @@ impl Setup {
         operators.extend(parts.filter(|(part, _)| is_unseen(*part)).map(|(_, operator)| Arc::from(operator)));
         Ok(operators)
     }
+}
+
+/// Whether the lattice has `chosen` translations, and the Hamiltonians of all `stages` commute with them.
+pub(crate) fn are_invariant(stages: &[&Setup], chosen: impl Fn(&Symmetry) -> bool) -> Result<bool, Fault> {
+    let lattice = stages[0].system.lattice().filter(|lattice| lattice.sites() <= MOST_SHARED_SITES);
+    let translations: Vec<Symmetry> =
+        lattice.into_iter().flat_map(Symmetry::translations).filter(chosen).collect();
+    if translations.len() < 2 {
+        return Ok(false);
+    }
+    let group = Group::generated_by(translations).at("lattice")?;
+    let parts = stages.iter().map(|setup| setup.parts_of_hamiltonian()).collect::<Result<Vec<_>, _>>();
+    Ok(parts.at("hamiltonian")?.iter().flatten().all(|part| group.commutes_with(&**part)))
 }

@@ -1,7 +1,7 @@
 //! A first guess for a larger ansatz, from the tensors of a smaller one.
 
 use nqs_core::{Result, Streams};
-use nqs_models::{Dtype, NamedTensor, Variational};
+use nqs_models::{NamedTensor, Variational};
 
 /// The copies that come from one state are told apart by noise of this size.
 const NOISE: f64 = 0.01;
@@ -31,10 +31,7 @@ pub(super) fn inherit(heir: &mut dyn Variational, former: &dyn Variational) -> R
     }
     heir.set_tensors(&tensors)?;
     if new_copies > old_copies {
-        let noise = Dtype::Real.noise(heir.parameters().len(), NOISE, &mut Streams::new(0).stream(0));
-        let moved: Vec<f64> =
-            heir.parameters().iter().zip(noise).map(|(value, noise)| value + noise.re).collect();
-        heir.set_parameters(&moved)?;
+        heir.add_noise(NOISE, &mut Streams::new(0).stream(0))?;
     }
     Ok(has_inherited)
 }

@@ -8,7 +8,7 @@ use nqs_dynamics::{Measurement, Simulation};
 use nqs_exact::{Sector, StateVector, lowest_energy_around};
 
 use crate::found_sign::FoundSign;
-use crate::system::{Spins, System};
+use crate::system::System;
 use crate::watch::LowerStates;
 
 /// A subspace has at most this many configurations times channels and words, which takes about a second and 100 MB.
@@ -17,7 +17,7 @@ const MOST_ELEMENTS: usize = 1 << 22;
 /// A part of a larger space is tried only if one configuration has this probability, so that few hold most of the state.
 const CONCENTRATED: f64 = 0.01;
 
-/// `measurement` is that of the present state. Only spins have a sign that suits them; others try a positive state.
+/// `measurement` is that of the present state. Only spins and bosons have a sign that suits them; others try a positive state.
 pub(super) fn look_for(
     simulation: &mut Simulation,
     hamiltonian: &dyn Operator,
@@ -25,15 +25,14 @@ pub(super) fn look_for(
     system: &dyn System,
 ) -> Result<LowerStates> {
     let ensemble = simulation.ensemble(hamiltonian)?;
-    let factor =
-        system.downcast::<Spins>().is_some().then(|| FoundSign::suiting(hamiltonian).factor()).flatten();
+    let factor = system.takes_signs().then(|| FoundSign::suiting(hamiltonian).factor()).flatten();
     let sign = |x: &[u64]| factor.as_ref().map_or(1.0, |factor| factor.of(x));
     // A state of another sector may well be lower.
     let keeps_sector = system.sector().iter().flat_map(|group| group.generators()).all(|symmetry| {
         ensemble
             .configurations()
             .iter()
-            .all(|x| (symmetry.character() * sign(&symmetry.image(x)) - sign(x)).norm() < 1e-9)
+            .all(|x| (symmetry.phase(x) * sign(&symmetry.image(x)) - sign(x)).norm() < 1e-9)
     });
     let rephase = |x: &[u64], amplitude: Complex| {
         if keeps_sector { (sign(x) * amplitude.norm()).into() } else { amplitude }

@@ -1,16 +1,20 @@
-//! What is simulated: spins, particles, or a system of your own.
+//! What is simulated: spins, fermions or bosons on a lattice, particles in the continuum, or a system of your own.
 
 mod energy_scale;
 mod lattice;
 mod lists;
+mod occupations;
 mod opaque_terms;
 mod parameters;
 mod particles;
 mod parts;
 mod placed_terms;
 mod placement;
+mod product_start;
+mod sector;
 mod site_variables;
 mod spins;
+mod symbolic_terms;
 mod terms;
 
 use std::any::Any;
@@ -21,6 +25,8 @@ pub(crate) use energy_scale::EnergyScale;
 pub(crate) use lattice::read_lattice;
 use nqs_core::{Error, Group, Lattice, Operator, Result, Space};
 use nqs_sampling::{BlurKernel, HamiltonianKernel, Moves, SetFlip};
+pub use occupations::Occupations;
+pub(crate) use occupations::{BosonKeys, FermionKeys};
 pub(crate) use opaque_terms::OpaqueTerms;
 pub(crate) use parameters::Parameters;
 pub use particles::Particles;
@@ -33,6 +39,9 @@ pub(crate) use terms::{TermList, Terms};
 
 use crate::description::{BlurSection, MovesSection, RunFile, Term};
 use crate::fault::Fault;
+
+/// The samples of an evaluation.
+const SAMPLES: usize = 4096;
 
 /// Output rows are few beside evaluations, so they can afford this many times the samples.
 const MEASURE_FACTOR: usize = 8;
@@ -121,6 +130,24 @@ pub trait System: Any + Send + Sync {
     #[doc(hidden)]
     fn adapt_to(&mut self, _hamiltonian: &dyn Operator) {}
 
+    /// The default samples of a step.
+    #[doc(hidden)]
+    fn samples(&self) -> usize {
+        SAMPLES
+    }
+
+    /// Whether its configurations are known well enough for symmetries, signs and named starts.
+    #[doc(hidden)]
+    fn is_built_in_lattice(&self) -> bool {
+        false
+    }
+
+    /// Whether it has spins, and flipping them all keeps the total Sz.
+    #[doc(hidden)]
+    fn can_flip_all(&self) -> bool {
+        false
+    }
+
     /// The default samples of a row, for each one of a step.
     #[doc(hidden)]
     fn measure_factor(&self) -> usize {
@@ -172,5 +199,15 @@ impl dyn System {
     /// The system as the type that it is.
     pub fn downcast<S: System>(&self) -> Option<&S> {
         (self as &dyn Any).downcast_ref()
+    }
+
+    /// Its lattice, if it [is a built-in system](System::is_built_in_lattice) on one.
+    pub(crate) fn built_in_lattice(&self) -> Option<&Lattice> {
+        self.lattice().filter(|_| self.is_built_in_lattice())
+    }
+
+    /// Whether a product of Z's may make its ground state positive. That of fermions has the signs of its orbitals.
+    pub(crate) fn takes_signs(&self) -> bool {
+        self.is_built_in_lattice() && !self.space().has_lattice_fermions()
     }
 }

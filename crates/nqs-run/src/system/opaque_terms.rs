@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use nqs_core::{Complex, Operator, Result, Row, Space, Streams, TimeDependent};
+use nqs_core::{Result, Row, Streams, TimeDependent};
 
 use super::System;
-use super::energy_scale::EnergyScale;
+use super::energy_scale::{EnergyScale, Potential};
 use super::particles::Particles;
 use super::terms::Terms;
 use crate::fault::{At, Fault};
@@ -79,39 +79,12 @@ impl Terms for OpaqueTerms {
     }
 
     fn energy_scale(&self) -> Result<EnergyScale, Fault> {
+        let hamiltonian = self.operator.at(0.0).at(&self.key)?;
         Ok(match &self.particles {
             Some(particles) => {
-                let potential = Potential(self.operator.at(0.0).at(&self.key)?);
-                particles.energy_scale(Arc::new(potential), self.local_energy_scale(0.0))
+                particles.energy_scale(Arc::new(Potential(hamiltonian)), self.local_energy_scale(0.0))
             }
-            None => EnergyScale::DistanceFrom(self.mean(0.0, |_, row| row.diagonal.re)),
+            None => EnergyScale::on_lattice(hamiltonian, self.mean(0.0, |_, row| row.diagonal.re)),
         })
-    }
-}
-
-/// A Hamiltonian of particles without its kinetic energy, whose rows sum to zero.
-struct Potential(Arc<dyn Operator>);
-
-impl Operator for Potential {
-    fn space(&self) -> &dyn Space {
-        self.0.space()
-    }
-
-    fn diagonal(&self, x: &[u64]) -> Complex {
-        (0..self.0.channels()).fold(self.0.diagonal(x), |sum, channel| sum + self.0.element(x, channel))
-    }
-
-    fn channels(&self) -> usize {
-        0
-    }
-
-    fn element(&self, _: &[u64], _: usize) -> Complex {
-        Complex::ZERO
-    }
-
-    fn follow(&self, _: &mut [u64], _: usize) {}
-
-    fn check_hamiltonian(&self) -> Result<()> {
-        self.0.check_hamiltonian()
     }
 }

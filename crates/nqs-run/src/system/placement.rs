@@ -1,6 +1,6 @@
 //! The sites on which a term on a lattice acts.
 
-use nqs_core::{Bonds, Lattice, PauliSum};
+use nqs_core::{Bonds, Lattice, on_every_site};
 
 use crate::description::{Count, Sites, Term};
 use crate::failure::suggest;
@@ -30,12 +30,7 @@ pub(crate) fn place(term: &Term, lattice: &Lattice, key: &str) -> Result<(String
             lattice.bonds(Bonds::Pairs).into_iter().map(Vec::from).collect()
         }
         Sites::Named(name) if name == "all" => {
-            // Words of one letter are repeated over the sites.
-            let is_short = term.op.len() < 64 && PauliSum::on(&term.op, [[0]]).is_ok();
-            let repeat = |letter: char| {
-                letter.to_string().repeat(if is_short && letter.is_alphabetic() { sites } else { 1 })
-            };
-            return Ok((term.op.chars().map(repeat).collect(), vec![(0..sites).collect()]));
+            return Ok((on_every_site(&term.op, sites), vec![(0..sites).collect()]));
         }
         Sites::Named(name) => {
             let unknown = || {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nqs_core::{PauliSum, TimeDependent};
+use nqs_core::{OneBody, PauliSum, TimeDependent};
 use nqs_models::Cusps;
 
 use super::energy_scale::EnergyScale;
@@ -10,6 +10,18 @@ use super::parameters::Parameters;
 use crate::description::Term;
 use crate::expression::Expression;
 use crate::fault::Fault;
+
+/// What the symbols of an operator say of it as an observable.
+#[derive(Clone, Copy)]
+pub struct Shape {
+    /// Σ|coefficient|.
+    pub(crate) size: f64,
+    /// The sites that a word acts on, on average.
+    pub(crate) width: f64,
+    /// The sites that any word acts on.
+    pub(crate) sites: usize,
+    pub(crate) is_hermitian: bool,
+}
 
 /// An operator that is a function of one stage's time.
 pub trait Terms: Send + Sync {
@@ -22,6 +34,16 @@ pub trait Terms: Send + Sync {
 
     /// The operator as symbols, if it acts on spins.
     fn pauli_sum(&self, _time: f64) -> Option<PauliSum> {
+        None
+    }
+
+    /// Its shape, if it is known as symbols.
+    fn shape(&self, _time: f64) -> Option<Shape> {
+        None
+    }
+
+    /// As a Hamiltonian of fermions on a lattice, its mean field at t = 0.
+    fn one_body(&self) -> Option<OneBody> {
         None
     }
 

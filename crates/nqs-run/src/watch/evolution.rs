@@ -55,7 +55,7 @@ fn mend(limit: Limit) -> &'static str {
             "the first state limits it: lower the `noise` of the start, or give its search or fit a larger ansatz"
         }
         Limit::Ansatz => {
-            "the ansatz limits it: raise `copies` under [ansatz], and remove any `symmetry` that H lacks"
+            "the ansatz limits it: raise `copies` under [ansatz], for lattice fermions try kind = \"backflow\", and remove any `symmetry` that H lacks"
         }
         Limit::Samples => "the samples limit it: raise `samples` under [sampling]",
         Limit::Regularizer => {

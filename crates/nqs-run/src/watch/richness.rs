@@ -1,9 +1,9 @@
 //! How many ways an ansatz has to change at each site.
 
-use nqs_core::{Amplitude, Configurations, Result, Streams, Symmetry};
-use nqs_models::{Dtype, Variational};
+use nqs_core::{Amplitude, Configurations, Lattice, Result, Streams, Symmetry};
+use nqs_models::Variational;
 
-use crate::system::{Spins, System};
+use crate::system::System;
 
 /// The parameters are moved by this much, so that a symmetry is the ansatz's and not just the state's.
 const NOISE: f64 = 0.02;
@@ -17,22 +17,19 @@ pub(crate) fn richness(state: &dyn Variational, system: &dyn System) -> f64 {
     let sites = system.size() as f64;
     // Identical particles share all parameters.
     let is_shared = system
-        .downcast::<Spins>()
-        .map_or(state.space().is_continuous(), |spins| is_invariant(state, spins).unwrap_or(false));
+        .built_in_lattice()
+        .map_or(state.space().is_continuous(), |lattice| is_invariant(state, lattice).unwrap_or(false));
     state.parameter_count() as f64 / if is_shared { sites } else { sites * sites }
 }
 
 /// Whether the ansatz keeps |ψ| under a translation by two cells, as a Néel state does.
-fn is_invariant(state: &dyn Variational, spins: &Spins) -> Result<bool> {
-    let by_one_cell = Symmetry::with_momentum(&spins.lattice, &[0])?;
+fn is_invariant(state: &dyn Variational, lattice: &Lattice) -> Result<bool> {
+    let by_one_cell = Symmetry::with_momentum(lattice, &[0])?;
     let Some(translation) = by_one_cell.iter().find(|own| own.sites()[own.sites()[0]] != 0) else {
         return Ok(false);
     };
-    let mut state = state.snapshot();
-    let noise = Dtype::Real.noise(state.parameters().len(), NOISE, &mut Streams::new(0).stream(TRIALS));
-    let moved: Vec<f64> =
-        state.parameters().iter().zip(noise).map(|(value, noise)| value + noise.re).collect();
-    state.set_parameters(&moved)?;
+    let (translation, mut state) = (translation.acting_on(state.space()), state.snapshot());
+    state.add_noise(NOISE, &mut Streams::new(0).stream(TRIALS))?;
     for trial in 0..TRIALS {
         let mut x = vec![0; state.space().words()];
         state.space().randomize(&mut x, &mut Streams::new(0).stream(trial));
@@ -49,10 +46,11 @@ fn is_invariant(state: &dyn Variational, spins: &Spins) -> Result<bool> {
 
 #[cfg(test)]
 mod tests {
-    use nqs_core::{Lattice, LatticeKind, SpinSpace};
+    use nqs_core::{LatticeKind, SpinSpace};
     use nqs_models::{JastrowConfig, Model, RbmConfig, Start, cpu};
 
     use super::*;
+    use crate::Spins;
 
     #[test]
     fn sharing_parameters_between_sites_does_not_make_an_ansatz_poorer() -> Result<()> {

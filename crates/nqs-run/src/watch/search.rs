@@ -97,6 +97,8 @@ pub(super) fn verdict(
         cause: format!("the V-score is {score:.2e}, so the state is poor, and its energy may be 1% or more too high"),
         mend: if has_particles {
             "give point charges as `nuclei` under [particles], since other singularities get no cusp; else raise `extra_shells`"
+        } else if setup.system.space().has_lattice_fermions() {
+            "enlarge the ansatz, by kind = \"backflow\", more `channels`, `copies` or a `projection`"
         } else {
             "enlarge the ansatz, by `alpha`, a `projection` or kind = \"cnn\"; a frustrated model may also need a `shift` of 0.01"
         },

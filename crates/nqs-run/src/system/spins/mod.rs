@@ -1,18 +1,16 @@
 //! Spins ½ on a lattice.
 
-mod moves;
+pub(super) mod moves;
 mod system;
 mod terms;
 
-use nqs_core::{Error, Group, Lattice, Result, SpinSpace, Symmetry};
+use nqs_core::{Error, Group, Lattice, OccupationSpace, Result, SpinSpace};
 use nqs_sampling::SetFlip;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::{Occupations, System, sector};
 use crate::description::OneOrMany;
-
-/// The state is a sum over all translations, each of which lists every site.
-const MOST_FOR_MOMENTUM: usize = 2048;
 
 /// The `kind` of ansatz for a product start.
 pub(crate) const DRESSED_PRODUCT: &str = "dressed-product";
@@ -29,6 +27,8 @@ pub struct Spins {
     has_product_start: bool,
     /// Whether it starts along x, from where it can come to lie on two opposite orders.
     has_plus_start: bool,
+    /// Whether it evolves from there, with the default ansatz.
+    has_default_quench: bool,
 }
 
 impl Spins {
@@ -49,6 +49,7 @@ impl Spins {
             sector: None,
             has_product_start: false,
             has_plus_start: false,
+            has_default_quench: false,
         })
     }
 
@@ -59,25 +60,7 @@ impl Spins {
     ///
     /// If the sector is empty.
     pub fn in_sector(self, group: Group) -> Result<Self> {
-        if group.sites() != self.space.sites() || !group.has_states_in(&self.space) {
-            let cause = format!(
-                "the sector is empty: the space of {} has no state with these symmetries",
-                self.space
-            );
-            let flips_spins = group.generators().iter().any(Symmetry::flips_spins);
-            let (option, mend) = if flips_spins && !self.can_flip_all() {
-                ("spin_flip", "flipping every spin keeps only total_sz = 0")
-            } else {
-                (if flips_spins { "spin_flip" } else { "momentum" }, "choose another sector")
-            };
-            return Err(Error::input(cause, mend).about(option));
-        }
-        Ok(Self { sector: Some(group), ..self })
-    }
-
-    /// Whether flipping every spin keeps the total Sz.
-    pub(crate) fn can_flip_all(&self) -> bool {
-        self.space.spins_up().is_none_or(|up| 2 * up == self.space.sites())
+        Ok(Self { sector: Some(sector::checked(&group, &self)?), ..self })
     }
 
     /// The steps that the terms of the Hamiltonian make.
@@ -88,7 +71,9 @@ impl Spins {
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub(crate) struct SpinKeys {
-    /// The magnetisation, with ±½ for each spin.
+    /// The size of each spin: 0.5, 1, 1.5 and so on. Default 0.5.
+    spin: Option<f64>,
+    /// The magnetisation, with ±½ for each spin ½.
     total_sz: Option<f64>,
     /// The whole number m, or one for each direction, for which a translation by one cell gives exp(2πi m/L).
     momentum: Option<OneOrMany<i64>>,
@@ -97,28 +82,17 @@ pub(crate) struct SpinKeys {
 }
 
 impl SpinKeys {
-    pub(crate) fn system(&self, lattice: &Lattice) -> Result<Spins> {
+    pub(crate) fn system(&self, lattice: &Lattice) -> Result<Box<dyn System>> {
+        let sector = || sector::read(self.momentum.as_ref(), self.spin_flip, lattice);
+        if let Some(spin) = self.spin.filter(|&spin| spin != 0.5) {
+            let space = OccupationSpace::spins(lattice.sites(), spin, self.total_sz)?;
+            return Occupations::of_keys(lattice, &space, sector()?);
+        }
         let space = match self.total_sz {
             Some(total_sz) => SpinSpace::with_total_sz(lattice.sites(), total_sz),
             None => SpinSpace::new(lattice.sites()),
         };
         let spins = Spins::new(lattice, &space?)?;
-        let mut symmetries = Vec::new();
-        if let Some(momentum) = &self.momentum {
-            if lattice.sites() > MOST_FOR_MOMENTUM {
-                let cause = format!("a sector of momentum takes up to {MOST_FOR_MOMENTUM} sites");
-                return Err(Error::input(cause, "use fewer").about("momentum"));
-            }
-            symmetries = Symmetry::with_momentum(lattice, momentum.as_slice())?;
-        }
-        match self.spin_flip {
-            Some(sign @ (1 | -1)) => symmetries.push(Symmetry::spin_flip(lattice.sites(), sign == 1)),
-            Some(other) => {
-                let cause = format!("flipping every spin has no eigenvalue {other}");
-                return Err(Error::input(cause, "give 1 or -1").about("spin_flip"));
-            }
-            None => {}
-        }
-        if symmetries.is_empty() { Ok(spins) } else { spins.in_sector(Group::generated_by(symmetries)?) }
+        Ok(Box::new(sector()?.into_iter().try_fold(spins, Spins::in_sector)?))
     }
 }

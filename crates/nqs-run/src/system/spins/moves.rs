@@ -10,12 +10,13 @@ use super::Spins;
 use crate::description::MovesSection;
 use crate::fault::Fault;
 use crate::rounding::rounded;
+use crate::system::System;
 
 /// A search tries to flip all spins about this often in a sweep, so that its chains weigh both ways of an ordered state.
-const FLIPS_OF_ALL: f64 = 0.1;
+pub(in crate::system) const FLIPS_OF_ALL: f64 = 0.1;
 
 /// A chain in a sector tries one of its symmetries about this often in a sweep, so that it visits every image of the state.
-const SYMMETRY_MOVES: f64 = 0.2;
+pub(in crate::system) const SYMMETRY_MOVES: f64 = 0.2;
 
 /// The sets of `term-flip`: those that single and double flips do not cover. Near a product state, a random pair is
 /// hardly ever one that can flip, so outside a sector of total Sz it takes pairs too.

@@ -6,23 +6,16 @@ use nqs_core::{Group, Lattice, Operator, PauliSum, Result, Space, SpinOperator, 
 use nqs_models::Start;
 use nqs_sampling::{BlurKernel, FlipMaskKernel, HamiltonianKernel, Moves, SetFlip, WeightedKernel};
 
-use super::terms::{PauliTerms, flipped_sets};
+use super::terms::flipped_sets;
 use super::{DRESSED_PRODUCT, Spins, moves};
-use crate::description::{
-    AnsatzSection, BlurSection, Count, Init, KernelName, MovesSection, RunFile, Sites, Term,
-};
+use crate::description::{BlurSection, Init, KernelName, MovesSection, RunFile, Sites, Term};
 use crate::fault::Fault;
 use crate::system::placement::place;
-use crate::system::{MEASURE_FACTOR, PlacedTerm, System, TermList, Terms};
+use crate::system::symbolic_terms::SymbolicTerms;
+use crate::system::{MEASURE_FACTOR, PlacedTerm, SAMPLES, System, TermList, Terms, product_start};
 
-/// With fewer repeats of the blur, a step misses neighbours of the few configurations that hold the state.
-const REPEATS_OF_A_PRODUCT_START: usize = 32;
-
-/// Without flips of random pairs, weight leaks unseen into configurations that are several steps of H away.
-const Q_PAIR_OF_A_PRODUCT_START: f64 = 0.04;
-
-/// A product start is mostly watched site by site, where no mean over the sites lowers the noise.
-const MEASURE_FACTOR_OF_A_PRODUCT_START: usize = 32;
+/// The default sum has so many parameters on more sites than this that it needs twice the samples.
+const MOST_SITES_FOR_USUAL_SAMPLES: usize = 25;
 
 impl System for Spins {
     fn space(&self) -> Arc<dyn Space> {
@@ -49,7 +42,20 @@ impl System for Spins {
     }
 
     fn measure_factor(&self) -> usize {
-        if self.has_product_start { MEASURE_FACTOR_OF_A_PRODUCT_START } else { MEASURE_FACTOR }
+        if self.has_product_start { product_start::MEASURE_FACTOR } else { MEASURE_FACTOR }
+    }
+
+    fn samples(&self) -> usize {
+        let is_large = self.has_default_quench && self.size() > MOST_SITES_FOR_USUAL_SAMPLES;
+        if is_large { 2 * SAMPLES } else { SAMPLES }
+    }
+
+    fn is_built_in_lattice(&self) -> bool {
+        true
+    }
+
+    fn can_flip_all(&self) -> bool {
+        self.space.spins_up().is_none_or(|up| 2 * up == self.space.sites())
     }
 
     fn sector(&self) -> Option<&Group> {
@@ -57,7 +63,7 @@ impl System for Spins {
     }
 
     fn own_terms(&self, list: &TermList) -> Result<Option<Box<dyn Terms>>, Fault> {
-        Ok(Some(Box::new(PauliTerms::new(list, self)?)))
+        Ok(Some(Box::new(SymbolicTerms::new(list, &self.space, &self.lattice)?)))
     }
 
     fn letters(&self, term: &Term) -> Result<f64, Fault> {
@@ -68,16 +74,11 @@ impl System for Spins {
         Ok(share * PauliSum::letters(&op, &lists)? * (self.size() as f64 / 4096.0).max(1.0))
     }
 
-    fn adapt_to_file(&mut self, file: &mut RunFile, _: bool) -> Result<Vec<String>, Fault> {
+    fn adapt_to_file(&mut self, file: &mut RunFile, begins_with_search: bool) -> Result<Vec<String>, Fault> {
         self.term_flips = flipped_sets(&file.hamiltonian.terms, &self.lattice)?;
-        let AnsatzSection { kind, init, is_built_in, .. } = &file.ansatz;
-        self.has_plus_start = init.as_ref().and_then(Init::start) == Some(Start::Plus);
-        self.has_product_start = match init.as_ref().map_or(Some(Start::Random), Init::start) {
-            None => true,
-            Some(start) => {
-                kind.as_ref().map_or(start == Start::AllDown, |kind| kind == DRESSED_PRODUCT && *is_built_in)
-            }
-        };
+        self.has_plus_start = file.ansatz.init.as_ref().and_then(Init::start) == Some(Start::Plus);
+        self.has_default_quench = self.has_plus_start && !begins_with_search && file.ansatz.is_open();
+        self.has_product_start = product_start::is_in(&file.ansatz);
         Ok(Vec::new())
     }
 
@@ -101,11 +102,10 @@ impl System for Spins {
     }
 
     fn chosen_kernel(&self, keys: &mut BlurSection, q: f64) -> Result<Arc<dyn BlurKernel>, Fault> {
-        keys.repeats = keys.repeats.or(self.has_product_start.then_some(Count(REPEATS_OF_A_PRODUCT_START)));
         let q_mask = *keys.q_mask.get_or_insert(0.0);
-        // With q = 0 the run is standard VMC.
-        let has_pairs = self.has_product_start && q > 0.0 && q + q_mask < 0.9;
-        keys.q_pair = keys.q_pair.or(has_pairs.then_some(Q_PAIR_OF_A_PRODUCT_START));
+        if self.has_product_start {
+            product_start::fill_in(keys, q);
+        }
         let strengths = [q, q_mask, keys.q_pair.unwrap_or(0.0)];
         let kernel = match *keys.kernel.get_or_insert(KernelName::Hamiltonian) {
             KernelName::Hamiltonian => masked(&self.space, strengths, HamiltonianKernel::new),

@@ -1,0 +1,117 @@
+//! `slater-jastrow`, `pfaffian` and `backflow` on a lattice.
+
+use nqs_core::{Complex, OccupationSpace, Row, Streams};
+use nqs_models::{BackflowConfig, Dtype, FermionConfig, Orbitals};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::draft::{Draft, Invariance, Recipe};
+use super::plain::NoKeys;
+use super::{ProductStart, context, copies};
+use crate::description::{Count, SymmetryName};
+use crate::fault::Fault;
+use crate::setup::Setup;
+use crate::system::Occupations;
+
+/// Whether a Hamiltonian is real is read off so many rows.
+const TRIALS: u64 = 64;
+
+/// From an open shell or a product state, a search could otherwise not leave a symmetry that the ground state lacks.
+const NOISE_OF_A_SEARCH: f64 = 0.02;
+
+/// The copies of a sum for a search differ by this much.
+const NOISE_OF_COPIES: f64 = 0.1;
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub(crate) struct BackflowKeys {
+    /// The features of each particle of a "backflow". Default 16.
+    channels: Option<Count>,
+    /// The residual layers of a "backflow". Default 1.
+    blocks: Option<Count>,
+}
+
+pub(super) fn slater_jastrow(draft: &mut Draft) -> Result<Recipe, Fault> {
+    let (config, space) = settings(draft)?;
+    let size = config.size(space.modes(), entries(space));
+    Ok(Recipe::new(size, move |c| config.slater_jastrow(&c.orbitals()?, c.lattice()?, c.streams, c.device)))
+}
+
+pub(crate) fn pfaffian(_: &mut NoKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
+    let (config, space) = settings(draft)?;
+    let size = config.size(space.modes(), (space.modes() as f64).powi(2) / 2.0);
+    Ok(Recipe::new(size, move |c| config.pfaffian(&c.orbitals()?, c.lattice()?, c.streams, c.device)))
+}
+
+pub(crate) fn backflow(keys: &mut BackflowKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
+    let ((fermions, space), default) = (settings(draft)?, BackflowConfig::default());
+    let channels = Count::or_default(&mut keys.channels, default.channels);
+    let blocks = Count::or_default(&mut keys.blocks, default.blocks);
+    let network =
+        channels as f64 * ((space.modes() + space.sites()) as f64 + blocks as f64 * channels as f64);
+    let size = fermions.size(space.modes(), entries(space) + network);
+    let config = BackflowConfig { fermions, channels, blocks, ..default };
+    Ok(Recipe::new(size, move |c| config.init(&c.orbitals()?, c.lattice()?, c.streams, c.device)))
+}
+
+/// The entries of all orbitals.
+fn entries(space: &OccupationSpace) -> f64 {
+    space.sites() as f64 * space.totals().unwrap_or_default().iter().sum::<usize>() as f64
+}
+
+/// A state that will be loaded brings its own start, symmetry and kind of numbers.
+fn settings<'a>(draft: &mut Draft<'a>) -> Result<(FermionConfig, &'a OccupationSpace), Fault> {
+    let system = &*draft.first.system;
+    let of_fermions = system.downcast().filter(|_| system.space().has_lattice_fermions());
+    let Occupations { lattice, space, .. } =
+        of_fermions.ok_or_else(|| context::misfit("fermions on a lattice", system))?;
+    let mut is_complex = !draft.stages.iter().all(|setup| keeps_real(setup));
+    if let Some(saved) = &draft.saved {
+        is_complex |= saved.iter().any(|tensor| tensor.name.ends_with(".im"));
+        let fields = saved.iter().find(|tensor| tensor.name == "second.spins.layer.bias.re");
+        let is_shared = fields.is_some_and(|fields| fields.values.len() < space.modes());
+        draft.section.symmetry.get_or_insert(if is_shared {
+            SymmetryName::Translation
+        } else {
+            SymmetryName::None
+        });
+        draft.product = Orbitals::start_of_saved(saved, space).map(ProductStart::Occupations);
+    }
+    if draft.section.symmetry.is_none() && draft.is_invariant()? {
+        draft.section.symmetry = Some(SymmetryName::Translation);
+    }
+    let translation_invariant = draft.is_symmetric(Invariance::Optional, lattice)?;
+    let is_sum = draft.is_sum();
+    let noise = match (draft.first.outline.is_search, is_sum) {
+        (true, true) => NOISE_OF_COPIES,
+        (true, false) => NOISE_OF_A_SEARCH,
+        (false, _) => 0.0,
+    };
+    let section = &mut *draft.section;
+    section.init.get_or_insert_default();
+    let config = FermionConfig {
+        translation_invariant,
+        dtype: *section.dtype.get_or_insert(if is_complex { Dtype::Complex } else { Dtype::Real }),
+        noise: *section.noise.get_or_insert(noise),
+        jastrow_noise: if is_sum { copies::noise(space.modes()) } else { 0.0 },
+        ..Default::default()
+    };
+    Ok((config, space))
+}
+
+/// Whether the stage needs no complex state. Real numbers are four times as cheap.
+fn keeps_real(setup: &Setup) -> bool {
+    let is_real = |value: Complex| value.im == 0.0;
+    let has_real_rows = setup.hamiltonian.at(0.0).is_ok_and(|hamiltonian| {
+        let mut x = vec![0; hamiltonian.space().words()];
+        let mut row = Row::new(x.len());
+        (0..TRIALS).all(|trial| {
+            hamiltonian.space().randomize(&mut x, &mut Streams::new(0).stream(trial));
+            hamiltonian.write_row(&x, &mut row);
+            row.elements.iter().copied().all(is_real)
+        })
+    });
+    let mut symmetries = setup.system.sector().into_iter().flat_map(|group| group.generators());
+    (setup.outline.is_search || setup.kind == "measure")
+        && has_real_rows
+        && symmetries.all(|own| is_real(own.character()))
+}
