@@ -32,6 +32,11 @@ pub struct FermionConfig {
     pub noise: f64,
     /// The size of the random Jastrow parameters. They leave a start of one configuration exact.
     pub jastrow_noise: f64,
+    /// A fixed factor of the Jastrow parameters. An evolution from a product state needs about 2/modes.
+    ///
+    /// The Jastrow factor can scale the orbitals' rows, and at 1 it takes that work from them. They then lose their
+    /// balance, and the steps become very short where an orbital leaves the sites that it began on.
+    pub jastrow_scale: f64,
     /// It makes a literal end in `..Default::default()`, so that options can be added.
     #[doc(hidden)]
     pub reserved: (),
@@ -44,6 +49,7 @@ impl Default for FermionConfig {
             dtype: Dtype::Complex,
             noise: 0.02,
             jastrow_noise: 0.0,
+            jastrow_scale: 1.0,
             reserved: (),
         }
     }
@@ -125,14 +131,20 @@ impl FermionConfig {
         [self.noise, self.jastrow_noise]
             .into_iter()
             .try_for_each(|size| Error::unless_non_negative("noise", size))?;
+        Error::unless_positive("jastrow_scale", self.jastrow_scale)?;
         let species = space.species();
         let spread = |images: Vec<usize>| {
             images.iter().flat_map(|site| site * species..(site + 1) * species).collect()
         };
         let translations: Vec<Vec<usize>> =
             self.translations(orbitals, lattice).into_iter().map(spread).collect();
-        let config = JastrowConfig { dtype: self.dtype, noise: self.jastrow_noise, ..Default::default() };
+        let config = JastrowConfig {
+            dtype: self.dtype,
+            noise: self.jastrow_noise / self.jastrow_scale,
+            ..Default::default()
+        };
         let jastrow = config.shared_under(&translations, streams.branch("jastrow", 0), device);
-        Ok(Encoding::stacked(space, &Filling::even(space)).wrap(jastrow, device))
+        Ok(Encoding::stacked(space, &Filling::even(space))
+            .wrap(jastrow.scaled(self.jastrow_scale, device), device))
     }
 }

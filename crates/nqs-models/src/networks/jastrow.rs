@@ -5,7 +5,9 @@ use burn::tensor::{Device, Tensor};
 use nqs_core::{Amplitude, Complex, Error, Lattice, Result, Streams, Walker, spin};
 
 use super::check_size;
-use crate::{Amplitudes, Ansatz, ComplexTensor, Dtype, FastPath, Layers, ModelSize, SharedAffine, Sharing};
+use crate::{
+    Amplitudes, Ansatz, ComplexTensor, Dtype, FastPath, Layers, ModelSize, SharedAffine, Sharing, Weights,
+};
 
 /// The settings of a [`Jastrow`] state.
 #[derive(Clone, Debug, PartialEq)]
@@ -74,7 +76,10 @@ impl JastrowConfig {
         let couplings = Sharing::new([sites, sites], |i, j| numbers[i * sites + j].filter(|_| i < j));
         let fields = Sharing::new([1, sites], |_, i| numbers[i * sites + i]);
         let weight = (layers.weights([counts[0], 1], self.noise), couplings);
-        Jastrow { layer: SharedAffine::new(weight, (layers.weights([counts[1]], self.noise), fields)) }
+        Jastrow {
+            layer: SharedAffine::new(weight, (layers.weights([counts[1]], self.noise), fields)),
+            scale: None,
+        }
     }
 }
 
@@ -82,15 +87,27 @@ impl JastrowConfig {
 #[derive(Module, Debug)]
 pub struct Jastrow {
     layer: SharedAffine,
+    /// A fixed factor of all parameters.
+    scale: Option<Weights<1>>,
+}
+
+impl Jastrow {
+    pub(crate) fn scaled(self, scale: f64, device: &Device) -> Self {
+        Self { scale: Some(Weights::frozen(&[scale], [1], device)), ..self }
+    }
+
+    fn times_scale(&self, values: ComplexTensor<2>) -> ComplexTensor<2> {
+        self.scale.iter().fold(values, |values, scale| values * scale.value().map(Tensor::unsqueeze))
+    }
 }
 
 impl Ansatz for Jastrow {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
-        Amplitudes::from_log((self.layer.forward(x.clone()) * ComplexTensor::from(x)).sum_rows())
+        Amplitudes::from_log((self.layer.forward(x.clone()) * self.times_scale(x.into())).sum_rows())
     }
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {
-        let [upper, fields] = self.layer.expanded();
+        let [upper, fields] = self.layer.expanded().map(|own| self.times_scale(own));
         let couplings = (upper.clone() + upper.map(Tensor::transpose)).into_values();
         Some(Box::new(Tables { couplings, fields: fields.into_values() }))
     }

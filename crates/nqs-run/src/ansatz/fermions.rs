@@ -86,6 +86,7 @@ fn settings<'a>(draft: &mut Draft<'a>) -> Result<(FermionConfig, &'a OccupationS
         (true, false) => NOISE_OF_A_SEARCH,
         (false, _) => 0.0,
     };
+    let leaves_product = draft.product.is_some() && !draft.first.inherited.has_search;
     let section = &mut *draft.section;
     section.init.get_or_insert_default();
     let config = FermionConfig {
@@ -93,6 +94,7 @@ fn settings<'a>(draft: &mut Draft<'a>) -> Result<(FermionConfig, &'a OccupationS
         dtype: *section.dtype.get_or_insert(if is_complex { Dtype::Complex } else { Dtype::Real }),
         noise: *section.noise.get_or_insert(noise),
         jastrow_noise: if is_sum { copies::noise(space.modes()) } else { 0.0 },
+        jastrow_scale: if leaves_product { 2.0 / space.modes() as f64 } else { 1.0 },
         ..Default::default()
     };
     Ok((config, space))
