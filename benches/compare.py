@@ -45,7 +45,9 @@ class Peer:
 
     def __init__(self, python: Path, name: str, workload: str) -> None:
         arguments, pipe = [str(python), str(HERE / f"{name}_side.py"), workload], subprocess.PIPE
-        self.process = subprocess.Popen(arguments, stdin=pipe, stdout=pipe, text=True, env=environment())
+        # With one thread for each of two cores, JAX's batched determinants can wait for each other for ever.
+        threads = {"PJRT_NPROC": "8"} if (name, workload) == ("quantax", "hubbard-36") else {}
+        self.process = subprocess.Popen(arguments, stdin=pipe, stdout=pipe, text=True, env=environment() | threads)
         assert self.process.stdin and self.process.stdout
         self.requests, self.answers = self.process.stdin, self.process.stdout
         if "ready\n" not in iter(self.answers.readline, ""):

@@ -43,10 +43,17 @@ class Perceptron(nn.Module):  # type: ignore[misc]
 
 
 class SlaterJastrow(nn.Module):  # type: ignore[misc]
-    space: netket.hilbert.SpinOrbitalFermions
+    """Both spins have so many `particles`."""
+
+    particles: int
 
     @nn.compact  # type: ignore[untyped-decorator]
     def __call__(self, filled: jax.Array) -> jax.Array:
-        determinants = netket.models.Slater2nd(self.space, restricted=False, param_dtype=float)
+        by_spin = filled.reshape(*filled.shape[:-1], 2, -1)
+        shape = (2, by_spin.shape[-1], self.particles)
+        orbitals = self.param("orbitals", nn.initializers.normal(1 / 6), shape, float)
+        find = jnp.vectorize(lambda row: row.nonzero(size=self.particles)[0], signature="(n)->(k)")
+        # NetKet's Slater2nd takes one determinant for each spin, and on two cores those two calls block each other.
+        signs, logs = jnp.linalg.slogdet(orbitals[jnp.arange(2)[:, None], find(by_spin)])
         pairs = netket.models.Jastrow(param_dtype=float, kernel_init=nn.initializers.normal(0.001))
-        return determinants(filled) + pairs(filled.astype(float))
+        return logs.sum(-1) + 1j * jnp.pi * (signs.prod(-1) < 0) + pairs(filled.astype(float))

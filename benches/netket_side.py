@@ -36,7 +36,7 @@ def problem(workload: str, length: int, is_small: bool = False) -> Problem:
     if workload == "hubbard-36":
         square = netket.graph.Square(length)
         fermions = netket.hilbert.SpinOrbitalFermions(square.n_nodes, s=1 / 2, n_fermions_per_spin=(13, 13))
-        return Problem(square, netket.operator.FermiHubbardJax(fermions, square, t=1.0, U=4.0), SlaterJastrow(fermions))
+        return Problem(square, netket.operator.FermiHubbardJax(fermions, square, t=1.0, U=4.0), SlaterJastrow(13))
     ring = netket.graph.Chain(length)
     ising = netket.operator.IsingJax(netket.hilbert.Spin(1 / 2, length), ring, h=-1.0, J=1.0)
     if workload == "stock-32":
@@ -67,6 +67,7 @@ def evaluation(workload: str) -> Callable[[], object]:
             diag_shift=1e-3,
             use_ntk=True,
             on_the_fly=False,
+            mode="real" if workload == "hubbard-36" else None,
         )
         return lambda: jax.block_until_ready((search.run(1, show_progress=False), state.parameters))
     euler = netket.experimental.dynamics.Euler(1e-6)
