@@ -23,18 +23,29 @@ TOLERANCE = 1e-8
 HUGE_SHIFT, SMALL_SHIFT = 1e13, 1e-2
 
 # For each workload, the length of its small lattice.
-LENGTHS = {"rbm-8": 8, "symm-32": 10, "sr-100": 4, "cnn-36": 4, "stock-32": 8}
+LENGTHS = {"rbm-8": 8, "symm-32": 10, "sr-100": 4, "cnn-36": 4, "transformer-36": 4, "stock-32": 8}
+
+# What makes each network small, and Flax's names for its tensors.
+NETWORKS = {
+    "cnn-36": ["ansatz.blocks=1"],
+    "transformer-36": ["ansatz.blocks=1", "ansatz.channels=8"],
+    "stock-32": ["ansatz.hidden=16"],
+}
+FLAX_NAMES = {"weight": "kernel", "gamma": "scale", "beta": "bias"}
 
 
 def parameters(workload: str, folder: Path) -> dict[str, Any]:
     """A saved state, as the parameters of the workload's Flax model."""
     saved = {name: values for name, values in load_file(folder / "state.safetensors").items() if name != "@chains"}
-    if workload in ("cnn-36", "stock-32"):
+    if workload in NETWORKS:
         layers: dict[str, Any] = {}
         for name, values in saved.items():
             layer, kind = name.removesuffix(".re").removesuffix(".im").rsplit(".", 1)
             layer += "_im" if name.endswith(".im") else ""
-            layers.setdefault(layer, {})["kernel" if kind == "weight" else kind] = values
+            if kind == "attention":
+                layers[f"{layer}.{kind}"] = values
+            else:
+                layers.setdefault(layer, {})[FLAX_NAMES.get(kind, kind)] = values
         return layers
     hidden = "hidden.layer" if workload == "symm-32" else "hidden"
     weight, bias, visible = (
@@ -56,7 +67,7 @@ def flat(tree: object) -> np.ndarray:
 def differences(command: Command, workload: str, scratch: Path) -> dict[str, float]:
     """The largest difference in each quantity, as a share of its largest entry."""
     small = [f"lattice.size={LENGTHS[workload]}", "sampling={ kind = 'full-sum' }"]
-    small += {"cnn-36": ["ansatz.blocks=1"], "stock-32": ["ansatz.hidden=16"]}.get(workload, [])
+    small += NETWORKS.get(workload, [])
     command.run(workload, scratch / "start", [*small, "stage=[{ kind = 'measure', spectrum = true }]"])
     start = parameters(workload, scratch / "start")
 

@@ -1,4 +1,4 @@
-"""Time nqs, NetKet and Quantax in turns on the same work. It fails if a target is missed."""
+"""Time nqs, NetKet, Quantax and tachys in turns on the same work. It fails if a target is missed."""
 
 import argparse
 import statistics
@@ -12,21 +12,23 @@ from ratios import Targets
 from serving import environment
 
 HERE = Path(__file__).parent
-PACKAGES = {"netket": ["netket==3.23.*", "safetensors"], "quantax": ["quantax==0.4.*"]}
+PACKAGES = {"netket": ["netket==3.23.*", "safetensors"], "quantax": ["quantax==0.4.*"], "tachys": ["tachys==0.1.*"]}
 
 # For each workload, how many times as fast as each peer nqs should be.
 TARGETS = {
-    "rbm-8": {"netket": 20, "quantax": 12},
+    "rbm-8": {"netket": 30, "quantax": 12},
     "symm-32": {"netket": 15},
     "rbm-32": {"netket": 4, "quantax": 2},
+    "rbm-32-snr": {"netket": 5},
     "rbm-32-shift": {"netket": 10},
-    "sr-100": {"netket": 25, "quantax": 20},
+    "sr-100": {"netket": 25, "quantax": 20, "tachys": 10},
     "hubbard-36": {"netket": 10, "quantax": 2},
-    "cnn-36": {"netket": 2},
-    "stock-32": {"netket": 1},
+    "cnn-36": {"netket": 10},
+    "transformer-36": {"netket": 3},
+    "stock-32": {"netket": 4, "tachys": 4},
 }
 
-# On the RBMs and the determinants, our peak memory should be at most this share of NetKet's.
+# Our peak memory should be at most this share of NetKet's.
 MEMORY_SHARE = 0.25
 
 
@@ -34,6 +36,8 @@ def installed(peer: str, folder: Path) -> Path:
     """The Python of the peer's own virtual environment in `folder`, which is made if need be."""
     python, done = folder / peer / "bin" / "python", folder / peer / "installed"
     if not done.exists():
+        if peer == "tachys" and sys.version_info < (3, 12):
+            sys.exit("the JAX of tachys needs Python 3.12 or later; run this script with that")
         subprocess.run([sys.executable, "-m", "venv", folder / peer], check=True)
         subprocess.run([python, "-m", "pip", "install", "--quiet", *PACKAGES[peer]], check=True)
         done.touch()
@@ -72,7 +76,7 @@ def compare(command: Command, pythons: dict[str, Path], targets: Targets, rounds
         ratios = [times[name] / cost.seconds for times, cost in turns]
         verdict = "speed " + targets.judge(f"{workload} against {name}", ratios, least=TARGETS[workload][name])
         theirs, peak = statistics.median(times[name] for times, _ in turns), peer.finish()
-        if name == "netket" and not workload.startswith(("cnn", "stock")):
+        if name == "netket":
             verdict += "; memory " + targets.judge(f"{workload}, memory", [megabytes / peak], most=MEMORY_SHARE)
         print(f"  {name:8} {1e3 * theirs:7.1f} ms {peak:6.0f} MB   {verdict}", flush=True)
 
@@ -87,8 +91,8 @@ def main() -> None:
     if unknown := set(options.parts) - {*parts, "ranks"}:
         parser.error(f"there is no part {unknown.pop()}; choose among {', '.join(parts)}")
     command, targets = Command(options.target / "release"), Targets()
-    needs_peers = set(options.parts) - {"scaling", "ranks"}
-    pythons = {peer: installed(peer, options.target / "peers") for peer in PACKAGES if needs_peers}
+    needed = {peer for part in options.parts for peer in (TARGETS | {"agreement": {"netket": 1}}).get(part, {})}
+    pythons = {peer: installed(peer, options.target / "peers") for peer in PACKAGES if peer in needed}
     for part in options.parts:
         if part == "agreement":
             print("Relative differences from NetKet", flush=True)

@@ -1,9 +1,19 @@
-"""Our `cnn`, our `slater-jastrow` and the perceptron of examples/custom_ansatz.rs, in Flax."""
+"""Our `cnn`, `transformer` and `slater-jastrow`, and the perceptron of examples/custom_ansatz.rs, in Flax."""
 
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import netket
+import numpy as np
+
+
+def complex_head(features: jax.Array) -> jax.Array:
+    small = nn.initializers.normal(0.025)
+    real, imaginary = (
+        nn.Dense(features.shape[-1], param_dtype=float, kernel_init=small, name=name)(features)
+        for name in ("last", "last_im")
+    )
+    return netket.nn.activation.log_cosh(real + 1j * imaginary)
 
 
 class Cnn(nn.Module):  # type: ignore[misc]
@@ -22,12 +32,37 @@ class Cnn(nn.Module):  # type: ignore[misc]
         for block in range(self.blocks):
             inner = convolve(f"blocks.{block}.0", nn.silu(features))
             features += convolve(f"blocks.{block}.1", nn.silu(inner))
-        small = nn.initializers.normal(0.025)
-        real, imaginary = (
-            nn.Dense(self.channels, param_dtype=float, kernel_init=small, name=name)(features)
-            for name in ("last", "last_im")
-        )
-        return netket.nn.activation.log_cosh(real + 1j * imaginary).sum(axis=(-3, -2, -1))
+        return complex_head(features).sum(axis=(-3, -2, -1))
+
+
+class Transformer(nn.Module):  # type: ignore[misc]
+    """With patches of 2 × 2 on a square of this `length`."""
+
+    length: int
+    channels: int = 24
+    heads: int = 6
+    blocks: int = 2
+
+    @nn.compact  # type: ignore[untyped-decorator]
+    def __call__(self, spins: jax.Array) -> jax.Array:
+        def dense(name: str, x: jax.Array, widening: int = 1) -> jax.Array:
+            return nn.Dense(widening * self.channels, param_dtype=float, name=name)(x)
+
+        def norm(name: str, x: jax.Array) -> jax.Array:
+            return nn.LayerNorm(epsilon=1e-5, param_dtype=float, name=name)(x)
+
+        batch, side = spins.shape[:-1], self.length // 2
+        patches = spins.astype(float).reshape(*batch, side, 2, side, 2).swapaxes(-3, -2).reshape(*batch, side**2, 4)
+        down, across = ((own[None, :] - own[:, None]) % side for own in np.divmod(np.arange(side**2), side))
+        tokens = dense("embedding", patches)
+        for block in (f"blocks.{index}" for index in range(self.blocks)):
+            weights = self.param(f"{block}.attention", nn.initializers.normal(1 / side), (self.heads * side**2,), float)
+            weights = weights.reshape(self.heads, -1)[:, side * down + across]
+            values = dense(f"{block}.values", norm(f"{block}.norms.0", tokens))
+            mixed = jnp.einsum("hij,...jhc->...ihc", weights, values.reshape(*batch, side**2, self.heads, -1))
+            tokens += dense(f"{block}.output", mixed.reshape(tokens.shape))
+            tokens += dense(f"{block}.outer", nn.silu(dense(f"{block}.inner", norm(f"{block}.norms.1", tokens), 2)))
+        return complex_head(norm("norm", tokens.sum(axis=-2))).sum(axis=-1)
 
 
 class Perceptron(nn.Module):  # type: ignore[misc]

@@ -1,24 +1,25 @@
 //! The cost of a Jacobian of 1024 samples, in forward passes of the same four-layer network.
 //!
-//! `cargo bench --bench jacobian` prints the ratios, and fails if one for this project's layers is above 5.
-//! A state that is not holomorphic has two real outputs to differentiate, and is allowed that much for each.
+//! `cargo bench --bench jacobian` prints the ratios, and fails if a batched one is above 6.
 
 use std::hint::black_box;
 use std::process::ExitCode;
 use std::time::Instant;
 
 use nqs::burn;
-use nqs::burn::nn::{Linear, LinearConfig};
 use nqs::core::Configurations;
 use nqs::dynamics::on_threads;
-use nqs::models::Nature;
+use nqs::models::{Nature, TransformerConfig};
+use nqs::nn::conv::{Conv2d, Conv2dConfig};
+use nqs::nn::transformer::{TransformerEncoder, TransformerEncoderConfig, TransformerEncoderInput};
+use nqs::nn::{Linear, LinearConfig, PaddingConfig2d};
 use nqs::prelude::*;
 
 const SAMPLES: usize = 1024;
 const SITES: usize = 36;
 const WIDTH: usize = 64;
-const ROUNDS: usize = 21;
-const MOST_FORWARD_PASSES: f64 = 5.0;
+const ROUNDS: usize = 11;
+const MOST_FORWARD_PASSES: f64 = 6.0;
 
 #[derive(Module, Debug)]
 struct DenseNetwork {
@@ -55,21 +56,83 @@ impl Ansatz for ConvolutionalNetwork {
     }
 }
 
+/// The layers of `nqs::nn`, and then a `head` for the modulus, and for the phase if it has two outputs.
 #[derive(Module, Debug)]
 struct StockNetwork {
-    layers: Vec<Linear>,
+    dense: Vec<Linear>,
+    convolutions: Vec<Conv2d>,
+    encoder: Option<(Linear, TransformerEncoder)>,
+    /// burn's own.
+    slow: Vec<burn::nn::Linear>,
+    head: Linear,
 }
 
 impl Ansatz for StockNetwork {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
-        let layer = |z: ComplexTensor<2>, layer: &Linear| ComplexTensor::from(layer.forward(z.re)).log_cosh();
-        Amplitudes::from_log(self.layers.iter().fold(x.into(), layer).sum_rows())
+        let [batch, _] = x.dims();
+        let x = self.dense.iter().fold(x, |x, layer| silu(layer.forward(x)));
+        let x = self.slow.iter().fold(x, |x, layer| silu(layer.forward(x)));
+        let plane = |x: Tensor<2>| x.reshape([batch as i32, -1, 6, 6]);
+        let x = self.convolutions.iter().fold(x, |x, layer| silu(layer.forward(plane(x))).flatten(1, 3));
+        let x = self.encoder.iter().fold(x, |x, (embedding, encoder)| {
+            encoder
+                .forward(TransformerEncoderInput::new(embedding.forward(x.reshape([batch, 9, 4]))))
+                .flatten(1, 2)
+        });
+        let mut parts = self.head.forward(x).split(1, 1).into_iter();
+        let re = parts.next().expect("the head has an output");
+        Amplitudes::from_log(ComplexTensor { re, im: parts.next() }.sum_rows())
     }
+
+    fn batch_size(&self) -> usize {
+        if self.convolutions.is_empty() && self.encoder.is_none() { 128 } else { 32 }
+    }
+}
+
+fn stock_networks(outputs: usize) -> nqs::Result<[(&'static str, StockNetwork); 5]> {
+    let device = cpu()?;
+    let linear = |inputs| LinearConfig::new(inputs, WIDTH).init(&device);
+    let slow = |inputs| burn::nn::LinearConfig::new(inputs, WIDTH).init(&device);
+    let convolution =
+        |inputs| Conv2dConfig::new([inputs, 8], [3, 3]).with_padding(PaddingConfig2d::Same).init(&device);
+    let encoder =
+        (LinearConfig::new(4, 32).init(&device), TransformerEncoderConfig::new(32, 64, 4, 2).init(&device));
+    let bare = |features| StockNetwork {
+        dense: Vec::new(),
+        convolutions: Vec::new(),
+        encoder: None,
+        slow: Vec::new(),
+        head: LinearConfig::new(features, outputs).init(&device),
+    };
+    Ok([
+        (
+            "nn::Linear",
+            StockNetwork { dense: [SITES, WIDTH, WIDTH, WIDTH].map(linear).into(), ..bare(WIDTH) },
+        ),
+        (
+            "nn::Conv2d",
+            StockNetwork { convolutions: [1, 8, 8, 8].map(convolution).into(), ..bare(8 * SITES) },
+        ),
+        ("nn::TransformerEncoder", StockNetwork { encoder: Some(encoder), ..bare(9 * 32) }),
+        (
+            "one of burn's Linear",
+            StockNetwork {
+                dense: [SITES, WIDTH, WIDTH].map(linear).into(),
+                slow: vec![slow(WIDTH)],
+                ..bare(WIDTH)
+            },
+        ),
+        (
+            "four of burn's Linear",
+            StockNetwork { slow: [SITES, WIDTH, WIDTH, WIDTH].map(slow).into(), ..bare(WIDTH) },
+        ),
+    ])
 }
 
 fn models() -> nqs::Result<Vec<(String, Model)>> {
     let (space, device) = (SpinSpace::new(SITES)?, cpu()?);
-    let stencil = Lattice::new(LatticeKind::Square, &[6], &[true])?.stencil(3)?;
+    let square = Lattice::new(LatticeKind::Square, &[6], &[true])?;
+    let stencil = square.stencil(3)?;
     let inputs = [SITES, WIDTH, WIDTH, WIDTH];
     let mut models = Vec::new();
     for (dtype, name) in [(Dtype::Real, "real"), (Dtype::Complex, "complex")] {
@@ -83,9 +146,13 @@ fn models() -> nqs::Result<Vec<(String, Model)>> {
             format!("{name} convolutions"),
             Model::new(space.clone(), ConvolutionalNetwork { layers })?,
         ));
+        let transformer =
+            TransformerConfig { dtype, ..Default::default() }.init(&square, Streams::new(1), &device)?;
+        models.push((format!("{name} transformer"), Model::new(space.clone(), transformer)?));
     }
-    let layers = inputs.map(|n| LinearConfig::new(n, WIDTH).init(&device)).into();
-    models.push(("burn's Linear".to_owned(), Model::new(space, StockNetwork { layers })?));
+    for (name, network) in stock_networks(1)?.into_iter().chain(stock_networks(2)?) {
+        models.push((name.to_owned(), Model::new(space.clone(), network)?));
+    }
     Ok(models)
 }
 
@@ -104,15 +171,15 @@ fn compare() -> nqs::Result<ExitCode> {
     let (space, mut stream) = (SpinSpace::new(SITES)?, Streams::new(2).stream(0));
     let mut samples = Configurations::zeroed(space.words(), SAMPLES);
     (0..SAMPLES).for_each(|index| space.randomize(&mut samples[index], &mut stream));
-    println!("{:34}{:>12}{:>12}{:>8}", "four layers, one thread", "forward/ms", "Jacobian/ms", "ratio");
+    println!("{:34}{:>12}{:>12}{:>8}", "one thread", "forward/ms", "Jacobian/ms", "ratio");
     let mut status = ExitCode::SUCCESS;
     for (name, model) in models()? {
         let round = |_| Ok((seconds(|| model.amplitudes(&samples))?, seconds(|| model.jacobian(&samples))?));
         let (forward, jacobian): (Vec<f64>, Vec<f64>) = (0..ROUNDS).map(round).collect::<nqs::Result<_>>()?;
         let ratio = median(jacobian.iter().zip(&forward).map(|(a, b)| a / b).collect());
-        println!("{name:34}{:12.2}{:12.2}{ratio:8.1}", 1e3 * median(forward), 1e3 * median(jacobian));
-        let outputs = if model.nature() == Nature::NonHolomorphic { 2.0 } else { 1.0 };
-        if model.has_batched_jacobian() && ratio > outputs * MOST_FORWARD_PASSES {
+        let remark = if model.nature() == Nature::NonHolomorphic { "  not holomorphic" } else { "" };
+        println!("{name:34}{:12.2}{:12.2}{ratio:8.1}{remark}", 1e3 * median(forward), 1e3 * median(jacobian));
+        if model.has_batched_jacobian() && ratio > MOST_FORWARD_PASSES {
             status = ExitCode::FAILURE;
         }
     }

@@ -11,7 +11,7 @@ import flax.linen as nn
 import jax
 import netket
 import netket.experimental
-from flax_models import Cnn, Perceptron, SlaterJastrow
+from flax_models import Cnn, Perceptron, SlaterJastrow, Transformer
 from serving import serve
 
 
@@ -26,12 +26,16 @@ def problem(workload: str, length: int, is_small: bool = False) -> Problem:
     """The workload's Hamiltonian and model on a ring or a square of this `length`. Small networks have fewer weights."""
     start = jax.nn.initializers.normal(0.05)
     machine = {"param_dtype": complex, "kernel_init": start, "hidden_bias_init": start, "visible_bias_init": start}
-    if workload in ("sr-100", "cnn-36"):
-        shells = 2 if workload == "cnn-36" else 1
+    if workload in ("sr-100", "cnn-36", "transformer-36"):
+        shells = 1 if workload == "sr-100" else 2
         square = netket.graph.Square(length, max_neighbor_order=shells)
         sector = netket.hilbert.Spin(1 / 2, square.n_nodes, total_sz=0)
         exchange = netket.operator.Heisenberg(sector, square, J=[1.0, 0.5][:shells], sign_rule=[True, False][:shells])
-        model = Cnn(length, blocks=1 if is_small else 2) if shells == 2 else netket.models.RBM(alpha=1, **machine)
+        model = {
+            "sr-100": netket.models.RBM(alpha=1, **machine),
+            "cnn-36": Cnn(length, blocks=1 if is_small else 2),
+            "transformer-36": Transformer(length, 8, 2, 1) if is_small else Transformer(length),
+        }[workload]
         return Problem(netket.graph.Square(length), exchange.to_jax_operator(), model)
     if workload == "hubbard-36":
         square = netket.graph.Square(length)
@@ -47,8 +51,8 @@ def problem(workload: str, length: int, is_small: bool = False) -> Problem:
 
 
 def evaluation(workload: str) -> Callable[[], object]:
-    task = problem(workload, {"rbm-8": 8, "sr-100": 10, "cnn-36": 6, "hubbard-36": 6}.get(workload, 32))
-    space, is_search = task.hamiltonian.hilbert, workload in ("sr-100", "cnn-36", "stock-32", "hubbard-36")
+    task = problem(workload, {"8": 8, "32": 32, "36": 6, "100": 10}[workload.split("-")[1]])
+    space, is_search = task.hamiltonian.hilbert, not workload.startswith(("rbm", "symm"))
     samples = 1024 if is_search else 4096
     if workload == "hubbard-36":
         chains = netket.sampler.MetropolisFermionHop(space, graph=task.graph, n_chains=samples)
@@ -56,8 +60,8 @@ def evaluation(workload: str) -> Callable[[], object]:
         chains = netket.sampler.MetropolisExchange(space, graph=task.graph, n_chains=samples)
     else:
         chains = netket.sampler.MetropolisLocal(space, n_chains=samples)
-    # The network is fastest on a few hundred samples at once, and the determinants on a few thousand.
-    chunk = {"cnn-36": 256, "hubbard-36": 2048}.get(workload)
+    # The networks are fastest on a few hundred samples at once, and the determinants on a few thousand.
+    chunk = {"cnn-36": 256, "transformer-36": 256, "hubbard-36": 2048}.get(workload)
     state = netket.vqs.MCState(chains, task.model, n_samples=samples, n_discard_per_chain=0, seed=1, chunk_size=chunk)
     if is_search:
         search = netket.driver.VMC_SR(
@@ -76,7 +80,8 @@ def evaluation(workload: str) -> Callable[[], object]:
         solver = netket.optimizer.solver.cholesky
         tdvp = netket.experimental.driver.TDVP(task.hamiltonian, state, euler, qgt=tensor, linear_solver=solver)
     else:
-        cutoffs = {"snr_atol": 2, "rcond": 1e-14, "rcond_smooth": 1e-10}
+        # NetKet's ratio is larger than the true one by the number of samples.
+        cutoffs = {"snr_atol": 2 * samples if workload == "rbm-32-snr" else 2, "rcond": 1e-14, "rcond_smooth": 1e-10}
         tdvp = netket.experimental.driver.TDVPSchmitt(task.hamiltonian, state, euler, holomorphic=True, **cutoffs)
     return lambda: jax.block_until_ready(tdvp.ode(0.0, state.parameters))
 

@@ -1,4 +1,4 @@
-//! The whole `nqs` command, with one more ansatz made of burn's own layers.
+//! The whole `nqs` command, with one more ansatz made of burn's layers, in the fast form of `nqs::nn`.
 //!
 //! ```sh
 //! cargo run --release --example custom_ansatz -- run examples/custom_ansatz.toml
@@ -6,7 +6,7 @@
 //! ```
 
 use nqs::burn;
-use nqs::burn::nn::{Linear, LinearConfig};
+use nqs::nn::{Linear, LinearConfig};
 use nqs::prelude::*;
 use serde::{Deserialize, Serialize};
 

@@ -27,7 +27,7 @@ pub use nqs_core::{Error, Result};
 pub use nqs_dynamics as dynamics;
 pub use nqs_exact as exact;
 pub use nqs_models as models;
-pub use nqs_models::burn;
+pub use nqs_models::{burn, nn};
 pub use nqs_run as run;
 pub use nqs_sampling as sampling;
 pub use rand;

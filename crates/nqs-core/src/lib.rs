@@ -33,7 +33,7 @@ mod wave_function;
 pub use amplitude::Amplitude;
 pub use configuration::{Configurations, Distinct};
 pub use error::{Error, ErrorKind, Result};
-pub use lattice::{Bonds, Lattice, LatticeKind, Stencil};
+pub use lattice::{Bonds, Lattice, LatticeKind, Patches, Stencil};
 pub use occupation::{Filling, OccupationSpace, Quanta};
 pub use operator::{
     Drive, LinearCombination, OccupationOperator, OccupationSum, OneBody, Operator, ParticleOperator,

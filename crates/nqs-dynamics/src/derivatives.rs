@@ -1,10 +1,12 @@
 //! The Jacobian on an ensemble, wherever it lies.
 
+use std::sync::Arc;
+
 use nqs_core::{Complex, Error, Result, Team};
-use nqs_models::{ResidentJacobian, Variational};
+use nqs_models::{Chart, ResidentJacobian, Variational};
 use nqs_sampling::Ensemble;
 
-use crate::pieces::Pieces;
+use crate::pieces::{Pieces, Source};
 
 /// What a [`Tangent`](crate::Tangent) may use.
 #[derive(Clone, Debug)]
@@ -51,7 +53,7 @@ impl Resident {
 impl Derivatives {
     /// D, m, and for each row the phase that turns the ensemble's unit into that of D.
     pub(crate) fn new(
-        state: &dyn Variational,
+        (state, chart): (&dyn Variational, Option<Arc<dyn Chart>>),
         ensemble: &Ensemble,
         resources: &Resources,
     ) -> Result<(Self, Vec<Complex>, Vec<Complex>)> {
@@ -62,7 +64,8 @@ impl Derivatives {
             ensemble.units().iter().zip(phases).map(|(unit, own)| Complex::cis(unit.im - own)).collect()
         };
         if !state.has_resident_jacobian() {
-            let pieces = Pieces::new(state, ensemble.configurations(), units, resources.memory, team)?;
+            let source = chart.map_or_else(|| Source::State(state.snapshot().into()), Source::Chart);
+            let pieces = Pieces::new(source, ensemble.configurations(), units, resources.memory, team)?;
             let turns = turns_to(pieces.phases());
             let mean = pieces
                 .adjoint_times(&turned(ensemble.amplitudes(), &turns))

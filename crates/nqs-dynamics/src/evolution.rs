@@ -2,6 +2,7 @@
 
 use nqs_core::{Result, TimeDependent};
 
+use crate::cooling::Cooling;
 use crate::integrator::Stepper;
 use crate::motion::{Arrival, Before, Equation, Evaluation, Motion};
 use crate::{Clock, Deviation, Integrator, Regularizer, Simulation, Time, TimeStep};
@@ -19,7 +20,8 @@ pub struct EvolutionOptions {
     /// What stands in for S⁻¹.
     pub regularizer: Regularizer,
     /// Whether a [`Regularizer::Shift`] is only the first one. After each step it then moves towards the shift that
-    /// gives the smallest residual on samples which the solve did not see.
+    /// gives the smallest residual on samples which the solve did not see. With adaptive steps, an energy that noise
+    /// has moved is then also led back.
     pub adapts_shift: bool,
     /// It makes a literal end in `..Default::default()`, so that options can be added.
     #[doc(hidden)]
@@ -59,6 +61,7 @@ pub struct SavedEvolution {
     pub drift: Option<[f64; 2]>,
     pub shift: Option<f64>,
     pub noise: f64,
+    pub cooling: Option<[f64; 3]>,
 }
 
 /// Integrates S θ̇ = −ξF from t = 0 on. An adaptive step measures its error in the norm of S.
@@ -83,7 +86,10 @@ impl Evolution {
         let hamiltonian: TimeDependent = hamiltonian.into();
         let stepper = Stepper::new(options.integrator)?.following(hamiltonian.drive().cloned());
         let EvolutionOptions { time, integrator, regularizer, adapts_shift, .. } = options;
-        let equation = Equation { hamiltonian, time, integrator, regularizer, adapts_shift };
+        let keeps_energy = adapts_shift && time == Time::Real && hamiltonian.is_constant();
+        let cooling =
+            integrator.control().filter(|_| keeps_energy).map(|control| Cooling::new(control.max_dt));
+        let equation = Equation { hamiltonian, time, integrator, regularizer, adapts_shift, cooling };
         Ok(Self { equation, stepper, drift: None, noise: 0.0, ahead: None })
     }
 
@@ -155,11 +161,15 @@ impl Evolution {
     #[doc(hidden)]
     pub fn saved(&self) -> SavedEvolution {
         let drift = self.drift.map(|drift| [drift.residual, drift.distance]);
-        SavedEvolution { clock: self.stepper.clock, drift, shift: self.shift(), noise: self.noise }
+        let cooling = self.equation.cooling.map(Cooling::saved);
+        SavedEvolution { clock: self.stepper.clock, drift, shift: self.shift(), noise: self.noise, cooling }
     }
 
     #[doc(hidden)]
-    pub fn restore(&mut self, SavedEvolution { clock, drift, shift, noise }: SavedEvolution) {
+    pub fn restore(&mut self, SavedEvolution { clock, drift, shift, noise, cooling }: SavedEvolution) {
+        // A run that began without it has lost its first energy.
+        let own = self.equation.cooling.filter(|_| cooling.is_some() || clock.steps == 0);
+        self.equation.cooling = own.map(|own| own.restored(cooling.unwrap_or_default()));
         self.stepper.clock = clock;
         self.drift = drift.map(|[residual, distance]| Drift { residual, distance });
         self.noise = noise;
@@ -182,9 +192,9 @@ impl Evolution {
         let ahead = self.ahead.take().filter(|(revision, _)| *revision == simulation.revision());
         let mut motion = Motion::new(simulation, &self.equation, ahead.map(|(_, first)| first), at_start);
         let step = self.stepper.step(&mut motion, &mut parameters, until)?;
-        let Arrival { next, regularizer, deviation } =
+        let Arrival { next, regularizer, cooling, deviation } =
             motion.end(self.stepper.arriving(step.time), &parameters, self.stepper.pace())?;
-        self.equation.regularizer = regularizer;
+        (self.equation.regularizer, self.equation.cooling) = (regularizer, cooling);
         self.noise = deviation.noise;
         self.ahead =
             next.filter(|_| !self.stepper.stands_on_jump()).map(|next| (simulation.revision(), next));

@@ -21,6 +21,7 @@
 //! # Ok::<(), nqs_core::Error>(())
 //! ```
 
+mod cooling;
 mod derivatives;
 mod evolution;
 mod fit;

@@ -4,6 +4,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 use nqs_core::{Complex, Error, Operator, Result, TimeDependent};
 
+use crate::cooling::Cooling;
 use crate::integrator::Flow;
 use crate::shift::Slope;
 use crate::tangent::length;
@@ -20,6 +21,8 @@ pub(crate) struct Equation {
     /// With the present shift, if that adapts.
     pub(crate) regularizer: Regularizer,
     pub(crate) adapts_shift: bool,
+    /// Present if the energy is conserved, and the shift and the steps adapt.
+    pub(crate) cooling: Option<Cooling>,
 }
 
 /// One evaluation of the velocity.
@@ -35,6 +38,7 @@ pub(crate) struct Arrival {
     /// The next step's first evaluation. If its solve fails, that step will say so.
     pub(crate) next: Option<Evaluation>,
     pub(crate) regularizer: Regularizer,
+    pub(crate) cooling: Option<Cooling>,
     pub(crate) deviation: Deviation,
 }
 
@@ -44,8 +48,8 @@ impl Equation {
         simulation: &mut Simulation,
         hamiltonian: &dyn Operator,
     ) -> Result<Evaluation> {
-        let tangent = simulation.present_tangent(hamiltonian)?;
-        self.solve(simulation, tangent, self.regularizer)
+        let tangent = simulation.present_tangent(hamiltonian, self.time)?;
+        self.solve(simulation, tangent, self.regularizer, self.cooling)
     }
 
     fn solve(
@@ -53,9 +57,15 @@ impl Equation {
         simulation: &mut Simulation,
         tangent: Tangent,
         regularizer: Regularizer,
+        cooling: Option<Cooling>,
     ) -> Result<Evaluation> {
+        let cooling = cooling.filter(|_| tangent.samples.is_some());
+        let cooling =
+            cooling.map_or(0.0, |own| own.imaginary_time(tangent.energy, length(&tangent.e).powi(2)));
         let (velocity, response) = simulation.timed_solve(|| match regularizer {
-            Regularizer::Shift(shift) if self.adapts_shift => tangent.velocity_and_response(self.time, shift),
+            Regularizer::Shift(shift) if self.adapts_shift => {
+                tangent.velocity_and_response((self.time, cooling), shift)
+            }
             _ => Ok((tangent.velocity(self.time, &regularizer)?, None)),
         })?;
         Ok(Evaluation { tangent, velocity, response })
@@ -124,7 +134,7 @@ impl<'a> Motion<'a> {
         }
         let Self { simulation, equation, first_velocity, before, .. } = self;
         let hamiltonian = &*equation.hamiltonian.at(time)?;
-        let tangent = simulation.present_tangent(hamiltonian)?;
+        let tangent = simulation.present_tangent(hamiltonian, equation.time)?;
         let unseen = equation.residual(simulation, hamiltonian, Some(&tangent), &last)?;
         let is_blurred = simulation.sampler().reaches_far_enough();
         let blurred =
@@ -145,7 +155,8 @@ impl<'a> Motion<'a> {
             fixed => fixed,
         };
         let speed = length(&tangent.e);
-        let next = equation.solve(simulation, tangent, regularizer).ok();
+        let cooling = equation.cooling.map(|own| own.after(before.drift, tangent.energy));
+        let next = equation.solve(simulation, tangent, regularizer, cooling).ok();
         let mut deviation = Deviation { seen: unseen, unseen, blurred, speed, ..Default::default() };
         if let Some((next, first)) = next.as_ref().zip(first_velocity.as_ref()) {
             deviation.seen =
@@ -157,7 +168,7 @@ impl<'a> Motion<'a> {
             deviation.lag = ((speed.powi(2) - length(&own).powi(2) - deviation.seen.powi(2)) / 2.0).max(0.0);
             deviation.truncation = truncation(&first, &own, &equation.integrator);
         }
-        Ok(Arrival { next, regularizer, deviation })
+        Ok(Arrival { next, regularizer, cooling, deviation })
     }
 }
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use nqs_core::{Complex, Configurations, Result, Team};
-use nqs_models::{Jacobian, Variational};
+use nqs_models::{Chart, Jacobian, Variational};
 use rayon::prelude::*;
 
 use crate::products;
@@ -49,6 +49,32 @@ fn chunks(pieces: Range<usize>, size: usize) -> impl Iterator<Item = Range<usize
     pieces.clone().step_by(size).map(move |first| first..pieces.end.min(first + size))
 }
 
+/// What gives the rows.
+#[derive(Clone)]
+pub(crate) enum Source {
+    State(Arc<dyn Variational>),
+    Chart(Arc<dyn Chart>),
+}
+
+impl Source {
+    /// The columns, and the bytes of a row.
+    fn size(&self) -> (usize, usize) {
+        match self {
+            Self::State(state) => {
+                (state.parameters().len() / state.nature().reals_in_a_column(), state.jacobian_row_bytes())
+            }
+            Self::Chart(chart) => (chart.columns(), chart.columns() * size_of::<Complex>()),
+        }
+    }
+
+    fn jacobian(&self, configurations: &Configurations) -> Result<Jacobian> {
+        match self {
+            Self::State(state) => state.jacobian(configurations),
+            Self::Chart(chart) => chart.jacobian(configurations),
+        }
+    }
+}
+
 /// ∂ψ in the units of an ensemble's rows. Each rank has a share of the pieces as its own.
 #[derive(Clone)]
 pub(crate) struct Pieces {
@@ -60,7 +86,7 @@ pub(crate) struct Pieces {
     cuts: Cuts,
     /// This rank's pieces, if they fit.
     kept: Option<Vec<Jacobian>>,
-    state: Arc<dyn Variational>,
+    source: Source,
     configurations: Configurations,
     units: Vec<f64>,
     team: Team,
@@ -75,21 +101,21 @@ impl fmt::Debug for Pieces {
 impl Pieces {
     /// Holds at most `memory` bytes of rows at a time, or two rows if that is more.
     pub(crate) fn new(
-        state: &dyn Variational,
+        source: Source,
         configurations: &Configurations,
         units: Vec<f64>,
         memory: usize,
         team: &Team,
     ) -> Result<Self> {
-        let rows = configurations.len();
-        let cuts = Cuts::new(rows, memory / state.jacobian_row_bytes().max(1), team.ranks());
+        let (rows, (columns, row_bytes)) = (configurations.len(), source.size());
+        let cuts = Cuts::new(rows, memory / row_bytes.max(1), team.ranks());
         let mut pieces = Self {
             bounds: (0..=cuts.pieces).map(|index| index * rows / cuts.pieces).collect(),
-            columns: state.parameters().len() / state.nature().reals_in_a_column(),
+            columns,
             phases: Vec::new(),
             cuts,
             kept: None,
-            state: state.snapshot().into(),
+            source,
             configurations: configurations.clone(),
             units,
             team: team.clone(),
@@ -139,7 +165,7 @@ impl Pieces {
             let rows = self.bounds[index]..self.bounds[index + 1];
             let members = rows.clone().map(|row| &self.configurations[row]);
             let mut jacobian =
-                self.state.jacobian(&Configurations::collect(self.configurations.words(), members))?;
+                self.source.jacobian(&Configurations::collect(self.configurations.words(), members))?;
             jacobian.rescale(&self.units[rows]);
             Ok(jacobian)
         };

@@ -65,13 +65,19 @@ pub(crate) fn adapted(shift: f64, slope: Option<Slope>, pace: Option<f64>, noise
     let highest_factor = RISE.powf(pace.unwrap_or(0.5));
     let Some(Slope { value, weight }) = slope else { return (shift * highest_factor).min(LARGEST) };
     let price = pace.map_or(0.0, |pace| (PRICE * (GOOD_PACE / pace).ln()).min(HIGHEST_PRICE));
-    let ramp = |value: f64, [low, high]: [f64; 2]| {
-        if value > low { ((value - low) / (high - low)).min(1.0) } else { 0.0 }
-    };
-    let paid = price.min(price * ramp(noise, NOISY).max(ramp(drift, ADRIFT)));
+    let paid = price.min(price * ramp(noise, NOISY).max(adrift(drift)));
     let change = GAIN * weight * (paid - value);
     if !change.is_finite() {
         return shift;
     }
     (shift * change.exp().clamp(FALL, highest_factor)).clamp(SMALLEST.min(shift), LARGEST.max(shift))
+}
+
+/// From 0 for a run whose `drift` is negligible, to 1.
+pub(crate) fn adrift(drift: f64) -> f64 {
+    ramp(drift, ADRIFT)
+}
+
+fn ramp(value: f64, [low, high]: [f64; 2]) -> f64 {
+    if value > low { ((value - low) / (high - low)).min(1.0) } else { 0.0 }
 }

@@ -213,10 +213,12 @@ impl Simulation {
         self.timings.evaluations += 1;
     }
 
-    /// The tangent space on the present step's ensemble.
-    pub(crate) fn present_tangent(&mut self, hamiltonian: &dyn Operator) -> Result<Tangent> {
+    /// The tangent space on the present step's ensemble, for a velocity in this direction of `time`.
+    pub(crate) fn present_tangent(&mut self, hamiltonian: &dyn Operator, time: Time) -> Result<Tangent> {
         let ensemble = self.ensemble(hamiltonian)?;
-        self.tangent(&ensemble)
+        timed(&mut self.timings.jacobian, || {
+            Tangent::for_motion(time, &*self.state, &ensemble, &self.resources)
+        })
     }
 
     /// The present step's ensemble of the state and a `target`, which has a sampler of its own.
@@ -253,7 +255,7 @@ impl Simulation {
                     hamiltonian,
                     share,
                 )?;
-                Tangent::within(&*self.state, &probe, &self.resources)?.residual(velocity, time)
+                Tangent::for_motion(time, &*self.state, &probe, &self.resources)?.residual(velocity, time)
             }
         })
     }

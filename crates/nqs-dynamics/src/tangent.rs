@@ -1,9 +1,10 @@
 //! The least-squares problem J θ̇ = −ξe, with ψ projected out of both sides.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use nqs_core::{Complex, Error, Result};
-use nqs_models::{Jacobian, Nature, Precision, Variational};
+use nqs_models::{Chart, Jacobian, Nature, Precision, Variational};
 use nqs_sampling::Ensemble;
 
 use crate::Resources;
@@ -55,6 +56,10 @@ pub struct Tangent {
     pub(crate) mean: Vec<Complex>,
     pub(crate) u: Vec<Complex>,
     pub(crate) e: Vec<Complex>,
+    /// ⟨H⟩, which has been projected out of e.
+    pub(crate) energy: f64,
+    /// The coordinates of the columns, unless those are the parameters.
+    chart: Option<Arc<dyn Chart>>,
     pub(crate) nature: Nature,
     pub(crate) precision: Precision,
     pub(crate) noise_shares: Vec<f64>,
@@ -78,14 +83,36 @@ impl Tangent {
     /// As [`new`](Self::new), and if the Jacobian on a device does not fit.
     #[doc(hidden)]
     pub fn within(state: &dyn Variational, ensemble: &Ensemble, resources: &Resources) -> Result<Self> {
-        let (derivatives, mean, turns) = Derivatives::new(state, ensemble, resources)?;
+        Self::in_chart(None, state, ensemble, resources)
+    }
+
+    /// As [`within`](Self::within), but only for velocities in this direction of `time`, for which a state may have
+    /// cheaper coordinates. A regulariser then acts in those.
+    pub(crate) fn for_motion(
+        time: Time,
+        state: &dyn Variational,
+        ensemble: &Ensemble,
+        resources: &Resources,
+    ) -> Result<Self> {
+        Self::in_chart((time == Time::Real).then(|| state.chart()).flatten(), state, ensemble, resources)
+    }
+
+    fn in_chart(
+        chart: Option<Arc<dyn Chart>>,
+        state: &dyn Variational,
+        ensemble: &Ensemble,
+        resources: &Resources,
+    ) -> Result<Self> {
+        let (derivatives, mean, turns) = Derivatives::new((state, chart.clone()), ensemble, resources)?;
         Ok(Self {
             derivatives,
             mean,
             u: turned(ensemble.amplitudes(), &turns),
             precision: state.precision(),
             e: turned(&ensemble.project(ensemble.actions()), &turns),
-            nature: state.nature(),
+            nature: if chart.is_some() { Nature::Holomorphic } else { state.nature() },
+            chart,
+            energy: inner(ensemble.amplitudes(), ensemble.actions()),
             noise_shares: ensemble.noise_shares(),
             samples: ensemble.samples(),
         })
@@ -125,12 +152,27 @@ impl Tangent {
 
     /// J`change`.
     pub(crate) fn times(&self, change: &[f64]) -> Result<Vec<Complex>> {
-        if change.len() != self.nature.reals_in_a_column() * self.mean.len() {
+        let own = self.nature.reals_in_a_column() * self.mean.len();
+        if change.len() != self.chart.as_ref().map_or(own, |chart| chart.parameters()) {
             return Err(Error::input("a velocity does not fit the parameters", "give one number for each"));
         }
-        let change = self.nature.columns(change);
+        let change = self
+            .chart
+            .as_ref()
+            .map_or_else(|| self.nature.columns(change), |chart| chart.to_coordinates(change));
         let shift: Complex = self.mean.iter().zip(&change).map(|(mean, change)| mean * change).sum();
         Ok(self.derivatives.times(&change).iter().zip(&self.u).map(|(row, u)| row - u * shift).collect())
+    }
+
+    /// The change of θ that has this entry for each column.
+    pub(crate) fn as_parameters(&self, columns: &[Complex]) -> Vec<f64> {
+        match &self.chart {
+            Some(chart) => chart.to_parameters(columns),
+            None => columns
+                .iter()
+                .flat_map(|z| [z.re, z.im].into_iter().take(self.nature.reals_in_a_column()))
+                .collect(),
+        }
     }
 
     /// Jᴴ`rows`.

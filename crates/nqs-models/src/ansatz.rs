@@ -45,6 +45,12 @@ pub trait Ansatz: Module + ModuleDisplay /* from burn 0.22.1: write `use nqs::bu
         128
     }
 
+    /// Cheaper coordinates for real time, around the present parameters.
+    #[doc(hidden)]
+    fn chart(&self) -> Option<std::sync::Arc<dyn crate::Chart>> {
+        None
+    }
+
     /// A cheaper ansatz for the model check, if this one is too costly. It must have the same parameters, and run the
     /// same code on them.
     #[doc(hidden)]

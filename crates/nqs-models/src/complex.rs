@@ -7,7 +7,7 @@ use burn::tensor::{Device, Tensor};
 use nqs_core::Complex;
 
 use crate::device::{download, upload};
-use crate::fused;
+use crate::{fused, sum_positions};
 
 /// A tensor of complex numbers. A real one has no imaginary part, and costs no more than a real tensor.
 #[derive(Clone, Debug)]
@@ -120,6 +120,18 @@ impl<const D: usize> ComplexTensor<D> {
         }
     }
 
+    /// ln Π cosh z over all entries of each sample. It is `log_cosh().sum_rows()` up to whole turns of the phase, but faster.
+    ///
+    /// # Shapes
+    ///
+    /// `[batch, …]` → `[batch]`
+    pub fn sum_log_cosh(self) -> ComplexTensor<1> {
+        let (width, flat) =
+            (self.dims()[1..].iter().product(), self.clone().map(|part| part.flatten(0, D - 1)));
+        let fused = flat.im.as_ref().and_then(|im| fused::activation::summed_log_cosh([&flat.re, im], width));
+        fused.map_or_else(|| self.log_cosh().sum_rows(), |[re, im]| ComplexTensor::new(re, im))
+    }
+
     fn plain_log_cosh(self) -> Self {
         // The identity holds for either s, so s is a constant, and x = 0 needs no derivative of |x|.
         let sign = self.re.clone().without_autodiff().greater_equal_scalar(0.0).float() * 2.0 - 1.0;
@@ -138,7 +150,7 @@ impl<const D: usize> ComplexTensor<D> {
     /// `[batch, …]` → `[batch]`
     pub fn sum_rows(self) -> ComplexTensor<1> {
         let (batch, width) = (self.dims()[0], self.dims()[1..].iter().product::<usize>());
-        self.map(|part| part.reshape([batch, width]).sum_dim(1).reshape([batch]))
+        self.map(|part| sum_positions(part.reshape([batch, width, 1])).reshape([batch]))
     }
 
     /// Applies `layer`, a map of the rows of a matrix, along the last dimension.
@@ -162,6 +174,29 @@ impl<const D: usize> ComplexTensor<D> {
                     product(a, d) + product(b, c),
                 )
             }
+        }
+    }
+}
+
+impl ComplexTensor<2> {
+    /// Extends a real `layer`, which is a product with a weight plus a bias, to complex numbers.
+    pub(crate) fn biased(
+        self,
+        weight: Self,
+        bias: ComplexTensor<1>,
+        layer: impl Fn(&Tensor<2>, &Tensor<2>, Option<&Tensor<1>>) -> Tensor<2>,
+    ) -> Self {
+        let Some(of_im) = weight.im.as_ref().filter(|_| bias.im.is_some()) else {
+            if self.im.is_none() && weight.im.is_none() && bias.im.is_none() {
+                return layer(&self.re, &weight.re, Some(&bias.re)).into();
+            }
+            return self.bilinear(weight, |x, weight| layer(&x, &weight, None)) + bias.map(Tensor::unsqueeze);
+        };
+        let (re, im) =
+            (layer(&self.re, &weight.re, Some(&bias.re)), layer(&self.re, of_im, bias.im.as_ref()));
+        match &self.im {
+            Some(y) => Self::new(re - layer(y, of_im, None), im + layer(y, &weight.re, None)),
+            None => Self::new(re, im),
         }
     }
 }
@@ -238,6 +273,11 @@ mod tests {
         for log_cosh in [ComplexTensor::log_cosh, ComplexTensor::plain_log_cosh] {
             check(log_cosh(z()).exp(), &|z| z.cosh());
             check(log_cosh(real()), &|z| z.re.cosh().ln().into());
+        }
+        let many = crate::Dtype::Complex.noise(3 * 29, 2.0, &mut nqs_core::Streams::new(1).stream(0));
+        let sums = ComplexTensor::from_values(&many, [3, 29], &device).sum_log_cosh().into_values();
+        for (sum, row) in sums.iter().zip(many.chunks(29)) {
+            assert!((sum.exp() / row.iter().map(|z| z.cosh()).product::<Complex>() - 1.0).norm() < 1e-12);
         }
         assert!(
             (z().matmul(z()).into_values()[1] - (values[0] * values[1] + values[1] * values[3])).norm()

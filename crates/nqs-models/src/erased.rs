@@ -7,21 +7,22 @@ use std::sync::Arc;
 use burn::module::ParamId;
 use burn::tensor::{Gradients, Tensor};
 
-use crate::layout::{self, Found};
-use crate::{Amplitudes, Ansatz, FastPath};
+use crate::layout::{self, Found, Slot};
+use crate::{Amplitudes, Ansatz, Chart, FastPath};
 
 /// The methods of [`Ansatz`], and the walks over a module in [`layout`].
 pub(crate) trait Erased: Any + Send + Sync {
     fn forward(&self, x: Tensor<2>) -> Amplitudes;
     fn draw(&self, uniforms: Tensor<2>) -> Option<Tensor<2>>;
     fn fast_path(&self) -> Option<Box<dyn FastPath>>;
+    fn chart(&self) -> Option<Arc<dyn Chart>>;
     fn place_chain(&self, x: &mut [u64]);
     fn batch_size(&self) -> usize;
     fn stand_in(&self) -> Option<Arc<dyn Erased>>;
     fn cheapen_sample(&self, x: &mut [u64]);
     fn survey(&self) -> Vec<Found>;
     fn with_values(&self, values: &HashMap<ParamId, Vec<f64>>) -> Arc<dyn Erased>;
-    fn with_leaves(&self) -> Box<dyn Erased>;
+    fn with_leaves(&self, slots: &[&Slot]) -> Box<dyn Erased>;
     fn leaf_gradients(&self, gradients: &Gradients) -> HashMap<ParamId, Tensor<1>>;
 }
 
@@ -39,6 +40,10 @@ impl<A: Ansatz> Erased for Held<A> {
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {
         self.0.fast_path()
+    }
+
+    fn chart(&self) -> Option<Arc<dyn Chart>> {
+        self.0.chart()
     }
 
     fn place_chain(&self, x: &mut [u64]) {
@@ -65,8 +70,8 @@ impl<A: Ansatz> Erased for Held<A> {
         Arc::new(Self(layout::with_values(self.0.clone(), values)))
     }
 
-    fn with_leaves(&self) -> Box<dyn Erased> {
-        Box::new(Self(layout::with_leaves(self.0.clone())))
+    fn with_leaves(&self, slots: &[&Slot]) -> Box<dyn Erased> {
+        Box::new(Self(layout::with_leaves(self.0.clone(), slots)))
     }
 
     fn leaf_gradients(&self, gradients: &Gradients) -> HashMap<ParamId, Tensor<1>> {

@@ -2,6 +2,9 @@
 
 use nqs_core::{Amplitude, Complex};
 
+/// The real part of a matrix, and its imaginary part if it has one, each by rows.
+pub(crate) type Parts = (Vec<f64>, Option<Vec<f64>>);
+
 /// A real or complex matrix with a row for each configuration.
 ///
 /// A complex row is stored as its real parts followed by its imaginary parts, so that all products of such
@@ -15,12 +18,21 @@ pub struct Factor {
 }
 
 impl Factor {
-    /// Takes each part in row-major order.
-    pub(crate) fn new(rows: usize, re: Vec<f64>, im: Option<Vec<f64>>) -> Self {
-        let width = re.len() / rows;
-        let Some(im) = im else { return Self { width, parts: 1, entries: re } };
-        let rows: Vec<&[f64]> = re.chunks(width).zip(im.chunks(width)).flat_map(<[_; 2]>::from).collect();
-        Self { width, parts: 2, entries: rows.concat() }
+    /// The matrices of so many `rows` side by side, which are all real or all complex.
+    pub(crate) fn new(rows: usize, mut matrices: Vec<Parts>) -> Self {
+        let width = matrices.iter().map(|(re, _)| re.len() / rows).sum();
+        if let [(re, None)] = &mut matrices[..] {
+            return Self { width, parts: 1, entries: std::mem::take(re) };
+        }
+        let parts = if matrices[0].1.is_some() { 2 } else { 1 };
+        let mut entries = Vec::with_capacity(rows * parts * width);
+        for line in 0..rows * parts {
+            for (re, im) in &matrices {
+                let (part, own) = (im.as_ref().filter(|_| line % parts == 1).unwrap_or(re), re.len() / rows);
+                entries.extend_from_slice(&part[line / parts * own..][..own]);
+            }
+        }
+        Self { width, parts, entries }
     }
 
     /// The number of columns.
@@ -70,9 +82,27 @@ impl Factor {
 pub struct Term {
     pub(crate) input: Option<Factor>,
     pub(crate) delta: Factor,
+    pub(crate) paired: Option<Factor>,
 }
 
 impl Term {
+    /// The term whose inputs are the products xᵢxⱼ of the pairs i < j of a real `x`.
+    pub(crate) fn of_pairs(x: Factor, delta: Factor) -> Self {
+        let width = x.width * (x.width - 1) / 2;
+        let mut entries = Vec::with_capacity(x.entries.len() / x.width * width);
+        for row in x.entries.chunks(x.width) {
+            for (i, first) in row.iter().enumerate() {
+                entries.extend(row[i + 1..].iter().map(|second| first * second));
+            }
+        }
+        Self { input: Some(Factor { width, parts: 1, entries }), delta, paired: Some(x) }
+    }
+
+    /// The few numbers whose pairs are the inputs, if that is what those are.
+    pub fn paired(&self) -> Option<&Factor> {
+        self.paired.as_ref()
+    }
+
     /// The inputs.
     pub fn input(&self) -> Option<&Factor> {
         self.input.as_ref()
@@ -101,7 +131,7 @@ pub struct Block {
 
 impl Block {
     pub(crate) fn plain(delta: Factor) -> Self {
-        Self { terms: vec![Term { input: None, delta }] }
+        Self { terms: vec![Term { input: None, delta, paired: None }] }
     }
 
     /// Takes in the columns of the layer's bias, as those of one more input that is 1.
@@ -121,7 +151,7 @@ impl Block {
     }
 
     fn factors(&self) -> impl Iterator<Item = &Factor> {
-        self.terms.iter().flat_map(|term| term.input.iter().chain([&term.delta]))
+        self.terms.iter().flat_map(|term| term.input.iter().chain(&term.paired).chain([&term.delta]))
     }
 
     fn row(&self, row: usize) -> Vec<Complex> {
@@ -203,6 +233,15 @@ impl Jacobian {
         self.blocks.iter().flat_map(Block::factors).map(|factor| 8 * factor.parts * factor.width).sum()
     }
 
+    /// Makes room for so many `rows` in all.
+    pub(crate) fn reserve(&mut self, rows: usize) {
+        for Term { input, delta, paired } in self.blocks.iter_mut().flat_map(|block| &mut block.terms) {
+            for factor in input.iter_mut().chain(paired).chain([delta]) {
+                factor.entries.reserve_exact(rows * factor.parts * factor.width - factor.entries.len());
+            }
+        }
+    }
+
     /// Appends the rows of `other`, which has the same blocks.
     pub(crate) fn append(mut self, other: Self) -> Self {
         if self.amplitudes.is_empty() {
@@ -211,8 +250,11 @@ impl Jacobian {
         self.amplitudes.extend(other.amplitudes);
         let terms = self.blocks.iter_mut().flat_map(|block| &mut block.terms);
         for (term, other) in terms.zip(other.blocks.into_iter().flat_map(|block| block.terms)) {
-            if let Some((input, other)) = term.input.as_mut().zip(other.input) {
-                input.entries.extend(other.entries);
+            for (own, other) in [term.input.as_mut().zip(other.input), term.paired.as_mut().zip(other.paired)]
+                .into_iter()
+                .flatten()
+            {
+                own.entries.extend(other.entries);
             }
             term.delta.entries.extend(other.delta.entries);
         }

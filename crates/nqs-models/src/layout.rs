@@ -19,6 +19,8 @@ pub(crate) struct Slot {
     /// The number of entries.
     pub(crate) length: usize,
     pub(crate) name: String,
+    /// Whether taps see all its uses, so that one backward pass serves a batch. The model check finds that out.
+    pub(crate) is_tapped: bool,
 }
 
 /// The slots in the order of the module's fields. A tensor that two fields share has one slot.
@@ -47,6 +49,7 @@ impl Layout {
                     parts: vec![found.id],
                     length: found.tensor.values.len(),
                     name: found.tensor.name.strip_suffix(".re").unwrap_or(&found.tensor.name).to_owned(),
+                    is_tapped: false,
                 }),
             }
         }
@@ -175,21 +178,21 @@ pub(crate) fn with_values<M: Module>(module: M, values: &HashMap<ParamId, Vec<f6
     module.map(&mut Setter(values))
 }
 
-/// The module with each parameter as a leaf of a new autodiff graph.
-pub(crate) fn with_leaves<M: Module>(module: M) -> M {
+/// The module with each parameter of the `slots` as a leaf of a new autodiff graph.
+pub(crate) fn with_leaves<M: Module>(module: M, slots: &[&Slot]) -> M {
     /// Fields that share a tensor must share its leaf, whatever its rank.
-    struct Planter(HashMap<ParamId, Box<dyn Any>>);
+    struct Planter(HashMap<ParamId, Option<Box<dyn Any>>>);
 
     impl ModuleMapper for Planter {
         fn map_float<const D: usize>(&mut self, param: Param<Tensor<D>>) -> Param<Tensor<D>> {
-            let leaf =
-                self.0.entry(param.id).or_insert_with(|| Box::new(param.val().autodiff().require_grad()));
+            let Some(leaf) = self.0.get_mut(&param.id) else { return param };
+            let leaf = leaf.get_or_insert_with(|| Box::new(param.val().autodiff().require_grad()));
             let leaf = leaf.downcast_ref::<Tensor<D>>().cloned();
             param.map(|old| leaf.unwrap_or(old))
         }
     }
 
-    module.map(&mut Planter(HashMap::new()))
+    module.map(&mut Planter(slots.iter().flat_map(|slot| &slot.parts).map(|&id| (id, None)).collect()))
 }
 
 /// The gradient of each leaf of [`with_leaves`] that a backward pass reached.
@@ -198,7 +201,8 @@ pub(crate) fn leaf_gradients(module: &impl Module, gradients: &Gradients) -> Has
 
     impl ModuleVisitor for Reader<'_> {
         fn visit_float<const D: usize>(&mut self, param: &Param<Tensor<D>>) {
-            self.1.extend(param.grad(self.0).map(|gradient| (param.id, gradient.flatten(0, D - 1))));
+            let gradient = param.val().is_tracked().then(|| param.grad(self.0)).flatten();
+            self.1.extend(gradient.map(|gradient| (param.id, gradient.flatten(0, D - 1))));
         }
     }
 

@@ -18,6 +18,7 @@
 mod ansatz;
 mod autodiff;
 mod backend;
+mod chart;
 mod check;
 mod combinators;
 mod complex;
@@ -36,6 +37,7 @@ mod layout;
 mod marshall;
 mod model;
 mod networks;
+pub mod nn;
 mod on_host;
 mod panics;
 mod rbm;
@@ -48,10 +50,12 @@ mod start;
 mod tape;
 mod variational;
 mod weights;
+mod window;
 
 pub use ansatz::{Amplitudes, Ansatz, FastPath};
 pub use backend::{Backend, Precision, cpu};
 pub use burn;
+pub use chart::Chart;
 pub use check::Report;
 pub use combinators::{Copies, Encoded, Encoding, Product, Projected, Sum};
 pub use complex::ComplexTensor;
@@ -61,10 +65,13 @@ pub use dressed_product::{DressedProduct, DressedProductConfig};
 pub use fermions::{Backflow, BackflowConfig, FermionConfig, Orbitals, Pairing, Slater, WithJastrow};
 pub use gaussian::{Gaussian, GaussianConfig, SymmetricGaussian};
 pub use jacobian::{Block, Factor, Jacobian, Term};
-pub use layers::{Affine, Convolution, LayerNorm, Layers, SharedAffine, silu};
+pub use layers::{Affine, Convolution, LayerNorm, Layers, SharedAffine, silu, sum_positions};
 pub use marshall::{MarshallSign, Signed};
 pub use model::Model;
-pub use networks::{Autoregressive, AutoregressiveConfig, Cnn, CnnConfig, Jastrow, JastrowConfig};
+pub use networks::{
+    Autoregressive, AutoregressiveConfig, Cnn, CnnConfig, Jastrow, JastrowConfig, Transformer,
+    TransformerConfig,
+};
 pub use rbm::{DressedRbm, DressedRbmConfig, Rbm, RbmConfig, SymmetricRbm};
 pub use resident::ResidentJacobian;
 pub use sharing::Sharing;

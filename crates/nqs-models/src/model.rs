@@ -12,13 +12,15 @@ use rand::RngExt;
 use rayon::prelude::*;
 
 use crate::autodiff::footprint::Footprint;
-use crate::autodiff::{batched, on_device, per_sample};
+use crate::autodiff::{batched, on_device};
 use crate::backend::{is_flex, is_gpu, largest_tensor};
 use crate::device::{download, upload};
 use crate::erased::{Erased, Held};
 use crate::layout::Layout;
 use crate::panics::caught;
-use crate::{Ansatz, FastPath, Jacobian, NamedTensor, Nature, Precision, ResidentJacobian, Variational};
+use crate::{
+    Ansatz, Chart, FastPath, Jacobian, NamedTensor, Nature, Precision, ResidentJacobian, Variational,
+};
 
 /// A GPU takes this many times the batch of one thread, and more only in several calls, for its memory's sake.
 const THREADS_IN_A_GPU: usize = 2048;
@@ -42,7 +44,6 @@ pub struct Model {
     pub(crate) name: Arc<str>,
     pub(crate) layout: Arc<Layout>,
     pub(crate) nature: Nature,
-    pub(crate) is_batched: bool,
     pub(crate) row_bytes: usize,
     /// Known on any backend but the default, once the model has been checked.
     pub(crate) footprint: Option<Footprint>,
@@ -67,7 +68,6 @@ impl Model {
             name: name.into(),
             layout: Arc::new(layout),
             nature: Nature::NonHolomorphic,
-            is_batched: false,
             row_bytes: 0,
             footprint: None,
         };
@@ -83,11 +83,14 @@ impl Model {
     /// Whether one backward pass serves a whole batch. See [`Weights`](crate::Weights).
     #[doc(hidden)]
     pub fn has_batched_jacobian(&self) -> bool {
-        self.is_batched
+        self.layout.slots.iter().all(|slot| slot.is_tapped)
     }
 
-    pub(crate) fn taps_see_every_parameter(&self, configurations: &Configurations) -> bool {
-        batched::applies(&*self.ansatz, &self.layout, self.inputs(configurations.as_words()))
+    /// Takes each tensor's derivatives from its taps, if those seem to see all of it on these `configurations`.
+    pub(crate) fn trust_taps(&mut self, configurations: &Configurations) {
+        let found = batched::are_tapped(&*self.ansatz, &self.layout, self.inputs(configurations.as_words()));
+        let slots = &mut Arc::make_mut(&mut self.layout).slots;
+        slots.iter_mut().zip(found).for_each(|(slot, is_tapped)| slot.is_tapped = is_tapped);
     }
 
     /// What the checks run on: the same model, unless the ansatz has a cheaper stand-in.
@@ -200,20 +203,16 @@ impl Model {
         })
     }
 
-    /// Runs `work` on `count` rows, in chunks of about `smallest` or more that do not depend on the threads. On the
-    /// CPU the chunks run on all threads.
-    fn in_chunks<T: Send>(
+    /// Runs `work` on each of the `chunks` of rows, and on the CPU on all threads.
+    fn on_each<T: Send>(
         &self,
-        count: usize,
-        smallest: usize,
+        chunks: &[Range<usize>],
         work: impl Fn(Range<usize>) -> Result<T> + Send + Sync,
     ) -> Result<Vec<T>> {
-        let chunks = count.div_ceil(count.div_ceil(64).clamp(smallest, smallest.saturating_mul(2)));
-        let chunk = |index: usize| work(index * count / chunks..(index + 1) * count / chunks);
         if self.is_on_gpu {
-            self.guarded(|| (0..chunks).map(chunk).collect())
+            self.guarded(|| chunks.iter().cloned().map(work).collect())
         } else {
-            (0..chunks).into_par_iter().map(chunk).collect()
+            chunks.par_iter().cloned().with_max_len(4).map(work).collect()
         }
     }
 
@@ -241,6 +240,12 @@ impl Model {
     }
 }
 
+/// Runs of `count` rows, of about `smallest` or more, that do not depend on the threads.
+fn chunks(count: usize, smallest: usize) -> Vec<Range<usize>> {
+    let chunks = count.div_ceil(count.div_ceil(64).clamp(smallest, smallest.saturating_mul(2)));
+    (0..chunks).map(|index| index * count / chunks..(index + 1) * count / chunks).collect()
+}
+
 fn words_of(configurations: &Configurations, rows: Range<usize>) -> &[u64] {
     &configurations.as_words()[rows.start * configurations.words()..rows.end * configurations.words()]
 }
@@ -252,7 +257,7 @@ impl WaveFunction for Model {
 
     fn amplitudes(&self, configurations: &Configurations) -> Result<Vec<Amplitude>> {
         let of_rows = |rows| self.in_one_batch(words_of(configurations, rows));
-        Ok(self.in_chunks(configurations.len(), self.batch_size(), of_rows)?.concat())
+        Ok(self.on_each(&chunks(configurations.len(), self.batch_size()), of_rows)?.concat())
     }
 
     /// A fast path runs on the host, so a GPU goes without.
@@ -275,7 +280,7 @@ impl WaveFunction for Model {
         let batch = |rows: Range<usize>| {
             self.draw_batch(numbers.start + rows.start..numbers.start + rows.end, streams)
         };
-        let words = self.in_chunks(numbers.len(), self.batch_size(), batch)?.concat();
+        let words = self.on_each(&chunks(numbers.len(), self.batch_size()), batch)?.concat();
         Ok(Configurations::collect(self.space.words(), words.chunks(self.space.words())))
     }
 }
@@ -310,24 +315,32 @@ impl Variational for Model {
     }
 
     fn jacobian(&self, configurations: &Configurations) -> Result<Jacobian> {
-        let smallest = if self.is_batched { self.batch_size() } else { SINGLE_PASSES_IN_A_CHUNK };
-        let differentiate = if self.is_batched { batched::jacobian } else { per_sample::jacobian };
-        let chunks = self.in_chunks(configurations.len(), smallest, |rows| {
-            differentiate(
-                &*self.ansatz,
-                &self.layout,
-                self.nature,
-                self.inputs(words_of(configurations, rows)),
-            )
-        });
-        let jacobian = chunks?.into_iter().fold(Jacobian::default(), Jacobian::append);
-        if jacobian.is_finite() {
-            return Ok(jacobian);
+        let smallest = if self.has_batched_jacobian() { self.batch_size() } else { SINGLE_PASSES_IN_A_CHUNK };
+        let of_rows = |rows| {
+            let x = self.inputs(words_of(configurations, rows));
+            let jacobian = batched::jacobian(&*self.ansatz, &self.layout, self.nature, x)?;
+            jacobian.is_finite().then_some(jacobian).ok_or_else(|| {
+                Error::numerical(
+                    "a derivative of the state is not finite",
+                    "give exact zeros as a factor of the amplitude, not as a logarithm",
+                )
+            })
+        };
+        // A few chunks at a time, which are still in the cache when they are copied.
+        let mut jacobian = Jacobian::default();
+        for some in chunks(configurations.len(), smallest).chunks(rayon::current_num_threads()) {
+            for part in self.on_each(some, of_rows)? {
+                jacobian = jacobian.append(part);
+                jacobian.reserve(configurations.len());
+            }
         }
-        Err(Error::numerical(
-            "a derivative of the state is not finite",
-            "give exact zeros as a factor of the amplitude, not as a logarithm",
-        ))
+        Ok(jacobian)
+    }
+
+    fn chart(&self) -> Option<Arc<dyn Chart>> {
+        // A chart knows nothing of frozen parameters.
+        let fits = |chart: &Arc<dyn Chart>| chart.parameters() == self.parameters.len();
+        is_flex(&self.device).then(|| self.ansatz.chart()).flatten().filter(fits)
     }
 
     fn has_resident_jacobian(&self) -> bool {
@@ -337,14 +350,8 @@ impl Variational for Model {
     fn resident_jacobian(&self, configurations: &Configurations) -> Result<ResidentJacobian> {
         self.check_tensor_limit(configurations.len())?;
         let rows = self.rows_at_once(|footprint| footprint.jacobian);
-        let part = |words: &[u64]| {
-            on_device::jacobian(
-                &*self.ansatz,
-                &self.layout,
-                (self.nature, self.is_batched),
-                self.inputs(words),
-            )
-        };
+        let part =
+            |words: &[u64]| on_device::jacobian(&*self.ansatz, &self.layout, self.nature, self.inputs(words));
         let parts = configurations.as_words().chunks(rows * configurations.words()).map(part);
         self.guarded(|| parts.collect::<Result<_>>().map(on_device::stacked))
     }

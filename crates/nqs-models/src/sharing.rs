@@ -14,6 +14,7 @@ pub struct Sharing {
     entries: Arc<[usize]>,
     places: Arc<[Vec<[u32; 2]>]>,
     shape: [usize; 2],
+    is_upper_triangle: bool,
 }
 
 impl Sharing {
@@ -21,7 +22,7 @@ impl Sharing {
     /// `parameter` gives, or zero.
     pub fn new(shape: [usize; 2], parameter: impl Fn(usize, usize) -> Option<usize>) -> Self {
         let mut entries = Vec::with_capacity(shape[0] * shape[1]);
-        let mut places = Vec::new();
+        let mut places: Vec<Vec<[u32; 2]>> = Vec::new();
         for (row, column) in (0..shape[0]).flat_map(|row| (0..shape[1]).map(move |column| (row, column))) {
             let found = parameter(row, column);
             entries.push(found.map_or(0, |position| position + 1));
@@ -30,7 +31,16 @@ impl Sharing {
                 places[position].push([row as u32, column as u32]);
             }
         }
-        Self { entries: entries.into(), places: places.into(), shape }
+        let upper = (0..shape[0] as u32).flat_map(|i| (i + 1..shape[1] as u32).map(move |j| [[i, j]]));
+        let is_upper_triangle = shape[0] == shape[1]
+            && places.len() == upper.clone().count()
+            && places.iter().zip(upper).all(|(own, pair)| *own == pair);
+        Self { entries: entries.into(), places: places.into(), shape, is_upper_triangle }
+    }
+
+    /// Whether each entry above the diagonal has a parameter of its own, row by row, and no other has one.
+    pub(crate) fn is_upper_triangle(&self) -> bool {
+        self.is_upper_triangle
     }
 
     /// For each parameter, the rows and columns of its copies.

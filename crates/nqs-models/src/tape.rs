@@ -7,11 +7,12 @@
 
 use std::cell::RefCell;
 
-use burn::module::ParamId;
+use burn::module::{Param, ParamId};
 use burn::tensor::Tensor;
 use nqs_core::Stencil;
 
-use crate::{ComplexTensor, Sharing};
+use crate::window::Window;
+use crate::{ComplexTensor, Sharing, fused};
 
 /// How the output z of a tap depends on its input x and a tensor of parameters W.
 ///
@@ -27,8 +28,12 @@ pub(crate) enum Form {
     Convolution(Stencil),
     /// z = x V, where each entry of V is an entry of W. Without x, z is the one row of V.
     Shared(Sharing),
-    /// z = W\[the row's index\].
+    /// z is the row of W at the row's index.
     Entries(Vec<usize>),
+    /// z = Σ xᵢxⱼWᵢⱼ over the pairs i < j of a real x, which count by rows.
+    Pairs,
+    /// z is the convolution of x with W as burn lays it out. A row is a whole sample, channel by channel.
+    Filters(Window),
 }
 
 pub(crate) struct Use {
@@ -37,6 +42,17 @@ pub(crate) struct Use {
     pub(crate) input: Option<ComplexTensor<2>>,
     /// The position of its tap in [`Tape::probes`], which [`tap`] fills in.
     pub(crate) probe: usize,
+}
+
+impl Use {
+    /// A use of the `parameter` of a real layer.
+    pub(crate) fn real<const D: usize>(
+        parameter: &Param<Tensor<D>>,
+        form: Form,
+        input: Option<Tensor<2>>,
+    ) -> Self {
+        Self { parameter: parameter.id, form, input: input.map(|x| x.without_autodiff().into()), probe: 0 }
+    }
 }
 
 #[derive(Default)]
@@ -69,17 +85,35 @@ pub(crate) fn record<T>(forward: impl FnOnce() -> T) -> (T, Tape) {
 
 /// Returns `output`, and while a tape runs notes the `uses` that made it.
 pub(crate) fn tap(output: ComplexTensor<2>, uses: impl FnOnce() -> Vec<Use>) -> ComplexTensor<2> {
+    if !is_running() {
+        return output;
+    }
+    let (re, im) = (probed(output.re), output.im.map(probed));
+    let (im, of_im) = im.unzip();
+    let uses = uses();
     TAPE.with_borrow_mut(|tape| {
-        let Some(tape) = tape else { return output };
-        let leaf = |part: Tensor<2>| part.without_autodiff().autodiff().require_grad();
-        // The first layer's output can be the leaf itself. A later one must stay joined to the layers before it.
-        let is_first = !output.re.is_tracked() && !output.im.as_ref().is_some_and(Tensor::is_tracked);
-        let probe = output.clone().map(|part| leaf(if is_first { part } else { part.zeros_like() }));
-        let index = tape.probes.len();
-        tape.uses.extend(uses().into_iter().map(|used| Use { probe: index, ..used }));
-        tape.probes.push(probe.clone());
-        if is_first { probe } else { output + probe }
-    })
+        let Some(tape) = tape else { return };
+        let probe = tape.probes.len();
+        tape.uses.extend(uses.into_iter().map(|used| Use { probe, ..used }));
+        tape.probes.push(ComplexTensor { re: re.1, im: of_im });
+    });
+    ComplexTensor { re: re.0, im }
+}
+
+/// The same values, and a leaf of the graph that gets their gradient.
+fn probed(part: Tensor<2>) -> (Tensor<2>, Tensor<2>) {
+    let leaf = part.clone().without_autodiff().autodiff().require_grad();
+    // The first layer's output can be the leaf itself. A later one must stay joined to the layers before it.
+    if !part.is_tracked() {
+        return (leaf.clone(), leaf);
+    }
+    let joined = fused::watched(&part, &leaf);
+    (joined.unwrap_or_else(|| part + (leaf.clone() - leaf.clone().without_autodiff())), leaf)
+}
+
+/// The pairs i < j of so many `inputs`, in the order of [`Form::Pairs`].
+pub(crate) fn pairs(inputs: usize) -> impl Iterator<Item = [usize; 2]> {
+    (0..inputs).flat_map(move |i| (i + 1..inputs).map(move |j| [i, j]))
 }
 
 pub(crate) fn record_untapped(parameter: ParamId) {

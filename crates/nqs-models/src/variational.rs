@@ -1,8 +1,10 @@
 //! What drivers need from a wave function with parameters.
 
+use std::sync::Arc;
+
 use nqs_core::{Complex, Configurations, Result, Stream, WaveFunction};
 
-use crate::{Dtype, Jacobian, Precision, ResidentJacobian};
+use crate::{Chart, Dtype, Jacobian, Precision, ResidentJacobian};
 
 /// How ψ depends on its parameters, which decides the form of the equations of motion.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,6 +84,12 @@ pub trait Variational: WaveFunction {
     ///
     /// If an amplitude or a derivative is not finite.
     fn jacobian(&self, configurations: &Configurations) -> Result<Jacobian>;
+
+    /// Cheaper coordinates for real time, if it has any.
+    #[doc(hidden)]
+    fn chart(&self) -> Option<Arc<dyn Chart>> {
+        None
+    }
 
     /// Whether a solve should use [`resident_jacobian`](Self::resident_jacobian), as on any backend but the default.
     #[doc(hidden)]

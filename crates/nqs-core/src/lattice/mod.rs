@@ -3,12 +3,14 @@
 mod crystal;
 mod geometry;
 mod graph;
+mod patches;
 mod stencil;
 #[cfg(test)]
 mod tests;
 
 use crystal::Crystal;
 pub use crystal::LatticeKind;
+pub use patches::Patches;
 pub use stencil::Stencil;
 
 use crate::{Error, Result};
@@ -203,6 +205,17 @@ impl Lattice {
                     .about("kind"))
             }
         }
+    }
+
+    /// Blocks of unit cells, so many along each direction that has more than one.
+    ///
+    /// # Errors
+    ///
+    /// If the lattice is a graph, or they do not fill it or are too many.
+    pub fn patches(&self, length: usize) -> Result<Patches> {
+        let base = if let Shape::Layered(base, _) = &self.shape { base } else { self };
+        let no_cells = || Error::input("a graph has no patches", "use a regular lattice").about("kind");
+        Patches::new(base.crystal().ok_or_else(no_cells)?, self.sites, length)
     }
 
     /// The sites of one sublattice, such that every bond has exactly one end among them.

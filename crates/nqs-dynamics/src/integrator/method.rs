@@ -93,7 +93,7 @@ impl Integrator {
     }
 
     /// That of an adaptive step.
-    pub(super) fn control(&self) -> Option<Adaptive> {
+    pub(crate) fn control(&self) -> Option<Adaptive> {
         match *self {
             Self::Euler(_) | Self::Heun(_) | Self::Rk4(_) => None,
             Self::Rk23(control) | Self::Rk45(control) | Self::ResampledRk23(control) => Some(control),

@@ -56,8 +56,8 @@ impl DenseLayer {
         self.start..self.start + self.inputs * self.outputs
     }
 
-    /// Adds the rows of `pieces`.
-    pub(super) fn add(&mut self, pieces: &[Jacobian]) {
+    /// Adds the rows of `pieces`, each times its entry of the `weights`.
+    pub(super) fn add(&mut self, pieces: &[Jacobian], weights: Option<&[f64]>) {
         let rows: Vec<(&Term, usize)> = pieces
             .iter()
             .flat_map(|piece| (0..piece.rows()).map(|row| (&piece.blocks()[self.block].terms()[0], row)))
@@ -72,7 +72,10 @@ impl DenseLayer {
             .with_min_len(32)
             .for_each(|(pairs, &(term, row))| write_pairs(term.delta(), row, pairs));
         // The product is fastest if its right side lies by columns.
-        let x = Mat::from_fn(rows.len(), self.inputs, |row, i| rows[row].0.inputs(rows[row].1)[i]);
+        let scales: Vec<f64> =
+            (0..rows.len()).map(|row| weights.map_or(1.0, |all| all[row].sqrt())).collect();
+        let x =
+            Mat::from_fn(rows.len(), self.inputs, |row, i| scales[row] * rows[row].0.inputs(rows[row].1)[i]);
         let indices: Vec<[usize; 2]> = (0..self.inputs).flat_map(|i| (0..=i).map(move |k| [i, k])).collect();
         inputs.par_chunks_mut(rows.len()).zip(indices).with_min_len(32).for_each(|(pairs, indices)| {
             let [a, b] = indices.map(|i| x.col_as_slice(i));
@@ -90,9 +93,10 @@ impl DenseLayer {
         for_each_tile(self.sums.as_mut(), [&down, &across], |_, _| true, add);
     }
 
-    /// Writes the lower triangle of its square into `gram`, less the `mean`'s product with itself.
-    pub(super) fn write<T: Field>(&self, mean: &[Complex], gram: MatMut<T>) {
-        let (size, mean, outputs) = (self.columns().len(), &mean[self.start..], self.outputs);
+    /// Writes the lower triangle of its square into `gram`, less mᴴc + cᴴm for these two `means`.
+    pub(super) fn write<T: Field>(&self, means: [&[Complex]; 2], gram: MatMut<T>) {
+        let (size, [m, c], outputs) =
+            (self.columns().len(), means.map(|own| &own[self.start..]), self.outputs);
         let columns = gram.submatrix_mut(self.start, self.start, size, size).par_col_iter_mut().enumerate();
         columns.with_min_len(32).for_each(|(index, mut column)| {
             let (k, p) = (index / outputs, index % outputs);
@@ -101,7 +105,8 @@ impl DenseLayer {
                 for o in 0..outputs {
                     let (at, sign) = if o >= p { (pair(o, p), 1.0) } else { (pair(p, o), -1.0) };
                     let sum = Complex::new(re[at], im.get(at).map_or(0.0, |im| sign * im));
-                    column[i * outputs + o] = T::part(sum - mean[i * outputs + o].conj() * mean[index], 0);
+                    let row = i * outputs + o;
+                    column[row] = T::part(sum - m[row].conj() * c[index] - c[row].conj() * m[index], 0);
                 }
             }
         });

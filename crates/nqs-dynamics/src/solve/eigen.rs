@@ -8,15 +8,16 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::{evd, householder};
 use faer::{Col, Conj, Mat, MatMut, Par};
 use nqs_core::Complex;
+use pulp::Arch;
 use rayon::prelude::*;
 
-use super::Field;
+use super::{Field, tridiagonal};
 
 /// The number of reflections that are applied together.
-const BLOCK: usize = 16;
+const BLOCK: usize = 32;
 
-/// The reduction to tridiagonal form works in this many parts, whatever the number of threads.
-const SPLIT: usize = 2;
+/// faer works on a matrix of at least this size in two parts, whatever the number of threads.
+const SMALLEST_SPLIT: usize = 200;
 
 pub(super) struct Eigen<T> {
     /// In ascending order.
@@ -29,15 +30,34 @@ pub(super) struct Eigen<T> {
 
 impl<T: Field> Eigen<T> {
     /// Takes the lower triangle of S.
-    pub(super) fn new(mut lower: Mat<T>) -> Option<Self> {
+    pub(super) fn new(lower: Mat<T>) -> Option<Self> {
+        Self::with_vectors_of(Arch::new(), lower)
+    }
+
+    fn with_vectors_of(arch: Arch, mut lower: Mat<T>) -> Option<Self> {
         let size = lower.nrows();
-        let (vectors, split) = (evd::ComputeEigenvectors::Yes, Par::rayon(SPLIT));
+        let split = if size < SMALLEST_SPLIT { Par::Seq } else { Par::rayon(2) };
         let mut memory = MemBuffer::new(
-            evd::self_adjoint_evd_scratch::<f64>(size, vectors, Par::Seq, Default::default())
-                .or(evd::tridiag::tridiag_in_place_scratch::<T>(size, split, Default::default())),
+            evd::self_adjoint_evd_scratch::<f64>(
+                size,
+                evd::ComputeEigenvectors::Yes,
+                split,
+                Default::default(),
+            )
+            .or(evd::tridiag::tridiag_in_place_scratch::<T>(size, split, Default::default())),
         );
         let (stack, mut factors) = (MemStack::new(&mut memory), Mat::zeros(BLOCK, size - 1));
-        evd::tridiag::tridiag_in_place(lower.as_mut(), factors.as_mut(), split, stack, Default::default());
+        if T::IS_COMPLEX {
+            tridiagonal::reduce(&mut lower, &mut factors, arch);
+        } else {
+            evd::tridiag::tridiag_in_place(
+                lower.as_mut(),
+                factors.as_mut(),
+                split,
+                stack,
+                Default::default(),
+            );
+        }
 
         let below =
             |index: usize| if index + 1 < size { lower[(index + 1, index)].into() } else { Complex::ZERO };
@@ -54,7 +74,7 @@ impl<T: Field> Eigen<T> {
             subdiagonal.as_diagonal(),
             values.as_mut(),
             Some(rotation.as_mut()),
-            Par::Seq,
+            split,
             stack,
             Default::default(),
         )
@@ -95,7 +115,11 @@ impl<T: Field> Eigen<T> {
         let entry =
             |row: usize, column: usize| T::part(self.phases[row] * self.rotation[(row, modes[column])], 0);
         let mut vectors = Mat::from_fn(self.values.len(), modes.len(), entry);
-        vectors.as_mut().par_col_chunks_mut(3 * BLOCK).for_each(|columns| self.reflect(columns, false));
+        vectors
+            .as_mut()
+            .par_col_chunks_mut(3 * BLOCK)
+            .with_max_len(1)
+            .for_each(|columns| self.reflect(columns, false));
         vectors
     }
 
@@ -127,6 +151,39 @@ impl<T: Field> Eigen<T> {
                 Par::Seq,
                 stack,
             );
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nqs_core::Streams;
+    use nqs_models::Dtype;
+
+    use super::*;
+
+    #[test]
+    fn the_modes_of_a_hermitian_matrix_of_any_rank_are_orthonormal_eigenvectors() {
+        for (size, rank) in [(1, 1), (2, 2), (8, 8), (9, 0), (33, 3), (70, 70), (230, 100)] {
+            let entries = Dtype::Complex.noise(size * rank, 1.0, &mut Streams::new(1).stream(0));
+            let factor =
+                Mat::from_fn(
+                    size,
+                    rank,
+                    |i, k| if i % 7 == 3 { Complex::ZERO } else { entries[i * rank + k] },
+                );
+            let matrix = &factor * factor.adjoint();
+            for arch in [Arch::new(), Arch::Scalar] {
+                let lower =
+                    Mat::from_fn(size, size, |i, j| if i >= j { matrix[(i, j)] } else { Complex::ZERO });
+                let eigen = Eigen::with_vectors_of(arch, lower).unwrap();
+                let vectors = eigen.vectors(&Vec::from_iter(0..size));
+                let scaled = Mat::from_fn(size, size, |i, k| vectors[(i, k)] * eigen.values[k]);
+                assert!((&matrix * &vectors - scaled).norm_max() <= 1e-13 * eigen.largest(), "{size}");
+                assert!(
+                    (vectors.adjoint() * &vectors - Mat::<Complex>::identity(size, size)).norm_max() < 1e-13
+                );
+            }
         }
     }
 }

@@ -7,13 +7,19 @@ use super::problem::Problem;
 use super::{Field, parameter_gram};
 use crate::Tangent;
 use crate::derivatives::{Derivatives, Resident};
+use crate::pieces::Pieces;
 
 /// S, or over the reals Re S.
 pub(super) fn of_columns<T: Field>(tangent: &Tangent) -> Mat<T> {
     match &tangent.derivatives {
-        Derivatives::Pieces(pieces) => summed(parameter_gram::own_part(tangent, pieces), pieces.team()),
+        Derivatives::Pieces(pieces) => summed(parameter_gram::own_part(tangent, pieces, None), pieces.team()),
         Derivatives::Resident(resident) => downloaded(resident, false),
     }
+}
+
+/// JᴴWJ, for one of the `weights` on each row.
+pub(super) fn weighted<T: Field>(tangent: &Tangent, pieces: &Pieces, weights: &[f64]) -> Mat<T> {
+    summed(parameter_gram::own_part(tangent, pieces, Some(weights)), pieces.team())
 }
 
 /// AAᴴ.

@@ -11,6 +11,7 @@ mod problem;
 mod regularizer;
 mod sample_gram;
 mod tiles;
+mod tridiagonal;
 
 use eigen::Eigen;
 use faer::Mat;
@@ -69,16 +70,18 @@ impl Tangent {
         regularizer: &Regularizer,
         space: SolveIn,
     ) -> Result<Vec<f64>> {
-        Ok(self.solutions(guess, time, regularizer, space, 1)?.swap_remove(0))
+        Ok(self.solutions(guess, (time, 0.0), regularizer, space, 1)?.swap_remove(0))
     }
 
     /// θ̇ = (S + λ)⁻¹(−ξF) with the `shift` λ, and ∂θ̇/∂ln λ = −λ(S + λ)⁻¹θ̇, unless rounding swamps the shift.
+    /// The `cooling` is added to ξ.
     pub(crate) fn velocity_and_response(
         &self,
-        time: Time,
+        (time, cooling): (Time, f64),
         shift: f64,
     ) -> Result<(Vec<f64>, Option<Vec<f64>>)> {
-        let mut solutions = self.solutions(None, time, &Regularizer::Shift(shift), SolveIn::Smaller, 2)?;
+        let mut solutions =
+            self.solutions(None, (time, cooling), &Regularizer::Shift(shift), SolveIn::Smaller, 2)?;
         let response = solutions.get(1).map(|twice| twice.iter().map(|entry| -shift * entry).collect());
         Ok((solutions.swap_remove(0), response))
     }
@@ -87,21 +90,19 @@ impl Tangent {
     fn solutions(
         &self,
         guess: Option<&[f64]>,
-        time: Time,
+        (time, cooling): (Time, f64),
         regularizer: &Regularizer,
         space: SolveIn,
         powers: usize,
     ) -> Result<Vec<Vec<f64>>> {
         time.check(self.nature)?;
         regularizer.check()?;
-        let mut target: Vec<Complex> = self.e.iter().map(|e| -time.xi() * e).collect();
+        let mut target: Vec<Complex> = self.e.iter().map(|e| -(time.xi() + cooling) * e).collect();
         if let Some(guess) = guess {
             target.iter_mut().zip(self.times(guess)?).for_each(|(target, reached)| *target -= reached);
         }
-        let as_parameters =
-            |solution: Vec<Complex>| Field::split(solution.into_iter(), self.nature.reals_in_a_column());
         let solutions = least_squares(self, &target, &regularizer.floored(self.precision), space, powers)?;
-        let mut solutions: Vec<Vec<f64>> = solutions.into_iter().map(as_parameters).collect();
+        let mut solutions: Vec<Vec<f64>> = solutions.iter().map(|own| self.as_parameters(own)).collect();
         solutions[0].iter_mut().zip(guess.unwrap_or_default()).for_each(|(entry, guess)| *entry += guess);
         Ok(solutions)
     }
@@ -191,7 +192,17 @@ impl<T: Field> Problem<'_, T> {
         {
             return Ok(solutions);
         }
-        let eigen = Eigen::new(build_lower()?).ok_or_else(broke_down)?;
+        let lower = build_lower()?;
+        // Parts of the eigenvalues' work have one thread. The covariance stays on this one, which talks to other ranks.
+        let mut eigen = None;
+        let covariance = rayon::in_place_scope(|scope| {
+            scope.spawn(|_| eigen = Eigen::new(lower));
+            match regularizer {
+                Regularizer::Schmitt(schmitt) if !in_samples => self.covariance(schmitt),
+                _ => None,
+            }
+        });
+        let eigen = eigen.ok_or_else(broke_down)?;
         let (components, largest) = (eigen.components(vector), eigen.largest());
         let inverses: Vec<f64> = match regularizer {
             // The shift is lost in the rounding of S, so the modes that rounding has swamped are dropped.
@@ -204,7 +215,8 @@ impl<T: Field> Problem<'_, T> {
                     .collect()
             }
             Regularizer::Schmitt(schmitt) => {
-                let ratios = self.signal_to_noise(&eigen, &components, schmitt, in_samples);
+                let ratios =
+                    self.signal_to_noise((&eigen, covariance.as_ref()), &components, schmitt, in_samples);
                 eigen
                     .values
                     .iter()

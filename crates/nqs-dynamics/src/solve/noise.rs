@@ -3,42 +3,62 @@
 
 use std::ops::Range;
 
-use faer::{Mat, MatRef};
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::{Accum, Mat, MatRef, Par};
 use nqs_core::Complex;
 use nqs_models::Jacobian;
+use rayon::prelude::*;
 
 use super::eigen::Eigen;
 use super::problem::Problem;
 use super::tiles::add_product;
-use super::{Field, Schmitt};
+use super::{Field, Schmitt, gram};
 use crate::derivatives::Derivatives;
 
 /// A mode whose ratio is this many times the cut-off would be damped by less than 10⁻⁴. That is far below the
 /// statistical error of the ratio, and such a mode is left as it is.
 const SAFE: f64 = 5.0;
 
+/// From this cut-off on, the noisiest row settles few modes.
+const DOUBTS_MOST_MODES: f64 = 0.1;
+
+/// One thread takes this many modes at once.
+const COLUMNS: usize = 96;
+
 /// The terms of one force, one for each row: their sum, and the sum of their squares times the rows' shares.
 #[derive(Clone, Copy, Default)]
 struct Moments(Complex, f64);
 
 impl<T: Field> Problem<'_, T> {
+    /// For each row, what its square adds to that of a force.
+    fn noises(&self) -> Vec<f64> {
+        let squares =
+            self.b.chunks(self.parts).map(|row| row.iter().map(|&b| b.into().norm_sqr()).sum::<f64>());
+        squares.zip(&self.tangent.noise_shares).map(|(square, share)| square * share).collect()
+    }
+
+    /// The lower triangle of the second moments of the force, if most modes will need them. They are then cheaper than
+    /// the modes' rows.
+    pub(super) fn covariance(&self, schmitt: &Schmitt) -> Option<Mat<T>> {
+        let Derivatives::Pieces(pieces) = &self.tangent.derivatives else { return None };
+        let is_wanted = self.parts == 1 && self.tangent.samples.is_some() && schmitt.snr >= DOUBTS_MOST_MODES;
+        is_wanted.then(|| gram::weighted(self.tangent, pieces, &self.noises()))
+    }
+
     /// The ratio of each mode of AᴴA, or with `in_samples` of AAᴴ, that has these `components` of the force or of b.
     ///
     /// The noise of a mode costs a product with all of J. It is at most that of the noisiest row, so it is computed
     /// only where that bound does not settle the matter, and elsewhere the ratio is infinite.
     pub(super) fn signal_to_noise(
         &self,
-        eigen: &Eigen<T>,
+        (eigen, covariance): (&Eigen<T>, Option<&Mat<T>>),
         components: &[Complex],
         schmitt: &Schmitt,
         in_samples: bool,
     ) -> Vec<f64> {
         let mut ratios = vec![f64::INFINITY; components.len()];
         let Some(samples) = self.tangent.samples else { return ratios };
-        let squares =
-            self.b.chunks(self.parts).map(|row| row.iter().map(|&b| b.into().norm_sqr()).sum::<f64>());
-        let noisiest =
-            squares.zip(&self.tangent.noise_shares).map(|(square, share)| square * share).fold(0.0, f64::max);
+        let noisiest = self.noises().into_iter().fold(0.0, f64::max);
         let is_in_doubt = |&mode: &usize| {
             let value = eigen.values[mode];
             let bound = if in_samples { noisiest } else { noisiest * value };
@@ -55,6 +75,9 @@ impl<T: Field> Problem<'_, T> {
                 self.moments(0..self.tangent.u.len(), |index| vectors.col_as_slice(mode)[index].into())
             };
             (0..modes.len()).map(of_mode).collect()
+        } else if let Some(covariance) = covariance {
+            let squares = quadratic_forms(covariance, &vectors);
+            modes.iter().zip(squares).map(|(&mode, squares)| Moments(components[mode], squares)).collect()
         } else {
             self.moments_on_rows(&vectors)
         };
@@ -121,4 +144,20 @@ impl<T: Field> Problem<'_, T> {
         pieces.team().sum(sums.as_flattened_mut());
         sums.into_iter().map(|[re, im, squares]| Moments(Complex::new(re, im), squares)).collect()
     }
+}
+
+/// vᴴMv for each of the `vectors`, from the `lower` triangle of M.
+fn quadratic_forms<T: Field>(lower: &Mat<T>, vectors: &Mat<T>) -> Vec<f64> {
+    let of_some = |vectors: MatRef<T>| -> Vec<f64> {
+        let (mut images, whole) =
+            (Mat::<T>::zeros(vectors.nrows(), vectors.ncols()), BlockStructure::Rectangular);
+        let below = BlockStructure::StrictTriangularLower;
+        matmul(&mut images, whole, Accum::Replace, lower, below, vectors, whole, T::from(2.0), Par::Seq);
+        let term = |row: usize, column: usize| {
+            let entry: Complex = vectors[(row, column)].into();
+            (entry.conj() * images[(row, column)].into()).re + lower[(row, row)].into().re * entry.norm_sqr()
+        };
+        (0..vectors.ncols()).map(|column| (0..vectors.nrows()).map(|row| term(row, column)).sum()).collect()
+    };
+    vectors.as_ref().par_col_chunks(COLUMNS).with_max_len(1).flat_map_iter(of_some).collect()
 }

@@ -13,6 +13,7 @@ use super::tiles::{add_product, cuts, for_each_tile};
 use crate::Tangent;
 use crate::pieces::Pieces;
 use crate::products::write_rows;
+use crate::tangent::inner;
 
 /// The edge of a tile. A smaller S is shared out by rows of J instead.
 const TILE: usize = 192;
@@ -20,14 +21,24 @@ const TILE: usize = 192;
 /// The pieces whose rows are written out together.
 const PIECES: usize = 4;
 
-/// What this rank's rows add to the lower triangle of S, or over the reals of Re S.
-pub(super) fn own_part<T: Field>(tangent: &Tangent, derivatives: &Pieces) -> Mat<T> {
+/// What this rank's rows add to the lower triangle of S, or over the reals of Re S. With `weights` it is JᴴWJ.
+pub(super) fn own_part<T: Field>(tangent: &Tangent, derivatives: &Pieces, weights: Option<&[f64]>) -> Mat<T> {
     let (size, parts) = (tangent.mean.len(), tangent.row_parts());
+    let weigh = |written: &mut [f64], first: usize| {
+        for (row, weight) in
+            written.chunks_mut(parts * size).zip(weights.map_or(&[][..], |all| &all[first..]))
+        {
+            let scale = weight.sqrt();
+            row.iter_mut().for_each(|entry| *entry *= scale);
+        }
+    };
     let mut gram = Mat::<T>::zeros(size, size);
     if size <= TILE {
         let of_piece = |piece: &Jacobian, rows: Range<usize>| {
             let mut own = Mat::<T>::zeros(size, size);
-            add_tile(own.as_mut(), &tangent.written_out(piece, rows), [size, parts], [0, 0]);
+            let mut written = tangent.written_out(piece, rows.clone());
+            weigh(&mut written, rows.start);
+            add_tile(own.as_mut(), &written, [size, parts], [0, 0]);
             own
         };
         derivatives.pass(of_piece, |own| gram += own);
@@ -46,6 +57,7 @@ pub(super) fn own_part<T: Field>(tangent: &Tangent, derivatives: &Pieces) -> Mat
             pieces.iter().filter_map(|piece| rest.split_off_mut(..piece.rows() * parts * size)).collect();
         pieces.par_iter().zip(rows).zip(places).for_each(|((piece, &first), place)| {
             write_rows(piece, (&tangent.u[first..], &tangent.mean), parts, place);
+            weigh(place, first);
         });
         let is_in_layer = |i: usize, j: usize| {
             layers
@@ -58,12 +70,24 @@ pub(super) fn own_part<T: Field>(tangent: &Tangent, derivatives: &Pieces) -> Mat
             |i, j| i >= j && !is_in_layer(i, j),
             |i, j, tile| add_tile(tile, &written, [size, parts], [bounds[i], bounds[j]]),
         );
-        layers.iter_mut().for_each(|layer| layer.add(&pieces));
+        layers.iter_mut().for_each(|layer| layer.add(&pieces, weights.map(|all| &all[rows[0]..])));
     }
+    let mut partner = mean_partner(tangent, weights);
     // Of all ranks, only the first takes the mean away.
-    let mean = if derivatives.team().rank() == 0 { tangent.mean.clone() } else { vec![Complex::ZERO; size] };
-    layers.iter().for_each(|layer| layer.write(&mean, gram.as_mut()));
+    if derivatives.team().rank() != 0 {
+        partner.fill(Complex::ZERO);
+    }
+    layers.iter().for_each(|layer| layer.write([&tangent.mean, &partner], gram.as_mut()));
     gram
+}
+
+/// The row c in JᴴWJ = DᴴWD − mᴴc − cᴴm, which is uᴴWD − ½ (uᴴWu) m.
+fn mean_partner(tangent: &Tangent, weights: Option<&[f64]>) -> Vec<Complex> {
+    let Some(weights) = weights else { return tangent.mean.iter().map(|mean| mean / 2.0).collect() };
+    let weighted: Vec<Complex> = tangent.u.iter().zip(weights).map(|(u, weight)| u * weight).collect();
+    let half = inner(&tangent.u, &weighted) / 2.0;
+    let sums = tangent.derivatives.adjoint_times(&weighted);
+    sums.iter().zip(&tangent.mean).map(|(sum, mean)| sum.conj() - half * mean).collect()
 }
 
 /// The blocks whose own square of S has a cheaper way, and the bounds of tiles that do not straddle one.

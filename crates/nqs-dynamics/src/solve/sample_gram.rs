@@ -1,6 +1,6 @@
 //! The Gram matrix of the rows of J, from its Kronecker factors. J itself is never formed.
 
-use faer::{Mat, MatMut};
+use faer::{Mat, MatMut, MatRef, unzip, zip};
 use nqs_core::Complex;
 use nqs_models::{Factor, Jacobian};
 
@@ -96,7 +96,11 @@ fn write_tile<T: Field>(a: &Jacobian, b: &Jacobian, is_diagonal: bool, tile: Mat
             );
             continue;
         };
-        let (inputs, deltas) = (products(input, other_input), products(term.delta(), other.delta()));
+        let inputs = match term.paired().zip(other.paired()) {
+            Some((x, y)) => of_pairs(matrix(x), matrix(y)),
+            None => products(input, other_input),
+        };
+        let deltas = products(term.delta(), other.delta());
         for column in 0..sum.ncols() {
             let (sum, deltas) = (sum.col_as_slice_mut(column), deltas.col_as_slice(column));
             let add = if parts == 1 { add_scaled::<1> } else { add_scaled::<2> };
@@ -115,6 +119,16 @@ fn write_tile<T: Field>(a: &Jacobian, b: &Jacobian, is_diagonal: bool, tile: Mat
             *entry = T::part(Complex::new(re[0] + im[1], imaginary), 0);
         }
     }
+}
+
+/// For each row of `x` and of `y`, Σ xᵢxⱼyᵢyⱼ over the pairs i < j, which is ((x·y)² − Σ xᵢ²yᵢ²)/2.
+fn of_pairs(x: MatRef<f64>, y: MatRef<f64>) -> Mat<f64> {
+    let mut sums = Mat::zeros(x.nrows(), y.nrows());
+    add_product(sums.as_mut(), false, 1.0, x, y.transpose());
+    zip!(&mut sums).for_each(|unzip!(sum)| *sum = sum.powi(2) / 2.0);
+    let [x, y] = [x, y].map(|own| Mat::from_fn(own.nrows(), own.ncols(), |row, i| own[(row, i)].powi(2)));
+    add_product(sums.as_mut(), false, -0.5, x.as_ref(), y.transpose());
+    sums
 }
 
 /// Adds each run of `PARTS` values, times its scale.

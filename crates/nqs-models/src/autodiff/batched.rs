@@ -1,26 +1,29 @@
-//! The Jacobian of a whole batch from the taps of one backward pass.
+//! The Jacobian of a whole batch from the taps of one backward pass, and from single samples where there are none.
 
 use burn::tensor::{Gradients, Tensor};
 use nqs_core::Result;
 
 use super::contraction::{Sizes, contract};
-use super::{Slopes, backward, columns};
+use super::{Slopes, backward, columns, per_sample};
 use crate::device::download;
 use crate::erased::Erased;
+use crate::jacobian::Parts;
 use crate::layout::{Layout, Slot};
 use crate::tape::{Form, Tape, Use, record};
 use crate::{Block, ComplexTensor, Factor, Jacobian, Nature, Term};
 
-/// Whether taps see every use of every parameter, each with rows in proportion to the samples.
-pub(crate) fn applies(ansatz: &dyn Erased, layout: &Layout, x: Tensor<2>) -> bool {
+/// For each slot, whether taps see all its uses, each with rows in proportion to the samples.
+pub(crate) fn are_tapped(ansatz: &dyn Erased, layout: &Layout, x: Tensor<2>) -> Vec<bool> {
     let [rows, _] = x.dims();
     let [tape, of_one] = [x.clone(), x.narrow(0, 0, 1)].map(|x| record(|| ansatz.forward(x)).1);
-    let is_tapped =
-        |slot: &Slot| uses(&tape, slot).next().is_some() && !tape.untapped.contains(&slot.parts[0]);
-    let heights = |tape: &Tape, times: usize| -> Vec<usize> {
-        tape.probes.iter().map(|probe| times * probe.dims()[0]).collect()
+    let is_tapped = |slot: &Slot| {
+        let heights = |tape: &Tape, times: usize| -> Vec<usize> {
+            uses(tape, slot).map(|used| times * tape.probes[used.probe].dims()[0]).collect()
+        };
+        let found = heights(&tape, 1);
+        !found.is_empty() && found == heights(&of_one, rows) && !tape.untapped.contains(&slot.parts[0])
     };
-    layout.slots.iter().all(is_tapped) && heights(&tape, 1) == heights(&of_one, rows)
+    layout.slots.iter().map(is_tapped).collect()
 }
 
 pub(crate) fn jacobian(
@@ -30,6 +33,12 @@ pub(crate) fn jacobian(
     x: Tensor<2>,
 ) -> Result<Jacobian> {
     let [rows, _] = x.dims();
+    let untapped: Vec<&Slot> = layout.slots.iter().filter(|slot| !slot.is_tapped).collect();
+    let mut others = per_sample::of_slots(ansatz, &untapped, nature, &x).into_iter();
+    if untapped.len() == layout.slots.len() {
+        let blocks = vec![Block::plain(Factor::new(rows, others.collect()))];
+        return Ok(Jacobian { amplitudes: ansatz.forward(x).read(rows)?, blocks });
+    }
     let (output, tape) = record(|| ansatz.forward(x.clone()));
     let amplitudes = output.read(rows)?;
     let of_real_part = probe_gradients(&tape, backward(Some(output.linearized().re)));
@@ -38,38 +47,50 @@ pub(crate) fn jacobian(
         probe_gradients(&tape, backward(output.linearized().im))
     });
     let assemble = |slopes: &dyn Fn(&[Slopes]) -> Slopes| {
-        columns(nature, rows, slopes(&of_real_part), of_imaginary_part.as_deref().map(slopes))
+        columns(nature, slopes(&of_real_part), of_imaginary_part.as_deref().map(slopes))
     };
 
     let mut blocks: Vec<Block> = Vec::new();
     let mut awaits_bias = None;
+    // Consecutive columns that have no Kronecker form make one block.
+    let mut plain = Vec::new();
+    let block_of = |plain: Vec<Parts>| (!plain.is_empty()).then(|| Block::plain(Factor::new(rows, plain)));
     for slot in &layout.slots {
+        let previous = awaits_bias.take();
+        if !slot.is_tapped {
+            plain.extend(others.next());
+            continue;
+        }
         let is_complex = slot.parts.len() == 2;
         let positions = |used: &Use| tape.probes[used.probe].dims()[0] / rows;
         let uses: Vec<&Use> = uses(&tape, slot).collect();
         let alone = if let [used] = uses[..] { Some(used).filter(|used| positions(used) == 1) } else { None };
         let tap = alone.map(|used| (used.probe, is_complex));
-        let previous = awaits_bias.take();
         match (alone, blocks.last_mut()) {
             // A layer's weight and bias share their δ.
             (Some(Use { form: Form::Bias, .. }), Some(layer)) if tap == previous => layer.push_bias(),
-            (Some(Use { form: Form::Matrix, input: Some(x), probe, .. }), _) => {
-                let term = |input: Vec<f64>, is_imaginary: bool| Term {
-                    input: Some(Factor::new(rows, input, None)),
-                    delta: assemble(&|deltas| {
+            (Some(Use { form: form @ (Form::Matrix | Form::Pairs), input: Some(x), probe, .. }), _) => {
+                let term = |input: Vec<f64>, is_imaginary: bool| {
+                    let delta = assemble(&|deltas| {
                         // The imaginary part of x meets (b, −a) where its real part meets (a, b): see `slopes`.
                         let (by_re, by_im) = match deltas[*probe].clone() {
                             (a, Some(b)) if is_imaginary => (b, Some(a.into_iter().map(|a| -a).collect())),
                             slopes => slopes,
                         };
                         (by_re, by_im.filter(|_| is_complex))
-                    }),
+                    });
+                    let [input, delta] = [(input, None), delta].map(|own| Factor::new(rows, vec![own]));
+                    match form {
+                        Form::Pairs => Term::of_pairs(input, delta),
+                        _ => Term { input: Some(input), delta, paired: None },
+                    }
                 };
                 let (re, im) = parts(x);
+                blocks.extend(block_of(std::mem::take(&mut plain)));
                 blocks.push(Block {
                     terms: [term(re, false)].into_iter().chain(im.map(|im| term(im, true))).collect(),
                 });
-                awaits_bias = tap;
+                awaits_bias = tap.filter(|_| matches!(form, Form::Matrix));
             }
             _ => {
                 let inputs: Vec<Option<Slopes>> =
@@ -86,10 +107,11 @@ pub(crate) fn jacobian(
                         (zeros.clone(), is_complex.then_some(zeros))
                     })
                 });
-                blocks.push(Block::plain(delta));
+                plain.push(delta);
             }
         }
     }
+    blocks.extend(block_of(plain));
     Ok(Jacobian { amplitudes, blocks })
 }
 

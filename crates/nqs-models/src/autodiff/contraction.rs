@@ -1,11 +1,15 @@
 //! From the δ of a tap to the derivatives by the parameters behind it, in real numbers.
 
+use faer::MatRef;
 use nqs_core::Stencil;
-use pulp::Arch;
 
 use crate::Sharing;
 use crate::fused::convolution::correlate;
+use crate::fused::dense::add_product;
+use crate::fused::vectorized;
+use crate::scalar::add_row;
 use crate::tape::Form;
+use crate::window::Window;
 
 /// The sizes of one use of a tensor of parameters.
 #[derive(Clone, Copy)]
@@ -34,16 +38,50 @@ pub(super) fn contract(form: &Form, x: &[f64], delta: &[f64], sizes: Sizes) -> V
             let products = x[at * inputs..].iter().zip(&delta[at * outputs..]);
             row.iter_mut().zip(products).for_each(|(sum, (x, delta))| *sum += x * delta);
         }),
-        Form::Entries(indices) => by_position(&|at, row| row[indices[at]] += delta[at]),
+        Form::Entries(indices) => by_position(&|at, row| {
+            add_row(&mut row[indices[at] * outputs..][..outputs], 1.0, &delta[at * outputs..]);
+        }),
+        Form::Pairs => by_position(&|at, mut row| {
+            let x = &x[at * inputs..][..inputs];
+            for (i, first) in x.iter().enumerate() {
+                let own;
+                (own, row) = row.split_at_mut(inputs - 1 - i);
+                add_row(own, first * delta[at], &x[i + 1..]);
+            }
+        }),
         Form::Matrix => correlate([x, delta], &Stencil::single(), channels, positions),
+        Form::Filters(window) => filters(window, [x, delta], channels, sizes),
         Form::Convolution(stencil) => {
             correlate([x, delta], stencil, channels, positions / stencil.positions())
         }
-        Form::Shared(sharing) => Arch::new().dispatch(
+        Form::Shared(sharing) => vectorized(
             #[inline(always)]
             || shared(sharing, [x, delta], channels, sizes),
         ),
     }
+}
+
+/// For each group, the product of its δ with the inputs that its filters read.
+fn filters(
+    window: &Window,
+    [x, delta]: [&[f64]; 2],
+    [inputs, outputs]: [usize; 2],
+    sizes: Sizes,
+) -> Vec<f64> {
+    let mut rows = vec![0.0; sizes.samples * sizes.length];
+    let (mut padded, mut read) = (vec![0.0; inputs + 1], vec![0.0; window.sources.len()]);
+    let (length, positions) = (window.filter_length(), window.positions);
+    for (at, (x, delta)) in x.chunks(inputs).zip(delta.chunks(outputs)).enumerate() {
+        padded[..inputs].copy_from_slice(x);
+        read.iter_mut().zip(&window.sources).for_each(|(entry, &source)| *entry = padded[source]);
+        let groups = read.chunks(length * positions).zip(delta.chunks(outputs / window.groups));
+        let row = &mut rows[at / sizes.positions * sizes.length..][..sizes.length];
+        for (row, (read, delta)) in row.chunks_mut(sizes.length / window.groups).zip(groups) {
+            let delta = MatRef::from_row_major_slice(delta, delta.len() / positions, positions);
+            add_product(row, delta, MatRef::from_column_major_slice(read, positions, length));
+        }
+    }
+    rows
 }
 
 /// Each entry of the matrix adds xᵢδₒ to the parameter that it is a copy of. A vector holds consecutive rows.

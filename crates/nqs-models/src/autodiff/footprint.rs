@@ -33,7 +33,8 @@ impl Footprint {
             let slot = layout.slots.iter().find(|slot| slot.parts[0] == *parameter);
             jacobian = jacobian.max(match (form, slot) {
                 (Form::Shared(_), Some(_)) => inputs * outputs,
-                (Form::Entries(_), Some(slot)) => positions * slot.length,
+                (Form::Entries(_) | Form::Pairs, Some(slot)) => positions * slot.length,
+                (Form::Filters(window), Some(_)) => positions * window.sources.len(),
                 _ => 0,
             });
         }

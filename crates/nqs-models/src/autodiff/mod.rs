@@ -4,11 +4,12 @@ pub(crate) mod batched;
 mod contraction;
 pub(crate) mod footprint;
 pub(crate) mod on_device;
-pub(crate) mod per_sample;
+mod per_sample;
 
 use burn::tensor::{Gradients, Tensor};
 
-use crate::{Factor, Nature};
+use crate::Nature;
+use crate::jacobian::Parts;
 
 /// The gradients of Σ `outputs`, unless no parameter affects them.
 fn backward(outputs: Option<Tensor<1>>) -> Option<Gradients> {
@@ -19,18 +20,18 @@ fn backward(outputs: Option<Tensor<1>>) -> Option<Gradients> {
 /// have any, for each sample.
 type Slopes = (Vec<f64>, Option<Vec<f64>>);
 
-/// The columns of a Jacobian, from the slopes of Re f and, unless the `nature` gives them, those of Im f.
-fn columns(nature: Nature, rows: usize, of_real_part: Slopes, of_imaginary_part: Option<Slopes>) -> Factor {
+/// The real and the imaginary parts of some columns of a Jacobian, from the slopes of Re f and, unless the `nature` gives them, those of Im f.
+fn columns(nature: Nature, of_real_part: Slopes, of_imaginary_part: Option<Slopes>) -> Parts {
     if nature == Nature::Holomorphic {
         // By Cauchy-Riemann, ∂f/∂z = ∂Re f/∂Re z − i ∂Re f/∂Im z.
         let (by_re, by_im) = of_real_part;
         let mut im = by_im.unwrap_or_else(|| vec![0.0; by_re.len()]);
         im.iter_mut().for_each(|slope| *slope = -*slope);
-        return Factor::new(rows, by_re, Some(im));
+        return (by_re, Some(im));
     }
     let interleaved = |(by_re, by_im): Slopes| match by_im {
         Some(by_im) => by_re.into_iter().zip(by_im).flat_map(<[_; 2]>::from).collect(),
         None => by_re,
     };
-    Factor::new(rows, interleaved(of_real_part), of_imaginary_part.map(interleaved))
+    (interleaved(of_real_part), of_imaginary_part.map(interleaved))
 }

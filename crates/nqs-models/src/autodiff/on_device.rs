@@ -8,7 +8,7 @@ use crate::device::indices;
 use crate::erased::Erased;
 use crate::layers::patches;
 use crate::layout::{Layout, Slot};
-use crate::tape::{Form, Use, record};
+use crate::tape::{Form, Use, pairs, record};
 use crate::{Amplitudes, ComplexTensor, Nature, ResidentJacobian};
 
 /// Picks the real or the imaginary part of the function to differentiate.
@@ -20,12 +20,15 @@ type Slopes = Vec<ComplexTensor<2>>;
 pub(crate) fn jacobian(
     ansatz: &dyn Erased,
     layout: &Layout,
-    (nature, is_batched): (Nature, bool),
+    nature: Nature,
     x: Tensor<2>,
 ) -> Result<ResidentJacobian> {
     let amplitudes = ansatz.forward(x.clone()).read(x.dims()[0])?;
     let slopes = |part: Part| {
-        if is_batched { batched(ansatz, layout, &x, part) } else { per_sample(ansatz, layout, &x, part) }
+        let (tapped, others): (Vec<&Slot>, _) = layout.slots.iter().partition(|slot| slot.is_tapped);
+        let mut found =
+            [per_sample(ansatz, &others, &x, part), batched(ansatz, &tapped, &x, part)].map(Vec::into_iter);
+        layout.slots.iter().filter_map(|slot| found[usize::from(slot.is_tapped)].next()).collect()
     };
     let of_real_part = slopes(|output| Some(output.linearized().re));
     let entries = if nature == Nature::Holomorphic {
@@ -67,13 +70,16 @@ fn zeros(slot: &Slot, x: &Tensor<2>) -> ComplexTensor<2> {
     ComplexTensor { re: zeros.clone(), im: (slot.parts.len() == 2).then_some(zeros) }
 }
 
-fn per_sample(ansatz: &dyn Erased, layout: &Layout, x: &Tensor<2>, part: Part) -> Slopes {
-    let (ansatz, mut rows) = (ansatz.with_leaves(), vec![Vec::new(); layout.slots.len()]);
+fn per_sample(ansatz: &dyn Erased, slots: &[&Slot], x: &Tensor<2>, part: Part) -> Slopes {
+    if slots.is_empty() {
+        return Vec::new();
+    }
+    let (ansatz, mut rows) = (ansatz.with_leaves(slots), vec![Vec::new(); slots.len()]);
     for row in 0..x.dims()[0] {
         let x = x.clone().narrow(0, row, 1);
         let found = backward(part(&ansatz.forward(x.clone())));
         let gradients = found.map(|found| ansatz.leaf_gradients(&found)).unwrap_or_default();
-        for (slot, rows) in layout.slots.iter().zip(&mut rows) {
+        for (slot, rows) in slots.iter().zip(&mut rows) {
             let of = |id| {
                 gradients.get(id).map_or_else(|| zeros(slot, &x).re, |gradient| gradient.clone().unsqueeze())
             };
@@ -83,7 +89,10 @@ fn per_sample(ansatz: &dyn Erased, layout: &Layout, x: &Tensor<2>, part: Part) -
     rows.into_iter().map(|rows| join(rows, 0)).collect()
 }
 
-fn batched(ansatz: &dyn Erased, layout: &Layout, x: &Tensor<2>, part: Part) -> Slopes {
+fn batched(ansatz: &dyn Erased, slots: &[&Slot], x: &Tensor<2>, part: Part) -> Slopes {
+    if slots.is_empty() {
+        return Vec::new();
+    }
     let (output, tape) = record(|| ansatz.forward(x.clone()));
     let gradients: Option<Gradients> = backward(part(&output));
     let of_leaf = |leaf: Tensor<2>| {
@@ -106,7 +115,7 @@ fn batched(ansatz: &dyn Erased, layout: &Layout, x: &Tensor<2>, part: Part) -> S
         let uses = tape.uses.iter().filter(|used| used.parameter == slot.parts[0]);
         uses.map(term).reduce(std::ops::Add::add).unwrap_or_else(|| zeros(slot, x))
     };
-    layout.slots.iter().map(of_slot).collect()
+    slots.iter().copied().map(of_slot).collect()
 }
 
 /// For each of the `samples`, Σ δ ∂z/∂W over its positions, for W of this `length`.
@@ -130,10 +139,24 @@ fn contract(form: &Form, x: Tensor<2>, delta: Tensor<2>, [samples, length]: [usi
             .select_assign(1, sharing.positions(&device), outer(x, delta), IndexingUpdateOp::Add)
             .narrow(1, 1, length),
         Form::Entries(chosen) => {
-            let shape = [chosen.len(), length];
+            let shape = [chosen.len(), length / delta.dims()[1]];
             let chosen = indices(chosen.iter().copied(), &device).unsqueeze_dim::<2>(1).expand(shape);
-            let all = indices(0..length, &device).unsqueeze::<2>().expand(shape);
-            sum(delta.expand(shape).mask_fill(chosen.not_equal(all), 0.0))
+            let all = indices(0..shape[1], &device).unsqueeze::<2>().expand(shape);
+            outer(Tensor::ones(shape, &device).mask_fill(chosen.not_equal(all), 0.0), delta)
+        }
+        Form::Pairs => {
+            let side = |side: usize| {
+                x.clone().select(1, indices(pairs(x.dims()[1]).map(|pair| pair[side]), &device))
+            };
+            sum(side(0) * side(1) * delta)
+        }
+        Form::Filters(window) => {
+            let ([rows, outputs], groups, positions) = (delta.dims(), window.groups, window.positions);
+            let padded = Tensor::cat(vec![x, Tensor::zeros([rows, 1], &device)], 1);
+            let read = padded.select(1, indices(window.sources.iter().copied(), &device));
+            let read = read.reshape([rows * groups, window.filter_length(), positions]).swap_dims(1, 2);
+            let delta = delta.reshape([rows * groups, outputs / (groups * positions), positions]);
+            sum(delta.matmul(read).reshape([rows, length]))
         }
     }
 }

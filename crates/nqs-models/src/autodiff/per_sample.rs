@@ -1,45 +1,40 @@
-//! The plain Jacobian, for any module: one backward pass for each sample and each part of ψ.
+//! The columns of tensors that no tap sees: one backward pass for each sample and each part of ψ.
 
 use burn::tensor::Tensor;
-use nqs_core::Result;
 
-use super::{backward, columns};
+use super::{Slopes, backward, columns};
 use crate::device::download;
 use crate::erased::Erased;
-use crate::layout::Layout;
-use crate::{Block, Jacobian, Nature};
+use crate::jacobian::Parts;
+use crate::layout::Slot;
+use crate::{Amplitudes, Nature};
 
-pub(crate) fn jacobian(
-    ansatz: &dyn Erased,
-    layout: &Layout,
-    nature: Nature,
-    x: Tensor<2>,
-) -> Result<Jacobian> {
-    let ansatz = ansatz.with_leaves();
-    let [rows, _] = x.dims();
-    let (mut amplitudes, mut of_real_part, mut of_imaginary_part) = (Vec::new(), Vec::new(), Vec::new());
-    of_real_part.reserve(rows * layout.length());
-    for row in 0..rows {
-        // A backward pass consumes its graph, so each needs its own forward pass.
-        let forward = || ansatz.forward(x.clone().narrow(0, row, 1));
-        let gradients = |part| {
-            let found = backward(part).map(|found| ansatz.leaf_gradients(&found)).unwrap_or_default();
-            found.into_iter().map(|(id, gradient)| (id, download(gradient))).collect()
-        };
-        let output = forward();
-        amplitudes.extend(output.read(1)?);
-        layout.flatten(&gradients(Some(output.linearized().re)), &mut of_real_part);
-        if nature == Nature::NonHolomorphic {
-            layout.flatten(&gradients(forward().linearized().im), &mut of_imaginary_part);
-        }
+/// The columns of each of the `slots`.
+pub(super) fn of_slots(ansatz: &dyn Erased, slots: &[&Slot], nature: Nature, x: &Tensor<2>) -> Vec<Parts> {
+    if slots.is_empty() {
+        return Vec::new();
     }
-    let of_real_part = if nature == Nature::Holomorphic {
-        let (by_re, by_im) = of_real_part.chunks(2).map(|pair| (pair[0], pair[1])).unzip();
-        (by_re, Some(by_im))
-    } else {
-        (of_real_part, None)
+    let (ansatz, [rows, _]) = (ansatz.with_leaves(slots), x.dims());
+    let slopes = |part: fn(Amplitudes) -> Option<Tensor<1>>| {
+        let mut all: Vec<Slopes> =
+            slots.iter().map(|slot| (Vec::new(), slot.parts.get(1).map(|_| Vec::new()))).collect();
+        for row in 0..rows {
+            // A backward pass consumes its graph, so each needs its own forward pass.
+            let found = backward(part(ansatz.forward(x.clone().narrow(0, row, 1))));
+            let mut found = found.map(|found| ansatz.leaf_gradients(&found)).unwrap_or_default();
+            for (slot, (by_re, by_im)) in slots.iter().zip(&mut all) {
+                for (id, slopes) in slot.parts.iter().zip([by_re].into_iter().chain(by_im)) {
+                    slopes.extend(found.remove(id).map_or_else(|| vec![0.0; slot.length], download));
+                }
+            }
+        }
+        all.into_iter()
     };
-    let of_imaginary_part = (nature == Nature::NonHolomorphic).then_some((of_imaginary_part, None));
-    let delta = columns(nature, rows, of_real_part, of_imaginary_part);
-    Ok(Jacobian { amplitudes, blocks: vec![Block::plain(delta)] })
+    let mut of_imaginary_part =
+        (nature == Nature::NonHolomorphic).then(|| slopes(|output| output.linearized().im));
+    slopes(|output| Some(output.linearized().re))
+        .map(|of_real_part| {
+            columns(nature, of_real_part, of_imaginary_part.as_mut().and_then(Iterator::next))
+        })
+        .collect()
 }

@@ -1,6 +1,7 @@
 //! Autodiff: the nature that it reveals, its batched form, and finite differences.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use nqs_core::{Complex, Configurations, Error, Result, Stream, WaveFunction};
 
@@ -18,7 +19,7 @@ struct Differences {
 const IN_DOUBLE: Differences = Differences { steps: [1e-5, 1e-7, 1e-3], tolerances: [1e-4, 1e-9] };
 const IN_SINGLE: Differences = Differences { steps: [3e-3, 2e-2, 3e-4], tolerances: [3e-2, 3e-4] };
 
-/// Sets the nature of a model that still has the plain Jacobian, and switches to the batched one if that applies.
+/// Sets the nature of a model that still has the plain Jacobian, and switches to the batched one where that applies.
 pub(super) fn classify(model: &mut Model, samples: &Configurations) -> Result<()> {
     let (jacobian, precision) = (model.jacobian(samples)?, model.precision());
     let factors_are_real = jacobian.amplitudes().iter().all(|amplitude| amplitude.factor.im == 0.0);
@@ -38,20 +39,33 @@ pub(super) fn classify(model: &mut Model, samples: &Configurations) -> Result<()
         (Nature::NonHolomorphic, plain)
     };
 
-    model.is_batched = model.taps_see_every_parameter(samples);
-    let jacobian = model.jacobian(samples)?;
-    model.row_bytes = jacobian.row_bytes();
-    if agree(precision, &entries(&jacobian), &expected) {
-        return if model.has_resident_jacobian() {
-            verify_resident(model, samples, &jacobian)
-        } else {
-            Ok(())
-        };
+    model.trust_taps(samples);
+    let mut jacobian = model.jacobian(samples)?;
+    let found = entries(&jacobian);
+    if !agree(precision, &found, &expected) {
+        distrust_taps(model, &found, &expected);
+        jacobian = model.jacobian(samples)?;
+        if !agree(precision, &entries(&jacobian), &expected) {
+            return Err(Error::input(
+                "its batched Jacobian differs from that of single samples",
+                "keep the samples along the first dimension of whatever goes into a layer",
+            ));
+        }
     }
-    Err(Error::input(
-        "its batched Jacobian differs from that of single samples",
-        "keep the samples along the first dimension of whatever goes into a layer",
-    ))
+    model.row_bytes = jacobian.row_bytes();
+    if model.has_resident_jacobian() { verify_resident(model, samples, &jacobian) } else { Ok(()) }
+}
+
+/// Goes back to single samples for each tensor whose taps have `found` other rows than the `expected` ones. A layer's
+/// weight may also be used outside it, or its input may have the samples along another dimension.
+fn distrust_taps(model: &mut Model, found: &[Complex], expected: &[Complex]) {
+    let (precision, reals, length) =
+        (model.precision(), model.nature.reals_in_a_column(), model.layout.length());
+    let ranges = model.layout.ranges();
+    for (slot, range) in Arc::make_mut(&mut model.layout).slots.iter_mut().zip(ranges) {
+        let entry = |at: usize| if range.contains(&(at * reals % length)) { found[at] } else { expected[at] };
+        slot.is_tapped &= agree(precision, &(0..expected.len()).map(entry).collect::<Vec<_>>(), expected);
+    }
 }
 
 /// Compares the Jacobian on the device with that on the host, on one vector.

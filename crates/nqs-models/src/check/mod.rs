@@ -1,5 +1,6 @@
 //! How an ansatz becomes a [`Model`]: what is found out about it, and the checks that it must pass.
 
+mod chart;
 mod derivatives;
 mod device;
 mod draws;
@@ -41,6 +42,8 @@ pub struct Report {
     pub has_direct_samples: bool,
     /// The tensors that are not frozen, and on which no tested amplitude depends.
     pub idle_tensors: Vec<String>,
+    /// The tensors whose derivatives take a backward pass for each sample.
+    pub slow_tensors: Vec<String>,
 }
 
 impl fmt::Display for Report {
@@ -50,17 +53,22 @@ impl fmt::Display for Report {
             Nature::NonHolomorphic => "not holomorphic",
             Nature::Real => "real-valued",
         })?;
-        write!(
-            f,
-            "; one backward pass for each {}",
-            if self.has_batched_jacobian { "batch" } else { "sample" }
-        )?;
+        if self.has_batched_jacobian {
+            f.write_str("; one backward pass for each batch")?;
+        }
         for (has, what) in
             [(self.has_fast_path, "incremental ratios"), (self.has_direct_samples, "direct samples")]
         {
             if has {
                 write!(f, "; {what}")?;
             }
+        }
+        if !self.has_batched_jacobian {
+            let names = self.slow_tensors.join("`, `");
+            write!(
+                f,
+                "; one backward pass for each sample for `{names}`, which the layers of `nqs::nn` avoid"
+            )?;
         }
         self.idle_tensors.iter().try_for_each(|name| write!(f, "; `{name}` seems to have no effect"))
     }
@@ -117,9 +125,11 @@ impl Model {
             let are_idle = derivatives::verify(moved, samples, &ranges, stream)?;
             walker::verify(moved, samples, stream)?;
             let idle = moved.layout.slots.iter().zip(are_idle).filter(|(_, is_idle)| *is_idle);
+            let slow = moved.layout.slots.iter().filter(|slot| !slot.is_tapped);
             Ok(Report {
                 nature: moved.nature,
-                has_batched_jacobian: moved.is_batched,
+                has_batched_jacobian: moved.has_batched_jacobian(),
+                slow_tensors: slow.map(|slot| slot.name.clone()).collect(),
                 has_fast_path: moved.walker().is_some(),
                 has_direct_samples: draws::verify(moved, stream)?,
                 idle_tensors: idle.map(|(slot, _)| slot.name.clone()).collect(),
@@ -145,11 +155,12 @@ fn at_start(model: &mut Model) -> Result<()> {
         derivatives::classify(moved, samples)?;
         derivatives::verify(moved, samples, std::slice::from_ref(&(0..moved.parameters().len())), stream)?;
         walker::verify(moved, samples, stream)?;
+        chart::verify(moved, samples, stream)?;
         moved.footprint = model.has_resident_jacobian().then(|| model.measure_footprint(samples));
         Ok(moved.clone())
     })?;
     model.nature = moved.nature;
-    model.is_batched = moved.is_batched;
+    model.layout = moved.layout;
     model.row_bytes = moved.row_bytes;
     model.footprint = moved.footprint;
     Ok(())

@@ -5,11 +5,11 @@
 //! next to a node, where r stays one or more hops away. So W is always finite.
 
 use nqs_core::{Amplitude, Complex, OccupationSpace, Space, Walker, spin};
-use pulp::Arch;
 
 use super::species::Species;
 use crate::FastPath;
 use crate::determinant::determinant;
+use crate::fused::vectorized;
 use crate::scalar::{Scalar, add_row, largest};
 
 /// A walker recomputes its state after this many accepted moves, so that rounding errors cannot add up.
@@ -19,7 +19,6 @@ const MOVES_BETWEEN_REFRESHES: usize = 256;
 const SMALLEST_PIVOT: f64 = 1e-4;
 
 pub(super) struct Tables<T> {
-    arch: Arch,
     /// Each species at a reference of large determinant.
     origins: Vec<Frame<T>>,
 }
@@ -49,7 +48,7 @@ struct Hops<T> {
 impl<T: Scalar> Tables<T> {
     pub(super) fn new(space: &OccupationSpace, orbitals: &[Complex]) -> Self {
         let of_species = |species| Frame::new(species, space, orbitals);
-        Self { arch: Arch::new(), origins: Species::all(space).into_iter().map(of_species).collect() }
+        Self { origins: Species::all(space).into_iter().map(of_species).collect() }
     }
 }
 
@@ -129,7 +128,8 @@ impl<T: Scalar> Frame<T> {
     /// The factor by which one hop changes the determinant.
     #[inline(always)]
     fn hop(&self, from: usize, to: usize) -> T {
-        self.entry(from, to) * self.sign(&[from], &[to])
+        let below = |site: usize| spin::count_up_below(&self.reference, self.species.first_mode + site);
+        self.entry(from, to) * (1.0 - 2.0 * ((below(from) + below(to) + usize::from(from < to)) % 2) as f64)
     }
 
     /// det Φ[y].
@@ -196,8 +196,8 @@ struct SlaterWalker<'a, T> {
 
 impl<T: Scalar> SlaterWalker<'_, T> {
     fn step(&mut self, y: &[u64]) {
-        let Self { tables, frames, hops, .. } = self;
-        tables.arch.dispatch(
+        let Self { frames, hops, .. } = self;
+        vectorized(
             #[inline(always)]
             || {
                 for frame in frames {
@@ -222,8 +222,18 @@ impl<T: Scalar> Walker for SlaterWalker<'_, T> {
     }
 
     fn amplitude(&mut self, y: &[u64]) -> Amplitude {
-        let first = self.frames[0].amplitude(y, &mut self.hops);
-        self.frames[1..].iter().fold(first, |product, frame| product * frame.amplitude(y, &mut self.hops))
+        let Self { frames, hops, .. } = self;
+        // The signs need the processor's count of bits.
+        vectorized(
+            #[inline(always)]
+            || {
+                let mut product = frames[0].amplitude(y, hops);
+                for frame in &frames[1..] {
+                    product = product * frame.amplitude(y, hops);
+                }
+                product
+            },
+        )
     }
 
     fn propose(&mut self, y: &[u64]) -> f64 {

@@ -7,7 +7,11 @@ use burn::tensor::Tensor;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::elementary::{angle, decay, ln, sin_cos};
-use super::{Entries, output};
+use super::{Entries, output, vectorized};
+
+/// So many values of cosh are multiplied before a logarithm is taken. Even on zeros of cosh, the square of their
+/// product is a normal number.
+const FACTORS: usize = 6;
 
 /// A real function, as its value and its slope.
 trait Real {
@@ -66,9 +70,27 @@ impl<F: Real, const SLOPES: bool> WithSimd for Apply<'_, F, SLOPES> {
     }
 }
 
-/// ln cosh z and tanh z at z = x + iy, each as its real and imaginary parts.
+/// p + iq = 2 exp(−|x|) cosh z at z = x + iy, and with `SLOPES` the two parts of tanh z.
 ///
-/// With e = exp(−2|x|) and s the sign of x, cosh z = ½ exp|x| · ((1 + e) cos y + i s (1 − e) sin y).
+/// With e = exp(−2|x|) and s the sign of x, p + iq = (1 + e) cos y + i s (1 − e) sin y.
+#[inline(always)]
+fn bounded_cosh<const SLOPES: bool>([x, y]: [&[f64]; 2]) -> [Vec<f64>; 4] {
+    let count = x.len().min(y.len());
+    let slopes = if SLOPES { count } else { 0 };
+    let [mut p, mut q, mut slope_re, mut slope_im] = [count, count, slopes, slopes].map(|n| vec![0.0; n]);
+    for k in 0..count {
+        let (e, (sin, cos)) = (decay(-2.0 * x[k].abs()), sin_cos(y[k]));
+        let (even, odd) = (1.0 + e, (1.0 - e).copysign(x[k]));
+        (p[k], q[k]) = (even * cos, odd * sin);
+        if SLOPES {
+            let scale = 1.0 / (p[k] * p[k] + q[k] * q[k]);
+            (slope_re[k], slope_im[k]) = (even * odd * scale, 4.0 * e * sin * cos * scale);
+        }
+    }
+    [p, q, slope_re, slope_im]
+}
+
+/// ln cosh z and tanh z at z = x + iy, each as its real and imaginary parts.
 struct ComplexLogCosh<'a, const SLOPES: bool>([&'a [f64]; 2]);
 
 impl<const SLOPES: bool> WithSimd for ComplexLogCosh<'_, SLOPES> {
@@ -76,29 +98,51 @@ impl<const SLOPES: bool> WithSimd for ComplexLogCosh<'_, SLOPES> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) -> Self::Output {
-        let [x, y] = self.0;
-        let count = x.len().min(y.len());
-        let slopes = if SLOPES { count } else { 0 };
-        let [mut p, mut q, mut slope_re, mut slope_im] = [count, count, slopes, slopes].map(|n| vec![0.0; n]);
         // Two short loops overlap their iterations better than one long one.
-        for k in 0..count {
-            let (e, (sin, cos)) = (decay(-2.0 * x[k].abs()), sin_cos(y[k]));
-            let (even, odd) = (1.0 + e, (1.0 - e).copysign(x[k]));
-            (p[k], q[k]) = (even * cos, odd * sin);
-            if SLOPES {
-                let scale = 1.0 / (p[k] * p[k] + q[k] * q[k]);
-                (slope_re[k], slope_im[k]) = (even * odd * scale, 4.0 * e * sin * cos * scale);
-            }
-        }
-        for ((p, q), x) in p.iter_mut().zip(&mut q).zip(x) {
+        let [mut p, mut q, slope_re, slope_im] = bounded_cosh::<SLOPES>(self.0);
+        for ((p, q), x) in p.iter_mut().zip(&mut q).zip(self.0[0]) {
             (*p, *q) = (x.abs() - LN_2 + 0.5 * ln(*p * *p + *q * *q), angle(*p, *q));
         }
         [p, q, slope_re, slope_im]
     }
 }
 
+/// For each row of this `width`, ln Π cosh(x + iy) as its two parts, and with `SLOPES` those of each tanh.
+#[inline(always)]
+fn log_cosh_sums<const SLOPES: bool>(parts: [&[f64]; 2], width: usize) -> [Vec<f64>; 4] {
+    let [p, q, slope_re, slope_im] = bounded_cosh::<SLOPES>(parts);
+    let (rows, products) = (p.len() / width, width.div_ceil(FACTORS));
+    let (mut re, mut im, mut sizes) =
+        (vec![1.0; rows * products], vec![0.0; rows * products], vec![0.0; rows * products]);
+    for row in 0..rows {
+        let own = row * products..(row + 1) * products;
+        let (re, im, sizes) = (&mut re[own.clone()], &mut im[own.clone()], &mut sizes[own]);
+        for first in (0..width).step_by(products) {
+            let factors = row * width + first..row * width + width.min(first + products);
+            let (p, q, x) = (&p[factors.clone()], &q[factors.clone()], &parts[0][factors]);
+            for k in 0..p.len().min(products) {
+                (re[k], im[k]) = (re[k] * p[k] - im[k] * q[k], re[k] * q[k] + im[k] * p[k]);
+                sizes[k] += x[k].abs() - LN_2;
+            }
+        }
+    }
+    for ((re, im), size) in re.iter_mut().zip(&mut im).zip(&sizes) {
+        (*re, *im) = (size + 0.5 * ln(*re * *re + *im * *im), angle(*re, *im));
+    }
+    let [re, im] = [re, im].map(|logs| logs.chunks(products).map(|row| row.iter().sum()).collect());
+    [re, im, slope_re, slope_im]
+}
+
+/// Each of the `slopes` times the `gradient` of its run of them, and the `sign`.
 fn scaled(gradient: &[f64], slopes: &[f64], sign: f64) -> Vec<f64> {
-    gradient.iter().zip(slopes).map(|(gradient, slope)| sign * gradient * slope).collect()
+    if gradient.len() == slopes.len() {
+        return gradient.iter().zip(slopes).map(|(gradient, slope)| sign * gradient * slope).collect();
+    }
+    let mut products = Vec::with_capacity(slopes.len());
+    for (gradient, slopes) in gradient.iter().zip(slopes.chunks(slopes.len() / gradient.len())) {
+        products.extend(slopes.iter().map(|slope| sign * gradient * slope));
+    }
+    products
 }
 
 /// F on each entry.
@@ -119,20 +163,74 @@ fn values_and_slopes<F: Real>(x: &[f64], with_slopes: bool) -> [Vec<f64>; 2] {
 pub(crate) fn log_cosh(x: &Tensor<1>, y: Option<&Tensor<1>>) -> Option<(Tensor<1>, Option<Tensor<1>>)> {
     let Some(y) = y else { return Some((real::<LogCosh>(x)?, None)) };
     let parts = [&*Entries::of(x)?, &*Entries::of(y)?];
-    let [re, im, slope_re, slope_im] = if x.is_tracked() || y.is_tracked() {
+    let found = if x.is_tracked() || y.is_tracked() {
         Arch::new().dispatch(ComplexLogCosh::<true>(parts))
     } else {
         Arch::new().dispatch(ComplexLogCosh::<false>(parts))
     };
-    let slopes = Arc::new([slope_re, slope_im]);
+    holomorphic(found, [x, y]).map(|[re, im]| (re, Some(im)))
+}
+
+/// The real and the imaginary part of ln Π cosh(x + iy) over each row of this `width`.
+pub(crate) fn summed_log_cosh([x, y]: [&Tensor<1>; 2], width: usize) -> Option<[Tensor<1>; 2]> {
+    let (parts, has_slopes) = ([&*Entries::of(x)?, &*Entries::of(y)?], x.is_tracked() || y.is_tracked());
+    let found = vectorized(
+        #[inline(always)]
+        || {
+            if has_slopes {
+                log_cosh_sums::<true>(parts, width)
+            } else {
+                log_cosh_sums::<false>(parts, width)
+            }
+        },
+    );
+    holomorphic(found, [x, y])
+}
+
+/// The two parts of sums of a holomorphic function over equal runs of the `inputs`, from their values and its slopes.
+fn holomorphic(
+    [re, im, slope_re, slope_im]: [Vec<f64>; 4],
+    inputs: [&Tensor<1>; 2],
+) -> Option<[Tensor<1>; 2]> {
+    let (slopes, count) = (Arc::new([slope_re, slope_im]), re.len());
     // By Cauchy-Riemann, the parts (u, v) of a function with the slope a + ib have ∂u = (a, −b) and ∂v = (b, a).
     let part = |values: Vec<f64>, by_input: [(usize, f64); 2]| {
         let slopes = slopes.clone();
-        output((values, x.dims()), [x, y], move |input, gradient| {
+        output((values, [count]), inputs, move |input, gradient| {
             scaled(gradient, &slopes[by_input[input].0], by_input[input].1)
         })
     };
-    Some((part(re, [(0, 1.0), (1, -1.0)])?, Some(part(im, [(1, 1.0), (0, 1.0)])?)))
+    Some([part(re, [(0, 1.0), (1, -1.0)])?, part(im, [(1, 1.0), (0, 1.0)])?])
+}
+
+/// exp xⱼ/Σ exp x in each row.
+pub(crate) fn softmax(x: &Tensor<2>) -> Option<Tensor<2>> {
+    let (mut values, [_, width]) = (Entries::of(x)?.to_vec(), x.dims());
+    vectorized(
+        #[inline(always)]
+        || {
+            for row in values.chunks_exact_mut(width) {
+                let largest = row.iter().fold(f64::MIN, |all, &own| if own > all { own } else { all });
+                row.iter_mut().for_each(|entry| *entry -= largest);
+            }
+            for entry in &mut values {
+                *entry = decay(*entry);
+            }
+            for row in values.chunks_exact_mut(width) {
+                let scale = 1.0 / row.iter().sum::<f64>();
+                row.iter_mut().for_each(|entry| *entry *= scale);
+            }
+        },
+    );
+    let kept = if x.is_tracked() { values.clone() } else { Vec::new() };
+    output((values, x.dims()), [x], move |_, gradient| {
+        let mut by_x = scaled(gradient, &kept, 1.0);
+        for (row, shares) in by_x.chunks_exact_mut(width).zip(kept.chunks_exact(width)) {
+            let sum: f64 = row.iter().sum();
+            row.iter_mut().zip(shares).for_each(|(entry, share)| *entry -= sum * share);
+        }
+        by_x
+    })
 }
 
 /// x σ(x) on each entry.

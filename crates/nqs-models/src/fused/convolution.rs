@@ -9,9 +9,6 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::{Entries, output};
 
-/// A kernel keeps this many sums in registers.
-const SUMS: usize = 8;
-
 /// The convolution of `x`, plus `bias`. The graph learns only of x, so the others must be constants.
 ///
 /// # Shapes
@@ -97,50 +94,99 @@ struct Convolve<'a> {
 impl WithSimd for Convolve<'_> {
     type Output = Vec<f64>;
 
-    /// The sums in registers are one position of consecutive samples. Past the last sample, that is repeated.
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<f64> {
+        if self.channels[1] > lanes::<S>() {
+            self.in_blocks::<S, 4, 2>(simd)
+        } else {
+            self.in_blocks::<S, 8, 1>(simd)
+        }
+    }
+}
+
+/// So many `VECTORS` of `values` from the `first` on, padded with zeros.
+#[inline(always)]
+fn load_some<S: Simd, const VECTORS: usize>(simd: S, values: &[f64], first: usize) -> [S::f64s; VECTORS] {
+    let mut vectors = [simd.splat_f64s(0.0); VECTORS];
+    for (index, vector) in vectors.iter_mut().enumerate() {
+        *vector = load(simd, values.get(first + index * lanes::<S>()..).unwrap_or_default());
+    }
+    vectors
+}
+
+/// Writes as much of the `vectors` as fits into `values`, from the `first` on.
+#[inline(always)]
+fn store_some<S: Simd, const VECTORS: usize>(
+    simd: S,
+    values: &mut [f64],
+    first: usize,
+    vectors: [S::f64s; VECTORS],
+) {
+    for (index, vector) in vectors.into_iter().enumerate() {
+        store(simd, values.get_mut(first + index * lanes::<S>()..).unwrap_or_default(), vector);
+    }
+}
+
+/// Adds `scale` times the `vectors` to the `sums`.
+#[inline(always)]
+fn add_scaled<S: Simd, const VECTORS: usize>(
+    simd: S,
+    sums: &mut [S::f64s; VECTORS],
+    scale: f64,
+    vectors: &[S::f64s; VECTORS],
+) {
+    for index in 0..VECTORS {
+        sums[index] = simd.mul_add_e_f64s(simd.splat_f64s(scale), vectors[index], sums[index]);
+    }
+}
+
+impl Convolve<'_> {
+    /// The sums in registers are so many `VECTORS` of channels, at one position of `ROWS` consecutive samples. Past the
+    /// last sample, that is repeated.
+    #[inline(always)]
+    fn in_blocks<S: Simd, const ROWS: usize, const VECTORS: usize>(self, simd: S) -> Vec<f64> {
         let ([inputs, outputs], positions) = (self.channels, self.stencil.positions());
         let batch = self.x.len() / (positions * inputs);
         let mut z = vec![0.0; batch * positions * outputs];
         let mut packed = Vec::with_capacity(self.weight.len() / outputs);
-        for channel in (0..outputs).step_by(lanes::<S>()) {
+        // The inputs of the samples side by side, so that one address serves all.
+        let mut side_by_side = vec![[0.0; ROWS]; batch.div_ceil(ROWS) * positions * inputs];
+        for (group, entries) in side_by_side.chunks_exact_mut(positions * inputs).enumerate() {
+            let mut samples = [self.x; ROWS];
+            for (n, sample) in samples.iter_mut().enumerate() {
+                *sample = &self.x[(group * ROWS + n).min(batch - 1) * entries.len()..][..entries.len()];
+            }
+            for (at, entry) in entries.iter_mut().enumerate() {
+                for n in 0..ROWS {
+                    entry[n] = samples[n][at];
+                }
+            }
+        }
+        for channel in (0..outputs).step_by(VECTORS * lanes::<S>()) {
             packed.clear();
             for row in self.weight.chunks_exact(outputs) {
-                packed.push(load(simd, &row[channel..]));
+                packed.push(load_some::<S, VECTORS>(simd, row, channel));
             }
-            let bias = match self.bias {
-                Some(bias) => load(simd, &bias[channel..]),
-                None => simd.splat_f64s(0.0),
-            };
-            for first in (0..batch).step_by(SUMS) {
-                let mut samples = [self.x; SUMS];
-                for (n, sample) in samples.iter_mut().enumerate() {
-                    *sample =
-                        &self.x[(first + n).min(batch - 1) * positions * inputs..][..positions * inputs];
-                }
+            let bias = load_some(simd, self.bias.unwrap_or_default(), channel);
+            for (group, samples) in side_by_side.chunks_exact(positions * inputs).enumerate() {
                 for position in 0..positions {
-                    let mut sums = [bias; SUMS];
-                    for (neighbour, weights) in
-                        self.stencil.around(position).iter().zip(packed.chunks_exact(inputs))
-                    {
+                    let mut sums = [bias; ROWS];
+                    for (k, neighbour) in self.stencil.around(position).iter().enumerate() {
                         let Some(neighbour) = neighbour else { continue };
-                        let mut cells = samples;
-                        for cell in &mut cells {
-                            *cell = &cell[neighbour * inputs..][..weights.len()];
-                        }
-                        for (i, &weight) in weights.iter().enumerate() {
-                            for n in 0..SUMS {
-                                sums[n] = simd.mul_add_e_f64s(simd.splat_f64s(cells[n][i]), weight, sums[n]);
+                        for (x, weight) in samples[neighbour * inputs..][..inputs]
+                            .iter()
+                            .zip(&packed[k * inputs..][..inputs])
+                        {
+                            for n in 0..ROWS {
+                                add_scaled(simd, &mut sums[n], x[n], weight);
                             }
                         }
                     }
-                    for (n, &sum) in sums.iter().enumerate().take(batch - first) {
-                        store(
-                            simd,
-                            &mut z[((first + n) * positions + position) * outputs..][channel..outputs],
-                            sum,
-                        );
+                    for (n, sums) in sums.into_iter().enumerate() {
+                        if let Some(row) = z.get_mut(((group * ROWS + n) * positions + position) * outputs..)
+                        {
+                            store_some(simd, row.get_mut(..outputs).unwrap_or_default(), channel, sums);
+                        }
                     }
                 }
             }
@@ -161,39 +207,58 @@ struct Correlate<'a> {
 impl WithSimd for Correlate<'_> {
     type Output = Vec<f64>;
 
-    /// The sums in registers are consecutive input channels. Past the last channel they hold nothing of use.
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<f64> {
+        if self.channels[1] > lanes::<S>() {
+            self.in_blocks::<S, 4, 2>(simd)
+        } else {
+            self.in_blocks::<S, 8, 1>(simd)
+        }
+    }
+}
+
+impl Correlate<'_> {
+    /// The sums in registers are so many `VECTORS` of output channels for `ROWS` consecutive input channels. Past the
+    /// last channel they hold nothing of use.
+    #[inline(always)]
+    fn in_blocks<S: Simd, const ROWS: usize, const VECTORS: usize>(self, simd: S) -> Vec<f64> {
         let ([inputs, outputs], positions) = (self.channels, self.stencil.positions());
         let (cells, width) = (self.repeats * positions, self.stencil.size() * inputs * outputs);
         let mut rows = vec![0.0; self.x.len() / (cells * inputs) * width];
-        let (mut x, mut packed) = (vec![0.0; cells * inputs + SUMS], Vec::with_capacity(cells));
+        // For each shift and cell, where the inputs of its neighbour begin. Zeros lie after the last cell.
+        let start = |k: usize, cell: usize| {
+            let neighbour = self.stencil.around(cell % positions)[k];
+            inputs * neighbour.map_or(cells, |own| cell / positions * positions + own)
+        };
+        let starts: Vec<usize> =
+            (0..self.stencil.size() * cells).map(|at| start(at / cells, at % cells)).collect();
+        let (mut x, mut packed) = (vec![0.0; (cells + 1) * inputs + ROWS], Vec::with_capacity(cells));
         let samples = self.x.chunks_exact(cells * inputs).zip(self.delta.chunks_exact(cells * outputs));
         for (row, (sample, delta)) in rows.chunks_exact_mut(width).zip(samples) {
             x[..sample.len()].copy_from_slice(sample);
-            for channel in (0..outputs).step_by(lanes::<S>()) {
+            for channel in (0..outputs).step_by(VECTORS * lanes::<S>()) {
                 packed.clear();
-                for delta in delta.chunks_exact(outputs) {
-                    packed.push(load(simd, &delta[channel..]));
+                for cell in 0..cells {
+                    packed.push(load_some::<S, VECTORS>(simd, &delta[cell * outputs..][..outputs], channel));
                 }
                 for k in 0..self.stencil.size() {
-                    for first in (0..inputs).step_by(SUMS) {
-                        let mut sums = [simd.splat_f64s(0.0); SUMS];
-                        for (copy, packed) in packed.chunks_exact(positions).enumerate() {
-                            for (position, &delta) in packed.iter().enumerate() {
-                                let Some(neighbour) = self.stencil.around(position)[k] else { continue };
-                                let cell = &x[(copy * positions + neighbour) * inputs + first..][..SUMS];
-                                for n in 0..SUMS {
-                                    sums[n] = simd.mul_add_e_f64s(simd.splat_f64s(cell[n]), delta, sums[n]);
-                                }
+                    for first in (0..inputs).step_by(ROWS) {
+                        let mut sums = [[simd.splat_f64s(0.0); VECTORS]; ROWS];
+                        for (start, delta) in starts[k * cells..][..cells].iter().zip(&packed) {
+                            let cell = &x[start + first..][..ROWS];
+                            for n in 0..ROWS {
+                                add_scaled(simd, &mut sums[n], cell[n], delta);
                             }
                         }
-                        for (n, &sum) in sums.iter().enumerate().take(inputs - first) {
-                            store(
-                                simd,
-                                &mut row[(k * inputs + first + n) * outputs..][channel..outputs],
-                                sum,
-                            );
+                        for (n, sums) in sums.into_iter().enumerate() {
+                            if first + n < inputs {
+                                store_some(
+                                    simd,
+                                    &mut row[(k * inputs + first + n) * outputs..][..outputs],
+                                    channel,
+                                    sums,
+                                );
+                            }
                         }
                     }
                 }

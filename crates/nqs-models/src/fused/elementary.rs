@@ -1,6 +1,7 @@
 //! Elementary functions without a branch or a call, so that loops over them become vector code.
 //!
-//! Each reduces its argument to a short interval and sums a Taylor series there, to about 2 · 10⁻¹⁶.
+//! Each reduces its argument to a short interval and sums a Taylor series there, to about 2 · 10⁻¹⁶. Outside a vector
+//! kernel their multiply-adds are calls, and slow.
 
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, PI, SQRT_2};
 
@@ -44,9 +45,9 @@ const fn inverse_odd_numbers<const N: usize>(sign: f64) -> [f64; N] {
 fn series<const N: usize>(c: [f64; N], x: f64) -> f64 {
     let (square, mut even, mut odd) = (x * x, c[N - 2], c[N - 1]);
     for k in (0..N / 2 - 1).rev() {
-        (even, odd) = (even * square + c[2 * k], odd * square + c[2 * k + 1]);
+        (even, odd) = (even.mul_add(square, c[2 * k]), odd.mul_add(square, c[2 * k + 1]));
     }
-    even + x * odd
+    x.mul_add(odd, even)
 }
 
 /// exp x for x ≤ 0. It stops falling at 10⁻³⁰⁰.
@@ -55,7 +56,7 @@ pub(super) fn decay(x: f64) -> f64 {
     let x = if x < -690.0 { -690.0 } else { x };
     let shifted = x * LOG2_E + ROUNDER;
     let k = shifted - ROUNDER;
-    let rest = x - k * LN_2_PARTS[0] - k * LN_2_PARTS[1];
+    let rest = k.mul_add(-LN_2_PARTS[1], k.mul_add(-LN_2_PARTS[0], x));
     let power_of_two = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
     series(const { inverse_factorials::<14>(0, 1, 1.0) }, rest) * power_of_two
 }
@@ -76,7 +77,7 @@ pub(super) fn ln(x: f64) -> f64 {
 pub(super) fn sin_cos(y: f64) -> (f64, f64) {
     let shifted = y * FRAC_2_PI + ROUNDER;
     let (k, quadrant) = (shifted - ROUNDER, shifted.to_bits());
-    let rest = y - k * HALF_PI_PARTS[0] - k * HALF_PI_PARTS[1] - k * HALF_PI_PARTS[2];
+    let rest = k.mul_add(-HALF_PI_PARTS[2], k.mul_add(-HALF_PI_PARTS[1], k.mul_add(-HALF_PI_PARTS[0], y)));
     let sin = rest * series(const { inverse_factorials::<8>(1, 2, -1.0) }, rest * rest);
     let cos = series(const { inverse_factorials::<10>(0, 2, -1.0) }, rest * rest);
     let (sin, cos) = if quadrant & 1 == 0 { (sin, cos) } else { (cos, -sin) };

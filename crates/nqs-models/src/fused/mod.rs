@@ -5,11 +5,13 @@
 //! function here returns `None` on another backend, where its caller uses burn's own operations.
 
 pub(crate) mod activation;
+pub(crate) mod attention;
 pub(crate) mod convolution;
+pub(crate) mod dense;
 mod elementary;
+pub(crate) mod norm;
 
 use std::fmt;
-use std::sync::Arc;
 
 use burn::backend::autodiff::checkpoint::base::Checkpointer;
 use burn::backend::autodiff::checkpoint::strategy::NoCheckpointing;
@@ -41,13 +43,18 @@ impl std::ops::Deref for Entries {
     }
 }
 
-/// Takes the number of an input and the gradient by the output, and gives the gradient by that input.
-type Pull = dyn Fn(usize, &[f64]) -> Vec<f64> + Send + Sync;
-
-struct Step {
-    pull: Arc<Pull>,
-    input_shape: Vec<usize>,
+/// Runs `work`, a closure that is always inlined, with the widest vectors of this processor.
+///
+/// Given to pulp directly, a closure that could run twice is called through a shim, and loses them.
+#[inline(always)]
+pub(crate) fn vectorized<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
 }
+
+/// Takes the number of an input and the gradient by the output, and gives the gradient by that input.
+type Pull = dyn Fn(usize, &Entries) -> FlexTensor + Send + Sync;
+
+struct Step(Box<Pull>);
 
 impl fmt::Debug for Step {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -62,23 +69,35 @@ impl<const N: usize> Backward<Flex, N> for Step {
         let by_output = Entries::new(gradients.consume::<Flex>(&ops.node));
         for (input, parent) in ops.parents.into_iter().enumerate() {
             let Some(parent) = parent else { continue };
-            let by_input = TensorData::new((self.pull)(input, &by_output), self.input_shape.clone());
-            gradients.register::<Flex>(parent.id, FlexTensor::from_data(by_input));
+            gradients.register::<Flex>(parent.id, (self.0)(input, &by_output));
         }
     }
 }
 
-/// The tensor of `values`, as a function of equally shaped `inputs` whose backward step is `pull`.
+/// The tensor of `values`, as a function of the `inputs` whose backward step is `pull`.
 fn output<const D: usize, const N: usize>(
     (values, shape): (Vec<f64>, [usize; D]),
     inputs: [&Tensor<D>; N],
     pull: impl Fn(usize, &[f64]) -> Vec<f64> + Send + Sync + 'static,
 ) -> Option<Tensor<D>> {
-    let values = FlexTensor::from_data(TensorData::new(values, shape));
+    let tensor = |values, shape: [usize; D]| FlexTensor::from_data(TensorData::new(values, shape));
+    let values = tensor(values, shape);
     if !inputs.iter().any(|input| input.is_tracked()) {
         return Some(Tensor::from_primitive::<Flex>(values));
     }
-    let step = Step { pull: Arc::new(pull), input_shape: inputs[0].dims().to_vec() };
+    let shapes = inputs.map(Tensor::dims);
+    joined(
+        values,
+        inputs,
+        Step(Box::new(move |input, gradient| tensor(pull(input, gradient), shapes[input]))),
+    )
+}
+
+fn joined<const D: usize, const N: usize>(
+    values: FlexTensor,
+    inputs: [&Tensor<D>; N],
+    step: Step,
+) -> Option<Tensor<D>> {
     let node = |input: &&Tensor<D>| {
         Some((*input).clone().autodiff().try_into_primitive::<Autodiff<Flex>>().ok()?.node())
     };
@@ -88,6 +107,11 @@ fn output<const D: usize, const N: usize>(
         OpsKind::UnTracked(operation) => operation.finish(values),
     };
     Some(Tensor::from_primitive::<Autodiff<Flex>>(joined))
+}
+
+/// The values of `x`, whose gradient also goes to a `leaf` of the same shape. Nothing is copied.
+pub(crate) fn watched(x: &Tensor<2>, leaf: &Tensor<2>) -> Option<Tensor<2>> {
+    joined(Entries::of(x)?.0, [x, leaf], Step(Box::new(|_, gradient| gradient.0.clone())))
 }
 
 /// Runs `$kernel`, a closure-like expression in `$simd`, on each vector width that this processor has.

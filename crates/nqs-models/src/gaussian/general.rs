@@ -4,18 +4,18 @@
 //! exponential rotates them by R = exp(2θ). The plus state is annihilated by each γ_2b+1 + iγ_2b+2, with
 //! γ_2n = −γ₀. If the rotated ones are Σᵦ (α_ba cᵦ + β_ba cᵦ†), then F = βα⁻¹ and d ln c = ½ tr(α⁻¹dα).
 
+use std::sync::Arc;
+
 use burn::module::Module;
 use burn::tensor::{Device, Int, Tensor, TensorData};
-use faer::diag::Diag;
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::evd;
-use faer::{Mat, Par};
 use nqs_core::{Complex, LinearFermion, Result, SpinSpace, Streams};
 
+use super::chart::{Frame, Thouless};
+use super::modes::Modes;
 use super::{Component, GaussianConfig, amplitudes, fast_path};
 use crate::determinant::invert;
 use crate::device::{download, upload};
-use crate::{Amplitudes, Ansatz, ComplexTensor, Dtype, FastPath, Start, Weights};
+use crate::{Amplitudes, Ansatz, Chart, ComplexTensor, Dtype, FastPath, Start, Weights};
 
 const MOST_SITES: usize = 128;
 
@@ -24,7 +24,7 @@ const SERIES: (u32, f64) = (9, 0.125);
 
 /// The paper's ansatz for parity mixing, with n(2n − 1) real parameters for each state.
 ///
-/// Each sample's derivative takes some eighty products of 2n × 2n matrices. On a uniform ring,
+/// Each sample's derivative takes some eighty products of 2n × 2n matrices, which an evolution in real time avoids. On a uniform ring,
 /// [`SymmetricGaussian`](crate::SymmetricGaussian) holds the same states for far less.
 #[derive(Module, Debug)]
 pub struct Gaussian {
@@ -126,25 +126,8 @@ struct Rotations(Vec<(f64, [Vec<f64>; 2])>);
 impl Rotations {
     /// p + iq is an eigenvector of iθ. If the decomposition fails, the angles are NaN, and so is every amplitude.
     fn of(theta: &[f64], size: usize) -> Self {
-        let hermitian = Mat::from_fn(size, size, |i, j| Complex::I * theta[i * size + j]);
-        let (mut values, mut vectors) = (Diag::<Complex>::zeros(size), Mat::zeros(size, size));
-        let mut memory = MemBuffer::new(evd::self_adjoint_evd_scratch::<Complex>(
-            size,
-            evd::ComputeEigenvectors::Yes,
-            Par::Seq,
-            Default::default(),
-        ));
-        let stack = MemStack::new(&mut memory);
-        if evd::self_adjoint_evd(
-            hermitian.as_ref(),
-            values.as_mut(),
-            Some(vectors.as_mut()),
-            Par::Seq,
-            stack,
-            Default::default(),
-        )
-        .is_err()
-        {
+        let Modes { values, vectors } = Modes::of(size, |i, j| theta[i * size + j]);
+        if values[0].is_nan() {
             return Self(vec![(f64::NAN, [vec![0.0; size], vec![0.0; size]])]);
         }
         let unit = |mode: usize, part: fn(&Complex) -> f64| {
@@ -152,10 +135,10 @@ impl Rotations {
             vectors.col_as_slice(mode).iter().map(|entry| part(entry) / norm).collect()
         };
         // An angle that rounding cannot tell from zero has no plane, and no effect.
-        let turning = (size / 2..size).filter(|&mode| values[mode].re > 1e-14 * values[size - 1].re);
+        let turning = (size / 2..size).filter(|&mode| values[mode] > 1e-14 * values[size - 1]);
         Self(
             turning
-                .map(|mode| (values[mode].re, [unit(mode, |entry| entry.re), unit(mode, |entry| entry.im)]))
+                .map(|mode| (values[mode], [unit(mode, |entry| entry.re), unit(mode, |entry| entry.im)]))
                 .collect(),
         )
     }
@@ -196,6 +179,17 @@ impl Ansatz for Gaussian {
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {
         fast_path(self.components(1), self.sites)
+    }
+
+    fn chart(&self) -> Option<Arc<dyn Chart>> {
+        let frame = |(angles, component): (&Weights<1>, Component)| {
+            Frame::new(
+                &download(angles.value().re),
+                component.first_entries(),
+                component.log_scale.into_values()[0],
+            )
+        };
+        Some(Arc::new(Thouless(self.angles.iter().zip(self.components(1)).map(frame).collect())))
     }
 
     fn place_chain(&self, x: &mut [u64]) {

@@ -4,7 +4,9 @@
 //! c · Pf(F restricted to S), for an antisymmetric matrix F. The ansätze here differ in how c and F follow from
 //! the parameters. The entries of F will not do as parameters themselves: in a quench they pass through poles.
 
+mod chart;
 mod general;
+mod modes;
 pub(crate) mod pivoted;
 mod symmetric;
 pub(crate) mod walker;
@@ -112,14 +114,16 @@ impl Component {
     }
 }
 
+/// The bonds of a ring that hold a wall.
+fn walls(sites: usize, is_up: impl Fn(usize) -> bool) -> Vec<usize> {
+    (0..sites).filter(|&bond| is_up(bond) != is_up((bond + 1) % sites)).collect()
+}
+
 /// ψ = G₁, or G₁ + (Π x) G₂.
 fn amplitudes(components: Vec<Component>, x: Tensor<2>) -> Amplitudes {
     let ([batch, sites], device) = (x.dims(), x.device());
     let spins = download(x);
-    let walls: Vec<Vec<usize>> = spins
-        .chunks(sites)
-        .map(|x| (0..sites).filter(|&bond| x[bond] != x[(bond + 1) % sites]).collect())
-        .collect();
+    let walls: Vec<Vec<usize>> = spins.chunks(sites).map(|x| walls(sites, |site| x[site] > 0.0)).collect();
     let parity = upload(spins.chunks(sites).map(|x| x.iter().product()).collect(), [batch], &device);
     let terms = components.into_iter().map(|component| Amplitudes::from_log(component.log(sites, &walls)));
     terms

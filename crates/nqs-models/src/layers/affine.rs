@@ -4,7 +4,7 @@ use burn::module::Module;
 use burn::tensor::Tensor;
 
 use crate::tape::{self, Form};
-use crate::{ComplexTensor, Weights};
+use crate::{ComplexTensor, Weights, fused};
 
 /// The dense layer x W + b, real or complex.
 #[derive(Module, Debug)]
@@ -26,8 +26,15 @@ impl Affine {
     }
 
     fn rows(&self, x: ComplexTensor<2>) -> ComplexTensor<2> {
-        let output =
-            x.clone().matmul(self.weight.tapped_value()) + self.bias.tapped_value().map(Tensor::unsqueeze);
+        let output = x.clone().biased(self.weight.tapped_value(), self.bias.tapped_value(), real_affine);
         tape::tap(output, || vec![self.weight.used(Form::Matrix, Some(x)), self.bias.used(Form::Bias, None)])
     }
+}
+
+/// x W + b for real rows.
+pub(crate) fn real_affine(x: &Tensor<2>, weight: &Tensor<2>, bias: Option<&Tensor<1>>) -> Tensor<2> {
+    fused::dense::affine(x, weight, bias).unwrap_or_else(|| {
+        bias.into_iter()
+            .fold(x.clone().matmul(weight.clone()), |product, bias| product + bias.clone().unsqueeze())
+    })
 }

@@ -46,12 +46,7 @@ impl Convolution {
 
     fn rows(&self, x: ComplexTensor<2>) -> ComplexTensor<2> {
         let (weight, bias) = (self.weight.tapped_value(), self.bias.tapped_value());
-        let output = if x.im.is_none() {
-            let im = weight.im.as_ref().map(|weight| self.real(&x.re, weight, bias.im.as_ref()));
-            ComplexTensor { re: self.real(&x.re, &weight.re, Some(&bias.re)), im }
-        } else {
-            x.clone().bilinear(weight, |x, weight| self.real(&x, &weight, None)) + bias.map(Tensor::unsqueeze)
-        };
+        let output = x.clone().biased(weight, bias, |x, weight, bias| self.real(x, weight, bias));
         tape::tap(output, || {
             vec![
                 self.weight.used(Form::Convolution(self.stencil.clone()), Some(x)),

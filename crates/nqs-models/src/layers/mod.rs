@@ -6,10 +6,12 @@ mod norm;
 mod shared;
 
 pub use affine::Affine;
+pub(crate) use affine::real_affine;
 use burn::tensor::{Device, Tensor};
 pub use convolution::Convolution;
 pub(crate) use convolution::patches;
 pub use norm::LayerNorm;
+pub(crate) use norm::{real_norm, standardized};
 use nqs_core::{Complex, Stencil, Stream, Streams};
 pub use shared::SharedAffine;
 
@@ -82,4 +84,13 @@ pub fn silu<const D: usize>(x: Tensor<D>) -> Tensor<D> {
         // burn's own sigmoid drops to single precision on some backends.
         None => ((x.clone() * 0.5).clamp(-20.0, 20.0).tanh() + 1.0) * x * 0.5,
     }
+}
+
+/// The sum over each sample's positions. On the CPU it is many times as fast as burn's `sum_dim`.
+///
+/// # Shapes
+///
+/// `[batch, positions, features]` → `[batch, 1, features]`
+pub fn sum_positions(x: Tensor<3>) -> Tensor<3> {
+    fused::dense::sum_positions(&x).unwrap_or_else(|| x.sum_dim(1))
 }

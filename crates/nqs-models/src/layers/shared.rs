@@ -1,6 +1,7 @@
 //! The dense layer whose entries share parameters.
 
 use burn::module::Module;
+use burn::tensor::Tensor;
 
 use crate::tape::{self, Form};
 use crate::{ComplexTensor, Sharing, Weights};
@@ -32,6 +33,26 @@ impl SharedAffine {
     /// `[batch, …, inputs]` → `[batch, …, outputs]`
     pub fn forward<const D: usize>(&self, x: impl Into<ComplexTensor<D>>) -> ComplexTensor<D> {
         x.into().by_rows(|x| self.rows(x))
+    }
+
+    /// The quadratic form Σⱼ (x W + b)ⱼ xⱼ of each row.
+    ///
+    /// # Shapes
+    ///
+    /// `[batch, n]` → `[batch]`
+    pub fn quadratic(&self, x: Tensor<2>) -> ComplexTensor<1> {
+        let [of_weight, of_bias] = self.sharing.clone();
+        let summed = |z: ComplexTensor<2>| (z * ComplexTensor::from(x.clone())).sum_rows();
+        if !of_weight.is_upper_triangle() {
+            return summed(self.rows(x.clone().into()));
+        }
+        // The Gram matrix of all pairs follows from that of x.
+        let pairs =
+            summed(ComplexTensor::from(x.clone()).matmul(of_weight.expand(self.weight.tapped_value())));
+        let fields = of_bias.expand(self.bias.tapped_value()).map(|part| part.expand(x.dims()));
+        let uses = || vec![self.weight.used(Form::Pairs, Some(x.clone().into()))];
+        tape::tap(pairs.map(|part| part.unsqueeze_dim(1)), uses).sum_rows()
+            + summed(tape::tap(fields, || vec![self.bias.used(Form::Shared(of_bias), None)]))
     }
 
     fn rows(&self, x: ComplexTensor<2>) -> ComplexTensor<2> {

@@ -79,7 +79,7 @@ impl Ansatz for Cnn {
         for [inner, outer] in &self.blocks {
             features = outer.forward(silu(inner.forward(silu(features.clone())).re)).re + features;
         }
-        Amplitudes::from_log(self.last.forward(features).log_cosh().sum_rows())
+        Amplitudes::from_log(self.last.forward(features).sum_log_cosh())
     }
 
     /// As many as keep one layer's features in the processor's cache.

@@ -96,27 +96,49 @@ impl Jastrow {
         Self { scale: Some(Weights::frozen(&[scale], [1], device)), ..self }
     }
 
-    fn times_scale(&self, values: ComplexTensor<2>) -> ComplexTensor<2> {
+    fn times_scale<const D: usize>(&self, values: ComplexTensor<D>) -> ComplexTensor<D> {
         self.scale.iter().fold(values, |values, scale| values * scale.value().map(Tensor::unsqueeze))
     }
 }
 
 impl Ansatz for Jastrow {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
-        Amplitudes::from_log((self.layer.forward(x.clone()) * self.times_scale(x.into())).sum_rows())
+        Amplitudes::from_log(self.times_scale(self.layer.quadratic(x)))
     }
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {
         let [upper, fields] = self.layer.expanded().map(|own| self.times_scale(own));
-        let couplings = (upper.clone() + upper.map(Tensor::transpose)).into_values();
-        Some(Box::new(Tables { couplings, fields: fields.into_values() }))
+        let (couplings, fields) = (upper.clone() + upper.map(Tensor::transpose), fields.into_values());
+        let parts = if couplings.im.is_some() { 2 } else { 1 };
+        let rows = couplings.into_values();
+        let part = |row: &[Complex], part: usize| row.iter().map(|z| [z.re, z.im][part]).collect::<Vec<_>>();
+        let split = |row: &[Complex]| (0..parts).flat_map(|index| part(row, index)).collect::<Vec<_>>();
+        let couplings = rows.chunks(fields.len()).flat_map(split).collect();
+        Some(Box::new(Tables { sites: fields.len(), couplings, fields: split(&fields) }))
     }
 }
 
+/// A row has its real parts, and after them its imaginary parts if the state is complex.
 struct Tables {
+    sites: usize,
     /// W + Wᵀ, by rows.
-    couplings: Vec<Complex>,
-    fields: Vec<Complex>,
+    couplings: Vec<f64>,
+    fields: Vec<f64>,
+}
+
+impl Tables {
+    fn row(&self, site: usize) -> &[f64] {
+        &self.couplings[site * self.fields.len()..][..self.fields.len()]
+    }
+
+    fn entry(&self, row: &[f64], site: usize) -> Complex {
+        Complex::new(row[site], row.get(self.sites + site).copied().unwrap_or(0.0))
+    }
+
+    /// Adds what the spin on `site` does to the `fields` when it changes by `step`.
+    fn add(&self, fields: &mut [f64], site: usize, step: f64) {
+        fields.iter_mut().zip(self.row(site)).for_each(|(field, coupling)| *field += coupling * step);
+    }
 }
 
 impl FastPath for Tables {
@@ -137,7 +159,7 @@ impl FastPath for Tables {
 struct LocalFields<'a> {
     tables: &'a Tables,
     position: Vec<u64>,
-    fields: Vec<Complex>,
+    fields: Vec<f64>,
     log: Complex,
     /// The sites where the latest y differs, each with yᵢ − xᵢ, and how much that changes ln ψ.
     flipped: Vec<(usize, f64)>,
@@ -153,11 +175,9 @@ impl LocalFields<'_> {
         self.flipped.clear();
         self.change = Complex::ZERO;
         spin::for_each_difference(&self.position, y, |site| {
-            let row = &self.tables.couplings[site * self.fields.len()..];
-            let field = self
-                .flipped
-                .iter()
-                .fold(self.fields[site], |field, &(other, step)| field + row[other] * step);
+            let (tables, row) = (self.tables, self.tables.row(site));
+            let earlier = self.flipped.iter().map(|&(other, step)| tables.entry(row, other) * step);
+            let field = tables.entry(&self.fields, site) + earlier.sum::<Complex>();
             self.change += 2.0 * sign(y, site) * field;
             self.flipped.push((site, 2.0 * sign(y, site)));
         });
@@ -166,13 +186,12 @@ impl LocalFields<'_> {
 
 impl Walker for LocalFields<'_> {
     fn reset(&mut self, x: &[u64]) {
-        let Tables { couplings, fields } = self.tables;
-        let with_spins = |values: &[Complex]| -> Complex {
-            values.iter().enumerate().map(|(site, value)| value * sign(x, site)).sum()
-        };
-        self.fields =
-            fields.iter().zip(couplings.chunks(fields.len())).map(|(a, row)| a + with_spins(row)).collect();
-        self.log = (with_spins(fields) + with_spins(&self.fields)) / 2.0;
+        let tables = self.tables;
+        self.fields.clone_from(&tables.fields);
+        (0..tables.sites).for_each(|site| tables.add(&mut self.fields, site, sign(x, site)));
+        let twice =
+            |site| (tables.entry(&tables.fields, site) + tables.entry(&self.fields, site)) * sign(x, site);
+        self.log = (0..tables.sites).map(twice).sum::<Complex>() / 2.0;
         x.clone_into(&mut self.position);
     }
 
@@ -187,10 +206,7 @@ impl Walker for LocalFields<'_> {
     }
 
     fn accept(&mut self, y: &[u64]) {
-        for &(site, step) in &self.flipped {
-            let row = &self.tables.couplings[site * self.fields.len()..];
-            self.fields.iter_mut().zip(row).for_each(|(field, coupling)| *field += coupling * step);
-        }
+        self.flipped.iter().for_each(|&(site, step)| self.tables.add(&mut self.fields, site, step));
         self.log += self.change;
         self.position.copy_from_slice(y);
     }

@@ -3,11 +3,13 @@
 mod autoregressive;
 mod cnn;
 mod jastrow;
+mod transformer;
 
 pub use autoregressive::{Autoregressive, AutoregressiveConfig};
 pub use cnn::{Cnn, CnnConfig};
 pub use jastrow::{Jastrow, JastrowConfig};
 use nqs_core::{Error, Result};
+pub use transformer::{Transformer, TransformerConfig};
 
 use crate::ModelSize;
 

@@ -21,7 +21,7 @@ mod symmetric;
 use nqs_core::{Complex, Configurations, Space, SpinSpace, Streams, WaveFunction};
 use nqs_models::{
     Affine, Amplitudes, Ansatz, ComplexTensor, Convolution, Dtype, FastPath, Layers, Model, ModelSize,
-    RbmConfig, SharedAffine, Sharing, Weights, cpu, silu,
+    RbmConfig, SharedAffine, Sharing, Weights, cpu, nn, silu, sum_positions,
 };
 
 fn rbm(space: &SpinSpace, config: RbmConfig) -> Model {

@@ -132,7 +132,7 @@ pub(super) fn misfit(meant: &str, system: &dyn System) -> Error {
         Some(_) if space.has_lattice_fermions() => {
             "use \"slater-jastrow\", \"pfaffian\", \"backflow\" or \"dense\""
         }
-        Some(_) => "use \"rbm\", \"jastrow\", \"cnn\", \"dressed-product\" or \"dense\"",
+        Some(_) => "use \"rbm\", \"jastrow\", \"cnn\", \"transformer\", \"dressed-product\" or \"dense\"",
         None if system.is_built_in_lattice() => "use \"rbm\" or another one for spins",
         None => "use one for this system",
     };

@@ -1,6 +1,6 @@
-//! `jastrow`, `cnn` and `autoregressive`.
+//! `jastrow`, `cnn`, `transformer` and `autoregressive`.
 
-use nqs_models::{AutoregressiveConfig, CnnConfig, JastrowConfig, Start};
+use nqs_models::{AutoregressiveConfig, CnnConfig, JastrowConfig, Start, TransformerConfig};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -14,12 +14,24 @@ const PLUS_NOISE: f64 = 0.001;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub(crate) struct CnnKeys {
-    /// The features of each cell of a "cnn", or site of an "autoregressive" state.
+    /// The features of each cell of a "cnn", patch of a "transformer", or site of an "autoregressive" state.
     channels: Option<Count>,
-    /// The residual blocks of a "cnn". Default 2.
+    /// The residual blocks of a "cnn" or a "transformer". Default 2.
     blocks: Option<Count>,
     /// The length of a window of a "cnn". Default 3.
     width: Option<Count>,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub(crate) struct TransformerKeys {
+    /// The features of each patch.
+    channels: Option<Count>,
+    /// The blocks.
+    blocks: Option<Count>,
+    /// The heads of a "transformer", which share its channels. By default each has 4.
+    heads: Option<Count>,
+    /// The unit cells of a patch of a "transformer" along each direction.
+    patch: Option<Count>,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -61,6 +73,28 @@ pub(crate) fn cnn(keys: &mut CnnKeys, draft: &mut Draft) -> Result<Recipe, Fault
     };
     let size = config.size(&given.spins.lattice);
     Ok(given.recipe(size, move |spins, c| config.init(&spins.lattice, c.streams, c.device)))
+}
+
+pub(crate) fn transformer(keys: &mut TransformerKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
+    let default = TransformerConfig::default();
+    let given @ SpinSettings { dtype, noise, .. } =
+        draft.on_levels(Invariance::Never, |start, _| noise_of(start, default.noise, Some(PLUS_NOISE)))?;
+    let (channels, in_a_head) =
+        (Count::or_default(&mut keys.channels, default.channels), default.channels / default.heads);
+    let heads = if channels.is_multiple_of(in_a_head) { channels / in_a_head } else { 1 };
+    let config = TransformerConfig {
+        channels,
+        heads: Count::or_default(&mut keys.heads, heads),
+        blocks: Count::or_default(&mut keys.blocks, default.blocks),
+        patch: Some(Count::or_default(
+            &mut keys.patch,
+            TransformerConfig::default_patch(&given.spins.lattice),
+        )),
+        dtype,
+        noise,
+        ..default
+    };
+    Ok(given.recipe(config.size(), move |spins, c| config.init(&spins.lattice, c.streams, c.device)))
 }
 
 pub(crate) fn autoregressive(keys: &mut AutoregressiveKeys, draft: &mut Draft) -> Result<Recipe, Fault> {

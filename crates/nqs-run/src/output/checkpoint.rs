@@ -46,6 +46,8 @@ pub struct Position {
     /// That of its velocity.
     #[serde(default)]
     pub(crate) noise: f64,
+    /// What leads its energy back.
+    pub(crate) cooling: Option<[f64; 3]>,
     /// It passes from stage to stage. A checkpoint of an earlier version has none.
     pub(crate) trust: Option<Trust>,
     /// The learning rate of a search's last step.

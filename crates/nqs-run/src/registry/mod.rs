@@ -63,6 +63,7 @@ impl Default for Registry {
             .built_in_ansatz("gaussian", plain::gaussian)
             .built_in_ansatz("jastrow", networks::jastrow)
             .built_in_ansatz("cnn", networks::cnn)
+            .built_in_ansatz("transformer", networks::transformer)
             .built_in_ansatz("autoregressive", networks::autoregressive)
             .built_in_ansatz("slater-jastrow", slater::slater_jastrow)
             .built_in_ansatz("pfaffian", fermions::pfaffian)

@@ -166,12 +166,13 @@ impl Evolve {
 impl Stage for Evolve {
     fn run(&self, run: &mut StageRun) -> Result<(), Failure> {
         let mut evolution = Evolution::new(run.setup.hamiltonian.clone(), self.options.unwrap_or_default())?;
-        let Position { step, time, next_dt, drift, shift, noise, .. } = run.position;
+        let Position { step, time, next_dt, drift, shift, noise, cooling, .. } = run.position;
         evolution.restore(SavedEvolution {
             clock: Clock { time, steps: step, next_dt },
             drift,
             shift,
             noise,
+            cooling,
         });
         let richness = richness(run.simulation.state(), &*run.setup.system);
         if run.position.trust.is_none() {
@@ -189,11 +190,12 @@ impl Stage for Evolve {
             } else {
                 self.step(&mut evolution, run, richness)?;
             }
-            let SavedEvolution { clock, drift, shift, noise } = evolution.saved();
+            let SavedEvolution { clock, drift, shift, noise, cooling } = evolution.saved();
             run.position.next_dt = clock.next_dt;
             run.position.drift = drift;
             run.position.shift = shift;
             run.position.noise = noise;
+            run.position.cooling = cooling;
         }
     }
 

@@ -40,6 +40,8 @@ pub(super) struct Channel {
     pub(super) terms: Vec<Term>,
     /// An element below this is what rounding left of a cancellation.
     negligible: f64,
+    /// If its terms act on just two modes of two levels, as a hop does, their sum for each pair of levels.
+    sums: Option<[Complex; 4]>,
 }
 
 #[derive(Clone, Debug)]
@@ -203,7 +205,16 @@ impl OccupationOperator {
                 .for_each(|mode| *passed.entry(mode / 64).or_default() |= 1 << (mode % 64));
         }
         let negligible = ROUNDING * terms.iter().map(|term| term.coefficient.l1_norm()).sum::<f64>();
-        Channel { changes, passed: passed.into_iter().collect(), terms, negligible }
+        let is_hop =
+            self.space.top() == 1 && changes.len() == 2 && terms.iter().all(|term| term.factors.len() == 2);
+        let sum_at = |levels: usize| {
+            let mut x = vec![0; self.space.words()];
+            self.space.set_level(&mut x, changes[0].0, levels % 2);
+            self.space.set_level(&mut x, changes[1].0, levels / 2);
+            self.sum(&terms, &x)
+        };
+        let sums = is_hop.then(|| std::array::from_fn(sum_at));
+        Channel { changes, passed: passed.into_iter().collect(), terms, negligible, sums }
     }
 
     #[inline]
@@ -238,7 +249,11 @@ impl Operator for OccupationOperator {
     #[inline]
     fn element(&self, x: &[u64], channel: usize) -> Complex {
         let channel = &self.channels[channel];
-        let element = self.sum(&channel.terms, x);
+        let level = |index: usize| self.space.level(x, channel.changes[index].0);
+        let element = channel
+            .sums
+            .as_ref()
+            .map_or_else(|| self.sum(&channel.terms, x), |sums| sums[level(0) + 2 * level(1)]);
         if element.l1_norm() <= channel.negligible {
             return Complex::ZERO;
         }

@@ -1,0 +1,156 @@
+//! Convolutions in one and two dimensions.
+
+use burn::module::{Module, Param};
+#[doc(no_inline)]
+pub use burn::nn::conv::*;
+use burn::nn::{Initializer, PaddingConfig1d, PaddingConfig2d};
+use burn::tensor::module::conv2d;
+use burn::tensor::ops::ConvOptions;
+use burn::tensor::{Device, Tensor};
+
+use crate::Sharing;
+use crate::tape::{Form, Use, tap};
+use crate::window::{Axis, Window};
+
+config!(
+    Conv1dConfig(burn::nn::conv::Conv1dConfig),
+    new(channels_in: usize, channels_out: usize, kernel_size: usize),
+    with_stride(usize),
+    with_dilation(usize),
+    with_groups(usize),
+    with_padding(PaddingConfig1d),
+    with_bias(bool),
+    with_initializer(Initializer)
+);
+
+impl Conv1dConfig {
+    /// Builds the layer.
+    pub fn init(&self, device: &Device) -> Conv1d {
+        let burn::nn::conv::Conv1d { weight, bias, .. } = self.0.init(device);
+        let [before, after] = match self.padding {
+            PaddingConfig1d::Explicit(before, after) => [before, after],
+            _ => [0, 0],
+        };
+        let shape = Shape {
+            strides: [1, self.stride],
+            dilations: [1, self.dilation],
+            padding: (self.padding != PaddingConfig1d::Same).then_some([[0, 0], [before, after]]),
+            groups: self.groups,
+        };
+        Conv1d { weight, bias, shape }
+    }
+}
+
+/// A convolution along a line.
+#[derive(Module, Debug)]
+pub struct Conv1d {
+    /// Of shape `[outputs, inputs/groups, kernel]`.
+    pub weight: Param<Tensor<3>>,
+    /// Of shape `[outputs]`.
+    pub bias: Option<Param<Tensor<1>>>,
+    #[module(skip)]
+    shape: Shape,
+}
+
+impl Conv1d {
+    /// `[batch, inputs, length]` → `[batch, outputs, new length]`
+    pub fn forward(&self, x: Tensor<3>) -> Tensor<3> {
+        let weight = self.weight.val().unsqueeze_dim(2);
+        let used = |form, x| Use::real(&self.weight, form, Some(x));
+        self.shape.convolve(x.unsqueeze_dim(2), (weight, &self.bias), &used).squeeze_dim(2)
+    }
+}
+
+config!(
+    Conv2dConfig(burn::nn::conv::Conv2dConfig),
+    new(channels: [usize; 2], kernel_size: [usize; 2]),
+    with_stride([usize; 2]),
+    with_dilation([usize; 2]),
+    with_groups(usize),
+    with_padding(PaddingConfig2d),
+    with_bias(bool),
+    with_initializer(Initializer)
+);
+
+impl Conv2dConfig {
+    /// Builds the layer.
+    pub fn init(&self, device: &Device) -> Conv2d {
+        let burn::nn::conv::Conv2d { weight, bias, .. } = self.0.init(device);
+        let padding = match self.padding {
+            PaddingConfig2d::Same => None,
+            PaddingConfig2d::Valid => Some([[0, 0]; 2]),
+            PaddingConfig2d::Explicit(top, left, bottom, right) => Some([[top, bottom], [left, right]]),
+        };
+        let shape = Shape { strides: self.stride, dilations: self.dilation, padding, groups: self.groups };
+        Conv2d { weight, bias, shape }
+    }
+}
+
+/// A convolution over a plane.
+#[derive(Module, Debug)]
+pub struct Conv2d {
+    /// Of shape `[outputs, inputs/groups, kernel height, kernel width]`.
+    pub weight: Param<Tensor<4>>,
+    /// Of shape `[outputs]`.
+    pub bias: Option<Param<Tensor<1>>>,
+    #[module(skip)]
+    shape: Shape,
+}
+
+impl Conv2d {
+    /// `[batch, inputs, height, width]` → `[batch, outputs, new height, new width]`
+    pub fn forward(&self, x: Tensor<4>) -> Tensor<4> {
+        self.shape
+            .convolve(x, (self.weight.val(), &self.bias), &|form, x| Use::real(&self.weight, form, Some(x)))
+    }
+}
+
+/// How a kernel moves over a plane.
+#[derive(Clone, Copy, Debug)]
+struct Shape {
+    strides: [usize; 2],
+    dilations: [usize; 2],
+    /// The zeros before and after each direction, unless they follow from the input as burn's `Same` does.
+    padding: Option<[[usize; 2]; 2]>,
+    groups: usize,
+}
+
+impl Shape {
+    fn convolve(
+        self,
+        x: Tensor<4>,
+        (weight, bias): (Tensor<4>, &Option<Param<Tensor<1>>>),
+        use_of_weight: &dyn Fn(Form, Tensor<2>) -> Use,
+    ) -> Tensor<4> {
+        let ([batch, channels, height, width], [filters, _, kernel @ ..]) = (x.dims(), weight.dims());
+        let lengths = [height, width];
+        let padding = [0, 1].map(|axis| match self.padding {
+            Some(padding) => padding[axis].into(),
+            None => {
+                let reach = (lengths[axis] - 1) / self.strides[axis] * self.strides[axis] + kernel[axis];
+                let zeros = reach.saturating_sub(lengths[axis]);
+                (zeros / 2, zeros.div_ceil(2))
+            }
+        });
+        let options = ConvOptions::new_with_padding(self.strides, padding, self.dilations, self.groups);
+        let output = conv2d(x.clone(), weight, bias.as_ref().map(Param::val), options);
+        let shape @ [_, _, outputs @ ..] = output.dims();
+        let positions = outputs[0] * outputs[1];
+        let uses = || {
+            let axes = [0, 1].map(|axis| Axis {
+                inputs: lengths[axis],
+                outputs: outputs[axis],
+                kernel: kernel[axis],
+                stride: self.strides[axis],
+                dilation: self.dilations[axis],
+                padding: padding[axis].0,
+            });
+            let of_weight =
+                use_of_weight(Form::Filters(Window::new(axes, channels, self.groups)), x.flatten(1, 3));
+            let by_channel = || Sharing::new([1, filters * positions], |_, at| Some(at / positions));
+            let of_bias = bias.iter().map(|bias| Use::real(bias, Form::Shared(by_channel()), None));
+            of_bias.chain([of_weight]).collect()
+        };
+        tap(output.reshape([batch, filters * positions]).into(), uses).re.reshape(shape)
+    }
+}
