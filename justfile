@@ -41,6 +41,10 @@ reproduce-all *options: (reproduce-fig2 options) (reproduce-fig3 options) (repro
 test:
     cargo test --release --workspace
 
+# Build the wheel, and test it in a virtual environment with NetKet
+test-python:
+    crates/nqs-python/test.sh
+
 # Test the optional backends and MPI
 test-backends:
     cargo test --profile backends --features ndarray,wgpu,mpi --test backends
@@ -58,6 +62,10 @@ doc:
 bench *options:
     cargo build --release --bin nqs --example custom_ansatz
     python3 -B benches/compare.py "${CARGO_TARGET_DIR:-target}" {{options}}
+
+# Time the import of the Python package, and watch its memory over a thousand runs
+bench-python: test-python
+    "${CARGO_TARGET_DIR:-target}/python/environment/bin/python" -B benches/python_host.py
 
 # Time two MPI ranks against one
 bench-ranks:

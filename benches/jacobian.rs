@@ -171,10 +171,14 @@ fn compare() -> nqs::Result<ExitCode> {
     let (space, mut stream) = (SpinSpace::new(SITES)?, Streams::new(2).stream(0));
     let mut samples = Configurations::zeroed(space.words(), SAMPLES);
     (0..SAMPLES).for_each(|index| space.randomize(&mut samples[index], &mut stream));
+    // As a solve takes it.
+    let pieces = samples.as_words().chunks(128).map(|piece| Configurations::collect(1, piece.chunks(1)));
+    let in_pieces =
+        |model: &Model| pieces.clone().map(|own| model.jacobian(&own)).collect::<nqs::Result<Vec<_>>>();
     println!("{:34}{:>12}{:>12}{:>8}", "one thread", "forward/ms", "Jacobian/ms", "ratio");
     let mut status = ExitCode::SUCCESS;
     for (name, model) in models()? {
-        let round = |_| Ok((seconds(|| model.amplitudes(&samples))?, seconds(|| model.jacobian(&samples))?));
+        let round = |_| Ok((seconds(|| model.amplitudes(&samples))?, seconds(|| in_pieces(&model))?));
         let (forward, jacobian): (Vec<f64>, Vec<f64>) = (0..ROUNDS).map(round).collect::<nqs::Result<_>>()?;
         let ratio = median(jacobian.iter().zip(&forward).map(|(a, b)| a / b).collect());
         let remark = if model.nature() == Nature::NonHolomorphic { "  not holomorphic" } else { "" };

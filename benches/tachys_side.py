@@ -39,7 +39,9 @@ class Network(nn.Module):  # type: ignore[misc]
         if not self.is_rbm:
             output = dense(2, jnp.tanh(dense(64, jnp.tanh(dense(64, x)))))
             return output[..., 0] + 1j * output[..., 1]
-        hidden, visible = (dense(width, x, bias) + 1j * dense(width, x, bias) for width, bias in ((100, True), (1, False)))
+        hidden, visible = (
+            dense(width, x, bias) + 1j * dense(width, x, bias) for width, bias in ((100, True), (1, False))
+        )
         return log_cosh(hidden).sum(axis=-1) + visible[..., 0]
 
 

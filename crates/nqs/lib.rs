@@ -48,8 +48,8 @@ pub mod prelude {
     pub use nqs_models::{
         Affine, Amplitudes, Ansatz, AutoregressiveConfig, Backend, CnnConfig, ComplexTensor, Convolution,
         DenseConfig, DressedRbmConfig, Dtype, GaussianConfig, JastrowConfig, LayerNorm, Layers, MarshallSign,
-        Model, Product, Projected, RbmConfig, SlaterJastrowConfig, Start, Sum, Variational, Weights, cpu,
-        silu,
+        Model, Product, Projected, RbmConfig, SlaterJastrowConfig, Start, Sum, TransformerConfig,
+        Variational, Weights, cpu, silu,
     };
     pub use nqs_sampling::{
         DisplacementKernel, FlipMaskKernel, Guide, HamiltonianKernel, Metropolis, Moves, WeightedKernel,

@@ -26,8 +26,18 @@ const LARGE_TARGET: Target = Target { rms: 0.02, largest: 0.06 };
 /// Four standard errors of the ESS, at the 32,768 samples of a row.
 const ESS_NOISE: f64 = 0.012;
 
+#[derive(clap::Args)]
+struct Arguments {
+    /// Draw only panel c, with all 16,256 parameters of the general Gaussian states, for these fields or for both
+    #[arg(long, value_name = "H", num_args = 0.., value_parser = QUENCHES.map(|(h, _)| h))]
+    general: Option<Vec<String>>,
+}
+
 fn main() -> std::process::ExitCode {
-    Reproduction::main("fig5", |reproduction| {
+    Reproduction::main_with("fig5", |reproduction, Arguments { general }| {
+        if let Some(fields) = general {
+            return general_gaussians(reproduction, &fields);
+        }
         let blurred =
             STRENGTHS.map(|(q, _)| Run::new(format!("a-q{q}"), "fig5a.toml", &format!("blur.q={q}")));
         let standard = [
@@ -83,6 +93,23 @@ fn main() -> std::process::ExitCode {
         }
         Ok(Figure { columns: 2, panels })
     })
+}
+
+/// Panel c for these `fields`, or for both if there are none.
+fn general_gaussians(reproduction: &mut Reproduction, fields: &[String]) -> Result<Figure, Failure> {
+    let mut panels = Vec::new();
+    for (h, settings) in
+        QUENCHES.into_iter().filter(|(h, _)| fields.is_empty() || fields.iter().any(|own| own == h))
+    {
+        let [blurred, exact] = ["general", "general-exact"]
+            .map(|name| Run::new(format!("c-h{h}-{name}"), "fig5c_general.toml", settings));
+        reproduction.run_all(std::slice::from_ref(&blurred))?;
+        let title = format!("(c) 64 spins, general Gaussian states, h = {h}");
+        let mut comparison = Comparison::new(reproduction, &exact, "parity", &title, "parity")?;
+        comparison.add(reproduction, &blurred, style("q = 0.5", 0), Claim::Meets(LARGE_TARGET))?;
+        panels.push(comparison.finish());
+    }
+    Ok(Figure { columns: panels.len(), panels })
 }
 
 /// The paper's inset.

@@ -1,6 +1,5 @@
 //! Amplitudes, Jacobians, S and F of each model, from the same parameters and samples.
 
-use nqs::burn;
 use nqs::burn::nn::{Linear, LinearConfig};
 use nqs::burn::tensor::Device;
 use nqs::core::{Filling, OccupationOperator, OccupationSpace, OccupationSum};
@@ -8,6 +7,7 @@ use nqs::dynamics::{Schmitt, SolveIn, Tangent};
 use nqs::models::{BackflowConfig, Encoding, FermionConfig, Nature, Orbitals};
 use nqs::prelude::*;
 use nqs::sampling::{Ensemble, Evaluator};
+use nqs::{burn, nn};
 
 const SITES: usize = 4;
 
@@ -23,6 +23,24 @@ impl Ansatz for Perceptron {
         Amplitudes::from_log(
             ComplexTensor::new(output.clone().narrow(1, 0, 1), output.narrow(1, 1, 1)).sum_rows(),
         )
+    }
+}
+
+/// Layers of `nn`, and one of burn's own.
+#[derive(Module, Debug)]
+struct Tapped {
+    embedding: nn::Embedding,
+    line: nn::conv::Conv1d,
+    attention: nn::attention::MultiHeadAttention,
+    head: Linear,
+}
+
+impl Ansatz for Tapped {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        let tokens = self.line.forward(self.embedding.forward(x.greater_elem(0.0).int()).swap_dims(1, 2));
+        let tokens =
+            self.attention.forward(nn::attention::MhaInput::self_attn(tokens.swap_dims(1, 2))).context;
+        Amplitudes::from_log(ComplexTensor::from(self.head.forward(tokens.tanh())).sum_rows())
     }
 }
 
@@ -63,6 +81,26 @@ fn model(name: &str, device: &Device) -> nqs::Result<Model> {
         "jastrow" => of!(JastrowConfig { noise: 0.2, ..Default::default() }.init(&ring, streams, device)?),
         "cnn" => of!(CnnConfig { channels: 3, blocks: 1, noise: 0.5, ..Default::default() }
             .init(&ring, streams, device)?),
+        "transformer" => {
+            let config = TransformerConfig {
+                channels: 4,
+                heads: 2,
+                blocks: 1,
+                patch: Some(2),
+                noise: 0.5,
+                ..Default::default()
+            };
+            of!(config.init(&ring, streams, device)?)
+        }
+        "tapped" => of!(Tapped {
+            embedding: nn::EmbeddingConfig::new(2, 2).init(device),
+            line: nn::conv::Conv1dConfig::new(2, 4, 2)
+                .with_groups(2)
+                .with_padding(nn::PaddingConfig1d::Same)
+                .init(device),
+            attention: nn::attention::MultiHeadAttentionConfig::new(4, 2).init(device),
+            head: LinearConfig::new(4, 1).init(device),
+        }),
         "autoregressive" => of!(AutoregressiveConfig { channels: 3, noise: 0.5, ..Default::default() }
             .init(&space, streams, device)?),
         "projected" => of!(Projected::new(
@@ -130,6 +168,8 @@ fn compare_spin_models(backend: Backend, tolerance: f64) {
         "symmetric gaussian",
         "jastrow",
         "cnn",
+        "transformer",
+        "tapped",
         "autoregressive",
         "projected",
         "perceptron",

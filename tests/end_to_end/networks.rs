@@ -39,6 +39,7 @@ fn each_network_finds_the_ground_state() {
     for (settings, error) in [
         ("ansatz.kind=jastrow", 3e-3),
         ("ansatz.kind=cnn ansatz.dtype=real", 1e-3),
+        ("ansatz.kind=transformer ansatz.dtype=real ansatz.channels=8", 1e-3),
         ("ansatz.kind=autoregressive ansatz.dtype=real sampling.kind=direct", 1e-3),
         (r#"ansatz.alpha=0.5 ansatz.noise=0.1 ansatz.projection=["translation","spin-flip"]"#, 1e-3),
     ] {

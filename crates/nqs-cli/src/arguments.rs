@@ -1,5 +1,6 @@
 //! The command line.
 
+use std::ffi::OsString;
 use std::io::{IsTerminal, Write};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -172,13 +173,19 @@ pub fn main() -> ExitCode {
 impl Registry {
     /// Runs the whole `nqs` command on the program's arguments, with these kinds added.
     pub fn main(self) -> ExitCode {
-        run_command(self)
+        self.command(&std::env::args_os().collect::<Vec<_>>()).into()
+    }
+
+    /// The same on these `arguments`, the first of which names the program. It gives the exit status.
+    #[doc(hidden)]
+    pub fn command(self, arguments: &[OsString]) -> u8 {
+        run_command(self, arguments)
     }
 }
 
-fn run_command(registry: Registry) -> ExitCode {
+fn run_command(registry: Registry, arguments: &[OsString]) -> u8 {
     let alone = |result| print(result, &Team::default());
-    ExitCode::from(match Arguments::parse().command {
+    match Arguments::parse_from(arguments).command {
         Command::Init { file } => alone(init(&file, &registry.0)),
         Command::Check { input, device } => alone(input.job(registry).backend(device.backend).check()),
         Command::Run { input, output, process, device } => {
@@ -198,13 +205,13 @@ fn run_command(registry: Registry) -> ExitCode {
             alone(plot::overlay(&folders, &out).map(|()| format!("{}\n", out.display())))
         }
         Command::Schema => alone(Ok(nqs_run::json_schema(&registry.0))),
-        Command::Completions { shell } => alone(Ok(completions(shell))),
-    })
+        Command::Completions { shell } => alone(Ok(completions(shell, arguments))),
+    }
 }
 
 /// For the name that the program was called by, since a user's own has the same arguments.
-fn completions(shell: clap_complete::Shell) -> String {
-    let (program, mut script) = (PathBuf::from(std::env::args_os().next().unwrap_or_default()), Vec::new());
+fn completions(shell: clap_complete::Shell, arguments: &[OsString]) -> String {
+    let (program, mut script) = (PathBuf::from(arguments.first().cloned().unwrap_or_default()), Vec::new());
     let name = program.file_stem().and_then(|name| name.to_str()).unwrap_or("nqs");
     clap_complete::generate(shell, &mut Arguments::command(), name, &mut script);
     String::from_utf8_lossy(&script).into_owned()

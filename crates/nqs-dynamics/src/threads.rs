@@ -27,6 +27,17 @@ const NAP: Duration = Duration::from_micros(200);
 ///
 /// If the threads cannot be started.
 pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> Result<T> {
+    keep_freed_memory();
+    on_threads_as_guest(threads, work)
+}
+
+/// As [`on_threads`], in a process whose allocator must stay as it is.
+///
+/// # Errors
+///
+/// As that.
+#[doc(hidden)]
+pub fn on_threads_as_guest<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> Result<T> {
     /// Releases the other threads also when `work` panics.
     struct Finish<'a>(&'a AtomicBool);
 
@@ -36,7 +47,6 @@ pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> R
         }
     }
 
-    keep_freed_memory();
     let failed = |cause: String| Error::input(format!("cannot start the threads: {cause}"), "ask for fewer");
     if threads > MOST_THREADS {
         return Err(failed(format!("there can be {MOST_THREADS} at most")));

@@ -2,7 +2,7 @@
 
 use burn::module::{Module, ModuleDisplay};
 use burn::tensor::Tensor;
-use nqs_core::{Amplitude, Complex, Error, Result, Walker};
+use nqs_core::{Amplitude, Complex, Error, Result, Space, Walker};
 
 use crate::ComplexTensor;
 
@@ -43,6 +43,12 @@ pub trait Ansatz: Module + ModuleDisplay /* from burn 0.22.1: write `use nqs::bu
     /// About how many samples one thread should take at once. It gets up to twice as many.
     fn batch_size(&self) -> usize {
         128
+    }
+
+    /// Refuses a `space` on which it would be another state than it is meant to be.
+    #[doc(hidden)]
+    fn check_space(&self, _space: &dyn Space) -> Result<()> {
+        Ok(())
     }
 
     /// Cheaper coordinates for real time, around the present parameters.

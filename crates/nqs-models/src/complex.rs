@@ -7,7 +7,7 @@ use burn::tensor::{Device, Tensor};
 use nqs_core::Complex;
 
 use crate::device::{download, upload};
-use crate::{fused, sum_positions};
+use crate::fused;
 
 /// A tensor of complex numbers. A real one has no imaginary part, and costs no more than a real tensor.
 #[derive(Clone, Debug)]
@@ -176,6 +176,15 @@ impl<const D: usize> ComplexTensor<D> {
             }
         }
     }
+}
+
+/// The sum over each sample's positions. On the CPU it is many times as fast as burn's `sum_dim`.
+///
+/// # Shapes
+///
+/// `[batch, positions, features]` → `[batch, 1, features]`
+pub fn sum_positions(x: Tensor<3>) -> Tensor<3> {
+    fused::dense::sum_positions(&x).unwrap_or_else(|| x.sum_dim(1))
 }
 
 impl ComplexTensor<2> {

@@ -222,9 +222,9 @@ impl Jacobian {
     /// Whether every entry is finite.
     #[doc(hidden)]
     pub fn is_finite(&self) -> bool {
-        // A fold does not stop early, so it becomes vector code.
-        let is_finite =
-            |factor: &Factor| factor.entries.iter().fold(true, |all, entry| all & entry.is_finite());
+        // Adding 1 to the exponent carries into the sign only for an infinity or a NaN. That becomes vector code.
+        let carries = |all: u64, entry: &f64| all | (entry.abs().to_bits() + (1 << 52));
+        let is_finite = |factor: &Factor| factor.entries.iter().fold(0, carries) >> 63 == 0;
         self.blocks.iter().flat_map(Block::factors).all(is_finite)
     }
 

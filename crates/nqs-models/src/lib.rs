@@ -58,14 +58,14 @@ pub use burn;
 pub use chart::Chart;
 pub use check::Report;
 pub use combinators::{Copies, Encoded, Encoding, Product, Projected, Sum};
-pub use complex::ComplexTensor;
+pub use complex::{ComplexTensor, sum_positions};
 pub use dense::{Dense, DenseConfig};
 pub use device::Transfers;
 pub use dressed_product::{DressedProduct, DressedProductConfig};
 pub use fermions::{Backflow, BackflowConfig, FermionConfig, Orbitals, Pairing, Slater, WithJastrow};
 pub use gaussian::{Gaussian, GaussianConfig, SymmetricGaussian};
 pub use jacobian::{Block, Factor, Jacobian, Term};
-pub use layers::{Affine, Convolution, LayerNorm, Layers, SharedAffine, silu, sum_positions};
+pub use layers::{Affine, Convolution, LayerNorm, Layers, SharedAffine, silu};
 pub use marshall::{MarshallSign, Signed};
 pub use model::Model;
 pub use networks::{

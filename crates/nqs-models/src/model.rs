@@ -32,6 +32,10 @@ const BYTES_IN_A_WORKING_TENSOR: usize = 1 << 28;
 /// Where each sample takes its own backward pass, one thread takes this many in a row.
 const SINGLE_PASSES_IN_A_CHUNK: usize = 16;
 
+/// A solve asks for its Jacobian in pieces of up to this many rows, and usually for several at once.
+const ROWS_IN_A_PIECE: usize = 128;
+const FEWEST_PIECES: usize = 4;
+
 /// An [`Ansatz`] on a space, ready to be sampled and evolved. A clone is cheap, and moves on its own.
 #[derive(Clone)]
 pub struct Model {
@@ -203,11 +207,11 @@ impl Model {
         })
     }
 
-    /// Runs `work` on each of the `chunks` of rows, and on the CPU on all threads.
-    fn on_each<T: Send>(
+    /// Runs `work` on each of the `chunks`, and on the CPU on all threads.
+    fn on_each<C: Clone + Send + Sync, T: Send>(
         &self,
-        chunks: &[Range<usize>],
-        work: impl Fn(Range<usize>) -> Result<T> + Send + Sync,
+        chunks: &[C],
+        work: impl Fn(C) -> Result<T> + Send + Sync,
     ) -> Result<Vec<T>> {
         if self.is_on_gpu {
             self.guarded(|| chunks.iter().cloned().map(work).collect())
@@ -316,25 +320,29 @@ impl Variational for Model {
 
     fn jacobian(&self, configurations: &Configurations) -> Result<Jacobian> {
         let smallest = if self.has_batched_jacobian() { self.batch_size() } else { SINGLE_PASSES_IN_A_CHUNK };
-        let of_rows = |rows| {
-            let x = self.inputs(words_of(configurations, rows));
-            let jacobian = batched::jacobian(&*self.ansatz, &self.layout, self.nature, x)?;
-            jacobian.is_finite().then_some(jacobian).ok_or_else(|| {
-                Error::numerical(
-                    "a derivative of the state is not finite",
-                    "give exact zeros as a factor of the amplitude, not as a logarithm",
-                )
-            })
-        };
-        // A few chunks at a time, which are still in the cache when they are copied.
-        let mut jacobian = Jacobian::default();
-        for some in chunks(configurations.len(), smallest).chunks(rayon::current_num_threads()) {
-            for part in self.on_each(some, of_rows)? {
-                jacobian = jacobian.append(part);
-                jacobian.reserve(configurations.len());
+        let of_chunks = |chunks: &[Range<usize>]| {
+            let mut all = Jacobian::default();
+            let mut take = |part: Jacobian| {
+                if !part.is_finite() {
+                    let mend = "give exact zeros as a factor of the amplitude, not as a logarithm";
+                    return Err(Error::numerical("a derivative of the state is not finite", mend));
+                }
+                all = std::mem::take(&mut all).append(part);
+                all.reserve(chunks.iter().map(Range::len).sum());
+                Ok(())
+            };
+            for rows in chunks {
+                let x = self.inputs(words_of(configurations, rows.clone()));
+                batched::jacobian(&*self.ansatz, (&self.layout, self.nature), x, &mut take)?;
             }
-        }
-        Ok(jacobian)
+            Ok(all)
+        };
+        // Each further run of chunks costs a copy, which is worth it only if a thread would be idle.
+        let chunks = chunks(configurations.len(), smallest);
+        let is_short = self.has_batched_jacobian() && configurations.len() <= ROWS_IN_A_PIECE;
+        let runs = rayon::current_num_threads().div_ceil(if is_short { FEWEST_PIECES } else { 1 });
+        let runs: Vec<_> = chunks.chunks(chunks.len().div_ceil(runs).max(1)).collect();
+        Ok(self.on_each(&runs, of_chunks)?.into_iter().fold(Jacobian::default(), Jacobian::append))
     }
 
     fn chart(&self) -> Option<Arc<dyn Chart>> {

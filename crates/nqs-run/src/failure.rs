@@ -47,6 +47,12 @@ impl Failure {
         }
     }
 
+    /// What to do about it.
+    #[doc(hidden)]
+    pub fn mend(&self) -> &str {
+        &self.mend
+    }
+
     /// Whether the run was asked to stop.
     pub fn is_interruption(&self) -> bool {
         self.status == INTERRUPTED

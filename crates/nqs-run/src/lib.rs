@@ -53,7 +53,7 @@ pub use output::{
 pub use registry::Registry;
 pub use row::Row;
 pub use run::{Outcome, Run, RunBuilder};
-pub use run_file::{Plan, json_schema};
+pub use run_file::{FinalState, Plan, json_schema};
 pub use setup::Setup;
 pub use stage::{Event, Evolve, ExactRun, Fit, Measure, Search, Stage, StageRun};
 pub use system::{Occupations, Particles, PlacedTerm, Spins, System};

@@ -104,10 +104,14 @@ impl Figure {
     }
 }
 
+pub(super) fn svg(scene: &Scene) -> String {
+    SvgBackend::default().render_scene(scene)
+}
+
 /// Writes SVG or PNG, by the extension of `path`.
 pub(super) fn save(scene: &Scene, path: &Path) -> Result<(), Failure> {
     let bytes = match path.extension().map(|extension| extension.to_ascii_lowercase()) {
-        Some(extension) if extension == "svg" => SvgBackend::default().render_scene(scene).into_bytes(),
+        Some(extension) if extension == "svg" => svg(scene).into_bytes(),
         Some(extension) if extension == "png" => kuva::PngBackend::new()
             .with_scale(1.5)
             .render_scene(scene)

@@ -8,4 +8,4 @@ mod sheet;
 // Only the programs in examples/paper draw figures of their own.
 #[doc(hidden)]
 pub use figure::{Curve, Figure, Panel, Stroke};
-pub use overlay::overlay;
+pub use overlay::{Drawing, overlay};

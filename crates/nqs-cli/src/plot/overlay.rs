@@ -4,9 +4,11 @@ use std::path::Path;
 
 use indexmap::{IndexMap, IndexSet};
 use kuva::render::annotations::ShadedRegion;
+use kuva::render::render::Scene;
 
+use super::figure::{save, svg};
 use super::heat_map::HeatMap;
-use super::sheet::{Picture, save_sheet};
+use super::sheet::{Picture, sheet};
 use super::{Curve, Panel, Stroke};
 use crate::{Failure, Point, Series, Summary};
 
@@ -31,7 +33,37 @@ const DIAGNOSTICS: [&str; 8] =
 pub fn overlay(folders: &[impl AsRef<Path>], picture: impl AsRef<Path>) -> Result<(), Failure> {
     let folders: &[&Path] = &folders.iter().map(AsRef::as_ref).collect::<Vec<_>>();
     let runs = folders.iter().map(Series::read).collect::<Result<Vec<_>, _>>()?;
-    let labels = labels(folders);
+    let trusted = folders.iter().map(|folder| Summary::read_trusted_until(folder)).collect();
+    Drawing::new(runs, labels(folders), trusted)?.save(picture.as_ref())
+}
+
+/// A picture of runs that has not been written yet.
+#[doc(hidden)]
+pub struct Drawing(Scene);
+
+#[allow(clippy::missing_errors_doc, reason = "they are those of `overlay`")]
+impl Drawing {
+    /// Of these `runs`, each with its label, and for each stage the time until which it is `trusted`.
+    pub fn new(
+        runs: Vec<Series>,
+        labels: Vec<String>,
+        trusted: Vec<Vec<Option<f64>>>,
+    ) -> Result<Self, Failure> {
+        scene(runs, labels, trusted).map(Self)
+    }
+
+    /// As the text of an SVG file.
+    pub fn svg(&self) -> String {
+        svg(&self.0)
+    }
+
+    /// Writes SVG or PNG, by the extension of `path`.
+    pub fn save(&self, path: &Path) -> Result<(), Failure> {
+        save(&self.0, path)
+    }
+}
+
+fn scene(runs: Vec<Series>, labels: Vec<String>, trusted: Vec<Vec<Option<f64>>>) -> Result<Scene, Failure> {
     let mut stages: Vec<(usize, bool)> = runs
         .iter()
         .flat_map(|run| run.stages().into_iter().map(|stage| (stage, run.is_timed(stage))))
@@ -42,7 +74,6 @@ pub fn overlay(folders: &[impl AsRef<Path>], picture: impl AsRef<Path>) -> Resul
     if stages.is_empty() {
         return Err(Failure::input("there are no rows to draw", "wait until the run has written some"));
     }
-    let trusted = folders.iter().map(|folder| Summary::read_trusted_until(folder)).collect();
     let overlay = Overlay { runs, labels, trusted, stages };
     let mut observables: IndexMap<&str, Vec<&str>> = overlay.runs.iter().flat_map(Series::families).collect();
     observables.truncate(MOST_OBSERVABLES);
@@ -64,7 +95,7 @@ pub fn overlay(folders: &[impl AsRef<Path>], picture: impl AsRef<Path>) -> Resul
         1 => [large.len().min(2), 4],
         stages => [stages, 2 * stages],
     };
-    save_sheet([large, small], in_a_row, picture.as_ref())
+    Ok(sheet([large, small], in_a_row))
 }
 
 struct Overlay {

@@ -1,12 +1,8 @@
 //! Large pictures above small ones.
 
-use std::path::Path;
-
 use kuva::render::layout::Layout;
 use kuva::render::plots::Plot;
-use nqs_run::Failure;
-
-use super::figure::save;
+use kuva::render::render::Scene;
 
 /// The width of a large picture, and the heights of a large and a small one.
 const WIDTH: f64 = 660.0;
@@ -17,12 +13,8 @@ const SPACING: f64 = 15.0;
 
 pub(super) type Picture = (Vec<Plot>, Layout);
 
-/// Writes the large and then the small `pictures`, with so many of each `in_a_row`.
-pub(super) fn save_sheet(
-    pictures: [Vec<Picture>; 2],
-    in_a_row: [usize; 2],
-    path: &Path,
-) -> Result<(), Failure> {
+/// The large and then the small `pictures`, with so many of each `in_a_row`.
+pub(super) fn sheet(pictures: [Vec<Picture>; 2], in_a_row: [usize; 2]) -> Scene {
     let columns =
         (1..).map(|times| times * in_a_row[0]).find(|columns| columns % in_a_row[1] == 0).unwrap_or(1);
     let (mut heights, mut structure) = (Vec::new(), Vec::new());
@@ -40,5 +32,5 @@ pub(super) fn save_sheet(
         .with_cell_size(width, HEIGHTS[0]);
     let grid =
         heights.into_iter().enumerate().fold(grid, |grid, (row, height)| grid.with_row_height(row, height));
-    save(&grid.with_structure(structure).with_plots(plots).with_layouts(layouts).render(), path)
+    grid.with_structure(structure).with_plots(plots).with_layouts(layouts).render()
 }

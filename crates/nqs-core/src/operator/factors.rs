@@ -5,7 +5,7 @@ use crate::{Error, Result};
 const HIGHEST_POWER: usize = 64;
 
 /// Every name that some space knows.
-const NAMES: [&str; 20] = [
+const NAMES: [&str; 21] = [
     "I",
     "Sx",
     "Sy",
@@ -26,6 +26,7 @@ const NAMES: [&str; 20] = [
     "b",
     "hop",
     "current",
+    "1j",
 ];
 
 /// A named operator to some power.
@@ -39,7 +40,11 @@ pub(super) struct Factor {
 impl Factor {
     /// The sites of a list that it takes.
     pub(super) fn sites(self) -> usize {
-        if matches!(self.name, "hop" | "current") { 2 } else { 1 }
+        match self.name {
+            "1j" => 0,
+            "hop" | "current" => 2,
+            _ => 1,
+        }
     }
 }
 

@@ -7,5 +7,6 @@ mod errors;
 mod large;
 mod occupations;
 mod ranks;
+mod shortcuts;
 mod systems;
 mod threads;

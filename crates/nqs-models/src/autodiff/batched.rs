@@ -1,5 +1,7 @@
 //! The Jacobian of a whole batch from the taps of one backward pass, and from single samples where there are none.
 
+use std::ops::Range;
+
 use burn::tensor::{Gradients, Tensor};
 use nqs_core::Result;
 
@@ -10,7 +12,10 @@ use crate::erased::Erased;
 use crate::jacobian::Parts;
 use crate::layout::{Layout, Slot};
 use crate::tape::{Form, Tape, Use, record};
-use crate::{Block, ComplexTensor, Factor, Jacobian, Nature, Term};
+use crate::{Block, Factor, Jacobian, Nature, Term};
+
+/// The rows that are written out together have about this many entries.
+const COLUMNS_AT_ONCE: usize = 1 << 14;
 
 /// For each slot, whether taps see all its uses, each with rows in proportion to the samples.
 pub(crate) fn are_tapped(ansatz: &dyn Erased, layout: &Layout, x: Tensor<2>) -> Vec<bool> {
@@ -26,18 +31,19 @@ pub(crate) fn are_tapped(ansatz: &dyn Erased, layout: &Layout, x: Tensor<2>) -> 
     layout.slots.iter().map(is_tapped).collect()
 }
 
+/// Hands the rows of the Jacobian to `take`, so few at a time that they stay in the processor's cache.
 pub(crate) fn jacobian(
     ansatz: &dyn Erased,
-    layout: &Layout,
-    nature: Nature,
+    (layout, nature): (&Layout, Nature),
     x: Tensor<2>,
-) -> Result<Jacobian> {
+    take: &mut dyn FnMut(Jacobian) -> Result<()>,
+) -> Result<()> {
     let [rows, _] = x.dims();
     let untapped: Vec<&Slot> = layout.slots.iter().filter(|slot| !slot.is_tapped).collect();
-    let mut others = per_sample::of_slots(ansatz, &untapped, nature, &x).into_iter();
+    let others = per_sample::of_slots(ansatz, &untapped, nature, &x);
     if untapped.len() == layout.slots.len() {
-        let blocks = vec![Block::plain(Factor::new(rows, others.collect()))];
-        return Ok(Jacobian { amplitudes: ansatz.forward(x).read(rows)?, blocks });
+        let blocks = vec![Block::plain(Factor::new(rows, others))];
+        return take(Jacobian { amplitudes: ansatz.forward(x).read(rows)?, blocks });
     }
     let (output, tape) = record(|| ansatz.forward(x.clone()));
     let amplitudes = output.read(rows)?;
@@ -46,81 +52,157 @@ pub(crate) fn jacobian(
         let (output, tape) = record(|| ansatz.forward(x));
         probe_gradients(&tape, backward(output.linearized().im))
     });
-    let assemble = |slopes: &dyn Fn(&[Slopes]) -> Slopes| {
-        columns(nature, slopes(&of_real_part), of_imaginary_part.as_deref().map(slopes))
-    };
+    let with_input = |used| Tap::new(used, &tape, rows);
+    let taps = layout
+        .slots
+        .iter()
+        .map(|slot| uses(&tape, slot).filter(|_| slot.is_tapped).map(with_input).collect());
+    let passes =
+        Passes { layout, nature, rows, taps: taps.collect(), of_real_part, of_imaginary_part, others };
+    let count = passes.rows_at_once();
+    for some in (0..rows).step_by(count).map(|first| first..rows.min(first + count)) {
+        take(Jacobian { amplitudes: amplitudes[some.clone()].to_vec(), blocks: passes.blocks(&some) })?;
+    }
+    Ok(())
+}
 
-    let mut blocks: Vec<Block> = Vec::new();
-    let mut awaits_bias = None;
-    // Consecutive columns that have no Kronecker form make one block.
-    let mut plain = Vec::new();
-    let block_of = |plain: Vec<Parts>| (!plain.is_empty()).then(|| Block::plain(Factor::new(rows, plain)));
-    for slot in &layout.slots {
-        let previous = awaits_bias.take();
-        if !slot.is_tapped {
-            plain.extend(others.next());
-            continue;
-        }
-        let is_complex = slot.parts.len() == 2;
-        let positions = |used: &Use| tape.probes[used.probe].dims()[0] / rows;
-        let uses: Vec<&Use> = uses(&tape, slot).collect();
-        let alone = if let [used] = uses[..] { Some(used).filter(|used| positions(used) == 1) } else { None };
-        let tap = alone.map(|used| (used.probe, is_complex));
-        match (alone, blocks.last_mut()) {
-            // A layer's weight and bias share their δ.
-            (Some(Use { form: Form::Bias, .. }), Some(layer)) if tap == previous => layer.push_bias(),
-            (Some(Use { form: form @ (Form::Matrix | Form::Pairs), input: Some(x), probe, .. }), _) => {
-                let term = |input: Vec<f64>, is_imaginary: bool| {
-                    let delta = assemble(&|deltas| {
-                        // The imaginary part of x meets (b, −a) where its real part meets (a, b): see `slopes`.
-                        let (by_re, by_im) = match deltas[*probe].clone() {
-                            (a, Some(b)) if is_imaginary => (b, Some(a.into_iter().map(|a| -a).collect())),
-                            slopes => slopes,
-                        };
-                        (by_re, by_im.filter(|_| is_complex))
-                    });
-                    let [input, delta] = [(input, None), delta].map(|own| Factor::new(rows, vec![own]));
-                    match form {
-                        Form::Pairs => Term::of_pairs(input, delta),
-                        _ => Term { input: Some(input), delta, paired: None },
-                    }
-                };
-                let (re, im) = parts(x);
-                blocks.extend(block_of(std::mem::take(&mut plain)));
-                blocks.push(Block {
-                    terms: [term(re, false)].into_iter().chain(im.map(|im| term(im, true))).collect(),
-                });
-                awaits_bias = tap.filter(|_| matches!(form, Form::Matrix));
-            }
-            _ => {
-                let inputs: Vec<Option<Slopes>> =
-                    uses.iter().map(|used| used.input.as_ref().map(parts)).collect();
-                let delta = assemble(&|deltas| {
-                    let terms = uses.iter().zip(&inputs).map(|(used, x)| {
-                        let sizes = Sizes { samples: rows, positions: positions(used), length: slot.length };
-                        slopes(&used.form, x.as_ref(), &deltas[used.probe], sizes, is_complex)
-                    });
-                    let sum =
-                        |(a, b): Slopes, (c, d): Slopes| (add(a, 1.0, Some(c)), b.map(|b| add(b, 1.0, d)));
-                    terms.reduce(sum).unwrap_or_else(|| {
-                        let zeros = vec![0.0; rows * slot.length];
-                        (zeros.clone(), is_complex.then_some(zeros))
-                    })
-                });
-                plain.push(delta);
-            }
+/// One use of a tensor, with its input on the host.
+struct Tap<'a> {
+    form: &'a Form,
+    probe: usize,
+    input: Option<Parts>,
+    /// The rows that belong to one sample.
+    positions: usize,
+}
+
+impl<'a> Tap<'a> {
+    fn new(used: &'a Use, tape: &Tape, samples: usize) -> Self {
+        let input = used.input.clone().map(|x| (download(x.re), x.im.map(download)));
+        Self {
+            form: &used.form,
+            probe: used.probe,
+            input,
+            positions: tape.probes[used.probe].dims()[0] / samples,
         }
     }
-    blocks.extend(block_of(plain));
-    Ok(Jacobian { amplitudes, blocks })
+}
+
+/// The only one of these `taps`, if it has one row for each sample.
+fn alone<'a>(taps: &'a [Tap<'a>]) -> Option<&'a Tap<'a>> {
+    if let [tap] = taps { Some(tap).filter(|tap| tap.positions == 1) } else { None }
+}
+
+/// What the backward passes of so many `rows` have left.
+struct Passes<'a> {
+    layout: &'a Layout,
+    nature: Nature,
+    rows: usize,
+    /// For each slot.
+    taps: Vec<Vec<Tap<'a>>>,
+    /// For each probe.
+    of_real_part: Vec<Slopes>,
+    of_imaginary_part: Option<Vec<Slopes>>,
+    /// The columns of the slots without taps.
+    others: Vec<Parts>,
+}
+
+/// Some rows of the two parts of a matrix.
+type Borrowed<'a> = (&'a [f64], Option<&'a [f64]>);
+
+impl Passes<'_> {
+    fn rows_at_once(&self) -> usize {
+        let is_written = |taps: &[Tap]| !alone(taps).is_some_and(|tap| matches!(tap.form, Form::Matrix));
+        let written = self.layout.slots.iter().zip(&self.taps).filter(|(_, taps)| is_written(taps));
+        (COLUMNS_AT_ONCE / written.map(|(slot, _)| slot.length).sum::<usize>().max(1) + 1).next_power_of_two()
+    }
+
+    fn within<'b>(&self, (re, im): &'b Parts, some: &Range<usize>) -> Borrowed<'b> {
+        let width = re.len() / self.rows;
+        let entries = some.start * width..some.end * width;
+        (&re[entries.clone()], im.as_ref().map(|im| &im[entries]))
+    }
+
+    /// The columns that `slopes` makes of each pass's δ.
+    fn assemble(&self, slopes: impl Fn(&[Slopes]) -> Slopes) -> Parts {
+        columns(self.nature, slopes(&self.of_real_part), self.of_imaginary_part.as_deref().map(slopes))
+    }
+
+    fn blocks(&self, some: &Range<usize>) -> Vec<Block> {
+        let (mut blocks, mut others, mut awaits_bias) = (Vec::<Block>::new(), self.others.iter(), None);
+        // Consecutive columns that have no Kronecker form make one block.
+        let mut plain = Vec::new();
+        let block_of =
+            |plain: Vec<Parts>| (!plain.is_empty()).then(|| Block::plain(Factor::new(some.len(), plain)));
+        for (slot, taps) in self.layout.slots.iter().zip(&self.taps) {
+            let (is_complex, previous) = (slot.parts.len() == 2, awaits_bias.take());
+            match (alone(taps), blocks.last_mut()) {
+                _ if !slot.is_tapped => plain.extend(others.next().map(|own| owned(self.within(own, some)))),
+                // A layer's weight and bias share their δ.
+                (Some(Tap { form: Form::Bias, probe, .. }), Some(layer))
+                    if previous == Some((*probe, is_complex)) =>
+                {
+                    layer.push_bias();
+                }
+                (Some(tap @ Tap { form: Form::Matrix | Form::Pairs, input: Some(x), .. }), _) => {
+                    blocks.extend(block_of(std::mem::take(&mut plain)));
+                    blocks.push(self.kronecker_block(tap, self.within(x, some), is_complex, some));
+                    awaits_bias = matches!(tap.form, Form::Matrix).then_some((tap.probe, is_complex));
+                }
+                _ => plain.push(self.written_out(slot, taps, some)),
+            }
+        }
+        blocks.extend(block_of(plain));
+        blocks
+    }
+
+    fn kronecker_block(&self, tap: &Tap, (re, im): Borrowed, is_complex: bool, some: &Range<usize>) -> Block {
+        let term = |input: &[f64], is_imaginary: bool| {
+            let delta = self.assemble(|deltas| {
+                // The imaginary part of x meets (b, −a) where its real part meets (a, b): see `slopes`.
+                let (by_re, by_im) = match owned(self.within(&deltas[tap.probe], some)) {
+                    (a, Some(b)) if is_imaginary => (b, Some(a.into_iter().map(|a| -a).collect())),
+                    slopes => slopes,
+                };
+                (by_re, by_im.filter(|_| is_complex))
+            });
+            let [input, delta] =
+                [(input.to_vec(), None), delta].map(|own| Factor::new(some.len(), vec![own]));
+            match tap.form {
+                Form::Pairs => Term::of_pairs(input, delta),
+                _ => Term { input: Some(input), delta, paired: None },
+            }
+        };
+        Block { terms: [term(re, false)].into_iter().chain(im.map(|im| term(im, true))).collect() }
+    }
+
+    fn written_out(&self, slot: &Slot, taps: &[Tap], some: &Range<usize>) -> Parts {
+        let is_complex = slot.parts.len() == 2;
+        self.assemble(|deltas| {
+            let terms = taps.iter().map(|tap| {
+                let sizes = Sizes {
+                    first: some.start,
+                    samples: some.len(),
+                    positions: tap.positions,
+                    length: slot.length,
+                };
+                let x = tap.input.as_ref().map(|x| self.within(x, some));
+                slopes(tap.form, x, self.within(&deltas[tap.probe], some), sizes, is_complex)
+            });
+            let sum = |(a, b): Slopes, (c, d): Slopes| (add(a, 1.0, Some(c)), b.map(|b| add(b, 1.0, d)));
+            terms.reduce(sum).unwrap_or_else(|| {
+                let zeros = vec![0.0; some.len() * slot.length];
+                (zeros.clone(), is_complex.then_some(zeros))
+            })
+        })
+    }
+}
+
+fn owned((re, im): Borrowed) -> Parts {
+    (re.to_vec(), im.map(<[f64]>::to_vec))
 }
 
 fn uses<'a>(tape: &'a Tape, slot: &'a Slot) -> impl Iterator<Item = &'a Use> {
     tape.uses.iter().filter(|used| used.parameter == slot.parts[0])
-}
-
-fn parts(x: &ComplexTensor<2>) -> Slopes {
-    (download(x.re.clone()), x.im.clone().map(download))
 }
 
 /// For each tap, the derivatives of a real function by Re z and by Im z.
@@ -133,19 +215,12 @@ fn probe_gradients(tape: &Tape, mut gradients: Option<Gradients>) -> Vec<Slopes>
 }
 
 /// With a = ∂f/∂Re z and b = ∂f/∂Im z: ∂f/∂Re W = Re x · a + Im x · b, and ∂f/∂Im W = Re x · b − Im x · a.
-fn slopes(form: &Form, x: Option<&Slopes>, (a, b): &Slopes, sizes: Sizes, is_complex: bool) -> Slopes {
-    let ones;
-    let (re, im) = match x {
-        Some((re, im)) => (re, im.as_ref()),
-        None => {
-            ones = vec![1.0; sizes.samples * sizes.positions];
-            (&ones, None)
-        }
-    };
-    let product = |x: &Vec<f64>, delta: &Vec<f64>| contract(form, x, delta, sizes);
-    let by_re = add(product(re, a), 1.0, im.zip(b.as_ref()).map(|(im, b)| product(im, b)));
-    let by_im =
-        b.as_ref().filter(|_| is_complex).map(|b| add(product(re, b), -1.0, im.map(|im| product(im, a))));
+fn slopes(form: &Form, x: Option<Borrowed>, (a, b): Borrowed, sizes: Sizes, is_complex: bool) -> Slopes {
+    let ones = vec![1.0; if x.is_none() { sizes.samples * sizes.positions } else { 0 }];
+    let (re, im) = x.unwrap_or((&ones, None));
+    let product = |x: &[f64], delta: &[f64]| contract(form, x, delta, sizes);
+    let by_re = add(product(re, a), 1.0, im.zip(b).map(|(im, b)| product(im, b)));
+    let by_im = b.filter(|_| is_complex).map(|b| add(product(re, b), -1.0, im.map(|im| product(im, a))));
     (by_re, by_im)
 }
 

@@ -14,7 +14,9 @@ use crate::window::Window;
 /// The sizes of one use of a tensor of parameters.
 #[derive(Clone, Copy)]
 pub(super) struct Sizes {
+    /// The samples, and the first one's number in its batch.
     pub(super) samples: usize,
+    pub(super) first: usize,
     /// The rows of the tap that belong to one sample.
     pub(super) positions: usize,
     /// The number of parameters.
@@ -23,7 +25,7 @@ pub(super) struct Sizes {
 
 /// For each sample, Σ δ ∂z/∂W over its positions. `x` is the tap's input, or all ones if it has none.
 pub(super) fn contract(form: &Form, x: &[f64], delta: &[f64], sizes: Sizes) -> Vec<f64> {
-    let Sizes { samples, positions, length } = sizes;
+    let Sizes { samples, first, positions, length } = sizes;
     let channels @ [inputs, outputs] = [x, delta].map(|values| values.len() / (samples * positions));
     let by_position = |add: &dyn Fn(usize, &mut [f64])| {
         let mut rows = vec![0.0; samples * length];
@@ -39,7 +41,11 @@ pub(super) fn contract(form: &Form, x: &[f64], delta: &[f64], sizes: Sizes) -> V
             row.iter_mut().zip(products).for_each(|(sum, (x, delta))| *sum += x * delta);
         }),
         Form::Entries(indices) => by_position(&|at, row| {
-            add_row(&mut row[indices[at] * outputs..][..outputs], 1.0, &delta[at * outputs..]);
+            add_row(
+                &mut row[indices[first * positions + at] * outputs..][..outputs],
+                1.0,
+                &delta[at * outputs..],
+            );
         }),
         Form::Pairs => by_position(&|at, mut row| {
             let x = &x[at * inputs..][..inputs];

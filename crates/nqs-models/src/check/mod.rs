@@ -93,6 +93,7 @@ impl Model {
     pub fn on_shared_space<A: Ansatz>(space: Arc<dyn Space>, ansatz: A) -> Result<Self> {
         let found = survey(&ansatz);
         let name = short_name(std::any::type_name::<A>());
+        ansatz.check_space(&*space).map_err(naming(&name))?;
         let layout = Layout::of(&ansatz);
         let device = device::device(ansatz.devices(), &layout, &found).map_err(naming(&name))?;
         if space.is_continuous() && Precision::of(&device) == Precision::Single {

@@ -2,7 +2,7 @@
 
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
-use nqs_core::{Complex, Error, Result, Walker};
+use nqs_core::{Complex, Error, Result, Space, Walker};
 
 use super::or_stand_in;
 use super::superposition::Superposition;
@@ -56,6 +56,10 @@ impl<A: Ansatz> Ansatz for Copies<A> {
 
     fn place_chain(&self, x: &mut [u64]) {
         self.copies[0].place_chain(x);
+    }
+
+    fn check_space(&self, space: &dyn Space) -> Result<()> {
+        self.copies[0].check_space(space)
     }
 
     fn batch_size(&self) -> usize {

@@ -2,7 +2,7 @@
 
 use burn::module::Module;
 use burn::tensor::Tensor;
-use nqs_core::{Amplitude, Complex, Walker};
+use nqs_core::{Amplitude, Complex, Result, Space, Walker};
 
 use super::or_stand_in;
 use super::superposition::Superposition;
@@ -29,6 +29,10 @@ impl<A: Ansatz, B: Ansatz> Ansatz for Product<A, B> {
     fn place_chain(&self, x: &mut [u64]) {
         self.first.place_chain(x);
         self.second.place_chain(x);
+    }
+
+    fn check_space(&self, space: &dyn Space) -> Result<()> {
+        self.first.check_space(space).and(self.second.check_space(space))
     }
 
     fn batch_size(&self) -> usize {
@@ -65,6 +69,10 @@ impl<A: Ansatz, B: Ansatz> Ansatz for Sum<A, B> {
 
     fn place_chain(&self, x: &mut [u64]) {
         self.first.place_chain(x);
+    }
+
+    fn check_space(&self, space: &dyn Space) -> Result<()> {
+        self.first.check_space(space).and(self.second.check_space(space))
     }
 
     fn batch_size(&self) -> usize {

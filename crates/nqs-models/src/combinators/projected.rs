@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use burn::module::{Devices, Module, ModuleMapper, ModuleVisitor};
 use burn::tensor::{Device, Tensor};
-use nqs_core::{Complex, Group, OccupationSpace, Space, Symmetry, Walker};
+use nqs_core::{Complex, Error, Group, OccupationSpace, Result, Space, Symmetry, Walker};
 
 use super::superposition::Superposition;
 use super::{configurations_of, or_stand_in};
@@ -88,6 +88,16 @@ impl<A: Ansatz> Ansatz for Projected<A> {
             elements: self.elements.clone(),
             sign: self.sign.clone(),
         }))
+    }
+
+    fn check_space(&self, space: &dyn Space) -> Result<()> {
+        if space.has_lattice_fermions() && self.elements[0].occupations().is_none() {
+            return Err(Error::input(
+                "its symmetries lack the signs of fermions",
+                "call `acting_on` on their group",
+            ));
+        }
+        self.ansatz.check_space(space)
     }
 
     fn place_chain(&self, x: &mut [u64]) {

@@ -6,25 +6,28 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::elementary::{angle, decay, ln, sin_cos};
+use super::elementary::{angle, decay, decay_all, ln, sin_cos_all};
 use super::{Entries, output, vectorized};
 
 /// So many values of cosh are multiplied before a logarithm is taken. Even on zeros of cosh, the square of their
 /// product is a normal number.
 const FACTORS: usize = 6;
 
-/// A real function, as its value and its slope.
+/// A real function of x and of e = exp(−`RATE` |x|), as its value and its slope.
 trait Real {
-    fn at(x: f64) -> [f64; 2];
+    const RATE: f64;
+
+    fn at(x: f64, e: f64) -> [f64; 2];
 }
 
 /// ln cosh x = |x| + ln(1 + e) − ln 2, with e = exp(−2|x|).
 struct LogCosh;
 
 impl Real for LogCosh {
+    const RATE: f64 = 2.0;
+
     #[inline(always)]
-    fn at(x: f64) -> [f64; 2] {
-        let e = decay(-2.0 * x.abs());
+    fn at(x: f64, e: f64) -> [f64; 2] {
         [x.abs() + ln(0.5 + 0.5 * e), ((1.0 - e) / (1.0 + e)).copysign(x)]
     }
 }
@@ -33,9 +36,10 @@ impl Real for LogCosh {
 struct Silu;
 
 impl Real for Silu {
+    const RATE: f64 = 1.0;
+
     #[inline(always)]
-    fn at(x: f64) -> [f64; 2] {
-        let e = decay(-x.abs());
+    fn at(x: f64, e: f64) -> [f64; 2] {
         let sigma = if x < 0.0 { e } else { 1.0 } / (1.0 + e);
         [x * sigma, sigma * (1.0 + x * (1.0 - sigma))]
     }
@@ -44,7 +48,15 @@ impl Real for Silu {
 /// The same for one number.
 #[inline(always)]
 pub(crate) fn silu_of(x: f64) -> f64 {
-    Silu::at(x)[0]
+    Silu::at(x, decay([-x.abs()])[0])[0]
+}
+
+/// exp(−`rate` |x|) for each x.
+#[inline(always)]
+fn decays(x: &[f64], rate: f64) -> Vec<f64> {
+    let mut values: Vec<f64> = x.iter().map(|x| -rate * x.abs()).collect();
+    decay_all(&mut values);
+    values
 }
 
 /// The values of F on `x`, and with `SLOPES` its slopes.
@@ -55,15 +67,15 @@ impl<F: Real, const SLOPES: bool> WithSimd for Apply<'_, F, SLOPES> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) -> Self::Output {
-        let (mut values, mut slopes) = (vec![0.0; self.0.len()], Vec::new());
+        let (mut values, mut slopes) = (decays(self.0, F::RATE), Vec::new());
         if SLOPES {
             slopes = values.clone();
             for ((value, slope), &x) in values.iter_mut().zip(&mut slopes).zip(self.0) {
-                [*value, *slope] = F::at(x);
+                [*value, *slope] = F::at(x, *value);
             }
         } else {
             for (value, &x) in values.iter_mut().zip(self.0) {
-                *value = F::at(x)[0];
+                *value = F::at(x, *value)[0];
             }
         }
         [values, slopes]
@@ -75,11 +87,11 @@ impl<F: Real, const SLOPES: bool> WithSimd for Apply<'_, F, SLOPES> {
 /// With e = exp(−2|x|) and s the sign of x, p + iq = (1 + e) cos y + i s (1 − e) sin y.
 #[inline(always)]
 fn bounded_cosh<const SLOPES: bool>([x, y]: [&[f64]; 2]) -> [Vec<f64>; 4] {
-    let count = x.len().min(y.len());
-    let slopes = if SLOPES { count } else { 0 };
-    let [mut p, mut q, mut slope_re, mut slope_im] = [count, count, slopes, slopes].map(|n| vec![0.0; n]);
+    let (count, decays, [mut q, mut p]) = (x.len(), decays(x, 2.0), sin_cos_all(y));
+    let [mut slope_re, mut slope_im] = [(); 2].map(|()| vec![0.0; if SLOPES { count } else { 0 }]);
+    assert!(p.len() == count && q.len() == count && decays.len() == count);
     for k in 0..count {
-        let (e, (sin, cos)) = (decay(-2.0 * x[k].abs()), sin_cos(y[k]));
+        let (e, sin, cos) = (decays[k], q[k], p[k]);
         let (even, odd) = (1.0 + e, (1.0 - e).copysign(x[k]));
         (p[k], q[k]) = (even * cos, odd * sin);
         if SLOPES {
@@ -213,9 +225,7 @@ pub(crate) fn softmax(x: &Tensor<2>) -> Option<Tensor<2>> {
                 let largest = row.iter().fold(f64::MIN, |all, &own| if own > all { own } else { all });
                 row.iter_mut().for_each(|entry| *entry -= largest);
             }
-            for entry in &mut values {
-                *entry = decay(*entry);
-            }
+            decay_all(&mut values);
             for row in values.chunks_exact_mut(width) {
                 let scale = 1.0 / row.iter().sum::<f64>();
                 row.iter_mut().for_each(|entry| *entry *= scale);

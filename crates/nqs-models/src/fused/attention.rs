@@ -8,6 +8,12 @@ use burn::tensor::Tensor;
 use super::dense::dot;
 use super::{Entries, output, vectorized};
 
+/// The features that are summed together where all samples have the same weights.
+const RUN: usize = 8;
+
+/// More of those weights than this, once for each feature, would not stay in the cache.
+const MOST_SPREAD_WEIGHTS: usize = 1 << 15;
+
 #[derive(Clone, Copy)]
 struct Sizes {
     batch: usize,
@@ -45,6 +51,37 @@ impl Sizes {
                                 };
                             }
                         }
+                    }
+                }
+            },
+        );
+        sums
+    }
+
+    /// Σⱼ Aᵢⱼvⱼ for the `weights` of one sample, which serve all. Written out for each feature, they fill whole vectors.
+    fn mixed_alike(self, weights: &[f64], values: &[f64]) -> Vec<f64> {
+        let Self { batch, heads, queries, keys, features } = self;
+        let (width, runs) = (heads * features, heads * features / RUN);
+        let weight =
+            |query, feature: usize, key| weights[(feature / features * queries + query) * keys + key];
+        let of_run = |at: usize| {
+            std::array::from_fn(|lane| weight(at / (runs * keys), at / keys % runs * RUN + lane, at % keys))
+        };
+        let spread: Vec<[f64; RUN]> = (0..queries * runs * keys).map(of_run).collect();
+        let mut sums = Vec::with_capacity(batch * queries * width);
+        vectorized(
+            #[inline(always)]
+            || {
+                for values in values.as_chunks::<RUN>().0.chunks_exact(keys * runs) {
+                    for (weights, run) in spread.chunks_exact(keys).zip((0..runs).cycle()) {
+                        let mut sum = [0.0; RUN];
+                        for (key, weight) in weights.iter().enumerate() {
+                            let value = &values[key * runs + run];
+                            for lane in 0..RUN {
+                                sum[lane] = weight[lane].mul_add(value[lane], sum[lane]);
+                            }
+                        }
+                        sums.extend_from_slice(&sum);
                     }
                 }
             },
@@ -103,13 +140,15 @@ pub(crate) fn mix(weights: &Tensor<4>, values: &Tensor<4>) -> Option<Tensor<4>> 
     }
     let (sizes, a, v) =
         (Sizes { batch, heads, queries, keys, features }, Entries::of(weights)?, Entries::of(values)?);
-    output(
-        (sizes.mixed(&a, &v, false), [batch, queries, heads, features]),
-        [weights, values],
-        move |input, gradient| {
-            if input == 0 { sizes.overlaps(gradient, &v) } else { sizes.mixed(&a, gradient, true) }
-        },
-    )
+    let width = heads * features;
+    let are_alike = copies == 1
+        && batch >= RUN
+        && width.is_multiple_of(RUN)
+        && queries * keys * width <= MOST_SPREAD_WEIGHTS;
+    let sums = if are_alike { sizes.mixed_alike(&a, &v) } else { sizes.mixed(&a, &v, false) };
+    output((sums, [batch, queries, heads, features]), [weights, values], move |input, gradient| {
+        if input == 0 { sizes.overlaps(gradient, &v) } else { sizes.mixed(&a, gradient, true) }
+    })
 }
 
 /// The product of each query with each key.

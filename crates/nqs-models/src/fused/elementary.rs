@@ -40,25 +40,56 @@ const fn inverse_odd_numbers<const N: usize>(sign: f64) -> [f64; N] {
     terms
 }
 
-/// Σ cₖxᵏ for an even N. The even and the odd terms are two chains that the processor overlaps.
+/// The functions of arrays take so many numbers at once. A series is a long chain, and the processor overlaps only those
+/// that it sees side by side.
+const RUN: usize = 16;
+
+/// Σ cₖxᵏ for an even N, with the even and the odd terms as two chains.
 #[inline(always)]
-fn series<const N: usize>(c: [f64; N], x: f64) -> f64 {
-    let (square, mut even, mut odd) = (x * x, c[N - 2], c[N - 1]);
+fn series<const N: usize, const L: usize>(c: [f64; N], x: [f64; L]) -> [f64; L] {
+    let (mut even, mut odd) = ([c[N - 2]; L], [c[N - 1]; L]);
     for k in (0..N / 2 - 1).rev() {
-        (even, odd) = (even.mul_add(square, c[2 * k]), odd.mul_add(square, c[2 * k + 1]));
+        for lane in 0..L {
+            even[lane] = even[lane].mul_add(x[lane] * x[lane], c[2 * k]);
+        }
+        for lane in 0..L {
+            odd[lane] = odd[lane].mul_add(x[lane] * x[lane], c[2 * k + 1]);
+        }
     }
-    x.mul_add(odd, even)
+    for lane in 0..L {
+        even[lane] = x[lane].mul_add(odd[lane], even[lane]);
+    }
+    even
 }
 
 /// exp x for x ≤ 0. It stops falling at 10⁻³⁰⁰.
 #[inline(always)]
-pub(super) fn decay(x: f64) -> f64 {
-    let x = if x < -690.0 { -690.0 } else { x };
-    let shifted = x * LOG2_E + ROUNDER;
-    let k = shifted - ROUNDER;
-    let rest = k.mul_add(-LN_2_PARTS[1], k.mul_add(-LN_2_PARTS[0], x));
-    let power_of_two = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
-    series(const { inverse_factorials::<14>(0, 1, 1.0) }, rest) * power_of_two
+pub(super) fn decay<const L: usize>(mut x: [f64; L]) -> [f64; L] {
+    let mut powers_of_two = [0.0; L];
+    for (x, power) in x.iter_mut().zip(&mut powers_of_two) {
+        let bounded = if *x < -690.0 { -690.0 } else { *x };
+        let shifted = bounded.mul_add(LOG2_E, ROUNDER);
+        let k = shifted - ROUNDER;
+        *x = k.mul_add(-LN_2_PARTS[1], k.mul_add(-LN_2_PARTS[0], bounded));
+        *power = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
+    }
+    let sums = series(const { inverse_factorials::<14>(0, 1, 1.0) }, x);
+    for lane in 0..L {
+        powers_of_two[lane] *= sums[lane];
+    }
+    powers_of_two
+}
+
+/// Replaces each x ≤ 0 by exp x.
+#[inline(always)]
+pub(super) fn decay_all(values: &mut [f64]) {
+    let (runs, rest) = values.as_chunks_mut::<RUN>();
+    for run in runs {
+        *run = decay(*run);
+    }
+    for value in rest {
+        [*value] = decay([*value]);
+    }
 }
 
 /// ln x for a normal x > 0, from ln m = 2 artanh (m − 1)/(m + 1) with m within a factor √2 of 1.
@@ -69,20 +100,47 @@ pub(super) fn ln(x: f64) -> f64 {
     let exponent = f64::from_bits(ROUNDER.to_bits() | biased) - (ROUNDER + 1023.0);
     let s = (m - 1.0) / (m + 1.0);
     // The last term hands on a NaN, which the bits above have lost.
-    exponent * LN_2 + 2.0 * s * series(const { inverse_odd_numbers::<10>(1.0) }, s * s) + x * 0.0
+    exponent * LN_2 + 2.0 * s * series(const { inverse_odd_numbers::<10>(1.0) }, [s * s])[0] + x * 0.0
 }
 
 /// sin y and cos y.
 #[inline(always)]
-pub(super) fn sin_cos(y: f64) -> (f64, f64) {
-    let shifted = y * FRAC_2_PI + ROUNDER;
-    let (k, quadrant) = (shifted - ROUNDER, shifted.to_bits());
-    let rest = k.mul_add(-HALF_PI_PARTS[2], k.mul_add(-HALF_PI_PARTS[1], k.mul_add(-HALF_PI_PARTS[0], y)));
-    let sin = rest * series(const { inverse_factorials::<8>(1, 2, -1.0) }, rest * rest);
-    let cos = series(const { inverse_factorials::<10>(0, 2, -1.0) }, rest * rest);
-    let (sin, cos) = if quadrant & 1 == 0 { (sin, cos) } else { (cos, -sin) };
-    let sign = (quadrant & 2) << 62;
-    (f64::from_bits(sin.to_bits() ^ sign), f64::from_bits(cos.to_bits() ^ sign))
+fn sin_cos<const L: usize>(mut y: [f64; L]) -> ([f64; L], [f64; L]) {
+    let (mut quadrants, mut squares) = ([0; L], [0.0; L]);
+    for lane in 0..L {
+        let shifted = y[lane].mul_add(FRAC_2_PI, ROUNDER);
+        let k = shifted - ROUNDER;
+        y[lane] =
+            k.mul_add(-HALF_PI_PARTS[2], k.mul_add(-HALF_PI_PARTS[1], k.mul_add(-HALF_PI_PARTS[0], y[lane])));
+        (quadrants[lane], squares[lane]) = (shifted.to_bits(), y[lane] * y[lane]);
+    }
+    let mut sines = series(const { inverse_factorials::<8>(1, 2, -1.0) }, squares);
+    let mut cosines = series(const { inverse_factorials::<10>(0, 2, -1.0) }, squares);
+    for lane in 0..L {
+        let (sin, cos, sign) = (y[lane] * sines[lane], cosines[lane], (quadrants[lane] & 2) << 62);
+        let (sin, cos) = if quadrants[lane] & 1 == 0 { (sin, cos) } else { (cos, -sin) };
+        (sines[lane], cosines[lane]) =
+            (f64::from_bits(sin.to_bits() ^ sign), f64::from_bits(cos.to_bits() ^ sign));
+    }
+    (sines, cosines)
+}
+
+/// The sine and the cosine of each of the `angles`.
+#[inline(always)]
+pub(super) fn sin_cos_all(angles: &[f64]) -> [Vec<f64>; 2] {
+    let (mut sines, mut cosines) = (Vec::with_capacity(angles.len()), Vec::with_capacity(angles.len()));
+    let (runs, rest) = angles.as_chunks::<{ RUN / 2 }>();
+    for run in runs {
+        let (sin, cos) = sin_cos(*run);
+        sines.extend_from_slice(&sin);
+        cosines.extend_from_slice(&cos);
+    }
+    for &angle in rest {
+        let ([sin], [cos]) = sin_cos([angle]);
+        sines.push(sin);
+        cosines.push(cos);
+    }
+    [sines, cosines]
 }
 
 /// The angle of x + iy ≠ 0, from the series of arctan within π/8 of 0 or of π/4.
@@ -92,7 +150,7 @@ pub(super) fn angle(x: f64, y: f64) -> f64 {
     let (short, long) = if is_steep { (x.abs(), y.abs()) } else { (y.abs(), x.abs()) };
     let turn = if short > (SQRT_2 - 1.0) * long { 1.0 } else { 0.0 };
     let t = (short - turn * long) / (long + turn * short);
-    let flat = turn * FRAC_PI_4 + t * series(const { inverse_odd_numbers::<20>(-1.0) }, t * t);
+    let flat = turn * FRAC_PI_4 + t * series(const { inverse_odd_numbers::<20>(-1.0) }, [t * t])[0];
     let right = if is_steep { FRAC_PI_2 - flat } else { flat };
     (if x < 0.0 { PI - right } else { right }).copysign(y)
 }
@@ -100,6 +158,15 @@ pub(super) fn angle(x: f64, y: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn decay(x: f64) -> f64 {
+        super::decay([x])[0]
+    }
+
+    fn sin_cos(y: f64) -> (f64, f64) {
+        let ([sin], [cos]) = super::sin_cos([y]);
+        (sin, cos)
+    }
 
     #[test]
     fn each_function_matches_the_standard_library_and_hands_on_a_nan() {

@@ -85,12 +85,3 @@ pub fn silu<const D: usize>(x: Tensor<D>) -> Tensor<D> {
         None => ((x.clone() * 0.5).clamp(-20.0, 20.0).tanh() + 1.0) * x * 0.5,
     }
 }
-
-/// The sum over each sample's positions. On the CPU it is many times as fast as burn's `sum_dim`.
-///
-/// # Shapes
-///
-/// `[batch, positions, features]` → `[batch, 1, features]`
-pub fn sum_positions(x: Tensor<3>) -> Tensor<3> {
-    fused::dense::sum_positions(&x).unwrap_or_else(|| x.sum_dim(1))
-}

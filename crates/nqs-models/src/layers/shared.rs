@@ -3,6 +3,7 @@
 use burn::module::Module;
 use burn::tensor::Tensor;
 
+use super::affine::real_affine;
 use crate::tape::{self, Form};
 use crate::{ComplexTensor, Sharing, Weights};
 
@@ -57,8 +58,8 @@ impl SharedAffine {
 
     fn rows(&self, x: ComplexTensor<2>) -> ComplexTensor<2> {
         let [of_weight, of_bias] = self.sharing.clone();
-        let output = x.clone().matmul(of_weight.expand(self.weight.tapped_value()))
-            + of_bias.expand(self.bias.tapped_value());
+        let bias = of_bias.expand(self.bias.tapped_value()).map(|part| part.flatten(0, 1));
+        let output = x.clone().biased(of_weight.expand(self.weight.tapped_value()), bias, real_affine);
         tape::tap(output, || {
             vec![
                 self.weight.used(Form::Shared(of_weight), Some(x)),

@@ -154,6 +154,6 @@ impl Ansatz for Transformer {
 
     /// As many as keep one layer's features in the processor's cache.
     fn batch_size(&self) -> usize {
-        (8192 / (self.patches.count() * self.last.bias.dims()[0])).max(8)
+        (16_384 / (self.patches.count() * self.last.bias.dims()[0])).max(8)
     }
 }

@@ -1,5 +1,7 @@
 //! The inner loop of the RBM's ratios: vⱼ = uⱼ Πₖ wₖⱼ for each hidden unit, and Πⱼ (1 + vⱼ).
 
+use std::ops::Range;
+
 use nqs_core::Complex;
 use pulp::{Simd, WithSimd};
 
@@ -61,33 +63,15 @@ impl<const PHASE: bool> WithSimd for Update<'_, PHASE> {
     type Output = Wide;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Wide {
-        let one = simd.splat_f64s(1.0);
-        let mut product = Wide::ONE;
-        let mut start = 0;
-        while start < self.current.len() {
-            let end = self.current.len().min(start + SPAN);
-            let mut running = [one, simd.splat_f64s(0.0)];
-            for block in start..end {
-                for vector in 0..Lanes::vectors::<S>() {
-                    let mut v = self.current[block].load::<S>(vector);
-                    for row in self.rows {
-                        v = multiply(simd, v, self.table[row + block].load::<S>(vector));
-                    }
-                    self.updated[block].store::<S>(vector, v);
-                    let re = simd.add_f64s(v[0], one);
-                    if PHASE {
-                        running = multiply(simd, running, [re, v[1]]);
-                    } else {
-                        running[0] =
-                            simd.mul_f64s(running[0], simd.mul_add_e_f64s(re, re, simd.mul_f64s(v[1], v[1])));
-                    }
-                }
-            }
-            let span = if PHASE {
-                product_of_lanes::<S>(running)
-            } else {
-                simd.reduce_product_f64s(running[0]).into()
+    fn with_simd<S: Simd>(mut self, simd: S) -> Wide {
+        let (mut product, mut start, blocks) = (Wide::ONE, 0, self.current.len());
+        while start < blocks {
+            // A short rest is not worth a span of its own.
+            let end = if blocks - start <= SPAN + 2 { blocks } else { start + SPAN };
+            let span = match *self.rows {
+                [row] => self.span(simd, start..end, [row], &[]),
+                [first, second] => self.span(simd, start..end, [first, second], &[]),
+                _ => self.span(simd, start..end, [], self.rows),
             };
             if !(1e-280..1e280).contains(&span.l1_norm()) {
                 return self.plain();
@@ -96,6 +80,53 @@ impl<const PHASE: bool> WithSimd for Update<'_, PHASE> {
             start = end;
         }
         product
+    }
+}
+
+impl<const PHASE: bool> Update<'_, PHASE> {
+    /// The product over some `blocks`, for the `few` rows whose loop is unrolled and any `others`.
+    #[inline(always)]
+    fn span<S: Simd, const FEW: usize>(
+        &mut self,
+        simd: S,
+        blocks: Range<usize>,
+        few: [usize; FEW],
+        others: &[usize],
+    ) -> Complex {
+        let (one, length) = (simd.splat_f64s(1.0), blocks.len());
+        let (current, updated) =
+            (&self.current[blocks.start..][..length], &mut self.updated[blocks.start..][..length]);
+        let mut rows = [current; FEW];
+        for (own, row) in rows.iter_mut().zip(few) {
+            *own = &self.table[row + blocks.start..][..length];
+        }
+        // Two products, which the processor overlaps.
+        let mut products = [[one, simd.splat_f64s(0.0)]; 2];
+        for block in 0..length {
+            for vector in 0..Lanes::vectors::<S>() {
+                let mut v = current[block].load::<S>(vector);
+                for row in rows {
+                    v = multiply(simd, v, row[block].load::<S>(vector));
+                }
+                for row in others {
+                    v = multiply(simd, v, self.table[row + blocks.start + block].load::<S>(vector));
+                }
+                updated[block].store::<S>(vector, v);
+                let (re, running) = (simd.add_f64s(v[0], one), &mut products[vector % 2]);
+                if PHASE {
+                    *running = multiply(simd, *running, [re, v[1]]);
+                } else {
+                    running[0] =
+                        simd.mul_f64s(running[0], simd.mul_add_e_f64s(re, re, simd.mul_f64s(v[1], v[1])));
+                }
+            }
+        }
+        let [first, second] = products;
+        match (PHASE, Lanes::vectors::<S>()) {
+            (true, 1) => product_of_lanes::<S>(first),
+            (true, _) => product_of_lanes::<S>(multiply(simd, first, second)),
+            (false, _) => simd.reduce_product_f64s(simd.mul_f64s(first[0], second[0])).into(),
+        }
     }
 }
 
@@ -109,7 +140,8 @@ mod tests {
     /// Runs `kernel` on random units whose logarithms have the given `size`, and compares it with the plain version.
     fn compare<const PHASE: bool>(kernel: impl Fn(Update<PHASE>) -> Wide) {
         let mut stream = Streams::new(1).stream(0);
-        for (hidden, size, flips) in [(1, 0.5, 1), (13, 0.5, 0), (32, 1.0, 2), (1000, 0.5, 3), (200, 40.0, 1)]
+        for (hidden, size, flips) in
+            [(1, 0.5, 1), (13, 0.5, 0), (32, 1.0, 2), (72, 0.5, 2), (1000, 0.5, 3), (200, 40.0, 1)]
         {
             let mut random = || -> Vec<Lanes> {
                 Lanes::pack(

@@ -156,9 +156,7 @@ pub struct Rbm {
 
 impl Ansatz for Rbm {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
-        Amplitudes::from_log(
-            self.hidden.forward(x.clone()).log_cosh().sum_rows() + self.visible.apply(x).sum_rows(),
-        )
+        Amplitudes::from_log(self.hidden.forward(x.clone()).sum_log_cosh() + self.visible.apply(x).sum_rows())
     }
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {

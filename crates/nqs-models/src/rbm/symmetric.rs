@@ -52,7 +52,7 @@ impl HiddenUnits {
     }
 
     pub(super) fn log(&self, x: Tensor<2>) -> ComplexTensor<1> {
-        self.layer.forward(x).log_cosh().sum_rows()
+        self.layer.forward(x).sum_log_cosh()
     }
 
     pub(super) fn tables(&self, visible: &[Complex]) -> Option<Tables> {

@@ -65,7 +65,11 @@ impl Ansatz for Faulty {
 
     fn draw(&self, uniforms: Tensor<2>) -> Option<Tensor<2>> {
         // |ψ|² has 4 where |ψ| has 2.
-        let power = if self.mistake == Mistake::WrongDraws { 2.0 } else { 4.0 };
+        let power = match self.mistake {
+            Mistake::WrongDraws => 2.0,
+            Mistake::SamplesLast => 6.0,
+            _ => 4.0,
+        };
         let up = burn::tensor::activation::sigmoid(self.fields.value().re.sum_dim(1).transpose() * power);
         Some((up - uniforms).sign())
     }
@@ -89,7 +93,6 @@ fn common_mistakes_are_named_at_start_up() {
         (Mistake::WrongShape, "panicked"),
         (Mistake::Detaches, "finite differences"),
         (Mistake::LogOfNegative, "not finite"),
-        (Mistake::SamplesLast, "batched Jacobian"),
     ] {
         let error = model(mistake).err().unwrap();
         assert!(error.cause().contains("`Faulty`") && error.cause().contains(cause), "{mistake:?}: {error}");
@@ -148,6 +151,15 @@ fn translations(waves: usize) -> Group {
 }
 
 #[test]
+fn a_tensor_whose_taps_would_mislead_takes_single_samples_and_is_named() {
+    let mut state = model(Mistake::SamplesLast).unwrap();
+    let report = state.check().unwrap();
+    assert_eq!(report.slow_tensors, ["fields"]);
+    assert!(report.to_string().contains("each sample for `fields`"));
+    crate::jacobians::assert_matches_finite_differences(&mut state);
+}
+
+#[test]
 fn mistakes_are_still_found_under_a_large_projection() {
     let checked = |mistake, waves| {
         let ansatz = Faulty { fields: weights([LONG_RING, 2], Dtype::Real, 1), ..faulty(mistake) };
@@ -158,7 +170,6 @@ fn mistakes_are_still_found_under_a_large_projection() {
         (Mistake::MixesBatch, "others in its batch"),
         (Mistake::Detaches, "finite differences"),
         (Mistake::DetachesALittle, "by `small`"),
-        (Mistake::SamplesLast, "batched Jacobian"),
     ] {
         let error = checked(mistake, 0).unwrap_err();
         assert!(error.cause().contains(cause), "{mistake:?}: {error}");

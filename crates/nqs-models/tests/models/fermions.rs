@@ -191,3 +191,14 @@ fn a_projected_state_has_its_momentum_for_odd_and_even_numbers() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_projection_that_does_not_know_of_fermions_is_refused() -> nqs_core::Result<()> {
+    use nqs_core::SpinSpace;
+
+    let (ring, space) = (Lattice::new(LatticeKind::Chain, &[4], &[true])?, OccupationSpace::fermions(4, 2)?);
+    let ansatz = nqs_models::RbmConfig::default().init(&SpinSpace::new(4)?, Streams::new(1), &cpu()?)?;
+    let projected = Projected::new(ansatz, Group::generated_by(Symmetry::translations(&ring))?);
+    assert!(Model::new(space, projected).err().unwrap().cause().contains("signs of fermions"));
+    Ok(())
+}

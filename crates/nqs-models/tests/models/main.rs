@@ -16,7 +16,9 @@ mod public_names_suffice;
 mod ratios;
 mod slater;
 mod starts;
+mod stock;
 mod symmetric;
+mod transformer;
 
 use nqs_core::{Complex, Configurations, Space, SpinSpace, Streams, WaveFunction};
 use nqs_models::{

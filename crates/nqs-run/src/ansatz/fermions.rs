@@ -1,6 +1,6 @@
 //! `slater-jastrow`, `pfaffian` and `backflow` on a lattice.
 
-use nqs_core::{Complex, OccupationSpace, Row, Streams};
+use nqs_core::OccupationSpace;
 use nqs_models::{BackflowConfig, Dtype, FermionConfig, Orbitals};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -12,9 +12,6 @@ use crate::description::{Count, SymmetryName};
 use crate::fault::Fault;
 use crate::setup::Setup;
 use crate::system::Occupations;
-
-/// Whether a Hamiltonian is real is read off so many rows.
-const TRIALS: u64 = 64;
 
 /// From an open shell or a product state, a search could otherwise not leave a symmetry that the ground state lacks.
 const NOISE_OF_A_SEARCH: f64 = 0.02;
@@ -102,18 +99,8 @@ fn settings<'a>(draft: &mut Draft<'a>) -> Result<(FermionConfig, &'a OccupationS
 
 /// Whether the stage needs no complex state. Real numbers are four times as cheap.
 fn keeps_real(setup: &Setup) -> bool {
-    let is_real = |value: Complex| value.im == 0.0;
-    let has_real_rows = setup.hamiltonian.at(0.0).is_ok_and(|hamiltonian| {
-        let mut x = vec![0; hamiltonian.space().words()];
-        let mut row = Row::new(x.len());
-        (0..TRIALS).all(|trial| {
-            hamiltonian.space().randomize(&mut x, &mut Streams::new(0).stream(trial));
-            hamiltonian.write_row(&x, &mut row);
-            row.elements.iter().copied().all(is_real)
-        })
-    });
     let mut symmetries = setup.system.sector().into_iter().flat_map(|group| group.generators());
     (setup.outline.is_search || setup.kind == "measure")
-        && has_real_rows
-        && symmetries.all(|own| is_real(own.character()))
+        && setup.terms.shape(0.0).is_some_and(|shape| shape.is_real)
+        && symmetries.all(|own| own.character().im == 0.0)
 }

@@ -30,7 +30,7 @@ pub struct StateSource {
 }
 
 impl StateSource {
-    pub(super) fn ensemble(&self, samples: usize, seed: u64) -> Result<Ensemble> {
+    pub(crate) fn ensemble(&self, samples: usize, seed: u64) -> Result<Ensemble> {
         let mut simulation = Simulation::new(self.state.snapshot(), self.sampling.clone(), seed);
         simulation.set_kernel(self.kernel.clone());
         self.chains.iter().for_each(|chains| simulation.start_chains_at(chains.clone()));

@@ -147,6 +147,13 @@ impl Series {
         Ok(Self { columns, rows })
     }
 
+    /// Each column with its cells.
+    #[doc(hidden)]
+    pub fn by_column(&self) -> impl Iterator<Item = (&str, Vec<Option<f64>>)> {
+        let cells = |index: usize| self.rows.iter().map(|row| row[index]).collect();
+        self.columns.iter().enumerate().map(move |(index, name)| (name.as_str(), cells(index)))
+    }
+
     /// The names of the observables.
     pub fn observables(&self) -> impl Iterator<Item = &str> {
         let has_errors =

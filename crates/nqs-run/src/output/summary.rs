@@ -179,6 +179,17 @@ impl Summary {
         read().unwrap_or_default()
     }
 
+    /// The text of the summary in `folder`.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be read.
+    #[doc(hidden)]
+    pub fn read_text(folder: &Path) -> Result<String, Failure> {
+        let path = folder.join(super::SUMMARY);
+        std::fs::read_to_string(&path).map_err(|error| Failure::cannot_read(&path, error))
+    }
+
     pub(crate) fn trusted_stages(&self) -> Vec<(usize, f64)> {
         self.trusted_until.iter().enumerate().filter_map(|(stage, time)| Some((stage, (*time)?))).collect()
     }

@@ -73,6 +73,7 @@ impl Run {
                 .and_then(|()| stage.exact(&mut run))
                 .map_err(|failure| failure.during(&setup.title()))
         });
+        run.recorder.tell(Event::ExactState(&run.state));
         run.recorder.finish(outcome)
     }
 

@@ -5,6 +5,7 @@
 mod amendment;
 mod ansatze;
 mod describe;
+mod final_state;
 mod json_schema;
 mod plan;
 mod resume;
@@ -15,5 +16,6 @@ mod stages;
 mod targets;
 mod text;
 
+pub use final_state::FinalState;
 pub use json_schema::json_schema;
 pub use plan::Plan;

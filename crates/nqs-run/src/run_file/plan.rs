@@ -54,6 +54,12 @@ impl Plan {
         Self::new(Source::parse(name, bytes, settings)?, registry)
     }
 
+    /// The same for the keys of a run file in a `table`. A failure names the path of its key.
+    #[doc(hidden)]
+    pub fn of_table(table: &toml::Table, settings: &[String], registry: &Registry) -> Result<Self, Failure> {
+        Self::new(Source::of_table(table, settings)?, registry)
+    }
+
     /// The run file with every default filled in.
     pub fn text(&self) -> &str {
         self.run.settings.run_file.as_deref().unwrap_or_default()

@@ -23,6 +23,8 @@ pub(crate) struct Source {
     pub(super) path: PathBuf,
     text: String,
     settings: Vec<Setting>,
+    /// Whether the text was made from a program's table. A fault then names its key, and no line.
+    is_generated: bool,
 }
 
 /// Where a key and its value stand.
@@ -46,7 +48,14 @@ impl Source {
         let path = path.into();
         let text = text::decode(bytes).map_err(|failure| failure.during(&path.display().to_string()))?;
         let settings = settings.iter().map(|argument| Setting::parse(argument)).collect::<Result<_, _>>()?;
-        Ok(Self { path, text, settings })
+        Ok(Self { path, text, settings, is_generated: false })
+    }
+
+    /// The file that holds this `table`, in the working folder.
+    pub(super) fn of_table(table: &toml::Table, settings: &[String]) -> Result<Self, Failure> {
+        let text =
+            toml::to_string(table).map_err(|error| Failure::input(error.to_string(), "change that value"))?;
+        Ok(Self { is_generated: true, ..Self::parse("spec", text.as_bytes(), settings)? })
     }
 
     /// Its keys, with the settings applied.
@@ -128,6 +137,9 @@ impl Source {
         };
         if let Some(setting) = self.setting_of(key).or_else(|| self.settings.iter().rfind(made_it)) {
             return setting.blame(failure);
+        }
+        if self.is_generated {
+            return failure.during(if key.is_empty() { "spec" } else { key });
         }
         match ancestors(key).find_map(written) {
             Some([name, value]) => self.point(failure, if is_on_key { name.clone() } else { value.clone() }),

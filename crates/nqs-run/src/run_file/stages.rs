@@ -165,7 +165,7 @@ fn draw_parameters(file: &mut RunFile, sites: usize) -> Result<(), Fault> {
     Ok(())
 }
 
-fn check_lists_in(
+pub(super) fn check_lists_in(
     terms: &[Term],
     key: &str,
     parameters: &Parameters,

@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 
 use nqs_core::Team;
+use nqs_exact::StateVector;
 
 use crate::failure::Failure;
 use crate::output::{Checkpoint, Header, Sink, Summary, Written};
@@ -26,6 +27,9 @@ pub enum Event<'a> {
     Warning(&'a Warning),
     /// Something to know, though the run goes on.
     Note(&'a str),
+    /// An exact run has ended with this state.
+    #[doc(hidden)]
+    ExactState(&'a StateVector),
 }
 
 /// Once it has returned `Break`, the run stops at its next step.

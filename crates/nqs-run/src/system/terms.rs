@@ -21,6 +21,8 @@ pub struct Shape {
     /// The sites that any word acts on.
     pub(crate) sites: usize,
     pub(crate) is_hermitian: bool,
+    /// Whether its matrix is known to be real.
+    pub(crate) is_real: bool,
 }
 
 /// An operator that is a function of one stage's time.

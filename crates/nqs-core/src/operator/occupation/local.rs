@@ -42,9 +42,9 @@ pub(super) type Written = (Complex, Vec<Placed>);
 /// What the space holds in words, and the names of its factors.
 pub(super) fn names(space: &OccupationSpace) -> (&'static str, &'static [&'static str]) {
     match (space.quanta(), space.species()) {
-        (Quanta::Spin, _) => ("larger spins", &["Sx", "Sy", "Sz", "Sp", "Sm"]),
-        (Quanta::Bosons, _) => ("bosons", &["n", "double", "bdag", "b", "hop", "current"]),
-        (Quanta::Fermions, 1) => ("spinless fermions", &["n", "cdag", "c", "hop", "current"]),
+        (Quanta::Spin, _) => ("larger spins", &["Sx", "Sy", "Sz", "Sp", "Sm", "1j"]),
+        (Quanta::Bosons, _) => ("bosons", &["n", "double", "bdag", "b", "hop", "current", "1j"]),
+        (Quanta::Fermions, 1) => ("spinless fermions", &["n", "cdag", "c", "hop", "current", "1j"]),
         (Quanta::Fermions, _) => (
             "fermions with spin",
             &[
@@ -63,6 +63,7 @@ pub(super) fn names(space: &OccupationSpace) -> (&'static str, &'static [&'stati
                 "c_down",
                 "hop",
                 "current",
+                "1j",
             ],
         ),
     }
@@ -102,6 +103,7 @@ pub(super) fn written_out(name: &str, space: &OccupationSpace) -> Vec<Written> {
         "c" | "c_up" | "b" => one(0, Lower),
         "cdag_down" => one(1, Raise),
         "c_down" => one(1, Lower),
+        "1j" => vec![(Complex::I, Vec::new())],
         "hop" => hops(Complex::ONE),
         "current" => hops(Complex::I),
         _ => vec![(Complex::ONE, Vec::new())],

@@ -24,7 +24,7 @@ impl OccupationSum {
     /// The sum of `op` over each list of `sites`.
     ///
     /// A word of `op` has a factor for each site of a list, such as `"n n"`, `"Sz^2"` or `"cdag_up c_up + h.c."`.
-    /// `hop` and `current` take two sites.
+    /// `hop` and `current` take two sites, and the imaginary unit `1j` takes none.
     ///
     /// | space | factors |
     /// |---|---|
@@ -88,6 +88,12 @@ impl OccupationSum {
     #[doc(hidden)]
     pub fn size(&self) -> f64 {
         self.size
+    }
+
+    /// Whether all its elements are real.
+    #[doc(hidden)]
+    pub fn is_real(&self) -> bool {
+        self.terms.values().all(|coefficient| coefficient.im == 0.0)
     }
 
     /// The sites of `space` that a word acts on, as a mean weighted by the moduli of the coefficients.

@@ -45,7 +45,8 @@ impl Textbook<'_> {
     }
 
     fn apply(&self, name: &str, sites: &[usize], v: &Vector) -> Vector {
-        let (n, i, has_spin) = (self.0.sites(), sites[0], self.0.species() == 2);
+        let Some(&i) = sites.first() else { return combined([(Complex::I, v.clone())]) };
+        let (n, has_spin) = (self.0.sites(), self.0.species() == 2);
         let (half, one) = (Complex::from(0.5), Complex::ONE);
         let named = |name: &str, v: &Vector| self.apply(name, sites, v);
         let hops = |phase: Complex| {
@@ -112,7 +113,11 @@ fn random_words_equal_products_of_textbook_operators() -> Result<()> {
         let word: Vec<(&str, usize)> = (0..stream.random_range(1..=4))
             .map(|_| (names[stream.random_range(0..names.len())], 1 + usize::from(stream.random_ratio(1, 6))))
             .collect();
-        let width = |name: &str| if matches!(name, "hop" | "current") { 2 } else { 1 };
+        let width = |name: &str| match name {
+            "1j" => 0,
+            "hop" | "current" => 2,
+            _ => 1,
+        };
         let lists: Vec<Vec<usize>> = word
             .iter()
             .map(|(name, _)| (0..width(name)).map(|_| stream.random_range(0..space.sites())).collect())

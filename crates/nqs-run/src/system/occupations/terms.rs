@@ -38,6 +38,7 @@ impl Algebra for OccupationSpace {
     fn shape(&self, sum: &OccupationSum) -> Shape {
         Shape {
             size: sum.size(),
+            is_real: sum.is_real(),
             width: sum.mean_word_length(self),
             sites: sum.touched_sites(self),
             is_hermitian: OccupationOperator::new(self, sum).is_ok_and(|operator| operator.is_hermitian()),

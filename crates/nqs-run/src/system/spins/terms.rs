@@ -31,7 +31,7 @@ impl Algebra for SpinSpace {
 
     fn shape(&self, sum: &PauliSum) -> Shape {
         let (width, sites) = (sum.mean_word_length(), sum.touched_sites());
-        Shape { size: sum.strength(), width, sites, is_hermitian: sum.is_hermitian() }
+        Shape { size: sum.strength(), width, sites, is_hermitian: sum.is_hermitian(), is_real: false }
     }
 
     fn pauli_sum(sum: PauliSum) -> Option<PauliSum> {

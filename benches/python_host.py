@@ -1,0 +1,53 @@
+"""What the Python package costs its host: the time of `import nqs`, and the memory of a thousand small runs.
+
+usage: python python_host.py      (with a Python that has the package, on Linux)
+"""
+
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import nqs
+
+MOST_SECONDS, MOST_GROWTH = 0.3, 1.1
+SPEC = {
+    "lattice": {"kind": "chain", "size": 4},
+    "hamiltonian": {"terms": [{"op": "ZZ", "on": "bonds"}, {"op": "X", "on": "sites"}]},
+    "ansatz": {"kind": "rbm", "init": "plus"},
+    "sampling": {"samples": 256, "measure_samples": 1024, "burn_in": 10},
+    "stage": [{"kind": "evolve", "time": 0.02, "every": 0.01}],
+}
+
+
+def import_seconds() -> float:
+    program = "import time; began = time.perf_counter(); import nqs; print(time.perf_counter() - began)"
+    return float(subprocess.run([sys.executable, "-c", program], check=True, capture_output=True).stdout)
+
+
+def small_run(seed: int) -> None:
+    nqs.run(SPEC | {"seed": seed}, quiet=True).state.sample(10)
+
+
+def megabytes_after(seeds: range) -> float:
+    """Half of the runs are made by two threads at once."""
+    for seed in seeds[::2]:
+        small_run(seed)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(small_run, seeds[1::2]))
+    resident = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmRSS"))
+    return int(resident.split()[1]) / 1e3
+
+
+def main() -> None:
+    seconds = sorted(import_seconds() for _ in range(5))[2]
+    began, sizes = time.perf_counter(), [megabytes_after(range(first, first + 200)) for first in range(0, 1200, 200)]
+    print(f"import: {seconds:.2f} s; a run: {(time.perf_counter() - began) / 1.2:.0f} ms")
+    print("MB after each 200 runs:", ", ".join(f"{size:.1f}" for size in sizes))
+    if seconds > MOST_SECONDS or sizes[-1] > MOST_GROWTH * sizes[0]:
+        sys.exit("Missed")
+
+
+if __name__ == "__main__":
+    main()

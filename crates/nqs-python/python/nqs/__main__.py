@@ -1,0 +1,17 @@
+"""The `nqs` command."""
+
+import signal
+import sys
+
+from . import _native
+
+
+def main() -> None:
+    """Run the command on the program's arguments, and exit with its status."""
+    # The command has its own handler, which writes a checkpoint first.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    sys.exit(_native.command(["nqs", *sys.argv[1:]]))
+
+
+if __name__ == "__main__":
+    main()

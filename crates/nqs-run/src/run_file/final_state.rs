@@ -1,0 +1,213 @@
+//! The state that a run has ended with, to be looked at afterwards.
+
+use std::path::Path;
+
+use nqs_core::{Complex, Configurations, Error, Estimate, Space, Streams};
+use nqs_dynamics::Sampling;
+use nqs_exact::StateVector;
+use nqs_sampling::{Evaluator, Samples};
+use rand::RngExt;
+use rand::distr::Distribution;
+use rand::distr::weighted::WeightedIndex;
+
+use super::plan::Plan;
+use super::stages::check_lists_in;
+use crate::description::{Count, Formula, Term, decode, fold_case};
+use crate::failure::Failure;
+use crate::fault::Fault;
+use crate::observable::keys::Surroundings;
+use crate::observable::{Observable, StateSource, SumOfTerms};
+use crate::output::{Checkpoint, Position, SavedState};
+use crate::registry::Registry;
+use crate::setup::{Setup, check_samples};
+use crate::system::Parameters;
+
+const TERMS: &str = "terms";
+
+/// The last state of a run. Configurations go in and out as their coordinates, one after another.
+#[doc(hidden)]
+pub struct FinalState {
+    plan: Plan,
+    /// The stage in which the run has ended, and its time there.
+    stage: usize,
+    time: f64,
+    form: Form,
+}
+
+enum Form {
+    Variational(StateSource),
+    Exact(StateVector),
+}
+
+#[allow(clippy::missing_errors_doc, reason = "each refuses bad input")]
+impl FinalState {
+    /// That in a `checkpoint` of the `plan`'s run.
+    pub fn of_checkpoint(plan: Plan, checkpoint: &Checkpoint) -> Result<Self, Failure> {
+        let Position { stage, time, .. } = checkpoint.snapshot.position;
+        Self::of_saved(plan, &checkpoint.state, Some((stage, time)))
+    }
+
+    /// That of the run in an output `folder`.
+    pub fn in_folder(folder: &Path, registry: &Registry) -> Result<Self, Failure> {
+        let plan = Plan::beside(&SavedState::file(folder), registry)?;
+        match Checkpoint::read(folder)? {
+            Some(checkpoint) => Self::of_checkpoint(plan, &checkpoint),
+            None => Self::of_saved(plan, &SavedState::read(folder).map_err(Failure::refusal)?, None),
+        }
+    }
+
+    /// The `state` of the `plan`'s exact run, which has come to this `time` of that `stage`.
+    pub fn exact(plan: Plan, state: StateVector, (stage, time): (usize, f64)) -> Self {
+        Self { plan, stage, time, form: Form::Exact(state) }
+    }
+
+    fn of_saved(plan: Plan, saved: &SavedState, place: Option<(usize, f64)>) -> Result<Self, Failure> {
+        let last = plan.run.stages.len() - 1;
+        let end = (last, plan.run.stages[last].1.outline.duration);
+        let (stage, time) = place.filter(|(stage, _)| *stage <= last).unwrap_or(end);
+        let form = Form::Variational(plan.rebuilt(saved, stage).map_err(Failure::refusal)?);
+        Ok(Self { plan, stage, time, form })
+    }
+
+    /// The space.
+    pub fn space(&self) -> std::sync::Arc<dyn Space> {
+        self.plan.run.system.space()
+    }
+
+    /// ln ψ on each of the configurations with these `coordinates`.
+    pub fn log_amplitudes(&self, coordinates: &[f64]) -> Result<Vec<Complex>, Failure> {
+        let (space, configurations) = (self.space(), self.members(coordinates)?);
+        Ok(match (&self.form, space.basis()) {
+            (Form::Exact(state), Some(basis)) => {
+                configurations.iter().map(|x| state.values()[basis.index_of(x)].ln()).collect()
+            }
+            (Form::Exact(_), None) => Vec::new(),
+            (Form::Variational(source), _) => {
+                source.state.amplitudes(&configurations)?.iter().map(|own| own.ln()).collect()
+            }
+        })
+    }
+
+    /// Every configuration, in the order of the [`vector`](Self::vector).
+    pub fn basis(&self) -> Result<Vec<f64>, Failure> {
+        let members = self.space().members(StateVector::MAX_DIMENSION, "a vector of all amplitudes");
+        Ok(self.coordinates(members.map_err(Failure::refusal)?.iter()))
+    }
+
+    /// All amplitudes, normalised.
+    pub fn vector(&self) -> Result<Vec<Complex>, Failure> {
+        self.space()
+            .basis_within(StateVector::MAX_DIMENSION, "a vector of all amplitudes")
+            .map_err(Failure::refusal)?;
+        Ok(match &self.form {
+            Form::Exact(state) => state.values().to_vec(),
+            Form::Variational(source) => StateVector::of(&*source.state)?.values().to_vec(),
+        })
+    }
+
+    /// So many samples of |ψ|², which are not blurred.
+    pub fn sample(&self, count: usize, seed: u64) -> Result<Vec<f64>, Failure> {
+        Error::unless_positive("count", count as f64).map_err(Failure::refusal)?;
+        let (drawn, streams) = (check_samples(Count(count.max(2)), "count")?, self.streams(seed));
+        let samples = match (&self.form, self.setup().sampling_for_any_state()) {
+            (Form::Variational(source), Sampling::Metropolis(mut chains)) => {
+                let (evaluator, hamiltonian) = (&mut Evaluator::new(&*source.state), &*source.hamiltonian);
+                let positions = match &source.chains {
+                    Some(own) => chains.burn_in_from(own, evaluator, hamiltonian, streams.branch("start", 0)),
+                    None => chains.start(evaluator, hamiltonian, streams.branch("start", 0)),
+                };
+                chains.sample(&positions?, drawn, evaluator, hamiltonian, streams)?
+            }
+            _ => self.independent_samples(drawn, streams)?,
+        };
+        // The chains take turns, so that each has its share of the first few.
+        let (all, chains) = (samples.configurations(), samples.chains());
+        Ok(self.coordinates((0..count).map(|at| &all[at % chains * (all.len() / chains) + at / chains])))
+    }
+
+    /// The mean of these `terms` of a run file, on so many `samples` or those of a row.
+    pub fn expect(&self, terms: toml::Value, samples: Option<usize>, seed: u64) -> Result<Estimate, Failure> {
+        let named = |fault: Fault| Failure::refusal(fault.error).during(&fault.key);
+        let observable = self.observable(terms).map_err(named)?;
+        let estimates = match &self.form {
+            Form::Exact(state) => {
+                observable.exact(state, self.time)?.into_iter().map(Estimate::exact).collect()
+            }
+            Form::Variational(source) => {
+                let samples =
+                    check_samples(Count(samples.unwrap_or(self.setup().measure_samples)), "samples")?;
+                let source =
+                    StateSource { hamiltonian: self.setup().hamiltonian.at(self.time)?, ..source.clone() };
+                let ensemble = source.ensemble(samples, self.streams(seed).stream(0).random())?;
+                observable.estimate(&ensemble, &mut Evaluator::new(&*source.state), self.time)?
+            }
+        };
+        Ok(estimates[0])
+    }
+
+    fn setup(&self) -> &Setup {
+        &self.plan.run.stages[self.stage].1
+    }
+
+    fn streams(&self, seed: u64) -> Streams {
+        Streams::new(self.plan.run.seed).branch("final state", seed)
+    }
+
+    fn observable(&self, terms: toml::Value) -> Result<SumOfTerms, Fault> {
+        let Plan { file, run, .. } = &self.plan;
+        let mut terms: Vec<Term> = fold_case(terms).and_then(decode).map_err(|fault| fault.within(TERMS))?;
+        for term in &mut terms {
+            term.coefficient.get_or_insert(Formula::Number(1.0));
+        }
+        let (system, own, key) =
+            (&run.system, &file.stage[self.stage].parameters, format!("stage.{}", self.stage));
+        let parameters =
+            &Parameters::new(&file.parameters, own, system.size(), system.lattice().is_some(), &key)?;
+        check_lists_in(&terms, TERMS, parameters, &**system)?;
+        let saved_state = &|path: &Path| Plan::saved_state(path, &self.plan.registry);
+        Surroundings { system, parameters, duration: self.setup().outline.duration, saved_state }
+            .sum(&terms, TERMS)
+    }
+
+    fn independent_samples(&self, count: usize, streams: Streams) -> Result<Samples, Failure> {
+        let (vector, space) = (self.vector()?, self.space());
+        let weights = WeightedIndex::new(vector.iter().map(Complex::norm_sqr));
+        let weights =
+            weights.map_err(|error| Failure::run(error.to_string(), "look at the run's warnings"))?;
+        let (basis, mut samples) =
+            (space.basis_within(vector.len(), "a sample")?, Configurations::zeroed(space.words(), count));
+        for (at, index) in weights.sample_iter(streams.stream(0)).take(count).enumerate() {
+            basis.write_member(index, &mut samples[at]);
+        }
+        Ok(Samples::new(samples, count)?)
+    }
+
+    fn coordinates<'a>(&self, configurations: impl Iterator<Item = &'a [u64]>) -> Vec<f64> {
+        let (space, mut all) = (self.space(), Vec::new());
+        for x in configurations {
+            let start = all.len();
+            all.resize(start + space.coordinates(), 0.0);
+            space.write_coordinates(x, &mut all[start..]);
+        }
+        all
+    }
+
+    /// The configurations that have exactly these `coordinates`.
+    fn members(&self, coordinates: &[f64]) -> Result<Configurations, Failure> {
+        let space = self.space();
+        let (mut members, mut read_back) =
+            (Configurations::new(space.words()), vec![0.0; space.coordinates()]);
+        for (index, row) in coordinates.chunks_exact(space.coordinates()).enumerate() {
+            let x = members.push(&vec![0; space.words()]);
+            space.read_coordinates(row, x);
+            space.write_coordinates(x, &mut read_back);
+            if !space.contains(x) || read_back != row {
+                return Err(Failure::input(
+                    format!("row {index} is not a configuration of {space}: {row:?}"),
+                    "give ±1 for a spin ½, 2m for a larger one, and the particles in each mode for fermions and bosons",
+                ));
+            }
+        }
+        Ok(members)
+    }
+}
