@@ -2,7 +2,7 @@
 
 use burn::module::{Module, ModuleDisplay};
 use burn::tensor::Tensor;
-use nqs_core::{Amplitude, Complex, Error, Result, Space, Walker};
+use nqs_core::{Amplitude, Complex, Error, Result, Space, Symmetry, Walker};
 
 use crate::ComplexTensor;
 
@@ -73,6 +73,18 @@ pub trait Ansatz: Module + ModuleDisplay /* from burn 0.22.1: write `use nqs::bu
 pub trait FastPath: Send + Sync {
     /// A new walker, which must be reset before use.
     fn walker(&self) -> Box<dyn Walker + '_>;
+
+    /// A walker of Σ χ(g)/|G| · s(gx) ψ(gx) over the `elements`, if that is faster than one walker for each.
+    ///
+    /// s is 1 with all spins down, and the flip of a site multiplies it by that site's entry of `signs`.
+    #[doc(hidden)]
+    fn walker_of_images<'a>(
+        &'a self,
+        _elements: &'a [Symmetry],
+        _signs: Vec<f64>,
+    ) -> Option<Box<dyn Walker + 'a>> {
+        None
+    }
 }
 
 /// A batch of amplitudes ψ = factor · exp(log).

@@ -54,6 +54,11 @@ impl MarshallSign {
         1.0 - 2.0 * f64::from(up.count_ones() & 1)
     }
 
+    /// What a flip of the spin at `site` does to the sign.
+    pub(crate) fn of_site(&self, site: usize) -> f64 {
+        if spin::is_up(&self.sublattice, site) { -1.0 } else { 1.0 }
+    }
+
     /// `state` times this sign. Observables need no change of basis.
     pub fn times(self, state: Box<dyn Variational>) -> Signed {
         Signed { sign: self, state }

@@ -152,11 +152,17 @@ struct Images {
 
 impl FastPath for Images {
     fn walker(&self) -> Box<dyn Walker + '_> {
-        let terms = self.elements.iter().zip(weights(&self.elements));
         let signed = |walker| self.sign.iter().fold(walker, |walker, sign| sign.on_walker(walker));
-        signed(Box::new(Superposition::new(
-            terms.map(|(element, weight)| (signed(self.inner.walker()), Some(element), weight)),
-        )))
+        let sites = 0..self.elements[0].sites().len();
+        let signs = sites.map(|site| self.sign.as_ref().map_or(1.0, |sign| sign.of_site(site))).collect();
+        let has_spins = self.elements[0].occupations().is_none();
+        let joint = self.inner.walker_of_images(&self.elements, signs).filter(|_| has_spins);
+        signed(joint.unwrap_or_else(|| {
+            let terms = self.elements.iter().zip(weights(&self.elements));
+            Box::new(Superposition::new(
+                terms.map(|(element, weight)| (signed(self.inner.walker()), Some(element), weight)),
+            ))
+        }))
     }
 }
 

@@ -6,7 +6,7 @@ use nqs_core::{Amplitude, Complex, Error, Lattice, Result, Space, SpinSpace, Str
 
 use super::RbmConfig;
 use super::symmetric::{HiddenUnits, check_lattice};
-use super::walker::Tables;
+use super::tables::Tables;
 use crate::device::{download, upload};
 use crate::{Amplitudes, Ansatz, ComplexTensor, FastPath, Start, Weights};
 

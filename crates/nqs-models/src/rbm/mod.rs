@@ -1,8 +1,10 @@
 //! The restricted Boltzmann machine.
 
 mod dressed;
+mod images;
 mod kernel;
 mod symmetric;
+mod tables;
 mod walker;
 mod wide;
 
@@ -13,7 +15,7 @@ use burn::tensor::{Device, Tensor};
 pub use dressed::{DressedRbm, DressedRbmConfig};
 use nqs_core::{Complex, Error, ProductState, Result, SpinSpace, Streams};
 pub use symmetric::SymmetricRbm;
-use walker::Tables;
+use tables::Tables;
 
 use crate::start::check_product;
 use crate::{Affine, Amplitudes, Ansatz, Dtype, FastPath, ModelSize, Start, Weights};

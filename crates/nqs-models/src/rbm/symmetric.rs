@@ -4,7 +4,7 @@ use burn::module::Module;
 use burn::tensor::{Device, Tensor};
 use nqs_core::{Complex, Error, Lattice, Result, SpinSpace, Stream, Streams};
 
-use super::walker::Tables;
+use super::tables::Tables;
 use super::{RbmConfig, hidden_units};
 use crate::device::upload;
 use crate::{Amplitudes, Ansatz, ComplexTensor, FastPath, SharedAffine, Sharing, Start, Weights};

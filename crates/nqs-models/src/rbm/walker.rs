@@ -1,62 +1,15 @@
-//! Incremental amplitudes of an RBM, with no transcendental function and no division.
-//!
-//! With uⱼ = exp(−2θⱼ), cosh θⱼ = ½ exp(θⱼ)(1 + uⱼ). So ψ(x) = exp(c + Σᵢ gᵢxᵢ) Πⱼ (1 + uⱼ), where
-//! gᵢ = aᵢ + Σⱼ Wᵢⱼ. Setting spin i to ±1 multiplies uⱼ by the tabulated exp(∓4Wᵢⱼ). Unlike tanh θⱼ, uⱼ is
-//! regular at a zero of cosh, so a walker can stand on a node.
+//! Incremental amplitudes of an RBM.
 
 use std::f64::consts::LN_2;
 
-use nqs_core::{Amplitude, Complex, Walker, spin};
-use pulp::Arch;
+use nqs_core::{Amplitude, Complex, Symmetry, Walker, spin};
 
+use super::images::ImagesWalker;
 use super::kernel::Update;
+use super::tables::{MOVES_BETWEEN_REFRESHES, Tables};
 use super::wide::{Wide, power_of_two};
 use crate::FastPath;
-use crate::lanes::{LANES, Lanes};
-
-/// While |Re θⱼ| stays below this for every x, the square of uⱼ and of a table entry cannot overflow.
-const LARGEST_ANGLE: f64 = 80.0;
-
-/// A walker recomputes its state after this many accepted moves, so that rounding errors cannot add up.
-const MOVES_BETWEEN_REFRESHES: usize = 512;
-
-/// What all walkers share. A *change* is a site and its new spin, numbered 2 · site + (1 for up).
-pub(crate) struct Tables {
-    arch: Arch,
-    /// uⱼ, and c + Σᵢ gᵢxᵢ, with every spin down.
-    all_down: (Vec<Lanes>, Complex),
-    /// For each change, the factors of the uⱼ.
-    factors: Vec<Lanes>,
-    /// For each change, ±2gᵢ and its exponential.
-    prefactors: Vec<(Complex, Wide)>,
-}
-
-impl Tables {
-    /// The tables for a = `visible`, b = `bias` and W = `weight` (by rows), unless the parameters are too large.
-    pub(crate) fn new(visible: &[Complex], bias: &[Complex], weight: &[Complex]) -> Option<Self> {
-        let hidden = bias.len();
-        let column = |unit: usize| weight.iter().skip(unit).step_by(hidden);
-        if (0..hidden)
-            .any(|unit| column(unit).chain([&bias[unit]]).map(|w| w.re.abs()).sum::<f64>() > LARGEST_ANGLE)
-        {
-            return None;
-        }
-        let units: Vec<Complex> =
-            (0..hidden).map(|unit| (2.0 * (column(unit).sum::<Complex>() - bias[unit])).exp()).collect();
-        let mut log = bias.iter().sum::<Complex>() - hidden as f64 * LN_2;
-        let (mut factors, mut prefactors) =
-            (Vec::with_capacity(2 * visible.len() * hidden.div_ceil(LANES)), Vec::new());
-        for (a, row) in visible.iter().zip(weight.chunks(hidden)) {
-            let to_down: Vec<Complex> = row.iter().map(|w| (4.0 * w).exp()).collect();
-            factors.extend(Lanes::pack(&to_down));
-            factors.extend(Lanes::pack(&to_down.iter().map(Complex::inv).collect::<Vec<_>>()));
-            let g = a + row.iter().sum::<Complex>();
-            prefactors.extend([-2.0 * g, 2.0 * g].map(|log| (log, Wide::exp(log))));
-            log -= g;
-        }
-        Some(Self { arch: Arch::new(), all_down: (Lanes::pack(&units).collect(), log), factors, prefactors })
-    }
-}
+use crate::lanes::Lanes;
 
 impl FastPath for Tables {
     fn walker(&self) -> Box<dyn Walker + '_> {
@@ -73,6 +26,14 @@ impl FastPath for Tables {
             proposed_probability: Wide::ONE,
             proposed_product: Wide::ONE,
         })
+    }
+
+    fn walker_of_images<'a>(
+        &'a self,
+        elements: &'a [Symmetry],
+        signs: Vec<f64>,
+    ) -> Option<Box<dyn Walker + 'a>> {
+        Some(Box::new(ImagesWalker::new(self, elements, signs)))
     }
 }
 

@@ -1,9 +1,10 @@
 //! Incremental amplitudes against the forward pass.
 
 use nqs_core::{
-    Amplitude, Configurations, Lattice, LatticeKind, SpinSpace, Streams, Walker, WaveFunction, spin,
+    Amplitude, Configurations, Group, Lattice, LatticeKind, SpinSpace, Streams, Symmetry, Walker,
+    WaveFunction, spin,
 };
-use nqs_models::{Dtype, MarshallSign, RbmConfig, Start};
+use nqs_models::{Dtype, MarshallSign, Model, Projected, RbmConfig, Start, cpu};
 use rand::RngExt;
 
 use crate::{random_members, rbm};
@@ -96,6 +97,41 @@ fn ratios_have_not_drifted_after_a_hundred_thousand_accepted_moves() {
             walker.accept(&x);
         }
         assert_agrees_around(&state, &mut *walker, &x, 1e-11);
+    }
+}
+
+#[test]
+fn a_projected_rbm_follows_a_long_walk_at_any_size_and_under_any_sign() {
+    for (sites, alpha, noise, start) in [
+        (6, 1.0, 0.3, Start::Random),
+        (8, 16.0, 2.0, Start::Random),
+        (70, 1.0, 0.2, Start::Random),
+        (8, 1.0, 0.01, Start::EvenParity),
+    ] {
+        let (space, ring) =
+            (SpinSpace::new(sites).unwrap(), Lattice::new(LatticeKind::Chain, &[sites], &[true]).unwrap());
+        let config = RbmConfig { alpha, start, noise: Some(noise), ..Default::default() };
+        let generators = Symmetry::with_momentum(&ring, &[1])
+            .unwrap()
+            .into_iter()
+            .chain([Symmetry::spin_flip(sites, false)]);
+        let projected = Projected::new(
+            config.init(&space, Streams::new(1), &cpu().unwrap()).unwrap(),
+            Group::generated_by(generators).unwrap(),
+        );
+        let state =
+            Model::new(space, projected.under_sign(MarshallSign::on(sites, [0, 1, sites - 2]))).unwrap();
+        let (mut walker, mut x, mut stream) =
+            (state.walker().unwrap(), vec![0; sites.div_ceil(64)], Streams::new(3).stream(0));
+        walker.reset(&x);
+        for step in 1..=700 {
+            spin::flip(&mut x, stream.random_range(0..sites));
+            walker.propose(&x);
+            walker.accept(&x);
+            if step % 100 == 0 {
+                assert_agrees_around(&state, &mut *walker, &x, 1e-9);
+            }
+        }
     }
 }
 
