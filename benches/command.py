@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -44,7 +45,14 @@ class Command:
         arguments = [*self.launcher, str(program), "run", str(WORKLOADS / f"{workload}.toml")]
         arguments += ["--out", str(folder), "--quiet"]
         arguments += [f"--set={setting}" for setting in settings] + ([f"--threads={threads}"] if threads else [])
-        megabytes = peak_megabytes(subprocess.Popen(arguments, stdout=subprocess.DEVNULL, text=True))
+        # A workload is too short to converge, so its warnings are shown only if it fails.
+        with tempfile.TemporaryFile("w+") as messages:
+            try:
+                process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=messages, text=True)
+                megabytes = peak_megabytes(process)
+            except subprocess.CalledProcessError:
+                messages.seek(0)
+                sys.exit(f"{workload} failed:\n{messages.read()}")
         summary = json.loads((folder / "summary.json").read_text())
         each = {phase: seconds / max(summary["evaluations"], 1) for phase, seconds in summary["seconds"].items()}
         phases = {phase: each[phase] for phase in PHASES}

@@ -82,7 +82,7 @@ def compare(command: Command, pythons: dict[str, Path], targets: Targets, rounds
 
 
 def main() -> None:
-    parts = ["agreement", *TARGETS, "scaling"]
+    parts = ["agreement", *TARGETS, "threads", "scaling"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("target", type=Path, help="cargo's target folder, which also gets the peers")
     parser.add_argument("parts", nargs="*", default=parts, help=f"of {', '.join(parts)} (the default) and ranks")
@@ -99,6 +99,8 @@ def main() -> None:
             subprocess.run([pythons["netket"], HERE / "agreement.py", command.release], check=True, env=environment())
         elif part == "ranks":
             scaling.ranks(command, targets, options.rounds)
+        elif part == "threads":
+            scaling.threads_on_each(command, targets, options.rounds)
         elif part == "scaling":
             scaling.measure(command, targets, options.rounds)
         else:

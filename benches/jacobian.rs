@@ -1,6 +1,7 @@
 //! The cost of a Jacobian of 1024 samples, in forward passes of the same four-layer network.
 //!
-//! `cargo bench --bench jacobian` prints the ratios, and fails if a batched one is above 6.
+//! `cargo bench --bench jacobian` prints the ratios, and fails if a batched one is above 6. A word after `--` keeps the
+//! models that have it in their names.
 
 use std::hint::black_box;
 use std::process::ExitCode;
@@ -177,7 +178,8 @@ fn compare() -> nqs::Result<ExitCode> {
         |model: &Model| pieces.clone().map(|own| model.jacobian(&own)).collect::<nqs::Result<Vec<_>>>();
     println!("{:34}{:>12}{:>12}{:>8}", "one thread", "forward/ms", "Jacobian/ms", "ratio");
     let mut status = ExitCode::SUCCESS;
-    for (name, model) in models()? {
+    let word = std::env::args().skip(1).find(|word| !word.starts_with('-')).unwrap_or_default();
+    for (name, model) in models()?.into_iter().filter(|(name, _)| name.contains(&word)) {
         let round = |_| Ok((seconds(|| model.amplitudes(&samples))?, seconds(|| in_pieces(&model))?));
         let (forward, jacobian): (Vec<f64>, Vec<f64>) = (0..ROUNDS).map(round).collect::<nqs::Result<_>>()?;
         let ratio = median(jacobian.iter().zip(&forward).map(|(a, b)| a / b).collect());

@@ -8,7 +8,18 @@ from command import Command, Cost
 from ratios import Targets
 
 # A machine's speed drifts, so small differences are measured in many short runs.
-SHORT = {"rbm-8": "stage.0.time=15e-6", "symm-32": "stage.0.time=8e-6", "sr-100": "stage.0.steps=4"}
+SHORT = {
+    "rbm-8": "stage.0.time=15e-6",
+    "symm-32": "stage.0.time=8e-6",
+    "rbm-32": "stage.0.time=2e-6",
+    "rbm-32-snr": "stage.0.time=2e-6",
+    "rbm-32-shift": "stage.0.time=3e-6",
+    "sr-100": "stage.0.steps=4",
+    "hubbard-36": "stage.0.steps=4",
+    "cnn-36": "stage.0.steps=2",
+    "transformer-36": "stage.0.steps=2",
+    "stock-32": "stage.0.steps=3",
+}
 SHORT_RUNS_IN_A_ROUND = 4
 
 
@@ -37,11 +48,16 @@ def threads(command: Command, targets: Targets, rounds: int, workload: str) -> N
     print(f"{name}:", targets.judge(name, [a.seconds / b.seconds for a, b in pairs], least=1.7), flush=True)
 
 
+def threads_on_each(command: Command, targets: Targets, rounds: int) -> None:
+    for workload in SHORT:
+        threads(command, targets, rounds, workload)
+
+
 def ranks(command: Command, targets: Targets, rounds: int) -> None:
     """Two ranks of one thread against one, for a build with the `mpi` feature, under Open MPI."""
     shared_memory = ("--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo")
     launched = Command(command.release, ("mpirun", "-n", "2", "--allow-run-as-root", *shared_memory))
-    for workload, steps, least in (("symm-32", "stage.0.time=20e-6", 1.7), ("sr-100", "stage.0.steps=6", 1.0)):
+    for workload, steps, least in (("symm-32", "stage.0.time=20e-6", 1.7), ("sr-100", "stage.0.steps=6", 1.6)):
         one, two = (partial(side.cost, workload, steps, threads=1) for side in (command, launched))
         pairs, name = in_turns(2 * rounds, one, two), f"{workload}, speed of two ranks over one"
         alone = 1e3 * statistics.median(a.seconds for a, _ in pairs)
@@ -57,10 +73,8 @@ def growth(command: Command, targets: Targets, name: str, workload: str, larger:
 
 
 def measure(command: Command, targets: Targets, rounds: int) -> None:
-    for workload in SHORT:
+    for workload in ("rbm-8", "symm-32", "sr-100"):
         blur(command, targets, SHORT_RUNS_IN_A_ROUND * rounds, workload)
-    for workload in ("symm-32", "sr-100"):
-        threads(command, targets, SHORT_RUNS_IN_A_ROUND * rounds, workload)
 
     small = ["stage.0.regularizer={ shift = 1e-4 }", "ansatz.alpha=1"]
     short, long = (command.cost("rbm-8", *small, f"stage.0.time={steps}e-6") for steps in (500, 10_000))

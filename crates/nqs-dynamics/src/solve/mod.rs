@@ -10,6 +10,7 @@ mod parameter_gram;
 mod problem;
 mod regularizer;
 mod sample_gram;
+mod strips;
 mod tiles;
 mod tridiagonal;
 

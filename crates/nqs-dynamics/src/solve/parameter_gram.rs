@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use super::Field;
 use super::dense_layer::DenseLayer;
+use super::strips::Strips;
 use super::tiles::{add_product, cuts, for_each_tile};
 use crate::Tangent;
 use crate::pieces::Pieces;
@@ -20,6 +21,9 @@ const TILE: usize = 192;
 
 /// The pieces whose rows are written out together.
 const PIECES: usize = 4;
+
+/// From this many complex columns on, their products far outweigh a copy in [`Strips`].
+const FEWEST_COLUMNS_IN_STRIPS: usize = 1500;
 
 /// What this rank's rows add to the lower triangle of S, or over the reals of Re S. With `weights` it is JᴴWJ.
 pub(super) fn own_part<T: Field>(tangent: &Tangent, derivatives: &Pieces, weights: Option<&[f64]>) -> Mat<T> {
@@ -64,11 +68,16 @@ pub(super) fn own_part<T: Field>(tangent: &Tangent, derivatives: &Pieces, weight
                 .iter()
                 .any(|layer: &DenseLayer| [i, j].iter().all(|&tile| layer.columns().contains(&bounds[tile])))
         };
+        let is_wide = T::IS_COMPLEX && parts == 2 && layers.is_empty() && size >= FEWEST_COLUMNS_IN_STRIPS;
+        let strips = is_wide.then(|| Strips::new(&written, &bounds));
         for_each_tile(
             gram.as_mut(),
             [&bounds; 2],
             |i, j| i >= j && !is_in_layer(i, j),
-            |i, j, tile| add_tile(tile, &written, [size, parts], [bounds[i], bounds[j]]),
+            |i, j, tile| match &strips {
+                Some(strips) => strips.add_tile(tile, i, j),
+                None => add_tile(tile, &written, [size, parts], [bounds[i], bounds[j]]),
+            },
         );
         layers.iter_mut().for_each(|layer| layer.add(&pieces, weights.map(|all| &all[rows[0]..])));
     }

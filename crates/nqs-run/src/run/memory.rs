@@ -122,7 +122,9 @@ impl Run {
         let is_shared_out = !state.is_some_and(Variational::has_resident_jacobian);
         let held = if is_shared_out { rows.min(2.0 * rows / self.ranks_on_machine as f64) } else { rows };
         let jacobian = (held * row).min(self.resources.memory as f64) + rows.min(ROWS_AT_WORK) * row;
-        let written_out = if equations < columns { 0.0 } else { rows.min(ROWS_AT_WORK) * 16.0 * columns };
+        // Complex rows may be written out three times over.
+        let width = if entry > 8.0 { 48.0 } else { 16.0 } * columns;
+        let written_out = if equations < columns { 0.0 } else { rows.min(ROWS_AT_WORK) * width };
         let matrix = (entry + if has_modes { 32.0 } else { 0.0 }) * equations.min(columns).powi(2);
         vec![
             for_samples,
