@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from command import Command, Cost
@@ -41,11 +42,20 @@ def blur(command: Command, targets: Targets, rounds: int, workload: str) -> None
     print(f"{name}:", targets.judge(name, ratios, most=1.05), flush=True)
 
 
+def gain(targets: Targets, name: str, rounds: int, runs: tuple[Callable[[], Cost], ...], least: float) -> None:
+    """The second of the `runs` has two cores. Two copies of the first, side by side, show what the host gives those."""
+    one, two = runs
+    with ThreadPoolExecutor(2) as pool:
+        turns = [(one(), two(), list(pool.map(lambda run: run(), (one, one)))) for _ in range(rounds)]
+    verdict = targets.judge(name, [alone.seconds / both.seconds for alone, both, _ in turns], least=least)
+    host = statistics.median(sum(alone.seconds / copy.seconds for copy in copies) for alone, _, copies in turns)
+    milliseconds = 1e3 * statistics.median(alone.seconds for alone, _, _ in turns)
+    print(f"{name}: {verdict}; one takes {milliseconds:.0f} ms, and two copies gain {host:.2f}", flush=True)
+
+
 def threads(command: Command, targets: Targets, rounds: int, workload: str) -> None:
-    run = partial(command.cost, workload, SHORT[workload])
-    pairs = in_turns(rounds, partial(run, threads=1), partial(run, threads=2))
-    name = f"{workload}, speed of two threads over one"
-    print(f"{name}:", targets.judge(name, [a.seconds / b.seconds for a, b in pairs], least=1.7), flush=True)
+    runs = tuple(partial(command.cost, workload, SHORT[workload], threads=count) for count in (1, 2))
+    gain(targets, f"{workload}, speed of two threads over one", rounds, runs, 1.7)
 
 
 def threads_on_each(command: Command, targets: Targets, rounds: int) -> None:
@@ -58,11 +68,8 @@ def ranks(command: Command, targets: Targets, rounds: int) -> None:
     shared_memory = ("--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo")
     launched = Command(command.release, ("mpirun", "-n", "2", "--allow-run-as-root", *shared_memory))
     for workload, steps, least in (("symm-32", "stage.0.time=20e-6", 1.7), ("sr-100", "stage.0.steps=6", 1.6)):
-        one, two = (partial(side.cost, workload, steps, threads=1) for side in (command, launched))
-        pairs, name = in_turns(2 * rounds, one, two), f"{workload}, speed of two ranks over one"
-        alone = 1e3 * statistics.median(a.seconds for a, _ in pairs)
-        verdict = targets.judge(name, [a.seconds / b.seconds for a, b in pairs], least=least)
-        print(f"{name}: {verdict}; one takes {alone:.0f} ms", flush=True)
+        runs = tuple(partial(side.cost, workload, steps, threads=1) for side in (command, launched))
+        gain(targets, f"{workload}, speed of two ranks over one", 2 * rounds, runs, least)
 
 
 def growth(command: Command, targets: Targets, name: str, workload: str, larger: list[str], arithmetic: float) -> None:

@@ -116,5 +116,12 @@ mod over_mpi {
                 root.broadcast_into(values);
             }
         }
+
+        fn broadcast(&self, from: usize, values: &mut [f64]) {
+            let world = SimpleCommunicator::world();
+            for values in values.chunks_mut(MOST_WORDS) {
+                world.process_at_rank(from as i32).broadcast_into(values);
+            }
+        }
     }
 }

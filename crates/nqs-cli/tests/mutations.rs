@@ -31,6 +31,40 @@ hamiltonian.terms = [{ op = 'XX + YY', on = 'bonds' }]
 ansatz.init.pattern = 'ud'
 stage = [{ kind = 'ground-state' }]
 ";
+const FERMIONS: &str = "
+lattice = { kind = 'chain', size = 4 }
+space = { kind = 'fermions', up = 2, down = 2 }
+hamiltonian.terms = [{ op = 'cdag_up c_up + h.c.', on = 'bonds' }, { op = 'double', on = 'sites', coefficient = 4 }]
+observables.s.each = { op = 'Sz Sz', on = [[0, 1], [2, 2]] }
+ansatz = { kind = 'backflow', channels = 2, init.pattern = 'ud' }
+stage = [{ kind = 'evolve', time = 1 }, { kind = 'fit', ansatz.copies = 2 }]
+";
+const BOSONS: &str = "
+lattice = { kind = 'chain', size = 4 }
+space = { kind = 'bosons', particles = 4, max_occupation = 3 }
+hamiltonian.terms = [{ op = 'hop', on = 'bonds' }, { op = 'n^2', on = 'sites' }]
+ansatz = { kind = 'transformer', channels = 4, patch = 2 }
+stage = [{ kind = 'ground-state' }]
+";
+const FILES: [&str; 6] = [SPINS, PARTICLES, SITES, SECTOR, FERMIONS, BOSONS];
+
+/// The `[space]` of each kind, on four sites.
+const SPACES: [&str; 6] = [
+    "{}",
+    "{ spin = 1.5, total_sz = 0 }",
+    "{ kind = 'fermions', particles = 2 }",
+    "{ kind = 'fermions', up = 2, down = 2 }",
+    "{ kind = 'bosons', particles = 4 }",
+    "{ kind = 'bosons', max_occupation = 2 }",
+];
+
+/// The pieces of operators' words.
+const FACTORS: &str = "n n_up double Sx Sy Sz Sp cdag c cdag_up c_down bdag b hop current I 1j h.c. X ZZ + - ^ ^2 ^0 \
+                       ^99999 ^-1 * 2 é";
+
+/// The atoms of formulas.
+const ATOMS: &str = "t t i j r dx n pi 0 1 2 0.5 1e-300 1e308 h[i] h[j] h[t] h[-1] J[i][j] J[0] h g";
+const FUNCTIONS: &str = "sin tan asin cosh exp ln sqrt abs floor step -";
 
 /// Values that sit on an edge, or are of another kind.
 const VALUES: [&str; 24] = [
@@ -108,17 +142,90 @@ fn edited(mut bytes: Vec<u8>, edits: Edits) -> Vec<u8> {
     bytes
 }
 
+fn one_of(words: &'static str) -> impl Strategy<Value = &'static str> {
+    select(words.split_whitespace().collect::<Vec<_>>())
+}
+
+fn formulas() -> impl Strategy<Value = String> {
+    one_of(ATOMS).prop_map(String::from).prop_recursive(4, 12, 2, |inner| {
+        prop_oneof![
+            (one_of(FUNCTIONS), inner.clone()).prop_map(|(function, x)| format!("{function}({x})")),
+            (inner.clone(), one_of("+ - * / ^"), inner.clone())
+                .prop_map(|(a, sign, b)| format!("({a} {sign} {b})")),
+            (one_of("min max"), inner.clone(), inner.clone())
+                .prop_map(|(name, a, b)| format!("{name}({a}, {b})")),
+            inner.prop_map(|index| format!("h[{index}]")),
+        ]
+    })
+}
+
+fn lists() -> impl Strategy<Value = String> {
+    select(&VALUES[..]).prop_map(String::from).prop_recursive(3, 12, 5, |inner| {
+        prop::collection::vec(inner, 0..5).prop_map(|items| format!("[{}]", items.join(", ")))
+    })
+}
+
+/// A quench of four sites in this `space`, with one more line.
+fn quench_with(space: &str, line: &str) -> Result<Plan, Failure> {
+    let word = if space.contains("kind") { "hop" } else { "Sx Sx + Sy Sy" };
+    let text = format!(
+        "lattice = {{ kind = 'chain', size = 4 }}\nspace = {space}\nstage = [{{ kind = 'evolve', time = 1 }}]\n\
+         hamiltonian.terms = [{{ op = '{word}', on = 'bonds' }}]\n{line}"
+    );
+    plan(text.as_bytes(), &[])
+}
+
+#[test]
+fn the_files_that_are_damaged_are_sound_at_first() {
+    for space in SPACES {
+        quench_with(space, "").unwrap();
+    }
+    for text in FILES {
+        plan(text.as_bytes(), &[]).unwrap();
+    }
+}
+
+proptest! {
+    #![proptest_config(config(1000))]
+
+    #[test]
+    fn any_formula_is_read_or_refused(formula in formulas()) {
+        let settings = [format!("hamiltonian.terms.0.coefficient='{formula}'"), format!("parameters.J={:?}", [[1; 4]; 4])];
+        assert_orderly(plan(SITES.as_bytes(), &settings));
+    }
+
+    #[test]
+    fn any_list_is_read_or_refused(key in one_of("parameters.h parameters.J ansatz.init.theta hamiltonian.terms.0.on observables.s.renyi2"), list in lists()) {
+        assert_orderly(plan(SITES.as_bytes(), &[format!("{key}={list}")]));
+    }
+
+    #[test]
+    fn any_word_is_read_or_refused(
+        space in select(&SPACES[..]),
+        factors in prop::collection::vec((one_of(FACTORS), select(&[" ", " ", ""][..])), 0..5),
+        sites in prop::collection::vec(0..5_usize, 0..4),
+    ) {
+        let word: String = factors.into_iter().flat_map(<[_; 2]>::from).collect();
+        assert_orderly(quench_with(space, &format!("observables.o = [{{ op = '{word}', on = [{sites:?}] }}]")));
+    }
+
+    #[test]
+    fn any_pattern_is_read_or_refused(space in select(&SPACES[..]), pattern in "[ud0-3]{0,4}|[udUD0-9é ,-]{0,5}") {
+        assert_orderly(quench_with(space, &format!("ansatz.init.pattern = '{pattern}'")));
+    }
+}
+
 proptest! {
     #![proptest_config(config(3000))]
 
     #[test]
-    fn a_run_file_with_other_bytes_is_read_or_refused(text in select(&[SPINS, PARTICLES, SITES, SECTOR][..]), edits in edits()) {
+    fn a_run_file_with_other_bytes_is_read_or_refused(text in select(&FILES[..]), edits in edits()) {
         assert_orderly(plan(&edited(text.into(), edits), &[]));
     }
 
     #[test]
     fn a_run_file_with_other_values_is_refused_or_repeats_itself(
-        text in select(&[SPINS, PARTICLES, SITES, SECTOR][..]),
+        text in select(&FILES[..]),
         changes in prop::collection::vec((any::<Index>(), select(&VALUES[..])), 1..3),
     ) {
         let keys = keys("", &toml::from_str(plan(text.as_bytes(), &[]).unwrap().text()).unwrap());

@@ -20,6 +20,14 @@ pub trait Communicator: Send + Sync {
 
     /// Replaces each value by its sum over the ranks, with the same bits on each.
     fn sum(&self, values: &mut [f64]);
+
+    /// Replaces the values by those of the rank `from`.
+    fn broadcast(&self, from: usize, values: &mut [f64]) {
+        if self.rank() != from {
+            values.fill(0.0);
+        }
+        self.sum(values);
+    }
 }
 
 /// The ranks of a run. The default is one rank alone.
@@ -57,6 +65,11 @@ impl Team {
     pub fn share(&self, count: usize) -> Range<usize> {
         let start = |rank: usize| (rank * count).div_ceil(self.ranks());
         start(self.rank())..start(self.rank() + 1)
+    }
+
+    /// The rank in whose [`share`](Self::share) of `count` items this `item` is.
+    pub fn owner(&self, item: usize, count: usize) -> usize {
+        item * self.ranks() / count
     }
 
     /// The items of all ranks, in the order of the ranks.
@@ -103,6 +116,11 @@ impl Team {
     /// Replaces each value by its sum over the ranks.
     pub fn sum(&self, values: &mut [f64]) {
         self.0.iter().for_each(|communicator| communicator.sum(values));
+    }
+
+    /// Replaces the values by those of the rank `from`.
+    pub fn broadcast(&self, from: usize, values: &mut [f64]) {
+        self.0.iter().for_each(|communicator| communicator.broadcast(from, values));
     }
 }
 

@@ -91,6 +91,13 @@ impl Derivatives {
         Ok((Self::Resident(Box::new(Resident { jacobian, team: team.clone() })), mean, turns))
     }
 
+    pub(crate) fn team(&self) -> &Team {
+        match self {
+            Self::Pieces(pieces) => pieces.team(),
+            Self::Resident(resident) => &resident.team,
+        }
+    }
+
     /// D · `vector`.
     pub(crate) fn times(&self, vector: &[Complex]) -> Vec<Complex> {
         match self {

@@ -62,6 +62,7 @@ pub(crate) struct Tape {
     pub(crate) uses: Vec<Use>,
     /// Parameters that were also used in a way that no tap saw.
     pub(crate) untapped: Vec<ParamId>,
+    skips_uses: bool,
 }
 
 thread_local! {
@@ -70,6 +71,15 @@ thread_local! {
 
 /// Runs `forward` with its taps switched on.
 pub(crate) fn record<T>(forward: impl FnOnce() -> T) -> (T, Tape) {
+    record_on(Tape::default(), forward)
+}
+
+/// As [`record`], for a caller that has the uses from an earlier pass.
+pub(crate) fn record_probes<T>(forward: impl FnOnce() -> T) -> (T, Tape) {
+    record_on(Tape { skips_uses: true, ..Default::default() }, forward)
+}
+
+fn record_on<T>(tape: Tape, forward: impl FnOnce() -> T) -> (T, Tape) {
     /// Restores the thread's tape also when `forward` panics.
     struct Loan(Option<Tape>);
 
@@ -79,7 +89,7 @@ pub(crate) fn record<T>(forward: impl FnOnce() -> T) -> (T, Tape) {
         }
     }
 
-    let _loan = Loan(TAPE.replace(Some(Tape::default())));
+    let _loan = Loan(TAPE.replace(Some(tape)));
     (forward(), TAPE.take().unwrap_or_default())
 }
 
@@ -90,7 +100,11 @@ pub(crate) fn tap(output: ComplexTensor<2>, uses: impl FnOnce() -> Vec<Use>) -> 
     }
     let (re, im) = (probed(output.re), output.im.map(probed));
     let (im, of_im) = im.unzip();
-    let uses = uses();
+    let uses = if TAPE.with_borrow(|tape| tape.as_ref().is_some_and(|tape| tape.skips_uses)) {
+        Vec::new()
+    } else {
+        uses()
+    };
     TAPE.with_borrow_mut(|tape| {
         let Some(tape) = tape else { return };
         let probe = tape.probes.len();

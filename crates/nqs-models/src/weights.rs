@@ -7,8 +7,8 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
-use crate::ComplexTensor;
 use crate::tape::{self, Form, Use};
+use crate::{ComplexTensor, Sharing};
 
 /// Whether parameters are complex or real.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -36,8 +36,9 @@ impl Dtype {
 /// A tensor of real or complex parameters.
 ///
 /// If a model reaches all of its parameters through this crate's layers, [`apply`](Weights::apply),
-/// [`scale`](Weights::scale), [`per_sample`](Weights::per_sample) and [`look_up`](Weights::look_up), one backward
-/// pass gives the Jacobian of a whole batch. With [`value`](Weights::value), or with burn's own layers, it takes
+/// [`scale`](Weights::scale), [`per_sample`](Weights::per_sample), [`spread`](Weights::spread) and
+/// [`look_up`](Weights::look_up), one backward pass
+/// gives the Jacobian of a whole batch. With [`value`](Weights::value), or with burn's own layers, it takes
 /// one pass for each sample.
 #[derive(Module, Debug)]
 pub struct Weights<const D: usize> {
@@ -120,6 +121,20 @@ impl Weights<1> {
         let [length] = self.dims();
         let repeated = self.tapped_value().map(|part| part.reshape([1, length]).expand([batch, length]));
         tape::tap(repeated, || vec![self.used(Form::Bias, None)])
+    }
+
+    /// As [`per_sample`](Self::per_sample), with the parameters copied into a `sharing` of one row.
+    ///
+    /// # Shapes
+    ///
+    /// → `[batch, columns]` or `[1, columns]`
+    pub fn spread(&self, sharing: &Sharing, batch: usize) -> ComplexTensor<2> {
+        let (batch, row) = (if tape::is_running() { batch } else { 1 }, sharing.expand(self.tapped_value()));
+        let [rows, columns] = row.dims();
+        assert_eq!(rows, 1, "`spread` takes a sharing of one row");
+        tape::tap(row.map(|part| part.expand([batch, columns])), || {
+            vec![self.used(Form::Shared(sharing.clone()), None)]
+        })
     }
 
     /// For each sample, the parameter at its entry of `indices`.

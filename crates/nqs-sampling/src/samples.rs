@@ -41,6 +41,7 @@ impl Samples {
     /// How often each sample can be blurred, up to `most` times, before there are more distinct ones than samples.
     ///
     /// It is a power of two, so that the stages of a time step seldom differ in it.
+    #[doc(hidden)]
     pub fn affordable_repeats(&self, most: usize) -> usize {
         if most <= 1 {
             return 1;

@@ -103,6 +103,7 @@ impl Filling {
     }
 
     /// For each mode, the amplitude of each level.
+    #[doc(hidden)]
     pub fn mode_amplitudes(&self) -> &[Vec<Complex>] {
         &self.amplitudes
     }
@@ -114,6 +115,7 @@ impl Filling {
     }
 
     /// The level of each mode that has the largest amplitude.
+    #[doc(hidden)]
     pub fn likeliest(&self) -> Vec<usize> {
         let of_mode = |own: &Vec<Complex>| {
             let largest = own.iter().map(|amplitude| amplitude.norm()).fold(0.0, f64::max);

@@ -11,6 +11,7 @@ use nqs_models::{Block, Factor, Jacobian, Term};
 use rayon::prelude::*;
 
 use super::Field;
+use super::signed_sums::Signs;
 use super::tiles::{add_product, cuts, for_each_tile};
 
 /// With fewer inputs or outputs than this, writing the pairs out costs more than they save.
@@ -64,18 +65,19 @@ impl DenseLayer {
             .collect();
         let widths = [self.sums.ncols(), self.sums.nrows()];
         let [inputs, deltas] = &mut self.pairs;
-        inputs.resize(rows.len() * widths[0], 0.0);
         deltas.resize(rows.len() * widths[1], 0.0);
-        deltas
-            .par_chunks_mut(widths[1])
-            .zip(&rows)
-            .with_min_len(32)
-            .for_each(|(pairs, &(term, row))| write_pairs(term.delta(), row, pairs));
+        deltas.par_chunks_mut(widths[1]).zip(&rows).enumerate().with_min_len(32).for_each(
+            |(index, (pairs, &(term, row)))| {
+                write_pairs(term.delta(), row, weights.map_or(1.0, |all| all[index]), pairs);
+            },
+        );
+        let x: Vec<&[f64]> = rows.iter().map(|(term, row)| term.inputs(*row)).collect();
+        if let Some(signs) = Signs::of_pairs(&x) {
+            return signs.add_products(deltas, self.sums.as_mut());
+        }
         // The product is fastest if its right side lies by columns.
-        let scales: Vec<f64> =
-            (0..rows.len()).map(|row| weights.map_or(1.0, |all| all[row].sqrt())).collect();
-        let x =
-            Mat::from_fn(rows.len(), self.inputs, |row, i| scales[row] * rows[row].0.inputs(rows[row].1)[i]);
+        let x = Mat::from_fn(rows.len(), self.inputs, |row, i| x[row][i]);
+        inputs.resize(rows.len() * widths[0], 0.0);
         let indices: Vec<[usize; 2]> = (0..self.inputs).flat_map(|i| (0..=i).map(move |k| [i, k])).collect();
         inputs.par_chunks_mut(rows.len()).zip(indices).with_min_len(32).for_each(|(pairs, indices)| {
             let [a, b] = indices.map(|i| x.col_as_slice(i));
@@ -113,17 +115,17 @@ impl DenseLayer {
     }
 }
 
-/// Re(zᵢ* zₖ) for each pair i ≥ k of one `row`, and then the imaginary parts if there is room for them.
-fn write_pairs(factor: &Factor, row: usize, into: &mut [f64]) {
+/// Re(zᵢ* zₖ) for each pair i ≥ k of one `row` times its `weight`, and then the imaginary parts if there is room for them.
+fn write_pairs(factor: &Factor, row: usize, weight: f64, into: &mut [f64]) {
     let (x, y) = factor.row(row);
     let (re, im) = into.split_at_mut(pair(x.len(), 0));
-    for (i, &a) in x.iter().enumerate() {
-        let places = pair(i, 0)..pair(i + 1, 0);
+    for (i, a) in x.iter().enumerate() {
+        let (a, places) = (weight * a, pair(i, 0)..pair(i + 1, 0));
         let Some(y) = y else {
             re[places].iter_mut().zip(x).for_each(|(entry, c)| *entry = a * c);
             continue;
         };
-        let b = y[i];
+        let b = weight * y[i];
         re[places.clone()].iter_mut().zip(x.iter().zip(y)).for_each(|(entry, (c, d))| *entry = a * c + b * d);
         let im = im.get_mut(places).unwrap_or_default();
         im.iter_mut().zip(x.iter().zip(y)).for_each(|(entry, (c, d))| *entry = a * d - b * c);

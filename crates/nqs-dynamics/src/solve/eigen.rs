@@ -5,13 +5,14 @@
 
 use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::{evd, householder};
-use faer::{Col, Conj, Mat, MatMut, Par};
+use faer::{Accum, Col, Conj, Mat, MatMut, MatRef, Par};
 use nqs_core::Complex;
 use pulp::Arch;
 use rayon::prelude::*;
 
-use super::{Field, tridiagonal};
+use super::{Field, reflected, tridiagonal};
 
 /// The number of reflections that are applied together.
 const BLOCK: usize = 32;
@@ -123,6 +124,25 @@ impl<T: Field> Eigen<T> {
         vectors
     }
 
+    /// vᴴMv for each mode v, from the `lower` triangle of a Hermitian M.
+    pub(super) fn expectations(&self, mut lower: Mat<T>) -> Vec<f64> {
+        reflected::transform(&mut lower, &self.reflections, &self.factors);
+        // Z is real, so it sees only the real part. An entry below the diagonal also stands for its mirror image.
+        let entry = |i: usize, j: usize| match i.checked_sub(j) {
+            None => 0.0,
+            Some(0) => lower[(i, i)].into().re,
+            Some(_) => 2.0 * (self.phases[i].conj() * lower[(i, j)].into() * self.phases[j]).re,
+        };
+        let real = Mat::from_fn(lower.nrows(), lower.ncols(), entry);
+        let of_some = |modes: MatRef<f64>| -> Vec<f64> {
+            let (mut images, whole) = (Mat::zeros(modes.nrows(), modes.ncols()), BlockStructure::Rectangular);
+            let below = BlockStructure::TriangularLower;
+            matmul(&mut images, whole, Accum::Replace, &real, below, modes, whole, 1.0, Par::Seq);
+            modes.col_iter().zip(images.col_iter()).map(|(mode, image)| mode.transpose() * image).collect()
+        };
+        self.rotation.as_ref().par_col_chunks(3 * BLOCK).with_max_len(1).flat_map_iter(of_some).collect()
+    }
+
     /// Multiplies by Q, or by its inverse.
     fn reflect(&self, matrix: MatMut<T>, is_inverse: bool) {
         let rest = self.values.len() - 1;
@@ -163,7 +183,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_modes_of_a_hermitian_matrix_of_any_rank_are_orthonormal_eigenvectors() {
+    fn the_modes_of_a_hermitian_matrix_of_any_rank_are_orthonormal_eigenvectors_with_the_right_expectations()
+    {
         for (size, rank) in [(1, 1), (2, 2), (8, 8), (9, 0), (33, 3), (70, 70), (230, 100)] {
             let entries = Dtype::Complex.noise(size * rank, 1.0, &mut Streams::new(1).stream(0));
             let factor =
@@ -180,6 +201,14 @@ mod tests {
                 let vectors = eigen.vectors(&Vec::from_iter(0..size));
                 let scaled = Mat::from_fn(size, size, |i, k| vectors[(i, k)] * eigen.values[k]);
                 assert!((&matrix * &vectors - scaled).norm_max() <= 1e-13 * eigen.largest(), "{size}");
+                let other = &matrix
+                    + Mat::from_fn(size, size, |i, j| Complex::new((i * j % 5) as f64, i as f64 - j as f64));
+                let (found, plain) =
+                    (eigen.expectations(other.clone()), vectors.adjoint() * &other * &vectors);
+                assert!(
+                    (0..size).all(|k| (found[k] - plain[(k, k)].re).abs() <= 1e-13 * other.norm_l2()),
+                    "{size}"
+                );
                 assert!(
                     (vectors.adjoint() * &vectors - Mat::<Complex>::identity(size, size)).norm_max() < 1e-13
                 );

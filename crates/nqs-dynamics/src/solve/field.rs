@@ -4,7 +4,7 @@ use faer::traits::ComplexField;
 use nqs_core::Complex;
 
 pub(crate) trait Field:
-    ComplexField<Real = f64, Canonical = Self> + Copy + Send + Sync + From<f64> + Into<Complex>
+    ComplexField<Real = f64, Canonical = Self> + bytemuck::Pod + Send + Sync + From<f64> + Into<Complex>
 {
     const IS_COMPLEX: bool;
 

@@ -1,13 +1,15 @@
 //! The lower triangles of the two Gram matrices, from wherever the Jacobian lies.
 
 use faer::Mat;
-use nqs_core::{Complex, Team};
+use nqs_core::Team;
 
 use super::problem::Problem;
 use super::{Field, parameter_gram};
 use crate::Tangent;
 use crate::derivatives::{Derivatives, Resident};
 use crate::pieces::Pieces;
+
+const COLUMNS_IN_A_MESSAGE: usize = 32;
 
 /// S, or over the reals Re S.
 pub(super) fn of_columns<T: Field>(tangent: &Tangent) -> Mat<T> {
@@ -25,7 +27,7 @@ pub(super) fn weighted<T: Field>(tangent: &Tangent, pieces: &Pieces, weights: &[
 /// AAᴴ.
 pub(super) fn of_rows<T: Field>(problem: &Problem<T>) -> Mat<T> {
     match &problem.tangent.derivatives {
-        Derivatives::Pieces(pieces) => summed(problem.own_tiles(pieces), pieces.team()),
+        Derivatives::Pieces(pieces) => problem.gram_of_rows(pieces),
         Derivatives::Resident(resident) => downloaded(resident, true),
     }
 }
@@ -40,16 +42,20 @@ fn summed<T: Field>(mut lower: Mat<T>, team: &Team) -> Mat<T> {
     if team.ranks() == 1 {
         return lower;
     }
-    let (size, parts) = (lower.nrows(), if T::IS_COMPLEX { 2 } else { 1 });
-    let entries = (0..size).flat_map(|column| &lower.col_as_slice(column)[column..]);
-    let mut packed = f64::split(entries.map(|&entry| entry.into()), parts);
-    team.sum(&mut packed);
-    let mut sums = packed.chunks(parts).map(|sum| T::part(Complex::new(sum[0], sum[parts - 1]), 0));
-    for column in 0..size {
-        lower.col_as_slice_mut(column)[column..]
-            .iter_mut()
-            .zip(&mut sums)
-            .for_each(|(entry, sum)| *entry = sum);
+    // A few columns at a time stay in the cache on their way.
+    let mut packed = Vec::<T>::new();
+    for first in (0..lower.nrows()).step_by(COLUMNS_IN_A_MESSAGE) {
+        let columns = first..lower.nrows().min(first + COLUMNS_IN_A_MESSAGE);
+        packed.clear();
+        columns.clone().for_each(|column| packed.extend_from_slice(&lower.col_as_slice(column)[column..]));
+        team.sum(bytemuck::cast_slice_mut(&mut packed));
+        let mut sums = &packed[..];
+        for column in columns {
+            let own;
+            let place = &mut lower.col_as_slice_mut(column)[column..];
+            (own, sums) = sums.split_at(place.len());
+            place.copy_from_slice(own);
+        }
     }
     lower
 }

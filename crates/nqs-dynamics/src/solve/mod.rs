@@ -8,8 +8,10 @@ mod gram;
 mod noise;
 mod parameter_gram;
 mod problem;
+mod reflected;
 mod regularizer;
 mod sample_gram;
+mod signed_sums;
 mod strips;
 mod tiles;
 mod tridiagonal;
@@ -189,7 +191,12 @@ impl<T: Field> Problem<'_, T> {
             if is_finite { Ok(lower) } else { Err(broke_down()) }
         };
         if let Regularizer::Shift(shift) = regularizer
-            && let Some(solutions) = cholesky::solve_shifted(build_lower()?, *shift, vector, powers)
+            && let Some(solutions) = cholesky::solve_shifted(
+                (build_lower()?, *shift),
+                vector,
+                powers,
+                self.tangent.derivatives.team(),
+            )
         {
             return Ok(solutions);
         }
@@ -216,8 +223,7 @@ impl<T: Field> Problem<'_, T> {
                     .collect()
             }
             Regularizer::Schmitt(schmitt) => {
-                let ratios =
-                    self.signal_to_noise((&eigen, covariance.as_ref()), &components, schmitt, in_samples);
+                let ratios = self.signal_to_noise((&eigen, covariance), &components, schmitt, in_samples);
                 eigen
                     .values
                     .iter()

@@ -3,11 +3,9 @@
 
 use std::ops::Range;
 
-use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Mat, MatRef};
 use nqs_core::Complex;
 use nqs_models::Jacobian;
-use rayon::prelude::*;
 
 use super::eigen::Eigen;
 use super::problem::Problem;
@@ -21,9 +19,6 @@ const SAFE: f64 = 5.0;
 
 /// From this cut-off on, the noisiest row settles few modes.
 const DOUBTS_MOST_MODES: f64 = 0.1;
-
-/// One thread takes this many modes at once.
-const COLUMNS: usize = 96;
 
 /// The terms of one force, one for each row: their sum, and the sum of their squares times the rows' shares.
 #[derive(Clone, Copy, Default)]
@@ -51,7 +46,7 @@ impl<T: Field> Problem<'_, T> {
     /// only where that bound does not settle the matter, and elsewhere the ratio is infinite.
     pub(super) fn signal_to_noise(
         &self,
-        (eigen, covariance): (&Eigen<T>, Option<&Mat<T>>),
+        (eigen, covariance): (&Eigen<T>, Option<Mat<T>>),
         components: &[Complex],
         schmitt: &Schmitt,
         in_samples: bool,
@@ -69,17 +64,17 @@ impl<T: Field> Problem<'_, T> {
         if modes.is_empty() {
             return ratios;
         }
-        let vectors = eigen.vectors(&modes);
         let moments = if in_samples {
+            let vectors = eigen.vectors(&modes);
             let of_mode = |mode| {
                 self.moments(0..self.tangent.u.len(), |index| vectors.col_as_slice(mode)[index].into())
             };
             (0..modes.len()).map(of_mode).collect()
         } else if let Some(covariance) = covariance {
-            let squares = quadratic_forms(covariance, &vectors);
-            modes.iter().zip(squares).map(|(&mode, squares)| Moments(components[mode], squares)).collect()
+            let squares = eigen.expectations(covariance);
+            modes.iter().map(|&mode| Moments(components[mode], squares[mode])).collect()
         } else {
-            self.moments_on_rows(&vectors)
+            self.moments_on_rows(&eigen.vectors(&modes))
         };
         for (mode, Moments(force, squares)) in modes.into_iter().zip(moments) {
             let variance = squares - force.norm_sqr() / samples as f64;
@@ -144,20 +139,4 @@ impl<T: Field> Problem<'_, T> {
         pieces.team().sum(sums.as_flattened_mut());
         sums.into_iter().map(|[re, im, squares]| Moments(Complex::new(re, im), squares)).collect()
     }
-}
-
-/// vᴴMv for each of the `vectors`, from the `lower` triangle of M.
-fn quadratic_forms<T: Field>(lower: &Mat<T>, vectors: &Mat<T>) -> Vec<f64> {
-    let of_some = |vectors: MatRef<T>| -> Vec<f64> {
-        let (mut images, whole) =
-            (Mat::<T>::zeros(vectors.nrows(), vectors.ncols()), BlockStructure::Rectangular);
-        let below = BlockStructure::StrictTriangularLower;
-        matmul(&mut images, whole, Accum::Replace, lower, below, vectors, whole, T::from(2.0), Par::Seq);
-        let term = |row: usize, column: usize| {
-            let entry: Complex = vectors[(row, column)].into();
-            (entry.conj() * images[(row, column)].into()).re + lower[(row, row)].into().re * entry.norm_sqr()
-        };
-        (0..vectors.ncols()).map(|column| (0..vectors.nrows()).map(|row| term(row, column)).sum()).collect()
-    };
-    vectors.as_ref().par_col_chunks(COLUMNS).with_max_len(1).flat_map_iter(of_some).collect()
 }

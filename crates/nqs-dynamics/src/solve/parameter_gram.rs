@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::Field;
 use super::dense_layer::DenseLayer;
 use super::strips::Strips;
-use super::tiles::{add_product, cuts, for_each_tile};
+use super::tiles::{add_product, cuts, for_each_tile, square};
 use crate::Tangent;
 use crate::pieces::Pieces;
 use crate::products::write_rows;
@@ -36,7 +36,7 @@ pub(super) fn own_part<T: Field>(tangent: &Tangent, derivatives: &Pieces, weight
             row.iter_mut().for_each(|entry| *entry *= scale);
         }
     };
-    let mut gram = Mat::<T>::zeros(size, size);
+    let mut gram = square::<T>(size);
     if size <= TILE {
         let of_piece = |piece: &Jacobian, rows: Range<usize>| {
             let mut own = Mat::<T>::zeros(size, size);

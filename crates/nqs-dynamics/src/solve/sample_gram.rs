@@ -6,23 +6,21 @@ use nqs_models::{Factor, Jacobian};
 
 use super::Field;
 use super::problem::Problem;
-use super::tiles::{add_product, for_each_tile};
+use super::tiles::{add_product, broadcast, for_each_tile, square};
 use crate::pieces::Pieces;
 use crate::products::matrix;
 
 impl<T: Field> Problem<'_, T> {
-    /// This rank's tiles of the lower triangle of AAᴴ. Two ranks take the tiles between their pieces in turns.
-    pub(super) fn own_tiles(&self, derivatives: &Pieces) -> Mat<T> {
+    /// The lower triangle of AAᴴ. Two ranks take the tiles between their pieces in turns.
+    pub(super) fn gram_of_rows(&self, derivatives: &Pieces) -> Mat<T> {
         let bounds: Vec<usize> = derivatives.bounds().iter().map(|bound| bound * self.parts).collect();
         let (size, correction) = (self.b.len(), self.projection());
-        let mut gram = Mat::zeros(size, size);
+        let (team, pieces, mut gram) = (derivatives.team(), bounds.len() - 1, square(size));
+        let owner = |i: usize, j: usize| team.owner(if (i + j).is_multiple_of(2) { i } else { j }, pieces);
         for own in derivatives.own_chunks(usize::MAX) {
             let held = derivatives.load(own.clone());
             let earlier = derivatives.own_chunks(usize::MAX).take_while(|earlier| earlier.start <= own.start);
-            for (other, is_shared) in earlier
-                .map(|chunk| (chunk, false))
-                .chain(derivatives.other_chunks().map(|chunk| (chunk, true)))
-            {
+            for other in earlier.chain(derivatives.other_chunks()) {
                 let loaded = (other != own).then(|| derivatives.load(other.clone()));
                 let is_above = own.start < other.start;
                 let mut sides = [(&own, &held), (&other, loaded.as_ref().unwrap_or(&held))];
@@ -31,7 +29,7 @@ impl<T: Field> Problem<'_, T> {
                 let [rows, columns] = [lower, upper].map(|chunk| &bounds[chunk.start..=chunk.end]);
                 let is_own = |i: usize, j: usize| {
                     let (i, j) = (lower.start + i, upper.start + j);
-                    i >= j && (!is_shared || (i + j) % 2 == usize::from(is_above))
+                    i >= j && owner(i, j) == team.rank()
                 };
                 let fill = |i: usize, j: usize, mut tile: MatMut<T>| {
                     write_tile(&below[i], &above[j], rows[i] == columns[j], tile.as_mut());
@@ -46,6 +44,9 @@ impl<T: Field> Problem<'_, T> {
                 };
                 for_each_tile(gram.as_mut(), [rows, columns], is_own, fill);
             }
+        }
+        for (i, j) in (0..pieces).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            broadcast(gram.get_mut(bounds[i]..bounds[i + 1], bounds[j]..bounds[j + 1]), owner(i, j), team);
         }
         gram
     }

@@ -3,8 +3,18 @@
 use std::ops::Range;
 
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
+use nqs_core::Team;
 use rayon::prelude::*;
+
+use super::Field;
+
+/// A square of zeros. If its columns lay a power of two apart, those of a tile would compete for one part of the cache.
+pub(super) fn square<T: Field>(size: usize) -> Mat<T> {
+    let mut matrix = Mat::with_capacity(size.next_multiple_of(16) + 8, size);
+    matrix.resize_with(size, size, |_, _| T::from(0.0));
+    matrix
+}
 
 /// The bounds of equal parts of `range` that are at most about `longest`, after its start.
 pub(super) fn cuts(range: Range<usize>, longest: usize) -> impl Iterator<Item = usize> {
@@ -33,6 +43,22 @@ pub(super) fn for_each_tile<T: Send>(
         }
     }
     tiles.into_par_iter().with_max_len(1).for_each(|(i, j, tile)| work(i, j, tile));
+}
+
+/// Gives every rank the `tile` as its `owner` has it.
+pub(super) fn broadcast<T: Field>(mut tile: MatMut<T>, owner: usize, team: &Team) {
+    if team.ranks() == 1 {
+        return;
+    }
+    let ((height, width), is_own) = (tile.shape(), team.rank() == owner);
+    let mut message = vec![T::from(0.0); height * width];
+    if is_own {
+        MatMut::from_column_major_slice_mut(&mut message, height, width).copy_from(&tile);
+    }
+    team.broadcast(owner, bytemuck::cast_slice_mut(&mut message));
+    if !is_own {
+        tile.copy_from(MatRef::from_column_major_slice(&message, height, width));
+    }
 }
 
 /// Adds `scale` · `left` · `right` to `sum`. A tile on the diagonal gets only its lower triangle.

@@ -1,6 +1,6 @@
 //! The Jacobian of a whole batch from the taps of one backward pass, and from single samples where there are none.
 
-use std::ops::Range;
+use std::ops::{Deref, Range};
 
 use burn::tensor::{Gradients, Tensor};
 use nqs_core::Result;
@@ -9,9 +9,10 @@ use super::contraction::{Sizes, contract};
 use super::{Slopes, backward, columns, per_sample};
 use crate::device::download;
 use crate::erased::Erased;
+use crate::fused::Entries;
 use crate::jacobian::Parts;
 use crate::layout::{Layout, Slot};
-use crate::tape::{Form, Tape, Use, record};
+use crate::tape::{Form, Tape, Use, record, record_probes};
 use crate::{Block, Factor, Jacobian, Nature, Term};
 
 /// The rows that are written out together have about this many entries.
@@ -49,7 +50,7 @@ pub(crate) fn jacobian(
     let amplitudes = output.read(rows)?;
     let of_real_part = probe_gradients(&tape, backward(Some(output.linearized().re)));
     let of_imaginary_part = (nature == Nature::NonHolomorphic).then(|| {
-        let (output, tape) = record(|| ansatz.forward(x));
+        let (output, tape) = record_probes(|| ansatz.forward(x));
         probe_gradients(&tape, backward(output.linearized().im))
     });
     let with_input = |used| Tap::new(used, &tape, rows);
@@ -57,6 +58,8 @@ pub(crate) fn jacobian(
         .slots
         .iter()
         .map(|slot| uses(&tape, slot).filter(|_| slot.is_tapped).map(with_input).collect());
+    let held = |part: Vec<f64>| Box::new(part) as Numbers;
+    let others = others.into_iter().map(|(re, im)| (held(re), im.map(held))).collect();
     let passes =
         Passes { layout, nature, rows, taps: taps.collect(), of_real_part, of_imaginary_part, others };
     let count = passes.rows_at_once();
@@ -66,18 +69,27 @@ pub(crate) fn jacobian(
     Ok(())
 }
 
+/// The two parts of a matrix on the host.
+type Held = (Numbers, Option<Numbers>);
+type Numbers = Box<dyn Deref<Target = [f64]>>;
+
+/// The entries of a `tensor`, without a copy where it is on the host already.
+fn on_host(tensor: Tensor<2>) -> Numbers {
+    Entries::of(&tensor).map_or_else(|| Box::new(download(tensor)) as Numbers, |entries| Box::new(entries))
+}
+
 /// One use of a tensor, with its input on the host.
 struct Tap<'a> {
     form: &'a Form,
     probe: usize,
-    input: Option<Parts>,
+    input: Option<Held>,
     /// The rows that belong to one sample.
     positions: usize,
 }
 
 impl<'a> Tap<'a> {
     fn new(used: &'a Use, tape: &Tape, samples: usize) -> Self {
-        let input = used.input.clone().map(|x| (download(x.re), x.im.map(download)));
+        let input = used.input.clone().map(|x| (on_host(x.re), x.im.map(on_host)));
         Self {
             form: &used.form,
             probe: used.probe,
@@ -100,10 +112,10 @@ struct Passes<'a> {
     /// For each slot.
     taps: Vec<Vec<Tap<'a>>>,
     /// For each probe.
-    of_real_part: Vec<Slopes>,
-    of_imaginary_part: Option<Vec<Slopes>>,
+    of_real_part: Vec<Held>,
+    of_imaginary_part: Option<Vec<Held>>,
     /// The columns of the slots without taps.
-    others: Vec<Parts>,
+    others: Vec<Held>,
 }
 
 /// Some rows of the two parts of a matrix.
@@ -116,14 +128,14 @@ impl Passes<'_> {
         (COLUMNS_AT_ONCE / written.map(|(slot, _)| slot.length).sum::<usize>().max(1) + 1).next_power_of_two()
     }
 
-    fn within<'b>(&self, (re, im): &'b Parts, some: &Range<usize>) -> Borrowed<'b> {
+    fn within<'b>(&self, (re, im): &'b Held, some: &Range<usize>) -> Borrowed<'b> {
         let width = re.len() / self.rows;
         let entries = some.start * width..some.end * width;
         (&re[entries.clone()], im.as_ref().map(|im| &im[entries]))
     }
 
     /// The columns that `slopes` makes of each pass's δ.
-    fn assemble(&self, slopes: impl Fn(&[Slopes]) -> Slopes) -> Parts {
+    fn assemble(&self, slopes: impl Fn(&[Held]) -> Slopes) -> Parts {
         columns(self.nature, slopes(&self.of_real_part), self.of_imaginary_part.as_deref().map(slopes))
     }
 
@@ -206,10 +218,10 @@ fn uses<'a>(tape: &'a Tape, slot: &'a Slot) -> impl Iterator<Item = &'a Use> {
 }
 
 /// For each tap, the derivatives of a real function by Re z and by Im z.
-fn probe_gradients(tape: &Tape, mut gradients: Option<Gradients>) -> Vec<Slopes> {
+fn probe_gradients(tape: &Tape, mut gradients: Option<Gradients>) -> Vec<Held> {
     let mut of_leaf = |leaf: &Tensor<2>| {
         let gradient = gradients.as_mut().and_then(|gradients| leaf.grad_remove(gradients));
-        gradient.map_or_else(|| vec![0.0; leaf.dims().iter().product()], download)
+        gradient.map_or_else(|| Box::new(vec![0.0; leaf.dims().iter().product()]) as Numbers, on_host)
     };
     tape.probes.iter().map(|probe| (of_leaf(&probe.re), probe.im.as_ref().map(&mut of_leaf))).collect()
 }

@@ -29,7 +29,9 @@ pub(super) fn contract(form: &Form, x: &[f64], delta: &[f64], sizes: Sizes) -> V
     let channels @ [inputs, outputs] = [x, delta].map(|values| values.len() / (samples * positions));
     let by_position = |add: &dyn Fn(usize, &mut [f64])| {
         let mut rows = vec![0.0; samples * length];
-        (0..samples * positions).for_each(|at| add(at, &mut rows[at / positions * length..][..length]));
+        for (sample, row) in rows.chunks_exact_mut(length.max(1)).enumerate() {
+            (sample * positions..(sample + 1) * positions).for_each(|at| add(at, row));
+        }
         rows
     };
     match form {

@@ -94,6 +94,7 @@ impl Encoding {
     /// # Errors
     ///
     /// If a term is too long.
+    #[doc(hidden)]
     pub fn steps_of(&self, hamiltonian: &dyn Operator) -> Result<SpinOperator> {
         let (space, width, start) = (&self.space, self.width, self.start.likeliest());
         let mut trials = Configurations::zeroed(space.words(), TRIALS);

@@ -112,6 +112,7 @@ impl DressedProductConfig {
     }
 
     /// Whether `translation_invariant` saves parameters, and still lets the state follow the `hamiltonians`.
+    #[doc(hidden)]
     pub fn can_share(start: &ProductState, lattice: &Lattice, hamiltonians: &[&dyn Operator]) -> bool {
         let orbits = Orbits::new(lattice, start, true);
         let symmetries =

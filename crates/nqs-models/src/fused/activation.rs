@@ -6,25 +6,29 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::elementary::{angle, decay, decay_all, ln, sin_cos_all};
+use super::elementary::{angle, decay_all, decay_as_quotient, ln, sin_cos_all};
 use super::{Entries, output, vectorized};
 
 /// So many values of cosh are multiplied before a logarithm is taken. Even on zeros of cosh, the square of their
 /// product is a normal number.
 const FACTORS: usize = 6;
 
-/// A real function of x and of e = exp(−`RATE` |x|), as its value and its slope.
+/// A real function, as its value and its slope.
 trait Real {
-    const RATE: f64;
+    /// What a first pass over all x leaves for [`at`](Self::at).
+    fn prepare(x: &[f64]) -> Vec<f64>;
 
-    fn at(x: f64, e: f64) -> [f64; 2];
+    fn at(x: f64, prepared: f64) -> [f64; 2];
 }
 
 /// ln cosh x = |x| + ln(1 + e) − ln 2, with e = exp(−2|x|).
 struct LogCosh;
 
 impl Real for LogCosh {
-    const RATE: f64 = 2.0;
+    #[inline(always)]
+    fn prepare(x: &[f64]) -> Vec<f64> {
+        decays(x)
+    }
 
     #[inline(always)]
     fn at(x: f64, e: f64) -> [f64; 2] {
@@ -32,15 +36,19 @@ impl Real for LogCosh {
     }
 }
 
-/// x σ(x), with σ(x) = 1/(1 + exp(−x)).
+/// x σ(x), with σ(x) = 1/(1 + exp(−x)). It is short enough for one pass.
 struct Silu;
 
 impl Real for Silu {
-    const RATE: f64 = 1.0;
+    #[inline(always)]
+    fn prepare(x: &[f64]) -> Vec<f64> {
+        vec![0.0; x.len()]
+    }
 
     #[inline(always)]
-    fn at(x: f64, e: f64) -> [f64; 2] {
-        let sigma = if x < 0.0 { e } else { 1.0 } / (1.0 + e);
+    fn at(x: f64, _: f64) -> [f64; 2] {
+        let [above, below] = decay_as_quotient(-x.abs());
+        let sigma = if x < 0.0 { above } else { below } / (above + below);
         [x * sigma, sigma * (1.0 + x * (1.0 - sigma))]
     }
 }
@@ -48,13 +56,13 @@ impl Real for Silu {
 /// The same for one number.
 #[inline(always)]
 pub(crate) fn silu_of(x: f64) -> f64 {
-    Silu::at(x, decay([-x.abs()])[0])[0]
+    Silu::at(x, 0.0)[0]
 }
 
-/// exp(−`rate` |x|) for each x.
+/// exp(−2|x|) for each x.
 #[inline(always)]
-fn decays(x: &[f64], rate: f64) -> Vec<f64> {
-    let mut values: Vec<f64> = x.iter().map(|x| -rate * x.abs()).collect();
+fn decays(x: &[f64]) -> Vec<f64> {
+    let mut values: Vec<f64> = x.iter().map(|x| -2.0 * x.abs()).collect();
     decay_all(&mut values);
     values
 }
@@ -67,7 +75,7 @@ impl<F: Real, const SLOPES: bool> WithSimd for Apply<'_, F, SLOPES> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) -> Self::Output {
-        let (mut values, mut slopes) = (decays(self.0, F::RATE), Vec::new());
+        let (mut values, mut slopes) = (F::prepare(self.0), Vec::new());
         if SLOPES {
             slopes = values.clone();
             for ((value, slope), &x) in values.iter_mut().zip(&mut slopes).zip(self.0) {
@@ -87,7 +95,7 @@ impl<F: Real, const SLOPES: bool> WithSimd for Apply<'_, F, SLOPES> {
 /// With e = exp(−2|x|) and s the sign of x, p + iq = (1 + e) cos y + i s (1 − e) sin y.
 #[inline(always)]
 fn bounded_cosh<const SLOPES: bool>([x, y]: [&[f64]; 2]) -> [Vec<f64>; 4] {
-    let (count, decays, [mut q, mut p]) = (x.len(), decays(x, 2.0), sin_cos_all(y));
+    let (count, decays, [mut q, mut p]) = (x.len(), decays(x), sin_cos_all(y));
     let [mut slope_re, mut slope_im] = [(); 2].map(|()| vec![0.0; if SLOPES { count } else { 0 }]);
     assert!(p.len() == count && q.len() == count && decays.len() == count);
     for k in 0..count {

@@ -62,12 +62,15 @@ impl Sizes {
     fn mixed_alike(self, weights: &[f64], values: &[f64]) -> Vec<f64> {
         let Self { batch, heads, queries, keys, features } = self;
         let (width, runs) = (heads * features, heads * features / RUN);
-        let weight =
-            |query, feature: usize, key| weights[(feature / features * queries + query) * keys + key];
-        let of_run = |at: usize| {
-            std::array::from_fn(|lane| weight(at / (runs * keys), at / keys % runs * RUN + lane, at % keys))
-        };
-        let spread: Vec<[f64; RUN]> = (0..queries * runs * keys).map(of_run).collect();
+        let mut spread = vec![[0.0; RUN]; queries * runs * keys];
+        for feature in 0..width {
+            let of_head = weights[feature / features * queries * keys..].chunks_exact(keys);
+            for (places, weights) in spread.chunks_exact_mut(runs * keys).zip(of_head) {
+                for (place, weight) in places[feature / RUN * keys..].iter_mut().zip(weights) {
+                    place[feature % RUN] = *weight;
+                }
+            }
+        }
         let mut sums = Vec::with_capacity(batch * queries * width);
         vectorized(
             #[inline(always)]

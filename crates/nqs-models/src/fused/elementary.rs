@@ -62,22 +62,39 @@ fn series<const N: usize, const L: usize>(c: [f64; N], x: [f64; L]) -> [f64; L] 
     even
 }
 
-/// exp x for x ≤ 0. It stops falling at 10⁻³⁰⁰.
+/// An r within ½ ln 2 of 0, and the power of two that makes exp r into exp x. That stops falling at 10⁻³⁰⁰.
 #[inline(always)]
-pub(super) fn decay<const L: usize>(mut x: [f64; L]) -> [f64; L] {
+fn reduced(x: f64) -> (f64, f64) {
+    let bounded = if x < -690.0 { -690.0 } else { x };
+    let shifted = bounded.mul_add(LOG2_E, ROUNDER);
+    let k = shifted - ROUNDER;
+    let r = k.mul_add(-LN_2_PARTS[1], k.mul_add(-LN_2_PARTS[0], bounded));
+    (r, f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52))
+}
+
+/// exp x for x ≤ 0.
+#[inline(always)]
+fn decay<const L: usize>(mut x: [f64; L]) -> [f64; L] {
     let mut powers_of_two = [0.0; L];
     for (x, power) in x.iter_mut().zip(&mut powers_of_two) {
-        let bounded = if *x < -690.0 { -690.0 } else { *x };
-        let shifted = bounded.mul_add(LOG2_E, ROUNDER);
-        let k = shifted - ROUNDER;
-        *x = k.mul_add(-LN_2_PARTS[1], k.mul_add(-LN_2_PARTS[0], bounded));
-        *power = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
+        (*x, *power) = reduced(*x);
     }
     let sums = series(const { inverse_factorials::<14>(0, 1, 1.0) }, x);
     for lane in 0..L {
         powers_of_two[lane] *= sums[lane];
     }
     powers_of_two
+}
+
+/// A numerator and a denominator of exp x for x ≤ 0, for a caller that divides anyway. Padé's quotient has half the
+/// terms of the series.
+#[inline(always)]
+pub(super) fn decay_as_quotient(x: f64) -> [f64; 2] {
+    let (r, power) = reduced(x);
+    let square = r * r;
+    let even = square.mul_add(square.mul_add(square + 840.0, 75_600.0), 665_280.0);
+    let odd = r * square.mul_add(square.mul_add(42.0, 10_080.0), 332_640.0);
+    [(even + odd) * power, even - odd]
 }
 
 /// Replaces each x ≤ 0 by exp x.

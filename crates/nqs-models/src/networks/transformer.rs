@@ -1,13 +1,13 @@
 //! A vision transformer whose attention depends only on the separation of two patches.
 
 use burn::module::{Module, Param};
-use burn::tensor::{Device, Int, Tensor, TensorData};
+use burn::tensor::{Device, Int, Tensor};
 use nqs_core::{Error, Lattice, Patches, Result, Streams};
 
 use super::check_size;
 use crate::nn::attention::attend;
 use crate::nn::{LayerNorm, LayerNormConfig, Linear};
-use crate::{Affine, Amplitudes, Ansatz, Dtype, Layers, ModelSize, Weights, silu, sum_positions};
+use crate::{Affine, Amplitudes, Ansatz, Dtype, Layers, ModelSize, Sharing, Weights, silu, sum_positions};
 
 /// The hidden units of a block's dense layers, for each channel.
 const WIDENING: usize = 2;
@@ -92,7 +92,10 @@ impl TransformerConfig {
         let blocks = (0..self.blocks).map(block).collect();
         (layers.dtype, layers.scale) = (self.dtype, self.noise);
         let (norm, last) = (LayerNormConfig::new(channels).init(device), layers.affine(channels, channels));
-        Ok(Transformer { embedding, blocks, norm, last, patches, heads })
+        let (pairs, separations) = (patches.count().pow(2), patches.separations());
+        let weight = |_, at: usize| Some(at / pairs * patches.separation_count() + separations[at % pairs]);
+        let pair_weights = Sharing::new([1, heads * pairs], weight);
+        Ok(Transformer { embedding, blocks, norm, last, patches, pair_weights, heads })
     }
 }
 
@@ -114,6 +117,9 @@ pub struct Transformer {
     last: Affine,
     #[module(skip)]
     patches: Patches,
+    /// For each head and each pair of patches, which of a block's `attention` it takes.
+    #[module(skip)]
+    pair_weights: Sharing,
     heads: usize,
 }
 
@@ -130,18 +136,14 @@ struct Block {
 
 impl Ansatz for Transformer {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
-        let ([batch, _], count, device) = (x.dims(), self.patches.count(), x.device());
-        let indices = |list: &[usize]| {
-            let list: Vec<i64> = list.iter().map(|&index| index as i64).collect();
-            Tensor::<1, Int>::from_data(TensorData::new(list.clone(), [list.len()]), &device)
-        };
-        let spins = x.select(1, indices(self.patches.sites())).reshape([batch, count, self.patches.size()]);
-        let (mut tokens, separations) = (self.embedding.forward(spins), indices(self.patches.separations()));
+        let ([batch, _], count) = (x.dims(), self.patches.count());
+        let sites: Vec<i64> = self.patches.sites().iter().map(|&site| site as i64).collect();
+        let sites = Tensor::<1, Int>::from_data(&sites[..], &x.device());
+        let mut tokens =
+            self.embedding.forward(x.select(1, sites).reshape([batch, count, self.patches.size()]));
         for block in &self.blocks {
-            let weights = block.attention.per_sample(batch).re;
-            let [copies, length] = weights.dims();
-            let weights =
-                weights.reshape([copies, self.heads, length / self.heads]).select(2, separations.clone());
+            let weights = block.attention.spread(&self.pair_weights, batch).re;
+            let [copies, _] = weights.dims();
             let values = block.values.forward(block.norms[0].forward(tokens.clone()));
             tokens =
                 block.output.forward(attend(weights.reshape([copies, self.heads, count, count]), values))

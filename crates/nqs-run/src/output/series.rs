@@ -162,6 +162,7 @@ impl Series {
     }
 
     /// The name of each observable with its columns, of which an `each` has several.
+    #[doc(hidden)]
     pub fn families(&self) -> Vec<(&str, Vec<&str>)> {
         families(self.observables())
     }

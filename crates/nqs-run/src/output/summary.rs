@@ -236,6 +236,7 @@ impl Summary {
     }
 
     /// The backend, the device, the precision and the ranks, in words.
+    #[doc(hidden)]
     pub fn machine(&self) -> String {
         let ranks = if self.ranks > 1 { format!(", with {} ranks", self.ranks) } else { String::new() };
         format!("{} on {} in {}{ranks}", self.backend, self.device, self.precision)
