@@ -195,16 +195,17 @@ mod tests {
                 );
             let matrix = &factor * factor.adjoint();
             for arch in [Arch::new(), Arch::Scalar] {
-                let lower =
-                    Mat::from_fn(size, size, |i, j| if i >= j { matrix[(i, j)] } else { Complex::ZERO });
-                let eigen = Eigen::with_vectors_of(arch, lower).unwrap();
+                let below = |own: &Mat<Complex>| {
+                    Mat::from_fn(size, size, |i, j| if i >= j { own[(i, j)] } else { Complex::ZERO })
+                };
+                let eigen = Eigen::with_vectors_of(arch, below(&matrix)).unwrap();
                 let vectors = eigen.vectors(&Vec::from_iter(0..size));
                 let scaled = Mat::from_fn(size, size, |i, k| vectors[(i, k)] * eigen.values[k]);
                 assert!((&matrix * &vectors - scaled).norm_max() <= 1e-13 * eigen.largest(), "{size}");
-                let other = &matrix
-                    + Mat::from_fn(size, size, |i, j| Complex::new((i * j % 5) as f64, i as f64 - j as f64));
+                let noise = Dtype::Complex.noise(size * size, 1.0, &mut Streams::new(2).stream(0));
+                let other = Mat::from_fn(size, size, |i, j| noise[i * size + j] + noise[j * size + i].conj());
                 let (found, plain) =
-                    (eigen.expectations(other.clone()), vectors.adjoint() * &other * &vectors);
+                    (eigen.expectations(below(&other)), vectors.adjoint() * &other * &vectors);
                 assert!(
                     (0..size).all(|k| (found[k] - plain[(k, k)].re).abs() <= 1e-13 * other.norm_l2()),
                     "{size}"

@@ -48,7 +48,8 @@ pub(super) fn transform<T: Field>(lower: &mut Mat<T>, reflections: &Mat<T>, fact
             );
             matmul(tile, Accum::Add, left, right.adjoint(), T::from(-1.0), Par::Seq);
         };
-        let is_wanted = |i: usize, j: usize| bounds[i] >= first && bounds[i] / TILE >= bounds[j] / TILE;
+        let is_wanted =
+            |i: usize, j: usize| bounds[i.max(j)] >= first && bounds[i] / TILE >= bounds[j] / TILE;
         for_each_tile(lower.as_mut(), [&bounds; 2], is_wanted, subtract);
     }
 }
