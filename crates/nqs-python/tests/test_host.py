@@ -16,6 +16,14 @@ import pytest
 ENDLESS = {"stage": [{"kind": "evolve", "time": 1e4, "every": 0.05}], "ansatz": {"kind": "dense", "init": "plus"}}
 
 
+@pytest.fixture(autouse=True)
+def ctrl_c_is_heard():
+    """A shell starts its background jobs with SIGINT ignored, and the endless runs would then never stop."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 class Terminal(io.StringIO):
     """It presses Ctrl-C as soon as a bar is shown."""
 
