@@ -15,7 +15,7 @@ from typing import Any
 import jax
 import netket
 import numpy as np
-from command import Command
+from command import WORKLOADS, Command
 from netket_side import problem
 from safetensors.numpy import load_file
 
@@ -36,7 +36,7 @@ FLAX_NAMES = {"weight": "kernel", "gamma": "scale", "beta": "bias"}
 
 def parameters(workload: str, folder: Path) -> dict[str, Any]:
     """A saved state, as the parameters of the workload's Flax model."""
-    saved = {name: values for name, values in load_file(folder / "state.safetensors").items() if name != "@chains"}
+    saved = {name: values for name, values in load_file(folder / "state.safetensors").items() if name[0] != "@"}
     if workload in NETWORKS:
         layers: dict[str, Any] = {}
         for name, values in saved.items():
@@ -68,6 +68,8 @@ def differences(command: Command, workload: str, scratch: Path) -> dict[str, flo
     """The largest difference in each quantity, as a share of its largest entry."""
     small = [f"lattice.size={LENGTHS[workload]}", "sampling={ kind = 'full-sum' }"]
     small += NETWORKS.get(workload, [])
+    # A search would add a sign of its own, which NetKet's state lacks.
+    small += [] if "sign =" in (WORKLOADS / f"{workload}.toml").read_text() else ["ansatz.sign=none"]
     command.run(workload, scratch / "start", [*small, "stage=[{ kind = 'measure', spectrum = true }]"])
     start = parameters(workload, scratch / "start")
 
