@@ -9,6 +9,7 @@ usage: python agreement.py RELEASE_FOLDER      (with NetKet's Python)
 import csv
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +70,7 @@ def differences(command: Command, workload: str, scratch: Path) -> dict[str, flo
     small = [f"lattice.size={LENGTHS[workload]}", "sampling={ kind = 'full-sum' }"]
     small += NETWORKS.get(workload, [])
     # A search would add a sign of its own, which NetKet's state lacks.
-    small += [] if "sign =" in (WORKLOADS / f"{workload}.toml").read_text() else ["ansatz.sign=none"]
+    small += [] if "sign" in tomllib.loads((WORKLOADS / f"{workload}.toml").read_text())["ansatz"] else ["ansatz.sign=none"]
     command.run(workload, scratch / "start", [*small, "stage=[{ kind = 'measure', spectrum = true }]"])
     start = parameters(workload, scratch / "start")
 

@@ -20,8 +20,7 @@ pub struct ParticleSpace {
 
 impl ParticleSpace {
     /// The largest number of particles.
-    #[doc(hidden)]
-    pub const MAX_PARTICLES: usize = 256;
+    const MAX_PARTICLES: usize = 256;
 
     /// Particles in open space.
     ///

@@ -97,6 +97,7 @@ impl ProductState {
     }
 
     /// For each site, the amplitudes of up and of down.
+    #[doc(hidden)]
     pub fn site_amplitudes(&self) -> &[[Complex; 2]] {
         &self.amplitudes
     }
@@ -156,6 +157,7 @@ impl ProductState {
     /// # Errors
     ///
     /// If it has another number of sites, or another magnetisation.
+    #[doc(hidden)]
     pub fn check(&self, space: &SpinSpace) -> Result<()> {
         let (sites, [fewest, most]) = (self.angles.len(), self.spins_up());
         if sites != space.coordinates() {

@@ -22,12 +22,7 @@ pub trait Communicator: Send + Sync {
     fn sum(&self, values: &mut [f64]);
 
     /// Replaces the values by those of the rank `from`.
-    fn broadcast(&self, from: usize, values: &mut [f64]) {
-        if self.rank() != from {
-            values.fill(0.0);
-        }
-        self.sum(values);
-    }
+    fn broadcast(&self, from: usize, values: &mut [f64]);
 }
 
 /// The ranks of a run. The default is one rank alone.

@@ -49,8 +49,7 @@ enum Shape {
 
 impl Lattice {
     /// The largest number of sites.
-    #[doc(hidden)]
-    pub const MAX_SITES: usize = 1 << 14;
+    const MAX_SITES: usize = 1 << 14;
 
     /// A regular lattice of `size` unit cells along each primitive vector.
     ///

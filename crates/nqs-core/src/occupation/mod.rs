@@ -182,6 +182,7 @@ impl OccupationSpace {
 
     /// Moves a quantum between two modes, and tells whether that could be done.
     #[inline]
+    #[doc(hidden)]
     pub fn transfer(&self, x: &mut [u64], from: usize, to: usize) -> bool {
         let (source, target) = (self.level(x, from), self.level(x, to));
         let is_possible = from != to && source > 0 && target < self.top;
@@ -194,6 +195,7 @@ impl OccupationSpace {
 
     /// Calls `visit` with each mode in which `x` and `y` differ, in ascending order.
     #[inline]
+    #[doc(hidden)]
     pub fn for_each_difference(&self, x: &[u64], y: &[u64], mut visit: impl FnMut(usize)) {
         let (mut last, shift) = (usize::MAX, self.bits.trailing_zeros());
         spin::for_each_difference(x, y, |bit| {

@@ -48,10 +48,11 @@ impl Factor {
     }
 }
 
+/// One word of a sum.
 #[derive(Clone)]
-pub(super) struct Product {
-    pub(super) sign: f64,
-    pub(super) factors: Vec<Factor>,
+pub(super) struct Product<F = Factor> {
+    pub(super) coefficient: f64,
+    pub(super) factors: Vec<F>,
     /// Whether the Hermitian conjugate of the factors' product is meant.
     pub(super) is_conjugate: bool,
 }
@@ -63,7 +64,7 @@ impl Product {
 }
 
 /// The words of `op`, each with the sign before it.
-pub(super) fn signed_words(op: &str) -> impl Iterator<Item = (f64, &str)> {
+fn signed_words(op: &str) -> impl Iterator<Item = (f64, &str)> {
     let op = op.trim_start();
     let is_signed = op.starts_with(['+', '-']);
     let signs = op.matches(['+', '-']).map(|sign| if sign == "-" { -1.0 } else { 1.0 });
@@ -72,7 +73,7 @@ pub(super) fn signed_words(op: &str) -> impl Iterator<Item = (f64, &str)> {
 }
 
 /// Whether a `word` stands for the conjugates of the words before it.
-pub(super) fn is_conjugate(word: &str) -> bool {
+fn is_conjugate(word: &str) -> bool {
     word.replace(['.', ' '], "").eq_ignore_ascii_case("hc")
 }
 
@@ -109,30 +110,38 @@ pub(super) fn parse(op: &str, system: &str, known: &[&str]) -> Result<Vec<Produc
             || malformed(format!("the power in \"{text}\" is no whole number from 1 to {HIGHEST_POWER}"));
         Ok(Factor { name, power: power.ok_or_else(misfit)? })
     };
-    let (mut products, mut unconjugated) = (Vec::<Product>::new(), 0);
+    read_sum(op, |word| word.split_whitespace().map(factor).collect(), Product::sites, malformed)
+}
+
+/// The words of `op`, with each `h.c.` written out. All must take the same number of `sites`.
+pub(super) fn read_sum<F: Clone>(
+    op: &str,
+    read_factors: impl Fn(&str) -> Result<Vec<F>>,
+    sites: impl Fn(&Product<F>) -> usize,
+    malformed: impl Fn(String) -> Error,
+) -> Result<Vec<Product<F>>> {
+    let (mut products, mut unconjugated) = (Vec::<Product<F>>::new(), 0);
     for (sign, word) in signed_words(op) {
         if word.is_empty() || is_conjugate(word) && unconjugated == products.len() {
             return Err(malformed(format!("a word is missing in \"{op}\"")));
         }
         if is_conjugate(word) {
-            let conjugate =
-                |own: &Product| Product { sign: sign * own.sign, is_conjugate: true, ..own.clone() };
+            let conjugate = |own: &Product<F>| Product {
+                coefficient: sign * own.coefficient,
+                is_conjugate: true,
+                ..own.clone()
+            };
             products.extend(products[unconjugated..].iter().map(conjugate).collect::<Vec<_>>());
             unconjugated = products.len();
         } else {
-            let factors = word.split_whitespace().map(factor).collect::<Result<_>>()?;
-            products.push(Product { sign, factors, is_conjugate: false });
+            products.push(Product { coefficient: sign, factors: read_factors(word)?, is_conjugate: false });
         }
     }
-    if products.iter().any(|product| product.sites() != products[0].sites()) {
-        return Err(differing_lengths(op));
+    if products.iter().any(|product| sites(product) != sites(&products[0])) {
+        let cause = format!("the words of \"{op}\" differ in length");
+        return Err(Error::input(cause, "pad them with I, or make them separate terms").about("op"));
     }
     Ok(products)
-}
-
-pub(super) fn differing_lengths(op: &str) -> Error {
-    let cause = format!("the words of \"{op}\" differ in length");
-    Error::input(cause, "pad them with I, or make them separate terms").about("op")
 }
 
 /// `op` with each word repeated over so many `sites`, if its words act on one site.

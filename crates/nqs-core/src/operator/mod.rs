@@ -5,6 +5,7 @@ mod factors;
 mod occupation;
 mod particle_operator;
 mod pauli;
+mod pauli_text;
 mod spin_operator;
 mod stoquastic;
 #[cfg(test)]

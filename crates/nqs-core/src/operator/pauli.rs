@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::{Add, AddAssign, Mul, Neg, Sub};
 
-use super::factors::{self, Factor};
+use super::pauli_text::{Written, parse};
 use super::word::{Letter, MOST_EXPANDED_LADDERS, Terms, Word};
 use crate::{Complex, Error, Result};
 
@@ -20,8 +20,7 @@ pub struct PauliSum {
 
 impl PauliSum {
     /// The most letters that [`on`](Self::on) makes, with P and M written out as X and Y.
-    #[doc(hidden)]
-    pub const MAX_LETTERS: usize = 1 << 22;
+    pub(super) const MAX_LETTERS: usize = 1 << 22;
 
     /// The sum of `op` over each list of `sites`.
     ///
@@ -34,7 +33,7 @@ impl PauliSum {
     /// If `op` cannot be read, a list has another length, or the sum would have more than 2²² letters.
     pub fn on<S: AsRef<[usize]>>(op: &str, sites: impl IntoIterator<Item = S>) -> Result<Self> {
         let words = parse(op)?;
-        let length = words[0].letters.len();
+        let length = words[0].factors.len();
         let sites: Vec<S> = sites.into_iter().collect();
         if letters(&words, &sites) > Self::MAX_LETTERS as f64 {
             let cause =
@@ -53,7 +52,7 @@ impl PauliSum {
                 )
                 .about("on"));
             }
-            for Written { coefficient, letters, is_conjugate } in &words {
+            for Written { coefficient, factors: letters, is_conjugate } in &words {
                 let mut placed: Vec<_> = sites
                     .iter()
                     .zip(letters)
@@ -80,7 +79,7 @@ impl PauliSum {
     #[doc(hidden)]
     pub fn flips(op: &str) -> Result<Vec<Vec<bool>>> {
         let flips = |letter: &Option<Letter>| letter.is_some_and(|letter| letter != Letter::Z);
-        Ok(parse(op)?.iter().map(|word| word.letters.iter().map(flips).collect()).collect())
+        Ok(parse(op)?.iter().map(|word| word.factors.iter().map(flips).collect()).collect())
     }
 
     /// The Hermitian conjugate.
@@ -134,7 +133,7 @@ impl PauliSum {
     #[doc(hidden)]
     pub fn touched_sites(&self) -> usize {
         let sites = self.terms().flat_map(|(word, _)| word.letters().iter().map(|(site, _)| *site));
-        sites.collect::<std::collections::BTreeSet<_>>().len()
+        sites.collect::<BTreeSet<_>>().len()
     }
 
     /// The coefficient of the identity, which is the mean over all configurations.
@@ -194,88 +193,13 @@ impl PauliSum {
 fn letters<S: AsRef<[usize]>>(words: &[Written], sites: &[S]) -> f64 {
     let repeats = |sites: &S| sites.as_ref().len() - sites.as_ref().iter().collect::<BTreeSet<_>>().len();
     let repeats = sites.iter().map(repeats).max().unwrap_or(0) as f64;
-    let of_word = |Written { letters: word, .. }: &Written| {
+    let of_word = |Written { factors: word, .. }: &Written| {
         let ladders = word.iter().flatten().filter(|letter| letter.is_ladder()).count() as f64;
         let expanded =
             if ladders - repeats * 2.0 > MOST_EXPANDED_LADDERS as f64 { 2.0 * repeats } else { ladders };
         word.len() as f64 * expanded.exp2()
     };
     sites.len() as f64 * words.iter().map(of_word).sum::<f64>()
-}
-
-/// A word as it is written, with `None` for the identity.
-#[derive(Clone)]
-struct Written {
-    coefficient: f64,
-    letters: Vec<Option<Letter>>,
-    /// Whether its Hermitian conjugate is meant.
-    is_conjugate: bool,
-}
-
-fn parse(op: &str) -> Result<Vec<Written>> {
-    if factors::is_named(op) { parse_named(op) } else { parse_letters(op).map_err(|error| error.about("op")) }
-}
-
-/// Words such as `"Sx Sx + Sy Sy"`, in which S = σ/2.
-fn parse_named(op: &str) -> Result<Vec<Written>> {
-    let of_factor = |&Factor { name, power }: &Factor| {
-        let pauli = |letter| (0.5_f64.powi(power as i32), (power % 2 == 1).then_some(letter));
-        let ladder = |letter| (f64::from(u8::from(power == 1)), Some(letter));
-        match name {
-            "Sx" => pauli(Letter::X),
-            "Sy" => pauli(Letter::Y),
-            "Sz" => pauli(Letter::Z),
-            "Sp" => ladder(Letter::P),
-            "Sm" => ladder(Letter::M),
-            _ => (1.0, None),
-        }
-    };
-    let of_product = |product: factors::Product| {
-        let (weights, letters): (Vec<f64>, _) = product.factors.iter().map(of_factor).unzip();
-        let coefficient = product.sign * weights.iter().product::<f64>();
-        Written { coefficient, letters, is_conjugate: product.is_conjugate }
-    };
-    Ok(factors::parse(op, "spins ½", &["Sx", "Sy", "Sz", "Sp", "Sm"])?.into_iter().map(of_product).collect())
-}
-
-fn parse_letters(op: &str) -> Result<Vec<Written>> {
-    let malformed = |cause: String| {
-        Error::input(
-            cause,
-            "write words of I, X, Y, Z, P and M, joined by + or -, such as \"XX + YY\"; a number goes in the coefficient",
-        )
-    };
-    let (mut words, mut unconjugated) = (Vec::<Written>::new(), 0);
-    for (sign, text) in factors::signed_words(op) {
-        if factors::is_conjugate(text) && unconjugated < words.len() {
-            let conjugate = |own: &Written| Written {
-                coefficient: sign * own.coefficient,
-                is_conjugate: true,
-                ..own.clone()
-            };
-            words.extend(words[unconjugated..].iter().map(conjugate).collect::<Vec<_>>());
-            unconjugated = words.len();
-            continue;
-        }
-        let letters = text.chars().map(|character| match character.to_ascii_uppercase() {
-            'I' => Ok(None),
-            'X' => Ok(Some(Letter::X)),
-            'Y' => Ok(Some(Letter::Y)),
-            'Z' => Ok(Some(Letter::Z)),
-            'P' => Ok(Some(Letter::P)),
-            'M' => Ok(Some(Letter::M)),
-            _ => Err(malformed(format!("{character:?} in \"{op}\" is not an operator"))),
-        });
-        let letters = letters.collect::<Result<Vec<_>>>()?;
-        if letters.is_empty() {
-            return Err(malformed(format!("a word is missing in \"{op}\"")));
-        }
-        if words.first().is_some_and(|first| first.letters.len() != letters.len()) {
-            return Err(factors::differing_lengths(op));
-        }
-        words.push(Written { coefficient: sign, letters, is_conjugate: false });
-    }
-    Ok(words)
 }
 
 impl AddAssign for PauliSum {

@@ -69,6 +69,7 @@ struct Sums<'a> {
 impl WithSimd for Sums<'_> {
     type Output = Vec<Run>;
 
+    // The compiler vectorises these plain loops for the width that pulp has enabled.
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) -> Vec<Run> {
         let mut sums = vec![Run::default(); self.signs.columns];

@@ -39,6 +39,13 @@ impl Communicator for Thread {
             *value = all.iter().map(|words| f64::from_bits(words[index])).sum();
         }
     }
+
+    fn broadcast(&self, from: usize, values: &mut [f64]) {
+        if self.rank != from {
+            values.fill(0.0);
+        }
+        self.sum(values);
+    }
 }
 
 fn on_ranks<T: Send>(ranks: usize, work: impl Fn(Team) -> T + Sync) -> Vec<T> {

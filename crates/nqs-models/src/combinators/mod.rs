@@ -2,13 +2,15 @@
 
 mod copies;
 mod encoded;
+mod encoding;
 mod pair;
 mod projected;
 mod superposition;
 
 pub use copies::Copies;
+pub use encoded::Encoded;
 pub(crate) use encoded::configurations_of;
-pub use encoded::{Encoded, Encoding};
+pub use encoding::Encoding;
 pub use pair::{Product, Sum};
 pub use projected::Projected;
 

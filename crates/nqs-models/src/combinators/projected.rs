@@ -45,6 +45,7 @@ impl<A: Ansatz> Projected<A> {
 
     /// Makes the state lie in the sector once it is multiplied by `sign`, which could otherwise change its momentum.
     #[must_use]
+    #[doc(hidden)]
     pub fn under_sign(self, sign: MarshallSign) -> Self {
         Self { sign: Some(sign), ..self }
     }

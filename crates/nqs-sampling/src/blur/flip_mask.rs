@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use nqs_core::{Error, Operator, Result, Row, Space, SpinSpace, Stream, spin};
+use nqs_core::{Operator, Result, Row, Space, SpinSpace, Stream, spin};
 use rand::RngExt;
 
-use super::kernel::{BlurKernel, check_strength};
+use super::kernel::BlurKernel;
+use super::mixed::Mixed;
 use crate::Sources;
 
 /// With probability q₂ flips the spins of a random mask λ, and with probability q₁ follows another kernel.
@@ -16,9 +17,8 @@ use crate::Sources;
 #[derive(Clone, Debug)]
 pub struct FlipMaskKernel<K> {
     space: SpinSpace,
-    q_mask: f64,
     flips_pairs: bool,
-    otherwise: K,
+    mixed: Mixed<K>,
 }
 
 impl<K: BlurKernel> FlipMaskKernel<K> {
@@ -34,8 +34,7 @@ impl<K: BlurKernel> FlipMaskKernel<K> {
         q_mask: f64,
         kernel: impl FnOnce(f64) -> Result<K>,
     ) -> Result<Self> {
-        check_strengths(q, "q_mask", q_mask)?;
-        Ok(Self { space: space.clone(), q_mask, flips_pairs: false, otherwise: kernel(q / (1.0 - q_mask))? })
+        Ok(Self { space: space.clone(), flips_pairs: false, mixed: Mixed::new(q, "q_mask", q_mask, kernel)? })
     }
 
     /// The same with masks of two sites, or outside a sector at times of one. Near a product state, that shows a step where the ansatz puts weight which
@@ -50,18 +49,8 @@ impl<K: BlurKernel> FlipMaskKernel<K> {
         q_pair: f64,
         kernel: impl FnOnce(f64) -> Result<K>,
     ) -> Result<Self> {
-        check_strengths(q, "q_pair", q_pair)?;
-        Ok(Self { flips_pairs: true, ..Self::new(space, q, q_pair, kernel)? })
+        Ok(Self { space: space.clone(), flips_pairs: true, mixed: Mixed::new(q, "q_pair", q_pair, kernel)? })
     }
-}
-
-pub(super) fn check_strengths(q: f64, name: &'static str, other: f64) -> Result<()> {
-    Error::unless_non_negative(name, other)?;
-    if check_strength(q)? + other < 1.0 {
-        return Ok(());
-    }
-    let cause = format!("q + {name} = {q} + {other} leaves no sample where it is");
-    Err(Error::input(cause, "keep their sum below 1").about(name))
 }
 
 fn toggle(x: &mut [u64], mask: &[u64]) {
@@ -74,11 +63,11 @@ impl<K: BlurKernel> BlurKernel for FlipMaskKernel<K> {
     }
 
     fn latent_words(&self) -> usize {
-        self.space.words() + self.otherwise.latent_words()
+        self.space.words() + self.mixed.otherwise.latent_words()
     }
 
     fn stronger(&self) -> Option<Arc<dyn BlurKernel>> {
-        self.otherwise.stronger()
+        self.mixed.otherwise.stronger()
     }
 
     fn draw(&self, x: &mut [u64], latent: &mut [u64], hamiltonian: &dyn Operator, stream: &mut Stream) {
@@ -96,17 +85,12 @@ impl<K: BlurKernel> BlurKernel for FlipMaskKernel<K> {
             let site = stream.random_range(0..=last);
             spin::flip(mask, if spin::is_up(mask, site) { last } else { site });
         }
-        if stream.random::<f64>() >= self.q_mask {
-            return self.otherwise.draw(x, rest, hamiltonian, stream);
-        }
-        // The other kernel's latent variable must not depend on the branch that was taken.
-        if !rest.is_empty() {
-            self.otherwise.draw(&mut x.to_vec(), rest, hamiltonian, stream);
-        }
-        toggle(x, mask);
-        if !self.space.contains(x) {
+        self.mixed.draw(x, rest, hamiltonian, stream, |x| {
             toggle(x, mask);
-        }
+            if !self.space.contains(x) {
+                toggle(x, mask);
+            }
+        });
     }
 
     fn list_sources(
@@ -118,15 +102,13 @@ impl<K: BlurKernel> BlurKernel for FlipMaskKernel<K> {
         sources: &mut Sources,
     ) {
         let (mask, rest) = latent.split_at(self.space.words());
-        sources.with_probability(1.0 - self.q_mask, |sources| {
-            self.otherwise.list_sources(blurred, rest, hamiltonian, row, sources)
-        });
+        self.mixed.list_other_sources(blurred, rest, hamiltonian, row, sources);
         let mut source = blurred.to_vec();
         toggle(&mut source, mask);
         if self.space.contains(&source) {
-            sources.other(&source, self.q_mask)
+            sources.other(&source, self.mixed.share)
         } else {
-            sources.itself(self.q_mask)
+            sources.itself(self.mixed.share)
         }
     }
 }

@@ -3,6 +3,7 @@
 mod displacement;
 mod flip_mask;
 mod kernel;
+mod mixed;
 mod transfer;
 mod weighted;
 
@@ -37,6 +38,7 @@ impl Blurred {
     }
 
     /// Blurs each sample `repeats` times. A state on few configurations then has all its neighbours in each ensemble.
+    #[doc(hidden)]
     pub fn draw_repeatedly(
         samples: &Samples,
         repeats: usize,

@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use nqs_core::{OccupationSpace, Operator, Result, Row, Space, Stream};
-use rand::RngExt;
 
-use super::flip_mask::check_strengths;
 use super::kernel::BlurKernel;
+use super::mixed::Mixed;
 use crate::Sources;
 use crate::occupation_moves::two_modes;
 
@@ -16,8 +15,7 @@ use crate::occupation_moves::two_modes;
 #[derive(Clone, Debug)]
 pub struct TransferKernel<K> {
     space: OccupationSpace,
-    q_pair: f64,
-    otherwise: K,
+    mixed: Mixed<K>,
 }
 
 impl<K: BlurKernel> TransferKernel<K> {
@@ -32,8 +30,7 @@ impl<K: BlurKernel> TransferKernel<K> {
         q_pair: f64,
         kernel: impl FnOnce(f64) -> Result<K>,
     ) -> Result<Self> {
-        check_strengths(q, "q_pair", q_pair)?;
-        Ok(Self { space: space.clone(), q_pair, otherwise: kernel(q / (1.0 - q_pair))? })
+        Ok(Self { space: space.clone(), mixed: Mixed::new(q, "q_pair", q_pair, kernel)? })
     }
 }
 
@@ -43,25 +40,20 @@ impl<K: BlurKernel> BlurKernel for TransferKernel<K> {
     }
 
     fn latent_words(&self) -> usize {
-        2 + self.otherwise.latent_words()
+        2 + self.mixed.otherwise.latent_words()
     }
 
     fn stronger(&self) -> Option<Arc<dyn BlurKernel>> {
-        self.otherwise.stronger()
+        self.mixed.otherwise.stronger()
     }
 
     fn draw(&self, x: &mut [u64], latent: &mut [u64], hamiltonian: &dyn Operator, stream: &mut Stream) {
         let [from, to] = two_modes(&self.space, stream);
         let (modes, rest) = latent.split_at_mut(2);
         modes.copy_from_slice(&[from as u64, to as u64]);
-        if stream.random::<f64>() >= self.q_pair {
-            return self.otherwise.draw(x, rest, hamiltonian, stream);
-        }
-        // The other kernel's latent variable must not depend on the branch that was taken.
-        if !rest.is_empty() {
-            self.otherwise.draw(&mut x.to_vec(), rest, hamiltonian, stream);
-        }
-        self.space.transfer(x, from, to);
+        self.mixed.draw(x, rest, hamiltonian, stream, |x| {
+            self.space.transfer(x, from, to);
+        });
     }
 
     fn list_sources(
@@ -72,16 +64,14 @@ impl<K: BlurKernel> BlurKernel for TransferKernel<K> {
         row: &Row,
         sources: &mut Sources,
     ) {
-        sources.with_probability(1.0 - self.q_pair, |sources| {
-            self.otherwise.list_sources(blurred, &latent[2..], hamiltonian, row, sources)
-        });
+        self.mixed.list_other_sources(blurred, &latent[2..], hamiltonian, row, sources);
         let (from, to, mut source) = (latent[0] as usize, latent[1] as usize, blurred.to_vec());
         if self.space.transfer(&mut source, to, from) {
-            sources.other(&source, self.q_pair);
+            sources.other(&source, self.mixed.share);
             source.copy_from_slice(blurred);
         }
         if !self.space.transfer(&mut source, from, to) {
-            sources.itself(self.q_pair);
+            sources.itself(self.mixed.share);
         }
     }
 }

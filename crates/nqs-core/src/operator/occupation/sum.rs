@@ -133,7 +133,7 @@ fn parse(space: &OccupationSpace, op: &str) -> Result<Vec<Product>> {
 
 /// The `product` as a sum of words, whose steps name their place in a list of sites.
 fn written_out(product: &Product, space: &OccupationSpace) -> Vec<Written> {
-    let (mut words, mut first_site) = (vec![(Complex::from(product.sign), Vec::new())], 0);
+    let (mut words, mut first_site) = (vec![(Complex::from(product.coefficient), Vec::new())], 0);
     for factor in &product.factors {
         let terms = local::written_out(factor.name, space);
         for _ in 0..factor.power {
