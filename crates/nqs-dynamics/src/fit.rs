@@ -26,6 +26,7 @@ const OUT_OF_SIGHT: f64 = 0.99;
 ///
 /// Each step solves J δθ = φ/⟨ψ|φ⟩ − ψ by least squares, on blurred samples of both states. That is the method of
 /// Gauss and Newton, and its shift is that of Levenberg and Marquardt. Its noise vanishes with the infidelity.
+#[doc(hidden)]
 pub struct Fitting<'a> {
     target: &'a dyn WaveFunction,
     /// The blur moves along its terms.

@@ -34,6 +34,7 @@ pub struct Row {
 
 impl Row {
     /// Its time or its step, in words.
+    #[doc(hidden)]
     pub fn place(&self) -> String {
         self.time.map_or_else(|| format!("step {}", self.step), |time| format!("t = {time}"))
     }

@@ -64,6 +64,7 @@ impl Ensemble {
     /// # Errors
     ///
     /// If an amplitude is not finite.
+    #[doc(hidden)]
     pub fn overlap(
         &self,
         evaluator: &mut Evaluator,

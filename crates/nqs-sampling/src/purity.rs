@@ -17,6 +17,7 @@ impl Ensemble {
     /// # Errors
     ///
     /// For a full sum or fewer than four samples, or if an amplitude is not finite.
+    #[doc(hidden)]
     pub fn purity(&self, sites: &[usize], evaluator: &mut Evaluator) -> Result<Estimate> {
         let too_few = || Error::input("the purity needs pairs of samples", "draw four or more");
         let sampled = self.sampled.as_ref().filter(|sampled| sampled.draws.len() >= 4).ok_or_else(too_few)?;

@@ -82,6 +82,7 @@ impl Folder {
     }
 
     /// Where it keeps its run file.
+    #[doc(hidden)]
     pub fn run_file(&self) -> PathBuf {
         self.path.join(RUN_FILE)
     }

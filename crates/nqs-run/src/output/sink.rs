@@ -55,6 +55,7 @@ pub trait Sink {
     }
 
     /// The folder that it writes into.
+    #[doc(hidden)]
     fn folder(&self) -> Option<&Path> {
         None
     }

@@ -18,6 +18,7 @@ impl Plan {
     /// # Errors
     ///
     /// If the ansatz is refused.
+    #[doc(hidden)]
     pub fn describe(&self, backend: Backend) -> Result<(String, Option<String>), Failure> {
         let Self { file, run, .. } = self;
         let device = backend.device_name().map_err(Failure::refusal)?;

@@ -247,6 +247,7 @@ impl Setup {
     }
 
     /// Its number and its kind, in words.
+    #[doc(hidden)]
     pub fn title(&self) -> String {
         format!("stage {} ({})", self.outline.index, self.kind)
     }
