@@ -131,6 +131,13 @@ fn a_pulse_in_imaginary_time_polarises_a_spin_as_tanh() {
 }
 
 #[test]
+fn a_drive_that_needs_endless_exact_steps_is_an_error() {
+    for coefficient in ["1e9 - t", "cos(1e9 * t)", "0^t + (t / 9)^1e308"] {
+        pulsed(coefficient).fails("exact in.toml", 1, "needs over 10⁵ steps");
+    }
+}
+
+#[test]
 fn a_short_kick_sets_a_trapped_particle_swinging() {
     // A kick of momentum 1 at t = 0.3 gives ⟨x⟩ = sin(t − 0.3).
     let bench = Workbench::new(

@@ -33,6 +33,9 @@ const TRUNCATION: f64 = 1e-14;
 /// The largest ‖H‖ dt. The terms of the series grow to its exponential before they fall, and so does their rounding.
 const LARGEST_ANGLE: f64 = 4.0;
 
+/// The most steps from one time that is asked for to the next. Nothing shows progress or can stop the work in between.
+const MOST_STEPS: usize = 100_000;
+
 type Polynomial = [f64; ORDER];
 
 pub(crate) struct PowerSeries {
@@ -61,9 +64,23 @@ impl PowerSeries {
         Ok(Some(Self { hamiltonian: hamiltonian.clone(), drive, combination, xi, matrices }))
     }
 
-    /// Takes one step towards `until`, and returns the time reached.
-    pub(crate) fn step(&self, state: &mut StateVector, from: f64, until: f64) -> Result<f64> {
-        let end = self.drive.next_jump(from, until)?;
+    pub(crate) fn advance(&self, state: &mut StateVector, from: f64, until: f64) -> Result<()> {
+        let mut time = from;
+        let mut next_jump = from;
+        for _ in 0..MOST_STEPS {
+            if time >= next_jump {
+                next_jump = self.drive.next_jump(time, until)?;
+            }
+            time = self.step(state, time, next_jump)?;
+            if time >= until {
+                return Ok(());
+            }
+        }
+        Err(too_many_steps(from))
+    }
+
+    /// Takes one step towards `end`, before which nothing jumps, and returns the time reached.
+    fn step(&self, state: &mut StateVector, from: f64, end: f64) -> Result<f64> {
         let mut dt = self.drive.longest_step(from, end - from, ORDER, MISSED_ANGLE)?;
         loop {
             let to = if dt == end - from { end } else { from + dt };
@@ -75,11 +92,8 @@ impl PowerSeries {
                 *state = StateVector::normalized(self.sum_series(&state.values, &polynomials, angles))?;
                 return Ok(to);
             }
-            if !angle.is_finite() || angle > 1e9 || to == from {
-                return Err(Error::numerical(
-                    format!("the exact evolution from t = {from} needs over 10⁹ steps"),
-                    "shorten the time, or lower the couplings",
-                ));
+            if !angle.is_finite() || angle > LARGEST_ANGLE * MOST_STEPS as f64 || to == from {
+                return Err(too_many_steps(from));
             }
             dt /= (angle / LARGEST_ANGLE).ceil();
         }
@@ -135,6 +149,13 @@ impl PowerSeries {
         }
         sum
     }
+}
+
+fn too_many_steps(from: f64) -> Error {
+    Error::numerical(
+        format!("the exact evolution from t = {from} to the next row needs over 10⁵ steps"),
+        "look for a coefficient that is huge or changes very fast, or write more rows with a smaller `every`",
+    )
 }
 
 /// The coefficients of the polynomial with these `values` at the `points`, by Newton's divided differences.

@@ -57,7 +57,7 @@ impl Propagator {
                     state.values = exponential(&|vector| matrix.apply(vector), rate, state.values.clone())?;
                     time
                 }
-                Method::PowerSeries(series) => series.step(state, self.time, time)?,
+                Method::PowerSeries(series) => series.advance(state, self.time, time).map(|()| time)?,
                 Method::Magnus(magnus) => magnus.attempt_step(state, self.time, time)?,
             };
         }
