@@ -13,7 +13,7 @@ pub struct ModelSize {
 
 impl ModelSize {
     /// A built-in model with more weights is refused.
-    pub(crate) const MOST_WEIGHTS: f64 = 1e8;
+    pub const MOST_WEIGHTS: f64 = 1e8;
 
     /// That of so many `copies`.
     #[must_use]
