@@ -16,4 +16,4 @@ rm -rf "$place/wheel"
 
 export PYTHONDONTWRITEBYTECODE=1 MYPY_CACHE_DIR="$place/mypy"
 "$tools/mypy" --strict --config-file crates/nqs-python/pyproject.toml crates/nqs-python/python
-"$tools/python" -m pytest -p no:cacheprovider crates/nqs-python/tests "$@"
+"$tools/python" -m pytest -p no:cacheprovider crates/nqs-python/tests tests/release_0_2 "$@"

@@ -19,22 +19,14 @@ fn stored(path: &str) -> Workbench {
 
 #[test]
 fn the_state_of_each_ansatz_gives_the_energy_that_it_was_saved_with() {
-    let names = [
-        "rbm",
-        "symmetric-rbm",
-        "dressed-rbm",
-        "gaussian",
-        "symmetric-gaussian",
-        "jastrow",
-        "cnn",
-        "autoregressive",
-        "dense",
-        "slater-jastrow",
-    ];
-    for name in names {
-        // Each ends in a measure stage, which for spins is a full sum.
-        let bench = stored(&format!("format_1/{name}"));
-        let sampling = if name == "slater-jastrow" { "samples=2e4" } else { "sampling={kind='full-sum'}" };
+    let first = "rbm symmetric-rbm dressed-rbm gaussian symmetric-gaussian jastrow cnn autoregressive dense slater-jastrow";
+    let second = "sector transformer dressed-product spin-one bosons determinant pfaffian backflow molecule narrow-trap";
+    let folders = |format, names: &'static str| names.split(' ').map(move |name| (format, name));
+    for (format, name) in folders(1, first).chain(folders(2, second)) {
+        // Each ends in a measure stage, which on a lattice is a full sum.
+        let bench = stored(&format!("format_{format}/{name}"));
+        let has_particles = bench.read("stored/run.toml").contains("[particles]");
+        let sampling = if has_particles { "samples=2e4" } else { "sampling={kind='full-sum'}" };
         bench.nqs(&format!("run stored/run.toml --out loaded --set ansatz.load=stored --set stage=[{{kind='measure',{sampling}}}]"));
         let (saved, loaded) =
             (bench.series("stored").curve(1, "energy")[0], bench.series("loaded").curve(0, "energy")[0]);
@@ -100,15 +92,14 @@ fn a_checkpoint_within_a_search_goes_on_with_its_sign_until_it_has_converged() {
 }
 
 #[test]
-fn states_with_nuclei_or_unequal_widths_give_the_energy_that_they_were_saved_with() {
-    for name in ["molecule", "narrow-trap"] {
-        let bench = stored(&format!("format_2/{name}"));
-        bench.nqs("run stored/run.toml --out loaded --set ansatz.load=stored --set stage=[{kind='measure',samples=2e4}]");
-        let [saved, loaded] = [("stored", 1), ("loaded", 0)]
-            .map(|(folder, stage)| bench.series(folder).curve(stage, "energy")[0]);
-        assert!(
-            (saved.y - loaded.y).abs() < 4.0 * saved.error.hypot(loaded.error),
-            "{name}: {saved:?} became {loaded:?}"
-        );
+fn a_checkpoint_of_a_sum_goes_on_with_its_random_fields_and_its_first_state() {
+    let bench = stored("format_2/evolving");
+    let rows = bench.read("stored/series.csv");
+    bench.nqs("resume stored --set stage.0.time=0.6");
+    bench.nqs("exact stored/run.toml --out exact");
+    assert!(bench.read("stored/series.csv").lines().zip(rows.lines()).all(|(new, old)| new.starts_with(old)));
+    for column in ["x.0", "x.3", "echo"] {
+        assert!(bench.difference(["stored", "exact"], column).1 < 0.04, "{column}");
     }
+    assert_eq!(bench.summary("stored")["trusted_until"][0], 0.6);
 }
