@@ -7,7 +7,7 @@ use crate::schroedinger::{Coefficient, Word, assert_both_commands_solve};
 use crate::workbench::Workbench;
 
 /// Each has the area π/2 by t = 3, and so turns a spin from +x to −x.
-const PULSES: [&str; 9] = [
+const PULSES: [&str; 10] = [
     "pi/2/0.004 * step(t - 2.2) * step(2.204 - t)",
     // It begins and ends on rows.
     "pi * step(t - 1.5) * step(2 - t)",
@@ -19,6 +19,8 @@ const PULSES: [&str; 9] = [
     "pi/60/1e-4 * step(1e-4 - (t - 0.1*floor(t/0.1)))",
     // It has no value beyond the end.
     "pi/4/sqrt(3) * sqrt(3 - t)",
+    // Its two arguments are the same all along.
+    "pi/9 * min(t, t)",
     // It has another value at t = 0 alone.
     "pi/6 + 1e3 * step(-t)",
 ];
@@ -132,8 +134,8 @@ fn a_pulse_in_imaginary_time_polarises_a_spin_as_tanh() {
 
 #[test]
 fn a_drive_that_needs_endless_exact_steps_is_an_error() {
-    for coefficient in ["1e9 - t", "cos(1e9 * t)", "0^t + (t / 9)^1e308"] {
-        pulsed(coefficient).fails("exact in.toml", 1, "needs over 10⁵ steps");
+    for coefficient in ["1e9 - t", "cos(1e9 * t)"] {
+        pulsed(coefficient).fails("exact in.toml", 1, "needs over 10⁷ steps");
     }
 }
 

@@ -144,3 +144,22 @@ fn parts_that_do_not_fit_are_refused() {
     let failure = search_and_quench().solve(machine(6), &mut Memory::default(), go_on).err().unwrap();
     assert!(failure.to_string().contains("acts on"));
 }
+
+#[test]
+fn an_exact_evolution_can_be_stopped_between_two_rows() {
+    for field in ["100", "100 + t"] {
+        let text = format!(
+            "lattice = {{ kind = 'chain', size = 8, periodic = false }}
+            hamiltonian.terms = [{{ op = 'ZZ', on = 'bonds', coefficient = 90 }}, {{ op = 'X', on = 'sites', coefficient = '{field}' }}]
+            ansatz.init = 'all-up'
+            stage = [{{ kind = 'evolve', time = 1, every = 1 }}]"
+        );
+        let plan = nqs::run::Plan::parse("in.toml", text.as_bytes(), &[], &Default::default()).unwrap();
+        let mut memory = Memory::default();
+        let outcome = plan.exact(&mut memory, |event| match event {
+            Event::Progress(done) if done > 0.1 => ControlFlow::Break(()),
+            _ => ControlFlow::Continue(()),
+        });
+        assert!(outcome.is_err_and(|failure| failure.is_interruption()) && memory.rows.len() == 1, "{field}");
+    }
+}

@@ -96,9 +96,19 @@ impl Ritz {
 }
 
 /// exp(−`rate` H) `vector` for a unit vector, up to its norm and phase.
-pub(crate) fn exponential(action: Action, rate: Complex, mut vector: Vec<Complex>) -> Result<Vec<Complex>> {
+pub(crate) fn exponential(action: Action, rate: Complex, vector: Vec<Complex>) -> Result<Vec<Complex>> {
+    exponential_while(action, rate, vector, &mut |_| true)
+}
+
+/// The same, unless `go_on` ends it early. That is told the share that is done, between two steps.
+pub(crate) fn exponential_while(
+    action: Action,
+    rate: Complex,
+    mut vector: Vec<Complex>,
+    go_on: &mut dyn FnMut(f64) -> bool,
+) -> Result<Vec<Complex>> {
     let mut remaining = 1.0;
-    while remaining > 0.0 {
+    while remaining == 1.0 || remaining > 0.0 && go_on(1.0 - remaining) {
         let mut recurrence = Recurrence::new(action, vector);
         let mut basis = Vec::new();
         let mut part = remaining;

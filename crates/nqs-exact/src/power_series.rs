@@ -33,8 +33,14 @@ const TRUNCATION: f64 = 1e-14;
 /// The largest ‖H‖ dt. The terms of the series grow to its exponential before they fall, and so does their rounding.
 const LARGEST_ANGLE: f64 = 4.0;
 
-/// The most steps from one time that is asked for to the next. Nothing shows progress or can stop the work in between.
-const MOST_STEPS: usize = 100_000;
+/// The most steps from one time that is asked for to the next.
+const MOST_STEPS: f64 = 1e7;
+
+/// After this many steps, their pace tells whether there will be too many.
+const STEPS_FOR_A_PACE: f64 = 5e4;
+
+/// A step is at most this many times as long as the one before it, unless that ended on a jump.
+const GROWTH: f64 = 4.0;
 
 type Polynomial = [f64; ORDER];
 
@@ -64,24 +70,37 @@ impl PowerSeries {
         Ok(Some(Self { hamiltonian: hamiltonian.clone(), drive, combination, xi, matrices }))
     }
 
-    pub(crate) fn advance(&self, state: &mut StateVector, from: f64, until: f64) -> Result<()> {
-        let mut time = from;
-        let mut next_jump = from;
-        for _ in 0..MOST_STEPS {
-            if time >= next_jump {
-                next_jump = self.drive.next_jump(time, until)?;
-            }
-            time = self.step(state, time, next_jump)?;
-            if time >= until {
-                return Ok(());
+    /// `go_on` is told the time between two steps, and can end it early.
+    pub(crate) fn advance(
+        &self,
+        state: &mut StateVector,
+        from: f64,
+        until: f64,
+        go_on: &mut dyn FnMut(f64) -> bool,
+    ) -> Result<()> {
+        let (mut time, mut steps) = (from, 0.0);
+        while time < until {
+            let end = self.drive.next_jump(time, until)?;
+            let mut longest = f64::INFINITY;
+            while time < end {
+                let reached = self.step(state, time, end, longest)?;
+                longest = GROWTH * (reached - time);
+                time = reached;
+                steps += 1.0;
+                if steps >= STEPS_FOR_A_PACE && steps * (until - from) > MOST_STEPS * (time - from) {
+                    return Err(too_many_steps(from));
+                }
+                if time < until && !go_on(time) {
+                    return Ok(());
+                }
             }
         }
-        Err(too_many_steps(from))
+        Ok(())
     }
 
-    /// Takes one step towards `end`, before which nothing jumps, and returns the time reached.
-    fn step(&self, state: &mut StateVector, from: f64, end: f64) -> Result<f64> {
-        let mut dt = self.drive.longest_step(from, end - from, ORDER, MISSED_ANGLE)?;
+    /// Takes one step of at most `longest` towards `end`, before which nothing jumps, and returns the time reached.
+    fn step(&self, state: &mut StateVector, from: f64, end: f64, longest: f64) -> Result<f64> {
+        let mut dt = self.drive.longest_step(from, longest.min(end - from), ORDER, MISSED_ANGLE)?;
         loop {
             let to = if dt == end - from { end } else { from + dt };
             self.hamiltonian.at(from.midpoint(to))?.check_hamiltonian()?;
@@ -92,7 +111,7 @@ impl PowerSeries {
                 *state = StateVector::normalized(self.sum_series(&state.values, &polynomials, angles))?;
                 return Ok(to);
             }
-            if !angle.is_finite() || angle > LARGEST_ANGLE * MOST_STEPS as f64 || to == from {
+            if !angle.is_finite() || angle > LARGEST_ANGLE * MOST_STEPS || to == from {
                 return Err(too_many_steps(from));
             }
             dt /= (angle / LARGEST_ANGLE).ceil();
@@ -153,7 +172,7 @@ impl PowerSeries {
 
 fn too_many_steps(from: f64) -> Error {
     Error::numerical(
-        format!("the exact evolution from t = {from} to the next row needs over 10⁵ steps"),
+        format!("the exact evolution from t = {from} to the next row needs over 10⁷ steps"),
         "look for a coefficient that is huge or changes very fast, or write more rows with a smaller `every`",
     )
 }

@@ -3,7 +3,7 @@
 use nqs_core::{Complex, Error, Result, TimeDependent};
 
 use crate::StateVector;
-use crate::krylov::exponential;
+use crate::krylov::exponential_while;
 use crate::magnus::Magnus;
 use crate::power_series::PowerSeries;
 use crate::sparse::SparseMatrix;
@@ -44,6 +44,18 @@ impl Propagator {
     ///
     /// If `time` lies in the past, the operator is not a Hamiltonian on the state's space, or it changes too abruptly.
     pub fn advance(&mut self, state: &mut StateVector, time: f64) -> Result<()> {
+        self.advance_while(state, time, &mut |_| true)
+    }
+
+    /// The same, but `go_on` is told the time between two steps of a run file's Hamiltonian. If it says no, the work ends,
+    /// and neither the propagator nor the state is of further use.
+    #[doc(hidden)]
+    pub fn advance_while(
+        &mut self,
+        state: &mut StateVector,
+        time: f64,
+        go_on: &mut dyn FnMut(f64) -> bool,
+    ) -> Result<()> {
         Error::unless_non_negative("time", time - self.time)?;
         let method = match self.method.take() {
             Some(method) => method,
@@ -53,11 +65,19 @@ impl Propagator {
         while self.time < time {
             self.time = match method {
                 Method::Krylov(matrix) => {
-                    let rate = self.xi * (time - self.time);
-                    state.values = exponential(&|vector| matrix.apply(vector), rate, state.values.clone())?;
+                    let length = time - self.time;
+                    let go_on = &mut |share| go_on(self.time + share * length);
+                    state.values = exponential_while(
+                        &|vector| matrix.apply(vector),
+                        self.xi * length,
+                        state.values.clone(),
+                        go_on,
+                    )?;
                     time
                 }
-                Method::PowerSeries(series) => series.advance(state, self.time, time).map(|()| time)?,
+                Method::PowerSeries(series) => {
+                    series.advance(state, self.time, time, go_on).map(|()| time)?
+                }
                 Method::Magnus(magnus) => magnus.attempt_step(state, self.time, time)?,
             };
         }

@@ -97,7 +97,7 @@ impl Drive {
             }
         }
         Err(Error::input(
-            format!("it cannot be told where a coefficient jumps after t = {from}"),
+            format!("it cannot be told where a coefficient jumps after t = {from:?}"),
             "simplify the argument of `step` or `floor`, so that no terms in it cancel",
         ))
     }

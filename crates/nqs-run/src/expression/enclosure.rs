@@ -130,6 +130,10 @@ impl Taylor {
         if b.low >= a.high {
             return other;
         }
+        // A formula and its copy never cross, although their values overlap on every stretch.
+        if self.0 == other.0 {
+            return self;
+        }
         let mut kinked = Self::rough(Interval::between(a.low.max(b.low), a.high.max(b.high)));
         kinked.0[1] = self.0[1].union(other.0[1]);
         kinked

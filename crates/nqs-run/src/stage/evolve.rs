@@ -4,12 +4,13 @@ use nqs_core::Error;
 use nqs_dynamics::{
     Clock, Deviation, Evolution, EvolutionOptions, Regularizer, SavedEvolution, Schedule, Time,
 };
-use nqs_exact::Propagator;
+use nqs_exact::{Propagator, StateVector};
 use nqs_models::Variational;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::outputs::Outputs;
+use super::recorder::Recorder;
 use super::{ExactRun, Stage, StageRun, cannot_change, solver, too_short};
 use crate::description::{IntegratorSection, RegularizerSection, Scheduled, spelling};
 use crate::failure::Failure;
@@ -202,16 +203,25 @@ impl Stage for Evolve {
     fn exact(&self, run: &mut ExactRun) -> Result<(), Failure> {
         let build = if self.is_real() { Propagator::real_time } else { Propagator::imaginary_time };
         let mut propagator = build(run.setup.hamiltonian.clone());
+        // The way to a row can be long, so it shows its progress and can be stopped.
+        let mut advance = |state: &mut StateVector, recorder: &mut Recorder, time| {
+            let mut outcome = Ok(());
+            propagator.advance_while(state, time, &mut |reached| {
+                outcome = recorder.reach(reached / self.outputs.end);
+                outcome.is_ok()
+            })?;
+            outcome
+        };
         // In imaginary time, what rounding puts into a lower sector grows, and must be taken out again in time.
         let longest = GROWTH / (run.setup.site_energy * run.setup.system.size() as f64);
         let mut reached = 0.0_f64;
         self.outputs.times().enumerate().try_for_each(|(step, time)| {
             while let Some(sector) = run.sector.as_ref().filter(|_| !self.is_real() && reached < time) {
                 reached = time.min(reached + longest);
-                propagator.advance(&mut run.state, reached)?;
+                advance(&mut run.state, &mut run.recorder, reached)?;
                 run.state = sector.project(&run.state)?;
             }
-            propagator.advance(&mut run.state, time)?;
+            advance(&mut run.state, &mut run.recorder, time)?;
             run.report(step, time)?;
             run.reach(time / self.outputs.end)
         })
