@@ -49,6 +49,10 @@ test-python:
 test-backends:
     cargo test --profile backends --features ndarray,wgpu,mpi --test backends
 
+# Follow the manual: run each of its commands and listings
+test-manual: test test-python test-backends
+    "${CARGO_TARGET_DIR:-target}/python/environment/bin/python" -B -m pytest -p no:cacheprovider tests/manual
+
 # Check the format and the lints
 lint:
     cargo fmt --all --check
@@ -82,6 +86,14 @@ bench-drift:
 
 # Compare `trusted_until` with the time at which each of many quenches leaves the exact one; `halves` is fit or test
 bench-trust *halves: (_draw "calibration.py" halves)
+
+# Run the examples against their exact or published values; `names` can choose among them
+bench-examples *names:
+    cargo build --release
+    python3 -B benches/examples.py "${CARGO_TARGET_DIR:-target}/release/nqs" {{names}}
+
+# Draw the picture of the README
+bench-nodes: (_draw "nodes.py")
 
 # Draw how long a sum of RBMs, and a single one, follow the critical quench in two dimensions
 bench-reach: (_draw "reach.py")

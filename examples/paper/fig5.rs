@@ -1,4 +1,4 @@
-//! Fig. 5: parity mixing, on 8 spins with an RBM and on 64 with Gaussian states.
+//! Fig. 5: parity mixing, on 8 spins with RBMs and on 64 with Gaussian states.
 
 mod comparison;
 mod reproduction;
@@ -20,11 +20,11 @@ const QUENCHES: [(&str, &str); 2] = [
 ];
 
 /// For 8 spins, and for 64.
-const SMALL_TARGET: Target = Target { rms: 0.02, largest: 0.07 };
+const SMALL_TARGET: Target = Target { rms: 0.008, largest: 0.03 };
 const LARGE_TARGET: Target = Target { rms: 0.02, largest: 0.06 };
 
-/// Four standard errors of the ESS, at the 32,768 samples of a row.
-const ESS_NOISE: f64 = 0.012;
+/// Four standard errors of the ESS, at the 131,072 samples of a row.
+const ESS_NOISE: f64 = 0.006;
 
 #[derive(clap::Args)]
 struct Arguments {
@@ -56,7 +56,7 @@ fn main() -> std::process::ExitCode {
             reproduction,
             &Run::new("a-exact", "fig5a.toml", ""),
             "parity",
-            "(a) 8 spins, RBM",
+            "(a) 8 spins, two RBMs",
             "parity",
         )?;
         small.add(reproduction, &standard[0], style("standard", 1), Claim::Lags)?;

@@ -5,20 +5,21 @@ use crate::workbench::{SMALL, Workbench, example};
 #[test]
 fn parity_mixing_follows_the_exact_curve_with_an_ess_above_one_minus_q() {
     let bench = Workbench::new(&example("parity_mixing.toml"));
-    bench.assert_follows_exact("", 0.02);
-    assert!(bench.difference(["run", "exact"], "parity").1 < 0.07);
+    bench.assert_follows_exact("", 0.006);
+    assert!(bench.difference(["run", "exact"], "parity").1 < 0.02);
     assert!(bench.series("run").curve(0, "ess").iter().all(|ess| ess.y > 0.5 - 0.015));
     // The drift is a loose bound here, and no reason to warn.
     assert!(bench.warnings("run").is_empty() && bench.summary("run")["trusted_until"][0] == 2.0);
     // The published value at t = 0.03, from github.com/therooler/nqs_blurred_sampling.
-    assert!((bench.series("exact").curve(0, "parity")[3].y - 0.887_213_445_434).abs() < 1e-10);
+    bench.nqs("exact in.toml --out fine --set stage.0.every=0.01");
+    assert!((bench.series("fine").curve(0, "parity")[3].y - 0.887_213_445_434).abs() < 1e-10);
 }
 
 #[test]
 fn parity_mixing_fails_without_the_blur() {
     let bench = Workbench::new(&example("parity_mixing.toml"));
-    bench.nqs("run in.toml --out standard --threads 1 --set blur.q=0 --set stage.0.time=0.15");
-    bench.nqs("exact in.toml --out exact --set stage.0.time=0.15");
+    bench.nqs("run in.toml --out standard --threads 1 --set blur.q=0 --set stage.0.time=0.15 --set stage.0.every=0.05");
+    bench.nqs("exact in.toml --out exact --set stage.0.time=0.15 --set stage.0.every=0.05");
     assert!(bench.difference(["standard", "exact"], "parity").1 > 0.2);
 }
 

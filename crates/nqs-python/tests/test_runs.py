@@ -23,9 +23,10 @@ def assert_same_series(first, second):
 
 def test_a_run_has_the_numbers_of_the_command_and_writes_nothing():
     file = ROOT / "examples/parity_mixing.toml"
-    result = nqs.run(file, settings={"stage.0.time": 0.05})
+    result = nqs.run(file, settings={"stage.0.time": 0.05, "stage.0.every": 0.01})
     assert not list(Path().iterdir())
-    subprocess.run([COMMAND, "run", file, "--set", "stage.0.time=0.05", "--out", "run"], check=True)
+    settings = ["--set", "stage.0.time=0.05", "--set", "stage.0.every=0.01"]
+    subprocess.run([COMMAND, "run", file, *settings, "--out", "run"], check=True)
     rows = list(csv.DictReader(Path("run/series.csv").read_text().splitlines()))
     assert_same_series(result.series, {name: [float(row[name] or "nan") for row in rows] for name in rows[0]})
     assert result.summary["trusted_until"] == [0.05] == nqs.load("run").summary["trusted_until"]

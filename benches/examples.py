@@ -1,0 +1,137 @@
+"""Runs the examples, and compares each with an exact or a published value.
+
+Usage: examples.py PROGRAM [NAME]...
+
+A NAME chooses the cases that begin with it. Each runs on one thread, as many at a time as there are cores.
+It keeps the runs that it finds finished in out/examples.
+"""
+
+import json
+import math
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from quenches import ROOT, Row, last_stage
+
+OUT = Path("out/examples")
+
+
+@dataclass
+class Case:
+    """`line` is a file in examples/ and its settings. The comparison is the `energy`, the `curve`, or `nqs exact`."""
+
+    line: str
+    energy: float | None = None
+    curve: Callable[[float], float] | None = None
+
+    @property
+    def folder(self) -> Path:
+        return OUT / self.line.replace(" ", ",")
+
+    def solve(self, program: str) -> None:
+        file, *settings = self.line.split()
+        options = [f"{ROOT}/examples/{file}.toml", "--threads=1", "--force", *(f"--set={own}" for own in settings)]
+        for command in ["run"] if self.energy or self.curve else ["run", "exact"]:
+            log = self.folder / f"{command}.log"
+            if not log.exists():
+                arguments = [program, command, *options, f"--out={self.folder / command}"]
+                log.write_bytes(subprocess.check_output(arguments, stderr=subprocess.STDOUT))
+
+    def rows(self) -> tuple[list[Row], list[Row]]:
+        """Those of the run's last stage, and those to compare with."""
+        rows = last_stage(self.folder / "run")
+        if self.curve:
+            (name,) = self.summary()["observables"]
+            return rows, [{"t": row["t"], name: self.curve(row["t"])} for row in rows]
+        return rows, [{"energy": self.energy}] if self.energy else last_stage(self.folder / "exact")
+
+    def summary(self) -> dict[str, Any]:
+        summary: dict[str, Any] = json.loads((self.folder / "run" / "summary.json").read_text())
+        return summary
+
+    def report(self) -> str:
+        summary, (rows, exact) = self.summary(), self.rows()
+        if summary["trusted_until"][-1] is None:
+            found, error, reference = rows[-1]["energy"], rows[-1]["energy_err"], exact[-1]["energy"]
+            result = f"{found:.7f} ± {error:.1e} for {reference:.7f}, off by {abs(found / reference - 1):.1e}"
+            result += f", V-score {summary['v_score']:.1e}"
+        else:
+            errors: dict[str, float] = {}
+            for column in summary["observables"]:
+                largest = max(abs(row[column] - other[column]) for row, other in zip(rows, exact, strict=True))
+                name = column.split(".")[0]
+                errors[name] = max(errors.get(name, 0), largest)
+            result = ", ".join(f"{name} off by {error:.4f}" for name, error in errors.items())
+            result += f", trusted until {summary['trusted_until'][-1]:.3g} of {rows[-1]['t']:g}"
+        warnings = ", ".join(warning["kind"] for warning in summary["warnings"]) or "no warning"
+        return f"{self.line}: {result}; {summary['parameters']} parameters, {summary['seconds']['total']:.0f} s, {warnings}"
+
+
+def imbalance(time: float) -> float:
+    """J₀(4t), as the mean of cos(4t cos k) over the ring of 32 sites."""
+    return sum(math.cos(4 * time * math.cos(math.pi * k / 16)) for k in range(32)) / 32
+
+
+def breathing(time: float) -> float:
+    return 5 / 3 * (math.cos(0.6 * time) ** 2 + (math.sin(0.6 * time) / 0.6) ** 2)
+
+
+# Each file names the source of its energy. The longest runs come first.
+CASES = [
+    Case("ground_states/j1j2_6x6", -72.548590),
+    Case("ground_states/j1j2_6x6_transformer", -72.548590),
+    Case("ground_states/tv_6x6", -22.077372),
+    Case("ground_states/j1j2_6x6_cnn", -72.548590),
+    Case("ground_states/heisenberg_6x6_cnn", -97.757590),
+    Case("ground_states/hubbard_8x8", -33.642),
+    Case("ground_states/heisenberg_10x10", -268.560),
+    Case("ground_states/hubbard_4x4", -19.580938),
+    Case("ground_states/hubbard_4x4 parameters.U=8", -17.510367),
+    Case("ground_states/hubbard_4x4 parameters.U=8 ansatz.kind=slater-jastrow", -17.510367),
+    Case("ground_states/heisenberg_6x6", -97.757590),
+    Case("ground_states/ising_6x6", -115.232707),
+    Case("ground_states/ising_32", -40.760032),
+    Case("ground_states/heisenberg_20", -35.617546),
+    Case("ground_states/spin_one_12"),
+    Case("ground_states/bose_hubbard_8"),
+    Case("lithium", -7.47806),
+    Case("hooke_triplet", 1.25),
+    Case("trapped_fermions", 35.5),
+    Case("breathing", curve=breathing),
+    Case("dispersion"),
+    Case("kitaev"),
+    Case("free_fermions", curve=imbalance),
+    Case("free_fermions blur.q=0", curve=imbalance),
+    Case("hubbard_quench"),
+    Case("neel_quench"),
+    Case("neel_quench blur.q=0"),
+    Case("domain_wall"),
+    Case("long_range_ising"),
+    Case("entropy_and_echo"),
+    Case("parity_mixing"),
+    Case("parity_mixing blur.q=0"),
+    Case("gaussian_general"),
+    Case("ising_quench"),
+    Case("heisenberg_quench"),
+    Case("chiral_quench"),
+    Case("driven_ising"),
+]
+
+
+def solve_all(program: str, cases: list[Case]) -> None:
+    def solve(case: Case) -> None:
+        case.solve(program)
+        print(case.report(), flush=True)
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(solve, cases))
+
+
+if __name__ == "__main__":
+    solve_all(sys.argv[1], [case for case in CASES if case.line.startswith(tuple(sys.argv[2:]) or "")])
