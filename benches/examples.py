@@ -82,7 +82,7 @@ def breathing(time: float) -> float:
     return 5 / 3 * (math.cos(0.6 * time) ** 2 + (math.sin(0.6 * time) / 0.6) ** 2)
 
 
-# Each file names the source of its energy. The longest runs come first.
+# The second and third of `lithium` are He and H₂. The longest runs come first.
 CASES = [
     Case("ground_states/j1j2_6x6", -72.548590),
     Case("ground_states/j1j2_6x6_transformer", -72.548590),
@@ -101,6 +101,8 @@ CASES = [
     Case("ground_states/spin_one_12"),
     Case("ground_states/bose_hubbard_8"),
     Case("lithium", -7.47806),
+    Case("lithium particles.up=1 particles.nuclei=[{charge=2}]", -2.90372),
+    Case("lithium particles.up=1 particles.nuclei=[{charge=1},{charge=1,at=[1.4,0,0]}]", -1.17447),
     Case("hooke_triplet", 1.25),
     Case("trapped_fermions", 35.5),
     Case("breathing", curve=breathing),
