@@ -90,7 +90,7 @@ bench-trust *halves: (_draw "calibration.py" halves)
 # Run the examples against their exact or published values; `names` can choose among them
 bench-examples *names:
     cargo build --release
-    python3 -B benches/examples.py "${CARGO_TARGET_DIR:-target}/release/nqs" {{names}}
+    python3 -B benches/accuracy.py "${CARGO_TARGET_DIR:-target}/release/nqs" {{names}}
 
 # Draw the picture of the README
 bench-nodes: (_draw "nodes.py")

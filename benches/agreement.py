@@ -70,7 +70,8 @@ def differences(command: Command, workload: str, scratch: Path) -> dict[str, flo
     small = [f"lattice.size={LENGTHS[workload]}", "sampling={ kind = 'full-sum' }"]
     small += NETWORKS.get(workload, [])
     # A search would add a sign of its own, which NetKet's state lacks.
-    small += [] if "sign" in tomllib.loads((WORKLOADS / f"{workload}.toml").read_text())["ansatz"] else ["ansatz.sign=none"]
+    if "sign" not in tomllib.loads((WORKLOADS / f"{workload}.toml").read_text())["ansatz"]:
+        small.append("ansatz.sign=none")
     command.run(workload, scratch / "start", [*small, "stage=[{ kind = 'measure', spectrum = true }]"])
     start = parameters(workload, scratch / "start")
 

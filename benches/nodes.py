@@ -6,7 +6,7 @@ Usage: nodes.py PROGRAM
 import sys
 
 import matplotlib.pyplot as plt
-from examples import CASES, OUT, solve_all
+from accuracy import CASES, OUT, solve_all
 
 # For each example: its observable, the title and the axis.
 PANELS = {

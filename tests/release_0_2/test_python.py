@@ -6,10 +6,9 @@ import sys
 from pathlib import Path
 
 import netket
+import nqs
 import numpy as np
 import pytest
-
-import nqs
 
 # Under H = Y, a spin that starts along x has ⟨Z⟩ = −sin 2t.
 SPIN = {

@@ -1,6 +1,6 @@
 """Runs the examples, and compares each with an exact or a published value.
 
-Usage: examples.py PROGRAM [NAME]...
+Usage: accuracy.py PROGRAM [NAME]...
 
 A NAME chooses the cases that begin with it. Each runs on one thread, as many at a time as there are cores.
 It keeps the runs that it finds finished in out/examples.
