@@ -12,7 +12,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -62,12 +62,13 @@ class Case:
             result = f"{found:.7f} ± {error:.1e} for {reference:.7f}, off by {abs(found / reference - 1):.1e}"
             result += f", V-score {summary['v_score']:.1e}"
         else:
-            errors: dict[str, float] = {}
+            errors: dict[str, list[tuple[float, float]]] = {}
             for column in summary["observables"]:
-                largest = max(abs(row[column] - other[column]) for row, other in zip(rows, exact, strict=True))
-                name = column.split(".")[0]
-                errors[name] = max(errors.get(name, 0), largest)
-            result = ", ".join(f"{name} off by {error:.4f}" for name, error in errors.items())
+                errors.setdefault(column.split(".")[0], []).extend(
+                    (abs(row[column] - other[column]), row[f"{column}_err"])
+                    for row, other in zip(rows, exact, strict=True)
+                )
+            result = ", ".join("{} off by {:.4f} ± {:.4f}".format(name, *max(own)) for name, own in errors.items())
             result += f", trusted until {summary['trusted_until'][-1]:.3g} of {rows[-1]['t']:g}"
         warnings = ", ".join(warning["kind"] for warning in summary["warnings"]) or "no warning"
         return f"{self.line}: {result}; {summary['parameters']} parameters, {summary['seconds']['total']:.0f} s, {warnings}"
@@ -127,12 +128,11 @@ CASES = [
 
 
 def solve_all(program: str, cases: list[Case]) -> None:
-    def solve(case: Case) -> None:
-        case.solve(program)
-        print(case.report(), flush=True)
-
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        list(pool.map(solve, cases))
+        running = {pool.submit(case.solve, program): case for case in cases}
+        for done in as_completed(running):
+            done.result()
+            print(running[done].report(), flush=True)
 
 
 if __name__ == "__main__":
