@@ -78,7 +78,7 @@ bench-ranks:
 
 # Time the Jacobian against the forward pass, and the hot kernels against the processor's peak
 bench-kernels:
-    cargo bench --bench jacobian --bench kernels
+    cargo bench --no-fail-fast --bench jacobian --bench kernels
 
 # Compare the drift with the true distance, and time it
 bench-drift:
