@@ -12,7 +12,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -128,11 +128,13 @@ CASES = [
 
 
 def solve_all(program: str, cases: list[Case]) -> None:
+    def solve(case: Case) -> None:
+        case.solve(program)
+        # With its end in the same write, a line cannot be split by another thread's.
+        print(f"{case.report()}\n", end="", flush=True)
+
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        running = {pool.submit(case.solve, program): case for case in cases}
-        for done in as_completed(running):
-            done.result()
-            print(running[done].report(), flush=True)
+        list(pool.map(solve, cases))
 
 
 if __name__ == "__main__":
