@@ -108,10 +108,19 @@ fn an_automatic_search_that_is_cut_short_warns() {
 fn keys_that_contradict_an_automatic_search_are_refused() {
     let bench = Workbench::new(&format!("ansatz.kind = \"auto\"{FRUSTRATED_RING}"));
     bench.fails("check in.toml --set stage.0.steps=10", 2, "`steps`");
-    bench.fails("check in.toml --set space.momentum=0", 2, "sector");
     bench.fails("check in.toml --set ansatz.dtype=real", 2, "`dtype`");
     bench.fails("check in.toml --set stage.0.accuracy=0", 2, "`accuracy`");
     bench.fails("check in.toml --set stage=[{kind='measure'}]", 2, "ground-state");
+}
+
+#[test]
+fn an_automatic_search_stays_in_the_sector_that_the_file_gives() {
+    let bench = Workbench::new(&format!("ansatz.kind = \"auto\"\nspace.momentum = 1{FRUSTRATED_RING}"));
+    assert_finds_the_ground_state(&bench);
+    assert_eq!(bench.summary("run")["sector"]["momentum"][0], 1);
+    let load = "--set ansatz.load=run --set stage=[{kind='measure'}]";
+    bench.nqs(&format!("check in.toml {load}"));
+    bench.fails(&format!("check in.toml {load} --set space.momentum=2"), 2, "quantum numbers");
 }
 
 #[test]

@@ -57,7 +57,7 @@ fn a_full_disk_spares_the_last_checkpoint_and_leaves_no_half_row() {
     bench.nqs(&format!("run in.toml --out run {short}"));
     let checkpoint = std::fs::read(bench.path(CHECKPOINT)).unwrap();
     // A limit on the size of files makes a write stop halfway, as a full disk does. Its unit is 512 bytes.
-    for (blocks, file) in [(3, "checkpoint.safetensors"), (20, "series.csv")] {
+    for (blocks, file) in [(4, "checkpoint.safetensors"), (20, "series.csv")] {
         let limited = format!("trap '' XFSZ; ulimit -f {blocks} && exec \"$0\" \"$@\"");
         let outcome = bench.launch(&["sh", "-c", &limited], &format!("resume run {long}"));
         assert!(
@@ -69,7 +69,7 @@ fn a_full_disk_spares_the_last_checkpoint_and_leaves_no_half_row() {
             bench.read("run/series.csv").ends_with('\n')
                 && contents(&bench).keys().all(|name| !name.to_string_lossy().contains("partial"))
         );
-        assert!(blocks > 3 || std::fs::read(bench.path(CHECKPOINT)).unwrap() == checkpoint);
+        assert!(blocks > 4 || std::fs::read(bench.path(CHECKPOINT)).unwrap() == checkpoint);
     }
     bench.nqs("resume run");
     assert!(bench.results("run") == bench.results("whole"));

@@ -148,7 +148,14 @@ fn a_stored_run_resumes_after_a_column_has_been_added() {
     resume("stage.1={kind='cooling',rounds=1}");
     resume("stage.2={kind='measure'}");
     let after = bench.series("run");
-    assert!(bench.read("run/series.csv").lines().next().unwrap().ends_with("drift,systematic,shift,beta"));
+    assert!(
+        bench
+            .read("run/series.csv")
+            .lines()
+            .next()
+            .unwrap()
+            .ends_with("drift,systematic,shift,variance_err,beta")
+    );
     for column in ["energy", "mx", "drift"] {
         assert!(!before.curve(0, column).is_empty() && before.curve(0, column) == after.curve(0, column));
     }

@@ -13,7 +13,7 @@ fn a_run_writes_every_file_and_column() {
     let series = bench.read("out/in/series.csv");
     assert_eq!(
         series.lines().next().unwrap(),
-        "stage,step,t,energy,energy_err,variance,mx,mx_err,ess,acceptance,r_hat,residual,drift,systematic,shift"
+        "stage,step,t,energy,energy_err,variance,mx,mx_err,ess,acceptance,r_hat,residual,drift,systematic,shift,variance_err"
     );
     assert_eq!(
         series.lines().skip(1).map(|line| line.split(',').nth(2).unwrap()).collect::<Vec<_>>(),

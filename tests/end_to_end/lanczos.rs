@@ -53,6 +53,19 @@ fn a_measurement_after_the_steps_sees_their_state_and_resumes() {
 }
 
 #[test]
+fn a_step_that_reaches_the_accuracy_of_the_search_withdraws_its_warning() {
+    let bench = Workbench::new(NEEL);
+    let search =
+        "--set ansatz={kind='jastrow',dtype='real'} --set stage=[{kind='ground-state',accuracy=1e-4}";
+    bench.nqs(&format!("run in.toml --out search {search}]"));
+    assert_eq!(bench.warnings("search"), ["variance"]);
+    bench.nqs(&format!("run in.toml --out steps {search},{{kind='lanczos',steps=2}}]"));
+    assert!(bench.warnings("steps").is_empty() && bench.summary("steps")["converged"][0] == true);
+    let estimates = bench.series("steps").curve(1, "systematic");
+    assert!(estimates[0].y > 1e-4 && estimates[2].y < 1e-4, "{estimates:?}");
+}
+
+#[test]
 fn a_stage_that_changes_the_state_after_lanczos_steps_is_refused() {
     let bench = Workbench::new(NEEL);
     bench.fails("check in.toml --set stage=[{kind='lanczos'},{kind='evolve',time=1}]", 2, "lanczos");

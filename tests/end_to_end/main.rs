@@ -41,6 +41,7 @@ mod stages;
 mod stored;
 mod sums;
 mod supports;
+mod total_spin;
 mod transfers;
 mod trust;
 mod units;

@@ -45,6 +45,27 @@ stage = [{ kind = "ground-state", steps = 150 }]
 }
 
 #[test]
+fn a_backflow_brings_a_mott_insulator_close_to_its_exact_energy() {
+    let bench = Workbench::new(
+        r#"
+lattice = { kind = "chain", size = 6 }
+space = { kind = "fermions", up = 3, down = 3 }
+hamiltonian.terms = [{ op = "hop", on = "bonds", coefficient = -1 }, { op = "double", on = "sites", coefficient = 8 }]
+ansatz = { kind = "pair-product", backflow = true }
+sampling = { samples = 1024, measure_samples = 16384 }
+stage = [{ kind = "ground-state", steps = 300 }]
+"#,
+    );
+    bench.nqs("exact in.toml --out exact");
+    bench.nqs("run in.toml --out run");
+    bench.nqs("run in.toml --out plain --set ansatz.backflow=false");
+    let [error, plain] = ["run", "plain"].map(|folder| bench.energy(folder) - bench.energy("exact"));
+    assert!(error.abs() < 0.04 && plain > 2.0 * error, "{error} and {plain}");
+    bench.fails("check in.toml --set ansatz.in_plane=true --set space.up=2", 2, "equal numbers");
+    bench.fails("check in.toml --set ansatz.in_plane=true --set ansatz.backflow=false", 2, "`in_plane`");
+}
+
+#[test]
 fn a_product_of_two_ansatze_resumes_and_loads_as_the_same_state() {
     let bench = Workbench::new(HALDANE_SHASTRY);
     let factor = "--set ansatz.times={kind='symmetric-rbm',alpha=1}";
@@ -64,5 +85,6 @@ fn a_pair_product_that_does_not_fit_its_system_is_refused() {
     let bench = Workbench::new(HALDANE_SHASTRY);
     bench.fails("check in.toml --set space={}", 2, "total_sz");
     bench.fails("check in.toml --set ansatz.cell=3", 2, "cell");
+    bench.fails("check in.toml --set ansatz.backflow=true", 2, "`backflow`");
     bench.fails("check in.toml --set ansatz.antiperiodic=[true,false]", 2, "direction");
 }

@@ -109,7 +109,7 @@ fn an_evolution_of_format_4_continues_with_the_state_of_its_stage() {
     let rows = bench.read("stored/series.csv");
     bench.nqs("resume stored --set stage.0.time=0.6");
     bench.nqs("exact stored/run.toml --out exact");
-    assert!(bench.read("stored/series.csv").starts_with(&rows));
+    assert!(bench.read("stored/series.csv").lines().zip(rows.lines()).all(|(new, old)| new.starts_with(old)));
     assert!(bench.difference(["stored", "exact"], "mx").1 < 0.02);
     // The drift accumulates, so it would fall back if the stage's state were lost.
     assert!(bench.series("stored").curve(0, "drift").is_sorted_by(|a, b| a.y < b.y));

@@ -58,7 +58,7 @@ pub type Complex = num_complex::Complex64;
 pub mod internal {
     pub use crate::configuration::Distinct;
     pub use crate::operator::{
-        Drive, LinearCombination, OneBody, Variation, on_every_site, stoquastic_sites,
+        Drive, LinearCombination, OneBody, TotalSpin, Variation, on_every_site, stoquastic_sites,
     };
     pub use crate::pfaffian::{LinearFermion, pfaffian};
     pub use crate::ranks::{Communicator, Ranks};

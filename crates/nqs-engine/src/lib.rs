@@ -34,8 +34,8 @@ pub use system::{Occupations, OnLattice, Particles, PlacedTerm, Spins, System};
 /// What the run-file language, the command and the Python package need. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::automatic::Blueprint;
-    pub use crate::defaults::{AnsatzChoice, Outlook, ansatz as ansatz_defaults};
+    pub use crate::automatic::{Blueprint, common_symmetries};
+    pub use crate::defaults::{AnsatzChoice, Outlook, ansatz as ansatz_defaults, only_measures};
     pub use crate::fault::At;
     pub use crate::observable::{StateSource, SumOfTerms};
     pub use crate::options::{

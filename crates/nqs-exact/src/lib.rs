@@ -22,6 +22,7 @@ mod propagator;
 mod purity;
 mod sector;
 mod sparse;
+mod spin_projector;
 mod state_vector;
 mod subspace;
 mod vector;

@@ -1,15 +1,19 @@
 //! Exact states in a symmetry sector.
 
-use nqs_core::{Complex, Error, Group, Operator, Result, Space};
+use std::sync::Arc;
+
+use nqs_core::internal::TotalSpin;
+use nqs_core::{Complex, Error, Group, Operator, Result, Space, Symmetry};
 
 use crate::StateVector;
 use crate::lanczos::lowest_state;
+use crate::spin_projector::SpinProjector;
 use crate::vector::{MAX_DIMENSION, inner, norm, normalize};
 
 /// A projection with a smaller norm than this is taken to be a rounding error.
 const NEGLIGIBLE: f64 = 1e-8;
 
-/// The projector onto a sector of momentum, spin flip or other symmetries.
+/// The projector onto a sector of momentum, spin flip or other symmetries, or of the total spin.
 ///
 /// The group divides the configurations into orbits. Each orbit contributes at most one basis state of the
 /// sector.
@@ -17,6 +21,7 @@ pub struct Sector {
     /// For each configuration, the index of its orbit and its amplitude in the basis state of that orbit.
     members: Vec<(usize, Complex)>,
     orbits: usize,
+    total_spin: Option<SpinProjector>,
 }
 
 impl Sector {
@@ -58,7 +63,22 @@ impl Sector {
             }
             orbits += 1;
         }
-        Ok(Self { members: members.into_iter().flatten().collect(), orbits })
+        Ok(Self { members: members.into_iter().flatten().collect(), orbits, total_spin: None })
+    }
+
+    /// The states of `space` with this `total_spin`, and with the characters of the `group` if there is one.
+    ///
+    /// # Errors
+    ///
+    /// If the space is too large, or has no state with that spin.
+    pub fn with_total_spin(space: Arc<dyn Space>, group: Option<&Group>, total_spin: f64) -> Result<Self> {
+        let identity = Symmetry::permutation((0..space.sites()).collect(), Complex::ONE)?;
+        let sector = Self::new(&*space, group.unwrap_or(&Group::generated_by([identity])?))?;
+        let cause = format!("the space of {space} has no state with a total spin of {total_spin}");
+        let operator = TotalSpin::on(space).filter(|operator| operator.values().contains(&total_spin));
+        let operator =
+            operator.ok_or_else(|| Error::input(cause, "fix the total Sz, and give at least its modulus"))?;
+        Ok(Self { total_spin: Some(SpinProjector::new(&operator, total_spin)?), ..sector })
     }
 
     /// The normalised projection of `state` onto the sector.
@@ -86,7 +106,12 @@ impl Sector {
         self.checked_values(guess)?;
         let matrix = guess.hamiltonian_matrix(hamiltonian)?;
         let mut start = self.apply_projector(&guess.with_admixture());
+        if norm(&start) < NEGLIGIBLE.powf(1.5) {
+            return Err(Error::input("no state has all of these quantum numbers", "choose another sector"));
+        }
         normalize(&mut start);
+        // The start may have been a tiny part of the guess, so that it holds a good share of rounding errors.
+        let start = self.apply_projector(&start);
         // Lanczos runs on P(H − E) + E, where P is the projector and E is the energy of the initial vector.
         // Rounding errors outside the sector then have the energy E, which is not the lowest, so they do not
         // grow.
@@ -114,6 +139,8 @@ impl Sector {
         for (&(orbit, amplitude), value) in self.members.iter().zip(values) {
             components[orbit] += amplitude.conj() * value;
         }
-        self.members.iter().map(|&(orbit, amplitude)| amplitude * components[orbit]).collect()
+        let projected =
+            self.members.iter().map(|&(orbit, amplitude)| amplitude * components[orbit]).collect();
+        self.total_spin.iter().fold(projected, |vector, projector| projector.apply(vector))
     }
 }

@@ -1,10 +1,12 @@
 //! The trait that an ansatz implements, and the batch of amplitudes that it returns.
 
+use std::sync::Arc;
+
 use burn::module::{Module, ModuleDisplay};
 use burn::tensor::Tensor;
 use nqs_core::{Amplitude, Complex, Error, Result, Space, Symmetry, Walker};
 
-use crate::ComplexTensor;
+use crate::{ComplexTensor, MarshallSign};
 
 /// A burn module that represents a wave function.
 ///
@@ -58,7 +60,7 @@ pub trait Ansatz: Module + ModuleDisplay /* from burn 0.22.1: write `use nqs::bu
 
     /// Coordinates around the present parameters in which real-time evolution is cheaper, if there are any.
     #[doc(hidden)]
-    fn chart(&self) -> Option<std::sync::Arc<dyn crate::chart::Chart>> {
+    fn chart(&self) -> Option<Arc<dyn crate::chart::Chart>> {
         None
     }
 
@@ -79,16 +81,15 @@ pub trait FastPath: Send + Sync {
     /// Creates a walker, which must be reset before use.
     fn walker(&self) -> Box<dyn Walker + '_>;
 
-    /// Creates a walker for the projected state Σ χ(g) s(gx) ψ(gx)/|G|, if that is faster than one walker per term.
+    /// The tables of the projected state Σ χ(g) s(gx) ψ(gx)/|G|, if those are faster than one walker per term.
     ///
-    /// The sum runs over the `elements` g of a group G with characters χ. The sign s is 1 when all spins are down, and
-    /// flipping site i multiplies it by `signs[i]`.
+    /// The sum runs over the `elements` g of a group G with characters χ, and s is the `sign`.
     #[doc(hidden)]
-    fn walker_of_images<'a>(
-        &'a self,
-        _elements: &'a [Symmetry],
-        _signs: Vec<f64>,
-    ) -> Option<Box<dyn Walker + 'a>> {
+    fn projected(
+        &self,
+        _elements: &Arc<[Symmetry]>,
+        _sign: Option<&MarshallSign>,
+    ) -> Option<Box<dyn FastPath>> {
         None
     }
 }

@@ -2,6 +2,7 @@
 
 use nqs_core::{Amplitude, Complex};
 
+use crate::fused::vectorized;
 use crate::on_host::HostFunction;
 use crate::scalar::{Scalar, add_row, largest};
 use crate::{Amplitudes, ComplexTensor};
@@ -11,6 +12,12 @@ pub(crate) const TINY_PIVOT: f64 = 1e-60;
 
 /// A pivot below this counts as zero, because its inverse could overflow.
 const ZERO_PIVOT: f64 = 1e-150;
+
+/// A matrix is near a node if a pivot is below this fraction of the largest one.
+const REGULAR_PIVOT: f64 = 1e-7;
+
+/// Rows are padded to a multiple of this length, so that their loops fill whole SIMD vectors.
+const CHUNK: usize = 4;
 
 /// One step of Gaussian elimination: divides row k by its pivot, and subtracts multiples of it from the rows below.
 /// Column k is left unchanged, so it holds a column of L · D in the decomposition A = LDU.
@@ -52,16 +59,88 @@ pub(crate) fn determinant<T: Scalar>(matrix: &mut [T], size: usize) -> Amplitude
 
 /// Returns det A = factor · exp(log), and writes the `cofactors` ∂det A/∂Aᵢⱼ divided by exp(log).
 ///
-/// `cofactors` must be filled with zeros, or be empty if they are not needed. The `matrix` is overwritten.
-///
-/// Complete pivoting gives PAQ = LDU with bounded triangular L and U, and only the last pivots in D can vanish. So the
-/// adjugate adj A = ±Q U⁻¹ adj(D) L⁻¹ P is accurate on a node too, where det A · A⁻¹ is not.
+/// `cofactors` must be filled with zeros, or be empty if they are not needed. The `matrix` may be overwritten.
 #[inline(always)]
 pub(crate) fn determinant_with_cofactors<T: Scalar>(
     matrix: &mut [T],
     size: usize,
     cofactors: &mut [T],
 ) -> Amplitude {
+    let regular = vectorized(
+        #[inline(always)]
+        || by_inversion(matrix, size, cofactors),
+    );
+    regular.unwrap_or_else(|| by_complete_pivoting(matrix, size, cofactors))
+}
+
+/// The cofactors as det A · A⁻¹, by Gauss-Jordan elimination with partial pivoting. Returns `None` near a node.
+#[inline(always)]
+fn by_inversion<T: Scalar>(matrix: &[T], size: usize, cofactors: &mut [T]) -> Option<Amplitude> {
+    let width = size.div_ceil(CHUNK);
+    let mut chunks = vec![[T::default(); CHUNK]; (size + 1) * width];
+    let (pivot_row, rows) = chunks.split_at_mut(width);
+    for (padded, row) in rows.chunks_exact_mut(width.max(1)).zip(matrix.chunks_exact(size.max(1))) {
+        padded.as_flattened_mut()[..size].copy_from_slice(row);
+    }
+    // Step k solves the row `order[k]` for column k. The rows stay in their places.
+    let mut order = Vec::from_iter(0..size);
+    let mut pivots = Vec::with_capacity(size);
+    let mut scales = vec![T::default(); size];
+    for k in 0..size {
+        for (scale, row) in scales.iter_mut().zip(rows.chunks_exact_mut(width)) {
+            *scale = std::mem::take(&mut row[k / CHUNK][k % CHUNK]);
+        }
+        let (best, _) =
+            largest(k..size, |place| scales[order[place]].size()).filter(|best| best.1 > ZERO_PIVOT)?;
+        order.swap(k, best);
+        let pivot = scales[order[k]];
+        pivots.push(if best == k { pivot } else { -pivot });
+        let inverse = pivot.inverse();
+        for (copy, chunk) in pivot_row.iter_mut().zip(&rows[order[k] * width..]) {
+            *copy = chunk.map(|entry| entry * inverse);
+        }
+        pivot_row[k / CHUNK][k % CHUNK] = inverse;
+        // The determinant alone needs neither the solved rows nor the solved columns.
+        let (first_row, first_chunk) = if cofactors.is_empty() { (k + 1, k / CHUNK) } else { (0, 0) };
+        for &row in &order[first_row..] {
+            let scale = scales[row];
+            for (chunk, other) in
+                rows[row * width..][first_chunk..width].iter_mut().zip(&pivot_row[first_chunk..])
+            {
+                *chunk = std::array::from_fn(|lane| chunk[lane] - scale * other[lane]);
+            }
+        }
+        rows[order[k] * width..][..width].copy_from_slice(pivot_row);
+    }
+    let largest_pivot = pivots.iter().map(|pivot| pivot.size()).fold(0.0, f64::max);
+    if !pivots.iter().all(|pivot| pivot.size() > REGULAR_PIVOT * largest_pivot) {
+        return None;
+    }
+    let determinant = Amplitude::product(pivots.into_iter().map(Into::into));
+    if !cofactors.is_empty() {
+        let factor = T::of(determinant.factor);
+        for (k, &solved) in order.iter().enumerate() {
+            let row = rows[solved * width..][..width].as_flattened();
+            order.iter().zip(row).for_each(|(place, entry)| cofactors[place * size + k] = factor * *entry);
+        }
+    }
+    Some(determinant)
+}
+
+/// The determinant and the inverse of a row-major `matrix`, unless that is nearly singular.
+#[inline(always)]
+pub(crate) fn regular_inverse<T: Scalar>(matrix: &[T], size: usize) -> Option<(Amplitude, Vec<T>)> {
+    let mut cofactors = vec![T::default(); size * size];
+    let determinant = by_inversion(matrix, size, &mut cofactors)?;
+    let scale = T::of(determinant.factor.inv());
+    let mut inverse = Vec::with_capacity(size * size);
+    (0..size).for_each(|column| inverse.extend(cofactors.chunks_exact(size).map(|row| row[column] * scale)));
+    Some((determinant, inverse))
+}
+
+/// Complete pivoting gives PAQ = LDU with bounded triangular L and U, and only the last pivots in D can vanish. So the
+/// adjugate adj A = ±Q U⁻¹ adj(D) L⁻¹ P is accurate on a node too, where det A · A⁻¹ is not.
+fn by_complete_pivoting<T: Scalar>(matrix: &mut [T], size: usize, cofactors: &mut [T]) -> Amplitude {
     let Some(last) = size.checked_sub(1) else { return Amplitude::from_factor(Complex::ONE) };
     let mut rows = Vec::from_iter(0..size);
     let mut columns = Vec::from_iter(0..size);

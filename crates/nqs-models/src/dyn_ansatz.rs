@@ -25,7 +25,20 @@ pub(crate) trait DynAnsatz: Any + Send + Sync {
     fn with_values(&self, values: &HashMap<ParamId, Vec<f64>>) -> Arc<dyn DynAnsatz>;
     fn with_autodiff_leaves(&self, slots: &[&Slot]) -> Box<dyn DynAnsatz>;
     fn leaf_gradients(&self, gradients: &Gradients) -> HashMap<ParamId, Tensor<1>>;
+
+    /// The number of terms of its projections.
+    fn images(&self) -> usize {
+        1
+    }
+
+    /// The factors, if this is the product of two models.
+    fn as_product(&self) -> Option<Factors<'_>> {
+        None
+    }
 }
+
+/// The two factors of a product, and the prefix of the second one's tensors.
+pub(crate) type Factors<'a> = ([&'a Arc<dyn DynAnsatz>; 2], &'a Arc<str>);
 
 /// Implements [`DynAnsatz`] for any ansatz. A wrapper lets the two traits share method names without ambiguity.
 pub(crate) struct Wrapped<A>(pub(crate) A);

@@ -21,6 +21,7 @@ mod autodiff;
 mod backend;
 mod chart;
 mod check;
+mod cnn_updates;
 mod combinators;
 mod complex;
 mod continuum;
@@ -59,6 +60,7 @@ pub use ansatz::{Amplitudes, Ansatz, FastPath};
 pub use backend::{Backend, Precision, cpu};
 pub use burn;
 pub use check::Report;
+pub use cnn_updates::cnn_fast_path;
 pub use combinators::{Copies, Encoded, Encoding, Product, Projected, Sum};
 pub use complex::{ComplexTensor, sum_positions};
 pub use continuum::{Cusps, SlaterJastrow, SlaterJastrowConfig};
@@ -75,7 +77,7 @@ pub use networks::{
     Autoregressive, AutoregressiveConfig, Cnn, CnnConfig, Jastrow, JastrowConfig, Transformer,
     TransformerConfig,
 };
-pub use pair_product::{PairProduct, PairProductConfig};
+pub use pair_product::{PairBackflow, PairProduct, PairProductConfig};
 pub use rbm::{DressedRbm, DressedRbmConfig, Rbm, RbmConfig, SymmetricRbm};
 pub use sharing::Sharing;
 pub use size::ModelSize;

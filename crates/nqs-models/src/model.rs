@@ -174,7 +174,7 @@ impl Model {
     }
 
     /// Converts packed configurations to the tensor `[batch, coordinates]` that `forward` takes.
-    fn inputs(&self, words: &[u64]) -> Tensor<2> {
+    pub(crate) fn inputs(&self, words: &[u64]) -> Tensor<2> {
         let count = words.len() / self.space.words();
         let width = self.space.coordinates();
         let mut coordinates = vec![0.0; count * width];

@@ -2,10 +2,12 @@
 
 use std::ops::{Add, AddAssign, Mul, MulAssign, Neg, Sub};
 
+use faer::{Accum, MatMut, MatRef, Par};
 use nqs_core::Complex;
 
 pub(crate) trait Scalar:
     Copy
+    + faer::traits::ComplexField
     + Default
     + PartialEq
     + Send
@@ -74,6 +76,22 @@ pub(crate) fn add_row<T: Scalar>(sum: &mut [T], scale: T, row: &[T]) {
     sum.iter_mut().zip(row).for_each(|(sum, entry)| *sum += scale * *entry);
 }
 
+/// Adds `scale` · A B to `sum`. All three are row-major, and `inner` is the width of A.
+pub(crate) fn add_matrix_product<T: Scalar>(sum: &mut [T], scale: f64, [a, b]: [&[T]; 2], inner: usize) {
+    if inner == 0 {
+        return;
+    }
+    let [rows, columns] = [a.len() / inner, b.len() / inner];
+    faer::linalg::matmul::matmul(
+        MatMut::from_row_major_slice_mut(sum, rows, columns),
+        Accum::Add,
+        MatRef::from_row_major_slice(a, rows, inner),
+        MatRef::from_row_major_slice(b, inner, columns),
+        T::from(scale),
+        Par::Seq,
+    );
+}
+
 /// The first candidate with the largest `size`, and that size.
 #[inline(always)]
 pub(crate) fn largest<C: Copy>(
@@ -83,4 +101,12 @@ pub(crate) fn largest<C: Copy>(
     candidates
         .map(|candidate| (candidate, size(candidate)))
         .reduce(|best, next| if next.1 > best.1 { next } else { best })
+}
+
+/// The transpose of a row-major `matrix` of this `width`.
+#[inline(always)]
+pub(crate) fn transposed<T: Copy>(matrix: &[T], width: usize) -> Vec<T> {
+    let mut transpose = Vec::with_capacity(matrix.len());
+    (0..width).for_each(|column| transpose.extend(matrix.chunks_exact(width).map(|row| row[column])));
+    transpose
 }

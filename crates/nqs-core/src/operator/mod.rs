@@ -12,6 +12,7 @@ mod stoquastic;
 #[cfg(test)]
 mod tests;
 mod time_dependent;
+mod total_spin;
 mod word;
 
 pub use drive::{Drive, Variation};
@@ -23,6 +24,7 @@ pub use pauli::PauliSum;
 pub use spin_operator::SpinOperator;
 pub use stoquastic::stoquastic_sites;
 pub use time_dependent::{LinearCombination, TimeDependent};
+pub use total_spin::TotalSpin;
 
 use crate::{Complex, Configurations, Result, Space};
 

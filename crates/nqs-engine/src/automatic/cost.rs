@@ -7,50 +7,106 @@ use nqs_models::Dtype;
 
 use super::blueprint::{Base, Blueprint, Family};
 use super::problem::Problem;
+use crate::defaults::solver::SEARCH_ACCURACY;
 
 /// The work of a search at the default accuracy, on up to [`SITES_OF_THE_BUDGET`] sites.
-const BUDGET: f64 = 230.0;
+const BUDGET: f64 = 180.0;
 
 /// Above this number of sites the budget grows with its square.
 const SITES_OF_THE_BUDGET: f64 = 100.0;
 
+/// Below this dimension the budget falls with its square root, down to this fraction.
+const DIMENSION_OF_THE_BUDGET: f64 = 1e5;
+const SMALLEST_SHARE: f64 = 0.05;
+
 /// An accuracy that is k times tighter than the default raises the budget by k to this power.
-const ACCURACY_EXPONENT: f64 = 0.63;
+const ACCURACY_EXPONENT: f64 = 0.33;
 
 /// The microseconds of one real multiplication and addition in a product of large matrices.
 const MATRIX_PRODUCT: f64 = 4e-5;
 
+/// The microseconds that a state takes for one amplitude ratio, and for all else that one sample needs.
+#[derive(Clone, Copy, Default)]
+struct Cost {
+    ratio: f64,
+    sample: f64,
+}
+
 impl Problem<'_> {
-    /// The work that a search may do, if its accuracy is this many times `tighter` than the default.
-    pub(crate) fn budget(&self, tighter: f64) -> f64 {
+    /// The work that a search with this `accuracy` may do.
+    pub(crate) fn budget(&self, accuracy: f64) -> f64 {
+        let share = (self.distinct(usize::MAX) / DIMENSION_OF_THE_BUDGET).sqrt().clamp(SMALLEST_SHARE, 1.0);
+        share * self.full_budget(accuracy)
+    }
+
+    /// The same without the reduction for a small space.
+    pub(crate) fn full_budget(&self, accuracy: f64) -> f64 {
         BUDGET
-            * tighter.max(1.0).powf(ACCURACY_EXPONENT)
+            * (SEARCH_ACCURACY / accuracy).max(1.0).powf(ACCURACY_EXPONENT)
             * (self.sites() / SITES_OF_THE_BUDGET).max(1.0).powi(2)
     }
 
     /// The work to draw this many `samples` of a state, and to find their local energies and derivatives.
     pub(crate) fn sampling_work(&self, blueprint: &Blueprint, samples: usize) -> f64 {
-        let sites = self.sites();
         let space = self.hamiltonian.space();
-        let modes = space.coordinates() as f64;
         // Each sample costs a sweep of proposals, and one ratio for each of its neighbours.
-        let ratios = modes * space.bits_per_mode().min(2) as f64 + self.neighbours;
+        let ratios = (space.coordinates() * space.bits_per_mode().min(2)) as f64 + self.neighbours;
+        let Cost { ratio, sample } = self.cost(blueprint);
+        1e-6 * self.distinct(samples) * (ratios * ratio + sample)
+    }
+
+    /// The work of one sample of a state after this many Lanczos `steps`.
+    pub(crate) fn lanczos_work(&self, blueprint: &Blueprint, steps: usize) -> f64 {
+        // A ratio over several moves costs more than one over a single move, and is looked up in a cache first.
+        let ratio = 0.3 + 2.5 * self.cost(blueprint).ratio;
+        let further = if steps == 0 { 0.0 } else { 1e-6 * self.neighbours.powi(steps as i32 + 1) * ratio };
+        self.sampling_work(blueprint, 1) + further
+    }
+
+    fn cost(&self, blueprint: &Blueprint) -> Cost {
+        let sites = self.sites();
         let particles =
             self.mean_field.as_ref().map_or(0, |model| model.space.totals().unwrap_or_default().iter().sum())
                 as f64;
         let complex = if blueprint.dtype == Dtype::Complex { 2.5 } else { 1.0 };
-        let of_base = match blueprint.base {
-            Base::Rbm { .. } => 5.0,
-            Base::PairProduct { .. } => 6.0 + 0.12 * ratios + complex * 3e-4 * sites.powi(3),
-            Base::SlaterJastrow { .. } => 8.0 + 0.25 * ratios + complex * 1e-3 * sites * particles.powi(2),
+        let (ratio, sample) = match blueprint.base {
+            Base::Rbm { .. } => (0.0, 5.0),
+            Base::PairProduct { has_backflow: true, .. } => (complex * 1.8, complex * 1.1e-3 * sites.powi(3)),
+            // Without an RBM, the terms of a projection share most of their work.
+            Base::PairProduct { .. } => {
+                (if blueprint.alpha > 0 { 0.25 } else { 0.01 }, 3.0 + complex * 2.6e-4 * sites.powi(3))
+            }
+            Base::SlaterJastrow { .. } => (0.25, 8.0 + complex * 1e-3 * sites * particles.powi(2)),
             Base::Backflow { channels } => {
-                (ratios - modes / 2.0) * (0.16 * channels as f64 + complex * 0.0084 * particles.powi(2))
+                (0.12 * channels as f64 + complex * 0.0063 * particles.powi(2), 0.0)
             }
         };
-        let of_rbm = blueprint.alpha as f64 * sites * (0.0022 * ratios + 0.0012 * modes);
-        // A product with an RBM is complex, and its two factors are updated separately.
-        let product = if blueprint.alpha > 0 && !blueprint.takes_sign_rule() { 2.0 } else { 1.0 };
-        1e-6 * self.distinct(samples) * blueprint.images as f64 * product * (of_base + of_rbm)
+        let hidden = blueprint.alpha as f64 * sites;
+        let modes = self.hamiltonian.space().coordinates() as f64;
+        let terms = blueprint.images as f64 * blueprint.spin_arrangements(self.system);
+        let network = self.network_cost(blueprint.network_blocks);
+        Cost {
+            ratio: 0.1 + terms * (ratio + 0.0022 * hidden) + network.ratio,
+            sample: terms * (sample + 0.0016 * hidden * modes) + network.sample,
+        }
+    }
+
+    fn network_cost(&self, blocks: usize) -> Cost {
+        let Some((_, size, _)) = self.system.lattice.cells().filter(|_| blocks > 0) else {
+            return Cost::default();
+        };
+        // A move changes two neighbouring cells, and each layer widens the changed region by one cell on every side.
+        let changed = |layer: usize| -> f64 {
+            let along =
+                |(axis, &cells): (usize, &usize)| cells.min(2 * layer + 1 + usize::from(axis == 0)) as f64;
+            size.iter().enumerate().map(along).product()
+        };
+        let of_cell = 0.02 + 0.0045 * size.iter().map(|&cells| cells.min(3) as f64).product::<f64>();
+        let layers = 2 * blocks + 1;
+        Cost {
+            ratio: of_cell * (1..layers).map(changed).sum::<f64>() + 0.02 * changed(layers),
+            sample: 6.0 * of_cell * (layers * size.iter().product::<usize>()) as f64,
+        }
     }
 
     /// The work of one step with this many `samples`, for a state with this many real `parameters`.

@@ -4,6 +4,7 @@
 
 mod blueprint;
 mod cost;
+mod growth;
 mod problem;
 mod sectors;
 mod symmetries;
@@ -12,3 +13,4 @@ pub use blueprint::Blueprint;
 pub(crate) use blueprint::Family;
 pub(crate) use problem::Problem;
 pub(crate) use sectors::candidate_sectors;
+pub use symmetries::common_symmetries;

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use faer::{Mat, Side};
 use nqs_core::internal::OneBody;
-use nqs_core::{Complex, Operator, Row, Space, Streams};
+use nqs_core::{Complex, Group, Operator, Row, Space, Streams, Symmetry};
 use nqs_models::{Dtype, PairProductConfig};
 
 use super::blueprint::{Base, Blueprint, twist_angles};
-use super::symmetries::{Operation, symmetries_of};
+use super::symmetries::{Eigenvalue, Operation, eigenvalues_in, symmetries_of};
 use crate::defaults::ansatz::pairing_cell;
 use crate::sign_rule::SignRule;
 use crate::system::LatticeSystem;
@@ -25,10 +25,6 @@ const MOST_SITES_WITHOUT_SHARING: f64 = 32.0;
 /// If the rows change a mode less often than this, they may have missed a term that acts on it.
 const FEWEST_CHANGES_OF_A_MODE: f64 = 24.0;
 
-/// The limits to which an RBM and a backflow grow.
-const LARGEST_ALPHA: usize = 16;
-const MOST_CHANNELS: usize = 32;
-
 /// One off-diagonal element ⟨x|H|y⟩ of a random row, after the sign rule.
 struct Element {
     value: Complex,
@@ -43,6 +39,10 @@ pub(crate) struct Problem<'a> {
     pub(crate) mean_field: Option<OneBody>,
     pub(crate) sign_rule: SignRule,
     pub(super) symmetries: Vec<Operation>,
+    /// The sector that the user has given, on which every candidate is projected.
+    pub(super) sector: Vec<Eigenvalue>,
+    /// Whether the sign rule makes the ground state positive, which fixes its sector.
+    pub(crate) has_positive_ground_state: bool,
     /// The mean number of off-diagonal elements in a row.
     pub(super) neighbours: f64,
     elements: Vec<Element>,
@@ -52,11 +52,15 @@ impl<'a> Problem<'a> {
     /// Finding the symmetries and projecting on them would take too long on more sites than this.
     pub(crate) const MOST_SITES: usize = 1024;
 
+    /// A `known` blueprint of the same problem saves finding the symmetries again.
+    ///
+    /// Returns `None` if the sector of the `system` has other symmetries than those of its lattice.
     pub(crate) fn new(
         system: &'a LatticeSystem,
         hamiltonian: Arc<dyn Operator>,
         mean_field: Option<OneBody>,
-    ) -> Self {
+        known: Option<&Blueprint>,
+    ) -> Option<Self> {
         let space = &*system.space;
         let has_two_species = space.coordinates() > space.sites();
         let sign_rule =
@@ -67,8 +71,11 @@ impl<'a> Problem<'a> {
         let mut row = Row::new(x.len());
         let stream = &mut Streams::new(0).stream(0);
         let mut elements = Vec::new();
+        let mut is_sector_positive = system.total_spin.is_none();
         for _ in 0..ROWS {
             space.randomize(&mut x, stream);
+            let keeps_sign = |g: &Symmetry| (g.phase(&x) * sign(&g.image(&x)) - sign(&x)).norm() < 1e-9;
+            is_sector_positive &= system.sector.iter().flat_map(Group::generators).all(keeps_sign);
             hamiltonian.write_row(&x, &mut row);
             for (y, value) in row.neighbours.iter().zip(&row.elements) {
                 let mut changes = Vec::new();
@@ -80,15 +87,24 @@ impl<'a> Problem<'a> {
                 elements.push(Element { value: value * sign(&x) * sign(y), changes });
             }
         }
-        Self {
+        let symmetries = known
+            .map_or_else(|| symmetries_of(&*hamiltonian, &system.lattice), |known| known.symmetries.clone());
+        let is_stoquastic = !space.has_fermion_signs()
+            && elements.iter().all(|element| element.value.im == 0.0 && element.value.re < 0.0);
+        Some(Self {
             system,
-            symmetries: symmetries_of(&*hamiltonian, &system.lattice),
+            sector: match &system.sector {
+                Some(sector) => eigenvalues_in(sector, &symmetries, &system.lattice)?,
+                None => Vec::new(),
+            },
+            symmetries,
+            has_positive_ground_state: is_stoquastic && is_sector_positive,
             neighbours: elements.len() as f64 / ROWS as f64,
             hamiltonian,
             mean_field,
             sign_rule,
             elements,
-        }
+        })
     }
 
     pub(crate) fn sites(&self) -> f64 {
@@ -97,14 +113,6 @@ impl<'a> Problem<'a> {
 
     pub(super) fn is_real(&self) -> bool {
         self.elements.iter().all(|element| element.value.im == 0.0)
-    }
-
-    /// Whether the sign rule makes every off-diagonal element negative. The ground state is then positive, which
-    /// fixes its sector.
-    pub(crate) fn is_stoquastic(&self) -> bool {
-        !self.system.space.has_fermion_signs()
-            && self.is_real()
-            && self.elements.iter().all(|element| element.value.re < 0.0)
     }
 
     /// The number of independent sums Σ wₐnₐ over the modes that H conserves, besides those that the space fixes.
@@ -127,10 +135,17 @@ impl<'a> Problem<'a> {
         values.iter().filter(|&&value| value < 1e-7).count().saturating_sub(self.system.space.charges().len())
     }
 
+    /// Whether single fermions hop. Otherwise their mean field is a single configuration.
+    pub(super) fn has_hopping(&self) -> bool {
+        let mut hops = self.mean_field.iter().flat_map(|model| &model.hops);
+        hops.any(|&([a, b], value)| a != b && value != Complex::ZERO)
+    }
+
     /// Whether a plain RBM would be slow on this problem, or could converge to the wrong level.
     pub(crate) fn needs_automatic_search(&self) -> bool {
         let is_small = self.system.space.basis().is_some_and(|basis| basis.dimension() <= SMALL_SPACE);
-        !(is_small && self.is_stoquastic())
+        let is_level_known = self.has_positive_ground_state || self.system.sector.is_some();
+        !(is_small && is_level_known) || self.system.total_spin.is_some()
     }
 
     fn blueprint(&self, base: Base, alpha: usize) -> Blueprint {
@@ -139,8 +154,10 @@ impl<'a> Problem<'a> {
             base,
             dtype,
             alpha,
+            network_blocks: 0,
             symmetries: self.symmetries.clone(),
-            sector: Vec::new(),
+            sector: self.sector.clone(),
+            total_spin: self.system.total_spin,
             images: 1,
             stream: 0,
         }
@@ -151,29 +168,40 @@ impl<'a> Problem<'a> {
         let space: &dyn Space = &*self.system.space;
         let is_invariant = self.symmetries.iter().any(|operation| operation.is_translation());
         let pairs = |antiperiodic: Vec<bool>, is_singlet, noise| {
-            let cell = pairing_cell(&self.system.lattice, is_invariant);
-            self.blueprint(Base::PairProduct { cell, antiperiodic, is_singlet, noise }, 0)
+            let cell = self.with_room_for_momentum(pairing_cell(&self.system.lattice, is_invariant));
+            self.blueprint(
+                Base::PairProduct {
+                    cell,
+                    antiperiodic,
+                    is_singlet,
+                    noise,
+                    has_backflow: false,
+                    is_in_plane: false,
+                },
+                0,
+            )
         };
         let alpha = if space.bits_per_mode() == 1 { 2 } else { 4 };
         // Complex weights help a small shared RBM. Without sharing they cost more than they gain on a positive state.
         let rbm = |is_shared: bool, twist| {
             self.blueprint(
-                Base::Rbm { is_shared, twist, may_be_real: !is_shared && self.is_stoquastic() },
+                Base::Rbm { is_shared, twist, may_be_real: !is_shared && self.has_positive_ground_state },
                 alpha,
             )
         };
-        let has_pairs = PairProductConfig::suits(space) && !self.is_stoquastic();
+        let has_pairs = PairProductConfig::suits(space) && !self.has_positive_ground_state;
 
         let mut starts = Vec::new();
         if space.has_lattice_fermions() {
             let determinant = |noise| self.blueprint(Base::SlaterJastrow { noise }, 0);
-            // Without hopping, the mean field is a single configuration.
-            let hops =
-                |model: &OneBody| model.hops.iter().any(|&([a, b], value)| a != b && value != Complex::ZERO);
-            let has_hopping = self.mean_field.as_ref().is_some_and(hops);
+            let has_hopping = self.has_hopping();
+            let is_singlet = self.system.total_spin.is_some();
+            starts.extend(
+                has_pairs.then(|| pairs(Vec::new(), is_singlet, if has_hopping { 0.02 } else { 1.0 })),
+            );
             starts.extend(has_hopping.then(|| determinant(0.02)));
-            starts.extend(has_pairs.then(|| pairs(Vec::new(), false, if has_hopping { 0.02 } else { 1.0 })));
             starts.push(determinant(1.0));
+            starts.extend((has_pairs && has_hopping).then(|| pairs(Vec::new(), is_singlet, 0.5)));
             // On a chain the order of the fermions never changes, so an RBM can represent them.
             let is_chain = self.system.lattice.cells().is_some_and(|(_, size, _)| size.len() == 1);
             if space.coordinates() == space.sites() && (is_chain || !has_hopping) {
@@ -193,11 +221,36 @@ impl<'a> Problem<'a> {
                 }
                 starts.extend([pairs(Vec::new(), false, 0.3), pairs(Vec::new(), true, 2.0)]);
             }
-            if is_invariant && !self.is_stoquastic() && self.sites() <= MOST_SITES_WITHOUT_SHARING {
+            let may_need_any_momentum = self.sites() <= MOST_SITES_WITHOUT_SHARING || !self.sector.is_empty();
+            if is_invariant && !self.has_positive_ground_state && may_need_any_momentum {
                 starts.push(rbm(false, twists[0].clone()));
             }
         }
+        if self.system.total_spin.is_some() {
+            starts.retain(|start| matches!(start.base, Base::PairProduct { is_singlet: true, .. }));
+            // No other start is left that can reach every momentum.
+            let mut unshared = pairs(Vec::new(), true, 0.3);
+            if let (Base::PairProduct { cell, .. }, true) = (&mut unshared.base, is_invariant) {
+                cell.clear();
+                starts.insert(1, unshared);
+            }
+        }
         starts.into_iter().zip(0..).map(|(start, stream)| Blueprint { stream, ..start }).collect()
+    }
+
+    /// The smallest multiple of a pairing's `cell` whose translations do not change a state of the user's momentum.
+    fn with_room_for_momentum(&self, mut cell: Vec<usize>) -> Vec<usize> {
+        let Some((_, size, periodic)) = self.system.lattice.cells() else { return cell };
+        let axes: Vec<usize> = (0..size.len()).filter(|&axis| periodic[axis]).collect();
+        for &Eigenvalue { operation, m } in &self.sector {
+            let Operation::Translation(direction) = operation else { continue };
+            let axis = axes[direction];
+            let fits = |period: &usize| {
+                size[axis].is_multiple_of(*period) && (m as usize * period).is_multiple_of(size[axis])
+            };
+            cell[axis] = (cell[axis]..size[axis]).step_by(cell[axis]).find(fits).unwrap_or(size[axis]);
+        }
+        cell
     }
 
     /// The two twists that give a uniform state the lowest energy. A real Hamiltonian has no twist.
@@ -226,18 +279,5 @@ impl<'a> Problem<'a> {
             best = scored.into_iter().take(2).map(|(_, twist)| twist).collect();
         }
         best
-    }
-
-    /// The next larger ansatz that can inherit the parameters of this one, if there is any.
-    pub(crate) fn enlarged(&self, blueprint: &Blueprint) -> Option<Blueprint> {
-        let with_base = |base| Blueprint { base, ..blueprint.clone() };
-        match blueprint.base {
-            Base::SlaterJastrow { .. } => Some(with_base(Base::Backflow { channels: 16 })),
-            Base::Backflow { channels } => {
-                (channels < MOST_CHANNELS).then(|| with_base(Base::Backflow { channels: 2 * channels }))
-            }
-            _ => (blueprint.alpha < LARGEST_ALPHA)
-                .then(|| Blueprint { alpha: (2 * blueprint.alpha).max(2), ..blueprint.clone() }),
-        }
     }
 }

@@ -19,7 +19,7 @@ use super::symmetries::{Eigenvalue, Operation, group_of};
 const LEAST_WEIGHT: f64 = 1e-9;
 
 /// A sector as it is being refined, operation by operation.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 struct Sector {
     eigenvalues: Vec<Eigenvalue>,
     group: Option<Group>,
@@ -45,21 +45,25 @@ pub(crate) fn candidate_sectors(
         |operation| *operation == Operation::SpinFlip,
     ];
     for subset in subsets {
-        let operations: Vec<Operation> = problem.symmetries.iter().copied().filter(subset).collect();
+        let is_fixed =
+            |operation: &Operation| blueprint.sector.iter().any(|fixed| fixed.operation == *operation);
+        let mut operations = problem.symmetries.clone();
+        operations.retain(|operation| subset(operation) || is_fixed(operation));
         let Some(group) = group_of(&operations, lattice)? else { continue };
         let cosets = Cosets::new(&group.acting_on(state.space()), &*state, tolerance)?;
         let images = cosets.representatives().len();
-        if images > most_images {
+        if images * blueprint.images > most_images.max(blueprint.images) {
             continue;
         }
         let applied = Applied::new(problem.hamiltonian.clone(), state.clone())?;
         let psi = on_images(&*state, &cosets, ensemble)?;
         let h_psi = on_images(&applied, &cosets, ensemble)?;
         let mut candidates = Vec::new();
-        for Sector { eigenvalues, group } in sectors(&operations, &cosets, lattice)? {
+        for Sector { eigenvalues, group } in sectors(blueprint, &operations, &cosets, lattice)? {
             let Some(group) = group else { continue };
             let Some(coefficients) = cosets.projection(&group) else { continue };
-            let images = coefficients.iter().filter(|coefficient| coefficient.norm() > 1e-12).count();
+            let images = blueprint.images
+                * coefficients.iter().filter(|coefficient| coefficient.norm() > 1e-12).count();
             if let Some(energy) = projected_energy(&coefficients, &psi, &h_psi) {
                 let projected = Blueprint { sector: eigenvalues, images, ..blueprint.clone() };
                 candidates.push((energy, projected, problem.is_real().then(|| signature(&group, lattice))));
@@ -112,11 +116,18 @@ fn projected_energy(coefficients: &[Complex], psi: &[Complex], h_psi: &[Complex]
     (norm > LEAST_WEIGHT).then(|| energy / norm)
 }
 
-/// All one-dimensional sectors of these `operations` that the symmetries of the state allow.
+/// All one-dimensional sectors of these `operations` that lie within the sector of the `blueprint`, and that the
+/// symmetries of its state allow.
 ///
 /// An operation that does not commute with a sector so far, as a rotation at a general momentum, is left out of it.
-fn sectors(operations: &[Operation], cosets: &Cosets, lattice: &Lattice) -> Result<Vec<Sector>> {
-    let mut sectors = vec![Sector::default()];
+fn sectors(
+    blueprint: &Blueprint,
+    operations: &[Operation],
+    cosets: &Cosets,
+    lattice: &Lattice,
+) -> Result<Vec<Sector>> {
+    let mut sectors =
+        vec![Sector { eigenvalues: blueprint.sector.clone(), group: blueprint.sector(lattice)? }];
     for &operation in operations {
         let symmetry = operation.on(lattice)?;
         let order = symmetry.order();

@@ -1,7 +1,11 @@
 //! The lattice symmetries that a Hamiltonian has, in a form that a saved state can record.
 
+use std::sync::Arc;
+
 use nqs_core::{Error, Group, Lattice, Operator, Result, Symmetry};
 use serde::{Deserialize, Serialize};
+
+use crate::system::quantum_number;
 
 /// One generator of the symmetry group.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -68,12 +72,38 @@ pub(crate) fn symmetries_of(hamiltonian: &dyn Operator, lattice: &Lattice) -> Ve
     operations
 }
 
+/// The symmetries of the `lattice` that commute with all `operators`, or `None` if there are none.
+///
+/// # Errors
+///
+/// If their group is too large to list.
+pub fn common_symmetries(operators: &[Arc<dyn Operator>], lattice: &Lattice) -> Result<Option<Group>> {
+    let mut lists = operators.iter().map(|operator| symmetries_of(&**operator, lattice));
+    let mut common = lists.next().unwrap_or_default();
+    lists.for_each(|list| common.retain(|operation| list.contains(operation)));
+    group_of(&common, lattice)
+}
+
 /// The group of these `operations` with every character 1, or `None` if there are none.
 pub(crate) fn group_of(operations: &[Operation], lattice: &Lattice) -> Result<Option<Group>> {
     sector_of(
         &operations.iter().map(|&operation| Eigenvalue { operation, m: 0 }).collect::<Vec<_>>(),
         lattice,
     )
+}
+
+/// The eigenvalues of these `operations` that a `sector` fixes, unless it has further symmetries.
+pub(crate) fn eigenvalues_in(
+    sector: &Group,
+    operations: &[Operation],
+    lattice: &Lattice,
+) -> Option<Vec<Eigenvalue>> {
+    let eigenvalue = |&operation: &Operation| {
+        Some(Eigenvalue { operation, m: quantum_number(sector, &operation.on(lattice).ok()?)? })
+    };
+    let eigenvalues: Vec<Eigenvalue> = operations.iter().filter_map(eigenvalue).collect();
+    let order = sector_of(&eigenvalues, lattice).ok()??.elements().len();
+    (order == sector.elements().len()).then_some(eigenvalues)
 }
 
 /// The group of the sector with these `eigenvalues`, or `None` if there are none.

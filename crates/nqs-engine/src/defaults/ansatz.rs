@@ -15,6 +15,9 @@ pub const SLATER_JASTROW: &str = "slater-jastrow";
 /// The `kind` of the default ansatz for spins and bosons.
 pub const RBM: &str = "rbm";
 
+/// The `kind` of the only ansatz that can have a definite total spin.
+pub const PAIR_PRODUCT: &str = "pair-product";
+
 /// The `kind` of the ansatz that a ground-state search chooses and enlarges by itself.
 pub const AUTO: &str = "auto";
 
@@ -22,8 +25,10 @@ pub const AUTO: &str = "auto";
 const PARAMETERS_OF_A_SUM: f64 = 1000.0;
 
 /// The `kind` of ansatz for a `space` on a lattice.
-pub(crate) fn kind(space: &dyn Space, outlook: &Outlook) -> &'static str {
-    if space.has_lattice_fermions() {
+pub(crate) fn kind(space: &dyn Space, outlook: &Outlook, has_total_spin: bool) -> &'static str {
+    if has_total_spin {
+        PAIR_PRODUCT
+    } else if space.has_lattice_fermions() {
         SLATER_JASTROW
     } else if outlook.has_product_start {
         DRESSED_PRODUCT

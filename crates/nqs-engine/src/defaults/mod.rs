@@ -8,4 +8,4 @@ mod outlook;
 pub(crate) mod sampling;
 pub(crate) mod solver;
 
-pub use outlook::{AnsatzChoice, Outlook};
+pub use outlook::{AnsatzChoice, Outlook, only_measures};

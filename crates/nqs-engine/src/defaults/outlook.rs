@@ -14,6 +14,11 @@ pub enum AnsatzChoice {
     Automatic,
 }
 
+/// Whether a stage of this `kind` leaves the parameters of the ansatz as they are.
+pub fn only_measures(kind: &str) -> bool {
+    ["measure", "lanczos"].contains(&kind)
+}
+
 /// What is known in advance of a run on a lattice: how it starts, and which spins its Hamiltonian flips.
 #[derive(Clone, Debug, Default)]
 pub struct Outlook {
@@ -35,8 +40,7 @@ impl Outlook {
     /// Takes into account the kinds of the stages after the first. An ansatz that is chosen for one Hamiltonian has its
     /// symmetries, so by default it is only measured afterwards.
     pub fn with_later_stages<'a>(mut self, kinds: impl IntoIterator<Item = &'a str>) -> Self {
-        let only_measures = kinds.into_iter().all(|kind| ["measure", "lanczos"].contains(&kind));
-        if self.ansatz_choice == AnsatzChoice::Open && !only_measures {
+        if self.ansatz_choice == AnsatzChoice::Open && !kinds.into_iter().all(only_measures) {
             self.ansatz_choice = AnsatzChoice::Given;
         }
         self

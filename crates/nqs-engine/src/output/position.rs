@@ -18,6 +18,8 @@ pub struct Position {
     pub time: f64,
     /// The estimate of the state's systematic error, which passes from stage to stage.
     pub(crate) trust: Option<Trust>,
+    /// The `accuracy` of the latest search that has ended. It passes from stage to stage.
+    pub(crate) search_accuracy: Option<f64>,
     /// The sign that the searches have found. It passes from stage to stage, and is stored with the state.
     #[serde(skip)]
     pub(crate) sign_rule: SignRule,

@@ -14,6 +14,9 @@ use crate::row::Row;
 const LEADING: [&str; 6] = ["stage", "step", "t", "energy", "energy_err", "variance"];
 const TRAILING: [&str; 5] = ["ess", "acceptance", "r_hat", "residual", "drift"];
 
+/// This column is younger than those of the stages, and so comes after them.
+const VARIANCE_ERROR: &str = "variance_err";
+
 const LONGEST_NAME: usize = 100;
 
 /// The column of the values of `name`, and that of their errors.
@@ -35,7 +38,7 @@ pub(crate) fn columns(observables: &[String], diagnostics: &[String]) -> Vec<Str
     let measured = observables.iter().flat_map(|name| columns_of(name));
     let usual = LEADING.map(String::from).into_iter().chain(measured).chain(TRAILING.map(String::from));
     let diagnostics = diagnostics.iter().map(|name| column_of_diagnostic(name, observables));
-    usual.chain(diagnostics).collect::<IndexSet<_>>().into_iter().collect()
+    usual.chain(diagnostics).chain([VARIANCE_ERROR.to_owned()]).collect::<IndexSet<_>>().into_iter().collect()
 }
 
 /// A note for each of the `diagnostics` whose name one of the `observables` has taken.
@@ -51,8 +54,8 @@ pub(crate) fn renamed_diagnostics(observables: &[String], diagnostics: &[String]
 
 /// Refuses `names` of observables that are unfit for the columns of a table and the labels of a picture.
 pub fn check_names(names: &[String]) -> Result<(), Fault> {
-    // A reader takes `variance_err` for the error of `variance`, though there is no such column.
-    let mut taken: HashSet<String> = columns(&[], &[]).iter().flat_map(|name| columns_of(name)).collect();
+    // A reader would take `ess_err` for the error of `ess`, though there is no such column.
+    let mut taken: HashSet<String> = LEADING.into_iter().chain(TRAILING).flat_map(columns_of).collect();
     for name in names {
         let flaw = if name.is_empty() || name.trim() != name {
             "is empty, or begins or ends with a space"
@@ -99,6 +102,7 @@ impl Row {
         cells.extend(
             LEADING.into_iter().chain(TRAILING).map(String::from).zip(leading.into_iter().chain(trailing)),
         );
+        cells.insert(VARIANCE_ERROR.to_owned(), Some(self.measurement.variance_error));
         for (name, estimate) in self.observables.iter().zip(observables) {
             cells.extend(columns_of(name).into_iter().zip([Some(estimate.mean), Some(estimate.error)]));
         }

@@ -1,6 +1,6 @@
 //! Solving a run exactly.
 
-use nqs_exact::{Sector, StateVector};
+use nqs_exact::StateVector;
 
 use super::free_fermions::IsingQuench;
 use super::pipeline::Pipeline;
@@ -8,6 +8,7 @@ use crate::failure::Failure;
 use crate::observable::Beginning;
 use crate::output::{Sink, Summary};
 use crate::stage::{Callback, Event, ExactRun, Recorder};
+use crate::system::LatticeSystem;
 
 impl Pipeline {
     /// Takes the exact `state` through the stages.
@@ -19,12 +20,8 @@ impl Pipeline {
     ) -> Result<Summary, Failure> {
         let space = &*self.system.space();
         let setup = &self.stages[0].1;
-        let sector = self
-            .system
-            .sector()
-            .map(|group| Sector::new(space, group))
-            .transpose()
-            .map_err(Failure::refusal)?;
+        let sector = self.system.lattice_system().map_or(Ok(None), LatticeSystem::exact_sector);
+        let sector = sector.map_err(Failure::refusal)?;
         let state = match sector.as_ref().map(|sector| sector.project(&state)) {
             // A search may start from a state that has no weight in the sector.
             Some(projected) if projected.is_ok() || !setup.outline.is_search => {

@@ -43,8 +43,13 @@ impl Pipeline {
 
     /// A pipeline of these `stages`, with the default settings.
     pub fn new(system: Arc<dyn System>, stages: Vec<(Box<dyn Stage>, Setup)>) -> Self {
-        let diagnostics: Vec<String> = stages.iter().flat_map(|(stage, _)| stage.columns()).collect();
-        let record = SystemRecord::new(system.lattice(), &*system.space(), system.sector());
+        // The columns of a search are younger than those of the other stages, and so come after them.
+        let (searches, others): (Vec<_>, Vec<_>) =
+            stages.iter().partition(|(stage, _)| stage.finds_ground_state());
+        let diagnostics: Vec<String> =
+            others.iter().chain(&searches).flat_map(|(stage, _)| stage.columns()).collect();
+        let mut record = SystemRecord::new(system.lattice(), &*system.space(), system.sector());
+        record.space.extend(system.total_spin().map(|spin| format!(" and total spin {spin}")));
         Self {
             columns: columns(&stages[0].1.columns, &diagnostics),
             notes: renamed_diagnostics(&stages[0].1.columns, &diagnostics),
@@ -103,11 +108,9 @@ impl Pipeline {
         let searches = self.setups().map(|setup| setup.outline.is_search);
         let mut summary =
             Summary::exact(&self.stages[0].1.columns, searches, self.stages.iter().map(judged).collect());
-        summary.record.sector = self
-            .system
-            .sector()
-            .zip(self.system.lattice())
-            .map(|(sector, lattice)| QuantumNumbers::of(sector, lattice));
+        summary.record.sector = self.system.lattice().and_then(|lattice| {
+            QuantumNumbers::with_spin(self.system.sector(), self.system.total_spin(), lattice)
+        });
         summary
     }
 

@@ -165,7 +165,8 @@ impl Setup {
             kernel,
             blur_repeats,
         };
-        setup.check_sector().map(|()| setup)
+        setup.check_sector()?;
+        setup.check_total_spin().map(|()| setup)
     }
 
     /// Pairs `state` with the sampler and the blur of this stage.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use nqs_core::internal::TotalSpin;
 use nqs_core::{Group, Operator, Result, Symmetry};
 
 use super::Setup;
@@ -30,6 +31,23 @@ impl Setup {
             format!("space.{key}"),
             cause,
             format!("remove `{key}`, or the terms that break the symmetry"),
+        ))
+    }
+
+    /// Refuses a Hamiltonian that changes the total spin, if the system fixes that.
+    pub(super) fn check_total_spin(&self) -> Result<(), Fault> {
+        let Some(square) = self.system.total_spin().and_then(|_| TotalSpin::on(self.system.space())) else {
+            return Ok(());
+        };
+        if parts_of_hamiltonian(self).at("hamiltonian")?.iter().all(|part| square.is_conserved_by(&**part)) {
+            return Ok(());
+        }
+        let cause =
+            format!("the Hamiltonian of stage {} does not conserve the total spin", self.outline.index);
+        Err(Fault::new(
+            "space.total_spin",
+            cause,
+            "remove `total_spin`, or the terms that break the SU(2) symmetry",
         ))
     }
 

@@ -5,9 +5,16 @@ use nqs_dynamics::Sampling;
 use super::{StageRun, lower_states};
 use crate::diagnostics::{ConvergenceMonitor, Trust, estimated_error};
 use crate::failure::Failure;
+use crate::row::Row;
+use crate::setup::Setup;
 
 /// The column of the estimated relative error of the energy.
 pub(super) const SYSTEMATIC: &str = "systematic";
+
+/// Fills the column [`SYSTEMATIC`] of a `row` of a ground state.
+pub(super) fn add_estimated_error(setup: &Setup, row: &mut Row) {
+    row.diagnostics.push((SYSTEMATIC.to_owned(), estimated_error(setup, row)));
+}
 
 /// Writes the last row from this many `samples`, and warns if the state has not converged to this `accuracy`.
 ///
@@ -27,12 +34,11 @@ pub(super) fn check(
     let look =
         || lower_states::look_for(&mut run.simulation, &*hamiltonian, &row.measurement, &*setup.system);
     let lower = (!hamiltonian.space().is_continuous()).then(look).transpose()?;
-    if let Some((_, diagnostics)) = automatic {
-        row.diagnostics = diagnostics;
-        row.diagnostics.push((SYSTEMATIC.to_owned(), estimated_error(setup, &row)));
-    }
+    row.diagnostics.extend(automatic.into_iter().flat_map(|(_, diagnostics)| diagnostics));
+    add_estimated_error(setup, &mut row);
     run.recorder.record(&row)?;
     symptoms.extend(monitor.symptoms(setup, &row, lower, accuracy));
+    run.position.search_accuracy = Some(accuracy);
     run.position.trust = Some(Trust::of_ground_state(setup, row.measurement.variance));
     run.recorder.summary.record_convergence(row.stage, symptoms.is_empty());
     if !setup.outline.is_continued {

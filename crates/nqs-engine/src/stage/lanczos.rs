@@ -7,14 +7,14 @@ use nqs_exact::StateVector;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{ExactRun, Stage, StageProfile, StageRun};
+use super::{Event, ExactRun, Stage, StageProfile, StageRun, automatic, convergence};
+use crate::defaults;
+use crate::diagnostics::estimated_error;
 use crate::failure::Failure;
 use crate::fault::Fault;
 use crate::options::Count;
+use crate::row::Row;
 use crate::setup::{Setup, check_samples};
-
-/// The column of the standard error of `variance`.
-pub(super) const VARIANCE_ERROR: &str = "variance_err";
 
 const MOST_STEPS: usize = 2;
 
@@ -24,9 +24,15 @@ const VARIANCE_RATIO: usize = 4;
 /// The samples of a row are not reduced below this number.
 const FEWEST_SAMPLES: usize = 2048;
 
+/// The state of an automatic search may be so costly that it gets fewer, down to this number. The row before the first
+/// step then takes this fraction of the search's budget, and each later one that fraction.
+const FEWEST_COSTLY_SAMPLES: usize = 512;
+const SHARE_OF_FIRST_ROW: f64 = 0.05;
+const SHARE_OF_A_STEP: f64 = 0.3;
+
 /// The chains come from the state before the step, which is close. So few of them, with a short burn-in, are enough.
-const MOST_CHAINS: usize = 64;
-const LONGEST_BURN_IN: usize = 10;
+const MOST_CHAINS: usize = 32;
+const LONGEST_BURN_IN: usize = 5;
 
 /// Lanczos steps, which lower the energy of a state without optimising it. Later stages may only measure.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -34,7 +40,8 @@ const LONGEST_BURN_IN: usize = 10;
 pub struct Lanczos {
     /// The number of Lanczos steps, 1 or 2. Default 1.
     steps: Option<Count>,
-    /// The samples of the row before the first step. Each step has a quarter as many as the one before.
+    /// The samples of the row before the first step. Each step has a quarter as many as the one before. By default
+    /// they are `measure_samples`, or fewer for a costly state of the ansatz "auto".
     samples: Option<Count>,
 }
 
@@ -63,9 +70,20 @@ impl Lanczos {
         self.steps.map_or(1, |steps| steps.0)
     }
 
-    fn samples_after(setup: &Setup, steps: usize) -> usize {
-        (setup.measure_samples / VARIANCE_RATIO.pow(steps as u32))
-            .max(FEWEST_SAMPLES.min(setup.measure_samples))
+    /// The samples of the row after each number of steps.
+    fn samples_of_rows(&self, run: &StageRun) -> Vec<usize> {
+        let first = run.setup.measure_samples;
+        let blueprint = run.ansatz.blueprint.as_ref().filter(|_| self.samples.is_none());
+        let problem = blueprint.and_then(|blueprint| automatic::problem(run.setup, Some(blueprint)).ok());
+        let accuracy = run.position.search_accuracy.unwrap_or(defaults::solver::SEARCH_ACCURACY);
+        let of_row = |steps: usize| {
+            let usual = (first / VARIANCE_RATIO.pow(steps as u32)).max(FEWEST_SAMPLES.min(first));
+            let Some((problem, blueprint)) = problem.as_ref().zip(blueprint) else { return usual };
+            let work =
+                problem.full_budget(accuracy) * if steps == 0 { SHARE_OF_FIRST_ROW } else { SHARE_OF_A_STEP };
+            usual.min(((work / problem.lanczos_work(blueprint, steps)) as usize).max(FEWEST_COSTLY_SAMPLES))
+        };
+        (0..=self.step_count()).map(of_row).collect()
     }
 
     fn sampling_after_a_step(setup: &Setup) -> Sampling {
@@ -97,6 +115,18 @@ fn extrapolate(points: &[Point]) -> Option<Estimate> {
     Some(estimate)
 }
 
+/// Withdraws the `variance` warning of the search before this stage, if the state of this `row` meets its accuracy.
+fn review_search(row: &Row, run: &mut StageRun) {
+    let error = estimated_error(run.setup, row);
+    let is_accurate = row.step > 0 && run.position.search_accuracy.is_some_and(|accuracy| error <= accuracy);
+    if is_accurate && run.recorder.summary.withdraw_variance_warning() {
+        run.recorder.tell(Event::Note(&format!(
+            "the Lanczos step has lowered the estimated error to {error:.1e}, so the search's warning about its \
+             V-score no longer applies"
+        )));
+    }
+}
+
 /// (H − `shift`) times a `vector` of all amplitudes.
 fn times_shifted(
     hamiltonian: &dyn Operator,
@@ -119,6 +149,7 @@ impl Stage for Lanczos {
     fn run(&self, run: &mut StageRun) -> Result<(), Failure> {
         let setup = run.setup;
         let hamiltonian = setup.hamiltonian.at(0.0)?;
+        let samples = self.samples_of_rows(run);
         let mut progress: LanczosProgress = run.position.stage_state()?.unwrap_or_default();
         if run.position.step > 0 {
             run.resume_sampling(Self::sampling_after_a_step(setup));
@@ -126,7 +157,7 @@ impl Stage for Lanczos {
         loop {
             let step = run.position.step;
             run.checkpoint_if_due(progress.points.len() as f64 / (self.step_count() + 1) as f64)?;
-            if let Some(mut row) = run.measure_with_samples(Self::samples_after(setup, step))? {
+            if let Some(mut row) = run.measure_with_samples(samples[step])? {
                 let measurement = &row.measurement;
                 progress.points.push(Point {
                     energy: measurement.energy.mean,
@@ -134,16 +165,17 @@ impl Stage for Lanczos {
                     variance: measurement.variance,
                     variance_error: measurement.variance_error,
                 });
-                row.diagnostics.push((VARIANCE_ERROR.to_owned(), measurement.variance_error));
+                convergence::add_estimated_error(setup, &mut row);
                 let sampling =
                     if step > 0 { Self::sampling_after_a_step(setup) } else { setup.sampling.clone() };
                 let symptoms = run.examine_chains(&mut row, &sampling)?;
                 run.recorder.record(&row)?;
                 run.warn_of(&row, symptoms);
+                review_search(&row, run);
                 run.store_state(&progress)?;
             } else if step < self.step_count() {
                 // An error in the roots changes the energy only in second order, so they need fewer samples.
-                let samples = Self::samples_after(setup, step + 1).div_ceil(2).max(2);
+                let samples = samples[step + 1].div_ceil(2).max(2);
                 let state = run.lanczos_state(hamiltonian.clone())?;
                 let roots = run.simulation.next_lanczos_roots(&state, &*hamiltonian, samples)?;
                 run.apply_lanczos_roots(setup.outline.index, hamiltonian.clone(), roots)?;
@@ -190,12 +222,12 @@ impl Stage for Lanczos {
             return Err(Fault::new("kind", cause, "remove this stage"));
         }
         setup.measure_samples =
-            check_samples(*self.samples.get_or_insert(Count(setup.measure_samples)), "samples")?;
+            check_samples(self.samples.unwrap_or(Count(setup.measure_samples)), "samples")?;
         Ok(())
     }
 
     fn columns(&self) -> Vec<String> {
-        vec![VARIANCE_ERROR.to_owned()]
+        vec![convergence::SYSTEMATIC.to_owned()]
     }
 
     fn describe(&self) -> String {

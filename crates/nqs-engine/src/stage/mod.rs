@@ -16,6 +16,7 @@ mod search;
 mod signs;
 mod solver;
 mod stage_run;
+mod total_spin;
 
 use std::any::Any;
 

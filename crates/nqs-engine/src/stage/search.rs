@@ -101,11 +101,11 @@ impl Search {
         .any(|value| !matches!(value.schedule(), Schedule::Constant(_) | Schedule::Adaptive(_)));
         let problem = match self.steps.is_some() || has_schedule {
             true => Err("it chooses the number of steps itself, so `steps` and schedules do not apply"),
-            false => automatic::problem(setup),
+            false => automatic::problem(setup, None),
         };
         match problem {
             Ok(problem) if is_requested || problem.needs_automatic_search() => {
-                Ok(problem.starts().into_iter().next())
+                Ok(problem.starts().into_iter().next().map(Blueprint::unprojected))
             }
             Err(cause) if is_requested => {
                 let cause = format!("this search cannot use the ansatz \"auto\": {cause}");
@@ -220,11 +220,8 @@ impl Stage for Search {
     }
 
     fn columns(&self) -> Vec<String> {
-        [convergence::SYSTEMATIC, automatic::CANDIDATE]
-            .into_iter()
-            .filter(|_| self.is_automatic)
-            .map(String::from)
-            .collect()
+        let candidate = self.is_automatic.then_some(automatic::CANDIDATE);
+        [convergence::SYSTEMATIC].into_iter().chain(candidate).map(String::from).collect()
     }
 
     fn describe(&self) -> String {
@@ -291,5 +288,6 @@ fn step(search: &mut GroundStateSearch, state: &mut SearchState, run: &mut Stage
     let mut row = setup.row(step, 0.0, unsigned.filter(|_| !is_random).unwrap_or(signed));
     row.samples = setup.step_samples().unwrap_or(row.samples);
     state.monitor.record_step(setup, &row, search.rate().unwrap_or(0.0));
+    convergence::add_estimated_error(setup, &mut row);
     run.recorder.record(&row)
 }

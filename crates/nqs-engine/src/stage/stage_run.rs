@@ -262,11 +262,18 @@ impl<'a> StageRun<'a> {
         stage: impl FnOnce(&mut Self) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
         if setup.outline.index > self.position.stage {
-            let Position { sign_rule, trust, lanczos, .. } = std::mem::take(&mut self.position);
+            let Position { sign_rule, trust, search_accuracy, lanczos, .. } =
+                std::mem::take(&mut self.position);
             let sampling =
                 if lanczos.is_some() { setup.sampling_for_any_state() } else { setup.sampling.clone() };
-            self.position =
-                Position { stage: setup.outline.index, sign_rule, trust, lanczos, ..Default::default() };
+            self.position = Position {
+                stage: setup.outline.index,
+                sign_rule,
+                trust,
+                search_accuracy,
+                lanczos,
+                ..Default::default()
+            };
             self.arrays.clear();
             self.first_state = None;
             self.saved_at = None;

@@ -90,6 +90,11 @@ impl dyn System {
     pub fn sector(&self) -> Option<&Group> {
         self.lattice_system()?.sector.as_ref()
     }
+
+    /// The total spin that the run keeps.
+    pub fn total_spin(&self) -> Option<f64> {
+        self.lattice_system()?.total_spin
+    }
 }
 
 #[doc(hidden)]

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+use nqs_core::internal::TotalSpin;
 use nqs_core::{Error, Group, Lattice, LatticeSpace, Operator, Result, Space, SpinSpace, Symmetry};
+use nqs_exact::Sector;
 use nqs_sampling::internal::SetFlip;
 use nqs_sampling::{BlurKernel, Moves, SymmetryMove};
 
@@ -58,7 +60,9 @@ pub struct LatticeSystem {
     pub lattice: Lattice,
     /// The configurations.
     pub space: Arc<dyn SiteSpace>,
-    pub(super) sector: Option<Group>,
+    pub(crate) sector: Option<Group>,
+    /// The total spin S that the run keeps.
+    pub total_spin: Option<f64>,
     pub(crate) outlook: Outlook,
 }
 
@@ -68,7 +72,13 @@ impl LatticeSystem {
             let cause = format!("a lattice of {} sites cannot hold {space}", lattice.sites());
             return Err(Error::input(cause, "make the space from `lattice.sites()`"));
         }
-        Ok(Self { lattice: lattice.clone(), space, sector: None, outlook: Outlook::default() })
+        Ok(Self {
+            lattice: lattice.clone(),
+            space,
+            sector: None,
+            total_spin: None,
+            outlook: Outlook::default(),
+        })
     }
 
     /// The same system in the sector of `group`, unless that sector is empty.
@@ -88,6 +98,41 @@ impl LatticeSystem {
             .last()
             .map_or("momentum", |last| super::QuantumNumbers::key_of(last, &self.lattice).0);
         Err(Error::input(cause, hint).about(if flips_spins { "spin_flip" } else { last }))
+    }
+
+    /// The same system with this total `spin`, unless no state has it.
+    pub(super) fn with_total_spin(self, spin: f64) -> Result<Self> {
+        let has_spin_half = self.space.mode_levels(0) == 2;
+        let operator = TotalSpin::on(self.space.clone()).filter(|_| has_spin_half);
+        let values = operator.map(|operator| operator.values()).unwrap_or_default();
+        let (cause, hint) = match &values[..] {
+            _ if values.contains(&spin) => return Ok(Self { total_spin: Some(spin), ..self }),
+            [] => (
+                format!("the total spin cannot be fixed for {}", self.space),
+                format!(
+                    "it needs spins ½ with a `total_sz`, or fermions with spin, on up to {} sites",
+                    TotalSpin::MOST_SITES
+                ),
+            ),
+            [lowest, ..] => (
+                format!("no state of {} has a total spin of {spin}", self.space),
+                format!("give a value from {lowest} to {}, in steps of 1", values[values.len() - 1]),
+            ),
+        };
+        Err(Error::input(cause, hint).about("total_spin"))
+    }
+
+    /// Whether it fixes a sector of the lattice's symmetries, or the total spin.
+    pub(crate) fn has_quantum_numbers(&self) -> bool {
+        self.sector.is_some() || self.total_spin.is_some()
+    }
+
+    /// The projector on its sector and its total spin, if it has either.
+    pub(crate) fn exact_sector(&self) -> Result<Option<Sector>> {
+        match self.total_spin {
+            Some(spin) => Sector::with_total_spin(self.space.clone(), self.sector.as_ref(), spin).map(Some),
+            None => self.sector.as_ref().map(|group| Sector::new(&*self.space, group)).transpose(),
+        }
     }
 
     /// The moves with these `weights`, whose default it fills in.

@@ -20,5 +20,6 @@ pub use on_lattice::{Occupations, OnLattice, Spins};
 pub use opaque_terms::OpaqueTerms;
 pub use particles::{ParticleDetails, Particles};
 pub use quantum_numbers::QuantumNumbers;
+pub(crate) use quantum_numbers::quantum_number;
 pub use symbolic_terms::{Coefficients, PlacedWords};
 pub use terms::{PlacedTerm, Terms};

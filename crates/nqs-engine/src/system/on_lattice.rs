@@ -40,6 +40,16 @@ impl<S: SiteSpace + Clone> OnLattice<S> {
     pub fn in_sector(self, group: Group) -> Result<Self> {
         Ok(Self(self.0.in_sector(&group)?, PhantomData))
     }
+
+    /// Keeps a run at this total `spin`. Its Hamiltonians must conserve that, and a variational state must have it, as a
+    /// [`PairProduct`](nqs_models::PairProduct) can.
+    ///
+    /// # Errors
+    ///
+    /// If the space is not one of spins ½ or of fermions with spin, or has no state with that spin.
+    pub fn with_total_spin(self, spin: f64) -> Result<Self> {
+        Ok(Self(self.0.with_total_spin(spin)?, PhantomData))
+    }
 }
 
 impl<S: SiteSpace> System for OnLattice<S> {
@@ -60,7 +70,7 @@ impl<S: SiteSpace> System for OnLattice<S> {
     }
 
     fn ansatz(&self) -> Option<&str> {
-        Some(defaults::ansatz::kind(&*self.0.space, &self.0.outlook))
+        Some(defaults::ansatz::kind(&*self.0.space, &self.0.outlook, self.0.total_spin.is_some()))
     }
 
     fn family(&self) -> SystemKind<'_> {

@@ -24,30 +24,51 @@ pub struct QuantumNumbers {
     /// The eigenvalue ±1 of the lattice's mirror.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reflection: Option<i64>,
+    /// The S in the eigenvalue S(S + 1) of the squared total spin.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub total_spin: Option<f64>,
+}
+
+/// The m for which the `operation`, of order k, has the character exp(2πi m/k) in a `sector` that contains it.
+pub(crate) fn quantum_number(sector: &Group, operation: &Symmetry) -> Option<i64> {
+    let is_same = |element: &&Symmetry| {
+        element.sites() == operation.sites() && element.flips_spins() == operation.flips_spins()
+    };
+    let character = sector.elements().iter().find(is_same)?.character();
+    let order = operation.order() as i64;
+    Some(((character.arg() / TAU * order as f64).round() as i64).rem_euclid(order))
 }
 
 impl QuantumNumbers {
+    /// The numbers of a `sector` and a `total_spin`, unless both are absent.
+    pub(crate) fn with_spin(
+        sector: Option<&Group>,
+        total_spin: Option<f64>,
+        lattice: &Lattice,
+    ) -> Option<Self> {
+        let numbers = sector.map(|sector| Self::of(sector, lattice));
+        (numbers.is_some() || total_spin.is_some())
+            .then(|| Self { total_spin, ..numbers.unwrap_or_default() })
+    }
+
     /// The numbers that a `sector` fixes.
     pub(crate) fn of(sector: &Group, lattice: &Lattice) -> Self {
-        let steps = |wanted: &Symmetry, order: usize| {
-            let is_same = |element: &&Symmetry| {
-                element.sites() == wanted.sites() && element.flips_spins() == wanted.flips_spins()
-            };
-            let character = sector.elements().iter().find(is_same)?.character();
-            Some(((character.arg() / TAU * order as f64).round() as i64).rem_euclid(order as i64))
-        };
-        let parity = |symmetry: Symmetry| steps(&symmetry, 2).map(|steps| 1 - 2 * steps);
+        let parity = |symmetry: Symmetry| quantum_number(sector, &symmetry).map(|m| 1 - 2 * m);
         let translations = Symmetry::with_momentum(lattice, &[0]).ok();
         Self {
-            momentum: translations.and_then(|all| {
-                all.iter().map(|translation| steps(translation, translation.order())).collect()
-            }),
+            momentum: translations
+                .and_then(|all| all.iter().map(|translation| quantum_number(sector, translation)).collect()),
             spin_flip: parity(Symmetry::spin_flip(sector.sites(), true)),
-            rotation: Symmetry::rotation(lattice, 0)
-                .ok()
-                .filter(|rotation| rotation.order() > 1)
-                .and_then(|rotation| steps(&rotation, lattice.rotation_order())),
+            rotation: Symmetry::rotation(lattice, 0).ok().filter(|rotation| rotation.order() > 1).and_then(
+                |rotation| {
+                    Some(
+                        quantum_number(sector, &rotation)?
+                            * (lattice.rotation_order() / rotation.order()) as i64,
+                    )
+                },
+            ),
             reflection: Symmetry::reflection(lattice, true).ok().and_then(parity),
+            total_spin: None,
         }
     }
 
@@ -106,6 +127,7 @@ impl QuantumNumbers {
         momentum
             .into_iter()
             .chain(others.into_iter().filter_map(|(key, value)| Some(format!("{key} = {}", value?))))
+            .chain(self.total_spin.map(|spin| format!("total_spin = {spin}")))
             .collect()
     }
 

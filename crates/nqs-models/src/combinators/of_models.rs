@@ -6,18 +6,21 @@ use std::sync::Arc;
 use burn::module::ParamId;
 use burn::tensor::{Gradients, Tensor};
 use nqs_core::internal::Cosets;
-use nqs_core::{Error, Group, Result, Streams, WaveFunction};
+use nqs_core::{Amplitude, Error, Group, Result, Streams, WaveFunction};
 
 use super::pair::ProductTables;
 use super::projection::Projection;
 use super::twist::Twist;
 use crate::chart::Chart;
-use crate::dyn_ansatz::{DynAnsatz, Wrapped};
+use crate::dyn_ansatz::{DynAnsatz, Factors, Wrapped};
 use crate::layout::{Layout, ModuleTensor, Slot};
 use crate::{Amplitudes, FastPath, MarshallSign, Model, Variational};
 
 /// Noise of this size on the parameters breaks any symmetry of a state that its ansatz does not enforce.
 const SYMMETRY_BREAKING_NOISE: f64 = 0.1;
+
+/// The number of random configurations on which a factor is tested for invariance.
+const INVARIANCE_PROBES: usize = 16;
 
 impl Model {
     /// The product of this state and a `factor`. The names of the factor's tensors get the prefix `"{prefix}."`.
@@ -48,16 +51,17 @@ impl Model {
     ///
     /// It is like [`Projected`](crate::Projected), but sums only over what the ansatz lacks. If the ansatz is invariant
     /// under a subgroup H for any values of its parameters, the sum has |G|/|H| terms. H is found by evaluating it at
-    /// random parameters.
+    /// random parameters. A last factor of a [product](Self::times) that has the whole symmetry stays outside the sum.
     ///
     /// # Errors
     ///
     /// If the symmetries of the ansatz leave it no weight in the sector.
     pub fn projected(&self, sector: &Group, sign: Option<MarshallSign>) -> Result<Self> {
         let sector = &sector.acting_on(self.space());
-        let mut generic = self.snapshot();
+        let mut generic = self.clone();
         generic.add_noise(SYMMETRY_BREAKING_NOISE, &mut Streams::new(0).stream(0))?;
-        let generic = sign.iter().fold(generic, |state, sign| Box::new(sign.clone().times(state)));
+        let invariant_factors = generic.invariant_factors(sector);
+        let generic = sign.iter().fold(generic.snapshot(), |state, sign| Box::new(sign.clone().times(state)));
         let cosets = Cosets::new(sector, &*generic, self.precision().pick(1e-7, 1e-4))?;
         if cosets.projection(sector).is_none() {
             return Err(Error::no_weight_in_sector());
@@ -66,10 +70,40 @@ impl Model {
             return Ok(self.clone());
         }
         let projection = Projection::new(sector, cosets.representatives(), sign);
-        let projected = Combined { first: self.ansatz.clone(), second: Second::Projection(projection) };
+        let projected = projected_inside(&self.ansatz, invariant_factors, projection);
         // Terms that cancel for another reason leave only rounding errors, which fail the model check.
         self.with_ansatz(Arc::new(projected), &self.name, Layout::clone(&self.layout))
             .map_err(|_| Error::no_weight_in_sector())
+    }
+
+    /// The number of terms that [`projected`](Self::projected) sums for its first factor, or 1 if that is not projected.
+    pub fn projection_terms(&self) -> usize {
+        self.ansatz.images()
+    }
+
+    /// The number of factors at the end of this product that no element of `group` changes.
+    fn invariant_factors(&self, group: &Group) -> usize {
+        let mut x = vec![0; self.space.words()];
+        let stream = &mut Streams::new(0).stream(0);
+        let orbit_size = 1 + group.generators().len();
+        let mut words = Vec::new();
+        for _ in 0..INVARIANCE_PROBES {
+            self.space.randomize(&mut x, stream);
+            words.extend(&x);
+            words.extend(group.generators().iter().flat_map(|generator| generator.image(&x)));
+        }
+        let tolerance = self.precision().pick(1e-9, 1e-5);
+        let is_constant = |orbit: &[Amplitude]| {
+            let ratio = |image: &Amplitude| image.in_units_of(orbit[0].log) / orbit[0].factor;
+            orbit.iter().all(|image| (ratio(image) - 1.0).norm() < tolerance)
+        };
+        let products = std::iter::successors(self.ansatz.as_product(), |([first, _], _)| first.as_product());
+        products
+            .map_while(|([_, factor], _)| {
+                factor.forward(self.inputs(&words)).read(INVARIANCE_PROBES * orbit_size).ok()
+            })
+            .take_while(|amplitudes| amplitudes.chunks(orbit_size).all(is_constant))
+            .count()
     }
 
     /// This state on a lattice, times the fixed phase exp(i Σ φⱼnⱼ). nⱼ is the level of site j, which is 1 for a spin ½
@@ -84,6 +118,17 @@ impl Model {
         let twist = Arc::new(Wrapped(Twist::new(self.space.clone(), angles)?));
         let product = Combined { first: self.ansatz.clone(), second: Second::Factor(twist, "twist".into()) };
         self.with_ansatz(Arc::new(product), &self.name, Layout::clone(&self.layout))
+    }
+}
+
+/// The `projection` of an `ansatz`, with this many of its last factors left `outside`.
+fn projected_inside(ansatz: &Arc<dyn DynAnsatz>, outside: usize, projection: Projection) -> Combined {
+    match ansatz.as_product().filter(|_| outside > 0) {
+        Some(([first, factor], prefix)) => Combined {
+            first: Arc::new(projected_inside(first, outside - 1, projection)),
+            second: Second::Factor(factor.clone(), prefix.clone()),
+        },
+        None => Combined { first: ansatz.clone(), second: Second::Projection(projection) },
     }
 }
 
@@ -183,5 +228,18 @@ impl DynAnsatz for Combined {
 
     fn leaf_gradients(&self, gradients: &Gradients) -> HashMap<ParamId, Tensor<1>> {
         self.factors().flat_map(|factor| factor.leaf_gradients(gradients)).collect()
+    }
+
+    fn images(&self) -> usize {
+        let of_projection =
+            if let Second::Projection(projection) = &self.second { projection.elements.len() } else { 1 };
+        of_projection * self.first.images()
+    }
+
+    fn as_product(&self) -> Option<Factors<'_>> {
+        match &self.second {
+            Second::Factor(factor, prefix) => Some(([&self.first, factor], prefix)),
+            Second::Projection(_) => None,
+        }
     }
 }

@@ -51,7 +51,9 @@ impl Projection {
 
     /// The fast updates of the projected state, from the `inner` ones of φ.
     pub(crate) fn fast_path(&self, inner: Box<dyn FastPath>) -> Box<dyn FastPath> {
-        Box::new(ProjectedTables { inner, elements: self.elements.clone(), sign: self.sign.clone() })
+        let joint = inner.projected(&self.elements, self.sign.as_ref());
+        let is_joint = joint.is_some();
+        Box::new(ProjectedTables { inner: joint.unwrap_or(inner), is_joint, projection: self.clone() })
     }
 
     /// The batch size of the projected state, from the `inner` one of φ.
@@ -116,22 +118,21 @@ fn images(elements: &[Symmetry], x: Tensor<2>) -> (Tensor<2>, ComplexTensor<2>) 
 
 struct ProjectedTables {
     inner: Box<dyn FastPath>,
-    elements: Arc<[Symmetry]>,
-    sign: Option<MarshallSign>,
+    /// Whether `inner` has the whole sum, rather than one term.
+    is_joint: bool,
+    projection: Projection,
 }
 
 impl FastPath for ProjectedTables {
     fn walker(&self) -> Box<dyn Walker + '_> {
-        let signed = |walker| self.sign.iter().fold(walker, |walker, sign| sign.on_walker(walker));
-        let sites = 0..self.elements[0].sites().len();
-        let signs = sites.map(|site| self.sign.as_ref().map_or(1.0, |sign| sign.of_site(site))).collect();
-        let has_spins = self.elements[0].occupations().is_none();
-        let joint = self.inner.walker_of_images(&self.elements, signs).filter(|_| has_spins);
-        signed(joint.unwrap_or_else(|| {
-            let terms = self.elements.iter().zip(weights(&self.elements));
-            Box::new(Superposition::new(
-                terms.map(|(element, weight)| (signed(self.inner.walker()), Some(element), weight)),
-            ))
-        }))
+        let Projection { elements, sign, .. } = &self.projection;
+        let signed = |walker| sign.iter().fold(walker, |walker, sign| sign.on_walker(walker));
+        if self.is_joint {
+            return signed(self.inner.walker());
+        }
+        let terms = elements.iter().zip(weights(elements));
+        signed(Box::new(Superposition::new(
+            terms.map(|(element, weight)| (signed(self.inner.walker()), Some(element), weight)),
+        )))
     }
 }

@@ -95,7 +95,7 @@ impl<T: Scalar> SpeciesState<T> {
         let inverse = self.ratios[site * size + column].inverse();
         row.clear();
         row.extend(self.ratios[site * size..][..size].iter().map(|&entry| -entry * inverse));
-        row[column] = inverse - 1.0.into();
+        row[column] = inverse - T::from(1.0);
         for other in self.ratios.chunks_exact_mut(size) {
             add_row(other, other[column], row);
         }

@@ -130,7 +130,7 @@ pub(super) fn ln(x: f64) -> f64 {
 
 /// sin y and cos y.
 #[inline(always)]
-fn sin_cos<const L: usize>(mut y: [f64; L]) -> ([f64; L], [f64; L]) {
+pub(super) fn sin_cos<const L: usize>(mut y: [f64; L]) -> ([f64; L], [f64; L]) {
     let mut quadrants = [0; L];
     let mut squares = [0.0; L];
     for lane in 0..L {

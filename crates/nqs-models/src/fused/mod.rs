@@ -6,6 +6,7 @@
 pub(crate) mod activation;
 pub(crate) mod attention;
 pub(crate) mod convolution;
+pub(crate) mod cosh_products;
 pub(crate) mod dense;
 mod elementary;
 pub(crate) mod norm;

@@ -15,10 +15,10 @@ use crate::{ComplexTensor, Weights};
 #[derive(Module, Debug)]
 pub struct Convolution {
     /// The filters, of shape `[stencil · inputs, outputs]`.
-    pub(super) weight: Weights<2>,
-    pub(super) bias: Weights<1>,
+    pub(crate) weight: Weights<2>,
+    pub(crate) bias: Weights<1>,
     #[module(skip)]
-    pub(super) stencil: Stencil,
+    pub(crate) stencil: Stencil,
 }
 
 impl Convolution {

@@ -8,7 +8,9 @@ use burn::tensor::{Device, Tensor};
 use nqs_core::{Error, Lattice, Result, Streams};
 
 use super::check_size;
-use crate::{Affine, Amplitudes, Ansatz, Convolution, Dtype, Layers, ModelSize, silu};
+use crate::{
+    Affine, Amplitudes, Ansatz, Convolution, Dtype, FastPath, Layers, ModelSize, cnn_fast_path, silu,
+};
 
 /// The settings of a [`Cnn`].
 #[derive(Clone, Debug, PartialEq)]
@@ -84,6 +86,10 @@ impl Ansatz for Cnn {
             features = outer.forward(silu(inner.forward(silu(features.clone())).re)).re + features;
         }
         Amplitudes::from_log(self.last.forward(features).sum_log_cosh())
+    }
+
+    fn fast_path(&self) -> Option<Box<dyn FastPath>> {
+        Some(cnn_fast_path(&self.first, &self.blocks, &self.last))
     }
 
     /// Small enough that one layer's features stay in the processor's cache.

@@ -71,6 +71,33 @@ impl JastrowConfig {
         shared: Option<&Group>,
         device: &Device,
     ) -> Result<Model> {
+        self.factor(space, shared, 1, device)
+    }
+
+    /// As [`invariant_factor`](Self::invariant_factor), for fermions with spin. The factor depends only on the number of
+    /// particles on each site, so it does not change the total spin of a state.
+    ///
+    /// # Errors
+    ///
+    /// In the same cases.
+    pub fn charge_factor(
+        &self,
+        space: Arc<dyn Space>,
+        shared: Option<&Group>,
+        device: &Device,
+    ) -> Result<Model> {
+        let species = space.coordinates() / space.sites();
+        self.factor(space, shared, species, device)
+    }
+
+    /// The factor in which each run of this many `equal_modes` has the same parameters.
+    fn factor(
+        &self,
+        space: Arc<dyn Space>,
+        shared: Option<&Group>,
+        equal_modes: usize,
+        device: &Device,
+    ) -> Result<Model> {
         let sites = space.sites();
         let modes = space.coordinates();
         check_size("kind", modes, 2, (modes as f64).powi(2))?;
@@ -85,7 +112,8 @@ impl JastrowConfig {
             (0..modes).for_each(|mode| images[place(mode)] = place(element.image_of_mode(mode)));
             permutations.push(images);
         }
-        let mut jastrow = Self { noise: 0.0, ..*self }.shared_under(&permutations, Streams::new(0), device);
+        let mut jastrow =
+            Self { noise: 0.0, ..*self }.shared(&permutations, equal_modes, Streams::new(0), device);
         let Some(fermions) = space.occupations() else {
             // A field would change its sign when all spins are flipped.
             if elements.iter().any(Symmetry::flips_spins) {
@@ -104,16 +132,30 @@ impl JastrowConfig {
         streams: Streams,
         device: &Device,
     ) -> Jastrow {
+        self.shared(translations, 1, streams, device)
+    }
+
+    fn shared(
+        &self,
+        translations: &[Vec<usize>],
+        equal_modes: usize,
+        streams: Streams,
+        device: &Device,
+    ) -> Jastrow {
         let sites = translations[0].len();
+        let equal_to = |mode: usize| (0..equal_modes).map(move |offset| mode - mode % equal_modes + offset);
         // Number the orbits of pairs. The pairs (i, i) stand for the fields aᵢ, and are numbered separately.
         let mut numbers = vec![None; sites * sites];
         let mut counts = [0, 0];
         for (i, j) in (0..sites).flat_map(|i| (i..sites).map(move |j| (i, j))) {
             if numbers[i * sites + j].is_none() {
                 let count = &mut counts[usize::from(i == j)];
-                for image in translations {
-                    numbers[image[i] * sites + image[j]] = Some(*count);
-                    numbers[image[j] * sites + image[i]] = Some(*count);
+                let pairs = equal_to(i).flat_map(|a| equal_to(j).map(move |b| (a, b)));
+                for (a, b) in pairs.filter(|(a, b)| (a == b) == (i == j)) {
+                    for image in translations {
+                        numbers[image[a] * sites + image[b]] = Some(*count);
+                        numbers[image[b] * sites + image[a]] = Some(*count);
+                    }
                 }
                 *count += 1;
             }

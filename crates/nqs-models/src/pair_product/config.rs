@@ -6,12 +6,21 @@ use burn::tensor::Device;
 use faer::Mat;
 use nqs_core::{Complex, Error, Lattice, Result, Space, Streams};
 
-use super::pattern::{Pattern, particles};
+use super::pattern::{Layout, Pattern, particles};
 use super::{PairProduct, mean_field};
 use crate::{Dtype, ModelSize, Orbitals, Weights};
 
 /// The largest number of sites. A walker holds a matrix with the square of this number of entries.
 const MAX_SITES: usize = 2048;
+
+/// The largest entry of F for fermions, if each site has one copy of it.
+///
+/// Such a state hardly depends on the size of F's singular values, so the noise of a search makes those wander. If one
+/// comes near zero, the search blows up. A large F makes that slow, since the diagonal shift then limits those steps.
+const FERMION_SCALE: f64 = 40.0;
+
+/// The largest number of terms in the sum over the spins of the unpaired particles.
+const MAX_SPIN_ARRANGEMENTS: f64 = 256.0;
 
 /// The settings of a [`PairProduct`].
 #[derive(Clone, Debug, PartialEq)]
@@ -23,6 +32,9 @@ pub struct PairProductConfig {
     pub antiperiodic: Vec<bool>,
     /// Whether Fᵢⱼ = Fⱼᵢ, so that every pair is a singlet. The total spin then equals |Sz|.
     pub is_singlet: bool,
+    /// A total spin S above |Sz|, for a singlet pairing. Then 2S particles stay unpaired, and the state is a sum over the
+    /// ways to choose S + Sz of them to point up.
+    pub total_spin: Option<f64>,
     /// Whether the parameters are complex.
     pub dtype: Dtype,
     /// The size of the random part of F between neighbours, relative to the largest entry. It falls as 1/distance².
@@ -37,6 +49,7 @@ impl Default for PairProductConfig {
             cell: Vec::new(),
             antiperiodic: Vec::new(),
             is_singlet: true,
+            total_spin: None,
             dtype: Dtype::Real,
             noise: 0.02,
             reserved: (),
@@ -92,8 +105,7 @@ impl PairProductConfig {
     ) -> Result<PairProduct> {
         orbitals.check(self.dtype)?;
         let pattern = self.pattern(&orbitals.space, lattice)?;
-        let is_shared = self.translations(lattice)?.len() > 1 || self.is_singlet;
-        let pairing = mean_field::of_orbitals(orbitals, &pattern, is_shared);
+        let pairing = mean_field::of_orbitals(orbitals, &pattern, streams.branch("pairs", 0))?;
         Ok(self.state(pattern, &pairing, lattice, streams, device))
     }
 
@@ -107,9 +119,9 @@ impl PairProductConfig {
         device: &Device,
     ) -> PairProduct {
         let sites = pattern.sites;
-        let count = pattern.entries.iter().map(|&(index, _)| index as usize + 1).max().unwrap_or(0);
+        let count = pattern.parameters();
         let mut sums = vec![Complex::ZERO; count];
-        let mut copies = vec![0.0; count];
+        let mut copies = vec![0.0_f64; count];
         let mut distances = vec![(sites as f64).powf(0.25); count];
         for (i, row) in pattern.entries.chunks(pairing.ncols()).enumerate() {
             let from_site = if i < sites { lattice.distances(i) } else { Vec::new() };
@@ -122,17 +134,46 @@ impl PairProductConfig {
             }
         }
         let means: Vec<Complex> =
-            sums.iter().zip(copies).map(|(sum, copies)| sum / f64::max(copies, 1.0)).collect();
+            sums.iter().zip(&copies).map(|(sum, copies)| sum / f64::max(*copies, 1.0)).collect();
         let largest = means.iter().map(|mean| mean.norm()).fold(f64::MIN_POSITIVE, f64::max);
+        let scale = if pattern.has_spins { 1.0 } else { FERMION_SCALE * (copies[0] / sites as f64).sqrt() };
         let mut pairs = self.dtype.noise(count, self.noise, &mut streams.stream(0));
         for ((pair, mean), distance) in pairs.iter_mut().zip(means).zip(distances) {
-            *pair = mean / largest + *pair / distance.powi(2);
+            *pair = scale * (mean / largest + *pair / distance.powi(2));
         }
-        PairProduct { pairs: Weights::new(&pairs, [count], self.dtype, device), pattern: Arc::new(pattern) }
+        PairProduct {
+            pairs: Weights::new(&pairs, [count], self.dtype, device),
+            layout: Arc::new(Layout { arrangements: pattern.spin_arrangements(), pattern }),
+        }
+    }
+
+    /// Expresses the `pairs` of a state with these settings as those of a state with the `finer` settings, which must
+    /// differ only by a multiple of the `cell`, or by dropping `is_singlet`.
+    ///
+    /// # Errors
+    ///
+    /// If either settings do not fit the space or the lattice.
+    pub fn refine(
+        &self,
+        pairs: &[f64],
+        finer: &Self,
+        space: &dyn Space,
+        lattice: &Lattice,
+    ) -> Result<Vec<f64>> {
+        let fine = finer.pattern(space, lattice)?;
+        let mut refined = vec![0.0; fine.parameters()];
+        for (&(old, old_sign), &(new, new_sign)) in
+            self.pattern(space, lattice)?.entries.iter().zip(&fine.entries)
+        {
+            if new_sign != 0.0 {
+                refined[new as usize] = pairs[old as usize] * f64::from(old_sign * new_sign);
+            }
+        }
+        Ok(refined)
     }
 
     /// The translations by whole multiples of the `cell`.
-    fn translations(&self, lattice: &Lattice) -> Result<Vec<Vec<usize>>> {
+    pub(super) fn translations(&self, lattice: &Lattice) -> Result<Vec<Vec<usize>>> {
         if self.cell.is_empty() {
             return Ok(vec![(0..lattice.sites()).collect()]);
         }
@@ -151,11 +192,36 @@ impl PairProductConfig {
         Ok(translations)
     }
 
+    /// The numbers of unpaired up and down particles, out of these numbers of `particles`.
+    fn unpaired(&self, particles @ [up, down]: [usize; 2]) -> Result<[usize; 2]> {
+        let pairs = self.total_spin.map_or(up.min(down) as f64, |spin| (up + down) as f64 / 2.0 - spin);
+        let refusal = |cause: &str, hint: &str| Err(Error::input(cause, hint).about("total_spin"));
+        if pairs.fract() != 0.0 || !(0.0..=up.min(down) as f64).contains(&pairs) {
+            return refusal("these particles cannot have this total spin", "give |Sz| plus a whole number");
+        }
+        if self.total_spin.is_some() && !self.is_singlet {
+            return refusal("only a singlet pairing has a total spin", "remove it");
+        }
+        let unpaired @ [up, down] = particles.map(|particles| particles - pairs as usize);
+        let arrangements: f64 = (1..=down).map(|k| (up + k) as f64 / k as f64).product();
+        if arrangements > MAX_SPIN_ARRANGEMENTS {
+            let cause =
+                format!("a pair product of this total spin would be a sum of {arrangements:.0} terms");
+            return refusal(
+                &cause,
+                "raise the total Sz towards the total spin, which does not change the energy",
+            );
+        }
+        Ok(unpaired)
+    }
+
     fn pattern(&self, space: &dyn Space, lattice: &Lattice) -> Result<Pattern> {
         let sites = lattice.sites();
+        let particles = particles(space)?;
         let mut pattern = Pattern {
             sites,
-            particles: particles(space)?,
+            particles,
+            unpaired: self.unpaired(particles)?,
             has_spins: !space.has_lattice_fermions(),
             entries: Vec::new(),
         };
@@ -181,6 +247,10 @@ impl PairProductConfig {
         let mut entries: Vec<Option<(u32, f32)>> = vec![None; rows * columns];
         let mut count = 0;
         for (i, j) in (0..rows).flat_map(|i| (0..columns).map(move |j| (i, j))) {
+            // Two unpaired particles do not form a pair.
+            if i >= sites && j >= sites {
+                entries[i * columns + j] = Some((0, 0.0));
+            }
             if entries[i * columns + j].is_some() {
                 continue;
             }

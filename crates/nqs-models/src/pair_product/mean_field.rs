@@ -5,7 +5,7 @@ use nqs_core::{Bonds, Complex, Error, Lattice, Result, Streams};
 use rand::RngExt;
 
 use super::pattern::Pattern;
-use crate::Orbitals;
+use crate::{Dtype, Orbitals};
 
 /// The signs of the hoppings are optimised from this many random starts.
 const STARTS: u64 = 4;
@@ -15,6 +15,9 @@ const MAX_OPERATIONS: f64 = 2e9;
 
 /// Levels within about this distance of the Fermi level are partly filled, in units of the hopping.
 const TEMPERATURE: f64 = 0.1;
+
+/// The size of the random pairing that decides which orbitals of opposite spins form a pair, where nothing else does.
+const TIE_BREAKING_NOISE: f64 = 1e-4;
 
 /// F for the Fermi sea of spinons that hop by ±1 on the nearest-neighbour bonds.
 ///
@@ -79,20 +82,31 @@ pub(super) fn flux_state(pattern: &Pattern, lattice: &Lattice, streams: Streams)
     let fermi_level = levels.S()[pairs.saturating_sub(1)].midpoint(levels.S()[pairs]);
     let filling = |k: usize| 1.0 / (1.0 + ((levels.S()[k] - fermi_level) / TEMPERATURE).exp());
     let paired = Mat::from_fn(sites, sites, |i, k| levels.U()[(i, k)] * filling(k)) * levels.U().transpose();
-    Ok(bordered(pattern, |i, j| paired[(i, j)].into(), |_, site, k| levels.U()[(site, k)].into()))
+    // The unpaired particles of both spins fill one level after another.
+    let orbital = |species: usize, site, k| levels.U()[(site, k + species * pattern.unpaired[0])].into();
+    Ok(bordered(pattern, |i, j| paired[(i, j)].into(), orbital))
 }
 
 /// F for the product of the Slater determinants of the `orbitals` Φ↑ and Φ↓.
 ///
-/// Any F = Φ↑ M Φ↓ᵀ with an invertible M will do. If `is_covariant`, M is Φ↑†Φ↓*, so that F does not depend on the
-/// basis of the orbitals and has the symmetries of the state. Otherwise M is the identity.
-pub(super) fn of_orbitals(orbitals: &Orbitals, pattern: &Pattern, is_covariant: bool) -> Mat<Complex> {
+/// Any F = Φ↑ M Φ↓ᵀ with an invertible M will do, and a unitary M keeps F well conditioned. M is the unitary factor of
+/// Φ↑†AΦ↓*, so that F does not depend on the basis of the orbitals and has the symmetries of the state. A is the identity
+/// plus a small random matrix of the `pattern`, since the two spins may occupy orthogonal orbitals, as in a Néel state.
+pub(super) fn of_orbitals(orbitals: &Orbitals, pattern: &Pattern, streams: Streams) -> Result<Mat<Complex>> {
     let [up, down] = [0, 1].map(|species| orbitals.matrices[species].subcols(0, pattern.pairs()));
-    let paired = match is_covariant {
-        true => up * (up.adjoint() * down.conjugate()) * down.transpose(),
-        false => up * down.transpose(),
+    let noise = Dtype::Real.noise(pattern.parameters(), TIE_BREAKING_NOISE, &mut streams.stream(0));
+    let pairing = Mat::from_fn(pattern.sites, pattern.sites, |i, j| {
+        let (index, sign) = pattern.entries[i * pattern.shape()[1] + j];
+        noise[index as usize] * f64::from(sign) + f64::from(u8::from(i == j))
+    });
+    let failed = |_| Error::numerical("the orbitals cannot be paired", "look for huge coefficients");
+    let paired = if pattern.pairs() == 0 {
+        Mat::zeros(pattern.sites, pattern.sites)
+    } else {
+        let overlap = (up.adjoint() * pairing * down.conjugate()).svd().map_err(failed)?;
+        up * overlap.U() * overlap.V().adjoint() * down.transpose()
     };
-    bordered(pattern, |i, j| paired[(i, j)], |species, site, k| orbitals.matrices[species][(site, k)])
+    Ok(bordered(pattern, |i, j| paired[(i, j)], |species, site, k| orbitals.matrices[species][(site, k)]))
 }
 
 /// The `paired` part of F, with a further row or column for each unpaired particle, which holds its `orbital`.
@@ -103,6 +117,7 @@ fn bordered(
 ) -> Mat<Complex> {
     let [rows, columns] = pattern.shape();
     Mat::from_fn(rows, columns, |i, j| match (i.checked_sub(pattern.sites), j.checked_sub(pattern.sites)) {
+        (Some(_), Some(_)) => Complex::ZERO,
         (Some(unpaired), _) => orbital(1, j, pattern.pairs() + unpaired),
         (_, Some(unpaired)) => orbital(0, i, pattern.pairs() + unpaired),
         _ => paired(i, j),

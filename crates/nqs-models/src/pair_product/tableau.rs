@@ -7,52 +7,51 @@
 //! The *tableau* T expresses each of the other R variables as a combination of the basis. Replacing a ∈ B by b ∉ B
 //! multiplies the determinant by ±T\[b, a\], and several replacements by a minor of T. An exchange step updates T in
 //! O(RC) operations. It starts as F itself, with U and D empty.
+//!
+//! If its entries are packs, a tableau holds several matrices F with the same basis and the same pivots.
 
-use nqs_core::{Amplitude, Complex, spin};
+use nqs_core::{Amplitude, spin};
 
+use super::entry::Entry;
+use super::exchanges::{Exchanges, sorting_sign};
 use crate::determinant::determinant;
-use crate::scalar::{Scalar, add_row, largest};
+use crate::scalar::largest;
 
-/// No exchange step is made that would multiply the determinant by less than this, so T stays finite near a node.
+/// No exchange step is made that would multiply a determinant by less than this, so T stays finite near a node.
 const SMALLEST_PIVOT: f64 = 1e-4;
 
-/// A pivot is first looked for in this many rows. A search of all rows would cost more than the exchange step.
-const SEARCHED_ROWS: usize = 2;
+/// Up to this many exchange steps are applied in one pass over T. Their pivots are looked for in as many rows.
+const BLOCK: usize = 4;
 
 #[derive(Clone)]
-pub(super) struct Tableau<T> {
+pub(super) struct Tableau<E> {
     /// T, row by row.
-    entries: Vec<T>,
+    entries: Vec<E>,
     columns: usize,
     /// The variables of the basis, as a bit set.
-    basis: Vec<u64>,
+    pub(super) basis: Vec<u64>,
     /// For a variable of the basis its column of T, and for any other its row.
     places: Vec<usize>,
-    /// The determinant of the basis.
-    amplitude: Amplitude,
+    /// The determinant of the basis is `factor` · exp(`log`).
+    pub(super) factor: E,
+    pub(super) log: f64,
 }
 
-/// The variables that leave and enter the basis on the way to another one, and scratch space.
-#[derive(Default)]
-pub(super) struct Exchanges<T> {
-    leaving: Vec<usize>,
-    entering: Vec<usize>,
-    scratch: Vec<T>,
-}
-
-impl<T: Scalar> Tableau<T> {
+impl<E: Entry> Tableau<E> {
     /// The tableau of the row-major `matrix` after up to `steps` exchange steps with complete pivoting, which lead to
-    /// a large minor. Every determinant is multiplied by `scale`.
-    pub(super) fn new(matrix: Vec<T>, [rows, columns]: [usize; 2], steps: usize, scale: Amplitude) -> Self {
+    /// a large minor.
+    pub(super) fn new(matrix: Vec<E>, [rows, columns]: [usize; 2], steps: usize) -> Self {
         let mut basis = vec![0; (rows + columns).div_ceil(64)];
         (rows..rows + columns).for_each(|variable| spin::flip(&mut basis, variable));
         let places = (0..rows).chain(0..columns).collect();
-        let mut tableau = Self { entries: matrix, columns, basis, places, amplitude: scale };
-        let mut leaving = Vec::from_iter(rows..rows + columns);
-        let mut entering = Vec::from_iter(0..rows);
+        let mut tableau = Self { entries: matrix, columns, basis, places, factor: E::splat(1.0), log: 0.0 };
+        let mut exchanges =
+            Exchanges { leaving: (rows..rows + columns).collect(), entering: (0..rows).collect() };
+        let mut solved = Vec::new();
         for _ in 0..steps {
-            let Some((k, l)) = tableau.best_pivot(&leaving, &entering) else { break };
-            tableau.exchange(leaving.swap_remove(k), entering.swap_remove(l), &mut Vec::new());
+            let Some((_, best)) = tableau.best_pivot(&exchanges.leaving, &exchanges.entering) else { break };
+            exchanges.entering.swap(0, best);
+            tableau.exchange_block(&mut exchanges, 1, &mut solved);
         }
         tableau
     }
@@ -62,106 +61,189 @@ impl<T: Scalar> Tableau<T> {
         self.entries.copy_from_slice(&other.entries);
         self.basis.copy_from_slice(&other.basis);
         self.places.copy_from_slice(&other.places);
-        self.amplitude = other.amplitude;
+        self.factor = other.factor;
+        self.log = other.log;
     }
 
     #[inline(always)]
-    fn entry(&self, leaving: usize, entering: usize) -> T {
+    fn entry(&self, leaving: usize, entering: usize) -> E {
         self.entries[self.places[entering] * self.columns + self.places[leaving]]
     }
 
     #[inline(always)]
-    fn find_exchanges(&self, target: &[u64], exchanges: &mut Exchanges<T>) {
-        exchanges.leaving.clear();
-        exchanges.entering.clear();
-        spin::for_each_difference(&self.basis, target, |variable| match spin::is_up(target, variable) {
-            true => exchanges.entering.push(variable),
-            false => exchanges.leaving.push(variable),
-        });
-    }
-
-    /// The sign that sorts the basis after the k-th `leaving` variable is replaced by the k-th `entering` one. Both
-    /// lists are in ascending order.
-    #[inline(always)]
-    fn sign(&self, leaving: &[usize], entering: &[usize]) -> f64 {
-        let mut passed = leaving.len() / 2;
-        for (&a, &b) in leaving.iter().zip(entering) {
-            passed += spin::count_up_below(&self.basis, a) + spin::count_up_below(&self.basis, b);
-            passed += entering.iter().filter(|&&later| a < later).count();
-        }
-        1.0 - 2.0 * (passed % 2) as f64
-    }
-
-    /// The determinant of the basis `target`.
-    #[inline(always)]
-    pub(super) fn amplitude(&self, target: &[u64], exchanges: &mut Exchanges<T>) -> Amplitude {
-        self.find_exchanges(target, exchanges);
-        let Exchanges { leaving, entering, scratch } = exchanges;
-        let ratio = match (&leaving[..], &entering[..]) {
-            ([], []) => return self.amplitude,
-            (&[a], &[b]) => self.entry(a, b),
-            (&[a, c], &[b, d]) => self.entry(a, b) * self.entry(c, d) - self.entry(c, b) * self.entry(a, d),
-            _ if leaving.len() != entering.len() => return Amplitude::from_factor(Complex::ZERO),
-            _ => {
-                scratch.clear();
-                entering.iter().for_each(|&b| scratch.extend(leaving.iter().map(|&a| self.entry(a, b))));
-                let minor = determinant(scratch, leaving.len());
-                return self.amplitude
-                    * Amplitude { factor: minor.factor * self.sign(leaving, entering), ..minor };
+    fn submatrix<const N: usize>(&self, Exchanges { leaving, entering }: &Exchanges) -> [[E; N]; N] {
+        let mut matrix = [[self.factor; N]; N];
+        for (row, &b) in matrix.iter_mut().zip(&entering[..N]) {
+            for (entry, &a) in row.iter_mut().zip(&leaving[..N]) {
+                *entry = self.entry(a, b);
             }
-        };
-        Amplitude {
-            factor: self.amplitude.factor * (ratio * self.sign(leaving, entering)).into(),
-            ..self.amplitude
         }
+        matrix
+    }
+
+    /// The minor of T that belongs to these `exchanges`, if it is small enough for an explicit formula.
+    #[inline(always)]
+    pub(super) fn small_minor(&self, exchanges: &Exchanges) -> Option<E> {
+        #[inline(always)]
+        fn wedge<E: Entry>(a: &[E], b: &[E], i: usize, j: usize) -> E {
+            a[i] * b[j] - a[j] * b[i]
+        }
+        Some(match exchanges.leaving.len() {
+            0 => E::splat(1.0),
+            1 => self.submatrix::<1>(exchanges)[0][0],
+            2 => {
+                let [a, b] = &self.submatrix::<2>(exchanges);
+                wedge(a, b, 0, 1)
+            }
+            3 => {
+                let [a, b, c] = &self.submatrix::<3>(exchanges);
+                wedge(a, b, 0, 1) * c[2] - wedge(a, b, 0, 2) * c[1] + wedge(a, b, 1, 2) * c[0]
+            }
+            4 => {
+                let [a, b, c, d] = &self.submatrix::<4>(exchanges);
+                wedge(a, b, 0, 1) * wedge(c, d, 2, 3) - wedge(a, b, 0, 2) * wedge(c, d, 1, 3)
+                    + wedge(a, b, 0, 3) * wedge(c, d, 1, 2)
+                    + wedge(a, b, 1, 2) * wedge(c, d, 0, 3)
+                    - wedge(a, b, 1, 3) * wedge(c, d, 0, 2)
+                    + wedge(a, b, 2, 3) * wedge(c, d, 0, 1)
+            }
+            _ => return None,
+        })
+    }
+
+    /// The minor of any size in one `lane`.
+    #[inline(always)]
+    pub(super) fn minor(&self, Exchanges { leaving, entering }: &Exchanges, lane: usize) -> Amplitude {
+        let mut matrix = Vec::with_capacity(leaving.len() * entering.len());
+        entering.iter().for_each(|&b| matrix.extend(leaving.iter().map(|&a| self.entry(a, b).lane(lane))));
+        determinant(&mut matrix, leaving.len())
     }
 
     /// The positions in `leaving` and `entering` of the largest entry, unless it is too small for a pivot.
     #[inline(always)]
     fn best_pivot(&self, leaving: &[usize], entering: &[usize]) -> Option<(usize, usize)> {
         let best_in_row = |(l, &b): (usize, &usize)| {
-            largest(0..leaving.len(), |k| self.entry(leaving[k], b).size()).map(|(k, size)| ((k, l), size))
+            let row = &self.entries[self.places[b] * self.columns..][..self.columns];
+            largest(0..leaving.len(), |k| row[self.places[leaving[k]]].smallest_size())
+                .map(|(k, size)| ((k, l), size))
         };
         let (best, size) = largest(entering.iter().enumerate().filter_map(best_in_row), |(_, size)| size)?;
         (size > SMALLEST_PIVOT).then_some(best.0)
     }
 
-    /// One exchange step: solves the row of `entering` for `leaving`, and substitutes that into the other rows.
+    /// One exchange step, which solves the row of `entering` for `leaving`, and substitutes that into these `rows` only.
     #[inline(always)]
-    fn exchange(&mut self, leaving: usize, entering: usize, solved: &mut Vec<T>) {
+    fn exchange(&mut self, leaving: usize, entering: usize, rows: &[usize], solved: &mut Vec<E>) {
         let pivot = self.entry(leaving, entering);
-        self.amplitude.factor *= (pivot * self.sign(&[leaving], &[entering])).into();
-        if !(1e-8..1e8).contains(&self.amplitude.factor.l1_norm()) {
-            self.amplitude =
-                Amplitude::from_log(self.amplitude.log) * Amplitude::product([self.amplitude.factor]);
+        self.factor = self.factor * pivot * E::splat(sorting_sign(&self.basis, &[leaving], &[entering]));
+        let size = self.factor.largest_size();
+        if !(1e-8..1e8).contains(&size) {
+            self.factor = self.factor * E::splat(size.recip());
+            self.log += size.ln();
         }
-        let column = self.places[leaving];
-        let start = self.places[entering] * self.columns;
-        let inverse = pivot.inverse();
-        solved.clear();
-        solved.extend(self.entries[start..][..self.columns].iter().map(|&entry| -entry * inverse));
-        // Each row keeps its old entry in the pivot's column, so that is subtracted here.
-        solved[column] = inverse - 1.0.into();
-        for row in self.entries.chunks_exact_mut(self.columns) {
-            add_row(row, row[column], solved);
-        }
-        solved[column] = inverse;
-        self.entries[start..][..self.columns].copy_from_slice(solved);
+        let [column, pivot_row] = [self.places[leaving], self.places[entering]];
+        let inverse = pivot.reciprocal();
+        let row = &mut self.entries[pivot_row * self.columns..][..self.columns];
+        row.iter_mut().for_each(|entry| *entry = *entry * -inverse);
+        row[column] = inverse;
+        self.copy_solved_rows(&[[pivot_row, column]], solved);
+        self.substitute::<1>(
+            rows.iter().copied().filter(|&row| row != pivot_row),
+            &[[pivot_row, column]],
+            solved,
+        );
         self.places.swap(leaving, entering);
         spin::flip(&mut self.basis, leaving);
         spin::flip(&mut self.basis, entering);
     }
 
-    /// Moves the basis to `target`. Near a node it stops before an exchange whose pivot is too small.
+    /// Copies the row of each of the `pivots`, minus 1 in the pivot's column. That removes the old entry of the column
+    /// when the row is added to another.
     #[inline(always)]
-    pub(super) fn move_towards(&mut self, target: &[u64], exchanges: &mut Exchanges<T>) {
-        self.find_exchanges(target, exchanges);
-        let Exchanges { leaving, entering, scratch } = exchanges;
-        while let Some((k, l)) = self
-            .best_pivot(leaving, &entering[..entering.len().min(SEARCHED_ROWS)])
-            .or_else(|| self.best_pivot(leaving, entering))
-        {
-            self.exchange(leaving.swap_remove(k), entering.swap_remove(l), scratch);
+    fn copy_solved_rows(&self, pivots: &[[usize; 2]], solved: &mut Vec<E>) {
+        solved.clear();
+        for (index, &[row, column]) in pivots.iter().enumerate() {
+            solved.extend_from_slice(&self.entries[row * self.columns..][..self.columns]);
+            let entry = &mut solved[index * self.columns + column];
+            *entry = *entry - E::splat(1.0);
         }
+    }
+
+    /// Substitutes the `solved` rows of N `pivots` into these `rows`.
+    #[inline(always)]
+    fn substitute<const N: usize>(
+        &mut self,
+        rows: impl Iterator<Item = usize>,
+        pivots: &[[usize; 2]],
+        solved: &[E],
+    ) {
+        let width = self.columns;
+        let solved: [&[E]; N] = std::array::from_fn(|index| &solved[index * width..][..width]);
+        for row in rows {
+            let row = &mut self.entries[row * width..][..width];
+            let mut scales = [self.factor; N];
+            for index in 0..N {
+                scales[index] = row[pivots[index][1]];
+            }
+            for column in 0..width {
+                let mut sum = row[column];
+                for index in 0..N {
+                    sum = sum + scales[index] * solved[index][column];
+                }
+                row[column] = sum;
+            }
+        }
+    }
+
+    /// Makes as many exchange steps as possible with the first `count` entering variables, and removes those steps
+    /// from the `exchanges`. Returns their number.
+    #[inline(always)]
+    fn exchange_block(&mut self, exchanges: &mut Exchanges, count: usize, solved: &mut Vec<E>) -> usize {
+        let Exchanges { leaving, entering } = exchanges;
+        let mut block = [0; BLOCK];
+        block.iter_mut().zip(&entering[..count]).for_each(|(row, &variable)| *row = self.places[variable]);
+        let block = &block[..count];
+        let mut pivots = [[0; 2]; BLOCK];
+        let mut steps = 0;
+        while let Some((k, l)) = self.best_pivot(leaving, &entering[..count - steps]) {
+            let [a, b] = [leaving.swap_remove(k), entering.remove(l)];
+            pivots[steps] = [self.places[b], self.places[a]];
+            self.exchange(a, b, block, solved);
+            steps += 1;
+        }
+        self.copy_solved_rows(&pivots[..steps], solved);
+        let others =
+            (0..self.entries.len() / self.columns).filter(|row| !block.iter().any(|other| other == row));
+        match steps {
+            0 => {}
+            1 => self.substitute::<1>(others, &pivots, solved),
+            2 => self.substitute::<2>(others, &pivots, solved),
+            3 => self.substitute::<3>(others, &pivots, solved),
+            _ => self.substitute::<BLOCK>(others, &pivots, solved),
+        }
+        steps
+    }
+
+    /// Moves the basis to `target`, and returns whether it has arrived. Near a node it stops before an exchange whose
+    /// pivot is too small.
+    #[inline(always)]
+    pub(super) fn move_towards(
+        &mut self,
+        target: &[u64],
+        exchanges: &mut Exchanges,
+        solved: &mut Vec<E>,
+    ) -> bool {
+        exchanges.find(&self.basis, target);
+        let mut rows_without_pivot = 0;
+        while rows_without_pivot < exchanges.entering.len() {
+            let count = exchanges.entering.len().min(BLOCK);
+            if self.exchange_block(exchanges, count, solved) > 0 {
+                rows_without_pivot = 0;
+            } else {
+                rows_without_pivot += count;
+                exchanges.entering.rotate_left(count);
+            }
+        }
+        exchanges.entering.is_empty() && exchanges.leaving.is_empty()
     }
 }

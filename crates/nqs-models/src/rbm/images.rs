@@ -3,6 +3,7 @@
 //! Each image keeps its own uⱼ, as defined in `tables`. Flipping site i of x flips site g(i) of the image gx.
 
 use std::f64::consts::LN_2;
+use std::sync::Arc;
 
 use nqs_core::{Amplitude, Complex, Symmetry, Walker, spin};
 use pulp::{Simd, WithSimd};
@@ -10,14 +11,27 @@ use pulp::{Simd, WithSimd};
 use super::kernel::Update;
 use super::scaled_complex::{ScaledComplex, power_of_two};
 use super::tables::{REFRESH_INTERVAL, Tables};
+use crate::FastPath;
 use crate::lanes::Lanes;
 
-/// The walker for Σ_g χ(g) s(gx) ψ(gx)/|G|, where the sign s is a product of Pauli Z operators.
-pub(super) struct ImagesWalker<'a> {
+/// The tables of Σ_g χ(g) s(gx) ψ(gx)/|G|, where the sign s is a product of Pauli Z operators.
+pub(super) struct ImagesTables {
+    pub(super) tables: Tables,
+    pub(super) elements: Arc<[Symmetry]>,
+    /// For each site, the factor ±1 by which its flip changes s.
+    pub(super) signs: Vec<f64>,
+}
+
+impl FastPath for ImagesTables {
+    fn walker(&self) -> Box<dyn Walker + '_> {
+        Box::new(ImagesWalker::new(self))
+    }
+}
+
+struct ImagesWalker<'a> {
     tables: &'a Tables,
     elements: &'a [Symmetry],
-    /// For each site, the factor ±1 by which its flip changes s.
-    signs: Vec<f64>,
+    signs: &'a [f64],
     position: Vec<u64>,
     /// The uⱼ of each image of the position.
     units: Vec<Lanes>,
@@ -36,7 +50,7 @@ pub(super) struct ImagesWalker<'a> {
 }
 
 impl<'a> ImagesWalker<'a> {
-    pub(super) fn new(tables: &'a Tables, elements: &'a [Symmetry], signs: Vec<f64>) -> Self {
+    fn new(ImagesTables { tables, elements, signs }: &'a ImagesTables) -> Self {
         Self {
             tables,
             elements,

@@ -19,6 +19,7 @@ const LARGEST_ANGLE: f64 = 80.0;
 pub(super) const REFRESH_INTERVAL: usize = 512;
 
 /// The tables that all walkers share. A *change* is a site and its new spin. Its index is 2 · site, plus 1 for up.
+#[derive(Clone)]
 pub(crate) struct Tables {
     pub(super) arch: Arch,
     /// uⱼ and c + Σᵢ gᵢxᵢ for the configuration with all spins down.

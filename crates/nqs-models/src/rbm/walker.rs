@@ -1,15 +1,16 @@
 //! The walker for the RBM's fast update. `tables` derives the formulas, and defines uⱼ, c and gᵢ.
 
 use std::f64::consts::LN_2;
+use std::sync::Arc;
 
 use nqs_core::{Amplitude, Complex, Symmetry, Walker, spin};
 
-use super::images::ImagesWalker;
+use super::images::ImagesTables;
 use super::kernel::Update;
 use super::scaled_complex::{ScaledComplex, power_of_two};
 use super::tables::{REFRESH_INTERVAL, Tables};
-use crate::FastPath;
 use crate::lanes::Lanes;
+use crate::{FastPath, MarshallSign};
 
 impl FastPath for Tables {
     fn walker(&self) -> Box<dyn Walker + '_> {
@@ -28,12 +29,16 @@ impl FastPath for Tables {
         })
     }
 
-    fn walker_of_images<'a>(
-        &'a self,
-        elements: &'a [Symmetry],
-        signs: Vec<f64>,
-    ) -> Option<Box<dyn Walker + 'a>> {
-        Some(Box::new(ImagesWalker::new(self, elements, signs)))
+    fn projected(
+        &self,
+        elements: &Arc<[Symmetry]>,
+        sign: Option<&MarshallSign>,
+    ) -> Option<Box<dyn FastPath>> {
+        let sites = 0..elements[0].sites().len();
+        let signs = sites.map(|site| sign.map_or(1.0, |sign| sign.of_site(site))).collect();
+        let has_spins = elements[0].occupations().is_none();
+        has_spins
+            .then(|| Box::new(ImagesTables { tables: self.clone(), elements: elements.clone(), signs }) as _)
     }
 }
 

@@ -10,6 +10,7 @@ mod hand_written;
 mod jacobians;
 mod layers;
 mod networks;
+mod pair_products;
 /// The example networks, compiled again outside the crate to prove that they need only its public names.
 #[path = "../../src/networks/mod.rs"]
 #[expect(dead_code, unused_imports, reason = "compiling it is the test")]
@@ -24,7 +25,7 @@ mod user_modules;
 use nqs_core::{Complex, Configurations, Space, SpinSpace, Streams, WaveFunction};
 use nqs_models::{
     Affine, Amplitudes, Ansatz, ComplexTensor, Convolution, Dtype, Encoding, FastPath, Layers, Model,
-    ModelSize, RbmConfig, SharedAffine, Sharing, Weights, cpu, nn, silu, sum_positions,
+    ModelSize, RbmConfig, SharedAffine, Sharing, Weights, cnn_fast_path, cpu, nn, silu, sum_positions,
 };
 
 fn rbm(space: &SpinSpace, config: RbmConfig) -> Model {

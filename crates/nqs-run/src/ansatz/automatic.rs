@@ -2,6 +2,7 @@
 
 use nqs_core::Error;
 use nqs_engine::Fault;
+use nqs_engine::internal::only_measures;
 use nqs_models::ModelSize;
 
 use super::Context;
@@ -26,8 +27,16 @@ pub(crate) fn automatic(_: &mut NoKeys, draft: &mut Draft) -> Result<Recipe, Fau
     if draft.blueprint.is_none() && !is_loaded {
         return Err(Fault::new("kind", NO_BLUEPRINT, HINT));
     }
-    let changes_state = |setup: &&nqs_engine::Setup| !["measure", "lanczos"].contains(&&*setup.outline.kind);
-    if !is_loaded && draft.stages[1..].iter().any(changes_state) {
+    let loaded = draft.blueprint.as_ref().zip(draft.first.system.lattice_system()).filter(|_| is_loaded);
+    if loaded.is_some_and(|(blueprint, system)| !blueprint.lies_in(system)) {
+        let cause = "the loaded state does not have the quantum numbers under [space], and \"auto\" cannot be projected later";
+        return Err(Fault::new(
+            "load",
+            cause,
+            "remove them, or give them to the search that finds the state",
+        ));
+    }
+    if !is_loaded && !draft.stages[1..].iter().all(|setup| only_measures(&setup.outline.kind)) {
         let cause = "only \"measure\" and \"lanczos\" stages may follow a search with the ansatz \"auto\"";
         return Err(Fault::new("kind", cause, "name another `kind`, or `load` the state in a second run"));
     }

@@ -1,7 +1,7 @@
 //! `slater-jastrow`, `pfaffian` and `backflow` on a lattice.
 
 use nqs_core::OccupationSpace;
-use nqs_engine::internal::{Count, ansatz_defaults};
+use nqs_engine::internal::{Count, ansatz_defaults, only_measures};
 use nqs_engine::{Fault, Setup};
 use nqs_models::{BackflowConfig, Dtype, FermionConfig, Orbitals};
 use schemars::JsonSchema;
@@ -92,7 +92,7 @@ fn settings<'a>(draft: &mut Draft<'a>) -> Result<(FermionConfig, &'a OccupationS
 /// Whether a real state is enough for this stage. Real arithmetic is four times cheaper than complex.
 pub(super) fn keeps_real(setup: &Setup) -> bool {
     let mut symmetries = setup.system.sector().into_iter().flat_map(|group| group.generators());
-    (setup.outline.is_search || ["measure", "lanczos"].contains(&&*setup.outline.kind))
+    (setup.outline.is_search || only_measures(&setup.outline.kind))
         && setup.has_real_hamiltonian()
         && symmetries.all(|symmetry| symmetry.character().im == 0.0)
 }

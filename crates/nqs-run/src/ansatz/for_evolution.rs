@@ -20,7 +20,8 @@ pub(crate) fn choose_for_evolution(
     // A sum is unstable under a small fixed shift, and its copies need their own noise.
     let can_be_sum = evolutions.iter().any(|evolution| evolution.is_real)
         && evolutions.iter().all(|evolution| evolution.adapts_shift)
-        && section.is_default();
+        && section.is_default()
+        && run.system.total_spin().is_none();
     let Some(system) = run.system.lattice_system().filter(|_| can_be_sum) else { return Ok(()) };
     let stages: Vec<&Setup> = run.setups().collect();
     if run.system.ansatz() == Some(RBM) && is_rbm_built_in {

@@ -1,8 +1,8 @@
 //! The `pair-product` ansatz in a run file.
 
-use nqs_core::{Group, Lattice, Symmetry};
+use nqs_core::Lattice;
 use nqs_engine::Fault;
-use nqs_engine::internal::{Count, ansatz_defaults};
+use nqs_engine::internal::{Count, ansatz_defaults, common_symmetries, parts_of_hamiltonian};
 use nqs_models::{Dtype, JastrowConfig, PairProductConfig};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -20,6 +20,10 @@ pub(crate) struct Keys {
     antiperiodic: Option<OneOrMany<bool>>,
     /// Whether every pair is a singlet. Default: true for spins, and false for fermions.
     singlet: Option<bool>,
+    /// Whether a "pair-product" of fermions has a local backflow. Default false.
+    backflow: Option<bool>,
+    /// Whether a "pair-product" with a backflow has its spins turned into the xy plane. Default false.
+    in_plane: Option<bool>,
 }
 
 /// One of the `values` of `key` for each direction of the `lattice`. A single value serves all directions.
@@ -44,6 +48,12 @@ pub(crate) fn pair_product(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe,
     if !has_fermions && draft.section.init.as_ref().is_some_and(|init| *init != Init::default()) {
         let hint = "remove `init`, or make the state the `target` of a \"fit\" stage";
         return Err(Fault::new("init", "a pair product of spins starts from its own mean field", hint));
+    }
+    let total_spin = system.total_spin();
+    if total_spin.is_some() {
+        let has_start = draft.section.init.as_ref().is_some_and(|init| *init != Init::default());
+        let keys = [("singlet", keys.singlet == Some(false)), ("init", has_start)];
+        Fault::unless_absent("", "a state with a `total_spin`", &keys)?;
     }
     let is_invariant = draft.is_invariant()?;
     if is_invariant {
@@ -72,22 +82,38 @@ pub(crate) fn pair_product(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe,
             "antiperiodic",
             lattice,
         )?,
-        is_singlet: *keys.singlet.get_or_insert(!has_fermions),
+        is_singlet: *keys.singlet.get_or_insert(!has_fermions || total_spin.is_some()),
+        total_spin,
         dtype: *section.dtype.get_or_insert(if is_real { Dtype::Real } else { Dtype::Complex }),
         noise: *section.noise.get_or_insert(default.noise),
         ..default
     };
+    let has_backflow = *keys.backflow.get_or_insert(false);
+    Fault::unless_absent("", "spins", &[("backflow", has_backflow && !has_fermions)])?;
+    let is_in_plane = *keys.in_plane.get_or_insert(false);
+    Fault::unless_absent("", "a state without a `backflow`", &[("in_plane", is_in_plane && !has_backflow)])?;
     let jastrow = JastrowConfig { dtype: config.dtype, ..Default::default() };
-    let translations =
-        shares_jastrow.then(|| Group::generated_by(Symmetry::translations(lattice))).transpose()?;
+    // With all symmetries of H, the Jastrow factor stays outside the sum of any projection.
+    let parts = draft.stages.iter().map(|setup| parts_of_hamiltonian(setup));
+    let hamiltonians = parts.collect::<Result<Vec<_>, _>>()?.concat();
+    let symmetries = if shares_jastrow { common_symmetries(&hamiltonians, lattice)? } else { None };
     let size = config.size(lattice);
     let build = move |context: &super::Context| {
-        let pairs = context.model(|c| match has_fermions {
-            true => config.init_from(&c.orbitals()?, c.lattice()?, c.streams, c.device),
-            false => config.init(&*c.system.space(), c.lattice()?, c.streams, c.device),
-        })?;
+        let pairs = match has_backflow {
+            true => context.model(|c| {
+                config.init_with_backflow(&c.orbitals()?, is_in_plane, c.lattice()?, c.streams, c.device)
+            }),
+            false => context.model(|c| match has_fermions {
+                true => config.init_from(&c.orbitals()?, c.lattice()?, c.streams, c.device),
+                false => config.init(&*c.system.space(), c.lattice()?, c.streams, c.device),
+            }),
+        }?;
         let space = context.system.space();
-        let factor = jastrow.invariant_factor(space, translations.as_ref(), context.device)?;
+        let factor = match total_spin {
+            None => jastrow.invariant_factor(space, symmetries.as_ref(), context.device)?,
+            Some(_) if has_fermions => jastrow.charge_factor(space, symmetries.as_ref(), context.device)?,
+            Some(_) => return Ok(pairs),
+        };
         pairs.times(&factor, "jastrow")
     };
     Ok(Recipe { build: Box::new(build), size, sums_itself: false, is_automatic: false })

@@ -1,7 +1,7 @@
 //! From an `[ansatz]` table, and the table `times` in it, to the plan of a state.
 
 use nqs_engine::internal::SavedState;
-use nqs_engine::internal::ansatz_defaults::AUTO;
+use nqs_engine::internal::ansatz_defaults::{AUTO, PAIR_PRODUCT};
 use nqs_engine::{Fault, Setup};
 use nqs_models::NamedTensor;
 use toml::{Table, Value};
@@ -14,6 +14,21 @@ const FACTOR_KEY: &str = "ansatz.times";
 
 /// The built-in kinds that share their parameters under translations if `symmetry` asks for it.
 const SHAREABLE: [&str; 2] = ["rbm", "jastrow"];
+
+/// Refuses a `section` whose ansatz has no definite total spin.
+fn check_has_total_spin(section: &AnsatzSection) -> Result<(), Fault> {
+    let kind = section.kind.as_deref().unwrap_or_default();
+    let (key, subject) = match kind {
+        _ if section.times.is_some() => ("times", "a product with a second ansatz".to_owned()),
+        AUTO | PAIR_PRODUCT => return Ok(()),
+        _ => ("kind", format!("the ansatz \"{kind}\"")),
+    };
+    Err(Fault::new(
+        format!("ansatz.{key}"),
+        format!("{subject} has no definite total spin"),
+        format!("remove `{key}`, or `total_spin` under [space]; a \"{PAIR_PRODUCT}\" has one"),
+    ))
+}
 
 impl Registry {
     /// Deserialises the `table` of an ansatz at `key`. The keys of its kind are set aside for that kind to read.
@@ -39,6 +54,9 @@ impl Registry {
             saved.map_or(stages[0].first_blueprint(), |saved| saved.name.blueprint.as_ref()).cloned();
         let default = if blueprint.is_some() { Some(AUTO) } else { stages[0].system.ansatz() };
         section.kind = section.kind.take().or(default.map(String::from));
+        if stages[0].system.total_spin().is_some() {
+            check_has_total_spin(section)?;
+        }
         let tensors = saved.map(SavedState::tensors_of_one);
         let mut draft =
             Draft { section, first: stages[0], stages, product, saved: tensors, is_factor: false, blueprint };

@@ -12,8 +12,10 @@ use crate::description::OneOrMany;
 pub(crate) struct SpinKeys {
     /// The size of each spin: 0.5, 1, 1.5 and so on. Default 0.5.
     spin: Option<f64>,
-    /// The magnetisation, with ±½ for each spin ½.
+    /// The magnetisation, with ±½ for each spin ½. Default: `total_spin`, if that is given.
     total_sz: Option<f64>,
+    /// The total spin S, for a Hamiltonian with SU(2) symmetry.
+    total_spin: Option<f64>,
     /// The whole number m, or one for each direction, for which a translation by one cell gives exp(2πi m/L).
     momentum: Option<OneOrMany<i64>>,
     /// The whole number m for which the smallest anticlockwise rotation of the lattice, of order k, gives exp(2πi m/k).
@@ -27,15 +29,17 @@ pub(crate) struct SpinKeys {
 impl SpinKeys {
     pub(crate) fn system(&self, lattice: &Lattice) -> Result<Box<dyn System>> {
         let sector = || sector(&self.momentum, [self.spin_flip, self.rotation, self.reflection], lattice);
+        let total_sz = self.total_sz.or(self.total_spin);
+        let blamed = |error: Error| if self.total_sz == total_sz { error } else { error.about("total_spin") };
         if let Some(spin) = self.spin.filter(|&spin| spin != 0.5) {
-            let space = OccupationSpace::spins(lattice.sites(), spin, self.total_sz)?;
-            return on_lattice(lattice, &space, sector()?);
+            let space = OccupationSpace::spins(lattice.sites(), spin, total_sz).map_err(blamed)?;
+            return on_lattice(lattice, &space, sector()?, self.total_spin);
         }
-        let space = match self.total_sz {
-            Some(total_sz) => SpinSpace::with_total_sz(lattice.sites(), total_sz),
+        let space = match total_sz {
+            Some(total_sz) => SpinSpace::with_total_sz(lattice.sites(), total_sz).map_err(blamed),
             None => SpinSpace::new(lattice.sites()),
         };
-        on_lattice(lattice, &space?, sector()?)
+        on_lattice(lattice, &space?, sector()?, self.total_spin)
     }
 }
 
@@ -45,6 +49,8 @@ pub(crate) struct FermionKeys {
     up: Option<Count>,
     /// The number of fermions with spin down.
     down: Option<Count>,
+    /// The total spin S, for a Hamiltonian with SU(2) symmetry.
+    total_spin: Option<f64>,
     /// The number of spinless fermions, or of bosons.
     particles: Option<Count>,
     /// The whole number m, or one for each direction, for which a translation by one cell gives exp(2πi m/L).
@@ -74,6 +80,7 @@ impl FermionKeys {
             lattice,
             &space?,
             sector(&self.momentum, [self.spin_flip, self.rotation, self.reflection], lattice)?,
+            self.total_spin,
         )
     }
 }
@@ -96,7 +103,12 @@ impl BosonKeys {
     pub(crate) fn system(&self, lattice: &Lattice) -> Result<Box<dyn System>> {
         let [particles, most] = [self.particles, self.max_occupation].map(|count| count.map(|count| count.0));
         let space = OccupationSpace::bosons(lattice.sites(), particles, most)?;
-        on_lattice(lattice, &space, sector(&self.momentum, [None, self.rotation, self.reflection], lattice)?)
+        on_lattice(
+            lattice,
+            &space,
+            sector(&self.momentum, [None, self.rotation, self.reflection], lattice)?,
+            None,
+        )
     }
 }
 
@@ -104,8 +116,10 @@ fn on_lattice<S: SiteSpace + Clone>(
     lattice: &Lattice,
     space: &S,
     sector: Option<Group>,
+    total_spin: Option<f64>,
 ) -> Result<Box<dyn System>> {
-    Ok(Box::new(sector.into_iter().try_fold(OnLattice::new(lattice, space)?, OnLattice::in_sector)?))
+    let system = sector.into_iter().try_fold(OnLattice::new(lattice, space)?, OnLattice::in_sector)?;
+    Ok(Box::new(total_spin.into_iter().try_fold(system, OnLattice::with_total_spin)?))
 }
 
 /// The group of the sector that these keys choose, if any is given.
@@ -115,5 +129,6 @@ fn sector(
     lattice: &Lattice,
 ) -> Result<Option<Group>> {
     let momentum = momentum.as_ref().map(|momentum| momentum.as_slice().to_vec());
-    nqs_engine::internal::QuantumNumbers { momentum, spin_flip, rotation, reflection }.group(lattice)
+    nqs_engine::internal::QuantumNumbers { momentum, spin_flip, rotation, reflection, total_spin: None }
+        .group(lattice)
 }

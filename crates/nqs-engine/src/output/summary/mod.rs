@@ -13,7 +13,7 @@ use nqs_models::{Backend, Precision, Variational};
 use serde::{Deserialize, Serialize};
 
 use super::SUMMARY;
-use crate::diagnostics::Warning;
+use crate::diagnostics::{Warning, WarningKind};
 use crate::failure::Failure;
 use crate::output::format::FORMAT;
 use crate::row::Row;
@@ -257,6 +257,17 @@ impl Summary {
     pub(crate) fn withdraw_convergence(&mut self, stage: usize) {
         self.record_convergence(stage, false);
         self.record.warnings.retain(|warning| warning.stage != stage);
+    }
+
+    /// Withdraws the warning that the latest search has missed its accuracy, and returns whether there was one.
+    pub(crate) fn withdraw_variance_warning(&mut self) -> bool {
+        let warnings = &mut self.record.warnings;
+        let Some(index) = warnings.iter().position(|warning| warning.kind == WarningKind::Variance) else {
+            return false;
+        };
+        let stage = warnings.remove(index).stage;
+        self.converged[stage] = Some(warnings.iter().all(|warning| warning.stage != stage));
+        true
     }
 
     pub(crate) fn has_rows(&self) -> bool {

@@ -2,14 +2,18 @@
 
 use std::collections::HashMap;
 
-use nqs_core::Result;
-use nqs_models::Variational;
+use nqs_core::{Result, Streams};
+use nqs_models::{Dtype, Variational};
 
 use super::super::StageRun;
 use super::super::inheritance::inherit;
 use super::trial::Candidate;
 use crate::automatic::{Blueprint, Problem};
 use crate::sign_rule::SignRule;
+use crate::system::LatticeSystem;
+
+/// A pairing that loses a symmetry gets this much noise, relative to its entries, since it would start on a saddle point.
+const SYMMETRY_BREAKING_NOISE: f64 = 0.05;
 
 /// The states that have been built in this process. A resumed search builds them again.
 pub(super) struct Candidates<'a> {
@@ -26,12 +30,46 @@ impl<'a> Candidates<'a> {
         if blueprint.takes_sign_rule() { self.problem.sign_rule.clone() } else { SignRule::default() }
     }
 
-    fn build(&self, blueprint: &Blueprint, run: &StageRun) -> Result<Box<dyn Variational>> {
+    /// The state of a `blueprint` with its initial parameters, and the number of terms of its projection.
+    fn build(&self, blueprint: &Blueprint, run: &StageRun) -> Result<(Box<dyn Variational>, usize)> {
         let Problem { system, mean_field, .. } = self.problem;
         let sign_rule = self.sign_rule(blueprint);
         let model =
             blueprint.build(system, mean_field.as_ref(), &sign_rule, run.seed, &run.backend.device()?)?;
-        Ok(sign_rule.factor().into_iter().fold(Box::new(model), |state, sign| Box::new(sign.times(state))))
+        let images = model.projection_terms();
+        let state: Box<dyn Variational> = Box::new(model);
+        Ok((sign_rule.factor().into_iter().fold(state, |state, sign| Box::new(sign.times(state))), images))
+    }
+
+    /// The state of a `parent`, with its pairing written as that of this `blueprint`.
+    fn refine_pairing(
+        &self,
+        parent: &Blueprint,
+        source: &dyn Variational,
+        blueprint: &Blueprint,
+        state: &mut dyn Variational,
+    ) -> Result<()> {
+        let Some((coarse, fine)) =
+            parent.pair_product().zip(blueprint.pair_product()).filter(|(coarse, fine)| coarse != fine)
+        else {
+            return Ok(());
+        };
+        let LatticeSystem { space, lattice, .. } = self.problem.system;
+        let sources = source.tensors();
+        let mut tensors = state.tensors();
+        let stream = &mut Streams::new(0).stream(0);
+        let size = sources.iter().find(|source| source.name == "pairs.re").map_or(0.0, |source| {
+            (source.values.iter().map(|value| value * value).sum::<f64>() / source.values.len() as f64).sqrt()
+        });
+        for tensor in tensors.iter_mut().filter(|tensor| tensor.name.starts_with("pairs.")) {
+            tensor.values = match sources.iter().find(|source| source.name == tensor.name) {
+                Some(source) => coarse.refine(&source.values, &fine, &**space, lattice)?,
+                None => vec![0.0; tensor.values.len()],
+            };
+            let noise = Dtype::Real.noise(tensor.values.len(), SYMMETRY_BREAKING_NOISE * size, stream);
+            tensor.values.iter_mut().zip(noise).for_each(|(value, noise)| *value += noise.re);
+        }
+        state.set_tensors(&tensors)
     }
 
     /// A new candidate with this `id`, which inherits the parameters of its `parent` if it has one.
@@ -42,16 +80,19 @@ impl<'a> Candidates<'a> {
         parent: Option<&Candidate>,
         run: &mut StageRun,
     ) -> Result<Candidate> {
-        let mut state = self.build(&blueprint, run)?;
+        let (mut state, images) = self.build(&blueprint, run)?;
         if let Some(parent) = parent {
-            inherit(&mut *state, &*self.state(parent, run)?)?;
+            let source = self.state(parent, run)?;
+            inherit(&mut *state, &*source)?;
+            self.refine_pairing(&parent.blueprint, &*source, &blueprint, &mut *state)?;
         }
         let candidate = Candidate {
             id,
-            blueprint,
+            blueprint: Blueprint { images, ..blueprint },
             parameters: state.parameters().len(),
             score: parent.map(|parent| parent.score).unwrap_or_default(),
             is_eigenstate: false,
+            is_magnetic: false,
             monitor: parent.map(|parent| parent.monitor.clone()).unwrap_or_default(),
             learning_rate: parent.and_then(|parent| parent.learning_rate),
             recoveries: parent.map_or(0, |parent| parent.recoveries.min(1)),
@@ -64,7 +105,7 @@ impl<'a> Candidates<'a> {
     /// The state of a `candidate` with its stored parameters.
     fn state(&mut self, candidate: &Candidate, run: &StageRun) -> Result<Box<dyn Variational>> {
         if !self.built.contains_key(&candidate.id) {
-            self.built.insert(candidate.id, self.build(&candidate.blueprint, run)?);
+            self.built.insert(candidate.id, self.build(&candidate.blueprint, run)?.0);
         }
         let mut state = self.built[&candidate.id].snapshot();
         state.set_parameters(run.array(&candidate.array_name()).unwrap_or_default())?;

@@ -14,10 +14,9 @@ use serde::{Deserialize, Serialize};
 use self::candidates::Candidates;
 use self::plan::Plan;
 use self::trial::{Trial, sampling};
-use super::{Event, StageRun, convergence};
-use crate::automatic::Problem;
+use super::{Event, StageRun, convergence, total_spin};
+use crate::automatic::{Blueprint, Problem};
 use crate::defaults;
-use crate::diagnostics::estimated_error;
 use crate::failure::Failure;
 use crate::fault::Fault;
 use crate::setup::Setup;
@@ -42,7 +41,9 @@ struct Progress {
 }
 
 /// The problem of a stage, or else why an automatic search cannot solve it.
-pub(super) fn problem(setup: &Setup) -> Result<Problem<'_>, &'static str> {
+///
+/// A `known` blueprint of that problem makes this faster.
+pub(super) fn problem<'a>(setup: &'a Setup, known: Option<&Blueprint>) -> Result<Problem<'a>, &'static str> {
     let system = setup.system.lattice_system().ok_or("it needs spins, fermions or bosons on a lattice")?;
     let overlaps_start = |demand: crate::observable::Demand| demand.keeps_ensemble && demand.parameters == 0;
     let has_determinant = |totals: &[usize]| totals.iter().sum::<usize>() > 0;
@@ -51,15 +52,14 @@ pub(super) fn problem(setup: &Setup) -> Result<Problem<'_>, &'static str> {
         Err("it takes from 2 to 1024 sites")
     } else if system.space.has_fermion_signs() && mean_field.is_none() {
         Err("it needs at least one fermion")
-    } else if setup.system.sector().is_some() {
-        Err("it chooses the symmetry sector itself, and [space] gives one")
     } else if !matches!(&setup.sampling, Sampling::Metropolis(metropolis) if metropolis.guide.is_none()) {
         Err("it needs Metropolis sampling without a `guide`")
     } else if setup.observables.iter().any(|(observable, _)| overlaps_start(observable.demand())) {
         Err("it has several starts, so the overlap with the start has no meaning")
     } else {
         let hamiltonian = setup.hamiltonian.at(0.0).map_err(|_| "its Hamiltonian cannot be built")?;
-        Ok(Problem::new(system, hamiltonian, mean_field))
+        Problem::new(system, hamiltonian, mean_field, known)
+            .ok_or("its sector has other symmetries than those of the lattice")
     }
 }
 
@@ -75,8 +75,10 @@ pub(super) fn run(
     most_steps: usize,
 ) -> Result<(), Failure> {
     let setup = run.setup;
-    let problem = problem(setup).map_err(|cause| Failure::run(cause, "name a `kind` under [ansatz]"))?;
-    let budget = problem.budget(defaults::solver::SEARCH_ACCURACY / accuracy);
+    let problem = problem(setup, setup.first_blueprint.as_ref())
+        .map_err(|cause| Failure::run(cause, "name a `kind` under [ansatz]"))?;
+    let budget = problem.budget(accuracy);
+    let relative_budget = budget / problem.budget(defaults::solver::SEARCH_ACCURACY);
     let mut candidates = Candidates::new(&problem);
     let mut progress: Progress = run.position.stage_state()?.unwrap_or_default();
     if run.position.step == 0 && problem.further_charges() > 0 {
@@ -87,12 +89,12 @@ pub(super) fn run(
             ));
     }
     if let Some(trial) = &progress.trial {
-        run.resume_sampling(sampling(setup, trial.samples));
+        run.resume_sampling(trial.sampling(setup));
     }
     let best = loop {
         run.checkpoint_if_due((progress.plan.work / budget).min(1.0))?;
         let has_steps_left = run.position.step < most_steps;
-        let goal = plan::Goal { error: accuracy / 3.0, budget, has_steps_left };
+        let goal = plan::Goal { error: accuracy / 3.0, budget, relative_budget, has_steps_left };
         match progress.trial.take() {
             Some(mut trial) if has_steps_left && !trial.has_ended() => {
                 let candidate = &trial.candidate;
@@ -129,7 +131,11 @@ pub(super) fn run(
         metropolis.moves = metropolis.moves.clone().with(weight, SymmetryMove(sector.clone()))?;
     }
     run.simulation.set_sampling(last_sampling.clone());
-    let numbers = sector.map(|sector| QuantumNumbers::of(&sector, lattice));
+    let total_spin = match problem.system.total_spin {
+        None => total_spin::measure(run, &*problem.hamiltonian)?,
+        fixed => fixed,
+    };
+    let numbers = QuantumNumbers::with_spin(sector.as_ref(), total_spin, lattice);
     if let Some(rival) = progress.plan.close_rival(&best) {
         let rival = rival.sector(lattice)?.map(|sector| QuantumNumbers::of(&sector, lattice).to_string());
         run.recorder.tell(Event::Note(&format!(
@@ -158,7 +164,7 @@ fn step(
         return Ok(());
     }
     let Some(mut row) = row else { return Ok(()) };
-    row.diagnostics.push((convergence::SYSTEMATIC.to_owned(), estimated_error(run.setup, &row)));
+    convergence::add_estimated_error(run.setup, &mut row);
     row.diagnostics.push((CANDIDATE.to_owned(), trial.candidate.id as f64));
     run.recorder.record(&row)
 }

@@ -2,7 +2,7 @@
 
 use nqs_core::{ErrorKind, Result};
 use nqs_dynamics::internal::Estimator;
-use nqs_dynamics::{GroundStateSearch, Regularizer, Sampling, SearchOptions};
+use nqs_dynamics::{GroundStateSearch, Regularizer, Sampling, Schedule, SearchOptions};
 use serde::{Deserialize, Serialize};
 
 use super::super::StageRun;
@@ -27,6 +27,23 @@ const MOST_RECOVERIES: i32 = 4;
 
 /// With more parameters than samples, the steps use SPRING with this momentum.
 const MOMENTUM: f64 = 0.8;
+const MOMENTUM_OF_A_NETWORK: f64 = 0.9;
+
+/// A state is magnetic if the mean square of its sites' moments is above this.
+const MAGNETIC: f64 = 0.1;
+
+/// A deep network is unstable at the usual shift, and gets this multiple of it.
+const SHIFT_OF_A_NETWORK: f64 = 10.0;
+
+/// An annealed trial ends at this fraction of its first learning rate.
+const FINAL_RATE: f64 = 0.1;
+
+/// The spins of a Mott insulator relax far more slowly than its charges, which set the default learning rate. So a
+/// local backflow starts at this multiple of that rate.
+const RATE_OF_A_LOCAL_BACKFLOW: f64 = 5.0;
+
+/// A candidate that needs independent samples has this many times as many chains, which are shorter.
+const MORE_CHAINS: usize = 4;
 
 /// The chains come from a similar state, so they need at most this burn-in.
 const LONGEST_BURN_IN: usize = 20;
@@ -42,6 +59,8 @@ pub(super) struct Candidate {
     pub(super) score: Score,
     /// Whether its estimated error is negligible and nothing has a trend, so that it needs no further steps.
     pub(super) is_eigenstate: bool,
+    /// Whether it is a state of fermions whose sites have static magnetic moments along z.
+    pub(super) is_magnetic: bool,
     pub(super) monitor: ConvergenceMonitor,
     pub(super) learning_rate: Option<f64>,
     /// How often it has blown up. Each time halves its steps and triples its shift.
@@ -73,15 +92,23 @@ impl Score {
     }
 }
 
+/// The number of steps of a trial.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Length {
+    /// Between these numbers of steps, it ends once it has converged.
+    UntilConverged([usize; 2]),
+    /// Over this number of steps, its learning rate falls to nearly zero.
+    Annealed(usize),
+}
+
 /// Some steps of one candidate.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Trial {
     pub(super) candidate: Candidate,
     pub(super) samples: usize,
-    /// Between these numbers of steps, it ends once it has converged.
-    pub(super) fewest_steps: usize,
-    pub(super) most_steps: usize,
-    pub(super) steps: usize,
+    length: Length,
+    steps: usize,
     /// The result of each step since the last recovery.
     scores: Vec<Score>,
     /// The window with the lowest energy so far.
@@ -105,6 +132,23 @@ fn summarise(scores: &[Score]) -> Score {
     }
 }
 
+/// The mean of ⟨n↑ − n↓⟩² over the sites, estimated from the positions of the chains. It is 0 without two species.
+fn squared_moment(run: &StageRun) -> f64 {
+    let space = run.setup.system.space();
+    let chains = run.simulation.sampler_state().positions.as_ref().filter(|chains| chains.len() > 1);
+    let Some((modes, chains)) = space.on_lattice().filter(|modes| modes.species() == 2).zip(chains) else {
+        return 0.0;
+    };
+    let sites = modes.sites();
+    // Only products of different chains are summed, since those are independent.
+    let products = |site: usize| {
+        let moments =
+            || chains.iter().map(|x| modes.level(x, site) as f64 - modes.level(x, sites + site) as f64);
+        moments().sum::<f64>().powi(2) - moments().map(|moment| moment * moment).sum::<f64>()
+    };
+    (0..sites).map(products).sum::<f64>() / (sites * chains.len() * (chains.len() - 1)) as f64
+}
+
 /// The stage's sampling with this many `samples`.
 pub(super) fn sampling(setup: &Setup, samples: usize) -> Sampling {
     let mut sampling = setup.sampling.clone();
@@ -118,25 +162,37 @@ pub(super) fn sampling(setup: &Setup, samples: usize) -> Sampling {
 
 impl Trial {
     /// The `candidate` must be the state of the `run`.
-    pub(super) fn new(
-        candidate: Candidate,
-        samples: usize,
-        [fewest_steps, most_steps]: [usize; 2],
-        run: &mut StageRun,
-    ) -> Self {
-        run.simulation.set_sampling(sampling(run.setup, samples));
+    pub(super) fn new(candidate: Candidate, samples: usize, length: Length, run: &mut StageRun) -> Self {
         let parameters = run.simulation.state().parameters().to_vec();
         run.store_array(WINDOW_START, &parameters);
         run.store_array(BEST_WINDOW, &parameters);
         run.store_array(VELOCITY, &[]);
         let candidate = Candidate { monitor: ConvergenceMonitor::default(), ..candidate };
-        Self { candidate, samples, fewest_steps, most_steps, steps: 0, scores: Vec::new(), best_window: None }
+        let trial = Self { candidate, samples, length, steps: 0, scores: Vec::new(), best_window: None };
+        run.simulation.set_sampling(trial.sampling(run.setup));
+        trial
+    }
+
+    /// The sampling of its steps.
+    pub(super) fn sampling(&self, setup: &Setup) -> Sampling {
+        let mut sampling = sampling(setup, self.samples);
+        if let (Sampling::Metropolis(metropolis), true) =
+            (&mut sampling, self.candidate.blueprint.needs_independent_samples())
+        {
+            metropolis.chains = (MORE_CHAINS * metropolis.chains).min(metropolis.samples);
+            metropolis.burn_in /= 2;
+        }
+        sampling
     }
 
     pub(super) fn has_ended(&self) -> bool {
-        let has_converged = self.candidate.monitor.has_settled && self.steps >= self.fewest_steps;
+        let [fewest_steps, most_steps] = match self.length {
+            Length::UntilConverged(range) => range,
+            Length::Annealed(steps) => [steps; 2],
+        };
+        let has_converged = self.candidate.monitor.has_settled && self.steps >= fewest_steps;
         let may_end = self.scores.len().is_multiple_of(WINDOW)
-            && (has_converged || self.candidate.is_eigenstate || self.steps >= self.most_steps);
+            && (has_converged || self.candidate.is_eigenstate || self.steps >= most_steps);
         may_end || self.candidate.recoveries > MOST_RECOVERIES
     }
 
@@ -161,7 +217,9 @@ impl Trial {
             Err(error) if error.kind() == ErrorKind::Numerical => return self.recover(run).map(|()| None),
             outcome => outcome?,
         };
-        self.candidate.learning_rate = search.rate();
+        if let Length::UntilConverged(_) = self.length {
+            self.candidate.learning_rate = search.rate();
+        }
         run.store_array(VELOCITY, search.last_velocity().unwrap_or_default());
 
         let row = Row { samples: self.samples, ..setup.row(run.position.step, 0.0, measurement) };
@@ -184,20 +242,44 @@ impl Trial {
 
     fn adjusted(&self, options: SearchOptions) -> SearchOptions {
         let recoveries = self.candidate.recoveries;
+        let is_network = self.candidate.blueprint.converges_slowly();
         let is_underdetermined = self.candidate.parameters > self.samples;
+        let shift_factor = 3_f64.powi(recoveries) * if is_network { SHIFT_OF_A_NETWORK } else { 1.0 };
+        let options =
+            if let Length::Annealed(steps) = self.length { self.annealed(options, steps) } else { options };
         SearchOptions {
             regularizer: match options.regularizer {
-                Regularizer::Shift(shift) => Regularizer::Shift(shift * 3_f64.powi(recoveries)),
+                Regularizer::Shift(shift) => Regularizer::Shift(shift * shift_factor),
                 other => other,
             },
             max_step: options.max_step * 0.5_f64.powi(recoveries),
-            momentum: if is_underdetermined && options.momentum == 0.0 && recoveries == 0 {
-                MOMENTUM
-            } else {
-                options.momentum
+            momentum: match is_underdetermined && options.momentum == 0.0 {
+                // A network hardly converges without momentum, so it keeps some after its first recoveries.
+                true if is_network && recoveries <= 2 => {
+                    if recoveries == 0 {
+                        MOMENTUM_OF_A_NETWORK
+                    } else {
+                        MOMENTUM
+                    }
+                }
+                true if recoveries == 0 => MOMENTUM,
+                _ => options.momentum,
             },
             ..options
         }
+    }
+
+    /// The `options` with a learning rate that falls over this many `steps`, from the one that has worked so far.
+    fn annealed(&self, options: SearchOptions, steps: usize) -> SearchOptions {
+        let blueprint = &self.candidate.blueprint;
+        let cautious = options.learning_rate.at(0, 1) * 0.5_f64.powi(self.candidate.recoveries);
+        let rate = self
+            .candidate
+            .learning_rate
+            .filter(|_| !blueprint.needs_independent_samples())
+            .unwrap_or(cautious);
+        let boost = if blueprint.has_local_backflow() { RATE_OF_A_LOCAL_BACKFLOW } else { 1.0 };
+        SearchOptions { steps, learning_rate: Schedule::Cosine(boost * rate, FINAL_RATE * rate), ..options }
     }
 
     fn end_window(&mut self, window: Score, run: &mut StageRun) -> Result<()> {
@@ -227,7 +309,7 @@ impl Trial {
         }
         let best = run.array(BEST_WINDOW).unwrap_or_default().to_vec();
         run.simulation.state_mut().set_parameters(&best)?;
-        run.simulation.set_sampling(sampling(run.setup, self.samples));
+        run.simulation.set_sampling(self.sampling(run.setup));
         run.store_array(WINDOW_START, &best);
         run.store_array(VELOCITY, &[]);
         self.scores.clear();
@@ -245,6 +327,6 @@ impl Trial {
         let score = if count == 0 { self.best_window.unwrap_or(last_steps) } else { last_steps };
         let parameters = run.simulation.state().parameters().to_vec();
         run.store_array(&self.candidate.array_name(), &parameters);
-        Candidate { score, ..self.candidate }
+        Candidate { score, is_magnetic: squared_moment(run) > MAGNETIC, ..self.candidate }
     }
 }

@@ -5,12 +5,15 @@ use nqs_core::Result;
 use super::super::candidates::Candidates;
 use super::super::trial::{Candidate, Score, sampling};
 use super::{FEWEST_USEFUL_STEPS, Goal, Phase, Plan, Projection, STEPS_OF_A_SECTOR, few_samples, step_work};
-use crate::automatic::{Problem, candidate_sectors};
+use crate::automatic::{Blueprint, Problem, candidate_sectors};
 use crate::stage::StageRun;
 
 /// The largest number of sectors that are tried, and the fraction of the budget for each of their rounds.
 const MOST_SECTORS: usize = 12;
 const SHARE_OF_A_ROUND: f64 = 0.15;
+
+/// The largest number of terms of a projection.
+const MOST_IMAGES: usize = 4096;
 
 /// A projection is not tried if it begins this fraction of the energy scale above the lowest one.
 const HOPELESS_SECTOR: f64 = 0.1;
@@ -21,7 +24,7 @@ const LONGEST_ROUND: usize = 160;
 /// Two sectors are too close to tell apart within this fraction of the estimated error of the lower one.
 const CLOSE_SECTORS: f64 = 0.3;
 
-/// Fermions stay unprojected if the best projection gains less than this fraction of the estimated error.
+/// A Slater determinant stays unprojected if the best projection gains less than this fraction of the estimated error.
 const LEAST_GAIN_OF_A_PROJECTION: f64 = 0.15;
 
 impl Plan {
@@ -35,7 +38,11 @@ impl Plan {
     ) -> Result<()> {
         let samples = few_samples(run);
         let work = problem.sampling_work(&parent.blueprint, samples);
-        let most_images = (self.remaining(goal) / (FEWEST_USEFUL_STEPS * work)).max(1.0) as usize;
+        let is_affordable = |images: usize| {
+            let work = problem.sampling_work(&Blueprint { images, ..parent.blueprint.clone() }, samples);
+            FEWEST_USEFUL_STEPS * work <= self.remaining(goal)
+        };
+        let most_images = (1..=MOST_IMAGES).take_while(|&images| is_affordable(images)).count();
         run.simulation.set_sampling(sampling(run.setup, samples));
         let ensemble = run.simulation.ensemble(&*problem.hamiltonian)?;
         let state = run.simulation.state().snapshot().into();
@@ -55,7 +62,7 @@ impl Plan {
         projections.retain(|projection| {
             projection.energy - lowest <= HOPELESS_SECTOR * projection.parent.score.scale
         });
-        let most = if problem.is_stoquastic() { 1 } else { MOST_SECTORS };
+        let most = if problem.has_positive_ground_state { 1 } else { MOST_SECTORS };
         let mut work = 0.0;
         for Projection { blueprint, parent, .. } in projections {
             work +=
@@ -83,7 +90,8 @@ impl Plan {
         // If a projection gains little, the budget is better spent on the backflow of the plain determinant.
         let gains_little = |plain: &Candidate| {
             let Score { energy, scale, systematic, .. } = plain.score;
-            systematic > goal.error
+            !plain.blueprint.has_local_backflow()
+                && systematic > goal.error
                 && energy - lowest.energy < LEAST_GAIN_OF_A_PROJECTION * systematic * scale
         };
         if self.determinant.is_some() && self.best.as_ref().is_some_and(gains_little) {
