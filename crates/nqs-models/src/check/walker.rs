@@ -6,6 +6,9 @@ use super::samples::nearby;
 use super::tolerance::{agree, cancellation_error, tolerance};
 use crate::Variational;
 
+/// Updates of determinants lose some digits. This much may remain where the terms of a projection cancel exactly.
+const ERROR_OF_UPDATES: f64 = 1e-9;
+
 /// Takes a walker along a path of short and long steps, and compares each amplitude and ratio with the forward pass.
 pub(super) fn verify(state: &dyn Variational, samples: &Configurations, stream: &mut Stream) -> Result<()> {
     let Some(mut walker) = state.walker() else { return Ok(()) };
@@ -25,7 +28,7 @@ pub(super) fn verify(state: &dyn Variational, samples: &Configurations, stream: 
         let [here, there] = [pair[0], pair[1]].map(|amplitude| amplitude.in_units_of(unit));
         let fast = walker.amplitude(y).in_units_of(unit);
         let amplitude_agrees = agree(precision, &[here, fast], &[here, there])
-            || (fast - there).norm() < cancellation_error(precision);
+            || (fast - there).norm() < cancellation_error(precision).max(ERROR_OF_UPDATES);
         let fast = walker.propose(y);
         let exact = there.norm_sqr() / here.norm_sqr();
         let is_at_node = !(1e-12..1e12).contains(&exact)

@@ -12,6 +12,9 @@ use crate::stage::StageRun;
 const MOST_SECTORS: usize = 12;
 const SHARE_OF_A_ROUND: f64 = 0.15;
 
+/// A projection is built from up to this many sets of initial parameters.
+const ATTEMPTS: u64 = 4;
+
 /// The largest number of terms of a projection.
 const MOST_IMAGES: usize = 4096;
 
@@ -71,8 +74,12 @@ impl Plan {
             {
                 break;
             }
-            // Building fails if the ansatz has no weight in the sector, and that sector is then skipped.
-            let candidate = self.create(blueprint, Some(&parent), candidates, run);
+            // The model check can fail by rounding if the initial parameters have hardly any weight in the sector.
+            // They are replaced by those of the parent anyway, so others are tried.
+            let mut attempts = (0..ATTEMPTS)
+                .map(|attempt| Blueprint { stream: blueprint.stream + 100 * attempt, ..blueprint.clone() });
+            let candidate =
+                attempts.find_map(|blueprint| self.create(blueprint, Some(&parent), candidates, run).ok());
             self.waiting.extend(candidate);
         }
         self.has_projected = true;
