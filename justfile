@@ -141,7 +141,10 @@ bench-verdicts *names:
     cargo build --release
     python3 -B benches/verdicts.py "${CARGO_TARGET_DIR:-target}/release/nqs" {{names}}
 
-# The scoreboard: the errors, estimated errors and times of default searches; `names` can choose among the models
+# Draw the error of default searches against time, beside that of NetKet's models
+bench-race: (_draw "race.py")
+
+# The scoreboard: the errors, estimated errors and times of searches; `names` can choose among the models, or be --tight
 bench-ground-states *names:
     cargo build --release
     python3 -B benches/ground_states.py "${CARGO_TARGET_DIR:-target}/release/nqs" {{names}}
