@@ -116,9 +116,12 @@ fn extrapolate(points: &[Point]) -> Option<Estimate> {
 }
 
 /// Withdraws the `variance` warning of the search before this stage, if the state of this `row` meets its accuracy.
+///
+/// A step removes mostly errors of high energy, after which the estimate can be too low. So it must be below a third.
 fn review_search(row: &Row, run: &mut StageRun) {
     let error = estimated_error(run.setup, row);
-    let is_accurate = row.step > 0 && run.position.search_accuracy.is_some_and(|accuracy| error <= accuracy);
+    let is_accurate =
+        row.step > 0 && run.position.search_accuracy.is_some_and(|accuracy| error <= accuracy / 3.0);
     if is_accurate && run.recorder.summary.withdraw_variance_warning() {
         run.recorder.tell(Event::Note(&format!(
             "the Lanczos step has lowered the estimated error to {error:.1e}, so the search's warning about its \
