@@ -12,7 +12,8 @@ use crate::automatic::{Blueprint, Problem};
 use crate::sign_rule::SignRule;
 use crate::system::LatticeSystem;
 
-/// A pairing that loses a symmetry gets this much noise, relative to its entries, since it would start on a saddle point.
+/// Pair amplitudes inherited from a more symmetric state would start on a saddle point of the energy, so they get this
+/// much noise, relative to their root mean square.
 const SYMMETRY_BREAKING_NOISE: f64 = 0.05;
 
 /// The states that have been built in this process. A resumed search builds them again.
@@ -41,7 +42,7 @@ impl<'a> Candidates<'a> {
         Ok((sign_rule.factor().into_iter().fold(state, |state, sign| Box::new(sign.times(state))), images))
     }
 
-    /// The state of a `parent`, with its pairing written as that of this `blueprint`.
+    /// Copies the pair amplitudes of the parent's state `source` into the less symmetric `state`, and adds noise to them.
     fn refine_pairing(
         &self,
         parent: &Blueprint,

@@ -25,7 +25,8 @@ use crate::system::QuantumNumbers;
 /// The column of the number of the candidate that a row belongs to.
 pub(super) const CANDIDATE: &str = "candidate";
 
-/// The last row may take this fraction of the budget, and has at least this many samples.
+/// The final measurement, which is the last row of the output, may take this fraction of the budget. It has at least
+/// this many samples unless `measure_samples` allows fewer.
 const SHARE_OF_LAST_ROW: f64 = 0.08;
 const FEWEST_SAMPLES_OF_LAST_ROW: usize = 4096;
 
@@ -158,7 +159,7 @@ fn step(
     let is_extended = run.position.is_reported;
     let row = trial.step(options, negligible, run)?;
     run.end_step(0.0);
-    // A search that is extended has the row of its former end already.
+    // When a finished search is resumed, its final measurement has already recorded the row of this step.
     if is_extended {
         run.recorder.summary.withdraw_convergence(run.position.stage);
         return Ok(());

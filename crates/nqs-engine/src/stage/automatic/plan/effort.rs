@@ -9,7 +9,8 @@ use crate::stage::StageRun;
 const STEPS_TO_CONVERGE: [usize; 2] = [100, 600];
 const SHARE_TO_CONVERGE: f64 = 0.6;
 
-/// A deep network converges so slowly that it gets a fixed number of steps in this range, and nearly all that remains.
+/// A deep network converges so slowly that it gets a fixed number of steps in this range, and nearly all of the
+/// remaining budget.
 const STEPS_OF_A_NETWORK: [usize; 2] = [250, 1000];
 const SHARE_OF_A_NETWORK: f64 = 0.95;
 
@@ -27,8 +28,8 @@ const STEPS_OF_A_LOCAL_BACKFLOW: f64 = 300.0;
 
 /// The samples that a `candidate` needs to converge. With fewer, the steps only follow the noise.
 ///
-/// That is about one for each shared parameter, or one for every two if each site has its own. A deep network has so
-/// many redundant parameters that it needs fewer.
+/// That is two for every three parameters if symmetric sites share them, and one for every two otherwise. A deep
+/// network has so many redundant parameters that their number sets no minimum.
 fn needed_samples(candidate: &Candidate) -> usize {
     match candidate.blueprint.family() {
         _ if candidate.blueprint.converges_slowly() => 0,
@@ -53,7 +54,7 @@ pub(super) fn is_affordable(
     steps as f64 * step_work(problem, candidate, samples) <= allowance
 }
 
-/// The work that a trial may do, and what it does it with.
+/// The computational work available to one trial, which is divided between its steps and the samples of each step.
 struct Allowance<'a> {
     work: f64,
     candidate: &'a Candidate,
