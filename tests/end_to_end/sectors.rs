@@ -14,6 +14,18 @@ sampling.samples = 512
 stage = [{ kind = "ground-state" }]
 "#;
 
+/// Checks that exact diagonalisation and a search both find the `expected` energy, and returns the warnings of both.
+fn check_lowest_level(bench: &Workbench, space: &str, expected: f64) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for (command, tolerance) in [("exact", 1e-9), ("run", 3e-3)] {
+        bench.nqs(&format!("{command} in.toml --out out --force --threads 1 --set space={space}"));
+        let energy = bench.energy("out");
+        assert!((energy - expected).abs() < tolerance, "{command} {space}: {energy}");
+        warnings.extend(bench.warnings("out"));
+    }
+    warnings
+}
+
 #[test]
 fn a_magnon_has_the_energy_of_its_momentum_and_its_direction() {
     // T moves the one spin up from i to i + 1, so T|ψ⟩ = exp(ik)|ψ⟩ has ψᵢ = exp(−ik·i). XY − YX gives ⟨i|H|i + 1⟩ = 2i.
@@ -43,15 +55,8 @@ fn each_sector_of_a_heisenberg_ring_has_its_own_lowest_level() {
         ("{total_sz=0,spin_flip=1}", -2.0 - 5_f64.sqrt()),
         ("{momentum=3,spin_flip=-1}", -2.0 - 13_f64.sqrt()),
     ] {
-        for (command, tolerance) in [("exact", 1e-9), ("run", 3e-3)] {
-            bench.nqs(&format!("{command} in.toml --out out --force --threads 1 --set space={space}"));
-            assert!(
-                (bench.energy("out") - expected).abs() < tolerance,
-                "{command} {space}: {}",
-                bench.energy("out")
-            );
-            assert!(bench.warnings("out").is_empty(), "{command} {space}");
-        }
+        let warnings = check_lowest_level(&bench, space, expected);
+        assert!(warnings.is_empty(), "{space}: {warnings:?}");
     }
 }
 
@@ -141,13 +146,6 @@ fn the_sectors_of_a_rotation_and_a_reflection_have_the_levels_of_a_plaquette() {
         ("{total_sz=0,rotation=2,reflection=1}", 0.0),
         ("{total_sz=0,rotation=2,reflection=-1}", -4.0),
     ] {
-        for (command, tolerance) in [("exact", 1e-9), ("run", 3e-3)] {
-            bench.nqs(&format!("{command} in.toml --out out --force --threads 1 --set space={space}"));
-            assert!(
-                (bench.energy("out") - expected).abs() < tolerance,
-                "{command} {space}: {}",
-                bench.energy("out")
-            );
-        }
+        check_lowest_level(&bench, space, expected);
     }
 }
