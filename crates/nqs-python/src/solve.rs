@@ -26,6 +26,8 @@ pub(crate) struct Options {
     out: Option<PathBuf>,
     force: bool,
     threads: usize,
+    /// The name of a backend. Without one, a new run takes the default and a resumed run keeps its own.
+    backend: Option<String>,
 }
 
 enum Spec {
@@ -64,6 +66,15 @@ pub(crate) fn solve(
     Ok((outcome, interruption.or(failure.map(exception)).map(|error| error.into_value(py).into_any())))
 }
 
+/// Opens the backend's device at once, so that a missing one is not blamed on the ansatz of the spec.
+fn open_backend(name: &str) -> Result<Backend, Failure> {
+    let Some(backend) = Backend::ALL.into_iter().find(|backend| backend.name() == name) else {
+        let hint = format!("choose among {}", Backend::ALL.map(Backend::name).join(", "));
+        return Err(Failure::input(format!("backend: there is no backend `{name}`"), hint));
+    };
+    backend.device().map(|_| backend).map_err(Failure::refusal)
+}
+
 impl Options {
     /// Returns the results, together with the failure if the run broke down after its first stage had begun.
     fn run_task(
@@ -72,6 +83,7 @@ impl Options {
         settings: &[String],
         reporter: &Reporter,
     ) -> Result<(Outcome, Option<Failure>), Failure> {
+        let backend = self.backend.as_deref().map(open_backend).transpose()?;
         let registry = &Registry::default();
         let mut folder = self.out.as_ref().map(Folder::new);
         let resumed = folder.as_mut().filter(|_| self.task == "resume");
@@ -110,13 +122,13 @@ impl Options {
             reporter.continue_or_stop()
         };
         let result = match (self.task.as_str(), &mut folder) {
-            ("resume", Some(folder)) => plan.resume(None, folder, callback).map(|outcome| outcome.summary),
+            ("resume", Some(folder)) => plan.resume(backend, folder, callback).map(|outcome| outcome.summary),
             (task, folder) => {
                 let sink = folder.as_mut().map_or(&mut memory as &mut dyn Sink, |folder| folder);
                 if task == "exact" {
                     plan.exact(sink, callback)
                 } else {
-                    plan.solve(Backend::Flex, sink, callback).map(|outcome| outcome.summary)
+                    plan.solve(backend.unwrap_or_default(), sink, callback).map(|outcome| outcome.summary)
                 }
             }
         };

@@ -26,6 +26,7 @@ def run(
     settings: Settings = None,
     force: bool = False,
     threads: int | None = None,
+    backend: str | None = None,
     quiet: bool = False,
 ) -> Result:
     """Run the stages of `spec` by variational Monte Carlo, as `nqs run` does.
@@ -36,14 +37,16 @@ def run(
         settings: Values that override those of `spec`, such as `{"parameters.h": 2, "stage.0.time": 1}`.
         force: Whether to overwrite an earlier run in `out`.
         threads: The number of threads, by default one for each core. The results do not depend on it.
+        backend: Where the ansatz is evaluated: "flex", "ndarray", "wgpu" or "cuda". The default is the last of these
+            that the package was built with. Only "flex", the CPU, is always built in.
         quiet: Whether to hide the progress.
 
     Raises:
-        ValueError: If the input is invalid. The message names the key, and says what to change.
+        ValueError: If the input is invalid, or the backend is not available. The message says what to change.
         RunError: If the run breaks down. The exception's attribute `result` holds the output so far. A
             `KeyboardInterrupt` gets the same attribute.
     """
-    return _solve("run", spec, out, settings, force, threads, quiet)
+    return _solve("run", spec, out, settings, force, threads, backend, quiet)
 
 
 def exact(
@@ -55,13 +58,23 @@ def exact(
     threads: int | None = None,
     quiet: bool = False,
 ) -> Result:
-    """Solve the stages of `spec` exactly, as `nqs exact` does. The arguments are the same as for `run`."""
-    return _solve("exact", spec, out, settings, force, threads, quiet)
+    """Solve the stages of `spec` exactly, as `nqs exact` does. It takes the arguments of `run`, except `backend`."""
+    return _solve("exact", spec, out, settings, force, threads, None, quiet)
 
 
-def resume(folder: Path, *, settings: Settings = None, threads: int | None = None, quiet: bool = False) -> Result:
-    """Continue the run in `folder` from its last checkpoint. `settings` such as `{"stage.0.time": 2}` extend it."""
-    return _solve("resume", folder, os.fspath(folder), settings, False, threads, quiet)
+def resume(
+    folder: Path,
+    *,
+    settings: Settings = None,
+    threads: int | None = None,
+    backend: str | None = None,
+    quiet: bool = False,
+) -> Result:
+    """Continue the run in `folder` from its last checkpoint. `settings` such as `{"stage.0.time": 2}` extend it.
+
+    The run stays on the backend that it used before, unless `backend` names another.
+    """
+    return _solve("resume", folder, os.fspath(folder), settings, False, threads, backend, quiet)
 
 
 def load(folder: Path) -> Result:
@@ -70,13 +83,21 @@ def load(folder: Path) -> Result:
 
 
 def _solve(
-    task: str, spec: Spec, out: Path | None, settings: Settings, force: bool, threads: int | None, quiet: bool
+    task: str,
+    spec: Spec,
+    out: Path | None,
+    settings: Settings,
+    force: bool,
+    threads: int | None,
+    backend: str | None,
+    quiet: bool,
 ) -> Result:
     options = {
         "task": task,
         "out": None if out is None else os.fspath(out),
         "force": bool(force),
         "threads": 0 if threads is None else whole_number("threads", threads, 1),
+        "backend": None if backend is None else str(backend),
     }
     progress = Progress(quiet)
     try:
