@@ -1,5 +1,7 @@
 //! The command on each backend.
 
+use nqs::models::Backend;
+
 use crate::workbench::{SMALL, Workbench};
 
 /// A ground state at h = 2, and its quench to h = 1.
@@ -28,7 +30,8 @@ fn a_ground_state_and_a_quench_follow_the_exact_solution_on_each_backend() {
                 .stderr
                 .contains(&format!("{backend} on {} in {precision}", summary["device"].as_str().unwrap()))
         );
-        assert_eq!(outcome.stderr.contains("are at least 1e-5"), precision == "f32");
+        let has_floor = precision == "f32" && !Backend::Wgpu.has_double_precision();
+        assert_eq!(outcome.stderr.contains("are at least 1e-5"), has_floor);
         let is_mesa = summary["device"].as_str().unwrap().contains("llvmpipe");
         assert_eq!(outcome.stderr.contains("software adapter"), is_mesa, "{}", outcome.stderr);
     }
@@ -55,23 +58,53 @@ fn a_state_saved_on_one_backend_loads_on_the_others() {
 }
 
 #[test]
-fn the_transfers_of_an_evaluation_do_not_grow_with_the_samples() {
+fn the_downloads_of_a_run_do_not_grow_with_its_samples_or_their_steps() {
     let bench =
         Workbench::new(&SMALL.replace("\"evolve\"\ntime = 0.25\nevery = 0.1", "\"ground-state\"\nsteps = 1"));
-    let transfers = |samples: usize| {
+    let transfers = |samples: usize, steps: usize| {
         let chains = format!(
-            "{{samples={samples},chains={samples},burn_in=0,steps_between=3,measure_samples={samples}}}"
+            "{{samples={samples},chains={samples},burn_in=0,steps_between={steps},measure_samples={samples}}}"
         );
         let settings =
             format!("--set lattice.size=24 --set ansatz.kind=symmetric-rbm --set sampling={chains}");
         bench.nqs(&format!("run in.toml --out run --force {settings}"));
         // The features make the GPU the default.
         assert_eq!(bench.summary("run")["backend"], "wgpu");
-        bench.summary("run")["transfers"].clone()
+        ["uploads", "downloads", "launches"]
+            .map(|name| bench.summary("run")["transfers"][name].as_u64().unwrap())
     };
-    let few = transfers(128);
-    println!("{few}");
-    assert!(few["downloads"].as_u64().unwrap() > 0 && few == transfers(2048));
+    let few = transfers(128, 3);
+    assert!(few.iter().all(|&count| count > 0) && few[1] == transfers(1024, 24)[1], "{few:?}");
+}
+
+#[test]
+fn the_check_says_which_parts_stay_on_the_host() {
+    let bench = Workbench::new(SMALL);
+    let large = "--set lattice.size=20 --set ansatz.kind=jastrow";
+    for (settings, expected) in [
+        (
+            "--set ansatz.kind=rbm".to_owned(),
+            "with fused RBM kernels: chains, blur, local energies, Jacobian, solve; on the host: only",
+        ),
+        (large.to_owned(), "on the GPU: chains, blur, local energies, Jacobian, solve;"),
+        (
+            format!("{large} --set blur.kernel=weighted"),
+            "on the host: blur, local energies (the GPU has no form",
+        ),
+        (format!("{large} --set regularizer.kind=schmitt"), "on the host: solve (this regulariser needs"),
+        (
+            "--set ansatz.kind=jastrow".to_owned(),
+            "on the host: chains, blur, local energies (they use a table",
+        ),
+        (
+            "--set ansatz.kind=dressed-product".to_owned(),
+            "on the host: chains, blur, local energies (this ansatz",
+        ),
+    ] {
+        let described = bench.nqs(&format!("check in.toml {settings}")).stdout;
+        assert!(described.contains(expected), "{settings}: {described}");
+    }
+    assert!(!bench.nqs("check in.toml --backend flex").stdout.contains("GPU"));
 }
 
 #[test]

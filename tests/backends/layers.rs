@@ -111,15 +111,18 @@ fn finite_differences(state: &Model, samples: &Configurations) -> Vec<Vec<f64>> 
 /// The same from the Jacobian that a solve on the state's backend uses.
 fn derivatives(state: &Model, samples: &Configurations) -> Vec<Vec<f64>> {
     let count = state.parameters().len();
-    let rows: Vec<Complex> = if state.keeps_jacobian_on_device() {
-        let identity: Vec<Complex> =
-            (0..count * count).map(|at| f64::from(at / count == at % count).into()).collect();
-        state.jacobian_on_device(samples).unwrap().times(&identity, count)
-    } else {
-        let jacobian = state.jacobian(samples).unwrap();
-        (0..samples.len()).flat_map(|row| jacobian.row(row).collect::<Vec<_>>()).collect()
-    };
-    (0..count).map(|index| rows.chunks(count).map(|row| row[index].re).collect()).collect()
+    let jacobian = state.jacobian(samples).unwrap();
+    if !state.keeps_jacobian_on_device() {
+        let rows: Vec<Complex> =
+            (0..samples.len()).flat_map(|row| jacobian.row(row).collect::<Vec<_>>()).collect();
+        return (0..count).map(|index| rows.chunks(count).map(|row| row[index].re).collect()).collect();
+    }
+    let identity: Vec<Complex> =
+        (0..count * count).map(|at| f64::from(at / count == at % count).into()).collect();
+    let units: Vec<f64> = jacobian.amplitudes().iter().map(|amplitude| amplitude.log.re).collect();
+    let columns =
+        state.jacobian_on_device(samples, &units, usize::MAX).unwrap().matrix.times(&identity).unwrap();
+    columns.chunks(samples.len()).map(|column| column.iter().map(|entry| entry.re).collect()).collect()
 }
 
 #[test]

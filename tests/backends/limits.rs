@@ -38,25 +38,18 @@ fn a_wide_shared_layer_is_evaluated_and_differentiated_in_parts() {
         assert!((found.in_units_of(expected.log) - expected.factor).norm() < 1e-3);
     }
 
-    // Their Jacobian takes 5 MB, but the slopes by every copy of a weight 157 MB.
-    let few = configurations(2400);
-    let jacobian = on_device.jacobian_on_device(&few).unwrap();
-    let vector: Vec<Complex> = (0..jacobian.columns()).map(|column| Complex::cis(column as f64)).collect();
-    let found = jacobian.times(&vector, 1);
-    assert_eq!([found.len(), jacobian.amplitudes().len()], [few.len(); 2]);
-    let expected = on_host.jacobian(&Configurations::collect(1, few.iter().step_by(99))).unwrap();
-    for (row, found) in found.iter().step_by(99).enumerate() {
+    // The Jacobian of these takes 136 MB.
+    let rows = Configurations::collect(1, many.iter().take(62_400));
+    let units: Vec<f64> = found[..rows.len()].iter().map(|amplitude| amplitude.log.re).collect();
+    let jacobian = on_device.jacobian_on_device(&rows, &units, usize::MAX).unwrap();
+    let vector: Vec<Complex> = (0..jacobian.mean.len()).map(|column| Complex::cis(column as f64)).collect();
+    let found = jacobian.matrix.times(&vector).unwrap();
+    assert_eq!([found.len(), jacobian.amplitudes.len()], [rows.len(); 2]);
+    let expected = on_host.jacobian(&Configurations::collect(1, rows.iter().step_by(999))).unwrap();
+    for (row, found) in found.iter().step_by(999).enumerate() {
         let expected: Complex = expected.row(row).zip(&vector).map(|(entry, factor)| entry * factor).sum();
         assert!((found - expected).norm() < 1e-3 * (1.0 + expected.norm()), "{found} for {expected}");
     }
-}
-
-#[test]
-fn a_jacobian_past_the_limit_of_one_tensor_is_an_error_with_a_hint() {
-    let [_, on_device] = symmetric_machines();
-    // It would take 21 GB.
-    let error = on_device.jacobian_on_device(&Configurations::zeroed(1, 10_000_000)).unwrap_err();
-    assert!(error.cause().contains("the device allows") && error.hint().contains("draw at most"), "{error}");
 }
 
 #[test]
@@ -87,9 +80,9 @@ fn a_tensor_that_no_tap_foresees_is_an_error_and_no_panic() {
 
 #[test]
 fn a_device_that_runs_out_of_memory_in_the_solve_is_an_error_and_no_panic() {
-    // The Jacobian of 8 samples is small, but S of 8500 parameters takes 290 MB.
+    // The Jacobian of 8 samples is small, but S of 540,000 parameters takes more than a terabyte.
     let space = SpinSpace::new(SITES).unwrap();
-    let config = RbmConfig { alpha: 8.0, dtype: Dtype::Real, ..Default::default() };
+    let config = RbmConfig { alpha: 512.0, dtype: Dtype::Real, ..Default::default() };
     let machine = config.init(&space, Streams::new(1), &Backend::Wgpu.device().unwrap()).unwrap();
     let field = SpinOperator::new(&space, &PauliSum::on("X", [[0]]).unwrap()).unwrap();
     let mut chains = Metropolis::new(&space, Moves::flips(&space), 8);

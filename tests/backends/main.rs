@@ -7,7 +7,12 @@ mod command;
 mod layers;
 mod library;
 mod limits;
+mod local_energies;
 mod ranks;
+mod sampling;
+mod solve;
+mod states;
+mod traffic;
 #[path = "../end_to_end/workbench.rs"]
 #[expect(dead_code, reason = "the other tests use the rest")]
 mod workbench;

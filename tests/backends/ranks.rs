@@ -18,14 +18,14 @@ fn launch(bench: &Workbench, ranks: usize, arguments: &str) -> Outcome {
 fn one_two_and_four_ranks_write_the_same_run_once() {
     let bench = Workbench::new(SMALL);
     // Seven chains do not divide evenly among the ranks. The cases solve in parameter space, in sample space, and on a
-    // device.
+    // GPU.
     let shared = "--set lattice.size=10 --set sampling.chains=7 --set sampling.samples=200 --set sampling.burn_in=1 \
                   --set sampling.measure_samples=200 --set stage.0.time=0.02 --set integrator.dt=0.01 \
                   --set regularizer.shift=1e-3 --set ansatz.noise=0.1 --force";
     for case in [
         "--backend flex --set ansatz.alpha=0.5",
         "--backend flex",
-        "--backend ndarray --set ansatz.alpha=0.5",
+        "--backend wgpu --set ansatz.alpha=0.5 --set ansatz.copies=1",
     ] {
         bench.nqs(&format!("run in.toml --out 1 {shared} {case}"));
         for ranks in [2, 4] {

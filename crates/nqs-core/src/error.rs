@@ -81,6 +81,18 @@ impl Error {
         .about("kind")
     }
 
+    /// The error for a GPU that reports this `message`. That is a long chain of causes, of which only the last is useful.
+    #[doc(hidden)]
+    pub fn device_failure(message: &str) -> Self {
+        let last_cause =
+            message.rsplit_once("Caused by:").and_then(|(_, cause)| cause.trim_start().lines().next());
+        let words: Vec<&str> = last_cause.unwrap_or(message).split_whitespace().collect();
+        Self::input(
+            format!("the GPU failed: {}", words.join(" ")),
+            "if it lacks memory, draw fewer samples, or lower `jacobian_gigabytes` or the ansatz's `batch_size`; or use `--backend flex`",
+        )
+    }
+
     /// Checks that the `value` of `option` is finite and above zero.
     pub fn check_positive(option: &'static str, value: f64) -> Result<()> {
         if value.is_finite() && value > 0.0 {

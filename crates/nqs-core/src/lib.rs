@@ -15,6 +15,7 @@
 mod amplitude;
 mod compat;
 mod configuration;
+mod device;
 mod error;
 mod lattice;
 mod lattice_space;
@@ -57,6 +58,7 @@ pub type Complex = num_complex::Complex64;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::configuration::Distinct;
+    pub use crate::device::*;
     pub use crate::operator::{
         Drive, LinearCombination, OneBody, TotalSpin, Variation, on_every_site, stoquastic_sites,
     };

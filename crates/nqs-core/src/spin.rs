@@ -198,6 +198,10 @@ impl Space for SpinSpace {
     fn on_lattice(&self) -> Option<&dyn LatticeSpace> {
         Some(self)
     }
+
+    fn as_any(&self) -> Option<&dyn std::any::Any> {
+        Some(self)
+    }
 }
 
 impl LatticeSpace for SpinSpace {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::device::DeviceState;
 use crate::{Amplitude, Complex, Configurations, Error, Result, Space, Stream, Streams};
 
 /// An unnormalised wave function ψ(x).
@@ -29,6 +30,12 @@ pub trait WaveFunction: Send + Sync {
     /// Whether ψ is evaluated on a GPU. Each call then waits for the device, so callers use larger batches.
     fn is_on_gpu(&self) -> bool {
         false
+    }
+
+    /// The state as its GPU samples it, if ψ can be evaluated there without the host.
+    #[doc(hidden)]
+    fn device_state(&self) -> Option<&dyn DeviceState> {
+        None
     }
 
     /// Draws independent samples of |ψ|² without a Markov chain, one for each k in `numbers`, from stream k.

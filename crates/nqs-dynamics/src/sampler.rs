@@ -247,14 +247,15 @@ impl Sampler {
             self.kernel.check(hamiltonian.space())?;
             let blurred = timed(&mut timings.sampling, || {
                 let max_repeats = if count.is_none() { self.max_blur_repeats } else { 1 };
-                Blurred::draw_with_repeats_up_to(
+                Blurred::draw_for(
+                    evaluator,
                     &samples,
                     max_repeats,
                     &*self.kernel,
                     hamiltonian,
                     streams.branch("blur", 0),
                 )
-            });
+            })?;
             timed(&mut timings.local_energy, || {
                 Ensemble::weigh(&blurred, &*self.kernel, evaluator, hamiltonian)
             })

@@ -9,7 +9,7 @@ use nqs_models::{Jacobian, Nature, Precision, Variational};
 use nqs_sampling::Ensemble;
 
 use crate::jacobian::products::write_rows;
-use crate::jacobian::{StoredJacobian, multiply_by_phases};
+use crate::jacobian::{CentredJacobian, StoredJacobian, multiply_by_phases};
 use crate::resources::Resources;
 
 /// The direction of time, which sets ξ in S θ̇ = −ξF.
@@ -70,6 +70,7 @@ pub struct Tangent {
     /// The coordinates that the columns of J belong to, unless those are the parameters.
     chart: Option<Arc<dyn Chart>>,
     pub(crate) nature: Nature,
+    /// The precision of S.
     pub(crate) precision: Precision,
     /// The cᵣ in the variance Σ cᵣ|zᵣ|² − |Σ zᵣ|²/N of a sum over the rows r, for N independent samples.
     pub(crate) noise_shares: Vec<f64>,
@@ -82,7 +83,7 @@ impl Tangent {
     ///
     /// # Errors
     ///
-    /// If a derivative is not finite, or the Jacobian does not fit on the device.
+    /// If a derivative is not finite, or the device fails.
     pub fn new(state: &dyn Variational, ensemble: &Ensemble) -> Result<Self> {
         Self::in_chart(state, None, ensemble, &Resources::default())
     }
@@ -106,17 +107,17 @@ impl Tangent {
         ensemble: &Ensemble,
         resources: &Resources,
     ) -> Result<Self> {
-        let (jacobian, phases) = StoredJacobian::new(state, chart.clone(), ensemble, resources)?;
-        let u = multiply_by_phases(ensemble.amplitudes(), &phases);
+        let CentredJacobian { matrix: jacobian, u, mean, phases } =
+            CentredJacobian::new(state, chart.clone(), ensemble, resources)?;
         Ok(Self {
-            mean: jacobian.mean(&u),
+            mean,
+            precision: jacobian.precision(state.precision()),
             jacobian,
             u,
             e: multiply_by_phases(&ensemble.project(ensemble.actions()), &phases),
             energy: real_inner(ensemble.amplitudes(), ensemble.actions()),
             nature: if chart.is_some() { Nature::Holomorphic } else { state.nature() },
             chart,
-            precision: state.precision(),
             noise_shares: ensemble.noise_shares(),
             samples: ensemble.samples(),
         })
@@ -150,6 +151,7 @@ impl Tangent {
 
     /// The cosine of the angle between two changes of the parameters, in the metric S.
     pub(crate) fn cosine(&self, first: &[f64], second: &[f64]) -> Result<f64> {
+        self.prepare_products([first, second])?;
         let [a, b] = [self.times(first)?, self.times(second)?];
         Ok(real_inner(&a, &b) / real_inner(&a, &a).sqrt() / real_inner(&b, &b).sqrt())
     }
@@ -159,8 +161,30 @@ impl Tangent {
         self.mean.len()
     }
 
+    /// Announces calls of [`times`](Self::times) with these `changes`, so that a device is waited for only once.
+    pub(crate) fn prepare_products<'a>(&self, changes: impl IntoIterator<Item = &'a [f64]>) -> Result<()> {
+        if let StoredJacobian::Device(device) = &self.jacobian {
+            device.prepare_products(
+                changes.into_iter().map(|change| self.to_columns(change)).collect::<Result<_>>()?,
+            );
+        }
+        Ok(())
+    }
+
     /// J δθ, for a `change` δθ in the layout of the parameters.
     pub(crate) fn times(&self, change: &[f64]) -> Result<Vec<Complex>> {
+        let product = self.times_columns(&self.to_columns(change)?);
+        self.jacobian.check_device().map(|()| product)
+    }
+
+    /// J times a `vector` with one entry for each column.
+    pub(crate) fn times_columns(&self, vector: &[Complex]) -> Vec<Complex> {
+        let along_u: Complex = self.mean.iter().zip(vector).map(|(mean, entry)| mean * entry).sum();
+        self.jacobian.times(vector).iter().zip(&self.u).map(|(row, u)| row - u * along_u).collect()
+    }
+
+    /// Converts a `change` of the parameters to a vector with one entry for each column of J.
+    fn to_columns(&self, change: &[f64]) -> Result<Vec<Complex>> {
         let parameters = match &self.chart {
             Some(chart) => chart.parameters(),
             None => self.nature.reals_per_column() * self.columns(),
@@ -170,14 +194,10 @@ impl Tangent {
                 format!("a velocity has {} entries, but there are {parameters} parameters", change.len());
             return Err(Error::input(cause, "give one number for each entry of `parameters()`"));
         }
-        let change = match &self.chart {
+        Ok(match &self.chart {
             Some(chart) => chart.to_coordinates(change),
             None => self.nature.columns(change),
-        };
-        let along_u: Complex = self.mean.iter().zip(&change).map(|(mean, change)| mean * change).sum();
-        let unprojected = self.jacobian.times(&change);
-        self.jacobian.check_device()?;
-        Ok(unprojected.iter().zip(&self.u).map(|(row, u)| row - u * along_u).collect())
+        })
     }
 
     /// Converts a vector with one entry for each column of J to the layout of the parameters.
@@ -193,8 +213,17 @@ impl Tangent {
 
     /// Jᴴ · `rows`.
     pub(crate) fn adjoint_times(&self, rows: &[Complex]) -> Vec<Complex> {
-        let overlap: Complex = self.u.iter().zip(rows).map(|(u, row)| u.conj() * row).sum();
-        let unprojected = self.jacobian.adjoint_times(rows);
+        self.centred_adjoint(rows, &self.jacobian.adjoint_times(rows))
+    }
+
+    /// uᴴ · `rows`.
+    pub(crate) fn overlap(&self, rows: &[Complex]) -> Complex {
+        self.u.iter().zip(rows).map(|(u, row)| u.conj() * row).sum()
+    }
+
+    /// Jᴴ · `rows`, from the `unprojected` product Dᴴ · `rows`.
+    pub(crate) fn centred_adjoint(&self, rows: &[Complex], unprojected: &[Complex]) -> Vec<Complex> {
+        let overlap = self.overlap(rows);
         unprojected.iter().zip(&self.mean).map(|(entry, mean)| entry - mean.conj() * overlap).collect()
     }
 
@@ -208,6 +237,19 @@ impl Tangent {
         let mut dense = vec![0.0; rows.len() * self.row_parts() * self.columns()];
         write_rows(block, &self.u[rows], &self.mean, self.row_parts(), &mut dense);
         dense
+    }
+}
+
+#[doc(hidden)]
+impl Tangent {
+    /// The same tangent space, solved as on a GPU that has no f64. It lets such a GPU be tested on any other.
+    #[must_use]
+    pub fn as_without_double_precision(mut self) -> Self {
+        if let StoredJacobian::Device(device) = &mut self.jacobian {
+            device.use_single_precision();
+            self.precision = Precision::Single;
+        }
+        self
     }
 }
 

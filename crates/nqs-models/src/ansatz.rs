@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use burn::module::{Module, ModuleDisplay};
 use burn::tensor::Tensor;
+use nqs_core::internal::RbmTerms;
 use nqs_core::{Amplitude, Complex, Error, Result, Space, Symmetry, Walker};
 
 use crate::{ComplexTensor, MarshallSign};
@@ -80,6 +81,12 @@ pub trait Ansatz: Module + ModuleDisplay /* from burn 0.22.1: write `use nqs::bu
 pub trait FastPath: Send + Sync {
     /// Creates a walker, which must be reset before use.
     fn walker(&self) -> Box<dyn Walker + '_>;
+
+    /// The state as a sum of RBMs, if it is one. A GPU has fused kernels for those.
+    #[doc(hidden)]
+    fn rbm_terms(&self) -> Option<RbmTerms> {
+        None
+    }
 
     /// The tables of the projected state Σ χ(g) s(gx) ψ(gx)/|G|, if those are faster than one walker per term.
     ///
@@ -175,24 +182,46 @@ impl Amplitudes {
         }
     }
 
+    /// Checks that there is one amplitude for each of `count` configurations.
+    fn check_count(&self, count: usize) -> Result<()> {
+        let tensors =
+            self.factor.iter().chain([&self.log]).flat_map(|tensor| tensor.im.iter().chain([&tensor.re]));
+        let Some(length) = tensors.map(|tensor| tensor.dims()[0]).find(|&length| length != count) else {
+            return Ok(());
+        };
+        Err(Error::input(
+            format!("{length} amplitudes came back for {count} configurations"),
+            "make `forward` return one amplitude for each row of x",
+        ))
+    }
+
+    /// The `count` amplitudes as the kernels of a GPU take them.
+    #[cfg(feature = "gpu")]
+    pub(crate) fn parts(&self, count: usize) -> Result<nqs_gpu::AmplitudeParts> {
+        self.check_count(count)?;
+        let (factor_re, factor_im) = self.factor.clone().map(|factor| (factor.re, factor.im)).unzip();
+        let ComplexTensor { re: log_re, im: log_im } = self.log.clone();
+        Ok(nqs_gpu::AmplitudeParts { factor_re, factor_im: factor_im.flatten(), log_re, log_im })
+    }
+
+    fn download(&self, count: usize) -> Result<Vec<Amplitude>> {
+        #[cfg(feature = "gpu")]
+        if crate::backend::is_gpu(&self.log.re.device().without_autodiff()) {
+            return self.parts(count)?.download();
+        }
+        self.check_count(count)?;
+        let factors =
+            self.factor.clone().map_or_else(|| vec![Complex::ONE; count], ComplexTensor::into_values);
+        Ok(factors
+            .into_iter()
+            .zip(self.log.clone().into_values())
+            .map(|(factor, log)| Amplitude { factor, log })
+            .collect())
+    }
+
     /// Copies the amplitudes to the host, and checks that there are `count` of them and that all are finite.
     pub(crate) fn read(&self, count: usize) -> Result<Vec<Amplitude>> {
-        let read = |tensor: &ComplexTensor<1>| {
-            let values = tensor.clone().into_values();
-            if values.len() == count {
-                return Ok(values);
-            }
-            Err(Error::input(
-                format!("{} amplitudes came back for {count} configurations", values.len()),
-                "make `forward` return one amplitude for each row of x",
-            ))
-        };
-        let factors = self.factor.as_ref().map_or_else(|| Ok(vec![Complex::ONE; count]), read)?;
-        let amplitudes: Vec<_> = factors
-            .into_iter()
-            .zip(read(&self.log)?)
-            .map(|(factor, log)| Amplitude { factor, log })
-            .collect();
+        let amplitudes = self.download(count)?;
         if amplitudes.iter().all(|amplitude| amplitude.is_finite()) {
             return Ok(amplitudes);
         }

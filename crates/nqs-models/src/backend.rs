@@ -90,6 +90,15 @@ impl Backend {
         self.opened().is_ok_and(|opened| opened.is_emulated)
     }
 
+    /// Whether the default device can add and multiply in f64, as the solve does wherever it can.
+    pub fn has_double_precision(self) -> bool {
+        #[cfg(feature = "gpu")]
+        if let Some(gpu) = self.device().ok().as_ref().and_then(nqs_gpu::Gpu::of) {
+            return gpu.has_double_precision();
+        }
+        true
+    }
+
     /// Makes this process use GPU number `rank`, modulo the number of GPUs. Call it before the device is first used.
     pub fn choose_gpu_by_rank(rank: usize) {
         RANK_ON_MACHINE.get_or_init(|| rank);

@@ -114,6 +114,10 @@ impl<const D: usize> ComplexTensor<D> {
     #[must_use]
     pub fn log_cosh(self) -> Self {
         let flat = self.clone().map(|part| part.flatten(0, D - 1));
+        #[cfg(feature = "gpu")]
+        if let Some([re, im]) = flat.im.as_ref().and_then(|im| nqs_gpu::log_cosh([&flat.re, im])) {
+            return ComplexTensor::new(re, im).map(|part| part.reshape(self.dims()));
+        }
         match fused::activation::log_cosh(&flat.re, flat.im.as_ref()) {
             Some((re, im)) => ComplexTensor { re, im }.map(|part| part.reshape(self.dims())),
             None => self.plain_log_cosh(),

@@ -1,5 +1,6 @@
 //! Transfers of tensors between the host and a device.
 
+use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use burn::tensor::{Device, Int, Tensor, TensorData};
@@ -9,22 +10,41 @@ use crate::backend::is_flex;
 static UPLOADS: AtomicUsize = AtomicUsize::new(0);
 static DOWNLOADS: AtomicUsize = AtomicUsize::new(0);
 
-/// The number of tensors that this crate has moved between the host and a device since the program started.
-///
-/// The default CPU backend needs no transfers, and is not counted.
+thread_local! {
+    static HAS_DOWNLOADED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// The traffic between the host and a device since the program started. The default CPU backend has none.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Transfers {
     /// Transfers to a device.
     pub uploads: usize,
     /// Transfers from a device. Only these make the host wait for the device.
     pub downloads: usize,
+    /// Launches of GPU kernels, including burn's. They are counted from the first call of [`so_far`](Self::so_far) on.
+    pub launches: usize,
 }
 
 impl Transfers {
     /// The counts so far.
     pub fn so_far() -> Self {
-        Self { uploads: UPLOADS.load(Ordering::Relaxed), downloads: DOWNLOADS.load(Ordering::Relaxed) }
+        #[cfg(feature = "gpu")]
+        let [uploads, downloads, launches] = [nqs_gpu::uploads(), nqs_gpu::downloads(), nqs_gpu::launches()];
+        #[cfg(not(feature = "gpu"))]
+        let [uploads, downloads, launches] = [0; 3];
+        Self {
+            uploads: uploads + UPLOADS.load(Ordering::Relaxed),
+            downloads: downloads + DOWNLOADS.load(Ordering::Relaxed),
+            launches,
+        }
     }
+}
+
+/// Whether `work` copies a tensor to the host on this thread.
+pub(crate) fn downloads_anything(work: impl FnOnce()) -> bool {
+    HAS_DOWNLOADED.set(false);
+    work();
+    HAS_DOWNLOADED.get()
 }
 
 fn count(counter: &AtomicUsize, device: &Device) {
@@ -41,7 +61,14 @@ pub(crate) fn upload<const D: usize>(values: Vec<f64>, shape: [usize; D], device
 /// Copies the entries to the host, in row-major order.
 pub(crate) fn download<const D: usize>(tensor: Tensor<D>) -> Vec<f64> {
     count(&DOWNLOADS, &tensor.device());
+    HAS_DOWNLOADED.set(true);
     tensor.try_into_vec_as::<f64>().expect("a float tensor can be read as f64")
+}
+
+/// Copies a tensor of indices to the host.
+pub(crate) fn download_indices(indices: &Tensor<1, Int>) -> Vec<usize> {
+    count(&DOWNLOADS, &indices.device());
+    indices.to_data().iter::<i64>().map(|index| index as usize).collect()
 }
 
 /// Uploads `positions` as a tensor of indices, for `select` or `gather`.

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use burn::module::ParamId;
-use burn::tensor::{Gradients, Tensor};
+use burn::tensor::{Device, Gradients, Tensor};
 
 use crate::chart::Chart;
 use crate::layout::{self, ModuleTensor, Slot};
@@ -22,7 +22,8 @@ pub(crate) trait DynAnsatz: Any + Send + Sync {
     fn stand_in(&self) -> Option<Arc<dyn DynAnsatz>>;
     fn cheapen_sample(&self, x: &mut [u64]);
     fn list_tensors(&self) -> Vec<ModuleTensor>;
-    fn with_values(&self, values: &HashMap<ParamId, Vec<f64>>) -> Arc<dyn DynAnsatz>;
+    fn with_values(&self, values: &HashMap<ParamId, Vec<f64>>, device: Option<&Device>)
+    -> Arc<dyn DynAnsatz>;
     fn with_autodiff_leaves(&self, slots: &[&Slot]) -> Box<dyn DynAnsatz>;
     fn leaf_gradients(&self, gradients: &Gradients) -> HashMap<ParamId, Tensor<1>>;
 
@@ -80,8 +81,12 @@ impl<A: Ansatz> DynAnsatz for Wrapped<A> {
         layout::list_tensors(&self.0)
     }
 
-    fn with_values(&self, values: &HashMap<ParamId, Vec<f64>>) -> Arc<dyn DynAnsatz> {
-        Arc::new(Self(layout::with_values(self.0.clone(), values)))
+    fn with_values(
+        &self,
+        values: &HashMap<ParamId, Vec<f64>>,
+        device: Option<&Device>,
+    ) -> Arc<dyn DynAnsatz> {
+        Arc::new(Self(layout::with_values(self.0.clone(), values, device)))
     }
 
     fn with_autodiff_leaves(&self, slots: &[&Slot]) -> Box<dyn DynAnsatz> {

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use burn::module::{Module, ModuleMapper, ModuleVisitor, Param, ParamId};
-use burn::tensor::{DType, Gradients, Tensor};
+use burn::tensor::{DType, Device, Gradients, Tensor};
 use nqs_core::{Error, Result};
 
 use crate::NamedTensor;
@@ -168,20 +168,26 @@ pub(crate) fn match_by_name(
     module_tensors.into_iter().map(values).collect()
 }
 
-/// The module with new values for the tensors in `values`.
-pub(crate) fn with_values<M: Module>(module: M, values: &HashMap<ParamId, Vec<f64>>) -> M {
-    struct Setter<'a>(&'a HashMap<ParamId, Vec<f64>>);
+/// The module with new values for the tensors in `values`. They are on `device` if that is given, and else stay on theirs.
+pub(crate) fn with_values<M: Module>(
+    module: M,
+    values: &HashMap<ParamId, Vec<f64>>,
+    device: Option<&Device>,
+) -> M {
+    struct Setter<'a>(&'a HashMap<ParamId, Vec<f64>>, Option<&'a Device>);
 
     impl ModuleMapper for Setter<'_> {
         fn map_float<const D: usize>(&mut self, param: Param<Tensor<D>>) -> Param<Tensor<D>> {
             match self.0.get(&param.id) {
-                Some(values) => param.map(|old| upload(values.clone(), old.dims(), &old.device())),
+                Some(values) => {
+                    param.map(|old| upload(values.clone(), old.dims(), self.1.unwrap_or(&old.device())))
+                }
                 None => param,
             }
         }
     }
 
-    module.map(&mut Setter(values))
+    module.map(&mut Setter(values, device))
 }
 
 /// Makes the parameters of the `slots` the leaves of a new autodiff graph.

@@ -33,8 +33,9 @@ mod dyn_ansatz;
 mod fermions;
 mod fused;
 mod gaussian;
+#[cfg(feature = "gpu")]
+mod gpu;
 mod jacobian;
-mod jacobian_on_device;
 mod lanes;
 mod layers;
 mod layout;
@@ -46,6 +47,7 @@ pub mod nn;
 mod on_host;
 mod pair_product;
 mod panics;
+mod placement;
 mod rbm;
 mod scalar;
 mod sharing;
@@ -92,6 +94,5 @@ pub mod internal {
     pub use crate::continuum::{Molecule, MoleculeConfig, Nucleus};
     pub use crate::device::Transfers;
     pub use crate::jacobian::{Block, Factor, KroneckerTerm};
-    pub use crate::jacobian_on_device::JacobianOnDevice;
     pub use crate::panics::on_device;
 }

@@ -8,6 +8,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use burn::tensor::Tensor;
+use nqs_core::internal::{
+    BlurRun, ChainResults, ChainRun, DeviceState, JacobianOnDevice, LocalRun, LocalSums,
+};
 use nqs_core::{
     Amplitude, Complex, Configurations, Lattice, Result, Space, SpinSpace, Stream, Streams, Walker,
     WaveFunction, spin,
@@ -15,7 +18,6 @@ use nqs_core::{
 
 use crate::chart::Chart;
 use crate::device::upload;
-use crate::jacobian_on_device::JacobianOnDevice;
 use crate::{Backend, Jacobian, NamedTensor, Nature, Precision, Variational};
 
 /// The sign (−1)^N_A of a bipartite antiferromagnet's ground state, where N_A counts the up spins on sublattice A.
@@ -129,8 +131,56 @@ impl WaveFunction for Signed {
         self.state.is_on_gpu()
     }
 
+    fn device_state(&self) -> Option<&dyn DeviceState> {
+        self.state.device_state().map(|_| self as _)
+    }
+
     fn draw(&self, numbers: Range<usize>, streams: Streams) -> Result<Configurations> {
         self.state.draw(numbers, streams)
+    }
+}
+
+impl Signed {
+    fn unsigned_on_device(&self) -> &dyn DeviceState {
+        self.state.device_state().expect("a signed state is on a device only if the unsigned one is")
+    }
+}
+
+/// The sign does not change |ψ|². It changes by a fixed factor along each channel, so it moves into the operator.
+impl DeviceState for Signed {
+    fn has_fast_updates(&self) -> bool {
+        self.unsigned_on_device().has_fast_updates()
+    }
+
+    fn run_chains(&self, run: &ChainRun) -> Result<ChainResults> {
+        self.unsigned_on_device().run_chains(run)
+    }
+
+    fn blur(&self, run: &BlurRun) -> Result<Configurations> {
+        self.unsigned_on_device().blur(run)
+    }
+
+    fn local_sums(&self, mut run: LocalRun) -> Result<(Vec<LocalSums>, Vec<Amplitude>)> {
+        let bits = self.space().bits_per_mode();
+        let is_in_sign =
+            |bit: usize| bit < 64 * self.sign.sublattice.len() && spin::is_up(&self.sign.sublattice, bit);
+        for channel in &mut run.table.channels {
+            let flips =
+                channel.changes.iter().filter(|(mode, change)| change % 2 != 0 && is_in_sign(bits * mode));
+            if flips.count() % 2 == 1 {
+                channel.terms.iter_mut().for_each(|term| term.coefficient = -term.coefficient);
+            }
+        }
+        let LocalRun { rows, others, .. } = run;
+        let (mut sums, amplitudes) = self.unsigned_on_device().local_sums(run)?;
+        for (sums, x) in sums.iter_mut().zip(rows.iter()) {
+            sums.amplitude *= self.sign.of(x);
+            sums.action *= self.sign.of(x);
+        }
+        Ok((
+            sums,
+            others.iter().zip(amplitudes).map(|(x, amplitude)| self.sign.apply(x, amplitude)).collect(),
+        ))
     }
 }
 
@@ -173,8 +223,13 @@ impl Variational for Signed {
         self.state.keeps_jacobian_on_device()
     }
 
-    fn jacobian_on_device(&self, configurations: &Configurations) -> Result<JacobianOnDevice> {
-        let mut jacobian = self.state.jacobian_on_device(configurations)?;
+    fn jacobian_on_device(
+        &self,
+        configurations: &Configurations,
+        units: &[f64],
+        memory: usize,
+    ) -> Result<JacobianOnDevice> {
+        let mut jacobian = self.state.jacobian_on_device(configurations, units, memory)?;
         self.sign.add_to_logs(configurations, &mut jacobian.amplitudes);
         Ok(jacobian)
     }

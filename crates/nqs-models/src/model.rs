@@ -7,18 +7,20 @@ use std::sync::{Arc, OnceLock};
 
 use burn::module::ParamId;
 use burn::tensor::{Device, Tensor};
+#[cfg(feature = "gpu")]
+use nqs_core::internal::{DeviceState, JacobianOnDevice};
 use nqs_core::{Amplitude, Configurations, Error, Result, Space, Stream, Streams, Walker, WaveFunction};
 use rand::RngExt;
 use rayon::prelude::*;
 
+use crate::autodiff::batched;
 use crate::autodiff::footprint::Footprint;
-use crate::autodiff::{batched, on_device};
 use crate::backend::{is_flex, is_gpu, largest_tensor};
 use crate::chart::Chart;
 use crate::device::{download, upload};
 use crate::dyn_ansatz::{DynAnsatz, Wrapped};
-use crate::jacobian_on_device::JacobianOnDevice;
 use crate::layout::Layout;
+use crate::placement::Placement;
 use crate::{Ansatz, Backend, FastPath, Jacobian, ModelSize, NamedTensor, Nature, Precision, Variational};
 
 /// A GPU's batch is this many times the batch of one CPU thread. The limit protects the GPU's memory.
@@ -48,15 +50,28 @@ pub struct Model {
     pub(crate) device: Device,
     is_on_gpu: bool,
     parameters: Arc<[f64]>,
-    fast_path: Arc<OnceLock<Option<Box<dyn FastPath>>>>,
+    pub(crate) tables: Arc<Tables>,
+    /// On a GPU, the ansatz with its tensors on the host, from which the tables for fast updates are computed. Its
+    /// trainable parameters may be out of date.
+    pub(crate) host_copy: Option<Arc<dyn DynAnsatz>>,
+    /// How the model is sampled on a GPU. The model check sets it.
+    pub(crate) placement: Placement,
     pub(crate) name: Arc<str>,
     pub(crate) layout: Arc<Layout>,
     pub(crate) nature: Nature,
     pub(crate) row_bytes: usize,
     /// Whether some operation rounds to single precision although the tensors are f64. The model check sets it.
     pub(crate) rounds_to_single: bool,
-    /// The memory that each sample needs. The model check sets it on every backend but the default.
+    /// The memory that each sample needs. The model check sets it on a GPU.
     pub(crate) footprint: Option<Footprint>,
+}
+
+/// What is computed on demand for the present parameters.
+#[derive(Default)]
+pub(crate) struct Tables {
+    fast_path: OnceLock<Option<Box<dyn FastPath>>>,
+    #[cfg(feature = "gpu")]
+    pub(crate) rbm: OnceLock<Option<nqs_gpu::RbmSampler>>,
 }
 
 impl Model {
@@ -74,7 +89,9 @@ impl Model {
             is_on_gpu: is_gpu(&device),
             device,
             parameters: Arc::default(),
-            fast_path: Arc::default(),
+            tables: Arc::default(),
+            host_copy: None,
+            placement: Placement::default(),
             name: name.into(),
             layout: Arc::new(layout),
             nature: Nature::NonHolomorphic,
@@ -83,6 +100,9 @@ impl Model {
             footprint: None,
         };
         model.read_parameters();
+        if model.is_on_gpu {
+            model.copy_to_host();
+        }
         model
     }
 
@@ -109,11 +129,14 @@ impl Model {
 
     /// The model that the checks run on: a copy of this one, with the ansatz's cheaper stand-in if it has one.
     pub(crate) fn stand_in(&self) -> Self {
-        let mut model = Self { fast_path: Arc::default(), ..self.clone() };
+        let mut model = Self { tables: Arc::default(), ..self.clone() };
         let Some(ansatz) = self.ansatz.stand_in() else { return model };
         let lengths: HashMap<ParamId, usize> =
             ansatz.list_tensors().into_iter().map(|listed| (listed.id, listed.tensor.values.len())).collect();
         model.ansatz = ansatz;
+        if model.host_copy.is_some() {
+            model.copy_to_host();
+        }
         for slot in &mut Arc::make_mut(&mut model.layout).slots {
             slot.length = lengths[&slot.parts[0]];
         }
@@ -168,9 +191,15 @@ impl Model {
                 "take smaller steps, or regularise more",
             ));
         }
-        self.ansatz = self.ansatz.with_values(values);
-        self.fast_path = Arc::default();
+        self.ansatz = self.ansatz.with_values(values, None);
+        self.tables = Arc::default();
         Ok(())
+    }
+
+    /// The tables for fast updates at the present parameters, if the ansatz has them.
+    pub(crate) fn fast_path(&self) -> Option<&dyn FastPath> {
+        let compute = || if self.is_on_gpu { self.fast_path_of_host_copy() } else { self.ansatz.fast_path() };
+        self.tables.fast_path.get_or_init(compute).as_deref()
     }
 
     /// Converts packed configurations to the tensor `[batch, coordinates]` that `forward` takes.
@@ -190,39 +219,26 @@ impl Model {
             return self.ansatz.batch_size();
         }
         // A chunk may be twice as large as the target.
-        let fitting = self.max_rows_on_device(|footprint| 2 * footprint.forward);
-        self.ansatz.batch_size().saturating_mul(GPU_BATCH_FACTOR).min(fitting)
+        self.largest_batch_on_gpu().div_ceil(2)
+    }
+
+    /// The most samples in one forward pass on a GPU.
+    pub(crate) fn largest_batch_on_gpu(&self) -> usize {
+        self.ansatz
+            .batch_size()
+            .saturating_mul(2 * GPU_BATCH_FACTOR)
+            .min(self.max_rows_on_device(|footprint| footprint.forward))
     }
 
     /// How many samples the device can take at once, if each adds `numbers` entries to the largest tensor.
-    fn max_rows_on_device(&self, numbers: fn(Footprint) -> usize) -> usize {
+    pub(crate) fn max_rows_on_device(&self, numbers: fn(Footprint) -> usize) -> usize {
         let bytes = MAX_TENSOR_BYTES.min(largest_tensor(&self.device).unwrap_or(usize::MAX) / 2);
         let row_bytes = self.footprint.map_or(1, numbers) * self.precision().pick(8, 4);
         (bytes / row_bytes).max(1)
     }
 
-    /// Refuses a Jacobian with `rows` rows if the device cannot hold it in one tensor.
-    fn check_tensor_limit(&self, rows: usize) -> Result<()> {
-        // A holomorphic Jacobian stays in two tensors, real and imaginary. Any other is joined into one.
-        let row_bytes = self.jacobian_row_bytes() / self.nature.reals_per_column();
-        match largest_tensor(&self.device) {
-            Some(limit) if rows > limit / row_bytes => Err(Error::input(
-                format!(
-                    "the Jacobian of {rows} distinct samples needs a tensor of {:.0} MB, and the device allows {:.0} MB",
-                    rows as f64 * row_bytes as f64 / 1e6,
-                    limit as f64 / 1e6
-                ),
-                format!(
-                    "draw at most {} samples, give the ansatz fewer parameters, or use `--backend flex`, which works in chunks",
-                    limit / row_bytes
-                ),
-            )),
-            _ => Ok(()),
-        }
-    }
-
     /// Runs `work` on the device, and turns a panic of a GPU into an error.
-    fn catch_gpu_panic<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    pub(crate) fn catch_gpu_panic<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         // During the model check, a panic is more likely a bug in the ansatz, and the check reports it as such.
         if !self.is_on_gpu || self.footprint.is_none() {
             return work();
@@ -274,7 +290,7 @@ fn chunks(count: usize, smallest: usize) -> Vec<Range<usize>> {
     (0..chunks).map(|index| index * count / chunks..(index + 1) * count / chunks).collect()
 }
 
-fn words_of(configurations: &Configurations, rows: Range<usize>) -> &[u64] {
+pub(crate) fn words_of(configurations: &Configurations, rows: Range<usize>) -> &[u64] {
     &configurations.as_words()[rows.start * configurations.words()..rows.end * configurations.words()]
 }
 
@@ -288,12 +304,8 @@ impl WaveFunction for Model {
         Ok(self.map_chunks(&chunks(configurations.len(), self.batch_size()), of_rows)?.concat())
     }
 
-    /// Fast updates run on the host, so a model on a GPU does not use them.
     fn walker(&self) -> Option<Box<dyn Walker + '_>> {
-        if self.is_on_gpu {
-            return None;
-        }
-        Some(self.fast_path.get_or_init(|| self.ansatz.fast_path()).as_ref()?.walker())
+        Some(self.fast_path()?.walker())
     }
 
     fn start(&self, x: &mut [u64], stream: &mut Stream) {
@@ -302,6 +314,11 @@ impl WaveFunction for Model {
 
     fn is_on_gpu(&self) -> bool {
         self.is_on_gpu
+    }
+
+    #[cfg(feature = "gpu")]
+    fn device_state(&self) -> Option<&dyn DeviceState> {
+        (self.placement.has_device_forward || self.rbm_sampler().is_some()).then_some(self)
     }
 
     fn draw(&self, numbers: Range<usize>, streams: Streams) -> Result<Configurations> {
@@ -395,16 +412,17 @@ impl Variational for Model {
     }
 
     fn keeps_jacobian_on_device(&self) -> bool {
-        !is_flex(&self.device)
+        self.is_on_gpu
     }
 
-    fn jacobian_on_device(&self, configurations: &Configurations) -> Result<JacobianOnDevice> {
-        self.check_tensor_limit(configurations.len())?;
-        let rows = self.max_rows_on_device(|footprint| footprint.jacobian);
-        let part =
-            |words: &[u64]| on_device::jacobian(&*self.ansatz, &self.layout, self.nature, self.inputs(words));
-        let parts = configurations.as_words().chunks(rows * configurations.words()).map(part);
-        self.catch_gpu_panic(|| parts.collect::<Result<_>>().map(on_device::stacked))
+    #[cfg(feature = "gpu")]
+    fn jacobian_on_device(
+        &self,
+        configurations: &Configurations,
+        units: &[f64],
+        memory: usize,
+    ) -> Result<JacobianOnDevice> {
+        self.catch_gpu_panic(|| self.differentiate_on_gpu(configurations, units, memory))
     }
 
     fn precision(&self) -> Precision {
@@ -412,12 +430,9 @@ impl Variational for Model {
     }
 
     fn jacobian_row_bytes(&self) -> usize {
-        let parts = if self.nature == Nature::NonHolomorphic { 2 } else { 1 };
-        if self.keeps_jacobian_on_device() {
-            parts * self.parameters.len() * self.precision().pick(8, 4)
-        } else {
-            self.row_bytes
-        }
+        let functions = if self.nature == Nature::NonHolomorphic { 2 } else { 1 };
+        self.footprint
+            .map_or(self.row_bytes, |footprint| functions * footprint.stored * self.precision().pick(8, 4))
     }
 
     fn snapshot(&self) -> Box<dyn Variational> {
@@ -431,6 +446,9 @@ impl Variational for Model {
     fn set_tensors(&mut self, tensors: &[NamedTensor]) -> Result<()> {
         self.assign(&crate::layout::match_by_name(self.ansatz.list_tensors(), tensors)?)?;
         self.read_parameters();
+        if self.host_copy.is_some() {
+            self.copy_to_host();
+        }
         Ok(())
     }
 }

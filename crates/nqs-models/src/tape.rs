@@ -10,9 +10,10 @@
 use std::cell::RefCell;
 
 use burn::module::{Param, ParamId};
-use burn::tensor::Tensor;
+use burn::tensor::{Int, Tensor};
 use nqs_core::Stencil;
 
+use crate::layout::Slot;
 use crate::window::Window;
 use crate::{ComplexTensor, Sharing, fused};
 
@@ -32,7 +33,7 @@ pub(crate) enum LayerKind {
     /// z = x V, where each entry of V is a copy of an entry of W. Without an input, z is the single row of V.
     Shared(Sharing),
     /// A table lookup: row r of z is the row of W whose index is entry r of this list.
-    Entries(Vec<usize>),
+    Entries(Tensor<1, Int>),
     /// z = Σ xᵢxⱼWᵢⱼ over the pairs i < j in row-major order, for a real x.
     Pairs,
     /// z is the convolution of x with W in burn's layout. One row holds a whole sample, channel by channel.
@@ -67,6 +68,24 @@ pub(crate) struct Tape {
     /// Parameters that were also read directly, outside a recorded layer. They need one backward pass per sample.
     pub(crate) used_directly: Vec<ParamId>,
     skips_uses: bool,
+}
+
+impl Tape {
+    /// The real input and the probe of the layer, if a GPU keeps the columns of `slot` as their Kronecker product. That
+    /// holds for a matrix which is applied once to each of the `samples`.
+    pub(crate) fn kronecker_use(
+        &self,
+        slot: &Slot,
+        samples: usize,
+    ) -> Option<(&Tensor<2>, &ComplexTensor<2>)> {
+        let mut uses = self.uses.iter().filter(|used| used.parameter == slot.parts[0]);
+        let used =
+            uses.next().filter(|used| matches!(used.form, LayerKind::Matrix) && uses.next().is_none())?;
+        let input = used.input.as_ref().filter(|input| input.im.is_none())?;
+        let probe = &self.probes[used.probe];
+        let [rows, outputs] = probe.dims();
+        (slot.is_batched && rows == samples && outputs > 1).then_some((&input.re, probe))
+    }
 }
 
 thread_local! {

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
+use nqs_core::internal::JacobianOnDevice;
 use nqs_core::{Configurations, Error, Result, Stream, WaveFunction};
 
 use crate::chart::Chart;
-use crate::jacobian_on_device::JacobianOnDevice;
 use crate::{Backend, Dtype, Jacobian, Nature, Precision};
 
 /// One real tensor of parameters, with the name under which it is saved.
@@ -85,13 +85,19 @@ pub trait Variational: WaveFunction {
         false
     }
 
-    /// Like [`jacobian`](Self::jacobian), but the result stays on the state's device.
+    /// Like [`jacobian`](Self::jacobian), but the result stays on the state's GPU, and each row has one of the `units`.
+    /// Rows that do not fit into `memory` bytes are computed again for each product.
     ///
     /// # Errors
     ///
-    /// If an amplitude is not finite, or the state has no device.
+    /// If the device fails, or the state has none.
     #[doc(hidden)]
-    fn jacobian_on_device(&self, _configurations: &Configurations) -> Result<JacobianOnDevice> {
+    fn jacobian_on_device(
+        &self,
+        _configurations: &Configurations,
+        _units: &[f64],
+        _memory: usize,
+    ) -> Result<JacobianOnDevice> {
         Err(Error::input("this state cannot keep its Jacobian on a device", "call `jacobian` instead"))
     }
 

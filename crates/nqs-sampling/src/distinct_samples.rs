@@ -55,9 +55,10 @@ impl DistinctSamples {
         let words = self.configurations().words();
         let pairs_of_row: Vec<&[usize]> =
             self.pairs_by_row.chunk_by(|&a, &b| self.row_of_pair[a] == self.row_of_pair[b]).collect();
-        evaluator.map_neighbours(
+        evaluator.locals(
             self.configurations(),
             hamiltonian,
+            kernel.blur_table().map(|table| table.channel_probability(hamiltonian.channels())),
             |index, row, sources| {
                 for &pair in pairs_of_row[index] {
                     let (x, latent) = self.pairs.configurations()[pair].split_at(words);
@@ -65,7 +66,6 @@ impl DistinctSamples {
                     sources.end_list();
                 }
             },
-            |_, neighbours, amplitudes| Local::new(neighbours, amplitudes),
         )
     }
 

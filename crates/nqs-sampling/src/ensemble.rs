@@ -195,11 +195,9 @@ impl Ensemble {
             let rows = self.configurations.iter().zip(&self.amplitudes);
             return Ok(rows.map(|(x, u)| operator.diagonal(x) * u).collect());
         }
-        let row = |index: usize, neighbours: &Neighbours, amplitudes: &[Amplitude]| {
-            let local = Local::new(neighbours, amplitudes);
-            local.rescale(local.action, self.units[index])
-        };
-        let rows = evaluator.map_neighbours(&self.configurations, operator, no_sources, row)?;
+        let locals = Local::evaluate(&self.configurations, evaluator, operator)?;
+        let rows: Vec<Complex> =
+            locals.iter().zip(&self.units).map(|(local, &unit)| local.rescale(local.action, unit)).collect();
         if rows.iter().all(|value| value.is_finite()) { Ok(rows) } else { Err(not_finite()) }
     }
 }

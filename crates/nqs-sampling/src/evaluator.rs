@@ -2,13 +2,15 @@
 
 use std::ops::Range;
 
-use nqs_core::internal::{Distinct, Ranks};
+use nqs_core::internal::{DeviceState, Distinct, Ranks};
 use nqs_core::{Amplitude, Basis, Configurations, Operator, Result, Row, Walker, WaveFunction};
 use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::Sources;
+use crate::device_locals::DeviceOperator;
+use crate::local::Local;
 use crate::stop::StopFlag;
 use crate::table::Table;
 
@@ -50,6 +52,14 @@ impl Neighbours {
     pub(crate) fn configurations<'a>(&'a self, x: &'a [u64]) -> impl Iterator<Item = &'a [u64]> {
         std::iter::once(x).chain(self.row.neighbours.iter()).chain(self.sources.others().iter())
     }
+}
+
+/// Whether evaluating `state` on its whole space is cheaper than evaluating so many `proposals` one by one.
+pub fn is_tabulated(state: &dyn WaveFunction, proposals: usize) -> bool {
+    let break_even = if state.walker().is_some() { proposals / PROPOSALS_PER_ENTRY } else { proposals };
+    let is_small = |basis: &dyn Basis| basis.dimension() <= break_even.min(MAX_TABLE);
+    state.space().basis().is_some_and(is_small)
+        && !state.device_state().is_some_and(DeviceState::has_fast_updates)
 }
 
 /// The `list_sources` of [`Evaluator::map_neighbours`] when no blurred density is needed.
@@ -107,9 +117,8 @@ impl<'a> Evaluator<'a> {
     pub(crate) fn tabulate_if_cheaper(&mut self, proposals: usize) -> Result<()> {
         let state = self.state;
         let space = state.space();
-        let break_even = if state.walker().is_some() { proposals / PROPOSALS_PER_ENTRY } else { proposals };
-        let is_small = |basis: &&dyn Basis| basis.dimension() <= break_even.min(MAX_TABLE);
-        let Some(basis) = space.basis().filter(is_small).filter(|_| self.table.is_none()) else {
+        let Some(basis) = space.basis().filter(|_| self.table.is_none() && is_tabulated(state, proposals))
+        else {
             return Ok(());
         };
         let members = space.members(MAX_TABLE, "a table")?;
@@ -131,6 +140,38 @@ impl<'a> Evaluator<'a> {
     /// A walker on the table if there is one, and otherwise the state's own.
     pub(crate) fn walker(&self) -> Option<Box<dyn Walker + '_>> {
         self.table.as_ref().map(Table::walker).or_else(|| self.state.walker())
+    }
+
+    /// The state on its GPU, unless it has none or the host has a table of all its amplitudes.
+    pub(crate) fn device_state(&self) -> Option<&'a dyn DeviceState> {
+        self.state.device_state().filter(|_| self.table.is_none())
+    }
+
+    /// ψ, Aψ and a blur kernel's densities on each of the `configurations`, on all ranks.
+    ///
+    /// `list_sources` is as in [`map_neighbours`](Self::map_neighbours). If the kernel reaches x′ from each neighbour
+    /// with the same `channel_probability`, a GPU can sum over the neighbours.
+    pub(crate) fn locals(
+        &mut self,
+        configurations: &Configurations,
+        operator: &dyn Operator,
+        channel_probability: Option<f64>,
+        list_sources: impl Fn(usize, &Row, &mut Sources) + Sync,
+    ) -> Result<Vec<Local>> {
+        if let Some((state, probability)) = self.device_state().zip(channel_probability)
+            && let Some(table) = operator.term_table()
+        {
+            let share = self.ranks.share(configurations.len());
+            let on_device = DeviceOperator { state, operator, table };
+            let locals = self
+                .stop
+                .check()
+                .and_then(|()| on_device.locals(configurations, share, probability, list_sources));
+            return self.ranks.gather(locals);
+        }
+        self.map_neighbours(configurations, operator, list_sources, |_, neighbours, amplitudes| {
+            Local::new(neighbours, amplitudes)
+        })
     }
 
     /// Evaluates ψ around each of the `configurations`, on all ranks and threads, and returns the results of `reduce`.

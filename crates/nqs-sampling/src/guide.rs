@@ -57,7 +57,8 @@ impl Guide {
     }
 
     /// α, if r is a power of |ψ|.
-    pub(crate) fn exponent(self) -> Option<f64> {
+    #[doc(hidden)]
+    pub fn exponent(self) -> Option<f64> {
         if let Density::Power(alpha) = self.0 { Some(alpha) } else { None }
     }
 

@@ -28,6 +28,7 @@
 
 mod applied;
 mod blur;
+mod device_locals;
 mod distinct_samples;
 mod ensemble;
 mod estimators;
@@ -65,6 +66,7 @@ pub use sources::Sources;
 /// Items for the other crates of the workspace. They may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::evaluator::is_tabulated;
     pub use crate::moves::SetFlip;
     pub use crate::multi_state::{fit_ensemble, full_sum_fit_ensemble};
     pub use crate::stop::StopFlag;

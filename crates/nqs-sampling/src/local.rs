@@ -38,9 +38,7 @@ impl Local {
         evaluator: &mut Evaluator,
         operator: &dyn Operator,
     ) -> Result<Vec<Self>> {
-        evaluator.map_neighbours(configurations, operator, no_sources, |_, neighbours, amplitudes| {
-            Self::new(neighbours, amplitudes)
-        })
+        evaluator.locals(configurations, operator, Some(0.0), no_sources)
     }
 
     /// Converts `value` from units of exp(`self.unit`) to units of exp(`unit`).

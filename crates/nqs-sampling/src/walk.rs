@@ -1,5 +1,8 @@
-//! Running Markov chains: with incremental amplitude ratios if the state has them, and otherwise in batches.
+//! Running Markov chains: on the state's GPU, with incremental amplitude ratios, or else in batches.
 
+use std::ops::Range;
+
+use nqs_core::internal::{ChainRun, TermTable};
 use nqs_core::{Configurations, Error, Operator, Result, Space, Stream, Streams, Walker};
 use rand::RngExt;
 use rayon::prelude::*;
@@ -50,9 +53,10 @@ impl Walk<'_> {
         };
         let proposals = positions.len().saturating_mul(self.length).saturating_mul(self.steps);
         // An error waits until the gather, so that it reaches every rank.
-        let tallies = evaluator
-            .tabulate_if_cheaper(proposals)
-            .and_then(|()| self.run_chains(&new_chain, evaluator, &mut output));
+        let tallies = evaluator.tabulate_if_cheaper(proposals).and_then(|()| {
+            self.run_on_device(positions, share.clone(), evaluator, streams, &mut output)
+                .unwrap_or_else(|| self.run_chains(&new_chain, evaluator, &mut output))
+        });
         let tallies: Vec<(u64, u64)> = ranks.gather(tallies.and_then(|tallies| {
             if tallies.iter().any(|tally| tally.left_space) {
                 let cause = format!("a move leaves the space of {space}");
@@ -71,6 +75,38 @@ impl Walk<'_> {
         let samples =
             Configurations::collect(positions.words(), ranks.join(output).chunks(positions.words()));
         Ok((samples, (proposed > 0).then(|| accepted as f64 / proposed as f64)))
+    }
+
+    /// Runs this rank's `share` of the chains on the state's GPU, if that can follow the moves and the density.
+    fn run_on_device(
+        &self,
+        positions: &Configurations,
+        share: Range<usize>,
+        evaluator: &Evaluator,
+        streams: Streams,
+        output: &mut [u64],
+    ) -> Option<Result<Vec<Tally>>> {
+        let state = evaluator.device_state()?;
+        let moves = self.moves.tables()?;
+        let needs_hamiltonian = moves.iter().any(|(_, table)| table.needs_hamiltonian());
+        let hamiltonian =
+            if needs_hamiltonian { self.hamiltonian.term_table()? } else { TermTable::default() };
+        let results = state.run_chains(&ChainRun {
+            first_chain: share.start,
+            positions: &Configurations::collect(positions.words(), share.map(|chain| &positions[chain])),
+            length: self.length,
+            steps: self.steps,
+            moves: &moves,
+            hamiltonian: &hamiltonian,
+            exponent: self.guide.map_or(Some(2.0), Guide::exponent)?,
+            streams,
+            is_stopped: &|| evaluator.stop.is_raised(),
+        });
+        Some(evaluator.stop.check().and(results).map(|results| {
+            output.copy_from_slice(&results.samples);
+            let left_space = !output.chunks(positions.words()).all(|x| self.space.contains(x));
+            vec![Tally { proposed: results.proposed, accepted: results.accepted, left_space }]
+        }))
     }
 
     /// Runs this rank's chains on all threads, and writes their samples to `output`.

@@ -26,6 +26,7 @@ pub use stoquastic::stoquastic_sites;
 pub use time_dependent::{LinearCombination, TimeDependent};
 pub use total_spin::TotalSpin;
 
+use crate::device::TermTable;
 use crate::{Complex, Configurations, Result, Space};
 
 /// A sparse operator A on a space.
@@ -60,6 +61,12 @@ pub trait Operator: Send + Sync {
     /// The expansion of the operator around a uniform density, if it acts on fermions on a lattice.
     #[doc(hidden)]
     fn one_body(&self) -> Option<OneBody> {
+        None
+    }
+
+    /// The operator as a table that a GPU can evaluate, if it is a built-in sum of terms on a lattice.
+    #[doc(hidden)]
+    fn term_table(&self) -> Option<TermTable> {
         None
     }
 

@@ -4,7 +4,11 @@ use std::collections::BTreeMap;
 
 use super::pauli::{PauliSum, ROUNDING};
 use super::word::{Letter, Word};
-use crate::{Complex, Error, Operator, Result, Space, SpinSpace};
+use crate::device::{TableChannel, TableTerm, TermTable};
+use crate::{Complex, Error, Operator, Result, Space, SpinSpace, spin};
+
+/// The factors that a down spin and an up spin contribute to the element of Y or Z, of P, and of M.
+const SITE_FACTORS: [f64; 6] = [-1.0, 1.0, 0.0, 1.0, 1.0, 0.0];
 
 /// A [`PauliSum`] acting on a [`SpinSpace`].
 ///
@@ -73,6 +77,17 @@ impl CompiledWord {
             }
         }
         (Self { coefficient, masks }, flips)
+    }
+
+    fn table_term(&self) -> TableTerm {
+        let mut factors = Vec::new();
+        for masks in &self.masks {
+            let by_letter = [masks.signs, masks.required_up, masks.required ^ masks.required_up];
+            for (letter, mask) in by_letter.into_iter().enumerate() {
+                spin::for_each_up(&[mask], |bit| factors.push((64 * masks.index + bit, 2 * letter)));
+            }
+        }
+        TableTerm { coefficient: self.coefficient, factors }
     }
 
     #[inline]
@@ -165,6 +180,22 @@ impl Operator for SpinOperator {
         for &(index, mask) in &self.channels[channel].flips {
             x[index] ^= mask;
         }
+    }
+
+    fn term_table(&self) -> Option<TermTable> {
+        let terms = |words: &[CompiledWord]| words.iter().map(CompiledWord::table_term).collect();
+        let channel = |channel: &Channel| {
+            let mut changes = Vec::new();
+            for &(index, mask) in &channel.flips {
+                spin::for_each_up(&[mask], |bit| changes.push((64 * index + bit, 1)));
+            }
+            TableChannel { changes, string: Vec::new(), terms: terms(&channel.terms) }
+        };
+        Some(TermTable {
+            elements: SITE_FACTORS.into(),
+            diagonal: terms(&self.diagonal),
+            channels: self.channels.iter().map(channel).collect(),
+        })
     }
 
     fn check_hamiltonian(&self) -> Result<()> {

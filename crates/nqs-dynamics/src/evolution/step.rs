@@ -103,6 +103,9 @@ impl<'a> Step<'a> {
         let hamiltonian = &*hamiltonian.at(time)?;
         let tangent = simulation.sample_tangent(hamiltonian, options.time)?;
 
+        let changes = [&shift_derivative, &feedback_displacement, &first_velocity];
+        tangent.prepare_products(changes.into_iter().flatten().chain([&velocity]).map(Vec::as_slice))?;
+
         let unseen = residual(simulation, hamiltonian, Some(&tangent), &velocity, options)?;
         let blurred = if simulation.sampler().covers_support_of_h_psi() {
             unseen

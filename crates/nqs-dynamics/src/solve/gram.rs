@@ -1,7 +1,7 @@
 //! The Gram matrices AᴴA and AAᴴ of a [`Problem`]. Only their lower triangles are computed.
 
 use faer::Mat;
-use nqs_core::internal::Ranks;
+use nqs_core::internal::{GramKind, Ranks};
 
 use super::problem::Problem;
 use super::{Field, parameter_gram};
@@ -35,7 +35,8 @@ pub(super) fn of_rows<T: Field>(problem: &Problem<T>) -> Mat<T> {
 }
 
 fn from_device<T: Field>(device: &DeviceJacobian, of_rows: bool, size: usize) -> Mat<T> {
-    let entries = device.compute(size * size, |matrix| matrix.gram(of_rows, !T::IS_COMPLEX));
+    let entries =
+        device.compute(size * size, |matrix| matrix.gram(GramKind { of_rows, over_reals: !T::IS_COMPLEX }));
     Mat::from_fn(size, size, |row, column| T::part(entries[row * size + column], 0))
 }
 

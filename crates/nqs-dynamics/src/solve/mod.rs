@@ -9,6 +9,7 @@ mod field;
 mod gram;
 mod inverse;
 mod noise;
+mod on_device;
 mod parameter_gram;
 mod problem;
 mod regularizer;
@@ -22,6 +23,7 @@ use field::Field;
 use inverse::{Inverse, no_finite_solution};
 use nqs_core::{Complex, Result};
 use nqs_models::Nature;
+use on_device::DeviceSolver;
 use problem::Problem;
 pub use regularizer::{Regularizer, Schmitt};
 pub use spectrum::Mode;
@@ -87,7 +89,7 @@ fn checked_parameters(tangent: &Tangent, columns: &[Complex]) -> Result<Vec<f64>
     if is_finite { Ok(tangent.to_parameters(columns)) } else { Err(no_finite_solution()) }
 }
 
-/// A [`Factorized`] problem over either field. Each result has one entry for each column of J.
+/// A factorised problem over either field, on the host or on a device. Each result has one entry for each column of J.
 trait Solver {
     fn solution(&self) -> Vec<Complex>;
 
@@ -113,6 +115,10 @@ fn factorize<'a, T: Field>(
 ) -> Result<Box<dyn Solver + 'a>> {
     let has_fewer_rows = problem.b.len() < problem.tangent.columns();
     let is_minsr = space == SolveIn::Samples || space == SolveIn::Smaller && has_fewer_rows;
+    if let Some(solver) = DeviceSolver::new(&problem, regularizer, is_minsr) {
+        return Ok(Box::new(solver));
+    }
+    problem.tangent.jacobian.check_device()?;
     let right_side = problem.right_side(is_minsr);
     let inverse = Inverse::new(&problem, &right_side, regularizer, is_minsr)?;
     Ok(Box::new(Factorized { inverted: inverse.apply(&right_side), problem, is_minsr, inverse }))

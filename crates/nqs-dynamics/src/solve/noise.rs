@@ -12,6 +12,7 @@ use super::eigen::Eigen;
 use super::problem::Problem;
 use super::tiles::add_product;
 use super::{Field, Schmitt, gram};
+use crate::Tangent;
 use crate::jacobian::StoredJacobian;
 
 /// A mode whose ratio is this many times the cut-off would be damped by less than 10⁻⁴, which is far below the
@@ -114,16 +115,18 @@ impl<T: Field> Problem<'_, T> {
         let blocks = match &self.tangent.jacobian {
             StoredJacobian::Host(blocks) => blocks,
             StoredJacobian::Device(device) => {
-                let by_rows: Vec<Complex> =
-                    (0..size * count).map(|at| vectors[(at / count, at % count)].into()).collect();
-                let modes =
-                    device.compute(self.tangent.u.len() * count, |jacobian| jacobian.times(&by_rows, count));
-                let entry = |index: usize, mode: usize| {
-                    T::part(modes[index / self.parts * count + mode], index % self.parts).into()
+                let columns: Vec<Complex> =
+                    (0..size * count).map(|at| vectors[(at % size, at / size)].into()).collect();
+                let Tangent { u, mean, .. } = self.tangent;
+                let products = device.compute(u.len() * count, |matrix| matrix.times(&columns));
+                let of_mode = |(vector, product): (&[Complex], &[Complex])| {
+                    let along_u: Complex = mean.iter().zip(vector).map(|(mean, entry)| mean * entry).sum();
+                    let row = |row: usize| product[row] - u[row] * along_u;
+                    self.moments(0..u.len(), |index| {
+                        T::part(row(index / self.parts), index % self.parts).into()
+                    })
                 };
-                return (0..count)
-                    .map(|mode| self.moments(0..self.tangent.u.len(), |index| entry(index, mode)))
-                    .collect();
+                return columns.chunks(size).zip(products.chunks(u.len())).map(of_mode).collect();
             }
         };
         let real_vectors = Mat::from_fn(size, parts * count, |row, k| {

@@ -25,8 +25,13 @@ impl<'a, T: Field> Problem<'a, T> {
 
     /// Aᴴ · `rows`. Over the reals, only the real part of the result counts.
     pub(super) fn adjoint_times(&self, rows: &[T]) -> Vec<Complex> {
+        self.tangent.adjoint_times(&self.join(rows))
+    }
+
+    /// Converts a vector with one entry for each row of A to one with an entry for each row of J.
+    pub(super) fn join(&self, rows: &[T]) -> Vec<Complex> {
         let join =
             |parts: &[T]| parts[0].into() + parts.get(1).map_or(Complex::ZERO, |&im| Complex::I * im.into());
-        self.tangent.adjoint_times(&rows.chunks(self.parts).map(join).collect::<Vec<_>>())
+        rows.chunks(self.parts).map(join).collect()
     }
 }

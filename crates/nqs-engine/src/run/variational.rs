@@ -99,7 +99,9 @@ impl Pipeline {
         )?;
         recorder.tell(Event::Begin(&summary));
         Self::notes_on(backend).iter().chain(&self.notes).for_each(|note| recorder.tell(Event::Note(note)));
-        if state.precision() == Precision::Single {
+        if state.precision() == Precision::Single
+            && !(state.keeps_jacobian_on_device() && backend.has_double_precision())
+        {
             let floor = Regularizer::FLOOR_IN_SINGLE_PRECISION;
             recorder.tell(Event::Note(&format!(
                 "in f32, `shift` and `rcond_smooth` are at least {floor:e}, and `rcond` a tenth of that"

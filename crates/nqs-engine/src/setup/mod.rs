@@ -1,5 +1,6 @@
 //! What a stage works with: its Hamiltonian, its observables and its sampling.
 
+mod placement;
 mod sampling;
 mod symmetries;
 

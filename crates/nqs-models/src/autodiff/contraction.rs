@@ -4,6 +4,7 @@ use faer::MatRef;
 use nqs_core::Stencil;
 
 use crate::Sharing;
+use crate::device::download_indices;
 use crate::fused::convolution::correlate;
 use crate::fused::dense::add_product;
 use crate::fused::vectorized;
@@ -43,13 +44,13 @@ pub(super) fn contract(form: &LayerKind, x: &[f64], delta: &[f64], sizes: Sizes)
             let products = x[at * inputs..].iter().zip(&delta[at * outputs..]);
             row.iter_mut().zip(products).for_each(|(sum, (x, delta))| *sum += x * delta);
         }),
-        LayerKind::Entries(indices) => by_position(&|at, row| {
-            add_row(
-                &mut row[indices[first * positions + at] * outputs..][..outputs],
-                1.0,
-                &delta[at * outputs..],
-            );
-        }),
+        LayerKind::Entries(indices) => {
+            let indices =
+                download_indices(&indices.clone().narrow(0, first * positions, samples * positions));
+            by_position(&|at, row| {
+                add_row(&mut row[indices[at] * outputs..][..outputs], 1.0, &delta[at * outputs..])
+            })
+        }
         LayerKind::Pairs => by_position(&|at, mut row| {
             let x = &x[at * inputs..][..inputs];
             for (i, first) in x.iter().enumerate() {

@@ -4,7 +4,7 @@ use burn::tensor::Tensor;
 
 use crate::ComplexTensor;
 use crate::dyn_ansatz::DynAnsatz;
-use crate::layout::{Layout, ModuleTensor};
+use crate::layout::{Layout, ModuleTensor, Slot};
 use crate::tape::{LayerKind, ParameterUse, record};
 
 /// The number of tensor entries that each sample adds to a computation.
@@ -15,9 +15,11 @@ use crate::tape::{LayerKind, ParameterUse, record};
 pub(crate) struct Footprint {
     /// Entries in the largest tensor of a forward pass.
     pub(crate) forward: usize,
-    /// Entries in the largest tensor while the Jacobian is computed. For a layer with shared weights this is far more
-    /// than one row, because the derivative by every copy is formed first.
+    /// Entries in the largest tensor while a GPU computes the Jacobian.
+    #[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "only a GPU needs it"))]
     pub(crate) jacobian: usize,
+    /// Entries that a GPU stores for the gradient of one real function.
+    pub(crate) stored: usize,
     /// Entries in the inputs and outputs of all layers together, which a backward pass keeps.
     pub(crate) activations: usize,
 }
@@ -34,7 +36,12 @@ impl Footprint {
         let (_, tape) = record(|| ansatz.forward(sample));
         let longest_side = tensors.iter().flat_map(|listed| &listed.tensor.shape).copied().max().unwrap_or(0);
         let mut forward = coordinates.max(longest_side);
-        let mut jacobian = layout.length();
+        let stored_of = |slot: &Slot| match tape.kronecker_use(slot, 1) {
+            Some((input, probe)) => input.dims()[1] + slot.parts.len() * probe.dims()[1],
+            None => slot.parts.len() * slot.length,
+        };
+        let stored: usize = layout.slots.iter().map(stored_of).sum();
+        let mut jacobian = stored;
         for ParameterUse { parameter, form, input, probe } in &tape.uses {
             let [positions, outputs] = tape.probes[*probe].dims();
             let inputs = input.as_ref().map_or(1, |input| input.dims()[1]);
@@ -42,7 +49,6 @@ impl Footprint {
             forward = forward.max(positions * outputs.max(window * inputs));
             let slot = layout.slots.iter().find(|slot| slot.parts[0] == *parameter);
             jacobian = jacobian.max(match (form, slot) {
-                (LayerKind::Shared(_), Some(_)) => inputs * outputs,
                 (LayerKind::Entries(_) | LayerKind::Pairs, Some(slot)) => positions * slot.length,
                 (LayerKind::Filters(window), Some(_)) => positions * window.sources.len(),
                 _ => 0,
@@ -53,6 +59,6 @@ impl Footprint {
             tensor.dims().iter().product::<usize>() * (1 + usize::from(tensor.im.is_some()))
         };
         let activations = tape.probes.iter().chain(inputs).map(numbers).sum::<usize>().max(forward);
-        Self { forward, jacobian: jacobian.max(forward), activations }
+        Self { forward, jacobian: jacobian.max(forward), stored, activations }
     }
 }

@@ -6,6 +6,7 @@
 pub(crate) mod batched;
 mod contraction;
 pub(crate) mod footprint;
+#[cfg(feature = "gpu")]
 pub(crate) mod on_device;
 mod per_sample;
 

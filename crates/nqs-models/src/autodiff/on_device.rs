@@ -1,12 +1,12 @@
 //! The Jacobian in burn's own operations, batched or per sample, so that it never leaves the device.
 
-use burn::tensor::{Gradients, IndexingUpdateOp, Tensor};
+use burn::tensor::{Gradients, Tensor};
 use nqs_core::Result;
+use nqs_gpu::{Columns, Derivatives, sum_over_copies};
 
 use super::backward;
 use crate::device::indices;
 use crate::dyn_ansatz::DynAnsatz;
-use crate::jacobian_on_device::JacobianOnDevice;
 use crate::layers::patches;
 use crate::layout::{Layout, Slot};
 use crate::tape::{LayerKind, ParameterUse, pairs, record};
@@ -15,55 +15,55 @@ use crate::{Amplitudes, ComplexTensor, Nature};
 /// Picks the real or the imaginary part of the function to differentiate.
 type Part = fn(&Amplitudes) -> Option<Tensor<1>>;
 
-/// For each slot, the derivatives of a real function by its real and imaginary parts, with one row per sample.
-type SlotGradients = Vec<ComplexTensor<2>>;
+/// The derivatives of a real function by the real and the imaginary parts of one slot, with one row per sample.
+struct SlotGradient {
+    /// If present, each row is the Kronecker product of these inputs and the `slopes`.
+    inputs: Option<Tensor<2>>,
+    slopes: ComplexTensor<2>,
+}
 
-pub(crate) fn jacobian(
+pub(crate) fn derivatives(
     ansatz: &dyn DynAnsatz,
     layout: &Layout,
     nature: Nature,
-    x: Tensor<2>,
-) -> Result<JacobianOnDevice> {
-    let amplitudes = ansatz.forward(x.clone()).read(x.dims()[0])?;
-    let derivatives = |part: Part| {
+    x: &Tensor<2>,
+) -> Result<Derivatives> {
+    let gradients = |part: Part| -> (Amplitudes, Vec<SlotGradient>) {
         let (batchable, unbatched): (Vec<&Slot>, _) = layout.slots.iter().partition(|slot| slot.is_batched);
-        let mut by_method = [per_sample(ansatz, &unbatched, &x, part), batched(ansatz, &batchable, &x, part)]
-            .map(Vec::into_iter);
-        layout.slots.iter().filter_map(|slot| by_method[usize::from(slot.is_batched)].next()).collect()
+        let (output, of_batchable) = batched(ansatz, &batchable, x, part);
+        let mut by_method = [per_sample(ansatz, &unbatched, x, part), of_batchable].map(Vec::into_iter);
+        (
+            output,
+            layout.slots.iter().filter_map(|slot| by_method[usize::from(slot.is_batched)].next()).collect(),
+        )
     };
-    let of_real_part = derivatives(|output| Some(output.linearized().re));
-    let entries = if nature == Nature::Holomorphic {
-        // By Cauchy-Riemann, ∂f/∂z = ∂Re f/∂Re z − i ∂Re f/∂Im z.
-        join(of_real_part, 1).conj()
-    } else {
-        let im = (nature == Nature::NonHolomorphic)
-            .then(|| interleaved(derivatives(|output| output.linearized().im)));
-        ComplexTensor { re: interleaved(of_real_part), im }
+    let (output, of_real_part) = gradients(|output| Some(output.linearized().re));
+    let mut of_imaginary_part =
+        (nature == Nature::NonHolomorphic).then(|| gradients(|output| output.linearized().im).1.into_iter());
+    let columns = |(SlotGradient { inputs, slopes }, slot): (SlotGradient, &Slot)| {
+        let by_part = |ComplexTensor { re, im }: ComplexTensor<2>, parts: usize| {
+            let im = (parts == 2).then(|| im.unwrap_or_else(|| re.zeros_like()));
+            [re].into_iter().chain(im).collect::<Vec<_>>()
+        };
+        if nature == Nature::Holomorphic {
+            // By Cauchy-Riemann, ∂f/∂z = ∂Re f/∂Re z − i ∂Re f/∂Im z.
+            let slopes = by_part(slopes, 2).into_iter().map(|part| vec![part]).collect();
+            return Columns { inputs, slopes, is_conjugated: true };
+        }
+        let imaginary = of_imaginary_part.as_mut().and_then(Iterator::next).map(|gradient| gradient.slopes);
+        let slopes =
+            [slopes].into_iter().chain(imaginary).map(|slopes| by_part(slopes, slot.parts.len())).collect();
+        Columns { inputs, slopes, is_conjugated: false }
     };
-    Ok(JacobianOnDevice { amplitudes, entries })
+    let columns = of_real_part.into_iter().zip(&layout.slots).map(columns).collect();
+    Ok(Derivatives { amplitudes: output.parts(x.dims()[0])?, columns })
 }
 
-/// Stacks the rows of several Jacobians.
-pub(crate) fn stacked(parts: Vec<JacobianOnDevice>) -> JacobianOnDevice {
-    let (amplitudes, entries): (Vec<_>, _) =
-        parts.into_iter().map(|part| (part.amplitudes, part.entries)).unzip();
-    JacobianOnDevice { amplitudes: amplitudes.concat(), entries: join(entries, 0) }
-}
-
-/// Joins tensors that are all real or all complex.
-fn join(tensors: Vec<ComplexTensor<2>>, dimension: usize) -> ComplexTensor<2> {
+/// Stacks the rows of tensors that are all real or all complex.
+fn stacked(tensors: Vec<ComplexTensor<2>>) -> ComplexTensor<2> {
     let (re, im): (Vec<_>, Vec<_>) = tensors.into_iter().map(|tensor| (tensor.re, tensor.im)).unzip();
     let im: Option<Vec<_>> = im.into_iter().collect();
-    ComplexTensor { re: Tensor::cat(re, dimension), im: im.map(|im| Tensor::cat(im, dimension)) }
-}
-
-/// Interleaves the derivatives by real and imaginary parts, which puts the columns in the order of θ.
-fn interleaved(derivatives: SlotGradients) -> Tensor<2> {
-    let columns = |ComplexTensor { re, im }: ComplexTensor<2>| {
-        let [rows, length] = re.dims();
-        im.into_iter().fold(re, |re, im| Tensor::stack::<3>(vec![re, im], 2).reshape([rows, 2 * length]))
-    };
-    Tensor::cat(derivatives.into_iter().map(columns).collect(), 1)
+    ComplexTensor { re: Tensor::cat(re, 0), im: im.map(|im| Tensor::cat(im, 0)) }
 }
 
 fn zeros(slot: &Slot, x: &Tensor<2>) -> ComplexTensor<2> {
@@ -71,7 +71,7 @@ fn zeros(slot: &Slot, x: &Tensor<2>) -> ComplexTensor<2> {
     ComplexTensor { re: zeros.clone(), im: (slot.parts.len() == 2).then_some(zeros) }
 }
 
-fn per_sample(ansatz: &dyn DynAnsatz, slots: &[&Slot], x: &Tensor<2>, part: Part) -> SlotGradients {
+fn per_sample(ansatz: &dyn DynAnsatz, slots: &[&Slot], x: &Tensor<2>, part: Part) -> Vec<SlotGradient> {
     if slots.is_empty() {
         return Vec::new();
     }
@@ -88,12 +88,17 @@ fn per_sample(ansatz: &dyn DynAnsatz, slots: &[&Slot], x: &Tensor<2>, part: Part
             rows.push(ComplexTensor { re: of(&slot.parts[0]), im: slot.parts.get(1).map(of) });
         }
     }
-    rows.into_iter().map(|rows| join(rows, 0)).collect()
+    rows.into_iter().map(|rows| SlotGradient { inputs: None, slopes: stacked(rows) }).collect()
 }
 
-fn batched(ansatz: &dyn DynAnsatz, slots: &[&Slot], x: &Tensor<2>, part: Part) -> SlotGradients {
+fn batched(
+    ansatz: &dyn DynAnsatz,
+    slots: &[&Slot],
+    x: &Tensor<2>,
+    part: Part,
+) -> (Amplitudes, Vec<SlotGradient>) {
     if slots.is_empty() {
-        return Vec::new();
+        return (ansatz.forward(x.clone()), Vec::new());
     }
     let (output, tape) = record(|| ansatz.forward(x.clone()));
     let gradients: Option<Gradients> = backward(part(&output));
@@ -104,6 +109,9 @@ fn batched(ansatz: &dyn DynAnsatz, slots: &[&Slot], x: &Tensor<2>, part: Part) -
             .unwrap_or_else(|| leaf.without_autodiff().zeros_like())
     };
     let of_slot = |slot: &Slot| {
+        if let Some((input, probe)) = tape.kronecker_use(slot, x.dims()[0]) {
+            return SlotGradient { inputs: Some(input.clone()), slopes: probe.clone().map(of_leaf) };
+        }
         let term = |used: &ParameterUse| {
             let delta = tape.probes[used.probe].clone().map(of_leaf);
             let ones = || delta.re.clone().narrow(1, 0, 1).ones_like().into();
@@ -115,9 +123,10 @@ fn batched(ansatz: &dyn DynAnsatz, slots: &[&Slot], x: &Tensor<2>, part: Part) -
             ComplexTensor { re, im: im.filter(|_| slot.parts.len() == 2) }
         };
         let uses = tape.uses.iter().filter(|used| used.parameter == slot.parts[0]);
-        uses.map(term).reduce(std::ops::Add::add).unwrap_or_else(|| zeros(slot, x))
+        let slopes = uses.map(term).reduce(std::ops::Add::add).unwrap_or_else(|| zeros(slot, x));
+        SlotGradient { inputs: None, slopes }
     };
-    slots.iter().copied().map(of_slot).collect()
+    (output, slots.iter().copied().map(of_slot).collect())
 }
 
 /// For each sample, Σ δ ∂z/∂W over its positions, where W has `length` entries.
@@ -128,7 +137,7 @@ fn contract(form: &LayerKind, x: Tensor<2>, delta: Tensor<2>, [samples, length]:
         let [_, width] = rows.dims();
         rows.reshape([samples, positions, width])
     };
-    let sum = |rows: Tensor<2>| by_sample(rows).sum_dim(1).flatten(1, 2);
+    let sum = |rows: Tensor<2>| if positions == 1 { rows } else { by_sample(rows).sum_dim(1).flatten(1, 2) };
     let outer = |x: Tensor<2>, delta: Tensor<2>| -> Tensor<2> {
         let x = by_sample(x).swap_dims(1, 2);
         let delta = by_sample(delta);
@@ -139,12 +148,10 @@ fn contract(form: &LayerKind, x: Tensor<2>, delta: Tensor<2>, [samples, length]:
         LayerKind::Gain => sum(x * delta),
         LayerKind::Matrix => outer(x, delta),
         LayerKind::Convolution(stencil) => outer(patches(stencil, x), delta),
-        LayerKind::Shared(sharing) => Tensor::zeros([samples, length + 1], &device)
-            .select_assign(1, sharing.positions(&device), outer(x, delta), IndexingUpdateOp::Add)
-            .narrow(1, 1, length),
+        LayerKind::Shared(sharing) => sum_over_copies(x, delta, sharing.places(), [samples, length]),
         LayerKind::Entries(chosen) => {
-            let shape = [chosen.len(), length / delta.dims()[1]];
-            let chosen = indices(chosen.iter().copied(), &device).unsqueeze_dim::<2>(1).expand(shape);
+            let shape = [chosen.dims()[0], length / delta.dims()[1]];
+            let chosen = chosen.clone().unsqueeze_dim::<2>(1).expand(shape);
             let all = indices(0..shape[1], &device).unsqueeze::<2>().expand(shape);
             outer(Tensor::ones(shape, &device).mask_fill(chosen.not_equal(all), 0.0), delta)
         }

@@ -79,7 +79,9 @@ fn verify_resident(model: &Model, samples: &Configurations, on_host: &Jacobian) 
         (0..on_host.columns()).map(|column| Complex::cis((column * column) as f64)).collect();
     let product = |row| on_host.row(row).zip(&vector).map(|(a, b)| a * b).sum();
     let expected: Vec<Complex> = (0..on_host.rows()).map(product).collect();
-    if agree(model.precision(), &model.jacobian_on_device(samples)?.times(&vector, 1), &expected) {
+    let units: Vec<f64> = on_host.amplitudes().iter().map(|amplitude| amplitude.log.re).collect();
+    let on_device = model.jacobian_on_device(samples, &units, usize::MAX)?;
+    if agree(model.precision(), &on_device.matrix.times(&vector)?, &expected) {
         return Ok(());
     }
     Err(Error::input(

@@ -5,6 +5,7 @@ mod derivatives;
 mod device;
 mod direct_samples;
 mod forward;
+mod placement;
 mod rounding;
 mod samples;
 mod tolerance;
@@ -194,10 +195,14 @@ fn startup_check(model: &Model) -> Result<Model> {
             std::slice::from_ref(&(0..perturbed.parameters().len())),
             stream,
         )?;
-        walker::verify(perturbed, samples, stream)?;
+        let mut checked = model.clone();
+        if model.is_on_gpu() {
+            checked.adopt_placement(placement::find(perturbed, samples, stream)?);
+        } else {
+            walker::verify(perturbed, samples, stream)?;
+        }
         chart::verify(perturbed, samples, stream)?;
 
-        let mut checked = model.clone();
         checked.nature = perturbed.nature;
         checked.rounds_to_single = perturbed.rounds_to_single;
         for (slot, probed) in Arc::make_mut(&mut checked.layout).slots.iter_mut().zip(&perturbed.layout.slots)
@@ -209,7 +214,7 @@ fn startup_check(model: &Model) -> Result<Model> {
             let first = Configurations::collect(samples.words(), [&samples[0]]);
             checked.row_bytes = checked.jacobian(&first)?.row_bytes();
         }
-        checked.footprint = model.keeps_jacobian_on_device().then(|| model.measure_footprint(samples));
+        checked.footprint = model.is_on_gpu().then(|| checked.measure_footprint(samples));
         Ok(checked)
     })
 }
@@ -230,7 +235,7 @@ fn on_perturbed_copy<T>(
     };
     let outcome = catch_panic(run, |message| {
         Error::input(
-            format!("it panicked: {message}"),
+            format!("it panicked: {}", message.split_whitespace().collect::<Vec<_>>().join(" ")),
             format!(
                 "`forward` gets x of shape [batch, {}], for a batch of any size",
                 model.space().coordinates()

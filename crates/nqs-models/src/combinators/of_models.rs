@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use burn::module::ParamId;
-use burn::tensor::{Gradients, Tensor};
+use burn::tensor::{Device, Gradients, Tensor};
 use nqs_core::internal::Cosets;
 use nqs_core::{Amplitude, Error, Group, Result, Streams, WaveFunction};
 
@@ -218,8 +218,12 @@ impl DynAnsatz for Combined {
         tensors
     }
 
-    fn with_values(&self, values: &HashMap<ParamId, Vec<f64>>) -> Arc<dyn DynAnsatz> {
-        Arc::new(self.map(|factor| factor.with_values(values)))
+    fn with_values(
+        &self,
+        values: &HashMap<ParamId, Vec<f64>>,
+        device: Option<&Device>,
+    ) -> Arc<dyn DynAnsatz> {
+        Arc::new(self.map(|factor| factor.with_values(values, device)))
     }
 
     fn with_autodiff_leaves(&self, slots: &[&Slot]) -> Box<dyn DynAnsatz> {

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use burn::tensor::Tensor;
+use nqs_core::internal::RbmTerms;
 use nqs_core::{Complex, Group, OccupationSpace, Space, Symmetry, Walker};
 
 use super::configurations_of;
@@ -52,8 +53,7 @@ impl Projection {
     /// The fast updates of the projected state, from the `inner` ones of φ.
     pub(crate) fn fast_path(&self, inner: Box<dyn FastPath>) -> Box<dyn FastPath> {
         let joint = inner.projected(&self.elements, self.sign.as_ref());
-        let is_joint = joint.is_some();
-        Box::new(ProjectedTables { inner: joint.unwrap_or(inner), is_joint, projection: self.clone() })
+        Box::new(ProjectedTables { inner, joint, projection: self.clone() })
     }
 
     /// The batch size of the projected state, from the `inner` one of φ.
@@ -117,9 +117,10 @@ fn images(elements: &[Symmetry], x: Tensor<2>) -> (Tensor<2>, ComplexTensor<2>) 
 }
 
 struct ProjectedTables {
+    /// The tables of one term.
     inner: Box<dyn FastPath>,
-    /// Whether `inner` has the whole sum, rather than one term.
-    is_joint: bool,
+    /// Faster tables for the whole sum, if the ansatz has them.
+    joint: Option<Box<dyn FastPath>>,
     projection: Projection,
 }
 
@@ -127,12 +128,20 @@ impl FastPath for ProjectedTables {
     fn walker(&self) -> Box<dyn Walker + '_> {
         let Projection { elements, sign, .. } = &self.projection;
         let signed = |walker| sign.iter().fold(walker, |walker, sign| sign.on_walker(walker));
-        if self.is_joint {
-            return signed(self.inner.walker());
+        if let Some(joint) = &self.joint {
+            return signed(joint.walker());
         }
         let terms = elements.iter().zip(weights(elements));
         signed(Box::new(Superposition::new(
             terms.map(|(element, weight)| (signed(self.inner.walker()), Some(element), weight)),
         )))
+    }
+
+    fn rbm_terms(&self) -> Option<RbmTerms> {
+        let Projection { elements, sign, .. } = &self.projection;
+        let signed =
+            |terms: RbmTerms| terms.signed(|site| sign.as_ref().is_some_and(|sign| sign.of_site(site) < 0.0));
+        let inner = self.inner.rbm_terms().filter(|_| elements[0].occupations().is_none())?;
+        Some(signed(signed(inner).projected(elements)))
     }
 }

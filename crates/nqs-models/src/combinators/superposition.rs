@@ -2,6 +2,7 @@
 //!
 //! Each term has its own walker. Flipping site i of x flips site gₖ(i) of the image gₖx.
 
+use nqs_core::internal::RbmTerms;
 use nqs_core::{Amplitude, Complex, Symmetry, Walker, spin};
 
 use crate::FastPath;
@@ -13,7 +14,14 @@ impl FastPath for SumTables {
     fn walker(&self) -> Box<dyn Walker + '_> {
         Box::new(Superposition::new(self.0.iter().map(|(term, weight)| (term.walker(), None, *weight))))
     }
+
+    fn rbm_terms(&self) -> Option<RbmTerms> {
+        let mut terms = self.0.iter().map(|(term, weight)| Some(term.rbm_terms()?.times(|_| *weight)));
+        let first = terms.next()??;
+        terms.try_fold(first, |sum, term| sum.plus(term?))
+    }
 }
+
 struct Summand<'a> {
     walker: Box<dyn Walker + 'a>,
     symmetry: Option<&'a Symmetry>,

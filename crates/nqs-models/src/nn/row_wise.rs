@@ -146,8 +146,7 @@ impl Embedding {
         let [_, features] = self.weight.dims();
         let indices = indices.reshape([batch * tokens]);
         let output = record_layer(self.weight.val().select(0, indices.clone()).into(), || {
-            let chosen = indices.into_data().iter::<i64>().map(|index| index as usize).collect();
-            vec![ParameterUse::real(&self.weight, LayerKind::Entries(chosen), None)]
+            vec![ParameterUse::real(&self.weight, LayerKind::Entries(indices), None)]
         });
         output.re.reshape([batch, tokens, features])
     }

@@ -5,6 +5,7 @@
 
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
+use nqs_core::internal::RbmTerms;
 use nqs_core::{Amplitude, Complex, Error, Lattice, Result, Space, SpinSpace, Streams, Walker, spin};
 
 use super::RbmConfig;
@@ -149,6 +150,10 @@ struct DressedTables {
 impl FastPath for DressedTables {
     fn walker(&self) -> Box<dyn Walker + '_> {
         Box::new(DressedWalker { rbm: self.rbm.walker(), dressing: &self.dressing, here: 0.0 })
+    }
+
+    fn rbm_terms(&self) -> Option<RbmTerms> {
+        Some(self.rbm.terms().times(|up| self.dressing[up]))
     }
 }
 

@@ -7,6 +7,7 @@
 use std::f64::consts::LN_2;
 
 use nqs_core::Complex;
+use nqs_core::internal::{RbmTerm, RbmTerms};
 use pulp::Arch;
 
 use super::scaled_complex::ScaledComplex;
@@ -22,6 +23,9 @@ pub(super) const REFRESH_INTERVAL: usize = 512;
 #[derive(Clone)]
 pub(crate) struct Tables {
     pub(super) arch: Arch,
+    hidden: usize,
+    /// A bound on |Re θⱼ| for every x.
+    largest_angle: f64,
     /// uⱼ and c + Σᵢ gᵢxᵢ for the configuration with all spins down.
     pub(super) all_down: (Vec<Lanes>, Complex),
     /// For each change, the factors exp(∓4Wᵢⱼ) that multiply the uⱼ.
@@ -35,9 +39,9 @@ impl Tables {
     pub(crate) fn new(visible: &[Complex], bias: &[Complex], weight: &[Complex]) -> Option<Self> {
         let hidden = bias.len();
         let column = |unit: usize| weight.iter().skip(unit).step_by(hidden);
-        if (0..hidden)
-            .any(|unit| column(unit).chain([&bias[unit]]).map(|w| w.re.abs()).sum::<f64>() > LARGEST_ANGLE)
-        {
+        let angle = |unit: usize| column(unit).chain([&bias[unit]]).map(|w| w.re.abs()).sum::<f64>();
+        let largest_angle = (0..hidden).map(angle).fold(0.0, f64::max);
+        if largest_angle > LARGEST_ANGLE {
             return None;
         }
         let units: Vec<Complex> =
@@ -53,6 +57,23 @@ impl Tables {
             prefactors.extend([-2.0 * g, 2.0 * g].map(|log| (log, ScaledComplex::exp(log))));
             log -= g;
         }
-        Some(Self { arch: Arch::new(), all_down: (Lanes::pack(&units).collect(), log), factors, prefactors })
+        let all_down = (Lanes::pack(&units).collect(), log);
+        Some(Self { arch: Arch::new(), hidden, largest_angle, all_down, factors, prefactors })
+    }
+
+    /// The same tables in the form that a GPU takes.
+    pub(super) fn terms(&self) -> RbmTerms {
+        let hidden = self.hidden;
+        let unpack = |row: &[Lanes]| -> Vec<Complex> {
+            (0..hidden).map(|unit| row[unit / LANES].get(unit % LANES)).collect()
+        };
+        let term = RbmTerm {
+            units: unpack(&self.all_down.0),
+            log: self.all_down.1 + hidden as f64 * LN_2,
+            changes: self.prefactors.iter().map(|(log, _)| *log).enumerate().collect(),
+            by_spins_up: vec![Complex::ONE; self.prefactors.len() / 2 + 1],
+        };
+        let factors = self.factors.chunks(hidden.div_ceil(LANES)).flat_map(unpack).collect();
+        RbmTerms { hidden, factors, largest_angle: self.largest_angle, terms: vec![term] }
     }
 }

@@ -3,6 +3,7 @@
 use std::f64::consts::LN_2;
 use std::sync::Arc;
 
+use nqs_core::internal::RbmTerms;
 use nqs_core::{Amplitude, Complex, Symmetry, Walker, spin};
 
 use super::images::ImagesTables;
@@ -27,6 +28,10 @@ impl FastPath for Tables {
             proposed_probability: ScaledComplex::ONE,
             proposed_product: ScaledComplex::ONE,
         })
+    }
+
+    fn rbm_terms(&self) -> Option<RbmTerms> {
+        Some(self.terms())
     }
 
     fn projected(

@@ -54,6 +54,7 @@ impl Plan {
             format!("observables  energy{observables}"),
         ];
         lines.extend(run.describe_point_group().map(|text| format!("symmetries   {text}")));
+        let mut states = vec![state];
         for (index, ((stage, setup), section)) in run.stages.iter().zip(&file.stage).enumerate() {
             let drawn = setup
                 .step_samples()
@@ -68,12 +69,15 @@ impl Plan {
                 _ => "full sum".to_owned(),
             };
             lines.push(format!("stage {index:<6} {}: {}; {sampling}", setup.outline.kind, stage.describe()));
-        }
-        let mut states = vec![state];
-        for (_, successor) in run.successors() {
-            states.push(
-                (successor.build)(backend, &SignRule::default()).map_err(|fault| self.source.blame(fault))?,
-            );
+            if let Some(successor) = stage.profile().successor {
+                states.push(
+                    (successor.build)(backend, &SignRule::default())
+                        .map_err(|fault| self.source.blame(fault))?,
+                );
+            }
+            if let Some(state) = states.last().filter(|state| state.is_on_gpu()) {
+                lines.push(format!("{:13}{}", "", setup.describe_placement(&**state, stage.regularizer())));
+            }
         }
         lines.push(format!("memory       about {}\n", run.memory(&states)));
         notes.extend(Pipeline::notes_on(backend));

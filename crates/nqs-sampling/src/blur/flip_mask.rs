@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use nqs_core::internal::{BlurStep, BlurTable};
 use nqs_core::{Operator, Result, Row, Space, SpinSpace, Stream, spin};
 use rand::RngExt;
 
@@ -69,6 +70,10 @@ impl<K: BlurKernel> BlurKernel for FlipMaskKernel<K> {
 
     fn stronger(&self) -> Option<Arc<dyn BlurKernel>> {
         self.mixed.base.stronger()
+    }
+
+    fn blur_table(&self) -> Option<BlurTable> {
+        self.mixed.table(if self.flips_pairs { BlurStep::PairMask } else { BlurStep::AnyMask })
     }
 
     fn draw(&self, x: &mut [u64], latent: &mut [u64], hamiltonian: &dyn Operator, stream: &mut Stream) {

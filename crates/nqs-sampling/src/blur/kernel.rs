@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use nqs_core::internal::BlurTable;
 use nqs_core::{Complex, Error, Operator, Result, Row, Space, Stream};
 use rand::RngExt;
 
@@ -34,6 +35,12 @@ pub trait BlurKernel: Send + Sync {
     /// `None` saves a few percent of the time. The default is [`HamiltonianKernel`], and is ignored in the continuum.
     fn stronger(&self) -> Option<Arc<dyn BlurKernel>> {
         stronger_than(0.0)
+    }
+
+    /// The kernel as a table that a GPU can follow, if it is a built-in one that picks among the Hamiltonian's terms.
+    #[doc(hidden)]
+    fn blur_table(&self) -> Option<BlurTable> {
+        None
     }
 
     /// Draws λ into `latent`, independently of `x`, and then replaces `x` by x′ ~ K_λ(·|x).
@@ -114,6 +121,10 @@ impl BlurKernel for HamiltonianKernel {
 
     fn stronger(&self) -> Option<Arc<dyn BlurKernel>> {
         stronger_than(self.q)
+    }
+
+    fn blur_table(&self) -> Option<BlurTable> {
+        Some(BlurTable { q: self.q, step: None })
     }
 
     fn draw(&self, x: &mut [u64], _: &mut [u64], hamiltonian: &dyn Operator, stream: &mut Stream) {

@@ -1,5 +1,6 @@
 //! The mixture of a randomised step with a base kernel, which the flip-mask and transfer kernels share.
 
+use nqs_core::internal::{BlurStep, BlurTable};
 use nqs_core::{Error, Operator, Result, Row, Stream};
 use rand::RngExt;
 
@@ -29,6 +30,12 @@ impl<K: BlurKernel> Mixed<K> {
             return Err(Error::input(cause, "lower one of them").about(name));
         }
         Ok(Self { probability, base: kernel(q / (1.0 - probability))? })
+    }
+
+    /// The mixture with this `step` as a table for a GPU, if the base kernel has one and is not randomised itself.
+    pub(super) fn table(&self, step: BlurStep) -> Option<BlurTable> {
+        let base = self.base.blur_table().filter(|base| base.step.is_none())?;
+        Some(BlurTable { step: Some((step, self.probability)), ..base })
     }
 
     /// Moves `x` by the randomised `step`, or else by the base kernel. `latent` is the base kernel's latent variable.

@@ -10,13 +10,13 @@ mod weighted;
 pub use displacement::DisplacementKernel;
 pub use flip_mask::FlipMaskKernel;
 pub use kernel::{BlurKernel, HamiltonianKernel};
-use nqs_core::internal::Distinct;
-use nqs_core::{Configurations, Operator, Streams};
+use nqs_core::internal::{BlurRun, Distinct};
+use nqs_core::{Configurations, Operator, Result, Streams};
 use rayon::prelude::*;
 pub use transfer::TransferKernel;
 pub use weighted::WeightedKernel;
 
-use crate::Samples;
+use crate::{Evaluator, Samples};
 
 /// Samples x′ after the blur, each with the latent variable λ that the kernel drew for it.
 #[derive(Clone, Debug)]
@@ -90,22 +90,55 @@ impl Blurred {
         hamiltonian: &dyn Operator,
         streams: Streams,
     ) -> Self {
+        let repeats = useful_repeats(samples, max_repeats);
+        Self::draw_repeatedly(samples, repeats, kernel, hamiltonian, streams).with_fewer_repeats(repeats)
+    }
+
+    /// Like [`draw_with_repeats_up_to`](Self::draw_with_repeats_up_to), but on the GPU of the `evaluator`'s state if it
+    /// has one that can follow the kernel.
+    ///
+    /// # Errors
+    ///
+    /// If the GPU of any rank fails.
+    pub fn draw_for(
+        evaluator: &Evaluator,
+        samples: &Samples,
+        max_repeats: usize,
+        kernel: &dyn BlurKernel,
+        hamiltonian: &dyn Operator,
+        streams: Streams,
+    ) -> Result<Self> {
+        let tables = || Some((evaluator.device_state()?, kernel.blur_table()?, hamiltonian.term_table()?));
+        let Some((state, kernel, table)) = tables() else {
+            return Ok(Self::draw_with_repeats_up_to(samples, max_repeats, kernel, hamiltonian, streams));
+        };
+        let repeats = useful_repeats(samples, max_repeats);
+        let chains = samples.chains();
         let unblurred = samples.configurations();
-        let mut repeats = 1;
-        if max_repeats > 1 {
-            let multiplicity = unblurred.len() / count_distinct(unblurred.words(), unblurred.iter());
-            repeats <<= multiplicity.min(max_repeats).ilog2();
-        }
+        let draws = state.blur(&BlurRun {
+            samples: unblurred,
+            chains,
+            repeats,
+            kernel,
+            hamiltonian: &table,
+            streams,
+        });
+        evaluator.ranks.gather(draws.as_ref().map(|_| Vec::<u64>::new()).map_err(Clone::clone))?;
+        let blurred =
+            Self { draws: draws?, words: unblurred.words(), chains, acceptance: samples.acceptance() };
+        Ok(blurred.with_fewer_repeats(repeats))
+    }
+
+    /// Halves the number of `repeats` of each sample until few enough configurations are distinct.
+    fn with_fewer_repeats(mut self, mut repeats: usize) -> Self {
         let limit = Self::MAX_DISTINCT_PER_SAMPLE;
-        loop {
-            let blurred = Self::draw_repeatedly(samples, repeats, kernel, hamiltonian, streams);
-            if repeats <= limit
-                || count_distinct(blurred.words, blurred.configurations()) <= limit * unblurred.len()
-            {
-                return blurred;
-            }
+        let samples = self.draws.len() / repeats;
+        while repeats > limit && count_distinct(self.words, self.configurations()) > limit * samples {
+            let earlier = self.draws.iter().enumerate().filter(|(index, _)| index % repeats < repeats / 2);
+            self.draws = Configurations::collect(self.draws.words(), earlier.map(|(_, draw)| draw));
             repeats /= 2;
         }
+        self
     }
 
     /// Treats `samples` as already blurred, by a kernel without a latent variable.
@@ -113,6 +146,16 @@ impl Blurred {
         let draws = samples.configurations().clone();
         Self { words: draws.words(), draws, chains: samples.chains(), acceptance: samples.acceptance() }
     }
+}
+
+/// The largest power of two that exceeds neither `max_repeats` nor the mean multiplicity of the `samples`.
+fn useful_repeats(samples: &Samples, max_repeats: usize) -> usize {
+    if max_repeats <= 1 {
+        return 1;
+    }
+    let unblurred = samples.configurations();
+    let multiplicity = unblurred.len() / count_distinct(unblurred.words(), unblurred.iter());
+    1 << multiplicity.min(max_repeats).ilog2()
 }
 
 fn count_distinct<'a>(words: usize, configurations: impl Iterator<Item = &'a [u64]>) -> usize {

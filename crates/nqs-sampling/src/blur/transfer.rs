@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use nqs_core::internal::{BlurStep, BlurTable};
 use nqs_core::{OccupationSpace, Operator, Result, Row, Space, Stream};
 
 use super::kernel::BlurKernel;
@@ -45,6 +46,10 @@ impl<K: BlurKernel> BlurKernel for TransferKernel<K> {
 
     fn stronger(&self) -> Option<Arc<dyn BlurKernel>> {
         self.mixed.base.stronger()
+    }
+
+    fn blur_table(&self) -> Option<BlurTable> {
+        self.mixed.table(BlurStep::Transfer)
     }
 
     fn draw(&self, x: &mut [u64], latent: &mut [u64], hamiltonian: &dyn Operator, stream: &mut Stream) {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use nqs_core::internal::MoveTable;
 use nqs_core::{Bonds, Lattice, Operator, Stream, spin};
 
 use super::{Move, random_index};
@@ -11,6 +12,7 @@ use super::{Move, random_index};
 /// The Hastings factor is N(x)/N(y).
 #[derive(Clone, Debug)]
 pub struct Exchange {
+    bonds: Vec<[usize; 2]>,
     groups: Vec<BondGroup>,
 }
 
@@ -36,10 +38,12 @@ impl Exchange {
     /// The move on the nearest-neighbour bonds of `lattice`.
     pub fn new(lattice: &Lattice) -> Self {
         let mut groups = BTreeMap::new();
-        for [i, j] in lattice.bonds(Bonds::Nearest) {
+        let bonds = lattice.bonds(Bonds::Nearest);
+        for &[i, j] in &bonds {
             *groups.entry(([i / 64, j / 64], (j.wrapping_sub(i) % 64) as u32)).or_default() |= 1 << (i % 64);
         }
         Self {
+            bonds,
             groups: groups
                 .into_iter()
                 .map(|((words, distance), bits)| BondGroup { words, distance, bits })
@@ -69,5 +73,9 @@ impl Move for Exchange {
             }
         }
         None
+    }
+
+    fn move_table(&self) -> Option<MoveTable> {
+        Some(MoveTable::Exchange(self.bonds.clone()))
     }
 }

@@ -1,5 +1,6 @@
 //! Moves that flip one or two spins.
 
+use nqs_core::internal::MoveTable;
 use nqs_core::{Operator, SpinSpace, Stream, spin};
 
 use super::{Move, random_index};
@@ -21,6 +22,10 @@ impl Move for Flip {
     fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
         spin::flip(x, random_index(self.sites, stream));
         Some(1.0)
+    }
+
+    fn move_table(&self) -> Option<MoveTable> {
+        Some(MoveTable::Flip)
     }
 }
 
@@ -52,5 +57,9 @@ impl Move for DoubleFlip {
         spin::flip(x, first);
         spin::flip(x, second);
         Some(1.0)
+    }
+
+    fn move_table(&self) -> Option<MoveTable> {
+        Some(MoveTable::DoubleFlip)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use nqs_core::internal::MoveTable;
 use nqs_core::{Error, Operator, ParticleSpace, Result, SpinSpace, Stream};
 use rand::RngExt;
 
@@ -66,6 +67,19 @@ impl Moves {
 
     fn total(&self) -> f64 {
         self.moves.last().map_or(0.0, |(total, _)| *total)
+    }
+}
+
+#[doc(hidden)]
+impl Moves {
+    /// Each move as a table for a GPU, with its probability. `None` if some move runs only on the host.
+    pub fn tables(&self) -> Option<Vec<(f64, MoveTable)>> {
+        let mut before = 0.0;
+        let table = |(cumulative, member): &(f64, Arc<dyn Move>)| {
+            let weight = cumulative - std::mem::replace(&mut before, *cumulative);
+            Some((weight / self.total(), member.move_table()?))
+        };
+        self.moves.iter().map(table).collect()
     }
 }
 

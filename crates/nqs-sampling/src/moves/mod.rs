@@ -13,6 +13,7 @@ pub use displace::Displace;
 pub use exchange::Exchange;
 pub use flips::{DoubleFlip, Flip};
 pub use mixture::Moves;
+use nqs_core::internal::MoveTable;
 use nqs_core::{Complex, Group, Operator, Stream};
 pub(crate) use occupations::two_modes;
 pub use occupations::{LevelStep, SiteSwap, Transfer};
@@ -29,6 +30,12 @@ pub trait Move: Send + Sync {
 
     /// The move with its step size adjusted to this `acceptance` rate, or `None` if it has none. Called during burn-in.
     fn tuned(&self, _acceptance: f64) -> Option<Arc<dyn Move>> {
+        None
+    }
+
+    /// The move as a table that a GPU can follow, if it is a built-in move on a lattice.
+    #[doc(hidden)]
+    fn move_table(&self) -> Option<MoveTable> {
         None
     }
 }
@@ -52,6 +59,10 @@ impl Move for HamiltonianMove {
         hamiltonian.follow(x, channel);
         Some(count as f64 / open_channels(hamiltonian, x).count() as f64)
     }
+
+    fn move_table(&self) -> Option<MoveTable> {
+        Some(MoveTable::Hamiltonian)
+    }
 }
 
 fn open_channels(operator: &dyn Operator, x: &[u64]) -> impl Iterator<Item = usize> {
@@ -70,6 +81,10 @@ impl Move for TermMove {
         let is_open = channel < hamiltonian.channels() && hamiltonian.element(x, channel) != Complex::ZERO;
         is_open.then(|| hamiltonian.follow(x, channel)).map(|()| 1.0)
     }
+
+    fn move_table(&self) -> Option<MoveTable> {
+        Some(MoveTable::Term)
+    }
 }
 
 /// Applies a random element of a symmetry group. A state in one of the group's sectors always accepts this move.
@@ -80,5 +95,9 @@ impl Move for SymmetryMove {
     fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
         let image = self.0.elements()[random_index(self.0.elements().len(), stream)].image(x);
         (image != x).then(|| x.copy_from_slice(&image)).map(|()| 1.0)
+    }
+
+    fn move_table(&self) -> Option<MoveTable> {
+        Some(MoveTable::Symmetry(self.0.elements().into()))
     }
 }

@@ -1,5 +1,6 @@
 //! Moves of fermions, bosons and spins S. All are symmetric, so their Hastings factor is 1.
 
+use nqs_core::internal::MoveTable;
 use nqs_core::{Bonds, Lattice, OccupationSpace, Operator, Stream};
 
 use super::{Move, random_index};
@@ -23,6 +24,10 @@ impl Move for Transfer {
         // With two levels at most one direction is possible, so trying both keeps the move symmetric.
         (space.transfer(x, a, b) || space.top() == 1 && space.transfer(x, b, a)).then_some(1.0)
     }
+
+    fn move_table(&self) -> Option<MoveTable> {
+        Some(MoveTable::Transfer)
+    }
 }
 
 /// Raises or lowers the occupation of one mode by 1, for a space whose total is not fixed.
@@ -35,6 +40,10 @@ impl Move for LevelStep {
         let choice = random_index(2 * space.modes(), stream);
         let level = (space.level(x, choice / 2) + 2 * (choice % 2)).checked_sub(1)?;
         (level <= space.top()).then(|| space.set_level(x, choice / 2, level)).map(|()| 1.0)
+    }
+
+    fn move_table(&self) -> Option<MoveTable> {
+        Some(MoveTable::LevelStep)
     }
 }
 
@@ -66,5 +75,9 @@ impl Move for SiteSwap {
             has_changed |= a != b;
         }
         has_changed.then_some(1.0)
+    }
+
+    fn move_table(&self) -> Option<MoveTable> {
+        Some(MoveTable::SiteSwap(self.bonds.clone()))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use nqs_core::internal::MoveTable;
 use nqs_core::{Operator, SpinSpace, Stream, spin};
 use rand::RngExt;
 
@@ -58,5 +59,14 @@ impl Move for SetFlip {
             }
         }
         self.is_in_sector(x).then_some(1.0)
+    }
+
+    fn move_table(&self) -> Option<MoveTable> {
+        Some(MoveTable::SetFlip {
+            sets: self.sets.to_vec(),
+            extra_sets: self.extra_sets.to_vec(),
+            chances: MAX_EXTRA_SETS,
+            probability: EXTRA_SET_PROBABILITY,
+        })
     }
 }

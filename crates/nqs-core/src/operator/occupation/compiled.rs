@@ -8,6 +8,7 @@ use std::f64::consts::GOLDEN_RATIO;
 
 use super::local::{self, ModeOperator};
 use super::sum::{OccupationSum, Word};
+use crate::device::{TableChannel, TableTerm, TermTable};
 use crate::operator::OneBody;
 use crate::operator::pauli::ROUNDING;
 use crate::{Complex, Error, OccupationSpace, Operator, Quanta, Result, Space};
@@ -300,6 +301,21 @@ impl Operator for OccupationOperator {
         for &(mode, change) in &self.channels[channel].changes {
             self.space.set_level(x, mode, self.space.level(x, mode).wrapping_add_signed(-change));
         }
+    }
+
+    fn term_table(&self) -> Option<TermTable> {
+        let term =
+            |word: &CompiledWord| TableTerm { coefficient: word.coefficient, factors: word.factors.clone() };
+        let channel = |channel: &Channel| TableChannel {
+            changes: channel.changes.iter().map(|&(mode, change)| (mode, -change)).collect(),
+            string: channel.jordan_wigner.clone(),
+            terms: channel.terms.iter().map(term).collect(),
+        };
+        Some(TermTable {
+            elements: self.elements.clone(),
+            diagonal: self.diagonal.iter().map(term).collect(),
+            channels: self.channels.iter().map(channel).collect(),
+        })
     }
 
     fn check_hamiltonian(&self) -> Result<()> {

@@ -284,9 +284,12 @@ impl Summary {
     pub(crate) fn record_transfers(&mut self, before: Transfers) {
         let now = Transfers::so_far();
         if now != before {
-            self.transfers =
-                [("uploads", now.uploads - before.uploads), ("downloads", now.downloads - before.downloads)]
-                    .into();
+            self.transfers = [
+                ("uploads", now.uploads - before.uploads),
+                ("downloads", now.downloads - before.downloads),
+                ("launches", now.launches - before.launches),
+            ]
+            .into();
         }
     }
 

@@ -1,0 +1,10 @@
+//! Configurations, operators, moves and the blur inside kernels.
+
+mod blur;
+pub(crate) mod levels;
+pub(crate) mod moves;
+mod program;
+pub(crate) mod terms;
+
+pub use blur::blur;
+pub(crate) use program::{Program, Shape};

@@ -1,0 +1,131 @@
+//! Fused kernels for sums of RBMs, with incremental ratios. [`RbmTerms`] defines the symbols.
+//!
+//! A *walker* is one chain or one row. Each of its terms gets a few units of the GPU, called *lanes*, which keep their
+//! share of the uⱼ in private memory. All units of a walker draw the same proposal, so they communicate only to
+//! multiply the factors of a term and to add the terms.
+
+mod chains;
+mod neighbours;
+mod walker;
+
+use burn_cubecl::cubecl::prelude::{CubeCount, CubeDim};
+use nqs_core::Complex;
+use nqs_core::internal::{RbmTerms, SpaceTable};
+
+use crate::elementary::LOG_OF_ZERO;
+use crate::gpu::{Buffer, Gpu, LOOP_BUDGET, cubes};
+
+/// Every device allows cubes of this size.
+const MAX_CUBE: usize = 256;
+
+/// A cube takes as many walkers as fit into this size, so that small machines do not leave units idle.
+const PREFERRED_CUBE: usize = 64;
+
+/// A lane takes this many hidden units if there are enough lanes. More would not stay in registers.
+const HIDDEN_PER_LANE: usize = 8;
+const MAX_HIDDEN_PER_LANE: usize = 512;
+
+/// With |Re θⱼ| below this, a product times one more factor 1 + uⱼ cannot overflow in f32.
+const LARGEST_ANGLE_IN_F32: f64 = 25.0;
+
+/// The division of the work, which is fixed when a kernel is compiled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct Layout {
+    walkers_per_cube: usize,
+    terms: usize,
+    /// A power of two.
+    lanes: usize,
+    hidden_per_lane: usize,
+    sites: usize,
+}
+
+impl Layout {
+    fn cube(self) -> usize {
+        self.walkers_per_cube * self.terms * self.lanes
+    }
+
+    fn is_unrolled(self) -> bool {
+        self.hidden_per_lane <= HIDDEN_PER_LANE
+    }
+
+    /// The numbers of one term: its uⱼ, and then in polar form exp(ℓ), the factor of each change, and each φₛ.
+    fn numbers_per_term(self) -> usize {
+        2 * self.lanes * self.hidden_per_lane + 3 * (3 * self.sites + 2)
+    }
+
+    /// The loop iterations of one amplitude that is this many `changes` away, and of moving there.
+    fn cost(self, changes: usize) -> usize {
+        let over_hidden = if self.is_unrolled() { 0 } else { self.hidden_per_lane + 1 };
+        (changes + 3) * (1 + over_hidden) + 2 * self.sites.div_ceil(32) + 2 * self.terms + 8
+    }
+}
+
+/// A sum of RBMs on a GPU.
+pub struct RbmSampler {
+    gpu: Gpu,
+    space: SpaceTable,
+    layout: Layout,
+    /// For each term and change, its row of `factors`.
+    rows: Buffer,
+    factors: Buffer,
+    terms: Buffer,
+}
+
+impl RbmSampler {
+    /// Uploads the tables. `None` if there are too many terms or hidden units, or the weights could overflow.
+    pub fn new(gpu: &Gpu, space: SpaceTable, rbm: &RbmTerms) -> Option<Self> {
+        let terms = rbm.terms.len();
+        let max_lanes = 1 << (MAX_CUBE / terms).checked_ilog2()?;
+        let lanes = rbm.hidden.div_ceil(HIDDEN_PER_LANE).next_power_of_two().min(max_lanes);
+        let layout = Layout {
+            walkers_per_cube: (PREFERRED_CUBE / (terms * lanes)).max(1),
+            terms,
+            lanes,
+            hidden_per_lane: rbm.hidden.div_ceil(lanes),
+            sites: space.sites,
+        };
+        let padded = lanes * layout.hidden_per_lane;
+        let factor_bytes = 2 * padded * (rbm.factors.len() / rbm.hidden) * gpu.float.size();
+        let fits = layout.hidden_per_lane <= MAX_HIDDEN_PER_LANE
+            && 3 * layout.cost(space.sites) < LOOP_BUDGET
+            && factor_bytes <= gpu.largest_buffer()
+            && (gpu.float.size() == 8 || rbm.largest_angle < LARGEST_ANGLE_IN_F32);
+        if !fits {
+            return None;
+        }
+
+        // A hidden unit with uⱼ = 1 contributes the factor 1.
+        let pad = |numbers: &mut Vec<f64>, row: &[Complex]| {
+            numbers.extend(bytemuck::cast_slice::<_, f64>(row));
+            numbers.extend([1.0, 0.0].repeat(padded - row.len()));
+        };
+        let mut factors = Vec::new();
+        rbm.factors.chunks(rbm.hidden).for_each(|row| pad(&mut factors, row));
+        let mut numbers = Vec::new();
+        for term in &rbm.terms {
+            pad(&mut numbers, &term.units);
+            let of_changes = term.changes.iter().map(|(_, log)| *log);
+            let logs =
+                [term.log].into_iter().chain(of_changes).chain(term.by_spins_up.iter().map(|phi| phi.ln()));
+            numbers.extend(logs.flat_map(|log| [log.re.max(LOG_OF_ZERO.into()), log.im.cos(), log.im.sin()]));
+        }
+        let rows: Vec<u32> =
+            rbm.terms.iter().flat_map(|term| &term.changes).map(|(row, _)| *row as u32).collect();
+        Some(Self {
+            gpu: gpu.clone(),
+            space,
+            layout,
+            rows: gpu.upload_integers(&rows),
+            factors: gpu.upload_reals(&factors, gpu.float),
+            terms: gpu.upload_reals(&numbers, gpu.float),
+        })
+    }
+
+    fn cubes(&self, walkers: usize) -> CubeCount {
+        cubes(walkers.div_ceil(self.layout.walkers_per_cube))
+    }
+
+    fn cube(&self) -> CubeDim {
+        CubeDim::new_1d(self.layout.cube() as u32)
+    }
+}

@@ -1,0 +1,75 @@
+//! Local estimators and blurred densities from sums that a GPU has reduced.
+
+use std::ops::Range;
+
+use nqs_core::internal::{DeviceState, LocalRun, LocalSums, TermTable};
+use nqs_core::{Amplitude, Complex, Configurations, Operator, Result, Row};
+use rayon::prelude::*;
+
+use crate::Sources;
+use crate::local::{Local, not_finite};
+
+/// An operator that a device applies to its state.
+pub(crate) struct DeviceOperator<'a> {
+    pub(crate) state: &'a dyn DeviceState,
+    pub(crate) operator: &'a dyn Operator,
+    pub(crate) table: TermTable,
+}
+
+impl DeviceOperator<'_> {
+    /// ψ, Aψ and the densities on this rank's `share` of the `configurations`.
+    ///
+    /// The neighbours stay on the device, so `list_sources` gets an empty row. Each neighbour y of x then adds
+    /// p (|ψ(y)|² − |ψ(x)|²) to every density, where p is the `channel_probability` of the kernel.
+    pub(crate) fn locals(
+        self,
+        configurations: &Configurations,
+        share: Range<usize>,
+        channel_probability: f64,
+        list_sources: impl Fn(usize, &Row, &mut Sources) + Sync,
+    ) -> Result<Vec<Local>> {
+        let words = configurations.words();
+        let empty_row = Row::new(words);
+        let sources_of = |index: usize| {
+            let mut sources = Sources::new(words);
+            list_sources(index, &empty_row, &mut sources);
+            sources
+        };
+        let sources: Vec<Sources> = share.clone().into_par_iter().with_min_len(256).map(sources_of).collect();
+        let rows = &Configurations::collect(words, share.map(|index| &configurations[index]));
+        let others =
+            &Configurations::collect(words, sources.iter().flat_map(|sources| sources.others().iter()));
+        let count_open = &|x: &[u64], channels: Range<usize>| {
+            channels.filter(|&channel| self.operator.element(x, channel) != Complex::ZERO).count()
+        };
+        let (sums, on_others) =
+            self.state.local_sums(LocalRun { table: self.table, count_open, rows, others })?;
+        let is_finite = |sums: &LocalSums| (sums.unit + sums.amplitude + sums.action).is_finite();
+        if !sums.iter().all(is_finite) || !on_others.iter().all(|amplitude| amplitude.is_finite()) {
+            return Err(not_finite());
+        }
+        let mut remaining = &on_others[..];
+        let local = |(sums, sources): (&LocalSums, &Sources)| {
+            let on_others;
+            (on_others, remaining) = remaining.split_at(sources.others().len());
+            combine(sums, sources, on_others, channel_probability)
+        };
+        Ok(sums.iter().zip(&sources).map(local).collect())
+    }
+}
+
+/// Brings the `sums` of one configuration and the amplitudes on its other sources to one scale.
+fn combine(sums: &LocalSums, sources: &Sources, on_others: &[Amplitude], channel_probability: f64) -> Local {
+    let size = sums.amplitude.norm_sqr() + sums.neighbour_weight;
+    let mut amplitudes = vec![Amplitude { factor: size.into(), log: sums.unit }];
+    amplitudes.extend(on_others);
+    let unit = Amplitude::common_unit(&amplitudes);
+    let scale = Amplitude { factor: f64::from(size > 0.0).into(), log: sums.unit }.in_units_of(unit);
+    let amplitude = scale * sums.amplitude;
+    let values: Vec<Complex> =
+        std::iter::once(amplitude).chain(on_others.iter().map(|other| other.in_units_of(unit))).collect();
+    let net_inflow = scale.norm_sqr() * sums.neighbour_weight - sums.neighbours * amplitude.norm_sqr();
+    let mut densities = sources.reference_densities(&values);
+    densities.iter_mut().for_each(|density| *density += channel_probability * net_inflow);
+    Local { unit, amplitude, action: scale * sums.action, densities }
+}
