@@ -6,7 +6,6 @@ give the spectrum of S and the update −η (S + shift)⁻¹F. With η = shift a
 Usage: python agreement.py RELEASE_FOLDER      (with a Python that has NetKet)
 """
 
-import csv
 import sys
 import tempfile
 import tomllib
@@ -16,7 +15,7 @@ from typing import Any
 import jax
 import netket
 import numpy as np
-from command import WORKLOADS, Command
+from command import WORKLOADS, Command, column
 from netket_side import problem
 from safetensors.numpy import load_file
 
@@ -60,13 +59,12 @@ def parameters(workload: str, folder: Path) -> dict[str, Any]:
     return {"Dense": {"kernel": kernel, "bias": bias}, "visible_bias": visible[:, 0]}
 
 
-def column(path: Path, name: str) -> np.ndarray:
-    with path.open() as lines:
-        return np.array([float(row[name]) for row in csv.DictReader(lines)])
-
-
 def flat(tree: object) -> np.ndarray:
     return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(tree)])
+
+
+def relative_difference(ours: object, theirs: object) -> float:
+    return float(np.abs(np.asarray(ours) - np.asarray(theirs)).max() / np.abs(np.asarray(theirs)).max())
 
 
 def differences(command: Command, workload: str, scratch: Path) -> dict[str, float]:
@@ -99,7 +97,7 @@ def differences(command: Command, workload: str, scratch: Path) -> dict[str, flo
         "spectrum of S": (column(scratch / "start/spectrum.csv", "eigenvalue"), np.linalg.eigvalsh(tensor)[::-1]),
         "(S + shift)⁻¹F": (nqs_update(SMALL_SHIFT), np.linalg.solve(tensor / SMALL_SHIFT + np.eye(len(force)), force)),
     }
-    return {name: float(np.abs(ours - theirs).max() / np.abs(theirs).max()) for name, (ours, theirs) in pairs.items()}
+    return {name: relative_difference(ours, theirs) for name, (ours, theirs) in pairs.items()}
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """Runs a run file of benches/workloads with the `nqs` command, and reads what it cost."""
 
+import csv
 import json
 import os
 import subprocess
@@ -37,6 +38,12 @@ def peak_megabytes(process: "subprocess.Popen[str]") -> float:
     return usage.ru_maxrss / (1e6 if os.uname().sysname == "Darwin" else 1e3)
 
 
+def column(path: Path, name: str) -> list[float]:
+    """The values in one column of a CSV file."""
+    with path.open() as lines:
+        return [float(row[name]) for row in csv.DictReader(lines)]
+
+
 @dataclass
 class Command:
     """`release` is the folder into which cargo built the programs. `launcher` is a prefix such as `mpirun -n 2`."""
@@ -44,11 +51,14 @@ class Command:
     release: Path
     launcher: tuple[str, ...] = ()
 
-    def run(self, workload: str, folder: Path, settings: Iterable[str] = (), threads: int | None = None) -> Cost:
+    def arguments(self, workload: str, folder: Path, settings: Iterable[str]) -> list[str]:
         program = self.release / ("examples/custom_ansatz" if workload.startswith("stock") else "nqs")
         arguments = [*self.launcher, str(program), "run", str(WORKLOADS / f"{workload}.toml")]
-        arguments += ["--out", str(folder), "--quiet"]
-        arguments += [f"--set={setting}" for setting in settings] + ([f"--threads={threads}"] if threads else [])
+        return [*arguments, "--out", str(folder), *(f"--set={setting}" for setting in settings)]
+
+    def run(self, workload: str, folder: Path, settings: Iterable[str] = (), threads: int | None = None) -> Cost:
+        arguments = [*self.arguments(workload, folder, settings), "--quiet"]
+        arguments += [f"--threads={threads}"] if threads else []
         # A workload is too short to converge and always warns, so its messages are shown only if it fails.
         with tempfile.TemporaryFile("w+") as messages:
             try:

@@ -76,6 +76,37 @@ def check_single_precision(state: netket.vqs.MCState) -> None:
         sys.exit(f"the network is not in single precision: it computes a {promoted[0]}")
 
 
+def search_step(task: Problem, state: netket.vqs.MCState, **options: object) -> Callable[[], object]:
+    """One step of MinSR with a stored Jacobian. The `options` are further arguments of `VMC_SR`."""
+    search = netket.driver.VMC_SR(
+        task.hamiltonian,
+        netket.optimizer.Sgd(1e-3),
+        variational_state=state,
+        diag_shift=1e-3,
+        use_ntk=True,
+        on_the_fly=False,
+        **options,
+    )
+    return lambda: jax.block_until_ready((search.run(1, show_progress=False), state.parameters))
+
+
+def velocity_with_shift(task: Problem, state: netket.vqs.MCState, shift: float) -> Callable[[], object]:
+    """One evaluation of θ̇ in real time, with a diagonal shift."""
+    euler = netket.experimental.dynamics.Euler(1e-6)
+    tensor = netket.optimizer.qgt.QGTJacobianDense(holomorphic=True, diag_shift=shift)
+    solver = netket.optimizer.solver.cholesky
+    tdvp = netket.experimental.driver.TDVP(task.hamiltonian, state, euler, qgt=tensor, linear_solver=solver)
+    return lambda: jax.block_until_ready(tdvp.ode(0.0, state.parameters))
+
+
+def velocity_with_cutoffs(task: Problem, state: netket.vqs.MCState, snr_atol: float) -> Callable[[], object]:
+    """One evaluation of θ̇ in real time, with the regulariser of Schmitt and Heyl."""
+    euler = netket.experimental.dynamics.Euler(1e-6)
+    cutoffs = {"snr_atol": snr_atol, "rcond": 1e-14, "rcond_smooth": 1e-10}
+    tdvp = netket.experimental.driver.TDVPSchmitt(task.hamiltonian, state, euler, holomorphic=True, **cutoffs)
+    return lambda: jax.block_until_ready(tdvp.ode(0.0, state.parameters))
+
+
 def evaluation(workload: str, dtype: str = "float64") -> Callable[[], object]:
     check_against(netket.nn.activation.log_cosh, "complex64" if dtype == "float32" else "complex128")
     task = problem(workload, {"8": 8, "32": 32, "36": 6, "100": 10}[workload.split("-")[1]], dtype=dtype)
@@ -94,26 +125,11 @@ def evaluation(workload: str, dtype: str = "float64") -> Callable[[], object]:
     if dtype == "float32":
         check_single_precision(state)
     if is_search:
-        search = netket.driver.VMC_SR(
-            task.hamiltonian,
-            netket.optimizer.Sgd(1e-3),
-            variational_state=state,
-            diag_shift=1e-3,
-            use_ntk=True,
-            on_the_fly=False,
-            mode="real" if workload == "hubbard-36" else None,
-        )
-        return lambda: jax.block_until_ready((search.run(1, show_progress=False), state.parameters))
-    euler = netket.experimental.dynamics.Euler(1e-6)
+        return search_step(task, state, mode="real" if workload == "hubbard-36" else None)
     if workload == "rbm-32-shift":
-        tensor = netket.optimizer.qgt.QGTJacobianDense(holomorphic=True, diag_shift=1e-4)
-        solver = netket.optimizer.solver.cholesky
-        tdvp = netket.experimental.driver.TDVP(task.hamiltonian, state, euler, qgt=tensor, linear_solver=solver)
-    else:
-        # NetKet's signal-to-noise ratio is larger than the true one by a factor of the number of samples.
-        cutoffs = {"snr_atol": 2 * samples if workload == "rbm-32-snr" else 2, "rcond": 1e-14, "rcond_smooth": 1e-10}
-        tdvp = netket.experimental.driver.TDVPSchmitt(task.hamiltonian, state, euler, holomorphic=True, **cutoffs)
-    return lambda: jax.block_until_ready(tdvp.ode(0.0, state.parameters))
+        return velocity_with_shift(task, state, 1e-4)
+    # NetKet's signal-to-noise ratio is larger than the true one by a factor of the number of samples.
+    return velocity_with_cutoffs(task, state, 2 * samples if workload == "rbm-32-snr" else 2)
 
 
 if __name__ == "__main__":
