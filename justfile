@@ -93,6 +93,11 @@ bench *options:
     cargo build --release --bin nqs --example custom_ansatz
     python3 -B benches/compare.py "${CARGO_TARGET_DIR:-target}" {{options}}
 
+# Make a folder that checks and times the GPU backend beside NetKet, on a machine without Rust or a network
+bench-gpu folder="out/nqs-gpu-benchmark":
+    cargo build --release --features wgpu
+    python3 -B benches/gpu_folder.py "${CARGO_TARGET_DIR:-target}/release/nqs" "{{folder}}"
+
 # Time the import of the Python package, and check that many runs do not leak memory
 bench-python: test-python
     "${CARGO_TARGET_DIR:-target}/python/environment/bin/python" -B benches/python_host.py

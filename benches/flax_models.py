@@ -1,4 +1,4 @@
-"""Flax versions of nqs's `cnn`, `transformer` and `slater-jastrow`, and of the network in examples/custom_ansatz.rs.
+"""Flax versions of nqs's ansätze, and of the network in examples/custom_ansatz.rs.
 
 The `dtype` of a network is that of its parameters and of its real activations.
 """
@@ -25,11 +25,14 @@ class Cnn(nn.Module):  # type: ignore[misc]
     channels: int = 8
     blocks: int = 2
     dtype: str = "float64"
+    is_for_gpu: bool = False
 
     @nn.compact  # type: ignore[untyped-decorator]
     def __call__(self, spins: jax.Array) -> jax.Array:
         def convolve(name: str, x: jax.Array) -> jax.Array:
-            # nn.Conv is avoided: on the CPU, its per-sample gradients cost time and memory quadratic in the samples.
+            if self.is_for_gpu:
+                return nn.Conv(self.channels, (3, 3), padding="CIRCULAR", param_dtype=self.dtype, name=name)(x)
+            # nn.Conv is avoided on the CPU, where its per-sample gradients have a cost quadratic in the samples.
             shifted = [jnp.roll(x, (-down, -across), (-3, -2)) for down in (-1, 0, 1) for across in (-1, 0, 1)]
             return nn.Dense(self.channels, param_dtype=self.dtype, name=name)(jnp.concatenate(shifted, axis=-1))
 
@@ -84,6 +87,35 @@ class Perceptron(nn.Module):  # type: ignore[misc]
             features = jnp.tanh(nn.Dense(self.hidden, param_dtype=self.dtype, name=name)(features))
         output = nn.Dense(2, param_dtype=self.dtype, name="last")(features)
         return output[..., 0] + 1j * output[..., 1]
+
+
+class SumOfRbms(nn.Module):  # type: ignore[misc]
+    """A sum of symmetric RBMs with `alpha` filters each. One layer holds the filters of all `copies`."""
+
+    translations: netket.utils.group.PermutationGroup
+    copies: int
+    alpha: int
+    noise: float
+    dtype: str = "complex128"
+
+    @nn.compact  # type: ignore[untyped-decorator]
+    def __call__(self, spins: jax.Array) -> jax.Array:
+        start = nn.initializers.normal(self.noise)
+        hidden = netket.nn.DenseSymm(
+            self.translations,
+            mode="matrix",
+            features=self.copies * self.alpha,
+            param_dtype=self.dtype,
+            kernel_init=start,
+            bias_init=start,
+            name="hidden",
+        )(spins[..., None, :])
+        logs = log_cosh(hidden).reshape(*spins.shape[:-1], self.copies, -1).sum(axis=-1)
+        visible = self.param("visible", start, (self.copies,), self.dtype)
+        logs += visible * spins.astype(self.dtype).sum(axis=-1, keepdims=True)
+        coefficients = self.param("coefficients", nn.initializers.ones, (self.copies,), self.dtype)
+        largest = jax.lax.stop_gradient(logs.real.max(axis=-1))
+        return largest + jnp.log((coefficients * jnp.exp(logs - largest[..., None])).sum(axis=-1))
 
 
 class SlaterJastrow(nn.Module):  # type: ignore[misc]
