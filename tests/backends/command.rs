@@ -80,22 +80,21 @@ fn the_downloads_of_a_run_do_not_grow_with_its_samples_or_their_steps() {
 #[test]
 fn the_check_says_which_parts_stay_on_the_host() {
     let bench = Workbench::new(SMALL);
-    let large = "--set lattice.size=20 --set ansatz.kind=jastrow";
+    let few_chains = "--set lattice.size=20 --set ansatz.kind=jastrow";
+    let large = &format!("{few_chains} --set sampling.samples=4096 --set sampling.chains=4096");
     for (settings, expected) in [
         (
-            "--set ansatz.kind=rbm".to_owned(),
+            "--set lattice.size=20 --set ansatz.kind=rbm".to_owned(),
             "with fused RBM kernels: chains, blur, local energies, Jacobian, solve; on the host: only",
         ),
+        (few_chains.to_owned(), "on the host: chains (fast updates are cheaper"),
         (large.to_owned(), "on the GPU: chains, blur, local energies, Jacobian, solve;"),
         (
             format!("{large} --set blur.kernel=weighted"),
             "on the host: blur, local energies (the GPU has no form",
         ),
         (format!("{large} --set regularizer.kind=schmitt"), "on the host: solve (this regulariser needs"),
-        (
-            "--set ansatz.kind=jastrow".to_owned(),
-            "on the host: chains, blur, local energies (they use a table",
-        ),
+        ("--set ansatz.kind=jastrow".to_owned(), "on the host: chains, blur, local energies (a table of all"),
         (
             "--set ansatz.kind=dressed-product".to_owned(),
             "on the host: chains, blur, local energies (this ansatz",

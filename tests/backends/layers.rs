@@ -175,8 +175,10 @@ fn the_check_reports_burns_functions_that_compute_in_single_precision() {
         [(Backend::Flex, true, true), (Backend::Flex, false, false), (Backend::Ndarray, false, true)]
     {
         let device = &backend.device().unwrap();
+        // burn's own random numbers are shared by all tests, so the weights come from a seed.
+        let weight = Layers::new(Dtype::Real, Streams::new(1), device).weights([SITES, 4], 1.0).value().re;
         let ansatz = Gated {
-            layer: nn::LinearConfig::new(SITES, 4).init(device),
+            layer: nn::Linear { weight: burn::module::Param::from_tensor(weight), bias: None },
             norm: has_norm.then(|| nn::RmsNormConfig::new(4).init(device)),
         };
         let model = Model::new(SpinSpace::new(SITES).unwrap(), ansatz).unwrap();

@@ -1,10 +1,15 @@
 //! Work that is too large for one tensor of a GPU. Mesa's software Vulkan allows 128 MiB.
 
+use std::ops::ControlFlow;
+
 use nqs::burn;
 use nqs::core::{Configurations, Space, WaveFunction};
 use nqs::dynamics::internal::SolveIn;
 use nqs::models::Variational;
 use nqs::prelude::*;
+use nqs::run::{Folder, Plan, Registry};
+
+use crate::workbench::Workbench;
 
 const SITES: usize = 32;
 
@@ -52,30 +57,56 @@ fn a_wide_shared_layer_is_evaluated_and_differentiated_in_parts() {
     }
 }
 
+/// It spreads each sample over 4 MB, in a tensor that no layer records.
+#[derive(Module, Debug)]
+struct Spreading {
+    fields: Weights<2>,
+}
+
+impl Ansatz for Spreading {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        let z = self.fields.apply(x).re;
+        let zeros = Tensor::<2>::zeros([z.dims()[0], 1 << 20], &z.device().without_autodiff());
+        Amplitudes::from_log(ComplexTensor::from(z + zeros.narrow(1, 0, 1)).sum_rows())
+    }
+}
+
+#[derive(serde::Serialize, serde::Deserialize)]
+struct NoKeys {}
+
 #[test]
-fn a_tensor_that_no_tap_foresees_is_an_error_and_no_panic() {
-    /// It spreads each sample over 4 MB.
-    #[derive(Module, Debug)]
-    struct Spreading {
-        fields: Weights<2>,
-    }
+fn a_run_that_exhausts_the_device_ends_with_an_error_and_a_checkpoint() {
+    // The chains of the second stage need 400 GB at once.
+    let bench = Workbench::new(
+        r#"
+        lattice = { kind = "chain", size = 32 }
+        hamiltonian.terms = [{ op = "Z", on = "sites" }]
+        ansatz = { kind = "spreading", sign = "none" }
+        sampling = { samples = 8, chains = 8, measure_samples = 8, burn_in = 0, steps_between = 1 }
 
-    impl Ansatz for Spreading {
-        fn forward(&self, x: Tensor<2>) -> Amplitudes {
-            let z = self.fields.apply(x).re;
-            let zeros = Tensor::<2>::zeros([z.dims()[0], 1 << 20], &z.device().without_autodiff());
-            Amplitudes::from_log(ComplexTensor::from(z + zeros.narrow(1, 0, 1)).sum_rows())
-        }
-    }
+        [[stage]]
+        kind = "ground-state"
+        steps = 2
 
-    let mut layers = Layers::new(Dtype::Real, Streams::new(1), &Backend::Wgpu.device().unwrap());
-    let ansatz = Spreading { fields: layers.weights([SITES, 1], 0.1) };
-    let model = Model::new(SpinSpace::new(SITES).unwrap(), ansatz).unwrap();
-    let error = model.amplitudes(&Configurations::zeroed(1, 100_000)).unwrap_err();
-    assert!(
-        error.cause().contains("the GPU failed: can't allocate") && error.hint().contains("`batch_size`"),
-        "{error}"
+        [[stage]]
+        kind = "measure"
+        sampling = { samples = 100_000, chains = 100_000, measure_samples = 100_000, burn_in = 0, steps_between = 1 }
+        "#,
     );
+    let build = |_: &NoKeys, context: &Context| {
+        Ok(Spreading {
+            fields: Layers::new(Dtype::Real, Streams::new(1), context.device()).weights([SITES, 1], 0.1),
+        })
+    };
+    let plan =
+        Plan::read(bench.path("in.toml"), &[], &Registry::default().ansatz("spreading", build)).unwrap();
+    let outcome =
+        plan.solve(Backend::Wgpu, &mut Folder::new(bench.path("out")), |_| ControlFlow::Continue(()));
+    let report = format!("{:?}", outcome.err().unwrap());
+    for expected in ["stage 1", "the GPU failed: can't allocate", "`batch_size`", "is saved"] {
+        assert!(report.contains(expected), "{report}");
+    }
+    assert!(bench.path("out/checkpoint.safetensors").exists() && bench.rows("out") >= 2);
 }
 
 #[test]

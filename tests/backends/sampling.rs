@@ -184,7 +184,7 @@ fn a_chain_depends_only_on_the_seed_and_its_number() -> nqs::Result<()> {
 
 #[test]
 fn a_move_that_leaves_the_sector_is_an_error() -> nqs::Result<()> {
-    let space = SpinSpace::with_total_sz(6, 0.0)?;
+    let space = SpinSpace::with_total_sz(24, 0.0)?;
     let mut chains = Metropolis::new(&space, Moves::default().with(1.0, Flip::new(&space))?, 64);
     let state = rbm(&space, 1.0, 0.1, &Backend::Wgpu.device()?)?;
     let error = chains.start(&mut Evaluator::new(&state), &heisenberg(&space), Streams::new(1)).unwrap_err();

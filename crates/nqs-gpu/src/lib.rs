@@ -10,6 +10,7 @@ mod chains;
 mod elementary;
 mod forward;
 mod gpu;
+mod inference;
 mod jacobian;
 mod lattice;
 mod local_sums;
@@ -21,6 +22,7 @@ mod transfers;
 
 pub use forward::{AmplitudeParts, Forward, ForwardSampler};
 pub use gpu::Gpu;
+pub use inference::{affine, layer_norm, silu};
 pub use jacobian::{Columns, Derivatives, Differentiate, differentiate};
 pub use lattice::blur;
 pub use log_cosh::log_cosh;

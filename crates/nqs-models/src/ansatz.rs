@@ -82,6 +82,12 @@ pub trait FastPath: Send + Sync {
     /// Creates a walker, which must be reset before use.
     fn walker(&self) -> Box<dyn Walker + '_>;
 
+    /// Whether an update passes through a deep network, so that a GPU's whole forward pass is expected to be faster.
+    #[doc(hidden)]
+    fn updates_deep_network(&self) -> bool {
+        false
+    }
+
     /// The state as a sum of RBMs, if it is one. A GPU has fused kernels for those.
     #[doc(hidden)]
     fn rbm_terms(&self) -> Option<RbmTerms> {

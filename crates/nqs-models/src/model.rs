@@ -51,7 +51,7 @@ pub struct Model {
     is_on_gpu: bool,
     parameters: Arc<[f64]>,
     pub(crate) tables: Arc<Tables>,
-    /// On a GPU, the ansatz with its tensors on the host, from which the tables for fast updates are computed. Its
+    /// On a GPU, the ansatz with its tensors on the host, so that fast updates and checkpoints need no download. Its
     /// trainable parameters may be out of date.
     pub(crate) host_copy: Option<Arc<dyn DynAnsatz>>,
     /// How the model is sampled on a GPU. The model check sets it.
@@ -440,7 +440,8 @@ impl Variational for Model {
     }
 
     fn tensors(&self) -> Vec<NamedTensor> {
-        self.ansatz.list_tensors().into_iter().map(|listed| listed.tensor).collect()
+        let ansatz = self.present_host_copy().unwrap_or_else(|| self.ansatz.clone());
+        ansatz.list_tensors().into_iter().map(|listed| listed.tensor).collect()
     }
 
     fn set_tensors(&mut self, tensors: &[NamedTensor]) -> Result<()> {

@@ -1,7 +1,10 @@
 //! Where a model whose tensors are on a GPU is sampled, and its copy on the host.
 
+use std::sync::Arc;
+
 use nqs_core::Error;
 
+use crate::dyn_ansatz::DynAnsatz;
 use crate::panics::catch_panic;
 use crate::{FastPath, Model, Variational, cpu};
 
@@ -12,8 +15,8 @@ pub(crate) struct Placement {
     pub(crate) has_device_forward: bool,
     /// The state is a sum of RBMs, and the fused kernels agree with its forward pass.
     pub(crate) has_rbm_kernels: bool,
-    /// The fast updates on the host agree with the forward pass.
-    pub(crate) has_host_walker: bool,
+    /// The tables for fast updates disagree with the forward pass, or the device does better without them.
+    pub(crate) skips_fast_path: bool,
 }
 
 impl Model {
@@ -24,23 +27,26 @@ impl Model {
         self.host_copy = cpu().ok().map(|host| self.ansatz.with_values(&values, Some(&host)));
     }
 
-    /// The tables for fast updates, from the parameters as the device has rounded them.
-    pub(crate) fn fast_path_of_host_copy(&self) -> Option<Box<dyn FastPath>> {
+    /// The copy on the host, with the present parameters as the device has rounded them.
+    pub(crate) fn present_host_copy(&self) -> Option<Arc<dyn DynAnsatz>> {
         let copy = self.host_copy.as_ref()?;
         let precision = self.precision();
         let rounded: Vec<f64> =
             self.parameters().iter().map(|&value| precision.pick(value, (value as f32).into())).collect();
-        // A user's ansatz may hold constant tensors, which are still on the device and cannot be mixed with the copies.
-        let tables = || Ok(copy.with_values(&self.layout.split(&rounded), None).fast_path());
-        catch_panic(tables, Error::device_failure).ok().flatten()
+        Some(copy.with_values(&self.layout.split(&rounded), None))
     }
 
-    /// Takes the `placement`, and drops the copy on the host unless it is of use.
+    pub(crate) fn fast_path_of_host_copy(&self) -> Option<Box<dyn FastPath>> {
+        if self.placement.skips_fast_path {
+            return None;
+        }
+        let copy = self.present_host_copy()?;
+        // A user's ansatz may hold constant tensors, which are still on the device and cannot be mixed with the copies.
+        catch_panic(|| Ok(copy.fast_path()), Error::device_failure).ok().flatten()
+    }
+
     pub(crate) fn adopt_placement(&mut self, placement: Placement) {
-        let needs_copy =
-            placement.has_rbm_kernels || placement.has_host_walker && !placement.has_device_forward;
-        self.host_copy = self.host_copy.take().filter(|_| needs_copy);
         self.placement = placement;
-        self.tables = Default::default();
+        self.tables = Arc::default();
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use burn::tensor::{Device, Int, Tensor};
+use burn::tensor::Tensor;
 
 use crate::ComplexTensor;
 use crate::device::indices;
@@ -48,17 +48,15 @@ impl Sharing {
         &self.places
     }
 
-    /// For each entry, 1 + the index of its parameter, or 0 for an entry that is zero.
-    pub(crate) fn positions(&self, device: &Device) -> Tensor<1, Int> {
-        indices(self.entries.iter().copied(), device)
-    }
-
     /// Builds the full matrix from the `parameters`.
     pub(crate) fn expand<const D: usize>(&self, parameters: ComplexTensor<D>) -> ComplexTensor<2> {
         let device = parameters.re.device();
-        let positions = self.positions(&device);
+        let has_zeros = self.entries.contains(&0);
+        let positions = indices(self.entries.iter().map(|entry| entry - usize::from(!has_zeros)), &device);
         parameters.map(|part| {
-            let padded = Tensor::cat(vec![Tensor::zeros([1], &device), part.flatten::<1>(0, D - 1)], 0);
+            let flat = part.flatten::<1>(0, D - 1);
+            let padded =
+                if has_zeros { Tensor::cat(vec![Tensor::zeros([1], &device), flat], 0) } else { flat };
             padded.select(0, positions.clone()).reshape(self.shape)
         })
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use nqs_core::internal::{DeviceState, Distinct, Ranks};
-use nqs_core::{Amplitude, Basis, Configurations, Operator, Result, Row, Walker, WaveFunction};
+use nqs_core::{Amplitude, Configurations, Operator, Result, Row, Walker, WaveFunction};
 use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -57,9 +57,7 @@ impl Neighbours {
 /// Whether evaluating `state` on its whole space is cheaper than evaluating so many `proposals` one by one.
 pub fn is_tabulated(state: &dyn WaveFunction, proposals: usize) -> bool {
     let break_even = if state.walker().is_some() { proposals / PROPOSALS_PER_ENTRY } else { proposals };
-    let is_small = |basis: &dyn Basis| basis.dimension() <= break_even.min(MAX_TABLE);
-    state.space().basis().is_some_and(is_small)
-        && !state.device_state().is_some_and(DeviceState::has_fast_updates)
+    state.space().basis().is_some_and(|basis| basis.dimension() <= break_even.min(MAX_TABLE))
 }
 
 /// The `list_sources` of [`Evaluator::map_neighbours`] when no blurred density is needed.

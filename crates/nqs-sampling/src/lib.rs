@@ -70,4 +70,5 @@ pub mod internal {
     pub use crate::moves::SetFlip;
     pub use crate::multi_state::{fit_ensemble, full_sum_fit_ensemble};
     pub use crate::stop::StopFlag;
+    pub use crate::walk::are_few_for_gpu;
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use nqs_core::internal::{ChainRun, TermTable};
-use nqs_core::{Configurations, Error, Operator, Result, Space, Stream, Streams, Walker};
+use nqs_core::{Configurations, Error, Operator, Result, Space, Stream, Streams, Walker, WaveFunction};
 use rand::RngExt;
 use rayon::prelude::*;
 
@@ -18,6 +18,17 @@ const INTERLEAVED: usize = 4;
 /// The batches do not depend on the number of threads, so neither do the results.
 const MIN_BATCH: usize = 16;
 const MAX_BATCH: usize = 128;
+
+/// A step of all chains by a forward pass takes tens of launches on a GPU. In that time the host makes about this many
+/// fast updates. The number is an estimate, and has not been measured on a GPU.
+const MIN_CHAINS_FOR_FORWARD_PASSES: usize = 4096;
+
+/// Whether so few `chains` run faster with the fast updates of `state` on the host than with forward passes on its GPU.
+pub fn are_few_for_gpu(state: &dyn WaveFunction, chains: usize) -> bool {
+    chains < MIN_CHAINS_FOR_FORWARD_PASSES
+        && state.device_state().is_some_and(|on_device| !on_device.has_fast_updates())
+        && state.walker().is_some()
+}
 
 /// One run of the chains, in which each records `length` samples, `steps` proposals apart.
 pub(crate) struct Walk<'a> {
@@ -86,7 +97,8 @@ impl Walk<'_> {
         streams: Streams,
         output: &mut [u64],
     ) -> Option<Result<Vec<Tally>>> {
-        let state = evaluator.device_state()?;
+        let state =
+            evaluator.device_state().filter(|_| !are_few_for_gpu(evaluator.state(), positions.len()))?;
         let moves = self.moves.tables()?;
         let needs_hamiltonian = moves.iter().any(|(_, table)| table.needs_hamiltonian());
         let hamiltonian =

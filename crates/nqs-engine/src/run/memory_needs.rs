@@ -212,17 +212,24 @@ impl Pipeline {
         // The rows that are being computed come on top of those that are kept.
         let row = state.map_or(8.0 * self.model_size.row, |state| state.jacobian_row_bytes() as f64);
         // On the host a rank keeps its own share of the rows, and holds at most as many of the others'.
-        let is_shared_out = !state.is_some_and(Variational::keeps_jacobian_on_device);
-        let held = if is_shared_out { rows.min(2.0 * rows / self.ranks_on_machine as f64) } else { rows };
+        let held = rows.min(2.0 * rows / self.ranks_on_machine as f64);
         let jacobian = (held * row).min(self.resources.memory as f64) + rows.min(ROWS_AT_WORK) * row;
         // Complex rows may be written out three times over.
         let width = if entry > 8.0 { 48.0 } else { 16.0 } * columns;
         let written_out = if equations < columns { 0.0 } else { rows.min(ROWS_AT_WORK) * width };
         let matrix = (entry + if has_modes { 32.0 } else { 0.0 }) * equations.min(columns).powi(2);
+        // A GPU has memory of its own, and the host sees the matrix only to diagonalise it.
+        let is_on_gpu =
+            state.is_some_and(|state| state.keeps_jacobian_on_device() && !state.backend().is_emulated());
+        let [jacobian, solve] = match (is_on_gpu, has_modes) {
+            (false, _) => [jacobian, written_out + matrix],
+            (true, true) => [0.0, matrix],
+            (true, false) => [0.0; 2],
+        };
         [
             Need::new(jacobian, "jacobian_gigabytes", "lower `jacobian_gigabytes`"),
             Need::new(
-                written_out + matrix,
+                solve,
                 sampling_key(setup),
                 "use fewer samples or fewer parameters, since the solve has the square of the smaller number",
             ),

@@ -3,7 +3,7 @@
 use nqs_core::internal::SpaceTable;
 use nqs_dynamics::{Regularizer, Sampling};
 use nqs_models::Variational;
-use nqs_sampling::internal::is_tabulated;
+use nqs_sampling::internal::{are_few_for_gpu, is_tabulated};
 
 use super::Setup;
 
@@ -30,7 +30,8 @@ impl Setup {
         reasons.dedup();
         let on_host: Vec<String> =
             reasons.iter().map(|&reason| format!("{} ({reason})", names(Some(reason)))).collect();
-        let is_fused = state.device_state().is_some_and(|state| state.has_fast_updates());
+        let is_fused = state.device_state().is_some_and(|state| state.has_fast_updates())
+            && parts.iter().any(|part| matches!(part, ("chains" | "local energies", None)));
         format!(
             "on the GPU{}: {}; on the host: {}",
             if is_fused { ", with fused RBM kernels" } else { "" },
@@ -62,11 +63,15 @@ impl Setup {
         };
         let is_small = is_tabulated(state, metropolis.samples.saturating_mul(metropolis.steps_between));
         let of_state =
-            of_state.or(unless(!is_small, "they use a table of this small space, which the GPU fills"));
+            of_state.or(unless(!is_small, "a table of all amplitudes is cheaper on this small space"));
         let of_moves = match metropolis.moves.tables() {
             Some(moves) => of_terms.filter(|_| moves.iter().any(|(_, table)| table.needs_hamiltonian())),
             None => Some("the GPU has no form of these moves"),
         };
+        let of_moves = of_moves.or(unless(
+            !are_few_for_gpu(state, metropolis.chains),
+            "fast updates are cheaper for so few chains",
+        ));
         if let Some(guide) = metropolis.guide {
             let of_guide = Some("they follow a guide");
             let of_chains = of_guide.filter(|_| guide.exponent().is_none());

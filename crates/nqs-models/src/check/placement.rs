@@ -12,12 +12,12 @@ use crate::{Model, Variational};
 pub(super) fn find(model: &Model, samples: &Configurations, stream: &mut Stream) -> Result<Placement> {
     let has_table = SpaceTable::of(model.space()).is_some();
     let inputs = model.inputs(samples.as_words());
-    let has_host_walker = model.walker().is_some() && walker::verify(model, samples, stream).is_ok();
-    Ok(Placement {
-        has_device_forward: has_table && !downloads_anything(|| drop(model.ansatz.forward(inputs))),
-        has_rbm_kernels: has_table && has_host_walker && rbm_kernels_agree(model, samples)?,
-        has_host_walker,
-    })
+    let has_device_forward = has_table && !downloads_anything(|| drop(model.ansatz.forward(inputs)));
+    let is_of_use =
+        model.fast_path().is_some_and(|path| !(has_device_forward && path.updates_deep_network()));
+    let has_walker = is_of_use && walker::verify(model, samples, stream).is_ok();
+    let has_rbm_kernels = has_table && has_walker && rbm_kernels_agree(model, samples)?;
+    Ok(Placement { has_device_forward, has_rbm_kernels, skips_fast_path: !has_walker })
 }
 
 fn rbm_kernels_agree(model: &Model, samples: &Configurations) -> Result<bool> {

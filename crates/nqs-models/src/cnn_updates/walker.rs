@@ -274,4 +274,8 @@ impl FastPath for Tables {
     fn walker(&self) -> Box<dyn Walker + '_> {
         Box::new(CnnWalker::new(self))
     }
+
+    fn updates_deep_network(&self) -> bool {
+        true
+    }
 }

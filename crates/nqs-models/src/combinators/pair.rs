@@ -96,6 +96,10 @@ impl FastPath for ProductTables {
     fn walker(&self) -> Box<dyn Walker + '_> {
         Box::new(ProductWalker(self.0.each_ref().map(|factor| factor.walker())))
     }
+
+    fn updates_deep_network(&self) -> bool {
+        self.0.iter().any(|factor| factor.updates_deep_network())
+    }
 }
 
 /// The ratio of a product is the product of the ratios.

@@ -137,6 +137,10 @@ impl FastPath for ProjectedTables {
         )))
     }
 
+    fn updates_deep_network(&self) -> bool {
+        self.inner.updates_deep_network()
+    }
+
     fn rbm_terms(&self) -> Option<RbmTerms> {
         let Projection { elements, sign, .. } = &self.projection;
         let signed =

@@ -15,6 +15,10 @@ impl FastPath for SumTables {
         Box::new(Superposition::new(self.0.iter().map(|(term, weight)| (term.walker(), None, *weight))))
     }
 
+    fn updates_deep_network(&self) -> bool {
+        self.0.iter().any(|(term, _)| term.updates_deep_network())
+    }
+
     fn rbm_terms(&self) -> Option<RbmTerms> {
         let mut terms = self.0.iter().map(|(term, weight)| Some(term.rbm_terms()?.times(|_| *weight)));
         let first = terms.next()??;

@@ -36,6 +36,10 @@ impl Affine {
 
 /// x W + b for real matrices, with the fused kernel where it applies.
 pub(crate) fn real_affine(x: &Tensor<2>, weight: &Tensor<2>, bias: Option<&Tensor<1>>) -> Tensor<2> {
+    #[cfg(feature = "gpu")]
+    if let Some(output) = nqs_gpu::affine(x, weight, bias, None) {
+        return output;
+    }
     fused::dense::affine(x, weight, bias).unwrap_or_else(|| {
         bias.into_iter()
             .fold(x.clone().matmul(weight.clone()), |product, bias| product + bias.clone().unsqueeze())

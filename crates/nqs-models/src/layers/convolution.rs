@@ -57,6 +57,10 @@ impl Convolution {
     }
 
     fn real(&self, x: &Tensor<2>, weight: &Tensor<2>, bias: Option<&Tensor<1>>) -> Tensor<2> {
+        #[cfg(feature = "gpu")]
+        if let Some(output) = nqs_gpu::affine(x, weight, bias, Some(&self.stencil)) {
+            return output;
+        }
         convolve(x, (weight, bias), &self.stencil).unwrap_or_else(|| {
             let product = patches(&self.stencil, x.clone()).matmul(weight.clone());
             bias.into_iter().fold(product, |product, bias| product + bias.clone().unsqueeze())

@@ -64,6 +64,10 @@ pub(crate) fn real_norm(
     (gain, bias): (&Tensor<1>, Option<&Tensor<1>>),
     epsilon: f64,
 ) -> Tensor<2> {
+    #[cfg(feature = "gpu")]
+    if let Some(output) = nqs_gpu::layer_norm(x, gain, bias, epsilon) {
+        return output;
+    }
     fused::norm::layer_norm(x, (gain, bias), epsilon).unwrap_or_else(|| {
         let scaled = standardized(x.clone().into(), epsilon).re * gain.clone().unsqueeze();
         bias.into_iter().fold(scaled, |scaled, bias| scaled + bias.clone().unsqueeze())
