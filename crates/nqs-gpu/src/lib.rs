@@ -4,7 +4,6 @@
 //! The kernels work on flat buffers, and are generic over the float type. They take the built-in spaces, operators and
 //! moves as the tables of `nqs-core`.
 #![cfg(feature = "kernels")]
-#![expect(clippy::too_many_arguments, reason = "a kernel takes each of its buffers and sizes as an argument")]
 
 mod chains;
 mod elementary;

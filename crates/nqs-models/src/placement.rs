@@ -10,6 +10,7 @@ use crate::{FastPath, Model, Variational, cpu};
 
 /// What the model check has found to work for a model on a GPU.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "only a build for GPUs samples on one"))]
 pub(crate) struct Placement {
     /// The space is a built-in lattice space, and the forward pass copies nothing to the host.
     pub(crate) has_device_forward: bool,

@@ -33,7 +33,7 @@ pub(crate) enum LayerKind {
     /// z = x V, where each entry of V is a copy of an entry of W. Without an input, z is the single row of V.
     Shared(Sharing),
     /// A table lookup: row r of z is the row of W whose index is entry r of this list.
-    Entries(Tensor<1, Int>),
+    Entries(Box<Tensor<1, Int>>),
     /// z = Σ xᵢxⱼWᵢⱼ over the pairs i < j in row-major order, for a real x.
     Pairs,
     /// z is the convolution of x with W in burn's layout. One row holds a whole sample, channel by channel.
@@ -152,6 +152,7 @@ fn attach_probe(part: Tensor<2>) -> (Tensor<2>, Tensor<2>) {
 }
 
 /// The pairs i < j below `inputs`, in the order that [`LayerKind::Pairs`] uses.
+#[cfg(feature = "gpu")]
 pub(crate) fn pairs(inputs: usize) -> impl Iterator<Item = [usize; 2]> {
     (0..inputs).flat_map(move |i| (i + 1..inputs).map(move |j| [i, j]))
 }

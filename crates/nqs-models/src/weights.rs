@@ -156,7 +156,7 @@ impl Weights<1> {
         let batch = indices.len();
         let positions = crate::device::indices(indices.iter().copied(), &self.re.device());
         let picked = self.value_for_layer().map(|part| part.select(0, positions.clone()).reshape([batch, 1]));
-        tape::record_layer(picked, || vec![self.used(LayerKind::Entries(positions), None)])
+        tape::record_layer(picked, || vec![self.used(LayerKind::Entries(Box::new(positions)), None)])
             .map(|part| part.reshape([batch]))
     }
 }

@@ -94,7 +94,7 @@ impl DeviceJacobian {
         length: usize,
         product: impl FnOnce(&dyn DeviceMatrix) -> Result<Vec<Complex>>,
     ) -> Vec<Complex> {
-        let mut entries = self.on_first_rank(|matrix| product(matrix));
+        let mut entries = self.on_first_rank(product);
         entries.resize(length, f64::NAN.into());
         entries
     }

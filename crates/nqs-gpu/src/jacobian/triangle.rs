@@ -303,7 +303,7 @@ fn add_tiles<F: Float, W: Float>(
     #[define(F, W)] _floats: [ElemType; 2],
 ) {
     let parts = comptime![form.parts];
-    let column_tiles = (columns * parts + TILE - 1) / TILE;
+    let column_tiles = (columns * parts).div_ceil(TILE);
     let top = CUBE_POS / column_tiles * TILE;
     let side = CUBE_POS % column_tiles * TILE;
     if top >= rows * parts || first_row * parts + top + TILE <= first_column * parts + side {

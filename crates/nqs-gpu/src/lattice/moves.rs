@@ -1,4 +1,8 @@
 //! The proposals of Markov chains. Each has the same distribution as the move of the same name on the host.
+#![expect(
+    clippy::collapsible_if,
+    reason = "a kernel evaluates both sides of `&&`, and drops an outer branch when it is compiled"
+)]
 
 use burn_cubecl::cubecl;
 use cubecl::prelude::*;
@@ -23,7 +27,6 @@ pub(super) const SITE_SWAP: u32 = 9;
 /// Writes a proposal to `y`. Returns whether it differs from `x`, and the value that the logarithm of the ratio of the
 /// two densities must exceed for it to be accepted.
 #[cube]
-#[expect(clippy::collapsible_if, reason = "the outer condition is evaluated when the kernel is compiled")]
 pub(crate) fn propose<F: Float>(
     integers: &[u32],
     reals: &[F],
@@ -131,7 +134,6 @@ pub(super) fn two_modes(first: u32, second: u32, #[comptime] shape: Shape) -> (u
 
 /// Follows a random channel of the Hamiltonian, unless it is closed.
 #[cube]
-#[expect(clippy::collapsible_if, reason = "without channels there is no record to read")]
 pub(super) fn follow_any_channel<F: Float>(
     integers: &[u32],
     reals: &[F],

@@ -104,7 +104,7 @@ fn run_steps<F: Float>(
     let mut proposed = 0u32;
     let mut finished = 0u32;
     while finished < count {
-        if finished % REFRESH_INTERVAL == 0 {
+        if finished.is_multiple_of(REFRESH_INTERVAL) {
             reset::<F>(rows, factors, terms, &x, &mut state, layout, shape);
             let (re, im, log) = amplitude::<F>(terms, &x, &state, &mut partial, layout, shape);
             here = log_modulus::<F>(re, im, log);

@@ -22,7 +22,8 @@ pub(super) fn walker_index(#[comptime] layout: Layout) -> usize {
 /// Whether this unit is the one that writes its walker's results.
 #[cube]
 pub(super) fn is_writer(walkers: usize, #[comptime] layout: Layout) -> bool {
-    walker_index(layout) < walkers && UNIT_POS as usize % comptime![layout.terms * layout.lanes] == 0
+    walker_index(layout) < walkers
+        && (UNIT_POS as usize).is_multiple_of(comptime![layout.terms * layout.lanes])
 }
 
 #[cube]
@@ -143,14 +144,12 @@ pub(super) fn amplitude<F: Float>(
     #[unroll]
     for level in 0..comptime![layout.lanes.ilog2() as usize + 1] {
         let distance = comptime![layout.lanes >> level];
-        if comptime![level > 0] {
-            if lane < distance {
-                let (product_re, product_im) =
-                    multiply::<F>(re, im, partial[own + distance], partial[cube + own + distance]);
-                re = product_re;
-                im = product_im;
-                log += partial[2 * cube + own + distance];
-            }
+        if comptime![level > 0] && lane < distance {
+            let (product_re, product_im) =
+                multiply::<F>(re, im, partial[own + distance], partial[cube + own + distance]);
+            re = product_re;
+            im = product_im;
+            log += partial[2 * cube + own + distance];
         }
         if lane < distance {
             partial[own] = re;

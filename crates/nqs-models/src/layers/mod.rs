@@ -9,6 +9,7 @@ pub use affine::Affine;
 pub(crate) use affine::real_affine;
 use burn::tensor::{Device, Tensor};
 pub use convolution::Convolution;
+#[cfg(feature = "gpu")]
 pub(crate) use convolution::patches;
 pub use norm::LayerNorm;
 pub(crate) use norm::{real_norm, standardized};

@@ -146,7 +146,7 @@ impl Embedding {
         let [_, features] = self.weight.dims();
         let indices = indices.reshape([batch * tokens]);
         let output = record_layer(self.weight.val().select(0, indices.clone()).into(), || {
-            vec![ParameterUse::real(&self.weight, LayerKind::Entries(indices), None)]
+            vec![ParameterUse::real(&self.weight, LayerKind::Entries(Box::new(indices)), None)]
         });
         output.re.reshape([batch, tokens, features])
     }
