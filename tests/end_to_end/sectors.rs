@@ -146,6 +146,6 @@ fn the_sectors_of_a_rotation_and_a_reflection_have_the_levels_of_a_plaquette() {
         ("{total_sz=0,rotation=2,reflection=1}", 0.0),
         ("{total_sz=0,rotation=2,reflection=-1}", -4.0),
     ] {
-        check_lowest_level(&bench, space, expected);
+        assert_eq!(check_lowest_level(&bench, space, expected), [""; 0], "{space}");
     }
 }

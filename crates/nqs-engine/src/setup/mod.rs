@@ -20,6 +20,10 @@ use crate::options::{BlurOptions, IntegratorOptions, RegularizerOptions, Samplin
 use crate::row::Row;
 use crate::system::{EnergyScale, System, Terms};
 
+/// The energy scale is at least this fraction of the energy of a site. An eigenstate may lie exactly at the energy of
+/// infinite temperature, and its V-score would otherwise be a ratio of two rounding errors.
+const LEAST_ENERGY_SCALE: f64 = 1e-6;
+
 /// The options that all stages of a run inherit, as the user gave them.
 #[derive(Clone, Default)]
 pub struct Inherited {
@@ -285,7 +289,10 @@ impl Setup {
 
     /// The output row of a `measurement` on `measure_samples` samples.
     pub(crate) fn row(&self, step: usize, time: f64, mut measurement: Measurement) -> Row {
-        let energy_scale = self.energy_scale.as_ref().map(|scale| scale.take_from(&mut measurement));
+        let energy_scale = self
+            .energy_scale
+            .as_ref()
+            .map(|scale| scale.take_from(&mut measurement).max(LEAST_ENERGY_SCALE * self.site_energy));
         Row {
             stage: self.outline.index,
             step,
