@@ -35,6 +35,7 @@ mod fused;
 mod gaussian;
 #[cfg(feature = "gpu")]
 mod gpu;
+mod host_copy;
 mod jacobian;
 mod lanes;
 mod layers;

@@ -13,7 +13,6 @@ use burn::module::{Param, ParamId};
 use burn::tensor::{Int, Tensor};
 use nqs_core::Stencil;
 
-use crate::layout::Slot;
 use crate::window::Window;
 use crate::{ComplexTensor, Sharing, fused};
 
@@ -71,20 +70,20 @@ pub(crate) struct Tape {
 }
 
 impl Tape {
-    /// The real input and the probe of the layer, if a GPU keeps the columns of `slot` as their Kronecker product. That
+    /// The real input and the probe of the layer, if a GPU keeps the columns of a batched `parameter` as their Kronecker product. That
     /// holds for a matrix which is applied once to each of the `samples`.
     pub(crate) fn kronecker_use(
         &self,
-        slot: &Slot,
+        parameter: ParamId,
         samples: usize,
     ) -> Option<(&Tensor<2>, &ComplexTensor<2>)> {
-        let mut uses = self.uses.iter().filter(|used| used.parameter == slot.parts[0]);
+        let mut uses = self.uses.iter().filter(|used| used.parameter == parameter);
         let used =
             uses.next().filter(|used| matches!(used.form, LayerKind::Matrix) && uses.next().is_none())?;
         let input = used.input.as_ref().filter(|input| input.im.is_none())?;
         let probe = &self.probes[used.probe];
         let [rows, outputs] = probe.dims();
-        (slot.is_batched && rows == samples && outputs > 1).then_some((&input.re, probe))
+        (rows == samples && outputs > 1).then_some((&input.re, probe))
     }
 }
 

@@ -1,4 +1,4 @@
-//! Local estimators and blurred densities from sums that a GPU has reduced.
+//! Local estimators and blurred densities on a GPU where possible, from the sums that it has reduced.
 
 use std::ops::Range;
 
@@ -6,14 +6,43 @@ use nqs_core::internal::{DeviceState, LocalRun, LocalSums, TermTable};
 use nqs_core::{Amplitude, Complex, Configurations, Operator, Result, Row};
 use rayon::prelude::*;
 
-use crate::Sources;
 use crate::local::{Local, not_finite};
+use crate::{Evaluator, Sources};
+
+impl Evaluator<'_> {
+    /// ψ, Aψ and a blur kernel's densities on each of the `configurations`, on all ranks.
+    ///
+    /// `list_sources` is as in [`map_neighbours`](Self::map_neighbours). If the kernel reaches x′ from each neighbour
+    /// with the same `channel_probability`, a GPU can sum over the neighbours.
+    pub(crate) fn locals(
+        &mut self,
+        configurations: &Configurations,
+        operator: &dyn Operator,
+        channel_probability: Option<f64>,
+        list_sources: impl Fn(usize, &Row, &mut Sources) + Sync,
+    ) -> Result<Vec<Local>> {
+        if let Some((state, probability)) = self.device_state().zip(channel_probability)
+            && let Some(table) = operator.term_table()
+        {
+            let share = self.ranks.share(configurations.len());
+            let on_device = DeviceOperator { state, operator, table };
+            let locals = self
+                .stop
+                .check()
+                .and_then(|()| on_device.locals(configurations, share, probability, list_sources));
+            return self.ranks.gather(locals);
+        }
+        self.map_neighbours(configurations, operator, list_sources, |_, neighbours, amplitudes| {
+            Local::new(neighbours, amplitudes)
+        })
+    }
+}
 
 /// An operator that a device applies to its state.
-pub(crate) struct DeviceOperator<'a> {
-    pub(crate) state: &'a dyn DeviceState,
-    pub(crate) operator: &'a dyn Operator,
-    pub(crate) table: TermTable,
+struct DeviceOperator<'a> {
+    state: &'a dyn DeviceState,
+    operator: &'a dyn Operator,
+    table: TermTable,
 }
 
 impl DeviceOperator<'_> {
@@ -21,7 +50,7 @@ impl DeviceOperator<'_> {
     ///
     /// The neighbours stay on the device, so `list_sources` gets an empty row. Each neighbour y of x then adds
     /// p (|ψ(y)|² − |ψ(x)|²) to every density, where p is the `channel_probability` of the kernel.
-    pub(crate) fn locals(
+    fn locals(
         self,
         configurations: &Configurations,
         share: Range<usize>,

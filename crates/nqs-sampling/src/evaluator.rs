@@ -9,8 +9,6 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::Sources;
-use crate::device_locals::DeviceOperator;
-use crate::local::Local;
 use crate::stop::StopFlag;
 use crate::table::Table;
 
@@ -143,33 +141,6 @@ impl<'a> Evaluator<'a> {
     /// The state on its GPU, unless it has none or the host has a table of all its amplitudes.
     pub(crate) fn device_state(&self) -> Option<&'a dyn DeviceState> {
         self.state.device_state().filter(|_| self.table.is_none())
-    }
-
-    /// ψ, Aψ and a blur kernel's densities on each of the `configurations`, on all ranks.
-    ///
-    /// `list_sources` is as in [`map_neighbours`](Self::map_neighbours). If the kernel reaches x′ from each neighbour
-    /// with the same `channel_probability`, a GPU can sum over the neighbours.
-    pub(crate) fn locals(
-        &mut self,
-        configurations: &Configurations,
-        operator: &dyn Operator,
-        channel_probability: Option<f64>,
-        list_sources: impl Fn(usize, &Row, &mut Sources) + Sync,
-    ) -> Result<Vec<Local>> {
-        if let Some((state, probability)) = self.device_state().zip(channel_probability)
-            && let Some(table) = operator.term_table()
-        {
-            let share = self.ranks.share(configurations.len());
-            let on_device = DeviceOperator { state, operator, table };
-            let locals = self
-                .stop
-                .check()
-                .and_then(|()| on_device.locals(configurations, share, probability, list_sources));
-            return self.ranks.gather(locals);
-        }
-        self.map_neighbours(configurations, operator, list_sources, |_, neighbours, amplitudes| {
-            Local::new(neighbours, amplitudes)
-        })
     }
 
     /// Evaluates ψ around each of the `configurations`, on all ranks and threads, and returns the results of `reduce`.

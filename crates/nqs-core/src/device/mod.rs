@@ -8,4 +8,6 @@ mod tables;
 pub use jacobian::{DeviceFactor, DeviceMatrix, GramKind, JacobianOnDevice, RightSide, Solved};
 pub use rbm_terms::{RbmTerm, RbmTerms};
 pub use state::{BlurRun, ChainResults, ChainRun, DeviceState, LocalRun, LocalSums};
-pub use tables::{BlurStep, BlurTable, MoveTable, SpaceTable, TableChannel, TableTerm, TermTable};
+pub use tables::{
+    BlurStep, BlurTable, MoveTable, SpaceTable, SymmetryTable, TableChannel, TableTerm, TermTable,
+};

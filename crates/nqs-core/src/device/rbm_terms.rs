@@ -2,7 +2,8 @@
 
 use std::f64::consts::PI;
 
-use crate::{Complex, Symmetry};
+use super::SymmetryTable;
+use crate::Complex;
 
 /// ψ(x) = Σ over the terms of φₛ exp(ℓ) Πⱼ (1 + uⱼ)/2, for spins ½ of which s point up.
 ///
@@ -65,19 +66,19 @@ impl RbmTerms {
 
     /// The mean of χ(g) ψ(gx) over the `elements` g with their characters χ.
     #[must_use]
-    pub fn projected(self, elements: &[Symmetry]) -> Self {
+    pub fn projected(self, elements: &[SymmetryTable]) -> Self {
         let images = self.terms.iter().flat_map(|term| elements.iter().map(move |element| (term, element)));
         let terms = images.map(|(term, element)| self.image(term, element, elements.len())).collect();
         Self { terms, ..self }
     }
 
-    fn image(&self, term: &RbmTerm, element: &Symmetry, order: usize) -> RbmTerm {
+    fn image(&self, term: &RbmTerm, element: &SymmetryTable, order: usize) -> RbmTerm {
         let mut image = term.clone();
-        let flips = usize::from(element.flips_spins());
+        let flips = usize::from(element.reverses_levels);
         for (change, entry) in image.changes.iter_mut().enumerate() {
-            *entry = term.changes[2 * element.sites()[change / 2] + ((change % 2) ^ flips)];
+            *entry = term.changes[2 * element.images[change / 2] + ((change % 2) ^ flips)];
         }
-        if element.flips_spins() {
+        if element.reverses_levels {
             for &(row, log) in term.changes.iter().skip(1).step_by(2) {
                 image.log += log;
                 let factors = &self.factors[row * self.hidden..];
@@ -85,7 +86,7 @@ impl RbmTerms {
             }
             image.by_spins_up.reverse();
         }
-        image.by_spins_up.iter_mut().for_each(|factor| *factor *= element.character() / order as f64);
+        image.by_spins_up.iter_mut().for_each(|factor| *factor *= element.character / order as f64);
         image
     }
 }

@@ -1,6 +1,6 @@
 //! Spaces, operators, moves and blur kernels as plain data, which the kernels of a GPU interpret.
 
-use crate::{Complex, OccupationSpace, Quanta, Space, SpinSpace, Symmetry};
+use crate::{Complex, OccupationSpace, Quanta, Space, SpinSpace};
 
 /// A built-in space on a lattice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -95,13 +95,24 @@ pub enum MoveTable {
     /// Follows one of the Hamiltonian's channels, if it is open.
     Term,
     /// Applies one of these symmetries.
-    Symmetry(Vec<Symmetry>),
+    Symmetry(Vec<SymmetryTable>),
     /// Moves a particle from one site to any other.
     Transfer,
     /// Raises or lowers the level of one mode.
     LevelStep,
     /// Swaps the levels of all species along one of these bonds.
     SiteSwap(Vec<[usize; 2]>),
+}
+
+/// A symmetry of the lattice or of the spins.
+#[derive(Clone, Debug)]
+pub struct SymmetryTable {
+    /// The mode that each mode moves to.
+    pub images: Vec<usize>,
+    /// Whether each level becomes the highest level minus itself, which flips a spin.
+    pub reverses_levels: bool,
+    /// The character of the symmetry in its sector.
+    pub character: Complex,
 }
 
 impl MoveTable {

@@ -249,6 +249,16 @@ impl Symmetry {
         self.occupations.as_ref()
     }
 
+    /// The symmetry as a table for a GPU.
+    pub fn table(&self) -> crate::device::SymmetryTable {
+        let species = self.occupations.as_ref().map_or(1, OccupationSpace::species);
+        crate::device::SymmetryTable {
+            images: (0..species * self.sites.len()).map(|mode| self.image_of_mode(mode)).collect(),
+            reverses_levels: self.flips_spins && species == 1,
+            character: self.character(),
+        }
+    }
+
     /// Whether [`sign`](Self::sign) can be −1.
     #[inline]
     pub fn has_signs(&self) -> bool {

@@ -15,6 +15,7 @@ mod problem;
 mod regularizer;
 mod sample_gram;
 mod signed_sums;
+mod solver;
 mod spectrum;
 mod tiles;
 mod tridiagonal;
@@ -26,6 +27,7 @@ use nqs_models::Nature;
 use on_device::DeviceSolver;
 use problem::Problem;
 pub use regularizer::{Regularizer, Schmitt};
+use solver::Solver;
 pub use spectrum::Mode;
 
 use crate::Tangent;
@@ -87,16 +89,6 @@ fn checked_parameters(tangent: &Tangent, columns: &[Complex]) -> Result<Vec<f64>
     tangent.jacobian.check_device()?;
     let is_finite = columns.iter().all(|entry| entry.is_finite());
     if is_finite { Ok(tangent.to_parameters(columns)) } else { Err(no_finite_solution()) }
-}
-
-/// A factorised problem over either field, on the host or on a device. Each result has one entry for each column of J.
-trait Solver {
-    fn solution(&self) -> Vec<Complex>;
-
-    /// (S + λ)⁻¹ times the solution, if S + λ has a Cholesky factor.
-    fn solution_inverted_again(&self) -> Option<Vec<Complex>>;
-
-    fn solve_for(&self, target: &[Complex]) -> Vec<Complex>;
 }
 
 /// A problem A x = b with the regularised inverse of AᴴA, or for MinSR of AAᴴ.

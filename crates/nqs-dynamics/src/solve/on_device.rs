@@ -5,7 +5,8 @@ use nqs_core::Complex;
 use nqs_core::internal::{DeviceFactor, GramKind, RightSide, Solved};
 
 use super::problem::Problem;
-use super::{Field, Regularizer, Solver};
+use super::solver::Solver;
+use super::{Field, Regularizer};
 use crate::Tangent;
 use crate::jacobian::{DeviceJacobian, StoredJacobian};
 use crate::tangent::norm;

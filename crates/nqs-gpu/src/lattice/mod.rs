@@ -4,7 +4,9 @@ mod blur;
 pub(crate) mod levels;
 pub(crate) mod moves;
 mod program;
+mod shape;
 pub(crate) mod terms;
 
 pub use blur::blur;
-pub(crate) use program::{Program, Shape};
+pub(crate) use program::Program;
+pub(crate) use shape::Shape;

@@ -7,22 +7,14 @@
 use burn_cubecl::cubecl;
 use cubecl::prelude::*;
 
-use super::Shape;
 use super::levels::{copy, differ, flip, is_in_sector, level, set_level, transfer};
 use super::program::{CHANNELS, MOVES};
+use super::shape::{
+    DOUBLE_FLIP, EXCHANGE, FLIP, HAMILTONIAN, LEVEL_STEP, SET_FLIP, SITE_SWAP, SYMMETRY, Shape, TERM,
+    TRANSFER,
+};
 use super::terms::{follow, is_open};
 use crate::random::{Event, draw, index_below, uniform};
-
-pub(super) const FLIP: u32 = 0;
-pub(super) const DOUBLE_FLIP: u32 = 1;
-pub(super) const EXCHANGE: u32 = 2;
-pub(super) const SET_FLIP: u32 = 3;
-pub(super) const HAMILTONIAN: u32 = 4;
-pub(super) const TERM: u32 = 5;
-pub(super) const SYMMETRY: u32 = 6;
-pub(super) const TRANSFER: u32 = 7;
-pub(super) const LEVEL_STEP: u32 = 8;
-pub(super) const SITE_SWAP: u32 = 9;
 
 /// Writes a proposal to `y`. Returns whether it differs from `x`, and the value that the logarithm of the ratio of the
 /// two densities must exceed for it to be accepted.

@@ -16,7 +16,7 @@ use std::ops::Range;
 
 use nqs_core::internal::{MoveTable, SpaceTable, TableChannel, TableTerm, TermTable};
 
-use super::moves;
+use super::shape::{self, Shape};
 use crate::gpu::{Buffer, Gpu, LOOP_BUDGET};
 use crate::random::threshold;
 
@@ -30,43 +30,6 @@ const TERMS_PER_PART: usize = 256;
 
 /// An element below this many rounding errors of its terms counts as zero.
 const ROUNDING_ERRORS: f64 = 8.0;
-
-/// What is fixed when a kernel is compiled.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Shape {
-    /// The number of 32-bit words in a configuration.
-    pub(crate) words: usize,
-    pub(crate) sites: u32,
-    pub(crate) modes: u32,
-    pub(crate) bits: u32,
-    pub(crate) top: u32,
-    pub(crate) has_spins: bool,
-    /// Whether each mode is one bit and exactly `total` of them are set, as in a sector of total Sz.
-    pub(crate) is_sector: bool,
-    pub(crate) total: u32,
-    /// Bit k is set if a move of kind k is in use.
-    pub(crate) moves: u32,
-}
-
-impl Shape {
-    pub(crate) fn of(space: SpaceTable) -> Self {
-        Self {
-            words: 2 * space.words,
-            sites: space.sites as u32,
-            modes: space.modes as u32,
-            bits: space.bits as u32,
-            top: space.top as u32,
-            has_spins: space.has_spins,
-            is_sector: space.bits == 1 && space.total.is_some(),
-            total: space.total.unwrap_or(0) as u32,
-            moves: 0,
-        }
-    }
-
-    pub(crate) fn uses(self, kind: u32) -> bool {
-        self.moves >> kind & 1 == 1
-    }
-}
 
 /// An operator and some moves on a device.
 pub(crate) struct Program {
@@ -211,14 +174,14 @@ impl Encoder {
         let Shape { words, modes, sites, .. } = self.shape;
         let largest = |part: usize| channel_costs.iter().map(|cost| cost[part]).max().unwrap_or(0);
         match table {
-            MoveTable::Flip => (moves::FLIP, [0, 1]),
-            MoveTable::DoubleFlip => (moves::DOUBLE_FLIP, [0, 2]),
-            MoveTable::Transfer => (moves::TRANSFER, [0, 2]),
-            MoveTable::LevelStep => (moves::LEVEL_STEP, [0, 1]),
-            MoveTable::Term => (moves::TERM, [2 * largest(0), largest(1)]),
+            MoveTable::Flip => (shape::FLIP, [0, 1]),
+            MoveTable::DoubleFlip => (shape::DOUBLE_FLIP, [0, 2]),
+            MoveTable::Transfer => (shape::TRANSFER, [0, 2]),
+            MoveTable::LevelStep => (shape::LEVEL_STEP, [0, 1]),
+            MoveTable::Term => (shape::TERM, [2 * largest(0), largest(1)]),
             MoveTable::Hamiltonian => {
                 let row: usize = channel_costs.iter().map(|cost| cost[0]).sum();
-                (moves::HAMILTONIAN, [3 * row + largest(0), largest(1)])
+                (shape::HAMILTONIAN, [3 * row + largest(0), largest(1)])
             }
             MoveTable::Exchange(bonds) => {
                 let mut groups = BTreeMap::<[u32; 3], u32>::new();
@@ -229,11 +192,11 @@ impl Encoder {
                 self.list(
                     groups.iter().map(|(&[first, second, distance], &mask)| [first, second, distance, mask]),
                 );
-                (moves::EXCHANGE, [3 * groups.len() + 36, 2])
+                (shape::EXCHANGE, [3 * groups.len() + 36, 2])
             }
             MoveTable::SiteSwap(bonds) => {
                 self.list(bonds.iter().map(|bond| bond.map(|site| site as u32)));
-                (moves::SITE_SWAP, [3, 2 * (modes / sites) as usize])
+                (shape::SITE_SWAP, [3, 2 * (modes / sites) as usize])
             }
             MoveTable::SetFlip { sets, extra_sets, chances, probability } => {
                 let chances = if extra_sets.is_empty() { 0 } else { *chances };
@@ -245,15 +208,17 @@ impl Encoder {
                     self.integers.extend(mask);
                 }
                 let longest = |sets: &[Vec<usize>]| sets.iter().map(Vec::len).max().unwrap_or(0);
-                (moves::SET_FLIP, [chances + 1, longest(sets) + chances * longest(extra_sets)])
+                (shape::SET_FLIP, [chances + 1, longest(sets) + chances * longest(extra_sets)])
             }
             MoveTable::Symmetry(elements) => {
                 self.integers.push(elements.len() as u32);
                 for element in elements {
-                    self.integers.push((element.flips_spins() && modes == sites).into());
-                    self.integers.extend((0..modes as usize).map(|mode| element.image_of_mode(mode) as u32));
+                    self.integers.push(element.reverses_levels.into());
+                    // A symmetry of spins does not know the second species of a space, and leaves it in place.
+                    let image = |mode: usize| element.images.get(mode).copied().unwrap_or(mode) as u32;
+                    self.integers.extend((0..modes as usize).map(image));
                 }
-                (moves::SYMMETRY, [modes as usize + 1, modes as usize])
+                (shape::SYMMETRY, [modes as usize + 1, modes as usize])
             }
         }
     }

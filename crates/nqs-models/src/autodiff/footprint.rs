@@ -36,7 +36,7 @@ impl Footprint {
         let (_, tape) = record(|| ansatz.forward(sample));
         let longest_side = tensors.iter().flat_map(|listed| &listed.tensor.shape).copied().max().unwrap_or(0);
         let mut forward = coordinates.max(longest_side);
-        let stored_of = |slot: &Slot| match tape.kronecker_use(slot, 1) {
+        let stored_of = |slot: &Slot| match tape.kronecker_use(slot.parts[0], 1).filter(|_| slot.is_batched) {
             Some((input, probe)) => input.dims()[1] + slot.parts.len() * probe.dims()[1],
             None => slot.parts.len() * slot.length,
         };

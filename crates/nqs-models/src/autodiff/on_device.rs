@@ -109,7 +109,7 @@ fn batched(
             .unwrap_or_else(|| leaf.without_autodiff().zeros_like())
     };
     let of_slot = |slot: &Slot| {
-        if let Some((input, probe)) = tape.kronecker_use(slot, x.dims()[0]) {
+        if let Some((input, probe)) = tape.kronecker_use(slot.parts[0], x.dims()[0]) {
             return SlotGradient { inputs: Some(input.clone()), slopes: probe.clone().map(of_leaf) };
         }
         let term = |used: &ParameterUse| {

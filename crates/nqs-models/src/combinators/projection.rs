@@ -146,6 +146,6 @@ impl FastPath for ProjectedTables {
         let signed =
             |terms: RbmTerms| terms.signed(|site| sign.as_ref().is_some_and(|sign| sign.of_site(site) < 0.0));
         let inner = self.inner.rbm_terms().filter(|_| elements[0].occupations().is_none())?;
-        Some(signed(signed(inner).projected(elements)))
+        Some(signed(signed(inner).projected(&elements.iter().map(Symmetry::table).collect::<Vec<_>>())))
     }
 }

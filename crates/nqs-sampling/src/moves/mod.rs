@@ -14,7 +14,7 @@ pub use exchange::Exchange;
 pub use flips::{DoubleFlip, Flip};
 pub use mixture::Moves;
 use nqs_core::internal::MoveTable;
-use nqs_core::{Complex, Group, Operator, Stream};
+use nqs_core::{Complex, Group, Operator, Stream, Symmetry};
 pub(crate) use occupations::two_modes;
 pub use occupations::{LevelStep, SiteSwap, Transfer};
 use rand::RngExt;
@@ -98,6 +98,6 @@ impl Move for SymmetryMove {
     }
 
     fn move_table(&self) -> Option<MoveTable> {
-        Some(MoveTable::Symmetry(self.0.elements().into()))
+        Some(MoveTable::Symmetry(self.0.elements().iter().map(Symmetry::table).collect()))
     }
 }
