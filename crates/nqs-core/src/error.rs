@@ -81,14 +81,19 @@ impl Error {
         .about("kind")
     }
 
-    /// The error for a GPU that reports this `message`. That is a long chain of causes, of which only the last is useful.
+    /// Shortens a `message` to one line. A device reports a long chain of causes, and only the last is useful.
     #[doc(hidden)]
-    pub fn device_failure(message: &str) -> Self {
+    pub fn summarize(message: &str) -> String {
         let last_cause =
             message.rsplit_once("Caused by:").and_then(|(_, cause)| cause.trim_start().lines().next());
-        let words: Vec<&str> = last_cause.unwrap_or(message).split_whitespace().collect();
+        last_cause.unwrap_or(message).split_whitespace().collect::<Vec<_>>().join(" ")
+    }
+
+    /// The error for a GPU that reports this `message`.
+    #[doc(hidden)]
+    pub fn device_failure(message: &str) -> Self {
         Self::input(
-            format!("the GPU failed: {}", words.join(" ")),
+            format!("the GPU failed: {}", Self::summarize(message)),
             "if it lacks memory, draw fewer samples, or lower `jacobian_gigabytes` or the ansatz's `batch_size`; or use `--backend flex`",
         )
     }

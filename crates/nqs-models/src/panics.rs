@@ -4,14 +4,14 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use nqs_core::{Error, Result};
 
-/// Runs `work`. If it panics, returns the `error` that is made from the panic message.
+/// Runs `work`. If it panics, returns the `error` that is made from a summary of the panic message.
 pub(crate) fn catch_panic<T>(
     work: impl FnOnce() -> Result<T>,
     error: impl FnOnce(&str) -> Error,
 ) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
-        Err(error(message.unwrap_or_default()))
+        Err(error(&Error::summarize(message.unwrap_or_default())))
     })
 }
 

@@ -235,7 +235,7 @@ fn on_perturbed_copy<T>(
     };
     let outcome = catch_panic(run, |message| {
         Error::input(
-            format!("it panicked: {}", message.split_whitespace().collect::<Vec<_>>().join(" ")),
+            format!("it panicked: {message}"),
             format!(
                 "`forward` gets x of shape [batch, {}], for a batch of any size",
                 model.space().coordinates()
