@@ -7,7 +7,7 @@ use burn::tensor::Tensor;
 use nqs_core::internal::RbmTerms;
 use nqs_core::{Amplitude, Complex, Error, Result, Space, Symmetry, Walker};
 
-use crate::{ComplexTensor, MarshallSign};
+use crate::{ComplexTensor, Jacobian, MarshallSign, Nature};
 
 /// A burn module that represents a wave function.
 ///
@@ -62,6 +62,13 @@ pub trait Ansatz: Module + ModuleDisplay /* from burn 0.22.1: write `use nqs::bu
     /// Coordinates around the present parameters in which real-time evolution is cheaper, if there are any.
     #[doc(hidden)]
     fn chart(&self) -> Option<Arc<dyn crate::chart::Chart>> {
+        None
+    }
+
+    /// The Jacobian of a holomorphic or real ansatz on configurations with these `words`, if it has a faster way to it
+    /// than autodiff. The model check compares the two.
+    #[doc(hidden)]
+    fn direct_jacobian(&self, _words: &[u64], _nature: Nature) -> Option<Result<Jacobian>> {
         None
     }
 

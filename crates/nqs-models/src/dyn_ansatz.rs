@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use burn::module::ParamId;
 use burn::tensor::{Device, Gradients, Tensor};
+use nqs_core::Result;
 
 use crate::chart::Chart;
 use crate::layout::{self, ModuleTensor, Slot};
-use crate::{Amplitudes, Ansatz, FastPath};
+use crate::{Amplitudes, Ansatz, FastPath, Jacobian, Nature};
 
 /// The methods of [`Ansatz`] and the functions of [`layout`], in a form that allows `dyn`.
 pub(crate) trait DynAnsatz: Any + Send + Sync {
@@ -26,6 +27,10 @@ pub(crate) trait DynAnsatz: Any + Send + Sync {
     -> Arc<dyn DynAnsatz>;
     fn with_autodiff_leaves(&self, slots: &[&Slot]) -> Box<dyn DynAnsatz>;
     fn leaf_gradients(&self, gradients: &Gradients) -> HashMap<ParamId, Tensor<1>>;
+
+    fn direct_jacobian(&self, _words: &[u64], _nature: Nature) -> Option<Result<Jacobian>> {
+        None
+    }
 
     /// The number of terms of its projections.
     fn images(&self) -> usize {
@@ -59,6 +64,10 @@ impl<A: Ansatz> DynAnsatz for Wrapped<A> {
 
     fn chart(&self) -> Option<Arc<dyn Chart>> {
         self.0.chart()
+    }
+
+    fn direct_jacobian(&self, words: &[u64], nature: Nature) -> Option<Result<Jacobian>> {
+        self.0.direct_jacobian(words, nature)
     }
 
     fn place_chain(&self, x: &mut [u64]) {

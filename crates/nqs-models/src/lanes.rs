@@ -37,6 +37,20 @@ impl Lanes {
         (self.re[lane], self.im[lane]) = (value.re, value.im);
     }
 
+    pub(crate) fn scale(&mut self, factor: f64) {
+        self.re.iter_mut().chain(&mut self.im).for_each(|part| *part *= factor);
+    }
+
+    /// Σ |Re z| + |Im z| over all numbers z in `groups`.
+    #[inline]
+    pub(crate) fn sum_of_sizes(groups: &[Self]) -> f64 {
+        let mut sums = [0.0; LANES];
+        for group in groups {
+            sums = std::array::from_fn(|lane| sums[lane] + group.re[lane].abs() + group.im[lane].abs());
+        }
+        sums.iter().sum()
+    }
+
     /// The number of SIMD vectors that hold eight lanes.
     #[inline(always)]
     pub(crate) fn vectors<S: Simd>() -> usize {

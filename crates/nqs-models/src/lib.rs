@@ -42,6 +42,7 @@ mod layers;
 mod layout;
 mod marshall;
 mod model;
+mod mps;
 mod nature;
 mod networks;
 pub mod nn;
@@ -75,6 +76,7 @@ pub use jacobian::Jacobian;
 pub use layers::{Affine, Convolution, LayerNorm, Layers, SharedAffine, silu};
 pub use marshall::{MarshallSign, Signed};
 pub use model::Model;
+pub use mps::{Mps, MpsConfig, MpsStart};
 pub use nature::Nature;
 pub use networks::{
     Autoregressive, AutoregressiveConfig, Cnn, CnnConfig, Jastrow, JastrowConfig, Transformer,
@@ -95,5 +97,6 @@ pub mod internal {
     pub use crate::continuum::{Molecule, MoleculeConfig, Nucleus};
     pub use crate::device::Transfers;
     pub use crate::jacobian::{Block, Factor, KroneckerTerm};
+    pub use crate::mps::Widening;
     pub use crate::panics::on_device;
 }

@@ -373,8 +373,17 @@ impl Variational for Model {
                 Ok(())
             };
             for rows in chunks {
-                let x = self.inputs(words_of(configurations, rows.clone()));
-                batched::jacobian(&*self.ansatz, (&self.layout, self.nature), x, &mut take)?;
+                let words = words_of(configurations, rows.clone());
+                let can_be_direct = self.nature != Nature::NonHolomorphic && !self.is_on_gpu;
+                match can_be_direct.then(|| self.ansatz.direct_jacobian(words, self.nature)).flatten() {
+                    Some(part) => take(part?)?,
+                    None => batched::jacobian(
+                        &*self.ansatz,
+                        (&self.layout, self.nature),
+                        self.inputs(words),
+                        &mut take,
+                    )?,
+                }
             }
             Ok(jacobian)
         };

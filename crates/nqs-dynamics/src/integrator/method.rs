@@ -99,7 +99,7 @@ impl Integrator {
     }
 
     /// The longest step: `max_dt`, or the fixed step.
-    pub(crate) fn max_dt(&self) -> f64 {
+    pub fn max_dt(&self) -> f64 {
         match *self {
             Self::Euler(dt) | Self::Heun(dt) | Self::Rk4(dt) => dt,
             Self::Rk23(settings) | Self::Rk45(settings) | Self::ResampledRk23(settings) => settings.max_dt,

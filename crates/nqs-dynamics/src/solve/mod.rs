@@ -16,6 +16,7 @@ mod regularizer;
 mod sample_gram;
 mod signed_sums;
 mod solver;
+mod sparse_gram;
 mod spectrum;
 mod tiles;
 mod tridiagonal;

@@ -8,10 +8,10 @@ use nqs_models::Jacobian;
 use nqs_models::internal::Block;
 use rayon::prelude::*;
 
-use super::Field;
 use super::complex_product::ComplexStrips;
 use super::dense_layer::DenseLayer;
 use super::tiles::{add_product, for_each_tile, padded_zeros, tile_ends};
+use super::{Field, sparse_gram};
 use crate::Tangent;
 use crate::jacobian::JacobianBlocks;
 use crate::jacobian::products::write_rows;
@@ -22,6 +22,9 @@ const TILE: usize = 192;
 
 /// The number of row blocks that are expanded to dense rows at one time.
 const BLOCKS_PER_CHUNK: usize = 4;
+
+/// The number of row blocks that are turned into sparse rows at one time.
+const SPARSE_BLOCKS_PER_CHUNK: usize = 32;
 
 /// From this many complex columns on, the product that [`ComplexStrips`] saves outweighs the cost of its copies.
 const MIN_COLUMNS_FOR_STRIPS: usize = 1500;
@@ -53,6 +56,19 @@ pub(super) fn local_part<T: Field>(
             partial
         };
         jacobian.map_local(of_block, |partial| gram += partial);
+        return gram;
+    }
+    let first_block = || jacobian.local_chunks(1).next().map(|chunk| jacobian.load(chunk));
+    // All ranks must agree on who subtracts the mean, so only a single one takes this path.
+    let is_alone = jacobian.ranks().count() == 1;
+    if weights.is_none() && is_alone && first_block().is_some_and(|blocks| sparse_gram::is_sparse(&blocks[0]))
+    {
+        for chunk in jacobian.local_chunks(SPARSE_BLOCKS_PER_CHUNK) {
+            let rows: Vec<_> =
+                jacobian.load(chunk).par_iter().flat_map_iter(sparse_gram::sparse_rows).collect();
+            sparse_gram::add_rows(gram.as_mut(), &rows);
+        }
+        sparse_gram::subtract_mean(gram.as_mut(), &tangent.mean);
         return gram;
     }
     let mut layers = Vec::new();

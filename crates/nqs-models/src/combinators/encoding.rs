@@ -8,9 +8,6 @@ use nqs_core::{
 /// With a fixed number of bosons, the encoding resolves levels up to twice the mean density plus this number.
 const SPARE_LEVELS: usize = 8;
 
-/// A one-hot encoding of bosons resolves this many levels above the highest level of the initial state.
-const SPARE_LEVELS_ABOVE_START: usize = 3;
-
 /// The strength of a term of H is estimated as its largest matrix element on this many configurations.
 const TRIAL_CONFIGURATIONS: usize = 32;
 
@@ -54,11 +51,9 @@ impl Encoding {
 #[doc(hidden)]
 impl Encoding {
     /// The one-hot encoding: spin k of a site is up if its level is k, or if k is its most likely level in `start`.
-    /// So a site that leaves its initial level flips one spin. Bosonic levels far above `start` get zero amplitude.
-    pub fn marked(space: &OccupationSpace, start: &Filling) -> Self {
-        let highest = start.likeliest().into_iter().max().unwrap_or(0) + SPARE_LEVELS_ABOVE_START;
-        let top = if space.quanta() == Quanta::Bosons { highest.min(space.top()) } else { space.top() };
-        Self { space: space.clone(), width: top + 1, start: start.clone(), is_one_hot: true }
+    /// So a site that leaves its initial level flips one spin. The levels above `top` get zero amplitude.
+    pub fn marked(space: &OccupationSpace, start: &Filling, top: usize) -> Self {
+        Self { space: space.clone(), width: top.min(space.top()) + 1, start: start.clone(), is_one_hot: true }
     }
 
     /// The number of spins per site.

@@ -9,6 +9,7 @@ mod gaussians;
 mod hand_written;
 mod jacobians;
 mod layers;
+mod mps;
 mod networks;
 mod pair_products;
 /// The example networks, compiled again outside the crate to prove that they need only its public names.
