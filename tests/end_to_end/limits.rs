@@ -13,7 +13,10 @@ fn a_size_past_its_limit_is_refused() {
         ("hamiltonian.terms.0.on=bonds:5000", "at most 2048"),
         ("lattice.size=16384 --set ansatz.projection=translation", "images"),
         ("lattice.size=16384 --set ansatz.kind=symmetric-rbm", "weights"),
-        ("lattice.size=5000 --set memory_gigabytes=4", "give the ansatz fewer parameters"),
+        (
+            "lattice.size=5000 --set ansatz.copies=1 --set memory_gigabytes=4",
+            "give the ansatz fewer parameters",
+        ),
         ("lattice.size=40 --set sampling.samples=1e8 --set memory_gigabytes=4", "lower `samples`"),
         (
             "lattice.size=200 --set ansatz.kind=rbm --set sampling.samples=5e4 --set memory_gigabytes=4",
@@ -67,7 +70,8 @@ fn a_file_past_a_limit_is_refused_in_a_few_lines() {
 #[test]
 fn the_process_limit_on_memory_counts() {
     let capped = ["sh", "-c", "ulimit -v 4000000 && exec \"$0\" \"$@\""];
-    let outcome = Workbench::new(SMALL).launch(&capped, "run in.toml --threads 1 --set lattice.size=3000");
+    let outcome = Workbench::new(SMALL)
+        .launch(&capped, "run in.toml --threads 1 --set lattice.size=3000 --set ansatz.copies=1");
     assert!(outcome.status == 2 && outcome.stderr.contains("of memory"), "{}", outcome.stderr);
 }
 

@@ -24,6 +24,7 @@ mod limits;
 mod manual;
 #[cfg(target_os = "linux")]
 mod memory;
+mod mps;
 mod networks;
 mod own_ansatz;
 mod own_stage;
@@ -32,6 +33,7 @@ mod pair_products;
 mod product_starts;
 mod progress;
 mod quenches;
+mod refinement;
 mod resume;
 mod saved_forms;
 mod schroedinger;

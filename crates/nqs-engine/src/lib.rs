@@ -48,11 +48,13 @@ pub mod internal {
     pub use crate::rounding::rounded;
     pub use crate::run::{IsingQuench, Need, Pipeline, SCOPE, StartInfo};
     pub use crate::setup::{
-        Inherited, Outline, StageOptions, are_invariant, check_samples, has_symmetries, kernel,
-        parts_of_hamiltonian, sampling,
+        Inherited, Outline, StageOptions, are_invariant, check_samples, conserve_charges, has_symmetries,
+        is_short_ranged, is_stoquastic, kernel, parts_of_hamiltonian, sampling,
     };
     pub use crate::sign_rule::SignRule;
-    pub use crate::stage::{Callback, Deferred, Goal, Settings, Successor, cannot_change};
+    pub use crate::stage::{
+        Callback, Deferred, Enlargement, Goal, Growth, Settings, Successor, cannot_change,
+    };
     pub use crate::status::Status;
     pub use crate::system::{
         Coefficients, EnergyScale, LatticeSystem, OpaqueTerms, ParticleDetails, PlacedWords, QuantumNumbers,

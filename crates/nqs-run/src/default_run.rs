@@ -1,6 +1,7 @@
 //! A run that is made from objects, with the ansatz that a run file would get by default.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use nqs_core::{Filling, ProductState};
 use nqs_engine::internal::Pipeline;
@@ -9,7 +10,7 @@ use nqs_models::{Backend, Start};
 
 use crate::ansatz::{
     AnsatzPlan, ProductStart, check_weight_in_sector, checked, choose_for_evolution, fresh_state,
-    record_ansatz, solve_from,
+    purpose_of_first_ansatz, record_ansatz, solve_from,
 };
 use crate::description::{AnsatzSection, Init, StartName};
 use crate::registry::Registry;
@@ -55,7 +56,7 @@ pub enum InitialState {
 /// ```
 pub struct DefaultRun {
     run: Pipeline,
-    ansatz: AnsatzPlan,
+    ansatz: Arc<AnsatzPlan>,
     notes: Vec<String>,
 }
 
@@ -80,10 +81,17 @@ impl DefaultRun {
         let mut run = Pipeline::of_builder(builder, outlook_of(&section))?;
         let is_plus = section.init.as_ref().and_then(Init::start) == Some(Start::Plus);
         let product = ProductStart::checked(product, is_plus, &*run.system).map_err(Failure::refusal)?;
-        choose_for_evolution(&mut section, &run, true)?;
+        let purpose = purpose_of_first_ansatz(&section, &run)?;
+        choose_for_evolution(&mut section, &run, purpose, &|_| true)?;
         let mut notes = Vec::new();
         let stages: Vec<&Setup> = run.setups().collect();
-        let ansatz = Registry::default().plan_ansatz(&mut section, &stages, product, None, &mut notes)?;
+        let ansatz = Arc::new(Registry::default().plan_ansatz(
+            &mut section,
+            (&stages, purpose),
+            product,
+            None,
+            &mut notes,
+        )?);
         record_ansatz(&mut run, &ansatz);
         Ok(Self { run, ansatz, notes })
     }

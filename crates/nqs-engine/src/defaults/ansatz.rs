@@ -21,6 +21,30 @@ pub const PAIR_PRODUCT: &str = "pair-product";
 /// The `kind` of the ansatz that a ground-state search chooses and enlarges by itself.
 pub const AUTO: &str = "auto";
 
+/// The `kind` of the matrix product state, which is the default for an evolution of a long chain.
+pub const MPS: &str = "mps";
+
+/// A matrix product state is the default only if no term of H spans more than this distance along its chain.
+pub const MPS_RANGE: usize = 2;
+
+/// The noise of a matrix product state that starts at random.
+pub const MPS_NOISE: f64 = 0.1;
+
+/// The parameters up to which an evolution at this `accuracy` enlarges its ansatz. A solve then takes about a second.
+pub fn max_parameters(accuracy: f64) -> usize {
+    crate::rounding::rounded(2500.0 * (super::solver::ACCURACY / accuracy).sqrt().clamp(1.0, 3.0), 2) as usize
+}
+
+/// The most bosons on a site to which a dressed product gives weight, if its `start` has at most that many. Its size
+/// grows as the square of the number of levels, so it cannot have all of them.
+pub fn max_occupation(start: usize) -> usize {
+    start + 3
+}
+
+/// Up to this many configurations, such as those of 12 spins, the default for spins and fermions is a sum of copies on
+/// every lattice.
+pub const SMALL_SPACE: f64 = 4096.0;
+
 /// The default sum for an evolution has about this many parameters.
 const PARAMETERS_OF_A_SUM: f64 = 1000.0;
 

@@ -10,6 +10,12 @@ use crate::rounding::tidied;
 /// The systematic error that an evolution accepts, as a share of an observable's Σ|coefficient|.
 pub(crate) const ACCURACY: f64 = 0.02;
 
+/// Up to this many sites a step is so cheap that the defaults do not economise on it.
+pub(crate) const SMALL_SYSTEM: usize = 16;
+
+/// However loose the accuracy, the default steps are at most this many times longer than at the default accuracy.
+const MAX_LENGTHENING: f64 = 1.5;
+
 /// A fit ends below this infidelity, or after this many steps.
 pub(crate) const FIT_INFIDELITY: f64 = 1e-6;
 pub(crate) const FIT_STEPS: usize = 200;
@@ -60,6 +66,21 @@ pub(crate) struct TimeSteps {
     pub(crate) min_dt: f64,
     pub(crate) max_dt: f64,
     pub(crate) tolerance: f64,
+}
+
+impl TimeSteps {
+    /// Adapts the defaults, which suit the default accuracy, to another `accuracy` and to a system of this `size`.
+    pub(crate) fn for_accuracy(self, accuracy: f64, size: usize) -> Self {
+        let ratio = accuracy / ACCURACY;
+        // The tolerance is a distance between states, which grows as √n at a fixed error of each site.
+        let extent = (size as f64 / SMALL_SYSTEM as f64).sqrt().max(1.0);
+        Self {
+            // The error of a third-order method grows as the cube of its step.
+            max_dt: tidied(self.max_dt * ratio.cbrt().min(MAX_LENGTHENING)),
+            tolerance: tidied(self.tolerance * ratio.min(MAX_LENGTHENING.powi(3)) * extent),
+            ..self
+        }
+    }
 }
 
 /// The step sizes of this `kind` of integrator, for a Hamiltonian with this energy per site or particle.

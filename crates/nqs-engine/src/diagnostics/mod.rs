@@ -8,9 +8,9 @@ mod search;
 mod trust;
 mod warning;
 
-pub(crate) use evolution::EvolutionMonitor;
+pub(crate) use evolution::{EvolutionMonitor, Sizes};
 pub(crate) use richness::richness;
 pub(crate) use search::{ConvergenceMonitor, LowerStates, estimated_error};
-pub(crate) use trust::Trust;
+pub(crate) use trust::{Forecast, Trust};
 pub(crate) use warning::Symptom;
 pub use warning::{Warning, WarningKind};

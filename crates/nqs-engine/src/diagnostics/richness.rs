@@ -1,7 +1,7 @@
 //! The richness of an ansatz: the number of parameters that act on a site, per site of the system.
 
 use nqs_core::{Amplitude, Configurations, Lattice, Result, Streams, Symmetry};
-use nqs_models::Variational;
+use nqs_models::{MpsConfig, Variational};
 
 use crate::system::System;
 
@@ -13,14 +13,29 @@ const TOLERANCE: f64 = 1e-3;
 /// The number of random configurations on which a symmetry is tested.
 const TRIALS: u64 = 4;
 
-/// The richness of the ansatz of `state`. For an RBM it is about α times the number of copies.
+/// A matrix product state of this bond dimension has the richness 1. It was fitted with the constants of `trust`.
+const BOND_OF_UNIT_RICHNESS: f64 = 4.5;
+
+/// The richness of the ansatz of `state`. For an RBM it is about α times the number of copies, and at least 1.
+///
+/// That of a matrix product state follows its bond dimension, since its parameters act only on neighbouring sites.
+/// A product has the larger richness of its two factors.
 pub(crate) fn richness(state: &dyn Variational, system: &dyn System) -> f64 {
+    let tensors = state.tensors();
+    let bond = system.lattice().and_then(|lattice| MpsConfig::typical_bond(&tensors, state.space(), lattice));
+    let of_mps = bond.map_or(1.0, |bond| (bond / BOND_OF_UNIT_RICHNESS).sqrt());
+    let other_parameters = state.parameter_count().saturating_sub(MpsConfig::parameter_count(&tensors));
+    of_mps.max(other_parameters as f64 / pairs_with_own_parameters(state, system))
+}
+
+/// The number of pairs of sites that no symmetry of the ansatz maps onto each other.
+fn pairs_with_own_parameters(state: &dyn Variational, system: &dyn System) -> f64 {
     let sites = system.size() as f64;
     // Identical particles share all parameters.
     let is_shared = system.lattice_system().map_or(state.space().is_continuous(), |system| {
         is_invariant(state, &system.lattice).unwrap_or(false)
     });
-    state.parameter_count() as f64 / if is_shared { sites } else { sites * sites }
+    if is_shared { sites } else { sites * sites }
 }
 
 /// Whether the ansatz keeps |ψ| under a translation by two cells, as a Néel state does.
@@ -67,7 +82,8 @@ mod tests {
 
         // This Jastrow state starts out invariant, although its parameters are not shared.
         let config = JastrowConfig { noise: 0.0, ..Default::default() };
-        assert!(richness(&Model::new(space, config.init(&ring, Streams::new(1), &cpu()?)?)?, &spins) < 1.0);
+        let jastrow = Model::new(space, config.init(&ring, Streams::new(1), &cpu()?)?)?;
+        assert_eq!(richness(&jastrow, &spins), 1.0);
         Ok(())
     }
 }

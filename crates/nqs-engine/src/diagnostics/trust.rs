@@ -31,6 +31,9 @@ const OF_DISTANCE: f64 = 0.3;
 /// The excited states that remain after a search are assumed to lie this many Ω above the ground state.
 const EXCITATION: f64 = 4.0;
 
+/// A forecast divides the stage into this many steps.
+const FORECAST_STEPS: usize = 64;
+
 /// The accumulated difference between the variational and the exact state, by source. It passes from stage to stage.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -88,6 +91,13 @@ impl Contribution {
         self.recent = before * (-memories).exp() - length * (-memories).exp_m1() / memories;
         self.add(weight * length * (before + self.recent), interval);
     }
+}
+
+/// The errors that the ansatz and the samples would cause if they kept the rates of one step.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Forecast {
+    pub(crate) ansatz: f64,
+    pub(crate) samples: f64,
 }
 
 /// The source of error that limits a run.
@@ -151,7 +161,7 @@ impl Trust {
 
         self.ansatz.add_residual(seen, OF_RESIDUAL * share, interval);
         // What a poor ansatz misses is simple enough to move an observable in first order.
-        let direct = OF_DIRECT_RESIDUAL * whole_share.sqrt() * seen * dt / richness.max(1.0).powi(2);
+        let direct = OF_DIRECT_RESIDUAL * share.sqrt() * seen * dt / richness.powi(2);
         self.ansatz.add(direct, Interval { dt: 0.0, ..interval });
         self.samples.add_residual(steady_excess, OF_EXCESS * share, interval);
         // Without the blur a state stands still, so nothing relaxes.
@@ -167,6 +177,14 @@ impl Trust {
             self.damp((-rate * dt).exp());
         }
         self.peak = self.peak.max(self.parts().iter().map(|(_, part)| part.error()).sum());
+    }
+
+    /// The errors at the end of the stage of this `setup`, if all its steps had this `deviation`.
+    pub(crate) fn forecast(setup: &Setup, deviation: Deviation, richness: f64, is_real: bool) -> Forecast {
+        let mut trust = Self::default();
+        let dt = setup.outline.duration / FORECAST_STEPS as f64;
+        (0..FORECAST_STEPS).for_each(|_| trust.step(setup, dt, deviation, richness, is_real));
+        Forecast { ansatz: trust.ansatz.error(), samples: trust.samples.error() }
     }
 
     /// The estimated systematic error, as a fraction of an observable's size.

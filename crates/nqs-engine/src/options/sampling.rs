@@ -11,7 +11,7 @@ use crate::fault::Fault;
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table")]
 pub struct SamplingOptions {
-    /// Default "metropolis".
+    /// Default "metropolis". A few bosons that evolve from a product state get "full-sum" if no other key is given.
     pub kind: Option<SamplingName>,
     /// The samples of each evaluation. Default 4096, and 8192 for the default quench of more than 25 spins.
     pub samples: Option<Count>,
@@ -117,6 +117,23 @@ pub enum KernelName {
 }
 
 impl SamplingOptions {
+    /// Whether no option is set.
+    pub(crate) fn is_empty(&self) -> bool {
+        matches!(
+            self,
+            Self {
+                kind: None,
+                samples: None,
+                chains: None,
+                steps_between: None,
+                burn_in: None,
+                measure_samples: None,
+                moves: None,
+                guide: None
+            }
+        )
+    }
+
     /// These options, with each unset one taken from `shared`.
     pub(crate) fn or(&self, shared: &Self) -> Self {
         Self {

@@ -55,6 +55,7 @@ pub struct Fingerprint {
 }
 
 /// The state that the present stage began with.
+#[derive(Clone)]
 pub(crate) struct FirstState {
     pub(crate) parameters: Vec<f64>,
     pub(crate) chains: Option<Configurations>,

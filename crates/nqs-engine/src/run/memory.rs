@@ -21,15 +21,23 @@ const USUAL_CACHES: f64 = 32e6;
 impl Pipeline {
     /// Describes the peak memory of each rank with the largest of these `states`, assuming that no two samples merge.
     pub fn memory(&self, states: &[Box<dyn Variational>]) -> String {
-        let used =
-            BASE_BYTES + states.iter().map(|state| total(&self.needs(Some(&**state)))).fold(0.0, f64::max);
+        let largest = |is_grown| {
+            let of_states = states.iter().map(|state| total(&self.needs(Some(&**state), is_grown)));
+            BASE_BYTES + of_states.fold(0.0, f64::max)
+        };
+        let [used, grown] = [false, true].map(largest);
         let all = in_words(used + self.address_space.get_or_init(reserved_address_space));
-        format!("{all} of address space on {}, of which {} are used", threads_in_words(), in_words(used))
+        let mut words =
+            format!("{all} of address space on {}, of which {} are used", threads_in_words(), in_words(used));
+        if grown > used {
+            words += &format!("; {} more if the evolution grows to its limits", in_words(grown - used));
+        }
+        words
     }
 
     /// Refuses a run that exceeds the memory. Without the `state`, only what is certain to be needed counts.
     pub fn check_memory(&self, state: Option<&dyn Variational>) -> Result<(), Fault> {
-        self.check_needs(self.needs(state))
+        self.check_needs(self.needs(state, false))
     }
 
     /// Refuses a model that is too large to be built.

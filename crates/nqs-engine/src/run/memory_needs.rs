@@ -55,9 +55,11 @@ pub(super) fn total(needs: &[Need]) -> f64 {
 }
 
 impl Pipeline {
-    /// The needs of the model, and of the stage that needs the most.
-    pub(super) fn needs(&self, state: Option<&dyn Variational>) -> Vec<Need> {
-        let stages = self.stages.iter().map(|(stage, setup)| self.stage_needs(&**stage, setup, state));
+    /// The needs of the model, and of the stage that needs the most. If the run `is_grown`, its evolutions have the
+    /// most samples and parameters that they can reach.
+    pub(super) fn needs(&self, state: Option<&dyn Variational>, is_grown: bool) -> Vec<Need> {
+        let stages =
+            self.stages.iter().map(|(stage, setup)| self.stage_needs(&**stage, setup, state, is_grown));
         let mut needs = self.model_needs(state);
         needs.extend(stages.max_by(|a, b| total(a).total_cmp(&total(b))).unwrap_or_default());
         needs
@@ -125,18 +127,35 @@ impl Pipeline {
         self.system.space().words() as f64
     }
 
-    fn stage_needs(&self, stage: &dyn Stage, setup: &Setup, state: Option<&dyn Variational>) -> Vec<Need> {
+    fn stage_needs(
+        &self,
+        stage: &dyn Stage,
+        setup: &Setup,
+        state: Option<&dyn Variational>,
+        is_grown: bool,
+    ) -> Vec<Need> {
         // A fit samples both the state and its target.
         let profile = stage.profile();
         let states = if profile.has_target || profile.successor.is_some() { 2.0 } else { 1.0 };
-        let samples = setup.step_samples().map_or(self.dimension(), |samples| states * samples as f64);
+        let grown = profile.evolution.filter(|_| is_grown);
+        let samples =
+            grown.and_then(|evolution| evolution.sample_range).map(|[_, most]| most).or(setup.step_samples());
+        let samples = samples.map_or(self.dimension(), |samples| states * samples as f64);
+        let grown_parameters =
+            grown.and(self.settings.growth.as_ref()).map_or(0, |growth| growth.max_parameters());
         let mut needs = self.sampling_needs(setup, samples, state);
         let regularizer = stage.regularizer();
         if regularizer.is_some() || setup.writes_spectrum {
             let has_modes = setup.writes_spectrum || !matches!(regularizer, Some(Regularizer::Shift(_)));
             let rows = samples * setup.blur_repeats.clamp(1, Blurred::MAX_DISTINCT_PER_SAMPLE) as f64;
             let margin = if states > 1.0 { MARGIN_OF_A_FIT } else { 1.0 };
-            let solve = self.solve_needs(setup, rows.min(self.dimension()), has_modes, state);
+            let solve = self.solve_needs(
+                setup,
+                rows.min(self.dimension()),
+                has_modes,
+                state,
+                grown_parameters as f64,
+            );
             needs.extend(solve.map(|need| Need { bytes: margin * need.bytes, ..need }));
         }
         if setup.first_blueprint.is_some() {
@@ -196,14 +215,17 @@ impl Pipeline {
     }
 
     /// The Jacobian on so many `rows`, and the matrix of the solve, with its eigenvectors if it `has_modes`.
+    /// The state counts with at least `grown_parameters` complex parameters.
     fn solve_needs(
         &self,
         setup: &Setup,
         rows: f64,
         has_modes: bool,
         state: Option<&dyn Variational>,
+        grown_parameters: f64,
     ) -> [Need; 2] {
         let reals = state.map_or(self.model_size.parameters, |state| state.parameters().len() as f64);
+        let reals = reals.max(2.0 * grown_parameters);
         let (equations, columns, entry) = match state.map_or(Nature::Real, Variational::nature) {
             Nature::Holomorphic => (rows, reals / 2.0, 16.0),
             Nature::NonHolomorphic => (2.0 * rows, reals, 8.0),
@@ -211,6 +233,7 @@ impl Pipeline {
         };
         // The rows that are being computed come on top of those that are kept.
         let row = state.map_or(8.0 * self.model_size.row, |state| state.jacobian_row_bytes() as f64);
+        let row = row.max(16.0 * grown_parameters);
         // On the host a rank keeps its own share of the rows, and holds at most as many of the others'.
         let held = rows.min(2.0 * rows / self.ranks_on_machine as f64);
         let jacobian = (held * row).min(self.resources.memory as f64) + rows.min(ROWS_AT_WORK) * row;

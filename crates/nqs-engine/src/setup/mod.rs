@@ -1,6 +1,7 @@
 //! What a stage works with: its Hamiltonian, its observables and its sampling.
 
 mod placement;
+mod probes;
 mod sampling;
 mod symmetries;
 
@@ -11,6 +12,7 @@ use nqs_dynamics::{Measurement, Sampling};
 use nqs_models::Variational;
 use nqs_sampling::internal::SetFlip;
 use nqs_sampling::{BlurKernel, Ensemble, Evaluator, Metropolis};
+pub use probes::{conserve_charges, is_short_ranged, is_stoquastic};
 pub use sampling::{check_samples, kernel, sampling};
 pub use symmetries::{are_invariant, has_symmetries, parts_of_hamiltonian};
 
@@ -102,6 +104,10 @@ pub struct Setup {
     pub(crate) kernel: Arc<dyn BlurKernel>,
     /// The largest number of times that a step blurs each sample.
     pub(crate) blur_repeats: usize,
+    /// Whether the user has left the number of samples of a step to the defaults.
+    pub(crate) has_default_samples: bool,
+    /// Whether the user has left the number of samples of an output row to the defaults.
+    pub(crate) has_default_measure_samples: bool,
     pub(crate) writes_spectrum: bool,
     pub(crate) pace: Pace,
     /// The ansatz that an automatic search tries first, if the stage is one.
@@ -125,6 +131,8 @@ impl Setup {
     ) -> Result<Self, Fault> {
         let sampling_key = &format!("stage.{}.sampling", outline.index);
         let mut sampling_options = options.sampling.clone().unwrap_or_default().or(&inherited.sampling);
+        let has_default_samples = sampling_options.samples.or(sampling_options.chains).is_none();
+        let has_default_measure_samples = sampling_options.measure_samples.is_none();
         let (sampling, measure_samples) =
             sampling(&mut sampling_options, &**system, outline.run_has_search, sampling_key)?;
         let mut blur_options = options.blur.clone().unwrap_or_default().or(&inherited.blur);
@@ -169,6 +177,8 @@ impl Setup {
             sampling,
             kernel,
             blur_repeats,
+            has_default_samples,
+            has_default_measure_samples,
         };
         setup.check_sector()?;
         setup.check_total_spin().map(|()| setup)

@@ -38,6 +38,12 @@ pub fn sampling(
     let outlook = system.lattice_system().map_or(&no_outlook, |system| &system.outlook);
     let default_samples =
         defaults::sampling::samples(outlook, system.spin_half().map_or(0, |space| space.sites()));
+    if options.is_empty()
+        && !has_search
+        && defaults::sampling::sums_in_full(outlook, &*system.space(), default_samples)
+    {
+        options.kind = Some(SamplingName::FullSum);
+    }
     let samples =
         check_samples(*options.samples.get_or_insert(Count(default_samples)), &format!("{key}.samples"))?;
     let measure_samples = *options

@@ -10,9 +10,10 @@ use serde::{Deserialize, Serialize};
 
 use super::outputs::Outputs;
 use super::recorder::Recorder;
+use super::refinement::{Refinement, SampleLimits};
 use super::{EvolutionProfile, ExactRun, Stage, StageProfile, StageRun, cannot_change, solver, too_short};
 use crate::defaults::{self, solver::ACCURACY};
-use crate::diagnostics::{EvolutionMonitor, Trust, richness};
+use crate::diagnostics::{EvolutionMonitor, Sizes, Trust, richness};
 use crate::failure::Failure;
 use crate::fault::Fault;
 use crate::options::{IntegratorOptions, RegularizerOptions, spelling};
@@ -32,6 +33,7 @@ const GROWTH: f64 = 5.0;
 struct EvolveState {
     evolution: EvolutionSnapshot,
     monitor: EvolutionMonitor,
+    refinement: Refinement,
 }
 
 /// An evolution in real or imaginary time.
@@ -54,10 +56,20 @@ pub struct Evolve {
     energy_feedback: Option<bool>,
     /// Whether a "resampled-rk23" step may exceed its tolerance by a share of the TDVP residual. Default true.
     residual_allowance: Option<bool>,
+    /// The fewest and the most samples of a step, as multiples of `samples`. Their number grows as the `accuracy` needs.
+    /// Default: [1, 1] if `samples` is given, and otherwise a range from 1024 or 4096 to at least 16384 samples.
+    samples_range: Option<[f64; 2]>,
+    /// The fraction of `measure_samples` that a row may take while its errors are far below the `accuracy`. Default: 1
+    /// if `samples` or `measure_samples` is given, and otherwise what makes 8192 samples.
+    min_measure_fraction: Option<f64>,
+    /// Whether the run ends when it is past its trusted time and its steps have become very short. Default true.
+    stop_if_lost: Option<bool>,
     #[serde(skip)]
     options: Option<EvolutionOptions>,
     #[serde(skip)]
     outputs: Outputs,
+    #[serde(skip)]
+    sample_limits: SampleLimits,
 }
 
 impl Evolve {
@@ -85,6 +97,34 @@ impl Evolve {
         self.options.unwrap_or_default().time == Time::Real
     }
 
+    fn wanted_accuracy(&self) -> f64 {
+        self.accuracy.unwrap_or(ACCURACY)
+    }
+
+    /// Checks the keys that let the numbers of samples vary, and fills them in where the user has fixed no number.
+    fn resolve_samples(&mut self, setup: &Setup, options: &EvolutionOptions) -> Result<SampleLimits, Fault> {
+        let Some(samples) = setup.step_samples() else {
+            let given = [
+                ("samples_range", self.samples_range.is_some()),
+                ("min_measure_fraction", self.min_measure_fraction.is_some()),
+            ];
+            return Fault::unless_absent("", "a full sum", &given).map(|()| SampleLimits::default());
+        };
+        let is_open = setup.has_default_samples
+            && options.adapts_shift
+            && options.time == Time::Real
+            && setup.system.lattice_system().is_some();
+        if is_open {
+            let range = defaults::sampling::range_of_evolution(setup.system.size(), self.wanted_accuracy());
+            self.samples_range.get_or_insert(range.map(|count| count as f64 / samples as f64));
+        }
+        if is_open && setup.has_default_measure_samples {
+            let fraction = defaults::sampling::MIN_MEASURE_SAMPLES as f64 / setup.measure_samples as f64;
+            self.min_measure_fraction.get_or_insert(fraction.min(1.0));
+        }
+        SampleLimits::new(setup, self.samples_range, self.min_measure_fraction)
+    }
+
     fn resolve_options(&mut self, setup: &Setup) -> Result<EvolutionOptions, Fault> {
         let regularizer_options = self.regularizer.get_or_insert_default();
         let default = defaults::solver::evolution_shift();
@@ -97,7 +137,11 @@ impl Evolve {
         }
         let options = EvolutionOptions {
             time: if *self.imaginary.get_or_insert(false) { Time::Imaginary } else { Time::Real },
-            integrator: solver::integrator(self.integrator.get_or_insert_default(), setup)?,
+            integrator: solver::integrator(
+                self.integrator.get_or_insert_default(),
+                setup,
+                self.accuracy.unwrap_or(ACCURACY),
+            )?,
             regularizer,
             adapts_shift,
             holds_energy: self.energy_feedback,
@@ -111,15 +155,18 @@ impl Evolve {
     fn report(
         &self,
         evolution: &mut Evolution,
-        monitor: &mut EvolutionMonitor,
+        EvolveState { monitor, refinement, .. }: &mut EvolveState,
         run: &mut StageRun,
     ) -> Result<(), Failure> {
-        let Some(mut row) = run.measure()? else { return Ok(()) };
+        let samples = refinement.row_samples(run.setup, self.sample_limits);
+        let Some(mut row) = run.measure_with_samples(samples)? else { return Ok(()) };
+        refinement.after_row(run.setup, &row, self.wanted_accuracy());
         // If the first solve fails, the initial row is still valid. The first step will report the error.
         row.drift = evolution.drift(&mut run.simulation).ok();
-        let accuracy = self.accuracy.unwrap_or(ACCURACY);
+        let accuracy = self.wanted_accuracy();
+        let sizes = Sizes { samples: refinement.samples(), ansatz_hint: run.ansatz_hint() };
         let (error, mut symptoms) = monitor.check(
-            run.setup,
+            (run.setup, sizes),
             &row,
             run.position.trust.get_or_insert_default(),
             accuracy,
@@ -128,7 +175,7 @@ impl Evolve {
         );
         row.diagnostics.push((SYSTEMATIC.to_owned(), error));
         row.diagnostics.extend(evolution.shift().map(|shift| (SHIFT.to_owned(), shift)));
-        symptoms.extend(run.examine(&mut row)?);
+        symptoms.extend(run.examine_chains(&mut row, &refinement.sampling(run))?);
         let trusted_until = monitor.trusted_until(run.position.time, &symptoms);
         run.recorder.summary.record_trust(row.stage, trusted_until);
         run.recorder.record(&row)?;
@@ -136,25 +183,36 @@ impl Evolve {
         Ok(())
     }
 
-    /// Takes one step towards the next row, with an ansatz of this `richness`.
+    /// Takes one step towards the next row, with an ansatz of this `richness`, and refines the run if it needs that.
     fn step(
         &self,
         evolution: &mut Evolution,
-        monitor: &mut EvolutionMonitor,
+        EvolveState { monitor, refinement, .. }: &mut EvolveState,
         run: &mut StageRun,
-        richness: f64,
+        richness: &mut f64,
     ) -> Result<(), Failure> {
         let time = run.position.time;
+        if self.stop_if_lost == Some(true) {
+            monitor.check_progress()?;
+        }
         let step = evolution.step(&mut run.simulation, self.outputs.after(time))?;
         if !step.resolves_drive {
             monitor.unresolved_time.get_or_insert(time);
         }
         let trust = run.position.trust.get_or_insert_default();
-        trust.step(run.setup, step.dt, step.deviation, richness, self.is_real());
-        if trust.error(run.setup) <= self.accuracy.unwrap_or(ACCURACY) {
+        trust.step(run.setup, step.dt, step.deviation, *richness, self.is_real());
+        if trust.error(run.setup) <= self.wanted_accuracy() {
             monitor.accurate_until = step.time;
         }
+        let integrator = self.options.unwrap_or_default().integrator;
+        let is_lost = trust.error(run.setup) > self.wanted_accuracy();
+        monitor.count_step(is_lost, &integrator, step.dt, self.outputs.end - step.time);
+        let forecast = Trust::forecast(run.setup, step.deviation, *richness, self.is_real());
         run.end_step(step.time);
+        let is_needed = step.time < self.outputs.end;
+        if is_needed && refinement.after_step(run, forecast, self.wanted_accuracy(), self.sample_limits)? {
+            *richness = self::richness(run.simulation.state(), &*run.setup.system);
+        }
         Ok(())
     }
 
@@ -181,7 +239,8 @@ impl Stage for Evolve {
         state.evolution.time = run.position.time;
         state.evolution.steps = run.position.step;
         evolution.resume_from(state.evolution);
-        let richness = richness(run.simulation.state(), &*run.setup.system);
+        state.refinement.begin(run, self.sample_limits);
+        let mut richness = richness(run.simulation.state(), &*run.setup.system);
         if run.position.trust.is_none() {
             run.position.trust = Some(self.trust_from_drift(run, state.evolution.drift, richness));
         }
@@ -193,9 +252,9 @@ impl Stage for Evolve {
             }
             run.checkpoint_if_due(time / self.outputs.end)?;
             if lacks_row {
-                self.report(&mut evolution, &mut state.monitor, run)?;
+                self.report(&mut evolution, &mut state, run)?;
             } else {
-                self.step(&mut evolution, &mut state.monitor, run, richness)?;
+                self.step(&mut evolution, &mut state, run, &mut richness)?;
             }
             state.evolution = evolution.snapshot();
             run.store_state(&state)?;
@@ -237,9 +296,11 @@ impl Stage for Evolve {
     }
 
     fn prepare(&mut self, setup: &mut Setup) -> Result<(), Fault> {
+        Error::check_positive("accuracy", *self.accuracy.get_or_insert(ACCURACY))?;
         let options = self.options.map_or_else(|| self.resolve_options(setup), Ok)?;
         options.check()?;
-        Error::check_positive("accuracy", *self.accuracy.get_or_insert(ACCURACY))?;
+        self.sample_limits = self.resolve_samples(setup, &options)?;
+        self.stop_if_lost.get_or_insert(true);
         self.options = Some(options);
         if options.integrator.has_fixed_steps() {
             setup.pace = setup.pace_of_equal_steps();
@@ -268,7 +329,13 @@ impl Stage for Evolve {
 
     fn profile(&self) -> StageProfile<'_> {
         let adapts_shift = self.options.is_some_and(|options| options.adapts_shift);
-        let evolution = EvolutionProfile { is_real: self.is_real(), adapts_shift, outputs: self.outputs };
+        let evolution = EvolutionProfile {
+            is_real: self.is_real(),
+            adapts_shift,
+            accuracy: self.wanted_accuracy(),
+            sample_range: self.sample_limits.of_step,
+            outputs: self.outputs,
+        };
         StageProfile { evolution: Some(evolution), ..Default::default() }
     }
 

@@ -1,6 +1,7 @@
 //! A first guess for a larger ansatz, from the tensors of a smaller one.
 
 use nqs_core::{Result, Streams};
+use nqs_models::internal::Widening;
 use nqs_models::{NamedTensor, Variational};
 
 /// The copies that come from one state are told apart by noise of this size.
@@ -17,7 +18,7 @@ pub(super) fn inherit(successor: &mut dyn Variational, former: &dyn Variational)
     };
     let [new_copies, old_copies] = [copies(&tensors), copies(&sources)];
     let mut has_inherited = false;
-    for tensor in &mut tensors {
+    for tensor in tensors.iter_mut().filter(|tensor| !Widening::reorders(&tensor.name)) {
         let (copy, name) = place(tensor);
         let Some(source) = sources.iter().find(|source| {
             place(source) == (copy % old_copies, name) || source.name == name.replace(".slater.", ".")

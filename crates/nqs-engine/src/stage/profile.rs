@@ -30,6 +30,10 @@ pub struct EvolutionProfile {
     pub is_real: bool,
     /// Whether its diagonal shift adapts.
     pub adapts_shift: bool,
+    /// The systematic error that it accepts.
+    pub accuracy: f64,
+    /// The fewest and the most samples of a step, if their number can grow.
+    pub sample_range: Option<[usize; 2]>,
     pub(crate) outputs: Outputs,
 }
 

@@ -67,8 +67,12 @@ pub(super) fn regularizer(
     Ok((regularizer, schedule))
 }
 
-/// The integrator with these options, whose defaults follow the Hamiltonian of the `setup`.
-pub(super) fn integrator(options: &mut IntegratorOptions, setup: &Setup) -> Result<Integrator, Fault> {
+/// The integrator with these options, whose defaults follow the Hamiltonian of the `setup` and the `accuracy`.
+pub(super) fn integrator(
+    options: &mut IntegratorOptions,
+    setup: &Setup,
+    accuracy: f64,
+) -> Result<Integrator, Fault> {
     if let Some(shared) = setup.inherited.integrator.as_ref().filter(|shared| {
         options.kind.is_none_or(|kind| {
             shared
@@ -87,7 +91,8 @@ pub(super) fn integrator(options: &mut IntegratorOptions, setup: &Setup) -> Resu
         };
     }
     let kind = *options.kind.get_or_insert(defaults::integrator(options.dt.is_some()));
-    let steps = &defaults::time_steps(kind, setup.site_energy, setup.outline.duration);
+    let steps = &defaults::time_steps(kind, setup.site_energy, setup.outline.duration)
+        .for_accuracy(accuracy, setup.system.size());
     let integrator = match kind {
         IntegratorName::Euler => Integrator::Euler(fixed(options, kind, steps)?),
         IntegratorName::Heun => Integrator::Heun(fixed(options, kind, steps)?),

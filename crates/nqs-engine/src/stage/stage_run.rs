@@ -11,6 +11,7 @@ use nqs_models::{Backend, Precision, Variational};
 use rand::RngExt;
 use serde::Serialize;
 
+use super::growth::Growth;
 use super::recorder::{Event, Recorder};
 use crate::diagnostics::{Symptom, Warning, WarningKind, chains};
 use crate::failure::Failure;
@@ -41,6 +42,12 @@ pub struct Settings {
     pub finds_sign: bool,
     /// Whether the run starts from a random state.
     pub starts_at_random: bool,
+    /// How an evolution can enlarge the first ansatz.
+    pub growth: Option<Arc<dyn Growth>>,
+    /// What a user can do if the first ansatz limits an evolution, unless that is to raise `copies`.
+    pub ansatz_hint: Option<&'static str>,
+    /// The first stage that works with another ansatz, if there is one.
+    pub first_successor: Option<usize>,
 }
 
 /// What [`Stage::run`](crate::Stage::run) works on.
@@ -189,6 +196,40 @@ impl<'a> StageRun<'a> {
     pub(super) fn resume_sampling(&mut self, sampling: Sampling) {
         self.simulation.set_sampling(sampling);
         self.simulation.restore_sampler(self.first_sampler.clone());
+    }
+
+    /// How the present ansatz can be enlarged, if it can.
+    pub(super) fn growth(&self) -> Option<&'a dyn Growth> {
+        self.settings.growth.as_deref().filter(|_| self.has_first_ansatz())
+    }
+
+    /// What a user can do if the present ansatz limits an evolution, unless that is to raise `copies`.
+    pub(super) fn ansatz_hint(&self) -> Option<&'static str> {
+        self.settings.ansatz_hint.filter(|_| self.has_first_ansatz())
+    }
+
+    fn has_first_ansatz(&self) -> bool {
+        self.settings.first_successor.is_none_or(|stage| self.position.stage < stage)
+    }
+
+    /// Replaces the state by an equal one of a larger ansatz, which `enlarged` makes of any state of the present one.
+    pub(super) fn enlarge_state(
+        &mut self,
+        enlarged: impl Fn(&dyn Variational) -> Result<Box<dyn Variational>, Failure>,
+    ) -> Result<(), Failure> {
+        let state = enlarged(self.simulation.state())?;
+        // A checkpoint stores the stage's first state as parameters of the present ansatz.
+        if let Some(first) = &self.first_state {
+            let mut first_state = self.simulation.state().snapshot();
+            first_state.set_parameters(&first.parameters)?;
+            let parameters = enlarged(&*first_state)?.parameters().to_vec();
+            self.first_state = Some(Arc::new(FirstState { parameters, ..(**first).clone() }));
+        }
+        let chains = self.simulation.sampler_state().clone();
+        self.simulation.replace_state(state);
+        self.simulation.restore_sampler(chains);
+        self.recorder.summary.record_parameters(self.simulation.state().parameter_count());
+        Ok(self.prepare_observables()?)
     }
 
     /// The present state, as the Lanczos steps so far on the ansatz.

@@ -67,6 +67,11 @@ pub struct LatticeSystem {
 }
 
 impl LatticeSystem {
+    /// Whether the first state has its weight on few configurations.
+    pub fn has_product_start(&self) -> bool {
+        self.outlook.has_product_start
+    }
+
     pub(super) fn new(lattice: &Lattice, space: Arc<dyn SiteSpace>) -> Result<Self> {
         if lattice.sites() != space.sites() {
             let cause = format!("a lattice of {} sites cannot hold {space}", lattice.sites());
@@ -147,7 +152,7 @@ impl LatticeSystem {
     /// The blur kernel of strength `q` with these `options`, whose defaults it fills in.
     pub(crate) fn kernel(&self, options: &mut BlurOptions, q: f64) -> Result<Arc<dyn BlurKernel>, Fault> {
         if self.outlook.has_product_start {
-            defaults::sampling::complete_blur_of_product_start(options, q);
+            defaults::sampling::complete_blur_of_product_start(options, &self.outlook, q);
         }
         self.space.kernel(options, q)
     }

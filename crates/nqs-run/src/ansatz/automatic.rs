@@ -49,5 +49,5 @@ pub(crate) fn automatic(_: &mut NoKeys, draft: &mut Draft) -> Result<Recipe, Fau
             context.automatic.zip(context.system.lattice_system()).ok_or_else(missing)?;
         blueprint.build(system, context.one_body, sign_rule, seed, context.device)
     };
-    Ok(Recipe { build: Box::new(build), size: ModelSize::default(), sums_itself: false, is_automatic: true })
+    Ok(Recipe { is_automatic: true, ..Recipe::of_model(ModelSize::default(), build) })
 }

@@ -5,7 +5,7 @@ use nqs_core::{Error, Lattice, OccupationSpace, ParticleSpace, Result, SpinSpace
 use nqs_engine::System;
 use nqs_engine::internal::ParticleDetails;
 use nqs_models::burn::tensor::Device;
-use nqs_models::{Ansatz, Copies, Dtype, Layers, Model, Orbitals};
+use nqs_models::{Ansatz, Copies, Dtype, Layers, Model, NamedTensor, Orbitals};
 
 use super::start::{ProductStart, occupations};
 
@@ -19,6 +19,8 @@ pub struct Context<'a> {
     /// For the kind "auto": the ansatz, the sign rule that will multiply it, and the seed of the run.
     pub(super) automatic:
         Option<(&'a nqs_engine::internal::Blueprint, &'a nqs_engine::internal::SignRule, u64)>,
+    /// The tensors of the state that is rebuilt, if there is one. An ansatz that can grow takes its size from them.
+    pub(super) saved: &'a [NamedTensor],
     pub(super) streams: Streams,
     pub(super) device: &'a Device,
 }
@@ -118,9 +120,11 @@ pub(super) fn wrong_system(meant: &str, system: &dyn System) -> Error {
     let hint = match space.occupations() {
         _ if space.is_continuous() => "use \"slater-jastrow\" for particles",
         Some(_) if space.has_lattice_fermions() => {
-            "use \"slater-jastrow\", \"pair-product\", \"pfaffian\", \"backflow\" or \"dense\""
+            "use \"slater-jastrow\", \"pair-product\", \"pfaffian\", \"backflow\", \"mps\" or \"dense\""
         }
-        Some(_) => "use \"rbm\", \"jastrow\", \"cnn\", \"transformer\", \"dressed-product\" or \"dense\"",
+        Some(_) => {
+            "use \"rbm\", \"jastrow\", \"cnn\", \"transformer\", \"dressed-product\", \"mps\" or \"dense\""
+        }
         None if system.lattice_system().is_some() => "use \"rbm\" or another one for spins",
         None => "use one for this system",
     };

@@ -1,7 +1,7 @@
 //! The input and the output of a kind of ansatz: a draft of the `[ansatz]` table, and a recipe for the model.
 
 use nqs_core::{Filling, Lattice, OccupationSpace, ProductState, Result};
-use nqs_engine::internal::{ansatz_defaults, are_invariant, spelling};
+use nqs_engine::internal::{FACTOR, ansatz_defaults, are_invariant, spelling};
 use nqs_engine::{Fault, Setup};
 use nqs_models::{Ansatz, Dtype, Encoding, Model, ModelSize, NamedTensor, Start};
 
@@ -19,34 +19,60 @@ pub(crate) struct Recipe {
     pub(super) sums_itself: bool,
     /// Whether the model follows the blueprint of its [`Context`], which includes its sign and its projection.
     pub(super) is_automatic: bool,
+    /// The number of parameters up to which an evolution may enlarge the model, if it can grow.
+    pub(super) max_parameters: Option<usize>,
+    /// What a user can do if the model limits an evolution, unless that is to raise `copies`.
+    pub(super) hint: Option<&'static str>,
 }
 
 impl Recipe {
+    /// The recipe of the model that `build` makes, which must sum its copies if the context has any.
+    pub(super) fn of_model(
+        size: ModelSize,
+        build: impl Fn(&Context) -> Result<Model> + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            build: Box::new(build),
+            size,
+            sums_itself: false,
+            is_automatic: false,
+            max_parameters: None,
+            hint: None,
+        }
+    }
+
+    /// The recipe of the ansatz that `build` makes.
     pub(crate) fn new<A: Ansatz>(
         size: ModelSize,
         build: impl Fn(&Context) -> Result<A> + Send + Sync + 'static,
     ) -> Self {
-        Self {
-            build: Box::new(move |context| context.model(&build)),
-            size,
-            sums_itself: false,
-            is_automatic: false,
-        }
+        Self::of_model(size, move |context| context.model(&build))
     }
 
     /// The product with a `factor`, which has no copies and no start of its own.
     pub(crate) fn times(self, factor: Self) -> Self {
         let size = self.size.plus(factor.size);
         let build = move |context: &Context| {
+            let (of_second, of_first): (Vec<_>, Vec<_>) = context
+                .saved
+                .iter()
+                .cloned()
+                .partition(|tensor| tensor.name.starts_with(&format!("{FACTOR}.")));
             let second = (factor.build)(&Context {
                 copies: (1, context.copies.1),
                 product: None,
+                saved: &of_second,
                 streams: context.streams.branch("times", 0),
                 ..*context
             })?;
-            (self.build)(context)?.times(&second, nqs_engine::internal::FACTOR)
+            (self.build)(&Context { saved: &of_first, ..*context })?.times(&second, FACTOR)
         };
-        Self { build: Box::new(build), size, sums_itself: self.sums_itself, is_automatic: false }
+        Self {
+            sums_itself: self.sums_itself,
+            max_parameters: self.max_parameters,
+            hint: self.hint,
+            ..Self::of_model(size, build)
+        }
     }
 }
 
@@ -89,6 +115,15 @@ impl SpinSettings {
     }
 }
 
+/// What the stages of a run do with an ansatz, as far as its defaults depend on that.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Purpose {
+    /// The smallest `accuracy` of the evolutions that may enlarge the ansatz, if there are any.
+    pub(crate) accuracy_of_growth: Option<f64>,
+    /// Whether the state is known to keep each translation that its start and all Hamiltonians have.
+    pub(crate) keeps_translations: bool,
+}
+
 /// An `[ansatz]` whose defaults are being filled in. Its faults name their keys within it.
 pub(crate) struct Draft<'a> {
     pub(crate) section: &'a mut AnsatzSection,
@@ -101,6 +136,8 @@ pub(crate) struct Draft<'a> {
     pub(crate) saved: Option<Vec<NamedTensor>>,
     /// Whether this is the table `times`. Such a factor needs no fermion signs, so any ansatz of spins serves fermions.
     pub(crate) is_factor: bool,
+    /// What the stages do with the state.
+    pub(crate) purpose: Purpose,
     /// For the kind "auto", the ansatz of the loaded state, or else the one that the search tries first.
     pub(crate) blueprint: Option<nqs_engine::internal::Blueprint>,
 }

@@ -1,15 +1,25 @@
 //! Building the first state of a run, and solving the run from it.
 
+use std::sync::Arc;
+
 use nqs_core::WaveFunction;
 use nqs_engine::internal::{At, Callback, Pipeline, SignRule, StartInfo};
 use nqs_engine::{Event, Failure, Fault, Outcome, Sink};
 use nqs_models::{Backend, Start};
 
+use super::growth::BondGrowth;
 use super::plan::{AnsatzPlan, Prepared};
 
-/// Copies the size, the name and the sign rule of the `ansatz` into the settings of the `run`.
-pub(crate) fn record_ansatz(run: &mut Pipeline, ansatz: &AnsatzPlan) {
+/// Copies the size, the name, the sign rule and the growth of the `ansatz` into the settings of the `run`.
+pub(crate) fn record_ansatz(run: &mut Pipeline, ansatz: &Arc<AnsatzPlan>) {
     run.model_size = ansatz.recipe.size;
+    let first_successor = run.successors().next().map(|(stage, _)| stage);
+    run.settings.first_successor = first_successor;
+    run.settings.growth = ansatz.recipe.max_parameters.map(|max_parameters| {
+        let system = run.system.clone();
+        Arc::new(BondGrowth { ansatz: ansatz.clone(), system, seed: run.seed, max_parameters }) as _
+    });
+    run.settings.ansatz_hint = ansatz.recipe.hint;
     run.settings.ansatz = ansatz.name.clone();
     run.settings.has_marshall_sign = ansatz.sign.is_some();
     run.settings.finds_sign = ansatz.finds_sign && run.system.sector().is_none();

@@ -116,5 +116,5 @@ pub(crate) fn pair_product(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe,
         };
         pairs.times(&factor, "jastrow")
     };
-    Ok(Recipe { build: Box::new(build), size, sums_itself: false, is_automatic: false })
+    Ok(Recipe::of_model(size, build))
 }

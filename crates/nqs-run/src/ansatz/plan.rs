@@ -8,7 +8,7 @@ use nqs_core::internal::OneBody;
 use nqs_core::{Complex, Configurations, Error, Group, ProductState, Streams, Symmetry};
 use nqs_engine::internal::{AnsatzName, At, Blueprint, LatticeSystem, SavedState, SignRule, spelling};
 use nqs_engine::{Fault, System};
-use nqs_models::{Backend, Dtype, MarshallSign, Model, Precision, Start, Variational};
+use nqs_models::{Backend, Dtype, MarshallSign, Model, NamedTensor, Precision, Start, Variational};
 
 use super::context::Context;
 use super::draft::{Draft, Recipe};
@@ -38,6 +38,15 @@ pub(crate) struct AnsatzPlan {
     pub(crate) load: Option<PathBuf>,
     /// Whether the key `times` is given.
     has_factor: bool,
+}
+
+/// What a saved state tells of the form of its ansatz, beyond the run file.
+#[derive(Clone, Copy)]
+pub(crate) struct Stored<'a> {
+    /// The ansatz that the kind "auto" has chosen.
+    pub(crate) blueprint: Option<&'a Blueprint>,
+    /// The tensors, from which an ansatz that can grow takes its size.
+    pub(crate) tensors: &'a [NamedTensor],
 }
 
 /// A state at the start of a run.
@@ -181,20 +190,26 @@ impl AnsatzPlan {
         backend: Backend,
         sign_rule: SignRule,
     ) -> Result<Prepared, Fault> {
-        self.build_as(self.name.blueprint.as_ref(), system, seed, backend, sign_rule)
+        self.build_as(
+            Stored { blueprint: self.name.blueprint.as_ref(), tensors: &[] },
+            system,
+            seed,
+            backend,
+            sign_rule,
+        )
     }
 
-    /// As [`build`](Self::build). The kind "auto" builds this `blueprint`, which a saved state has recorded.
+    /// As [`build`](Self::build), in the form of a `stored` state.
     pub(crate) fn build_as(
         &self,
-        blueprint: Option<&Blueprint>,
+        stored: Stored,
         system: &dyn System,
         seed: u64,
         backend: Backend,
         sign_rule: SignRule,
     ) -> Result<Prepared, Fault> {
         let fitting_rule = if sign_rule.fits(&*system.space()) { &sign_rule } else { &SignRule::default() };
-        let model = self.model(blueprint, system, fitting_rule, seed, backend).at("ansatz")?;
+        let model = self.model(stored, system, fitting_rule, seed, backend).at("ansatz")?;
         let mut state: Box<dyn Variational> = Box::new(model.clone());
         if let Some(sign) = self.sign.clone() {
             state = Box::new(sign.times(state));
@@ -217,7 +232,8 @@ impl AnsatzPlan {
         // A state that this plan loads may have been made complex. Any other is rebuilt as it was saved.
         let is_loaded = self.load.is_some() && self.name.blueprint.is_some();
         let blueprint = if is_loaded { self.name.blueprint.as_ref() } else { saved.name.blueprint.as_ref() };
-        let mut prepared = self.build_as(blueprint, system, seed, backend, saved.sign_rule.clone())?;
+        let stored = Stored { blueprint, tensors: &saved.tensors };
+        let mut prepared = self.build_as(stored, system, seed, backend, saved.sign_rule.clone())?;
         saved.restore(&mut *prepared.state, self.sign.is_some()).at("ansatz.load")?;
         if self.has_factor && !saved.has_factor() {
             prepared.notes.push("the loaded state has no factor `times`, so that factor starts from its own random parameters".to_owned());
@@ -227,7 +243,7 @@ impl AnsatzPlan {
 
     fn model(
         &self,
-        blueprint: Option<&Blueprint>,
+        Stored { blueprint, tensors }: Stored,
         system: &dyn System,
         sign_rule: &SignRule,
         seed: u64,
@@ -245,6 +261,7 @@ impl AnsatzPlan {
             product: self.product.as_ref(),
             one_body: self.one_body.as_ref(),
             automatic: blueprint.map(|blueprint| (blueprint, sign_rule, seed)),
+            saved: tensors,
             streams,
             device,
         };

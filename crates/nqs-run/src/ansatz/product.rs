@@ -3,23 +3,34 @@
 use std::f64::consts::FRAC_PI_2;
 use std::sync::Arc;
 
-use nqs_core::{Filling, Operator, ProductState};
+use nqs_core::{Filling, Operator, ProductState, Quanta};
 use nqs_engine::Fault;
-use nqs_engine::internal::{Count, parts_of_hamiltonian};
+use nqs_engine::internal::{Count, ansatz_defaults, parts_of_hamiltonian};
 use nqs_models::{DressedProductConfig, Encoding, NamedTensor, Start};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 use super::ProductStart;
 use super::context::{self, SpinLattice};
 use super::draft::{Draft, Recipe, SpinSettings};
-use super::plain::NoKeys;
 use crate::description::{Angle, Init, ProductKeys, SymmetryName};
 
 /// The largest number of sites, since the weights grow with its square.
 const MOST_SITES: usize = 2048;
 
-/// A state that will be loaded determines the start, the copies and the symmetry.
-pub(crate) fn dressed(_: &mut NoKeys, draft: &mut Draft) -> Result<Recipe, Fault> {
-    let (spins, encoding) = spins_of(draft)?;
+const HINT_OF_A_CAP: &str = "the ansatz limits it: it gives no weight above its `max_occupation`, so raise that and `copies` under [ansatz], or use kind = \"mps\"";
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub(crate) struct Keys {
+    /// The most bosons on a site to which a "dressed-product" gives weight. Default: 3 more than its start has.
+    max_occupation: Option<usize>,
+}
+
+/// A state that will be loaded determines the start, the copies, the symmetry and the largest occupation.
+pub(crate) fn dressed(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe, Fault> {
+    let (spins, encoding) = spins_of(keys, draft)?;
+    let top = draft.levels()?.map(|(_, space)| space.top());
+    let hint = keys.max_occupation.filter(|&cap| Some(cap) < top).map(|_| HINT_OF_A_CAP);
     let lattice = &spins.lattice;
     let sites = lattice.sites();
     Fault::unless_within("kind", sites, MOST_SITES, "sites, too many for \"dressed-product\"")?;
@@ -82,24 +93,45 @@ pub(crate) fn dressed(_: &mut NoKeys, draft: &mut Draft) -> Result<Recipe, Fault
     let recipe = settings.recipe(config.size(sites), move |spins, c| {
         config.init(&start, (&spins.space, &spins.lattice), &borrowed(&hamiltonians), c.streams, c.device)
     });
-    Ok(Recipe { sums_itself: true, ..recipe })
+    Ok(Recipe { sums_itself: true, hint, ..recipe })
 }
 
 /// The spins ½ of the system, or those that stand for its levels.
-fn spins_of(draft: &Draft) -> Result<(SpinLattice, Option<Encoding>), Fault> {
+fn spins_of(keys: &mut Keys, draft: &Draft) -> Result<(SpinLattice, Option<Encoding>), Fault> {
+    let has_bosons = draft.levels()?.is_some_and(|(_, space)| space.quanta() == Quanta::Bosons);
+    let is_misplaced = keys.max_occupation.is_some() && !has_bosons;
+    Fault::unless_absent("", "a space without bosons", &[("max_occupation", is_misplaced)])?;
     let Some((lattice, space)) = draft.levels()? else {
         return Ok((context::spins(&*draft.first.system)?, None));
     };
     let marked = draft.saved.iter().flatten().find(|tensor| tensor.name == "marked.re");
     let levels = marked.map(|marked| Vec::from_iter(marked.values.iter().map(|&level| level as usize)));
     let saved = levels.and_then(|levels| Filling::from_levels(space, &levels).ok());
-    let encoding =
-        Encoding::marked(space, &saved.or(draft.filling()).unwrap_or_else(|| Filling::even(space)));
+    let start = saved.or(draft.filling()).unwrap_or_else(|| Filling::even(space));
+    let top = if has_bosons { max_occupation(keys, draft, &start)? } else { space.top() };
+    let encoding = Encoding::marked(space, &start, top);
     let (space, lattice) = encoding.spins(lattice)?;
     Ok((SpinLattice { lattice, space }, Some(encoding)))
 }
 
-fn named_start(draft: &mut Draft, sites: usize) -> Result<ProductState, Fault> {
+/// Fills in the most bosons on a site of a state with this `start`.
+fn max_occupation(keys: &mut Keys, draft: &Draft, start: &Filling) -> Result<usize, Fault> {
+    let highest = start.likeliest().into_iter().max().unwrap_or(0);
+    // A saved state has the complex factor 1 for each level that has weight, and 0 for the others.
+    let factors =
+        draft.saved.iter().flatten().find(|tensor| tensor.name == "start.re" && tensor.shape.len() == 3);
+    let saved = factors.map(|factors| factors.values.iter().take(2 * factors.shape[1]).sum::<f64>() as usize);
+    let default = saved.map_or(ansatz_defaults::max_occupation(highest), |levels| levels.saturating_sub(1));
+    let cap = *keys.max_occupation.get_or_insert(default);
+    if cap < highest.max(1) {
+        let cause = format!("`max_occupation` is {cap}, so the ansatz cannot hold or leave its start");
+        return Err(Fault::new("max_occupation", cause, format!("give at least {}", highest + 1)));
+    }
+    Ok(cap)
+}
+
+/// The product state of spins ½ that `init` names. A random start gets the plus state.
+pub(super) fn named_start(draft: &mut Draft, sites: usize) -> Result<ProductState, Fault> {
     match (draft.spin_product(), draft.section.init.get_or_insert_default().start()) {
         (Some(product), _) => Ok(product),
         (None, Some(Start::AllDown)) => Ok(ProductState::from_spins(vec![false; sites])),

@@ -7,7 +7,7 @@ use nqs_models::NamedTensor;
 use toml::{Table, Value};
 
 use super::Registry;
-use crate::ansatz::{AnsatzPlan, Draft, ProductStart, Recipe};
+use crate::ansatz::{AnsatzPlan, Draft, ProductStart, Purpose, Recipe};
 use crate::description::{AnsatzSection, KindKeys, SymmetryName, decode, field_names, fold_case};
 
 const FACTOR_KEY: &str = "ansatz.times";
@@ -39,13 +39,13 @@ impl Registry {
         Ok(AnsatzSection { kind_keys, ..section })
     }
 
-    /// Fills in the defaults of a `section` whose state these `stages` work with, and says how to build that state.
+    /// Fills in the defaults of a `section` whose state these `stages` use for this `purpose`, and says how to build that state.
     ///
     /// `product` is the start if it is a product state, and `saved` is the state that will be loaded.
     pub(crate) fn plan_ansatz(
         &self,
         section: &mut AnsatzSection,
-        stages: &[&Setup],
+        (stages, purpose): (&[&Setup], Purpose),
         product: Option<ProductStart>,
         saved: Option<&SavedState>,
         notes: &mut Vec<String>,
@@ -58,8 +58,16 @@ impl Registry {
             check_has_total_spin(section)?;
         }
         let tensors = saved.map(SavedState::tensors_of_one);
-        let mut draft =
-            Draft { section, first: stages[0], stages, product, saved: tensors, is_factor: false, blueprint };
+        let mut draft = Draft {
+            section,
+            first: stages[0],
+            stages,
+            product,
+            saved: tensors,
+            is_factor: false,
+            purpose,
+            blueprint,
+        };
         let mut recipe = self.recipe(&mut draft, "ansatz")?;
         if let Some(table) = draft.section.times.take() {
             let saved = saved.filter(|saved| saved.has_factor()).map(SavedState::tensors_of_factor);
@@ -121,6 +129,7 @@ impl Registry {
             product: None,
             saved,
             is_factor: true,
+            purpose: Purpose { accuracy_of_growth: None, ..first.purpose },
             blueprint: None,
         };
         let recipe = self.recipe(&mut draft, FACTOR_KEY)?;

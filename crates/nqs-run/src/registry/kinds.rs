@@ -45,6 +45,11 @@ impl<Make> Kinds<Make> {
         }
     }
 
+    /// Whether this `name` belongs to a built-in kind, and not to one of the user's.
+    pub(crate) fn is_built_in(&self, name: &str) -> bool {
+        self.entries.get(name).is_some_and(|kind| kind.schema.is_some())
+    }
+
     /// The kind with this `name`, for the table `section`.
     pub(crate) fn get(&self, name: &str, section: &str) -> Result<&Kind<Make>, Fault> {
         self.entries.get(name).ok_or_else(|| {

@@ -11,7 +11,7 @@ pub(crate) use kinds::Kinds;
 use kinds::{Kind, MakeSchema};
 use nqs_core::{Error, Lattice, Result};
 use nqs_engine::internal::At;
-use nqs_engine::internal::ansatz_defaults::{DRESSED_PRODUCT, RBM, SLATER_JASTROW};
+use nqs_engine::internal::ansatz_defaults::{DRESSED_PRODUCT, MPS, RBM, SLATER_JASTROW};
 use nqs_engine::{Evolve, Fault, Fit, Measure, Observable, Search, Stage, System};
 use nqs_models::{Ansatz, ModelSize};
 use schemars::JsonSchema;
@@ -53,6 +53,7 @@ impl Default for Registry {
             .built_in_ansatz("symmetric-rbm", rbm::symmetric)
             .built_in_ansatz("dressed-rbm", rbm::dressed)
             .built_in_ansatz(DRESSED_PRODUCT, product::dressed)
+            .built_in_ansatz(MPS, crate::ansatz::mps::mps)
             .built_in_ansatz("gaussian", plain::gaussian)
             .built_in_ansatz("jastrow", networks::jastrow)
             .built_in_ansatz("cnn", networks::cnn)

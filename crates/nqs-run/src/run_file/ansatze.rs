@@ -2,17 +2,23 @@
 
 use std::sync::Arc;
 
-use nqs_engine::internal::ansatz_defaults::RBM;
 use nqs_engine::internal::{Count, Pipeline, SavedState, Successor};
 use nqs_engine::{Fault, Setup};
+use nqs_models::Start;
 use toml::{Table, Value};
 
 use super::formulas::parameters_of;
-use crate::ansatz::{AnsatzPlan, ProductStart, choose_for_evolution, read_product};
+use crate::ansatz::{
+    AnsatzPlan, ProductStart, Purpose, choose_for_evolution, purpose_of_first_ansatz, read_product,
+};
 use crate::description::{Angle, AnsatzSection, Formula, Init, ProductKeys, RunFile, SignName};
 use crate::registry::Registry;
 use crate::stage_keys::Requests;
+
 use crate::terms::Misreading;
+
+/// The kinds whose plus state has a last layer of nearly zero.
+const DEEP_NETWORKS: [&str; 2] = ["cnn", "transformer"];
 
 /// The keys that a fit's ansatz takes from the one before, whatever its kind.
 const ALWAYS_INHERITED: [&str; 2] = ["sign", "projection"];
@@ -26,18 +32,19 @@ pub(super) fn read_ansatz(
     notes: &mut Vec<String>,
 ) -> Result<AnsatzPlan, Fault> {
     let mut section = file.ansatz.clone();
-    choose_for_evolution(&mut section, run, registry.ansatze.get(RBM, "ansatz")?.schema.is_some())?;
+    let purpose = purpose_of_first_ansatz(&section, run)?;
+    choose_for_evolution(&mut section, run, purpose, &|kind| registry.ansatze.is_built_in(kind))?;
     if let Some(saved) = saved {
         section.copies = section.copies.or(saved.name.copies.map(Count));
         section.sign = section.sign.or(saved.has_marshall_sign.then_some(SignName::Marshall));
     }
-    let plan = read_section(&mut section, file, run, 0, saved, registry, notes)?;
+    let plan = read_section(&mut section, file, run, (0, purpose), saved, registry, notes)?;
     notes.extend(note_on_start(&file.ansatz, run));
     file.ansatz = section;
     Ok(plan)
 }
 
-/// A note if the start in the `section`, as it was written, is probably not the one that was meant.
+/// A note if the start in the `section`, as it was written, is probably not the one that was meant, or will not work.
 fn note_on_start(section: &AnsatzSection, run: &Pipeline) -> Option<String> {
     if let Some(Init::Product(ProductKeys { theta, phi, .. })) = &section.init {
         return [("ansatz.init.theta", theta), ("ansatz.init.phi", phi)].into_iter().find_map(
@@ -48,6 +55,11 @@ fn note_on_start(section: &AnsatzSection, run: &Pipeline) -> Option<String> {
         );
     }
     let is_quench = run.stages[0].0.profile().evolution.is_some_and(|evolution| evolution.is_real);
+    let is_deep = section.kind.as_deref().is_some_and(|kind| DEEP_NETWORKS.contains(&kind));
+    let is_plus = section.init.as_ref().and_then(Init::start) == Some(Start::Plus);
+    if is_quench && is_plus && is_deep && section.is_built_in && section.load.is_none() {
+        return Some("at the plus state the inner layers of a deep network have no effect, so its evolution will take very short steps and be lost almost at once; remove `kind` to get an ansatz that suits a quench".to_owned());
+    }
     let is_random = section.is_built_in && section.init.is_none() && section.load.is_none();
     (is_quench && is_random && run.system.lattice_system().is_some()).then(|| {
         let start = if run.system.space().has_lattice_fermions() { "the mean field" } else { "a random state" };
@@ -70,7 +82,8 @@ pub(super) fn read_successors(
         let within = move |fault: Fault| fault.within(&format!("stage.{index}"));
         let mut section =
             registry.ansatz_section(merged(keys, &present).map_err(within)?, "ansatz").map_err(within)?;
-        let plan = read_section(&mut section, file, run, index, None, registry, notes).map_err(within)?;
+        let plan = read_section(&mut section, file, run, (index, Purpose::default()), None, registry, notes)
+            .map_err(within)?;
         present = as_table(&section);
         file.stage[index].kind_keys.insert("ansatz".to_owned(), present.clone().into());
         let system = run.system.clone();
@@ -116,19 +129,19 @@ fn merged(mut keys: Table, present: &Table) -> Result<Table, Fault> {
     Ok(keys)
 }
 
-/// Fills in the defaults of a `section` whose state the stages from `first` on work with.
+/// Fills in the defaults of a `section` whose state the stages from `first` on use for this `purpose`.
 fn read_section(
     section: &mut AnsatzSection,
     file: &RunFile,
     run: &Pipeline,
-    first: usize,
+    (first, purpose): (usize, Purpose),
     saved: Option<&SavedState>,
     registry: &Registry,
     notes: &mut Vec<String>,
 ) -> Result<AnsatzPlan, Fault> {
     let product = section.init.as_ref().map_or(Ok(None), |init| product_in(init, file, run, first))?;
     let stages: Vec<&Setup> = run.setups().skip(first).collect();
-    registry.plan_ansatz(section, &stages, product, saved, notes)
+    registry.plan_ansatz(section, (&stages, purpose), product, saved, notes)
 }
 
 /// The product state that `init` names with the parameters of this `stage`, unless it is a `Start`.

@@ -61,7 +61,11 @@ impl Plan {
                 .filter(|_| stage.regularizer().is_some())
                 .unwrap_or(setup.measure_samples);
             let q = section.blur.as_ref().unwrap_or(&file.blur).q.unwrap_or_default();
+            let range = stage.profile().evolution.and_then(|evolution| evolution.sample_range);
             let sampling = match &setup.sampling {
+                _ if let Some([fewest, most]) = range => {
+                    format!("{fewest} to {most} samples as needed, q = {q}")
+                }
                 Sampling::Metropolis(metropolis) => {
                     format!("{drawn} samples in {} chains, q = {q}", metropolis.chains)
                 }

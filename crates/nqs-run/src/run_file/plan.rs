@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use nqs_core::Error;
 use nqs_core::internal::Ranks;
@@ -32,7 +33,7 @@ pub struct Plan {
     /// With every default filled in.
     pub(super) file: RunFile,
     pub(super) run: Pipeline,
-    pub(super) ansatz: AnsatzPlan,
+    pub(super) ansatz: Arc<AnsatzPlan>,
     pub(super) registry: Registry,
     /// The states that each stage needs.
     pub(super) requests: Vec<Requests>,
@@ -130,7 +131,7 @@ impl Plan {
         let saved_state = |path: &Path| Self::saved_state(path, registry);
         let parts = read_run(&mut file, &source, registry, &saved_state, &mut notes).and_then(
             |(mut run, requests)| {
-                let ansatz = read_ansatz(&mut file, &run, saved.as_ref(), registry, &mut notes)?;
+                let ansatz = Arc::new(read_ansatz(&mut file, &run, saved.as_ref(), registry, &mut notes)?);
                 read_successors(&mut file, &run, &requests, registry, &mut notes)?;
                 apply_settings(&mut run, &mut file, &ansatz).map(|()| (run, requests, ansatz))
             },
@@ -222,7 +223,7 @@ impl Plan {
 }
 
 /// Applies the settings at the top of the `file` to the `run`, and stores the completed file in it.
-fn apply_settings(run: &mut Pipeline, file: &mut RunFile, ansatz: &AnsatzPlan) -> Result<(), Fault> {
+fn apply_settings(run: &mut Pipeline, file: &mut RunFile, ansatz: &Arc<AnsatzPlan>) -> Result<(), Fault> {
     let gigabytes = *file.jacobian_gigabytes.get_or_insert(run.resources.memory as f64 / 1e9);
     let checkpoint_seconds = *file.checkpoint_seconds.get_or_insert(run.settings.checkpoint_seconds);
     Error::check_positive("jacobian_gigabytes", gigabytes)?;

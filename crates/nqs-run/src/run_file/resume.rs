@@ -9,7 +9,7 @@ use nqs_models::Backend;
 
 use super::changes::check_changes;
 use super::plan::Plan;
-use crate::ansatz::checked;
+use crate::ansatz::{Stored, checked};
 
 impl Plan {
     /// Resumes from the checkpoint in the `folder` whose run file this is, by default on the run's own `backend`.
@@ -57,7 +57,7 @@ impl Plan {
             let build = || {
                 let saved = checkpoint.state();
                 self.ansatz.build_as(
-                    saved.name.blueprint.as_ref(),
+                    Stored { blueprint: saved.name.blueprint.as_ref(), tensors: &saved.tensors },
                     &*self.run.system,
                     self.run.seed,
                     backend,

@@ -38,7 +38,7 @@ impl Plan {
         }
         let plan = Self::beside(path, &self.registry).ok().filter(|plan| plan.source.was_stored(""))?;
         let changes_ansatz = plan.run.successors().next().is_some();
-        let projection = plan.ansatz.name.projection.filter(|_| !changes_ansatz);
+        let projection = plan.ansatz.name.projection.clone().filter(|_| !changes_ansatz);
         Some(Origin { system: plan.run.settings.system, projection })
     }
 

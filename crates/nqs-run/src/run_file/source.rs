@@ -81,7 +81,7 @@ impl Source {
             setting.apply(&mut root)?;
         }
         let mut file = sections(root, registry).map_err(|fault| self.blame(fault))?;
-        migrate(&mut file, &self.text);
+        migrate(&mut file, &self.text, registry.stages.is_built_in("evolve"));
         Ok(file)
     }
 

@@ -3,15 +3,12 @@
 use std::collections::BTreeSet;
 
 use nqs_engine::Fault;
-use nqs_engine::internal::ansatz_defaults::DRESSED_PRODUCT;
-use nqs_engine::internal::{At, LatticeSystem, Outlook};
+use nqs_engine::internal::ansatz_defaults::{AUTO, DRESSED_PRODUCT, MPS};
+use nqs_engine::internal::{AnsatzChoice, At, LatticeSystem, Outlook};
 use nqs_models::Start;
 
 use crate::description::{AnsatzSection, Init, RunFile};
 use crate::terms::place;
-
-use nqs_engine::internal::AnsatzChoice;
-use nqs_engine::internal::ansatz_defaults::AUTO;
 
 pub(crate) fn read_outlook(
     file: &RunFile,
@@ -32,10 +29,14 @@ pub(crate) fn read_outlook(
 /// The part of the outlook that follows from the `ansatz` alone.
 pub(crate) fn outlook_of(ansatz: &AnsatzSection) -> Outlook {
     let start = ansatz.init.as_ref().map_or(Some(Start::Random), Init::start);
-    let is_dressed_product = |kind: &String| kind == DRESSED_PRODUCT && ansatz.is_built_in;
+    let is_near_product = |start| match ansatz.kind.as_deref() {
+        None => start == Start::AllDown,
+        Some(DRESSED_PRODUCT) => ansatz.is_built_in,
+        Some(MPS) => ansatz.is_built_in && (start == Start::AllDown || ansatz.load.is_some()),
+        Some(_) => false,
+    };
     Outlook {
-        has_product_start: start
-            .is_none_or(|start| ansatz.kind.as_ref().map_or(start == Start::AllDown, is_dressed_product)),
+        has_product_start: start.is_none_or(is_near_product),
         has_plus_start: start == Some(Start::Plus),
         has_default_ansatz: ansatz.is_default(),
         ansatz_choice: match ansatz.kind.as_deref() {
