@@ -124,6 +124,9 @@ bench-drift:
 # Compare `trusted_until` with the time at which each of many quenches becomes inaccurate; `halves` is fit or test
 bench-trust *halves: (_draw "calibration.py" halves)
 
+# Run quenches of long chains and of planes against exact curves and TeNPy; `names` can choose among them
+bench-quenches *names: (_draw "large_quenches.py" names)
+
 # Run the examples against their exact or published values; `names` can choose among them
 bench-examples *names:
     cargo build --release
@@ -138,7 +141,7 @@ bench-reach: (_draw "reach.py")
 _draw script *options:
     cargo build --release
     python3 -m venv "${CARGO_TARGET_DIR:-target}/plots"
-    "${CARGO_TARGET_DIR:-target}/plots/bin/pip" install --quiet matplotlib
+    "${CARGO_TARGET_DIR:-target}/plots/bin/pip" install --quiet matplotlib scipy 'physics-tenpy==1.*'
     "${CARGO_TARGET_DIR:-target}/plots/bin/python" -B benches/{{script}} "${CARGO_TARGET_DIR:-target}/release/nqs" {{options}}
 
 # Find known ground states with default settings, and count missed and false warnings; `names` can choose among them

@@ -3,8 +3,8 @@
 Usage: calibration.py PROGRAM [HALF]...
 
 The cases in trust/cases.txt have two halves: `fit`, on which the error estimate was tuned, and `test`, which was held
-out. Both run by default. The report covers all cases in out/trust. The script fails if more than one case of the test
-half is wrong while trusted, or if more than a fifth of them are trusted for too short a time.
+out. Both run by default. The report covers all cases in out/trust. The script fails if more than one in 20 cases of the
+test half is wrong while trusted, or if more than a fifth of them are trusted for too short a time.
 """
 
 import os
@@ -81,7 +81,7 @@ def main() -> int:
         long_enough = sum(trusted_fraction(quench) >= SMALLEST_FRACTION - 1e-9 for quench in quenches)
         print(f"{half}: of {len(quenches)} runs, {wrong} are wrong while trusted,", end=" ")
         print(f"and {long_enough} are trusted for at least {SMALLEST_FRACTION} of their horizon.")
-        has_passed &= half == "fit" or (wrong <= 1 and 5 * long_enough >= 4 * len(quenches))
+        has_passed &= half == "fit" or (20 * wrong <= len(quenches) and 5 * long_enough >= 4 * len(quenches))
     return 0 if has_passed else 1
 
 

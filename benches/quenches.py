@@ -7,6 +7,7 @@ import subprocess
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 ROOT = Path(__file__).parent.parent
 
@@ -33,6 +34,7 @@ class Quench:
     accuracy: float
     end: float
     seconds: float
+    parameters: int
     warnings: list[str]
 
     def errors(self) -> list[tuple[float, float]]:
@@ -41,6 +43,11 @@ class Quench:
             (row["t"], max(max(abs(row[name] - exact[name]) - 3 * row[f"{name}_err"], 0) for name in self.observables))
             for row, exact in zip(self.rows, self.exact, strict=False)
         ]
+
+    def largest_error(self) -> float:
+        """The largest error of any observable in any row, with its statistical part."""
+        pairs = zip(self.rows, self.exact, strict=False)
+        return max(abs(row[name] - exact[name]) for row, exact in pairs for name in self.observables)
 
     def trusted_error(self) -> float:
         return max(error for time, error in self.errors() if time <= self.trusted_until)
@@ -57,22 +64,33 @@ class Quench:
         return last_time
 
 
-def solve(program: str, line: str, folder: Path) -> None:
+def solve(program: str, line: str, folder: Path, threads: int = 1) -> None:
     """Run `line`, a run file followed by its `--set` values, and solve it exactly. The run may break down."""
     file, *settings = line.split()
-    options = [str(ROOT / file), "--threads=1", "--force", "--quiet", *(f"--set={setting}" for setting in settings)]
-    for command in ["run", "exact"]:
-        if command == "run" or published(folder) is None:
-            arguments = [program, command, *options, f"--out={folder / command}"]
-            result = subprocess.run(arguments, capture_output=True, check=False)
-            if result.returncode != 0 and (command, result.returncode) != ("run", 1):
-                raise RuntimeError(f"{line}\n{result.stderr.decode()}")
-            (folder / f"{command}.log").write_bytes(result.stderr + result.stdout)
+    options = [str(ROOT / file), f"--threads={threads}", "--force", "--quiet"]
+    options += [f"--set={setting}" for setting in settings]
+
+    def call(command: str) -> None:
+        arguments = [program, command, *options, f"--out={folder / command}"]
+        result = subprocess.run(arguments, capture_output=True, check=False)
+        if result.returncode != 0 and (command, result.returncode) != ("run", 1):
+            raise RuntimeError(f"{line}\n{result.stderr.decode()}")
+        (folder / f"{command}.log").write_bytes(result.stderr + result.stdout)
+
+    call("run")
+    exact = reference(Path(file), tomllib.loads((folder / "run" / "run.toml").read_text()))
+    if exact is None:
+        call("exact")
+    (folder / "exact.json").write_text(json.dumps(exact or last_stage(folder / "exact")))
 
 
-def published(folder: Path) -> list[Row] | None:
-    """The published exact rows if the run in `folder` is on 6 × 6 sites, which is too large for `nqs exact`."""
-    file = tomllib.loads((folder / "run" / "run.toml").read_text())
+def reference(path: Path, file: dict[str, Any]) -> list[Row] | None:
+    """The exact rows of the run `file` from this `path`, if it is too large for `nqs exact`."""
+    if path.parent.name == "large" and file["lattice"]["kind"] == "chain":
+        # It needs SciPy and TeNPy, which the other users of this module do without.
+        import chain_references
+
+        return chain_references.reference(path.stem, file)
     if file["lattice"]["kind"] != "square" or file["lattice"]["size"] not in (6, [6, 6]):
         return None
     assert math.isclose(file["stage"][-1]["every"], 0.1)
@@ -91,11 +109,12 @@ def read(folder: Path) -> Quench:
     stage = tomllib.loads((folder / "run" / "run.toml").read_text())["stage"][-1]
     return Quench(
         rows=last_stage(folder / "run"),
-        exact=published(folder) or last_stage(folder / "exact"),
+        exact=json.loads((folder / "exact.json").read_text()),
         observables=list(summary["observables"]),
         trusted_until=summary["trusted_until"][-1],
         accuracy=stage["accuracy"],
         end=stage["time"],
         seconds=summary["seconds"]["total"],
+        parameters=summary["parameters"],
         warnings=[warning["kind"] for warning in summary["warnings"]],
     )
