@@ -23,7 +23,8 @@ CASES = {
     "bosons-4": "mott.toml lattice.size=4 ansatz.init.pattern='2' parameters.u=0.2",
     "mott-32": "mott.toml lattice.size=32 lattice.periodic=false space.particles=32",
     "hubbard": "hubbard.toml",
-    "heisenberg-4x4": "neel.toml lattice.kind=square lattice.size=4 parameters.delta=1 stage.0.time=1.5",
+    "heisenberg-4x4": "neel.toml lattice.kind=square lattice.size=4 parameters.delta=1 stage.0.time=1.5"
+    " observables.staggered.0.coefficient=(-1)^(x+y)/n",
     "ising-6x6": "ising_square.toml",
     "ising-6x6-h2": "ising_square.toml parameters.h=2 stage.0.time=1.2",
 }

@@ -74,6 +74,11 @@ fn model(name: &str, device: &Device) -> nqs::Result<Model> {
             let config = nqs::models::DressedProductConfig { copies: Some(2), ..Default::default() };
             of!(config.init(&start, (&space, &ring), &[], streams, device)?)
         }
+        "mps" => {
+            let start = nqs::core::ProductState::neel(&ring)?;
+            let config = nqs::models::MpsConfig { bond: Some(2), noise: 0.5, ..Default::default() };
+            of!(config.init(start, &space, &ring, streams, device)?)
+        }
         "in a sector" => of!(Projected::new(
             rbm.init(&space, streams, device)?,
             Group::generated_by(Symmetry::with_momentum(&ring, &[1])?)?
@@ -167,6 +172,7 @@ fn compare_spin_models(backend: Backend, tolerance: f64) {
         "symmetric-rbm",
         "dressed-rbm",
         "dressed-product",
+        "mps",
         "in a sector",
         "gaussian",
         "symmetric gaussian",

@@ -99,6 +99,7 @@ fn the_check_says_which_parts_stay_on_the_host() {
             "--set ansatz.kind=dressed-product".to_owned(),
             "on the host: chains, blur, local energies (this ansatz",
         ),
+        ("--set lattice.size=20".to_owned(), "on the host: chains, blur, local energies (this ansatz"),
     ] {
         let described = bench.nqs(&format!("check in.toml {settings}")).stdout;
         assert!(described.contains(expected), "{settings}: {described}");

@@ -46,6 +46,27 @@ fn a_long_ring_follows_free_fermions_with_the_defaults() {
 }
 
 #[test]
+fn a_neel_state_of_a_long_xx_ring_decays_as_a_bessel_function() {
+    let bench = Workbench::new(
+        r#"
+        lattice = { kind = "chain", size = 72 }
+        space.total_sz = 0
+        hamiltonian.terms = [{ op = "XX + YY", on = "bonds", coefficient = 0.25 }]
+        observables.staggered = [{ op = "Z", on = "sites", coefficient = "(-1)^i/n" }]
+        ansatz.init = "neel"
+        sampling.measure_samples = 2048
+        stage = [{ kind = "evolve", time = 1, every = 0.5 }]
+        "#,
+    );
+    bench.nqs("run in.toml --out run --threads 1");
+    // J₀(2t) is the mean of cos(2t cos k) over k.
+    let bessel = |time: f64| {
+        (0..64).map(|m| (2.0 * time * (f64::from(m) * PI / 32.0).cos()).cos()).sum::<f64>() / 64.0
+    };
+    bench.assert_curve("run", "staggered", NEARLY, bessel);
+}
+
+#[test]
 fn the_default_is_a_sum_where_a_chain_does_not_suit_the_problem() {
     let bench = Workbench::new(ISING_RING);
     for (settings, kind) in [

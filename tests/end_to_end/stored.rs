@@ -21,7 +21,7 @@ pub fn stored(path: &str) -> Workbench {
 fn the_state_of_each_ansatz_gives_the_energy_that_it_was_saved_with() {
     let first = "rbm symmetric-rbm dressed-rbm gaussian symmetric-gaussian jastrow cnn autoregressive dense slater-jastrow";
     let second = "sector transformer dressed-product spin-one bosons determinant pfaffian backflow molecule narrow-trap";
-    let fourth = "pair-product automatic-pairs automatic-projected automatic-twisted automatic-determinant";
+    let fourth = "pair-product pair-backflow total-spin mps automatic-pairs automatic-projected automatic-twisted automatic-determinant";
     let folders = |format, names: &'static str| names.split(' ').map(move |name| (format, name));
     for (format, name) in
         folders(1, first).chain(folders(2, second)).chain(folders(3, "sector")).chain(folders(4, fourth))
@@ -114,6 +114,16 @@ fn an_evolution_of_format_4_continues_with_the_state_of_its_stage() {
     // The drift accumulates, so it would fall back if the stage's state were lost.
     assert!(bench.series("stored").curve(0, "drift").is_sorted_by(|a, b| a.y < b.y));
     assert_eq!(bench.summary("stored")["trusted_until"][0], 0.6);
+}
+
+#[test]
+fn a_matrix_product_state_of_format_4_goes_on_growing() {
+    let bench = stored("format_4/growing");
+    let parameters = || bench.summary("stored")["parameters"].as_u64().unwrap();
+    let before = parameters();
+    bench.nqs("resume stored --set stage.0.time=2");
+    bench.nqs("exact stored/run.toml --out exact");
+    assert!(parameters() > before && bench.difference(["stored", "exact"], "staggered").1 < 0.02);
 }
 
 #[test]

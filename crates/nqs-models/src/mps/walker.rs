@@ -15,13 +15,14 @@ use crate::scalar::Scalar;
 const SITES_BETWEEN_CHECKS: usize = 32;
 const USUAL_SIZES: std::ops::Range<f64> = 1e-12..1e12;
 
-/// A smaller trace counts as a node, since the derivatives would overflow if they were divided by it.
-const NEGLIGIBLE: f64 = 1e-150;
+/// The unit of the derivatives is at least the largest scale of an environment times exp(−`MAX_LOG_RATIO`). Next to a
+/// node they would overflow in units of ψ.
+const MAX_LOG_RATIO: f64 = 100.0;
 
 /// A product of matrices times exp(`log`). Its rows belong to the first bond of the chain.
 #[derive(Clone, Default)]
 struct Product {
-    /// The sector of its columns, or `None` if the charges make it vanish.
+    /// The sector of its columns, or `None` if it vanishes.
     sector: Option<usize>,
     rows: usize,
     columns: usize,
@@ -59,7 +60,9 @@ impl Product {
     fn split_off_size(&mut self) {
         let used = self.rows * self.matrix().stride();
         let size = Lanes::sum_of_sizes(&self.lanes[..used]);
-        if size.is_normal() && !USUAL_SIZES.contains(&size) {
+        if size < f64::MIN_POSITIVE {
+            self.sector = None;
+        } else if size.is_finite() && !USUAL_SIZES.contains(&size) {
             self.lanes[..used].iter_mut().for_each(|lanes| lanes.scale(size.recip()));
             self.log += size.ln();
         }
@@ -154,20 +157,32 @@ impl<'a> MpsWalker<'a> {
         }
     }
 
-    /// ψ(`x`) with a factor of modulus 1 or 0. Unless `derivatives` is empty, ∂ψ/exp(log) is added to the entry of
+    /// ψ(`x`), whose factor has the modulus 1 away from nodes. Unless `derivatives` is empty, ∂ψ/exp(log) is added to the entry of
     /// each parameter, for which each site must be a piece.
     pub(super) fn evaluate<T: Scalar>(&mut self, x: &[u64], derivatives: &mut [T]) -> Amplitude {
-        let mut amplitude = self.place_at(x);
+        let amplitude = self.place_at(x);
         let modulus = amplitude.factor.norm();
-        if modulus < NEGLIGIBLE {
-            amplitude.factor = Complex::ZERO;
-        } else {
-            amplitude = Amplitude { factor: amplitude.factor / modulus, log: amplitude.log + modulus.ln() };
+        let own_log = amplitude.log.re + modulus.ln();
+        let mut log = own_log;
+        if !derivatives.is_empty() {
+            self.extend_products([self.tables.piece_count() - 1, 0]);
+            log = log.max(self.largest_environment_log() - if modulus > 0.0 { MAX_LOG_RATIO } else { 0.0 });
+        }
+        if log == f64::NEG_INFINITY {
+            return Amplitude::from_factor(Complex::ZERO);
         }
         if !derivatives.is_empty() {
-            self.add_derivatives(amplitude.log.re, derivatives);
+            self.add_derivatives(log, derivatives);
         }
-        amplitude
+        let phase = if modulus > 0.0 { amplitude.factor.unscale(modulus) } else { amplitude.factor };
+        Amplitude { factor: phase * (own_log - log).exp(), log: log.into() }
+    }
+
+    /// The logarithm of the largest scale of any environment. All products must be valid.
+    fn largest_environment_log(&self) -> f64 {
+        let pairs = self.branches.iter().flat_map(|branch| branch.left.iter().zip(&branch.right[1..]));
+        let present = pairs.filter(|(left, right)| left.sector.and(right.sector).is_some());
+        present.map(|(left, right)| left.log + right.log).fold(f64::NEG_INFINITY, f64::max)
     }
 
     /// Makes `x` the current configuration, and returns ψ(x).
@@ -182,8 +197,6 @@ impl<'a> MpsWalker<'a> {
     }
 
     fn add_derivatives<T: Scalar>(&mut self, log: f64, derivatives: &mut [T]) {
-        let pieces = self.tables.piece_count();
-        self.extend_products([pieces - 1, 0]);
         let usual_scale = (-log).exp();
         for branch in &mut self.branches {
             let sign = branch.sign * self.present.0;
@@ -308,6 +321,9 @@ impl<'a> MpsWalker<'a> {
                 for piece in first + 1..=last {
                     next.extend(product, tables, piece, tables.rightwards(piece), self.trial_codes[piece]);
                     std::mem::swap(product, next);
+                }
+                if product.sector.is_none() {
+                    continue;
                 }
                 ([product.matrix(), right.matrix()], product.log + right.log)
             };

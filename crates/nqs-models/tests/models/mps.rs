@@ -109,3 +109,25 @@ fn wider_bonds_leave_the_state_unchanged() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn the_derivatives_stay_finite_where_the_amplitude_underflows() -> Result<()> {
+    // Each pair of misplaced spins takes a factor of the noise, so most amplitudes are far below the smallest float.
+    let lattice = chain(200, true);
+    let space: Arc<dyn Space> = Arc::new(SpinSpace::with_total_sz(200, 0.0)?);
+    for charges in [false, true] {
+        let config = MpsConfig { bond: Some(24), period: Some(2), charges, ..Default::default() };
+        let mut state = model(config, &ProductState::neel(&lattice)?.into(), &space, &lattice)?;
+        let tiny = |&entry: &f64| if entry == 0.0 { 1e-17 } else { entry };
+        state.set_parameters(&Vec::from_iter(state.parameters().iter().map(tiny)))?;
+        let mut configurations = random_members(&*space, 50);
+        let far = configurations.push(&[0; 4]);
+        (0..200)
+            .filter(|&site| (site % 2 == 0) != (10..130).contains(&site))
+            .for_each(|site| spin::flip(far, site));
+        let jacobian = state.jacobian(&configurations)?;
+        assert!(jacobian.amplitudes().iter().all(|amplitude| amplitude.factor.is_finite()));
+        assert!(jacobian.amplitudes().iter().any(|amplitude| !amplitude.is_zero()));
+    }
+    Ok(())
+}
