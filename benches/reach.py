@@ -23,7 +23,8 @@ def run(program: str, size: int, name: str) -> None:
     if not (folder / "run.log").exists():
         # On 6 × 6 sites one RBM is inaccurate by t = 1.2, and its later steps are expensive.
         end = 1.2 if (name, size) == ("one", 6) else 2
-        settings = f"lattice.size={size} stage.0.time={end} {ANSATZE[name][1]}"
+        samples = 8192 if (name, size) == ("sum", 6) else 4096
+        settings = f"lattice.size={size} stage.0.time={end} sampling.samples={samples} {ANSATZE[name][1]}"
         solve(program, f"examples/ising_quench_2d.toml {settings}", folder)
 
 

@@ -15,7 +15,8 @@ use crate::options::Count;
 use crate::row::Row;
 use crate::setup::{Setup, check_samples};
 
-/// The parts of the `accuracy` at which the ansatz and the samples aim. A forecast is mostly too high, so their errors add up to about a third of it.
+/// The parts of the `accuracy` at which the ansatz and the samples aim. A forecast is mostly too high, so their
+/// errors add up to about a third of it.
 const AIM_OF_ANSATZ: f64 = 0.2;
 const AIM_OF_SAMPLES: f64 = 0.2;
 
