@@ -16,7 +16,6 @@ from tenpy.networks.mps import MPS
 
 Row = dict[str, float]
 RunFile = dict[str, Any]
-Array = np.ndarray
 
 TEBD_STEP = 0.05
 TEBD_OPTIONS = {"order": 4, "trunc_params": {"chi_max": 100, "svd_min": 1e-5}}
@@ -28,11 +27,11 @@ def ising_ring(file: RunFile, times: list[float]) -> list[Row]:
     parameters = file["parameters"]
     k = np.pi * (2 * np.arange(sites) + 1) / sites
 
-    def field(time: float) -> Array:
+    def field(time: float) -> np.ndarray:
         h = parameters["first"] + parameters["rate"] * time if "rate" in parameters else parameters["h"]
         return np.stack([h - np.cos(k), np.sin(k), 0 * k], axis=1)
 
-    def velocity(time: float, spins: Array) -> Array:
+    def velocity(time: float, spins: np.ndarray) -> np.ndarray:
         return 4 * np.cross(field(time), spins.reshape(-1, 3)).ravel()
 
     is_sweep = "rate" in parameters
@@ -44,7 +43,9 @@ def ising_ring(file: RunFile, times: list[float]) -> list[Row]:
     ]
 
 
-def tebd(model: Model, start: list[str] | list[int], times: list[float], operators: list[str]) -> list[list[Array]]:
+def tebd(
+    model: Model, start: list[str] | list[int], times: list[float], operators: list[str]
+) -> list[list[np.ndarray]]:
     """The `operators` on each site of TeNPy's `model`, whose unit cell starts in the product state `start`."""
 
     lattice = model.lat
@@ -72,7 +73,9 @@ def xxz_chain(file: RunFile, times: list[float]) -> list[Row]:
     sites = options["L"]
     model = XXZChain({**options, "Jxx": 1.0, "Jz": file["parameters"]["delta"], "hz": 0.0})
     is_up = [site % 2 == 0 if file["ansatz"]["init"] == "neel" else 2 * site < sites for site in range(sites)]
-    profiles = [2 * sz for (sz,) in tebd(model, ["up" if up else "down" for up in is_up], times, ["Sz"])]
+    profiles: list[np.ndarray] = [
+        2 * sz for (sz,) in tebd(model, ["up" if up else "down" for up in is_up], times, ["Sz"])
+    ]
     signs = (-1) ** np.arange(sites)
     return [{"staggered": (signs * z).mean(), **{f"z.{site}": z[site] for site in range(sites)}} for z in profiles]
 
