@@ -19,24 +19,24 @@ fn the_ansatz_grows_with_the_time_and_the_accuracy_up_to_its_limit() {
     let (late, _) = run("--set stage.0.time=1.2");
     let (tight, _) = run("--set stage.0.time=1.2 --set stage.0.accuracy=0.0005");
     assert!(early < late && late < tight, "{early}, {late}, {tight}");
-    let (limited, messages) = run("--set ansatz.max_parameters=8 --set stage.0.time=1.2");
-    assert!(limited == 8 && messages.contains("raise `max_parameters`"), "{messages}");
+    let (limited, messages) = run("--set ansatz.max_parameters=32 --set stage.0.time=2.4");
+    assert!(limited == 32 && messages.contains("raise `max_parameters`"), "{messages}");
 }
 
 #[test]
 fn a_run_that_grows_resumes_with_the_same_bytes_and_repeats_from_its_run_file() {
     let bench = Workbench::new(&format!("{ISING_RING}observables.echo = {{ overlap = 'start' }}"));
-    let settings = "--set sampling.samples=256 --set stage.0.samples_range=[0.25,4] --set stage.0.every=0.1";
+    let settings = "--set sampling.samples=256 --set stage.0.samples_range=[0.25,4] --set stage.0.every=0.1 --set stage.0.time=1.6";
     bench.nqs(&format!("run in.toml --out whole --threads 2 {settings}"));
     // The forecasts depend on the length of the stage, so the run is killed rather than shortened.
-    for (command, rows) in [(&format!("run in.toml --out broken {settings}")[..], 2), ("resume broken", 5)] {
+    for (command, rows) in [(&format!("run in.toml --out broken {settings}")[..], 2), ("resume broken", 14)] {
         let mut child = bench.start(&format!("{command} --threads 1 --set checkpoint_seconds=0"));
         bench.await_rows(&mut child, "broken", rows);
         child.kill().and_then(|()| child.wait()).unwrap();
     }
     bench.nqs("resume broken");
     bench.nqs("run whole/run.toml --out again");
-    assert!(parameters(&bench, "whole") > 8);
+    assert!(parameters(&bench, "whole") > 32);
     assert!(["broken", "again"].iter().all(|folder| bench.results(folder) == bench.results("whole")));
 }
 

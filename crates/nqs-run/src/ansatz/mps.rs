@@ -109,10 +109,12 @@ impl Keys {
 
     /// Fills in either `bond` or `max_parameters`, and returns the latter.
     fn choose_size(&mut self, draft: &Draft) -> Result<Option<usize>, Fault> {
-        let accuracy = draft.purpose.accuracy_of_growth.filter(|_| self.bond.is_none() && !draft.is_sum());
-        let Some(accuracy) = accuracy else {
-            let owner = "a state of fixed size, which has a `bond` or `copies`, or no evolution to widen it";
-            Fault::unless_absent("", owner, &[("max_parameters", self.max_parameters.is_some())])?;
+        let is_fixed = self.bond.is_some() || draft.is_sum();
+        let is_misplaced = is_fixed && self.max_parameters.is_some();
+        Fault::unless_absent("", "a state with a `bond` or `copies`", &[("max_parameters", is_misplaced)])?;
+        let Some(accuracy) = draft.purpose.accuracy_of_growth.filter(|_| !is_fixed) else {
+            // The run file of an evolution can also be used to measure its state.
+            self.max_parameters = None;
             if draft.saved.is_none() {
                 self.bond = self.bond.or(MpsConfig::default().bond.map(Count));
             }
