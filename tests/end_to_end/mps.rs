@@ -82,6 +82,20 @@ fn the_default_is_a_sum_where_a_chain_does_not_suit_the_problem() {
 }
 
 #[test]
+fn after_a_search_it_is_the_default_only_on_a_uniform_ring() {
+    let bench = Workbench::new(&ISING_RING.replace("stage = [", "stage = [{ kind = 'ground-state' }, "));
+    for (settings, kind) in [
+        ("", "mps"),
+        ("--set lattice.periodic=false", "rbm"),
+        ("--set hamiltonian.terms.1.coefficient=1+i/n", "rbm"),
+    ] {
+        let described = bench.nqs(&format!("check in.toml {settings}")).stdout;
+        let ansatz = described.lines().find(|line| line.starts_with("ansatz")).unwrap();
+        assert!(ansatz.contains(kind), "{settings}: {ansatz}");
+    }
+}
+
+#[test]
 fn the_tensors_repeat_with_the_period_of_the_start_and_the_hamiltonian() {
     let bench = Workbench::new(ISING_RING);
     for (settings, period, charges) in [

@@ -157,8 +157,8 @@ impl<'a> MpsWalker<'a> {
         }
     }
 
-    /// ψ(`x`), whose factor has the modulus 1 away from nodes. Unless `derivatives` is empty, ∂ψ/exp(log) is added to the entry of
-    /// each parameter, for which each site must be a piece.
+    /// ψ(`x`), whose factor has the modulus 1 away from nodes. Unless `derivatives` is empty, ∂ψ/exp(log) is added
+    /// to the entry of each parameter, for which each site must be a piece.
     pub(super) fn evaluate<T: Scalar>(&mut self, x: &[u64], derivatives: &mut [T]) -> Amplitude {
         let amplitude = self.place_at(x);
         let modulus = amplitude.factor.norm();

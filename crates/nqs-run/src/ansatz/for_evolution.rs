@@ -54,7 +54,13 @@ fn suits_mps(section: &AnsatzSection, run: &Pipeline, system: &LatticeSystem) ->
         return Ok(false);
     }
     let (positions, is_ring) = MpsConfig::positions(&system.lattice);
-    for setup in run.setups() {
+    // A search needs wide bonds from its start, which only a ring of spins with one or two tensors can afford.
+    let stages: Vec<&Setup> = run.setups().collect();
+    let is_plain_ring = is_ring && MpsConfig::slices(&system.lattice) == positions.len() && !has_bosons;
+    if stages[0].outline.run_has_search && !(is_plain_ring && are_invariant(&stages, |_| true)?) {
+        return Ok(false);
+    }
+    for setup in stages {
         if !is_short_ranged(setup, &positions, is_ring, ansatz_defaults::MPS_RANGE).at("hamiltonian")? {
             return Ok(false);
         }
