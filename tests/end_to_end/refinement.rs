@@ -88,3 +88,12 @@ fn ranges_that_make_no_sense_are_refused() {
         bench.fails(&format!("check in.toml --set {settings}"), 2, cause);
     }
 }
+
+#[test]
+fn a_quench_of_a_deep_network_from_the_plus_state_is_warned_of_before_any_work() {
+    let bench = Workbench::new(SMALL);
+    let is_warned = |kind: &str| {
+        bench.nqs(&format!("check in.toml --set ansatz.kind={kind}")).notes().contains("deep network")
+    };
+    assert!(is_warned("cnn") && is_warned("transformer") && !is_warned("rbm"));
+}
