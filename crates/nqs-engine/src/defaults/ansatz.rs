@@ -35,8 +35,8 @@ pub fn max_parameters(accuracy: f64) -> usize {
     crate::rounding::rounded(2500.0 * (super::solver::ACCURACY / accuracy).sqrt().clamp(1.0, 3.0), 2) as usize
 }
 
-/// The most bosons on a site to which a dressed product gives weight, if its `start` has at most that many. Its size
-/// grows as the square of the number of levels, so it cannot have all of them.
+/// The largest occupation of a site to which a dressed product gives weight, if that of its initial state is `start`.
+/// The ansatz needs a limit, because its size grows as the square of the number of levels.
 pub fn max_occupation(start: usize) -> usize {
     start + 3
 }

@@ -87,7 +87,7 @@ pub(crate) fn complete_blur_of_product_start(options: &mut BlurOptions, outlook:
     // With q = 0 the user has asked for standard VMC, so none are added.
     if q > 0.0 && q + options.q_mask.unwrap_or(0.0) < 0.9 {
         options.q_pair.get_or_insert(0.04);
-        // Terms that flip more than two spins let it leak further away than a pair reaches.
+        // Under terms that flip more than two spins, weight also leaks to configurations that no pair flip reaches.
         if q < 0.8 && outlook.term_flips.iter().any(|sites| sites.len() > 2) {
             options.q_mask.get_or_insert(0.04);
         }

@@ -83,6 +83,7 @@ mod tests {
         // This Jastrow state starts out invariant, although its parameters are not shared.
         let config = JastrowConfig { noise: 0.0, ..Default::default() };
         let jastrow = Model::new(space, config.init(&ring, Streams::new(1), &cpu()?)?)?;
+        assert!((jastrow.parameter_count() as f64) < pairs_with_own_parameters(&jastrow, &spins));
         assert_eq!(richness(&jastrow, &spins), 1.0);
         Ok(())
     }

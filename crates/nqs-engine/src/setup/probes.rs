@@ -3,7 +3,6 @@
 use nqs_core::{Complex, LatticeSpace, Operator, Result, Row, Streams};
 
 use super::{Setup, parts_of_hamiltonian};
-use crate::sign_rule::SignRule;
 
 /// The number of random configurations. A term that acts on very few of all configurations may be missed.
 const PROBES: u64 = 64;
@@ -32,21 +31,18 @@ pub fn conserve_charges(stages: &[&Setup]) -> Result<bool> {
         (0..modes.species()).map(total).collect()
     };
     let parts = stages.iter().map(|setup| parts_of_hamiltonian(setup)).collect::<Result<Vec<_>>>()?.concat();
-    let conserves = |(x, row): (Vec<u64>, Row)| row.neighbours.iter().all(|y| totals(y) == totals(&x));
+    let conserves = |(x, row): (Vec<u64>, Row)| {
+        let before = totals(&x);
+        row.neighbours.iter().all(|y| totals(y) == before)
+    };
     Ok(parts.iter().all(|part| rows(&**part).all(conserves)))
 }
 
-/// Whether no off-diagonal element of the Hamiltonian at t = 0 is positive or complex, once the state is multiplied
-/// by this `sign_rule`. The ground state is then that sign times a positive function with all symmetries of H.
-pub fn is_stoquastic(setup: &Setup, sign_rule: &SignRule) -> Result<bool> {
-    let factor = sign_rule.factor();
-    let sign = |x: &[u64]| factor.as_ref().map_or(1.0, |factor| factor.of(x));
-    let has_right_signs = |(x, row): (Vec<u64>, Row)| {
-        let is_right =
-            |(y, element): (&[u64], &Complex)| element.im == 0.0 && element.re * sign(&x) * sign(y) <= 0.0;
-        row.neighbours.iter().zip(&row.elements).all(is_right)
-    };
-    Ok(rows(&*setup.hamiltonian.at(0.0)?).all(has_right_signs))
+/// Whether no off-diagonal element of the Hamiltonian at t = 0 is positive or complex. The ground state is then
+/// positive, and has all symmetries of H.
+pub fn is_stoquastic(setup: &Setup) -> Result<bool> {
+    let is_non_positive = |element: &Complex| element.im == 0.0 && element.re <= 0.0;
+    Ok(rows(&*setup.hamiltonian.at(0.0)?).all(|(_, row)| row.elements.iter().all(is_non_positive)))
 }
 
 /// Whether the Hamiltonian couples sites only up to this `range`, if they stand at these `positions` of a chain.

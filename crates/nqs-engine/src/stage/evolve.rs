@@ -201,16 +201,19 @@ impl Evolve {
         }
         let trust = run.position.trust.get_or_insert_default();
         trust.step(run.setup, step.dt, step.deviation, *richness, self.is_real());
-        if trust.error(run.setup) <= self.wanted_accuracy() {
+        let error = trust.error(run.setup);
+        if error <= self.wanted_accuracy() {
             monitor.accurate_until = step.time;
         }
         let integrator = self.options.unwrap_or_default().integrator;
-        let is_lost = trust.error(run.setup) > self.wanted_accuracy();
+        let is_lost = error > self.wanted_accuracy();
         monitor.count_step(is_lost, &integrator, step.dt, self.outputs.end - step.time);
         let forecast = Trust::forecast(run.setup, step.deviation, *richness, self.is_real());
         run.end_step(step.time);
-        let is_needed = step.time < self.outputs.end;
-        if is_needed && refinement.after_step(run, forecast, self.wanted_accuracy(), self.sample_limits)? {
+        let has_more_steps = step.time < self.outputs.end;
+        if has_more_steps
+            && refinement.after_step(run, forecast, self.wanted_accuracy(), self.sample_limits)?
+        {
             *richness = self::richness(run.simulation.state(), &*run.setup.system);
         }
         Ok(())

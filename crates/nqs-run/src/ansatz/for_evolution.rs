@@ -3,8 +3,7 @@
 use nqs_core::Quanta;
 use nqs_engine::internal::ansatz_defaults::{MPS, RBM};
 use nqs_engine::internal::{
-    At, Count, LatticeSystem, Pipeline, SignRule, ansatz_defaults, are_invariant, is_short_ranged,
-    is_stoquastic,
+    At, Count, LatticeSystem, Pipeline, ansatz_defaults, are_invariant, is_short_ranged, is_stoquastic,
 };
 use nqs_engine::{Fault, Setup};
 use nqs_models::{MpsConfig, Start};
@@ -18,11 +17,11 @@ pub(crate) fn purpose_of_first_ansatz(section: &AnsatzSection, run: &Pipeline) -
     let accuracy_of_growth = evolutions.map(|evolution| evolution.accuracy).reduce(f64::min);
     // The target of a fit need not have the symmetries of the Hamiltonian.
     let mut keeps_translations = !run.stages.iter().any(|(stage, _)| stage.profile().has_target);
-    // Nor does a ground state, unless it is positive.
+    // A ground state is sure to have them only if the Hamiltonian is stoquastic.
     for setup in
         run.setups().filter(|setup| setup.outline.is_search && setup.system.lattice_system().is_some())
     {
-        keeps_translations &= is_stoquastic(setup, &SignRule::default()).at("hamiltonian")?;
+        keeps_translations &= is_stoquastic(setup).at("hamiltonian")?;
     }
     let is_random = section.init.as_ref().is_none_or(|init| init.start() == Some(Start::Random));
     keeps_translations &= !is_random || run.stages[0].1.outline.is_search;
@@ -31,7 +30,7 @@ pub(crate) fn purpose_of_first_ansatz(section: &AnsatzSection, run: &Pipeline) -
 
 /// Whether a matrix product state suits the `run` on this `system` better than a sum of copies does.
 fn suits_mps(section: &AnsatzSection, run: &Pipeline, system: &LatticeSystem) -> Result<bool, Fault> {
-    // A file with one of these builds on the sum, and its meaning must not change.
+    // A fit, `copies` and `times` build on the other default ansätze, and the even-parity start is no product state.
     let has_fit =
         run.stages.iter().any(|(stage, _)| stage.profile().has_target || stage.profile().successor.is_some());
     let start = section.init.as_ref().and_then(Init::start);

@@ -35,8 +35,9 @@ pub(crate) fn mps(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe, Fault> {
     let saved =
         draft.saved.as_deref().map_or(Ok(None), |saved| MpsConfig::of_saved(saved, &*space, lattice))?;
     if let Some((saved, tensors)) = saved.zip(draft.saved.as_deref()) {
-        // The bonds of a short open chain end below any larger `bond`.
-        let is_complete = Widening::plan(tensors, lattice, &*space, usize::MAX)?.is_none();
+        // On a short open chain the saved bonds can be narrower than `bond`, because no bond can hold more states.
+        let is_complete =
+            keys.bond.is_some() && Widening::plan(tensors, lattice, &*space, usize::MAX)?.is_none();
         keys.adopt(saved, is_complete)?;
     }
     let is_random = draft.section.init.get_or_insert_default().start() == Some(Start::Random);
@@ -137,7 +138,8 @@ fn start(draft: &mut Draft, lattice: &Lattice) -> Result<MpsStart, Fault> {
     else {
         return Ok(Filling::even(space).into());
     };
-    // The signs of fermions on a ring need charges, so they start evenly spread. The second species fills the gaps.
+    // Fermion signs on a ring need `charges`, and those need a single configuration as the start. So the fermions are
+    // spread evenly, with the second species between the first.
     let sites = lattice.sites();
     let level = |mode: usize| {
         let place = mode % sites + mode / sites * sites.div_ceil(2 * totals[mode / sites].max(1));

@@ -111,7 +111,7 @@ impl Registry {
             return Err(Fault::new(*name, cause, "give it under [ansatz], or remove it").within(FACTOR_KEY));
         }
         let kind = section.kind.as_deref().unwrap_or_default();
-        if self.ansatze.entries.get(kind).is_some_and(|kind| kind.schema.is_some()) {
+        if self.ansatze.is_built_in(kind) {
             if SHAREABLE.contains(&kind)
                 && saved.is_none()
                 && first.product.is_none()

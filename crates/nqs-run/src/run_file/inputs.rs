@@ -80,9 +80,7 @@ pub(super) fn resolve_inputs(file: &mut RunFile, source: &Source, registry: &Reg
             *path = resolve(format!("observables.{name}.overlap"), path.as_ref()).display().to_string();
         }
     }
-    let is_fit = |kind: &str| {
-        kind == "fit" && registry.stages.entries.get(kind).is_some_and(|fit| fit.schema.is_some())
-    };
+    let is_fit = |kind: &str| kind == "fit" && registry.stages.is_built_in(kind);
     for (index, stage) in file.stage.iter_mut().enumerate().filter(|(_, stage)| is_fit(&stage.kind)) {
         if let Some(target) = stage.kind_keys.get_mut(&as_written("target", &stage.kind_keys))
             && let Ok(Target::Saved(path)) = target.clone().try_into()
