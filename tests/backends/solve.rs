@@ -79,6 +79,34 @@ fn without_double_precision_the_refined_solve_is_right_at_the_smallest_shift() -
 }
 
 #[test]
+fn a_large_matrix_is_solved_in_single_precision_only_where_refinement_gives_the_same_velocity()
+-> nqs::Result<()> {
+    let space = SpinSpace::new(10)?;
+    let weighty = |device: &_| {
+        let mut state = perceptron(space.clone(), 8, device)?;
+        // Large weights in the last layer make S so large that its rounding in f32 exceeds the shift.
+        state.set_parameters(&state.parameters().iter().map(|value| 6.0 * value).collect::<Vec<_>>())?;
+        Ok(state)
+    };
+    let mut outcomes = Vec::new();
+    for states in [on_both(|device| rbm(&space, 1.0, 0.1, device)), on_both(weighty)] {
+        let [(_, [_, small]), (_, [_, large])] = [(); 2].map(|()| tangents(&states, 400, usize::MAX));
+        let both = [small, large.as_large()];
+        for shift in [1e-2, 1e-5, 1e-7] {
+            for space in [SolveIn::Parameters, SolveIn::Samples] {
+                outcomes.push(difference(&both, Time::Real, Regularizer::Shift(shift), space));
+            }
+        }
+    }
+    assert!(outcomes.iter().all(|&error| error < 1e-4), "{outcomes:?}");
+    if Backend::Wgpu.has_double_precision() {
+        // A solve that has gone back to f64 gives the same bits.
+        assert!(outcomes[..2].iter().all(|&error| error > 0.0) && outcomes[8..] == [0.0; 4], "{outcomes:?}");
+    }
+    Ok(())
+}
+
+#[test]
 fn a_jacobian_beyond_its_memory_is_computed_again_in_chunks() -> nqs::Result<()> {
     let space = SpinSpace::new(12)?;
     let real = RbmConfig { dtype: Dtype::Real, noise: Some(0.2), ..Default::default() };

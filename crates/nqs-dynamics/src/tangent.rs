@@ -251,6 +251,15 @@ impl Tangent {
         }
         self
     }
+
+    /// The same tangent space, which a GPU solves as it would a large one. Tests use this.
+    #[must_use]
+    pub fn as_large(mut self) -> Self {
+        if let StoredJacobian::Device(device) = &mut self.jacobian {
+            device.large_gram = 0.0;
+        }
+        self
+    }
 }
 
 /// Re aᴴb.

@@ -1,6 +1,6 @@
 //! A device and its buffers: allocation, transfers, and conversion from and to burn's tensors.
 
-use burn::tensor::{DType, Device, Shape, Tensor};
+use burn::tensor::{DType, Device, Int, Shape, Tensor};
 use burn_cubecl::cubecl::ir::{ElemType, FloatKind};
 use burn_cubecl::cubecl::prelude::{BufferArg, Client, CubeCount, CubeDim};
 use burn_cubecl::cubecl::server::Handle;
@@ -17,7 +17,7 @@ use crate::transfers::{count_download, count_upload};
 pub(crate) const LOOP_BUDGET: usize = 60_000;
 
 /// The size of a cube in kernels whose units do not cooperate.
-const UNITS_PER_CUBE: usize = 64;
+const UNITS_PER_CUBE: usize = 128;
 
 /// Every device allows this many cubes along one axis.
 const MAX_CUBES_PER_AXIS: usize = 65_535;
@@ -147,6 +147,16 @@ impl Buffer {
         Tensor::from_primitive::<CubeBackend>(self.into_primitive(shape))
     }
 
+    /// Integers below 2³¹ as a tensor of burn's default type.
+    pub(crate) fn into_indices(mut self, length: usize) -> Tensor<1, Int> {
+        self.0.dtype = DType::I32;
+        Tensor::from_primitive::<CubeBackend>(self.into_primitive([length]))
+    }
+
+    pub(crate) fn is_on(&self, gpu: &Gpu) -> bool {
+        self.0.device == gpu.device
+    }
+
     pub(crate) fn gpu(&self) -> Gpu {
         Gpu::holding(&self.0)
     }
@@ -174,7 +184,9 @@ impl Downloaded {
     }
 
     pub(crate) fn entries<T: bytemuck::Pod>(&self) -> Vec<T> {
-        self.bytes.chunks_exact(size_of::<T>()).map(bytemuck::pod_read_unaligned).collect()
+        let mut entries = vec![T::zeroed(); self.bytes.len() / size_of::<T>()];
+        bytemuck::cast_slice_mut(&mut entries).copy_from_slice(&self.bytes);
+        entries
     }
 }
 

@@ -9,22 +9,33 @@ mod chains;
 mod elementary;
 mod forward;
 mod gpu;
-mod inference;
+mod graph;
 mod jacobian;
 mod lattice;
+mod layers;
 mod local_sums;
-mod log_cosh;
 mod random;
 mod rbm;
-mod shared_weights;
+mod tables;
 mod transfers;
 
-pub use forward::{AmplitudeParts, Forward, ForwardSampler};
+pub use forward::{AmplitudeParts, Forward, ForwardSampler, inputs};
 pub use gpu::Gpu;
-pub use inference::{affine, layer_norm, silu};
+pub use graph::with_probe;
 pub use jacobian::{Columns, Derivatives, Differentiate, differentiate};
 pub use lattice::blur;
-pub use log_cosh::log_cosh;
+pub use layers::{
+    Copies, Epilogue, affine, attend, layer_norm, log_cosh, silu, sum_outer_products, sum_over_copies,
+};
 pub use rbm::RbmSampler;
-pub use shared_weights::sum_over_copies;
+pub use tables::index_table;
 pub use transfers::{downloads, launches, uploads};
+
+pub(crate) fn tune(name: &str, default: usize) -> usize {
+    std::env::var(format!("NQS_{name}"))
+        .ok()
+        .map(|v| v.parse().unwrap())
+        .or(TUNE.lock().unwrap().iter().find(|(key, _)| key == name).map(|entry| entry.1))
+        .unwrap_or(default)
+}
+pub(crate) static TUNE: std::sync::Mutex<Vec<(String, usize)>> = std::sync::Mutex::new(Vec::new());

@@ -73,6 +73,11 @@ pub(crate) fn download_indices(indices: &Tensor<1, Int>) -> Vec<usize> {
 
 /// Uploads `positions` as a tensor of indices, for `select` or `gather`.
 pub(crate) fn indices(positions: impl IntoIterator<Item = usize>, device: &Device) -> Tensor<1, Int> {
+    let positions: Vec<usize> = positions.into_iter().collect();
+    #[cfg(feature = "gpu")]
+    if let Some(table) = nqs_gpu::index_table(&positions, device) {
+        return table;
+    }
     count(&UPLOADS, device);
     let positions: Vec<i64> = positions.into_iter().map(|position| position as i64).collect();
     let length = positions.len();

@@ -56,7 +56,8 @@ impl Model {
         units: &[f64],
         memory: usize,
     ) -> Result<JacobianOnDevice> {
-        let mut chunk_rows = self.max_rows_on_device(|footprint| footprint.jacobian);
+        let mut chunk_rows =
+            self.max_rows_on_device(memory / CHUNKS_IN_MEMORY, |footprint| footprint.jacobian);
         let mut stored_rows = memory / self.jacobian_row_bytes().max(1);
         if stored_rows < units.len() {
             chunk_rows = chunk_rows.min((stored_rows / CHUNKS_IN_MEMORY).max(MIN_CHUNK_ROWS));
@@ -65,7 +66,10 @@ impl Model {
         let model = self.clone();
         let configurations = configurations.clone();
         let source = Box::new(move |rows| {
-            let x = model.inputs(words_of(&configurations, rows));
+            let words = words_of(&configurations, rows);
+            let x = model
+                .gpu_and_space()
+                .map_or_else(|_| model.inputs(words), |(gpu, space)| nqs_gpu::inputs(&gpu, space, words));
             on_device::derivatives(&*model.ansatz, &model.layout, model.nature, &x)
         });
         nqs_gpu::differentiate(&self.gpu()?, source, units, chunk_rows, stored_rows)

@@ -227,12 +227,13 @@ impl Model {
         self.ansatz
             .batch_size()
             .saturating_mul(2 * GPU_BATCH_FACTOR)
-            .min(self.max_rows_on_device(|footprint| footprint.forward))
+            .min(self.max_rows_on_device(0, |footprint| footprint.forward_on_gpu))
     }
 
-    /// How many samples the device can take at once, if each adds `numbers` entries to the largest tensor.
-    pub(crate) fn max_rows_on_device(&self, numbers: fn(Footprint) -> usize) -> usize {
-        let bytes = MAX_TENSOR_BYTES.min(largest_tensor(&self.device).unwrap_or(usize::MAX) / 2);
+    /// How many samples the device can take at once, if each adds `numbers` entries to the largest tensor. That may
+    /// exceed the usual limit if the run has `allowed` more bytes.
+    pub(crate) fn max_rows_on_device(&self, allowed: usize, numbers: fn(Footprint) -> usize) -> usize {
+        let bytes = MAX_TENSOR_BYTES.max(allowed).min(largest_tensor(&self.device).unwrap_or(usize::MAX) / 2);
         let row_bytes = self.footprint.map_or(1, numbers) * self.precision().pick(8, 4);
         (bytes / row_bytes).max(1)
     }

@@ -15,6 +15,8 @@ pub struct Sharing {
     places: Arc<[Vec<[u32; 2]>]>,
     shape: [usize; 2],
     is_upper_triangle: bool,
+    #[cfg(feature = "gpu")]
+    copies: Arc<std::sync::OnceLock<nqs_gpu::Copies>>,
 }
 
 impl Sharing {
@@ -35,7 +37,14 @@ impl Sharing {
         let is_upper_triangle = shape[0] == shape[1]
             && places.len() == upper.clone().count()
             && places.iter().zip(upper).all(|(copies, pair)| *copies == pair);
-        Self { entries: entries.into(), places: places.into(), shape, is_upper_triangle }
+        Self {
+            entries: entries.into(),
+            places: places.into(),
+            shape,
+            is_upper_triangle,
+            #[cfg(feature = "gpu")]
+            copies: Arc::default(),
+        }
     }
 
     /// Whether the parameters are exactly the entries above the diagonal, in row-major order.
@@ -46,6 +55,12 @@ impl Sharing {
     /// For each parameter, the rows and columns of its copies.
     pub(crate) fn places(&self) -> &[Vec<[u32; 2]>] {
         &self.places
+    }
+
+    /// The same places in the form that a GPU takes.
+    #[cfg(feature = "gpu")]
+    pub(crate) fn copies(&self) -> &nqs_gpu::Copies {
+        self.copies.get_or_init(|| nqs_gpu::Copies::new(&self.places))
     }
 
     /// Builds the full matrix from the `parameters`.

@@ -147,6 +147,8 @@ fn attach_probe(part: Tensor<2>) -> (Tensor<2>, Tensor<2>) {
         return (leaf.clone(), leaf);
     }
     let joined = fused::with_probe(&part, &leaf);
+    #[cfg(feature = "gpu")]
+    let joined = joined.or_else(|| nqs_gpu::with_probe(&part, &leaf));
     (joined.unwrap_or_else(|| part + (leaf.clone() - leaf.clone().without_autodiff())), leaf)
 }
 

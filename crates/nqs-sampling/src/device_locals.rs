@@ -9,6 +9,9 @@ use rayon::prelude::*;
 use crate::local::{Local, not_finite};
 use crate::{Evaluator, Sources};
 
+/// One thread takes this many rows at a time.
+const ROWS_PER_PIECE: usize = 512;
+
 impl Evaluator<'_> {
     /// ψ, Aψ and a blur kernel's densities on each of the `configurations`, on all ranks.
     ///
@@ -59,15 +62,25 @@ impl DeviceOperator<'_> {
     ) -> Result<Vec<Local>> {
         let words = configurations.words();
         let empty_row = Row::new(words);
-        let sources_of = |index: usize| {
+        // The sources are listed twice, since that is faster than to keep an allocation for each row.
+        let for_each_row = |piece: &[usize], visit: &mut dyn FnMut(usize, &Sources)| {
             let mut sources = Sources::new(words);
-            list_sources(index, &empty_row, &mut sources);
-            sources
+            for &index in piece {
+                sources.reset(&empty_row);
+                list_sources(index, &empty_row, &mut sources);
+                visit(index - share.start, &sources);
+            }
         };
-        let sources: Vec<Sources> = share.clone().into_par_iter().with_min_len(256).map(sources_of).collect();
-        let rows = &Configurations::collect(words, share.map(|index| &configurations[index]));
-        let others =
-            &Configurations::collect(words, sources.iter().flat_map(|sources| sources.others().iter()));
+        let others_of = |piece: &[usize]| {
+            let mut others = Configurations::new(words);
+            for_each_row(piece, &mut |_, sources| sources.others().iter().for_each(|x| _ = others.push(x)));
+            others
+        };
+        let indices: Vec<usize> = share.clone().collect();
+        let others_by_piece: Vec<Configurations> =
+            indices.par_chunks(ROWS_PER_PIECE).map(others_of).collect();
+        let rows = &Configurations::collect(words, share.clone().map(|index| &configurations[index]));
+        let others = &Configurations::collect(words, others_by_piece.iter().flat_map(Configurations::iter));
         let count_open = &|x: &[u64], channels: Range<usize>| {
             channels.filter(|&channel| self.operator.element(x, channel) != Complex::ZERO).count()
         };
@@ -78,27 +91,44 @@ impl DeviceOperator<'_> {
             return Err(not_finite());
         }
         let mut remaining = &on_others[..];
-        let local = |(sums, sources): (&LocalSums, &Sources)| {
-            let on_others;
-            (on_others, remaining) = remaining.split_at(sources.others().len());
-            combine(sums, sources, on_others, channel_probability)
+        let on_others: Vec<&[Amplitude]> =
+            others_by_piece.iter().filter_map(|others| remaining.split_off(..others.len())).collect();
+        let locals_of = |(piece, mut remaining): (&[usize], &[Amplitude])| {
+            let mut locals = Vec::with_capacity(piece.len());
+            let mut scratch = Scratch::default();
+            for_each_row(piece, &mut |row, sources| {
+                let on_others;
+                (on_others, remaining) = remaining.split_at(sources.others().len());
+                locals.push(combine(&sums[row], sources, on_others, channel_probability, &mut scratch));
+            });
+            locals
         };
-        Ok(sums.iter().zip(&sources).map(local).collect())
+        Ok(indices.par_chunks(ROWS_PER_PIECE).zip(on_others).flat_map_iter(locals_of).collect())
     }
 }
 
+/// The amplitudes of one configuration and of its other sources, and their values in a common unit.
+type Scratch = (Vec<Amplitude>, Vec<Complex>);
+
 /// Brings the `sums` of one configuration and the amplitudes on its other sources to one scale.
-fn combine(sums: &LocalSums, sources: &Sources, on_others: &[Amplitude], channel_probability: f64) -> Local {
+fn combine(
+    sums: &LocalSums,
+    sources: &Sources,
+    on_others: &[Amplitude],
+    channel_probability: f64,
+    (amplitudes, values): &mut Scratch,
+) -> Local {
     let size = sums.amplitude.norm_sqr() + sums.neighbour_weight;
-    let mut amplitudes = vec![Amplitude { factor: size.into(), log: sums.unit }];
+    amplitudes.clear();
+    amplitudes.push(Amplitude { factor: size.into(), log: sums.unit });
     amplitudes.extend(on_others);
-    let unit = Amplitude::common_unit(&amplitudes);
+    let unit = Amplitude::common_unit(amplitudes);
     let scale = Amplitude { factor: f64::from(size > 0.0).into(), log: sums.unit }.in_units_of(unit);
     let amplitude = scale * sums.amplitude;
-    let values: Vec<Complex> =
-        std::iter::once(amplitude).chain(on_others.iter().map(|other| other.in_units_of(unit))).collect();
+    values.clear();
+    values.extend(std::iter::once(amplitude).chain(on_others.iter().map(|other| other.in_units_of(unit))));
     let net_inflow = scale.norm_sqr() * sums.neighbour_weight - sums.neighbours * amplitude.norm_sqr();
-    let mut densities = sources.reference_densities(&values);
+    let mut densities = sources.reference_densities(values);
     densities.iter_mut().for_each(|density| *density += channel_probability * net_inflow);
     Local { unit, amplitude, action: scale * sums.action, densities }
 }

@@ -46,7 +46,14 @@ pub trait DeviceMatrix: Debug + Send + Sync {
     fn gram(&self, kind: GramKind) -> Result<Vec<Complex>>;
 
     /// Starts the Cholesky factorisation of a Gram matrix of J plus a diagonal `shift`.
-    fn factorize(&self, kind: GramKind, shift: f64) -> Result<Box<dyn DeviceFactor + '_>>;
+    ///
+    /// If the factor `is_approximate`, the matrix is formed and factorised in f32, whatever the device has.
+    fn factorize(
+        &self,
+        kind: GramKind,
+        shift: f64,
+        is_approximate: bool,
+    ) -> Result<Box<dyn DeviceFactor + '_>>;
 }
 
 /// What a [`DeviceFactor`] is applied to. Unless A is real, each entry is its real part followed by its imaginary part.

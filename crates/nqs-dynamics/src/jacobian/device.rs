@@ -12,6 +12,9 @@ use serde::{Deserialize, Serialize};
 /// The controllers of a step ask for the same few products repeatedly. This many are remembered.
 const REMEMBERED_PRODUCTS: usize = 8;
 
+/// For this many multiplications, f32 saves about as much time on an H100 as the refinement of its solution takes.
+const LARGE_GRAM: f64 = 5e10;
+
 /// Vectors, each with its product with D.
 type Products = VecDeque<[Vec<Complex>; 2]>;
 
@@ -23,6 +26,8 @@ pub(crate) struct DeviceJacobian {
     rows: usize,
     pub(super) columns: usize,
     pub(crate) has_double_precision: bool,
+    /// The number of multiplications for a Gram matrix from which it is first factorised in f32.
+    pub(crate) large_gram: f64,
     pub(super) ranks: Ranks,
     /// The first error of the device, such as a lack of memory.
     pub(super) first_error: OnceLock<Error>,
@@ -60,6 +65,7 @@ impl DeviceJacobian {
             rows: rows.u.len(),
             columns: rows.mean.len(),
             has_double_precision,
+            large_gram: LARGE_GRAM,
             ranks: ranks.clone(),
             first_error: OnceLock::new(),
             products: Arc::default(),

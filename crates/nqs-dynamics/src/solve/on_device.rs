@@ -1,4 +1,7 @@
 //! The solve with a diagonal shift on a GPU, which keeps the Cholesky factor and returns only vectors.
+//!
+//! A GPU is 2 to 64 times as fast in f32 as in f64. So a large matrix is first factorised in f32, and the solution is
+//! refined with residuals in f64. If that does not converge, the matrix is factorised again in f64.
 
 use bytemuck::cast_slice;
 use nqs_core::Complex;
@@ -11,11 +14,15 @@ use crate::Tangent;
 use crate::jacobian::{DeviceJacobian, StoredJacobian};
 use crate::tangent::norm;
 
-/// The number of steps of iterative refinement on a device that has no f64.
-const REFINEMENTS: usize = 2;
+/// The most steps of iterative refinement. A device without f64 takes fewer, since its residuals are less accurate.
+const MAX_REFINEMENTS: usize = 5;
+const REFINEMENTS_IN_SINGLE_PRECISION: usize = 2;
 
-/// A larger correction than this fraction of the solution shows that the refinement does not converge.
-const MAX_CORRECTION: f64 = 0.5;
+/// The refinement does not converge if a correction is larger than this fraction of the one before.
+const MAX_CONTRACTION: f64 = 0.5;
+
+/// The refinement ends at this relative error. The rounding of a Jacobian in f32 changes a solution by about as much.
+const TOLERANCE: f64 = 1e-5;
 
 /// A problem A x = b with the factor of AᴴA + λ, or for MinSR of AAᴴ + λ.
 pub(super) struct DeviceSolver<'a, T> {
@@ -24,6 +31,7 @@ pub(super) struct DeviceSolver<'a, T> {
     parts: usize,
     is_minsr: bool,
     shift: f64,
+    refinements: usize,
     /// `None` on all ranks but the first.
     factor: Option<Box<dyn DeviceFactor + 'a>>,
     solution: Inverted<T>,
@@ -33,6 +41,8 @@ pub(super) struct DeviceSolver<'a, T> {
 struct Inverted<T> {
     vector: Vec<T>,
     columns: Vec<Complex>,
+    /// Whether the refinement has reached its tolerance.
+    is_refined: bool,
 }
 
 impl<'a, T: Field> DeviceSolver<'a, T> {
@@ -43,16 +53,31 @@ impl<'a, T: Field> DeviceSolver<'a, T> {
         else {
             return None;
         };
-        let mut factor = None;
-        let is_started = device.on_first_rank(|matrix| {
-            factor =
-                Some(matrix.factorize(GramKind { of_rows: is_minsr, over_reals: !T::IS_COMPLEX }, shift)?);
-            Ok(vec![()])
-        });
-        is_started.first()?;
-        let solution = Inverted { vector: Vec::new(), columns: Vec::new() };
-        let solver = Self { tangent, device, parts, is_minsr, shift, factor, solution };
-        Some(Self { solution: solver.solve(&problem.join(&problem.b))?, ..solver })
+        let with_factor = |is_approximate: bool| {
+            let mut factor = None;
+            let is_started = device.on_first_rank(|matrix| {
+                let kind = GramKind { of_rows: is_minsr, over_reals: !T::IS_COMPLEX };
+                factor = Some(matrix.factorize(kind, shift, is_approximate)?);
+                Ok(vec![()])
+            });
+            is_started.first()?;
+            let refinements = match (is_approximate, device.has_double_precision) {
+                (true, _) => MAX_REFINEMENTS,
+                (false, true) => 0,
+                (false, false) => REFINEMENTS_IN_SINGLE_PRECISION,
+            };
+            let solution = Inverted { vector: Vec::new(), columns: Vec::new(), is_refined: false };
+            let solver = Self { tangent, device, parts, is_minsr, shift, refinements, factor, solution };
+            Some(Self { solution: solver.solve(&problem.join(&problem.b))?, ..solver })
+        };
+        let [rows, columns] = [problem.b.len(), tangent.columns()].map(|count| count as f64);
+        let size = if is_minsr { rows } else { columns };
+        let multiplications = size * rows * columns * if T::IS_COMPLEX { 2.0 } else { 0.5 };
+        let tries_single_precision = device.has_double_precision
+            && multiplications >= device.large_gram
+            && shift >= Regularizer::FLOOR_IN_SINGLE_PRECISION;
+        let refined = tries_single_precision.then(|| with_factor(true)).flatten();
+        refined.filter(|solver| solver.solution.is_refined).or_else(|| with_factor(false))
     }
 
     fn problem(&self, target: &[Complex]) -> Problem<'a, T> {
@@ -67,15 +92,23 @@ impl<'a, T: Field> DeviceSolver<'a, T> {
         let b = cast_slice(&problem.b);
         let mut solution =
             self.invert(if self.is_minsr { RightSide::Vector(b) } else { RightSide::AdjointTimes(b) })?;
-        for _ in 0..if self.device.has_double_precision { 0 } else { REFINEMENTS } {
+        let mut last_change = norm(&solution.columns);
+        for _ in 0..self.refinements {
             let correction =
                 self.invert(RightSide::Vector(cast_slice(&self.residual(&projected, &solution))))?;
-            if norm(&correction.columns) > MAX_CORRECTION * norm(&solution.columns) {
+            let change = norm(&correction.columns);
+            if change > MAX_CONTRACTION * last_change {
                 break;
             }
             let sums = solution.vector.iter().zip(&correction.vector).map(|(&a, &b)| a.into() + b.into());
             solution.vector = T::split(sums, 1);
             solution.columns.iter_mut().zip(correction.columns).for_each(|(sum, entry)| *sum += entry);
+            // The next correction would be smaller by the same factor as this one was.
+            solution.is_refined = change * change <= TOLERANCE * last_change * norm(&solution.columns);
+            if solution.is_refined {
+                break;
+            }
+            last_change = change;
         }
         Some(solution)
     }
@@ -104,7 +137,7 @@ impl<'a, T: Field> DeviceSolver<'a, T> {
         } else {
             complex(vector)
         };
-        Some(Inverted { vector: vector.into(), columns })
+        Some(Inverted { vector: vector.into(), columns, is_refined: false })
     }
 
     /// A device that has failed gives NaN, and the Jacobian holds its error.

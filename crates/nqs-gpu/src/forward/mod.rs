@@ -47,26 +47,34 @@ pub struct ForwardSampler<'a> {
 impl ForwardSampler<'_> {
     /// Writes ψ on the first `count` of the `configurations` to the `amplitudes`.
     fn evaluate(&self, configurations: &Buffer, count: usize, amplitudes: &Buffer) -> Result<()> {
-        let gpu = self.gpu;
         let batch_size = count.div_ceil(count.div_ceil(self.batch_size).max(1)).max(1);
         for batch in pieces(count, batch_size) {
-            let inputs = gpu.empty(batch.len() * self.space.modes, gpu.float);
-            write_inputs::launch(
-                &gpu.client,
-                cubes_for_units(inputs.len()),
-                plain_cube(),
-                configurations.arg(),
-                inputs.arg(),
-                batch.start,
-                inputs.len(),
-                Shape::of(self.space),
-                gpu.element(),
-            );
-            (self.forward)(inputs.into_tensor([batch.len(), self.space.modes]))?
+            (self.forward)(unpacked(self.space, configurations, batch.clone(), self.gpu))?
                 .write(amplitudes, batch.start);
         }
         Ok(())
     }
+}
+
+/// The tensor `[batch, modes]` that a forward pass takes, from the `words` of packed configurations.
+pub fn inputs(gpu: &Gpu, space: SpaceTable, words: &[u64]) -> Tensor<2> {
+    unpacked(space, &gpu.upload_words(words), 0..words.len() / space.words, gpu)
+}
+
+fn unpacked(space: SpaceTable, configurations: &Buffer, batch: Range<usize>, gpu: &Gpu) -> Tensor<2> {
+    let inputs = gpu.empty(batch.len() * space.modes, gpu.float);
+    write_inputs::launch(
+        &gpu.client,
+        cubes_for_units(inputs.len()),
+        plain_cube(),
+        configurations.arg(),
+        inputs.arg(),
+        batch.start,
+        inputs.len(),
+        Shape::of(space),
+        gpu.element(),
+    );
+    inputs.into_tensor([batch.len(), space.modes])
 }
 
 /// Cuts `0..count` into pieces of this `length`, and a shorter last one.

@@ -1,30 +1,40 @@
-//! The blocked Cholesky factorisation G + λ = LLᴴ on a device, and its triangular solves.
+//! The blocked Cholesky factorisation G + λ = LLᴴ on a device.
 //!
-//! L overwrites G. Its diagonal holds the reciprocals, because a shader may divide in f64 with the accuracy of f32.
+//! A *panel* is a few consecutive columns, and its *corner* is the square at its top. L overwrites G below the corners.
+//! Of a corner only the inverse is kept, which the triangular solves need.
 
 use burn::tensor::DType;
 use burn_cubecl::cubecl;
 use cubecl::prelude::*;
 
-use super::triangle::{MAX_STRIP, Operand, PANEL, Strip, Triangle};
-use super::view::{View, read};
+use super::triangle::{Operand, PANEL, Strip, Triangle};
+use super::view::{View, read, write};
 use crate::forward::pieces;
-use crate::gpu::{Buffer, Gpu, cubes, cubes_for_units, element, plain_cube};
+use crate::gpu::{Buffer, Gpu, cubes, element};
 
-/// The size of the cube that solves with the triangle of one strip.
-const SOLVER_CUBE: usize = 256;
+/// A cube is a square of units with this side. Each unit holds `OWN` × `OWN` entries of a square of a panel.
+const SIDE: usize = 16;
+const OWN: usize = PANEL / SIDE;
 
 pub(super) struct Cholesky {
-    factor: Triangle,
+    pub(super) factor: Triangle,
+    /// L⁻ᴴ for the corner of each panel, padded to `PANEL` rows and columns.
+    pub(super) inverse_corners: Buffer,
     /// One integer, which is not zero if a pivot was not positive.
     pub(super) has_failed: Buffer,
 }
 
 impl Cholesky {
     pub(super) fn new(gpu: &Gpu, matrix: Triangle, shift: f64) -> Self {
-        let cholesky = Self { factor: matrix, has_failed: gpu.zeros(1, DType::U32) };
+        let float = matrix.strips[0].entries.dtype();
+        let parts = 1 + usize::from(matrix.is_complex);
+        let cholesky = Self {
+            inverse_corners: gpu.empty(matrix.size.next_multiple_of(PANEL) * parts * PANEL, float),
+            factor: matrix,
+            has_failed: gpu.zeros(1, DType::U32),
+        };
         let factor = &cholesky.factor;
-        let shift = gpu.upload_reals(&[shift], factor.strips[0].entries.dtype());
+        let shift = gpu.upload_reals(&[shift], float);
         for (index, strip) in factor.strips.iter().enumerate() {
             cholesky.factorize_strip(gpu, strip, &shift);
             let finished = Operand::new(factor.view(strip), strip.columns.start);
@@ -37,252 +47,164 @@ impl Cholesky {
 
     fn factorize_strip(&self, gpu: &Gpu, strip: &Strip, shift: &Buffer) {
         let view = self.factor.view(strip);
-        let float = element(shift.dtype());
         for panel in pieces(view.width, PANEL) {
-            factorize_corner::launch(
-                &gpu.client,
-                cubes(1),
-                CubeDim::new_1d(PANEL as u32),
-                strip.entries.arg(),
-                shift.arg(),
-                self.has_failed.arg(),
-                view.width,
-                panel.start,
-                panel.len(),
-                view.parts(),
-                float,
-            );
             let below = view.rows - panel.end;
-            if below == 0 {
-                continue;
-            }
             // The update of the strip reads a copy of the panel, since a kernel may not alias its output.
             let copy = gpu.empty(below * view.parts() * panel.len(), shift.dtype());
-            solve_below::launch(
+            factorize_panel::launch(
                 &gpu.client,
-                cubes_for_units(below),
-                plain_cube(),
+                cubes(1 + below.div_ceil(PANEL)),
+                CubeDim::new_1d((SIDE * SIDE) as u32),
                 strip.entries.arg(),
                 copy.arg(),
+                self.inverse_corners.arg(),
+                shift.arg(),
+                self.has_failed.arg(),
+                strip.columns.start,
                 view.width,
                 panel.start,
                 panel.len(),
                 below,
                 view.parts(),
-                float,
+                element(shift.dtype()),
             );
             let copy = View::dense(&copy, [below, panel.len()], view.is_complex);
-            self.factor.add_to_strip(
-                gpu,
-                strip,
-                -1.0,
-                [Operand::new(copy, strip.columns.start + panel.end); 2],
-            );
+            let finished = Operand::new(copy, strip.columns.start + panel.end);
+            self.factor.add_to_strip(gpu, strip, -1.0, [finished; 2]);
         }
-    }
-
-    /// (G + λ)⁻¹ · `vector`, which is overwritten.
-    pub(super) fn solve(&self, gpu: &Gpu, vector: Buffer) -> Buffer {
-        let halfway = gpu.empty(vector.len(), vector.dtype());
-        let solve_triangle = |strip: &Strip, right_side: &Buffer, solution: &Buffer, is_adjoint: bool| {
-            substitute::launch(
-                &gpu.client,
-                cubes(1),
-                CubeDim::new_1d(SOLVER_CUBE as u32),
-                strip.entries.arg(),
-                right_side.arg(),
-                solution.arg(),
-                strip.columns.start,
-                strip.columns.len(),
-                self.factor.view(strip).parts(),
-                is_adjoint,
-                element(vector.dtype()),
-            );
-        };
-        let below =
-            |strip| Some(self.factor.view(strip).skip_rows(strip.columns.len())).filter(|view| view.rows > 0);
-        for strip in &self.factor.strips {
-            solve_triangle(strip, &vector, &halfway, false);
-            let Some(view) = below(strip) else { continue };
-            view.add_times(
-                gpu,
-                -1.0,
-                halfway.at(strip.columns.start),
-                vector.at(strip.columns.end),
-                1,
-                view.parts(),
-            );
-        }
-        for strip in self.factor.strips.iter().rev() {
-            if let Some(view) = below(strip) {
-                view.add_adjoint_times(
-                    gpu,
-                    -1.0,
-                    vector.at(strip.columns.end),
-                    halfway.at(strip.columns.start),
-                    view.parts(),
-                );
-            }
-            solve_triangle(strip, &halfway, &vector, true);
-        }
-        vector
     }
 }
 
-/// Gᵢⱼ − Σₖ LᵢₖL*ⱼₖ for the `row` i and the `column` j of a strip, over the columns k < j from `first` on.
+/// 1/√`pivot`, from its value in f32 by two Newton steps, because a shader may take roots in f64 with the accuracy of
+/// f32. It is zero if the pivot is not positive.
 #[cube]
-fn eliminate<W: Float>(
-    strip: &[W],
-    width: usize,
-    first: usize,
-    row: usize,
-    column: usize,
-    #[comptime] parts: usize,
-) -> (W, W) {
-    let (mut re, mut im) = read::<W, W>(strip, row * parts * width + column, width, parts);
-    for earlier in first..column {
-        let (a_re, a_im) = read::<W, W>(strip, row * parts * width + earlier, width, parts);
-        let (b_re, b_im) = read::<W, W>(strip, column * parts * width + earlier, width, parts);
-        re -= a_re * b_re + a_im * b_im;
-        im -= a_im * b_re - a_re * b_im;
-    }
-    (re, im)
-}
-
-#[cube]
-fn write<W: Float>(numbers: &mut [W], at: usize, distance: usize, re: W, im: W, #[comptime] parts: usize) {
-    numbers[at] = re;
-    if comptime![parts == 2] {
-        numbers[at + distance] = im;
-    }
-}
-
-/// 1/√`value`, from its value in f32 by two Newton steps.
-#[cube]
-fn inverse_root<W: Float>(value: W) -> W {
-    let mut root = W::cast_from(f32::cast_from(value).inverse_sqrt());
+fn inverse_root<W: Float>(pivot: W) -> W {
+    let mut root = W::cast_from(f32::cast_from(pivot).inverse_sqrt());
     #[unroll]
     for _ in 0..2u32 {
-        root *= W::new(1.5f32) - W::new(0.5f32) * value * root * root;
+        root *= W::new(1.5f32) - W::new(0.5f32) * pivot * root * root;
     }
-    root
+    select(pivot > W::new(1e-36f32) && pivot < W::new(1e36f32), root, W::new(0f32))
 }
 
-/// Factorises the square of `size` columns from `first` on, with one unit for each row.
-#[cube(launch)]
-fn factorize_corner<W: Float>(
-    strip: &mut [W],
-    shift: &[W],
-    has_failed: &mut [u32],
-    width: usize,
-    first: usize,
-    size: usize,
-    #[comptime] parts: usize,
-    #[define(W)] _float: ElemType,
-) {
-    let row = first + UNIT_POS as usize;
-    let mut reciprocal = Shared::<[W]>::new_slice(1usize);
-    for column in first..first + size {
-        let is_active = row >= column && row < first + size;
-        let mut re = W::new(0f32);
-        let mut im = W::new(0f32);
-        if is_active {
-            let (entry_re, entry_im) = eliminate::<W>(&*strip, width, first, row, column, parts);
-            re = entry_re;
-            im = entry_im;
-        }
-        if row == column {
-            let pivot = re + shift[0];
-            reciprocal[0] = W::new(0f32);
-            if pivot > W::new(1e-36f32) && pivot < W::new(1e36f32) {
-                reciprocal[0] = inverse_root::<W>(pivot);
-            } else {
-                has_failed[0] = 1u32;
-            }
-            re = W::new(1f32);
-            im = W::new(0f32);
-        }
-        sync_cube();
-        if is_active {
-            write::<W>(
-                strip,
-                row * parts * width + column,
-                width,
-                re * reciprocal[0],
-                im * reciprocal[0],
-                parts,
-            );
-        }
-        sync_storage();
-        sync_cube();
-    }
+/// The place of the real part of a unit's entry in its row number `i` and its column number `j`.
+const fn own_entry(i: usize, j: usize) -> usize {
+    2 * (i * OWN + j)
 }
 
-/// Computes the `count` rows of L below a factorised square, with one unit for each row.
+/// Factorises the panel of `size` columns from `first` on, which has `below` rows under its corner.
+///
+/// Each cube eliminates the columns of the corner together with one square B below it, which gives BL⁻ᴴ. So no cube waits
+/// for another. The first cube takes the identity for B. The rows of both squares stay in the units' registers.
 #[cube(launch)]
-fn solve_below<W: Float>(
+fn factorize_panel<W: Float>(
     strip: &mut [W],
     copy: &mut [W],
+    inverse_corners: &mut [W],
+    shift: &[W],
+    has_failed: &mut [u32],
+    start_of_strip: usize,
     width: usize,
     first: usize,
     size: usize,
-    count: usize,
+    below: usize,
     #[comptime] parts: usize,
     #[define(W)] _float: ElemType,
 ) {
-    if ABSOLUTE_POS < count {
-        let row = first + size + ABSOLUTE_POS;
-        for column in first..first + size {
-            let (re, im) = eliminate::<W>(&*strip, width, first, row, column, parts);
-            let reciprocal = strip[column * parts * width + column];
-            write::<W>(strip, row * parts * width + column, width, re * reciprocal, im * reciprocal, parts);
-            write::<W>(
-                copy,
-                ABSOLUTE_POS * parts * size + column - first,
-                size,
-                re * reciprocal,
-                im * reciprocal,
-                parts,
-            );
+    let unit_row = UNIT_POS as usize / SIDE;
+    let unit_column = UNIT_POS as usize % SIDE;
+    // The rows of the corner come first, and then those of B.
+    let mut entries = Array::<W>::new(comptime![own_entry(2 * OWN, 0)]);
+    #[unroll]
+    for i in 0..comptime![2 * OWN] {
+        let row = unit_row + comptime![i % OWN * SIDE];
+        let is_corner = comptime![i < OWN];
+        let in_panel = select(is_corner, row, CUBE_POS * PANEL + row);
+        #[unroll]
+        for j in 0..OWN {
+            let column = unit_column + j * SIDE;
+            let own = comptime![own_entry(i, j)];
+            let is_stored = select(is_corner, row < size, CUBE_POS > 0 && in_panel < size + below);
+            entries[own] = W::cast_from(u32::cast_from(row == column));
+            if is_stored && column < size {
+                let at = (first + in_panel) * parts * width + first + column;
+                let (re, im) = read::<W, W>(&*strip, at, width, parts);
+                entries[own] = re + select(in_panel == column, shift[0], W::new(0f32));
+                entries[own + 1] = im;
+            }
         }
     }
-}
 
-/// Solves with the triangle at the top of a strip, or with its adjoint, for the entries from `first` on.
-#[cube(launch)]
-fn substitute<W: Float>(
-    strip: &[W],
-    right_side: &[W],
-    solution: &mut [W],
-    first: usize,
-    width: usize,
-    #[comptime] parts: usize,
-    #[comptime] is_adjoint: bool,
-    #[define(W)] _float: ElemType,
-) {
-    let own = UNIT_POS as usize;
-    let mut remaining = Shared::<[W]>::new_slice(2 * MAX_STRIP);
-    for index in range_stepped(own, width, SOLVER_CUBE) {
-        let (re, im) = read::<W, W>(right_side, (first + index) * parts, 1usize, parts);
-        remaining[2 * index] = re;
-        remaining[2 * index + 1] = im;
-    }
-    for step in 0..width {
-        sync_cube();
-        let known = select(is_adjoint, width - 1 - step, step);
-        let reciprocal = strip[known * parts * width + known];
-        let re = remaining[2 * known] * reciprocal;
-        let im = remaining[2 * known + 1] * reciprocal;
-        if own == 0 {
-            write::<W>(solution, (first + known) * parts, 1usize, re, im, parts);
+    // Consecutive steps use different halves, so that each needs only one barrier.
+    let mut shared_columns = Shared::<[W]>::new_slice(comptime![8 * PANEL]);
+    let mut factors = Array::<W>::new(comptime![2 * OWN]);
+    #[unroll]
+    for pivot_j in 0..OWN {
+        for pivot_unit in 0..SIDE {
+            let half = pivot_unit % 2 * 4 * PANEL;
+            let pivot_column = pivot_unit + pivot_j * SIDE;
+            if unit_column == pivot_unit {
+                #[unroll]
+                for i in pivot_j..comptime![2 * OWN] {
+                    #[unroll]
+                    for part in 0..parts {
+                        shared_columns[half + unit_row + comptime![2 * part * PANEL + i * SIDE]] =
+                            entries[comptime![own_entry(i, pivot_j) + part]];
+                    }
+                }
+            }
+            sync_cube();
+            let root = inverse_root::<W>(shared_columns[half + pivot_column]);
+            if root == W::new(0f32) && ABSOLUTE_POS == 0 {
+                has_failed[0] = 1u32;
+            }
+            #[unroll]
+            for j in pivot_j..OWN {
+                let column = unit_column + j * SIDE;
+                #[unroll]
+                for part in 0..parts {
+                    let factor = root * root * shared_columns[half + 2 * part * PANEL + column];
+                    factors[comptime![2 * j + part]] = select(column > pivot_column, factor, W::new(0f32));
+                }
+            }
+            let scale = select(unit_column == pivot_unit, root, W::new(1f32));
+            #[unroll]
+            for i in pivot_j..comptime![2 * OWN] {
+                let re = shared_columns[half + unit_row + i * SIDE];
+                let im = shared_columns[half + 2 * PANEL + unit_row + i * SIDE];
+                #[unroll]
+                for j in pivot_j..comptime![OWN.min(i + 1)] {
+                    let own = comptime![own_entry(i, j)];
+                    entries[own] -= re * factors[2 * j];
+                    if comptime![parts == 2] {
+                        entries[own] -= im * factors[2 * j + 1];
+                        entries[own + 1] -= im * factors[2 * j];
+                        entries[own + 1] += re * factors[2 * j + 1];
+                    }
+                }
+                if comptime![i >= OWN] {
+                    entries[comptime![own_entry(i, pivot_j)]] *= scale;
+                    entries[comptime![own_entry(i, pivot_j) + 1]] *= scale;
+                }
+            }
         }
-        for later in range_stepped(step + 1 + own, width, SOLVER_CUBE) {
-            let index = select(is_adjoint, width - 1 - later, later);
-            let at = select(is_adjoint, known * parts * width + index, index * parts * width + known);
-            let (entry_re, stored_im) = read::<W, W>(strip, at, width, parts);
-            let entry_im = select(is_adjoint, -stored_im, stored_im);
-            remaining[2 * index] -= entry_re * re - entry_im * im;
-            remaining[2 * index + 1] -= entry_re * im + entry_im * re;
+    }
+
+    #[unroll]
+    for i in 0..OWN {
+        let in_panel = CUBE_POS * PANEL + unit_row + i * SIDE;
+        #[unroll]
+        for j in 0..OWN {
+            let column = unit_column + j * SIDE;
+            let re = entries[comptime![own_entry(OWN + i, j)]];
+            let im = entries[comptime![own_entry(OWN + i, j) + 1]];
+            if CUBE_POS == 0 {
+                let at = (start_of_strip + first + in_panel) * parts * PANEL + column;
+                write::<W>(inverse_corners, at, PANEL, re, im, parts);
+            } else if in_panel < size + below {
+                write::<W>(strip, (first + in_panel) * parts * width + first + column, width, re, im, parts);
+                write::<W>(copy, (in_panel - PANEL) * parts * PANEL + column, PANEL, re, im, parts);
+            }
         }
     }
 }

@@ -6,6 +6,8 @@
 mod cholesky;
 mod chunk;
 mod gram;
+mod product;
+mod substitution;
 mod triangle;
 mod view;
 
@@ -143,9 +145,9 @@ impl Matrix {
         Ok(())
     }
 
-    /// Dᴴ · `vector`. Both are real if `over_reals` is set, or else complex.
-    fn adjoint_on_device(&self, vector: &Buffer, over_reals: bool) -> Result<Buffer> {
-        let result = self.gpu.zeros(field(over_reals) * self.mean.len(), self.sums);
+    /// Dᴴ · `vector`, summed in this `float` type. Both are real if `over_reals` is set, or else complex.
+    fn adjoint_on_device(&self, vector: &Buffer, over_reals: bool, float: DType) -> Result<Buffer> {
+        let result = self.gpu.zeros(field(over_reals) * self.mean.len(), float);
         for (index, rows) in self.chunks.ranges.iter().enumerate() {
             let chunk = self.chunks.get(index)?;
             let vector = vector.at(rows.start * self.rows_per_sample(over_reals));
@@ -200,8 +202,11 @@ impl DeviceMatrix for Matrix {
     }
 
     fn adjoint_times(&self, rows: &[Complex]) -> Result<Vec<Complex>> {
-        let product =
-            self.adjoint_on_device(&self.gpu.upload_reals(bytemuck::cast_slice(rows), self.sums), false)?;
+        let product = self.adjoint_on_device(
+            &self.gpu.upload_reals(bytemuck::cast_slice(rows), self.sums),
+            false,
+            self.sums,
+        )?;
         Ok(complex(&self.gpu.download([&product])?[0].reals()))
     }
 
@@ -210,8 +215,15 @@ impl DeviceMatrix for Matrix {
             .download(&self.gpu)
     }
 
-    fn factorize(&self, kind: GramKind, shift: f64) -> Result<Box<dyn DeviceFactor + '_>> {
-        let cholesky = Cholesky::new(&self.gpu, self.gram_on_device(kind)?, shift);
+    fn factorize(
+        &self,
+        kind: GramKind,
+        shift: f64,
+        is_approximate: bool,
+    ) -> Result<Box<dyn DeviceFactor + '_>> {
+        let sums = if is_approximate { DType::F32 } else { self.sums };
+        let gram = Self { sums, ..self.clone() }.gram_on_device(kind)?;
+        let cholesky = Cholesky::new(&self.gpu, gram, shift);
         Ok(Box::new(Factor { matrix: self, kind, cholesky }))
     }
 }
@@ -225,13 +237,15 @@ struct Factor<'a> {
 impl DeviceFactor for Factor<'_> {
     fn solve(&self, right_side: RightSide) -> Result<Option<Solved>> {
         let Matrix { gpu, sums, .. } = self.matrix;
-        let adjoint_times = |rows: &Buffer| self.matrix.adjoint_on_device(rows, self.kind.over_reals);
+        let of_factor = self.cholesky.inverse_corners.dtype();
+        let adjoint_times =
+            |rows: &Buffer, float| self.matrix.adjoint_on_device(rows, self.kind.over_reals, float);
         let vector = match right_side {
-            RightSide::Vector(vector) => gpu.upload_reals(vector, *sums),
-            RightSide::AdjointTimes(rows) => adjoint_times(&gpu.upload_reals(rows, *sums))?,
+            RightSide::Vector(vector) => gpu.upload_reals(vector, of_factor),
+            RightSide::AdjointTimes(rows) => adjoint_times(&gpu.upload_reals(rows, of_factor), of_factor)?,
         };
         let inverted = self.cholesky.solve(gpu, vector);
-        let columns = self.kind.of_rows.then(|| adjoint_times(&inverted)).transpose()?;
+        let columns = self.kind.of_rows.then(|| adjoint_times(&inverted, *sums)).transpose()?;
         let contents = gpu.download([&self.cholesky.has_failed, &inverted].into_iter().chain(&columns))?;
         Ok((contents[0].entries::<u32>() == [0]).then(|| Solved {
             inverted: contents[1].reals(),

@@ -160,6 +160,22 @@ pub(super) fn read<F: Float, W: Float>(
     (W::cast_from(numbers[at]), im)
 }
 
+/// The reverse of [`read`].
+#[cube]
+pub(super) fn write<W: Float>(
+    numbers: &mut [W],
+    at: usize,
+    distance: usize,
+    re: W,
+    im: W,
+    #[comptime] parts: usize,
+) {
+    numbers[at] = re;
+    if comptime![parts == 2] {
+        numbers[at + distance] = im;
+    }
+}
+
 /// Adds the sum of the partial sums of `count` units, from this one on and `stride` apart, to one entry of `results`.
 #[cube]
 fn add_partial_sums<W: Float>(

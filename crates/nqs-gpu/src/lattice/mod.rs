@@ -1,6 +1,7 @@
 //! Configurations, operators, moves and the blur inside kernels.
 
 mod blur;
+mod exchange;
 pub(crate) mod levels;
 pub(crate) mod moves;
 mod program;

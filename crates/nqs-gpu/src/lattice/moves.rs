@@ -7,11 +7,12 @@
 use burn_cubecl::cubecl;
 use cubecl::prelude::*;
 
+use super::exchange::{compiled_exchange, exchange};
 use super::levels::{copy, differ, flip, is_in_sector, level, set_level, transfer};
 use super::program::{CHANNELS, MOVES};
 use super::shape::{
-    DOUBLE_FLIP, EXCHANGE, FLIP, HAMILTONIAN, LEVEL_STEP, SET_FLIP, SITE_SWAP, SYMMETRY, Shape, TERM,
-    TRANSFER,
+    COMPILED_EXCHANGE, DOUBLE_FLIP, EXCHANGE, FLIP, HAMILTONIAN, LEVEL_STEP, SET_FLIP, SITE_SWAP, SYMMETRY,
+    Shape, TERM, TRANSFER,
 };
 use super::terms::{follow, is_open};
 use crate::random::{Event, draw, index_below, uniform};
@@ -53,6 +54,11 @@ pub(crate) fn propose<F: Float>(
     if comptime![shape.uses(EXCHANGE)] {
         if kind == EXCHANGE {
             hastings = exchange::<F>(integers, data, y, first);
+        }
+    }
+    if comptime![shape.uses(COMPILED_EXCHANGE)] {
+        if kind == COMPILED_EXCHANGE {
+            hastings = compiled_exchange::<F>(y, first, shape);
         }
     }
     if comptime![shape.uses(SET_FLIP)] {
@@ -170,50 +176,6 @@ fn follow_open_channel<F: Float>(
         }
         follow(integers, x, channel - 1, shape);
         hastings = F::cast_from(count) / F::cast_from(count_open::<F>(integers, reals, &*x, shape).max(1u32));
-    }
-    hastings
-}
-
-/// A mask of the bonds whose spins are opposite, in the `group` (first word, second word, distance, mask of the bonds).
-/// Bit k of the first word is joined to bit k + distance of the second, modulo 32.
-#[cube]
-fn opposite_bonds(integers: &[u32], group: usize, x: &Array<u32>) -> u32 {
-    let second = x[integers[group + 1] as usize];
-    let distance = integers[group + 2];
-    let aligned = (second >> distance) | (second << ((32 - distance) % 32));
-    (x[integers[group] as usize] ^ aligned) & integers[group + 3]
-}
-
-#[cube]
-fn count_opposite(integers: &[u32], data: usize, x: &Array<u32>) -> u32 {
-    let mut count = 0u32;
-    for group in 0..integers[data] as usize {
-        count += opposite_bonds(integers, data + 1 + 4 * group, x).count_ones();
-    }
-    count
-}
-
-/// Exchanges the spins on one of the N(x) bonds whose spins are opposite, and returns the Hastings factor N(x)/N(y).
-#[cube]
-fn exchange<F: Float>(integers: &[u32], data: usize, x: &mut Array<u32>, random: u32) -> F {
-    let count = count_opposite(integers, data, &*x);
-    let mut hastings = F::new(1f32);
-    if count > 0 {
-        let mut to_skip = index_below(random, count);
-        let mut group = data + 1;
-        let mut bonds = opposite_bonds(integers, group, &*x);
-        while to_skip >= bonds.count_ones() {
-            to_skip -= bonds.count_ones();
-            group += 4;
-            bonds = opposite_bonds(integers, group, &*x);
-        }
-        for _ in 0..to_skip {
-            bonds &= bonds - 1;
-        }
-        let bit = bonds.trailing_zeros();
-        flip(x, 32 * integers[group] + bit);
-        flip(x, 32 * integers[group + 1] + (bit + integers[group + 2]) % 32);
-        hastings = F::cast_from(count) / F::cast_from(count_opposite(integers, data, &*x));
     }
     hastings
 }

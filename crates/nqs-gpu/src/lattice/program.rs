@@ -79,7 +79,7 @@ impl Program {
         let proposal_cost = encoder.moves(moves, &costs[..table.channels.len()]);
         Self {
             shape: encoder.shape,
-            integers: gpu.upload_integers(&encoder.integers),
+            integers: gpu.table(&encoder.integers),
             reals: gpu.upload_reals(&encoder.reals, gpu.float),
             channels: table.channels.len(),
             constant: constants.iter().map(|term| term.coefficient).sum(),
@@ -189,10 +189,16 @@ impl Encoder {
                     let key = [i / 32, j / 32, j.wrapping_sub(i) % 32].map(|entry| entry as u32);
                     *groups.entry(key).or_default() |= 1 << (i % 32);
                 }
-                self.list(
-                    groups.iter().map(|(&[first, second, distance], &mask)| [first, second, distance, mask]),
-                );
-                (shape::EXCHANGE, [3 * groups.len() + 36, 2])
+                let groups: Vec<shape::BondGroup> = groups
+                    .iter()
+                    .map(|(&[first, second, distance], &mask)| [first, second, distance, mask])
+                    .collect();
+                if self.shape.bond_groups() == 0 && (1..=shape::MAX_COMPILED_GROUPS).contains(&groups.len()) {
+                    self.shape.bonds[..groups.len()].copy_from_slice(&groups);
+                    return (shape::COMPILED_EXCHANGE, [0, 2]);
+                }
+                self.list(groups.iter().copied());
+                (shape::EXCHANGE, [3 * groups.len() + 4, 2])
             }
             MoveTable::SiteSwap(bonds) => {
                 self.list(bonds.iter().map(|bond| bond.map(|site| site as u32)));

@@ -13,6 +13,14 @@ pub(super) const SYMMETRY: u32 = 6;
 pub(super) const TRANSFER: u32 = 7;
 pub(super) const LEVEL_STEP: u32 = 8;
 pub(super) const SITE_SWAP: u32 = 9;
+pub(super) const COMPILED_EXCHANGE: u32 = 10;
+
+/// The bonds of an exchange move are compiled into the kernel if they form at most this many groups.
+pub(super) const MAX_COMPILED_GROUPS: usize = 96;
+
+/// Bonds that one rotation of a word aligns: the first word, the second word, the distance, and the mask of the bonds.
+/// Bit k of the first word is joined to bit k + distance of the second, modulo 32.
+pub(super) type BondGroup = [u32; 4];
 
 /// What is fixed when a kernel is compiled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -29,6 +37,8 @@ pub(crate) struct Shape {
     pub(crate) total: u32,
     /// Bit k is set if a move of kind k is in use.
     pub(crate) moves: u32,
+    /// The bonds of the moves of the kind `COMPILED_EXCHANGE`. The unused groups are empty.
+    pub(super) bonds: [BondGroup; MAX_COMPILED_GROUPS],
 }
 
 impl Shape {
@@ -43,7 +53,12 @@ impl Shape {
             is_sector: space.bits == 1 && space.total.is_some(),
             total: space.total.unwrap_or(0) as u32,
             moves: 0,
+            bonds: [[0; 4]; MAX_COMPILED_GROUPS],
         }
+    }
+
+    pub(super) fn bond_groups(self) -> usize {
+        self.bonds.iter().take_while(|[.., mask]| *mask != 0).count()
     }
 
     pub(crate) fn uses(self, kind: u32) -> bool {

@@ -5,7 +5,7 @@ use cubecl::prelude::*;
 use nqs_core::Result;
 use nqs_core::internal::{ChainResults, ChainRun};
 
-use super::walker::{amplitude, copy_state, is_writer, new_state, reset, update, walker_index};
+use super::walker::{Units, amplitude, copy_state, is_writer, new_state, reset, update, walker_index};
 use super::{Layout, RbmSampler};
 use crate::chains::{ChainBuffers, TALLIES, accepts};
 use crate::elementary::log_modulus;
@@ -72,7 +72,7 @@ fn run_steps<F: Float>(
     integers: &[u32],
     reals: &[F],
     rows: &[u32],
-    factors: &[F],
+    factors: &[Units<F>],
     terms: &[F],
     positions: &mut [u32],
     samples: &mut [u32],

@@ -21,9 +21,15 @@ const MAX_CUBE: usize = 256;
 /// A cube takes as many walkers as fit into this size, so that small machines do not leave units idle.
 const PREFERRED_CUBE: usize = 64;
 
-/// A lane takes this many hidden units if there are enough lanes. More would not stay in registers.
-const HIDDEN_PER_LANE: usize = 8;
-const MAX_HIDDEN_PER_LANE: usize = 512;
+/// The number of hidden units in a vector.
+const VECTOR: usize = 4;
+
+/// A lane takes this many vectors if there are enough lanes.
+const VECTORS_PER_LANE: usize = 4;
+
+/// More vectors than this would not stay in registers.
+const MAX_UNROLLED_VECTORS: usize = 8;
+const MAX_VECTORS_PER_LANE: usize = 128;
 
 /// With |Re θⱼ| below this, a product times one more factor 1 + uⱼ cannot overflow in f32.
 const LARGEST_ANGLE_IN_F32: f64 = 25.0;
@@ -33,9 +39,8 @@ const LARGEST_ANGLE_IN_F32: f64 = 25.0;
 struct Layout {
     walkers_per_cube: usize,
     terms: usize,
-    /// A power of two.
     lanes: usize,
-    hidden_per_lane: usize,
+    vectors_per_lane: usize,
     sites: usize,
 }
 
@@ -45,18 +50,18 @@ impl Layout {
     }
 
     fn is_unrolled(self) -> bool {
-        self.hidden_per_lane <= HIDDEN_PER_LANE
+        self.vectors_per_lane <= MAX_UNROLLED_VECTORS
     }
 
-    /// The numbers of one term: its uⱼ, and then in polar form exp(ℓ), the factor of each change, and each φₛ.
+    /// The numbers of one term, in polar form: exp(ℓ), the factor of each change, and each φₛ.
     fn numbers_per_term(self) -> usize {
-        2 * self.lanes * self.hidden_per_lane + 3 * (3 * self.sites + 2)
+        3 * (3 * self.sites + 2)
     }
 
     /// The loop iterations of one amplitude that is this many `changes` away, and of moving there.
     fn cost(self, changes: usize) -> usize {
-        let over_hidden = if self.is_unrolled() { 0 } else { self.hidden_per_lane + 1 };
-        (changes + 3) * (1 + over_hidden) + 2 * self.sites.div_ceil(32) + 2 * self.terms + 8
+        let over_hidden = if self.is_unrolled() { 0 } else { 2 * self.vectors_per_lane + 2 };
+        (changes + 3) * (1 + over_hidden) + 2 * self.terms + 8
     }
 }
 
@@ -67,6 +72,7 @@ pub struct RbmSampler {
     layout: Layout,
     /// For each term and change, its row of `factors`.
     rows: Buffer,
+    /// The first rows hold the uⱼ of each term if all spins point down.
     factors: Buffer,
     terms: Buffer,
 }
@@ -75,18 +81,20 @@ impl RbmSampler {
     /// Uploads the tables. `None` if there are too many terms or hidden units, or the weights could overflow.
     pub fn new(gpu: &Gpu, space: SpaceTable, rbm: &RbmTerms) -> Option<Self> {
         let terms = rbm.terms.len();
-        let max_lanes = 1 << (MAX_CUBE / terms).checked_ilog2()?;
-        let lanes = rbm.hidden.div_ceil(HIDDEN_PER_LANE).next_power_of_two().min(max_lanes);
+        let max_lanes = Some(MAX_CUBE / terms).filter(|&lanes| lanes > 0)?;
+        let vectors = rbm.hidden.div_ceil(VECTOR);
+        let lanes = vectors.div_ceil(crate::tune("VPL", VECTORS_PER_LANE)).min(max_lanes);
         let layout = Layout {
-            walkers_per_cube: (PREFERRED_CUBE / (terms * lanes)).max(1),
+            walkers_per_cube: (crate::tune("CUBE", PREFERRED_CUBE) / (terms * lanes)).max(1),
             terms,
             lanes,
-            hidden_per_lane: rbm.hidden.div_ceil(lanes),
+            vectors_per_lane: vectors.div_ceil(lanes),
             sites: space.sites,
         };
-        let padded = lanes * layout.hidden_per_lane;
-        let factor_bytes = 2 * padded * (rbm.factors.len() / rbm.hidden) * gpu.float.size();
-        let fits = layout.hidden_per_lane <= MAX_HIDDEN_PER_LANE
+        let row_length = 2 * lanes * layout.vectors_per_lane * VECTOR;
+        let row_count = terms + rbm.factors.len() / rbm.hidden;
+        let factor_bytes = row_length * row_count * gpu.float.size();
+        let fits = layout.vectors_per_lane <= MAX_VECTORS_PER_LANE
             && 3 * layout.cost(space.sites) < LOOP_BUDGET
             && factor_bytes <= gpu.largest_buffer()
             && (gpu.float.size() == 8 || rbm.largest_angle < LARGEST_ANGLE_IN_F32);
@@ -94,28 +102,33 @@ impl RbmSampler {
             return None;
         }
 
-        // A hidden unit with uⱼ = 1 contributes the factor 1.
-        let pad = |numbers: &mut Vec<f64>, row: &[Complex]| {
-            numbers.extend(bytemuck::cast_slice::<_, f64>(row));
-            numbers.extend([1.0, 0.0].repeat(padded - row.len()));
-        };
-        let mut factors = Vec::new();
-        rbm.factors.chunks(rbm.hidden).for_each(|row| pad(&mut factors, row));
+        // In a row, the real parts of one vector of each lane are followed by their imaginary parts. The padding has uⱼ = 1,
+        // which contributes the factor 1.
+        let group = lanes * VECTOR;
+        let mut factors = vec![0.0; row_length * row_count];
+        let rows = rbm.terms.iter().map(|term| &term.units[..]).chain(rbm.factors.chunks(rbm.hidden));
+        for (numbers, row) in factors.chunks_mut(row_length).zip(rows) {
+            for (index, numbers) in numbers.chunks_mut(2 * group).enumerate() {
+                for unit in 0..group {
+                    let factor = row.get(index * group + unit).unwrap_or(&Complex::ONE);
+                    (numbers[unit], numbers[group + unit]) = (factor.re, factor.im);
+                }
+            }
+        }
         let mut numbers = Vec::new();
         for term in &rbm.terms {
-            pad(&mut numbers, &term.units);
             let of_changes = term.changes.iter().map(|(_, log)| *log);
             let logs =
                 [term.log].into_iter().chain(of_changes).chain(term.by_spins_up.iter().map(|phi| phi.ln()));
             numbers.extend(logs.flat_map(|log| [log.re.max(LOG_OF_ZERO.into()), log.im.cos(), log.im.sin()]));
         }
         let rows: Vec<u32> =
-            rbm.terms.iter().flat_map(|term| &term.changes).map(|(row, _)| *row as u32).collect();
+            rbm.terms.iter().flat_map(|term| &term.changes).map(|(row, _)| (terms + row) as u32).collect();
         Some(Self {
             gpu: gpu.clone(),
             space,
             layout,
-            rows: gpu.upload_integers(&rows),
+            rows: gpu.table(&rows),
             factors: gpu.upload_reals(&factors, gpu.float),
             terms: gpu.upload_reals(&numbers, gpu.float),
         })

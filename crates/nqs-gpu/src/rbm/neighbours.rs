@@ -7,7 +7,7 @@ use cubecl::prelude::*;
 use nqs_core::internal::{LocalRun, LocalSums};
 use nqs_core::{Amplitude, Result};
 
-use super::walker::{amplitude, copy_state, is_writer, new_state, reset, update, walker_index};
+use super::walker::{Units, amplitude, copy_state, is_writer, new_state, reset, update, walker_index};
 use super::{Layout, RbmSampler};
 use crate::lattice::levels::{copy, load};
 use crate::lattice::terms::{element, follow};
@@ -63,7 +63,7 @@ fn sum_neighbours<F: Float>(
     integers: &[u32],
     reals: &[F],
     rows: &[u32],
-    factors: &[F],
+    factors: &[Units<F>],
     terms: &[F],
     configurations: &[u32],
     stored: &mut [F],

@@ -1,17 +1,21 @@
 //! The state of one lane of a walker, and the amplitude of a nearby configuration.
 //!
-//! A lane's state is its uⱼ as pairs of reals, followed by exp(ℓ) in polar form: Re ℓ, cos Im ℓ and sin Im ℓ.
+//! A lane's state is vectors of its uⱼ, in which real and imaginary parts alternate. The last vector is exp(ℓ) in polar
+//! form: Re ℓ, cos Im ℓ and sin Im ℓ.
 
 use burn_cubecl::cubecl;
 use cubecl::prelude::*;
 
-use super::Layout;
+use super::{Layout, VECTOR};
 use crate::elementary::{LOG_OF_ZERO, log_modulus, multiply};
 use crate::lattice::Shape;
 use crate::lattice::levels::count_bits;
 
 /// A running product is rescaled when its size leaves the range from 1/this to this.
 const SAFE_SIZE: f32 = 1e8;
+
+/// The real or the imaginary parts of a few uⱼ.
+pub(super) type Units<F> = Vector<F, Const<VECTOR>>;
 
 /// The index of this unit's walker. In the last cube it may be beyond the number of walkers.
 #[cube]
@@ -27,21 +31,20 @@ pub(super) fn is_writer(walkers: usize, #[comptime] layout: Layout) -> bool {
 }
 
 #[cube]
-pub(super) fn new_state<F: Float>(#[comptime] layout: Layout) -> Array<F> {
-    Array::<F>::new(comptime![2 * layout.hidden_per_lane + 3])
+pub(super) fn new_state<F: Float>(#[comptime] layout: Layout) -> Array<Units<F>> {
+    Array::<Units<F>>::new(comptime![2 * layout.vectors_per_lane + 1])
 }
 
 #[cube]
-pub(super) fn copy_state<F: Float>(from: &Array<F>, to: &mut Array<F>, #[comptime] layout: Layout) {
+pub(super) fn copy_state<F: Float>(
+    from: &Array<Units<F>>,
+    to: &mut Array<Units<F>>,
+    #[comptime] layout: Layout,
+) {
     let is_unrolled = comptime![layout.is_unrolled()];
     #[unroll(is_unrolled)]
-    for unit in 0..layout.hidden_per_lane {
-        to[2 * unit] = from[2 * unit];
-        to[2 * unit + 1] = from[2 * unit + 1];
-    }
-    #[unroll]
-    for part in 0..3usize {
-        to[2 * layout.hidden_per_lane + part] = from[2 * layout.hidden_per_lane + part];
+    for index in 0..comptime![2 * layout.vectors_per_lane + 1] {
+        to[index] = from[index];
     }
 }
 
@@ -49,26 +52,26 @@ pub(super) fn copy_state<F: Float>(from: &Array<F>, to: &mut Array<F>, #[comptim
 #[cube]
 pub(super) fn reset<F: Float>(
     rows: &[u32],
-    factors: &[F],
+    factors: &[Units<F>],
     terms: &[F],
     x: &Array<u32>,
-    state: &mut Array<F>,
+    state: &mut Array<Units<F>>,
     #[comptime] layout: Layout,
     #[comptime] shape: Shape,
 ) {
     let lane = UNIT_POS as usize % layout.lanes;
-    let start = UNIT_POS as usize / layout.lanes % layout.terms * comptime![layout.numbers_per_term()];
+    let term = UNIT_POS as usize / layout.lanes % layout.terms;
     let is_unrolled = comptime![layout.is_unrolled()];
     #[unroll(is_unrolled)]
-    for unit in 0..layout.hidden_per_lane {
-        state[2 * unit] = terms[start + 2 * (unit * layout.lanes + lane)];
-        state[2 * unit + 1] = terms[start + 2 * (unit * layout.lanes + lane) + 1];
+    for index in 0..comptime![2 * layout.vectors_per_lane] {
+        state[index] = factors[(term * 2 * layout.vectors_per_lane + index) * layout.lanes + lane];
     }
+    let mut prefactor = Units::<F>::zeroed();
     #[unroll]
     for part in 0..3usize {
-        state[2 * layout.hidden_per_lane + part] =
-            terms[start + 2 * layout.hidden_per_lane * layout.lanes + part];
+        prefactor.insert(part, terms[term * comptime![layout.numbers_per_term()] + part]);
     }
+    state[2 * layout.vectors_per_lane] = prefactor;
     let all_down = Array::<u32>::new(shape.words);
     update::<F>(rows, factors, terms, &all_down, x, state, layout, shape);
 }
@@ -77,41 +80,72 @@ pub(super) fn reset<F: Float>(
 #[cube]
 pub(super) fn update<F: Float>(
     rows: &[u32],
-    factors: &[F],
+    factors: &[Units<F>],
     terms: &[F],
     x: &Array<u32>,
     y: &Array<u32>,
-    state: &mut Array<F>,
+    state: &mut Array<Units<F>>,
     #[comptime] layout: Layout,
     #[comptime] shape: Shape,
 ) {
     let lane = UNIT_POS as usize % layout.lanes;
     let term = UNIT_POS as usize / layout.lanes % layout.terms;
-    let hidden = comptime![layout.lanes * layout.hidden_per_lane];
-    let log = comptime![2 * layout.hidden_per_lane];
+    let last = comptime![2 * layout.vectors_per_lane];
     let is_unrolled = comptime![layout.is_unrolled()];
-    for word in 0..comptime![shape.sites.div_ceil(32) as usize] {
-        let mut bits = x[word] ^ y[word];
-        while bits != 0 {
-            let bit = bits.trailing_zeros();
-            bits &= bits - 1;
-            let change = 64 * word + (2 * bit + ((y[word] >> bit) & 1)) as usize;
-            let row = rows[term * 2 * layout.sites + change] as usize;
-            #[unroll(is_unrolled)]
-            for unit in 0..layout.hidden_per_lane {
-                let at = 2 * (row * hidden + unit * layout.lanes + lane);
-                let (re, im) =
-                    multiply::<F>(state[2 * unit], state[2 * unit + 1], factors[at], factors[at + 1]);
-                state[2 * unit] = re;
-                state[2 * unit + 1] = im;
-            }
-            let at = term * comptime![layout.numbers_per_term()] + 2 * hidden + 3 * (1 + change);
-            let (cos, sin) = multiply::<F>(state[log + 1], state[log + 2], terms[at + 1], terms[at + 2]);
-            state[log] += terms[at];
-            state[log + 1] = cos;
-            state[log + 2] = sin;
-        }
+    let words = comptime![shape.sites.div_ceil(32) as usize];
+    let mut differences = Array::<u32>::new(words);
+    let mut count = 0u32;
+    #[unroll]
+    for word in 0..words {
+        differences[word] = x[word] ^ y[word];
+        count += differences[word].count_ones();
     }
+    // Walkers that run in lockstep change different words, so the loop is over the changes and not over the words.
+    for _ in 0..count {
+        let mut change = 0u32;
+        let mut is_found = false;
+        #[unroll]
+        for word in 0..words {
+            let bits = differences[word];
+            let is_here = !is_found && bits != 0;
+            let bit = bits.trailing_zeros() % 32;
+            change = select(is_here, comptime![64 * word as u32] + 2 * bit + ((y[word] >> bit) & 1), change);
+            differences[word] = select(is_here, bits & (bits - 1), bits);
+            is_found = is_found || is_here;
+        }
+        let row = rows[term * 2 * layout.sites + change as usize] as usize;
+        #[unroll(is_unrolled)]
+        for vector in 0..layout.vectors_per_lane {
+            let at = (row * last + 2 * vector) * layout.lanes + lane;
+            let (re, im) = multiply_units::<F>(
+                state[2 * vector],
+                state[2 * vector + 1],
+                factors[at],
+                factors[at + layout.lanes],
+            );
+            state[2 * vector] = re;
+            state[2 * vector + 1] = im;
+        }
+        let at = term * comptime![layout.numbers_per_term()] + 3 * (1 + change as usize);
+        let mut prefactor = state[last];
+        let (cos, sin) =
+            multiply::<F>(prefactor.extract(1usize), prefactor.extract(2usize), terms[at + 1], terms[at + 2]);
+        let log = prefactor.extract(0usize) + terms[at];
+        prefactor.insert(0usize, log);
+        prefactor.insert(1usize, cos);
+        prefactor.insert(2usize, sin);
+        state[last] = prefactor;
+    }
+}
+
+#[cube]
+fn multiply_units<F: Float>(
+    a_re: Units<F>,
+    a_im: Units<F>,
+    b_re: Units<F>,
+    b_im: Units<F>,
+) -> (Units<F>, Units<F>) {
+    (a_re * b_re - a_im * b_im, a_re * b_im + a_im * b_re)
 }
 
 /// ψ(`y`) as (Re factor, Im factor, log), from the `state` at y. All units of the cube must call it together.
@@ -119,7 +153,7 @@ pub(super) fn update<F: Float>(
 pub(super) fn amplitude<F: Float>(
     terms: &[F],
     y: &Array<u32>,
-    state: &Array<F>,
+    state: &Array<Units<F>>,
     partial: &mut Shared<[F]>,
     #[comptime] layout: Layout,
     #[comptime] shape: Shape,
@@ -129,22 +163,26 @@ pub(super) fn amplitude<F: Float>(
     let cube = comptime![layout.cube()];
     let (mut re, mut im, mut log) = lane_product::<F>(state, layout);
     if lane == 0 {
-        let prefactor = comptime![2 * layout.hidden_per_lane];
+        let prefactor = state[2 * layout.vectors_per_lane];
         let phi = (own / layout.lanes % layout.terms + 1) * comptime![layout.numbers_per_term()]
             - 3 * (layout.sites + 1 - count_bits(y, shape) as usize);
-        let (cos, sin) =
-            multiply::<F>(state[prefactor + 1], state[prefactor + 2], terms[phi + 1], terms[phi + 2]);
+        let (cos, sin) = multiply::<F>(
+            prefactor.extract(1usize),
+            prefactor.extract(2usize),
+            terms[phi + 1],
+            terms[phi + 2],
+        );
         let (turned_re, turned_im) = multiply::<F>(re, im, cos, sin);
         re = turned_re;
         im = turned_im;
-        log += state[prefactor] + terms[phi];
+        log += prefactor.extract(0usize) + terms[phi];
     }
 
     // The lanes of a term multiply their products in a binary tree.
     #[unroll]
-    for level in 0..comptime![layout.lanes.ilog2() as usize + 1] {
-        let distance = comptime![layout.lanes >> level];
-        if comptime![level > 0] && lane < distance {
+    for level in 0..comptime![layout.lanes.next_power_of_two().ilog2() as usize + 1] {
+        let distance = comptime![layout.lanes.next_power_of_two() >> level];
+        if lane < distance && lane + distance < layout.lanes {
             let (product_re, product_im) =
                 multiply::<F>(re, im, partial[own + distance], partial[cube + own + distance]);
             re = product_re;
@@ -183,24 +221,45 @@ pub(super) fn amplitude<F: Float>(
 
 /// Π (1 + uⱼ)/2 over the lane's hidden units, as a phase and the logarithm of the modulus.
 #[cube]
-fn lane_product<F: Float>(state: &Array<F>, #[comptime] layout: Layout) -> (F, F, F) {
-    let half = F::new(0.5f32);
-    let mut re = F::new(1f32);
-    let mut im = F::new(0f32);
+fn lane_product<F: Float>(state: &Array<Units<F>>, #[comptime] layout: Layout) -> (F, F, F) {
+    let half = Units::<F>::new(F::new(0.5f32));
+    let mut products_re = Units::<F>::new(F::new(1f32));
+    let mut products_im = Units::<F>::zeroed();
     let mut log = F::new(0f32);
     let is_unrolled = comptime![layout.is_unrolled()];
     #[unroll(is_unrolled)]
-    for unit in 0..layout.hidden_per_lane {
+    for vector in 0..layout.vectors_per_lane {
+        let (next_re, next_im) = multiply_units::<F>(
+            products_re,
+            products_im,
+            half + half * state[2 * vector],
+            half * state[2 * vector + 1],
+        );
+        products_re = next_re;
+        products_im = next_im;
+        let sizes = products_re.abs() + products_im.abs();
+        let mut largest = sizes.extract(0usize);
+        let mut smallest = largest;
+        #[unroll]
+        for index in 1..VECTOR {
+            largest = largest.max(sizes.extract(index));
+            smallest = smallest.min(sizes.extract(index));
+        }
+        if largest > F::new(SAFE_SIZE) || smallest < F::new(1.0 / SAFE_SIZE) && smallest > F::new(0f32) {
+            let divisors = sizes.max(Units::<F>::new(F::new(1e-36f32)));
+            products_re /= divisors;
+            products_im /= divisors;
+            log += divisors.ln().vector_sum();
+        }
+    }
+    let mut re = products_re.extract(0usize);
+    let mut im = products_im.extract(0usize);
+    #[unroll]
+    for index in 1..VECTOR {
         let (next_re, next_im) =
-            multiply::<F>(re, im, half + half * state[2 * unit], half * state[2 * unit + 1]);
+            multiply::<F>(re, im, products_re.extract(index), products_im.extract(index));
         re = next_re;
         im = next_im;
-        let size = re.abs() + im.abs();
-        if size > F::new(SAFE_SIZE) || size < F::new(1.0 / SAFE_SIZE) && size > F::new(0f32) {
-            re /= size;
-            im /= size;
-            log += size.ln();
-        }
     }
     let of_rest = log_modulus::<F>(re, im, F::new(0f32));
     let scale = select(of_rest < F::new(LOG_OF_ZERO / 2.0), F::new(0f32), -of_rest).exp();

@@ -15,6 +15,8 @@ use crate::tape::{LayerKind, ParameterUse, record};
 pub(crate) struct Footprint {
     /// Entries in the largest tensor of a forward pass.
     pub(crate) forward: usize,
+    /// The same on a GPU, where a convolution does not copy its windows.
+    pub(crate) forward_on_gpu: usize,
     /// Entries in the largest tensor while a GPU computes the Jacobian.
     #[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "only a GPU needs it"))]
     pub(crate) jacobian: usize,
@@ -36,6 +38,7 @@ impl Footprint {
         let (_, tape) = record(|| ansatz.forward(sample));
         let longest_side = tensors.iter().flat_map(|listed| &listed.tensor.shape).copied().max().unwrap_or(0);
         let mut forward = coordinates.max(longest_side);
+        let mut windows = 0;
         let stored_of = |slot: &Slot| match tape.kronecker_use(slot.parts[0], 1).filter(|_| slot.is_batched) {
             Some((input, probe)) => input.dims()[1] + slot.parts.len() * probe.dims()[1],
             None => slot.parts.len() * slot.length,
@@ -46,7 +49,8 @@ impl Footprint {
             let [positions, outputs] = tape.probes[*probe].dims();
             let inputs = input.as_ref().map_or(1, |input| input.dims()[1]);
             let window = if let LayerKind::Convolution(stencil) = form { stencil.size() } else { 1 };
-            forward = forward.max(positions * outputs.max(window * inputs));
+            forward = forward.max(positions * outputs.max(inputs));
+            windows = windows.max(positions * window * inputs);
             let slot = layout.slots.iter().find(|slot| slot.parts[0] == *parameter);
             jacobian = jacobian.max(match (form, slot) {
                 (LayerKind::Entries(_) | LayerKind::Pairs, Some(slot)) => positions * slot.length,
@@ -58,7 +62,14 @@ impl Footprint {
         let numbers = |tensor: &ComplexTensor<2>| {
             tensor.dims().iter().product::<usize>() * (1 + usize::from(tensor.im.is_some()))
         };
-        let activations = tape.probes.iter().chain(inputs).map(numbers).sum::<usize>().max(forward);
-        Self { forward, jacobian: jacobian.max(forward), stored, activations }
+        let activations =
+            tape.probes.iter().chain(inputs).map(numbers).sum::<usize>().max(forward.max(windows));
+        Self {
+            forward: forward.max(windows),
+            forward_on_gpu: forward,
+            jacobian: jacobian.max(forward),
+            stored,
+            activations,
+        }
     }
 }

@@ -1,8 +1,8 @@
 //! The Jacobian in burn's own operations, batched or per sample, so that it never leaves the device.
 
 use burn::tensor::{Gradients, Tensor};
-use nqs_core::Result;
-use nqs_gpu::{Columns, Derivatives, sum_over_copies};
+use nqs_core::{Result, Stencil};
+use nqs_gpu::{Columns, Derivatives, sum_outer_products, sum_over_copies};
 
 use super::backward;
 use crate::device::indices;
@@ -146,9 +146,12 @@ fn contract(form: &LayerKind, x: Tensor<2>, delta: Tensor<2>, [samples, length]:
     match form {
         LayerKind::Bias => sum(delta),
         LayerKind::Gain => sum(x * delta),
-        LayerKind::Matrix => outer(x, delta),
-        LayerKind::Convolution(stencil) => outer(patches(stencil, x), delta),
-        LayerKind::Shared(sharing) => sum_over_copies(x, delta, sharing.places(), [samples, length]),
+        LayerKind::Matrix => {
+            sum_outer_products(&x, &delta, &Stencil::single(), samples).unwrap_or_else(|| outer(x, delta))
+        }
+        LayerKind::Convolution(stencil) => sum_outer_products(&x, &delta, stencil, samples)
+            .unwrap_or_else(|| outer(patches(stencil, x), delta)),
+        LayerKind::Shared(sharing) => sum_over_copies(x, delta, sharing.copies(), [samples, length]),
         LayerKind::Entries(chosen) => {
             let shape = [chosen.dims()[0], length / delta.dims()[1]];
             let chosen = chosen.clone().unsqueeze_dim::<2>(1).expand(shape);

@@ -37,7 +37,9 @@ impl Affine {
 /// x W + b for real matrices, with the fused kernel where it applies.
 pub(crate) fn real_affine(x: &Tensor<2>, weight: &Tensor<2>, bias: Option<&Tensor<1>>) -> Tensor<2> {
     #[cfg(feature = "gpu")]
-    if let Some(output) = nqs_gpu::affine(x, weight, bias, None) {
+    if let Some(output) =
+        nqs_gpu::affine(x, (weight, bias), &nqs_core::Stencil::single(), nqs_gpu::Epilogue::None)
+    {
         return output;
     }
     fused::dense::affine(x, weight, bias).unwrap_or_else(|| {

@@ -4,6 +4,7 @@ use burn::module::Module;
 use burn::tensor::Tensor;
 use nqs_core::Stencil;
 
+use super::Epilogue;
 use crate::device::indices;
 use crate::fused::convolution::convolve;
 use crate::tape::{self, LayerKind};
@@ -44,6 +45,19 @@ impl Convolution {
         x.along_last_dimension(|x| self.rows(x))
     }
 
+    /// The `epilogue` of the output of a real convolution.
+    pub(crate) fn forward_with(&self, x: Tensor<3>, epilogue: Epilogue) -> Tensor<3> {
+        #[cfg(feature = "gpu")]
+        if let Some(output) = epilogue.fuse(
+            &x,
+            (&self.weight.value_for_layer().re, Some(&self.bias.value_for_layer().re)),
+            &self.stencil,
+        ) {
+            return output;
+        }
+        epilogue.apply(self.forward(x).re)
+    }
+
     fn rows(&self, x: ComplexTensor<2>) -> ComplexTensor<2> {
         let weight = self.weight.value_for_layer();
         let bias = self.bias.value_for_layer();
@@ -58,7 +72,7 @@ impl Convolution {
 
     fn real(&self, x: &Tensor<2>, weight: &Tensor<2>, bias: Option<&Tensor<1>>) -> Tensor<2> {
         #[cfg(feature = "gpu")]
-        if let Some(output) = nqs_gpu::affine(x, weight, bias, Some(&self.stencil)) {
+        if let Some(output) = nqs_gpu::affine(x, (weight, bias), &self.stencil, nqs_gpu::Epilogue::None) {
             return output;
         }
         convolve(x, (weight, bias), &self.stencil).unwrap_or_else(|| {

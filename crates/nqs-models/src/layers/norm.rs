@@ -65,7 +65,7 @@ pub(crate) fn real_norm(
     epsilon: f64,
 ) -> Tensor<2> {
     #[cfg(feature = "gpu")]
-    if let Some(output) = nqs_gpu::layer_norm(x, gain, bias, epsilon) {
+    if let Some(output) = nqs_gpu::layer_norm(x, (gain, bias), epsilon) {
         return output;
     }
     fused::norm::layer_norm(x, (gain, bias), epsilon).unwrap_or_else(|| {

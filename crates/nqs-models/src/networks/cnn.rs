@@ -8,6 +8,7 @@ use burn::tensor::{Device, Tensor};
 use nqs_core::{Error, Lattice, Result, Streams};
 
 use super::check_size;
+use crate::layers::Epilogue;
 use crate::{
     Affine, Amplitudes, Ansatz, Convolution, Dtype, FastPath, Layers, ModelSize, cnn_fast_path, silu,
 };
@@ -83,7 +84,8 @@ impl Ansatz for Cnn {
         let [batch, sites] = x.dims();
         let mut features = self.first.forward(x.reshape([batch, self.cells, sites / self.cells])).re;
         for [inner, outer] in &self.blocks {
-            features = outer.forward(silu(inner.forward(silu(features.clone())).re)).re + features;
+            let hidden = inner.forward_with(silu(features.clone()), Epilogue::Silu);
+            features = outer.forward_with(hidden, Epilogue::add(features));
         }
         Amplitudes::from_log(self.last.forward(features).sum_log_cosh())
     }

@@ -4,13 +4,15 @@
 //! Viteritti, Rende and Becca, Phys. Rev. Lett. 130, 236401 (2023).
 
 use burn::module::{Module, Param};
-use burn::tensor::{Device, Int, Tensor};
+use burn::tensor::{Device, Tensor};
 use nqs_core::{Error, Lattice, Patches, Result, Streams};
 
 use super::check_size;
+use crate::device::indices;
+use crate::layers::Epilogue;
 use crate::nn::attention::attend;
 use crate::nn::{LayerNorm, LayerNormConfig, Linear};
-use crate::{Affine, Amplitudes, Ansatz, Dtype, Layers, ModelSize, Sharing, Weights, silu, sum_positions};
+use crate::{Affine, Amplitudes, Ansatz, Dtype, Layers, ModelSize, Sharing, Weights, sum_positions};
 
 /// The number of hidden units per channel in a block's feed-forward network.
 const WIDENING: usize = 2;
@@ -151,19 +153,17 @@ impl Ansatz for Transformer {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
         let [batch, _] = x.dims();
         let count = self.patches.count();
-        let sites: Vec<i64> = self.patches.sites().iter().map(|&site| site as i64).collect();
-        let sites = Tensor::<1, Int>::from_data(&sites[..], &x.device());
+        let sites = indices(self.patches.sites().iter().copied(), &x.device());
         let mut tokens =
             self.embedding.forward(x.select(1, sites).reshape([batch, count, self.patches.size()]));
         for block in &self.blocks {
             let weights = block.attention.spread(&self.pair_weights, batch).re;
             let [copies, _] = weights.dims();
             let values = block.values.forward(block.norms[0].forward(tokens.clone()));
-            tokens =
-                block.output.forward(attend(weights.reshape([copies, self.heads, count, count]), values))
-                    + tokens;
-            tokens = block.outer.forward(silu(block.inner.forward(block.norms[1].forward(tokens.clone()))))
-                + tokens;
+            let mixed = attend(weights.reshape([copies, self.heads, count, count]), values);
+            tokens = block.output.forward_with(mixed, Epilogue::add(tokens));
+            let hidden = block.inner.forward_with(block.norms[1].forward(tokens.clone()), Epilogue::Silu);
+            tokens = block.outer.forward_with(hidden, Epilogue::add(tokens));
         }
         Amplitudes::from_log(self.last.forward(self.norm.forward(sum_positions(tokens))).sum_log_cosh())
     }

@@ -160,6 +160,10 @@ fn by_head(tokens: Tensor<3>, heads: usize) -> Tensor<4> {
 /// `[batch or 1, heads, queries, keys]` and `[batch, keys, features]` → `[batch, queries, features]`
 pub fn attend(weights: Tensor<4>, values: Tensor<3>) -> Tensor<3> {
     let values = by_head(values, weights.dims()[1]);
+    #[cfg(feature = "gpu")]
+    if let Some(mixed) = nqs_gpu::attend(&weights, &values) {
+        return mixed.flatten(2, 3);
+    }
     let mixed = fused::attention::mix(&weights, &values);
     mixed.unwrap_or_else(|| weights.matmul(values.swap_dims(1, 2)).swap_dims(1, 2)).flatten(2, 3)
 }

@@ -5,7 +5,7 @@ use burn::nn::{Initializer, LinearLayout};
 use burn::tensor::{Device, Int, Tensor};
 
 use crate::ComplexTensor;
-use crate::layers::{real_affine, real_norm, standardized};
+use crate::layers::{Epilogue, real_affine, real_norm, standardized};
 use crate::tape::{LayerKind, ParameterUse, record_layer};
 
 config!(
@@ -48,6 +48,19 @@ impl Linear {
     /// x W + b, along the last dimension.
     pub fn forward<const D: usize>(&self, x: Tensor<D>) -> Tensor<D> {
         ComplexTensor::from(x).along_last_dimension(|x| self.rows(x.re)).re
+    }
+
+    /// The `epilogue` of x W + b.
+    pub(crate) fn forward_with(&self, x: Tensor<3>, epilogue: Epilogue) -> Tensor<3> {
+        #[cfg(feature = "gpu")]
+        if let Some(output) = epilogue.fuse(
+            &x,
+            (&self.weight.val(), self.bias.as_ref().map(Param::val).as_ref()),
+            &nqs_core::Stencil::single(),
+        ) {
+            return output;
+        }
+        epilogue.apply(self.forward(x))
     }
 
     fn rows(&self, x: Tensor<2>) -> ComplexTensor<2> {

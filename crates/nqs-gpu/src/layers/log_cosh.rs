@@ -1,16 +1,12 @@
 //! The complex ln cosh as one kernel, with its own backward step in burn's autodiff graph.
 
-use burn::backend::Autodiff;
-use burn::backend::autodiff::checkpoint::base::Checkpointer;
-use burn::backend::autodiff::checkpoint::strategy::NoCheckpointing;
-use burn::backend::autodiff::grads::Gradients;
-use burn::backend::autodiff::ops::{Backward, Ops, OpsKind};
 use burn::tensor::Tensor;
-use burn_cubecl::{CubeBackend, cubecl};
+use burn_cubecl::cubecl;
 use cubecl::prelude::*;
 
 use crate::elementary::cis;
 use crate::gpu::{Buffer, cubes_for_units, plain_cube};
+use crate::graph::output;
 
 /// The real and the imaginary part of ln cosh z, from those of `z`. `None` unless the tensors are on a GPU.
 pub fn log_cosh(z: [&Tensor<1>; 2]) -> Option<[Tensor<1>; 2]> {
@@ -28,57 +24,33 @@ pub fn log_cosh(z: [&Tensor<1>; 2]) -> Option<[Tensor<1>; 2]> {
         re.len(),
         gpu.element(),
     );
-    if !z.iter().any(|part| part.is_tracked()) {
-        return Some(outputs.map(|output| output.into_tensor([re.len()])));
-    }
-    let node = |part: &Tensor<1>| {
-        Some(part.clone().autodiff().try_into_primitive::<Autodiff<CubeBackend>>().ok()?.node())
+    let part = |index: usize| {
+        let inputs = [re.clone(), im.clone()];
+        output((outputs[index].clone(), [re.len()]), z, move |gradient| {
+            pull_back(&inputs, &gradient, index == 1)
+        })
     };
-    let track = |part: usize| {
-        let step = BackwardStep { z: [re.clone(), im.clone()], of_imaginary_part: part == 1 };
-        let values = outputs[part].clone().into_primitive([re.len()]);
-        let tracked =
-            match step.prepare::<NoCheckpointing>([node(z[0])?, node(z[1])?]).compute_bound().stateful() {
-                OpsKind::Tracked(operation) => operation.finish((), values),
-                OpsKind::UnTracked(operation) => operation.finish(values),
-            };
-        Some(Tensor::from_primitive::<Autodiff<CubeBackend>>(tracked))
-    };
-    Some([track(0)?, track(1)?])
+    Some([part(0)?, part(1)?])
 }
 
-/// Takes the gradient by one part of ln cosh z to the gradients by Re z and Im z.
-#[derive(Debug)]
-struct BackwardStep {
-    z: [Buffer; 2],
-    of_imaginary_part: bool,
-}
-
-impl Backward<CubeBackend, 2> for BackwardStep {
-    type State = ();
-
-    fn backward(self, ops: Ops<(), 2>, gradients: &mut Gradients, _: &mut Checkpointer) {
-        let gradient = Buffer::of_primitive(gradients.consume::<CubeBackend>(&ops.node));
-        let gpu = gradient.gpu();
-        let by_input = [(); 2].map(|()| gpu.empty(gradient.len(), gpu.float));
-        pullback_kernel::launch(
-            &gpu.client,
-            cubes_for_units(gradient.len()),
-            plain_cube(),
-            self.z[0].arg(),
-            self.z[1].arg(),
-            gradient.arg(),
-            by_input[0].arg(),
-            by_input[1].arg(),
-            gradient.len(),
-            self.of_imaginary_part,
-            gpu.element(),
-        );
-        for (parent, by_input) in ops.parents.into_iter().zip(by_input) {
-            let Some(parent) = parent else { continue };
-            gradients.register::<CubeBackend>(parent.id, by_input.into_primitive([gradient.len()]));
-        }
-    }
+/// Takes the `gradient` by one part of ln cosh z to the gradients by Re z and Im z.
+fn pull_back(z: &[Buffer; 2], gradient: &Buffer, of_imaginary_part: bool) -> [Buffer; 2] {
+    let gpu = gradient.gpu();
+    let by_input = [(); 2].map(|()| gpu.empty(gradient.len(), gpu.float));
+    pullback_kernel::launch(
+        &gpu.client,
+        cubes_for_units(gradient.len()),
+        plain_cube(),
+        z[0].arg(),
+        z[1].arg(),
+        gradient.arg(),
+        by_input[0].arg(),
+        by_input[1].arg(),
+        gradient.len(),
+        of_imaginary_part,
+        gpu.element(),
+    );
+    by_input
 }
 
 /// cosh z and sinh z for z = x + iy, both divided by exp |x|.
