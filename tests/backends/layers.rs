@@ -12,6 +12,8 @@ use nqs::nn::transformer::{
 use nqs::prelude::*;
 use nqs::{burn, nn};
 
+use crate::states::on_both;
+
 const SITES: usize = 8;
 
 const LAYERS: [&str; 9] = [
@@ -185,4 +187,41 @@ fn the_check_reports_burns_functions_that_compute_in_single_precision() {
         assert_eq!(model.check().unwrap().rounds_to_single, rounds, "{}", backend.name());
         assert_eq!(model.note().is_some_and(|note| note.contains("partly in f32")), rounds);
     }
+}
+
+#[test]
+fn wide_networks_on_an_open_lattice_have_the_amplitudes_and_derivatives_of_the_host() -> nqs::Result<()> {
+    // These sizes leave the last tile of each kernel partly empty, and give it vectors of 1, 2 and 4 numbers.
+    let lattice = Lattice::new(LatticeKind::Square, &[3, 4], &[false, true])?;
+    let space = SpinSpace::new(lattice.sites())?;
+    let cnn = CnnConfig { channels: 6, blocks: 1, noise: 0.3, ..Default::default() };
+    let transformer = TransformerConfig {
+        channels: 36,
+        heads: 3,
+        blocks: 1,
+        patch: Some(1),
+        noise: 0.3,
+        ..Default::default()
+    };
+    let mut samples = Configurations::zeroed(1, 23);
+    (0..23).for_each(|index| space.randomize(&mut samples[index], &mut Streams::new(2).stream(index as u64)));
+    for [on_host, on_device] in [
+        on_both(|device| Model::new(space.clone(), cnn.init(&lattice, Streams::new(1), device)?)),
+        on_both(|device| Model::new(space.clone(), transformer.init(&lattice, Streams::new(1), device)?)),
+    ] {
+        let expected = on_host.jacobian(&samples)?;
+        for (found, expected) in on_device.amplitudes(&samples)?.iter().zip(expected.amplitudes()) {
+            assert!((found.in_units_of(expected.log) - expected.factor).norm() < 1e-4);
+        }
+        let units: Vec<f64> = expected.amplitudes().iter().map(|amplitude| amplitude.log.re).collect();
+        let jacobian = on_device.jacobian_on_device(&samples, &units, usize::MAX)?;
+        let vector: Vec<Complex> =
+            (0..jacobian.mean.len()).map(|column| Complex::cis(column as f64)).collect();
+        for (row, found) in jacobian.matrix.times(&vector)?.into_iter().enumerate() {
+            let expected: Complex =
+                expected.row(row).zip(&vector).map(|(entry, factor)| entry * factor).sum();
+            assert!((found - expected).norm() < 1e-3 * (1.0 + expected.norm()), "{found} for {expected}");
+        }
+    }
+    Ok(())
 }

@@ -83,9 +83,13 @@ fn a_large_matrix_is_solved_in_single_precision_only_where_refinement_gives_the_
 -> nqs::Result<()> {
     let space = SpinSpace::new(10)?;
     let weighty = |device: &_| {
+        // Small inputs of a large last layer give an S whose rounding in f32 exceeds a shift of 10⁻⁵.
         let mut state = perceptron(space.clone(), 8, device)?;
-        // Large weights in the last layer make S so large that its rounding in f32 exceeds the shift.
-        state.set_parameters(&state.parameters().iter().map(|value| 6.0 * value).collect::<Vec<_>>())?;
+        let of_first_layer = (space.sites() + 1) * 8;
+        let scale = |index: usize| if index < of_first_layer { 0.01 } else { 30.0 };
+        let scaled: Vec<f64> =
+            state.parameters().iter().enumerate().map(|(index, value)| scale(index) * value).collect();
+        state.set_parameters(&scaled)?;
         Ok(state)
     };
     let mut outcomes = Vec::new();

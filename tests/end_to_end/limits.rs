@@ -22,6 +22,10 @@ fn a_size_past_its_limit_is_refused() {
             "lattice.size=200 --set ansatz.kind=rbm --set sampling.samples=5e4 --set memory_gigabytes=4",
             "fewer samples or fewer parameters",
         ),
+        (
+            "lattice.size=200 --set ansatz.kind=rbm --set sampling.samples=64 --set stage.0.spectrum=true --set memory_gigabytes=4",
+            "leave out `spectrum`",
+        ),
     ] {
         bench.fails(&format!("run in.toml --set {settings}"), 2, cause);
     }

@@ -25,7 +25,7 @@ pub use graph::with_probe;
 pub use jacobian::{Columns, Derivatives, Differentiate, differentiate};
 pub use lattice::blur;
 pub use layers::{
-    Copies, Epilogue, affine, attend, layer_norm, log_cosh, silu, sum_outer_products, sum_over_copies,
+    Copies, Epilogue, affine, attend, layer_norm, log_cosh, scores, silu, sum_outer_products, sum_over_copies,
 };
 pub use rbm::RbmSampler;
 pub use tables::index_table;

@@ -115,7 +115,7 @@ impl<const D: usize> ComplexTensor<D> {
     pub fn log_cosh(self) -> Self {
         let flat = self.clone().map(|part| part.flatten(0, D - 1));
         #[cfg(feature = "gpu")]
-        if let Some([re, im]) = flat.im.as_ref().and_then(|im| nqs_gpu::log_cosh([&flat.re, im])) {
+        if let Some([re, im]) = flat.im.as_ref().and_then(|im| nqs_gpu::log_cosh([&flat.re, im], 1)) {
             return ComplexTensor::new(re, im).map(|part| part.reshape(self.dims()));
         }
         match fused::activation::log_cosh(&flat.re, flat.im.as_ref()) {
@@ -133,6 +133,8 @@ impl<const D: usize> ComplexTensor<D> {
         let width = self.dims()[1..].iter().product();
         let flat = self.clone().map(|part| part.flatten(0, D - 1));
         let fused = flat.im.as_ref().and_then(|im| fused::activation::summed_log_cosh([&flat.re, im], width));
+        #[cfg(feature = "gpu")]
+        let fused = fused.or_else(|| nqs_gpu::log_cosh([&flat.re, flat.im.as_ref()?], width));
         fused.map_or_else(|| self.log_cosh().sum_rows(), |[re, im]| ComplexTensor::new(re, im))
     }
 

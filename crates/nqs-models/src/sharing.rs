@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use burn::tensor::Tensor;
+use nqs_core::Complex;
 
 use crate::ComplexTensor;
 use crate::device::indices;
@@ -61,6 +62,12 @@ impl Sharing {
     #[cfg(feature = "gpu")]
     pub(crate) fn copies(&self) -> &nqs_gpu::Copies {
         self.copies.get_or_init(|| nqs_gpu::Copies::new(&self.places))
+    }
+
+    /// The entries of the full matrix in row-major order, from the `parameters` after each has passed through `convert`.
+    pub(crate) fn spread<T: Copy>(&self, parameters: Vec<Complex>, convert: impl Fn(Complex) -> T) -> Vec<T> {
+        let converted: Vec<T> = [Complex::ZERO].into_iter().chain(parameters).map(convert).collect();
+        self.entries.iter().map(|&entry| converted[entry]).collect()
     }
 
     /// Builds the full matrix from the `parameters`.

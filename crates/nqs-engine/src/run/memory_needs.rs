@@ -240,7 +240,10 @@ impl Pipeline {
         // Complex rows may be written out three times over.
         let width = if entry > 8.0 { 48.0 } else { 16.0 } * columns;
         let written_out = if equations < columns { 0.0 } else { rows.min(ROWS_AT_WORK) * width };
-        let matrix = (entry + if has_modes { 32.0 } else { 0.0 }) * equations.min(columns).powi(2);
+        // A spectrum is that of S, even if the solve takes the smaller matrix of MinSR.
+        let is_of_spectrum = setup.writes_spectrum && equations < columns;
+        let size = if is_of_spectrum { columns } else { equations.min(columns) };
+        let matrix = (entry + if has_modes { 32.0 } else { 0.0 }) * size.powi(2);
         // A GPU has memory of its own, and the host sees the matrix only to diagonalise it.
         let is_on_gpu =
             state.is_some_and(|state| state.keeps_jacobian_on_device() && !state.backend().is_emulated());
@@ -249,14 +252,18 @@ impl Pipeline {
             (true, true) => [0.0, matrix],
             (true, false) => [0.0; 2],
         };
-        [
-            Need::new(jacobian, "jacobian_gigabytes", "lower `jacobian_gigabytes`"),
-            Need::new(
-                solve,
+        let (key, hint) = if is_of_spectrum {
+            (
+                format!("stage.{}.spectrum", setup.outline.index),
+                "leave out `spectrum`, whose matrix has the square of the number of parameters",
+            )
+        } else {
+            (
                 sampling_key(setup),
                 "use fewer samples or fewer parameters, since the solve has the square of the smaller number",
-            ),
-        ]
+            )
+        };
+        [Need::new(jacobian, "jacobian_gigabytes", "lower `jacobian_gigabytes`"), Need::new(solve, key, hint)]
     }
 }
 

@@ -28,7 +28,7 @@ pub struct Columns {
 }
 
 /// Consecutive columns of a chunk. Entry (r, i · `width` + o) is `inputs`\[r, i\] · `slopes`\[r, part, o\].
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Block {
     pub(super) first_column: usize,
     pub(super) inputs: Option<Buffer>,
@@ -38,7 +38,7 @@ pub(super) struct Block {
 }
 
 /// Rows of D on the device.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Chunk {
     pub(super) rows: usize,
     /// 2 if the entries are complex, and otherwise 1.

@@ -1,15 +1,20 @@
 //! The Gram matrices of J = D − u m.
 
+use std::ops::Range;
+use std::sync::Arc;
+
+use burn::tensor::DType;
 use burn_cubecl::cubecl;
 use cubecl::prelude::*;
 use nqs_core::internal::GramKind;
-use nqs_core::{Complex, Result};
+use nqs_core::{Complex, Error, Result};
 
 use super::Matrix;
+use super::chunk::{Block, Chunk};
 use super::triangle::{Operand, Triangle};
-use super::view::{Vectors, View, read};
+use super::view::{Vectors, read};
 use crate::forward::pieces;
-use crate::gpu::{cubes_for_units, element, plain_cube};
+use crate::gpu::{Buffer, cubes_for_units, element, plain_cube};
 
 /// For AᴴA, the rows are written out in pieces of at most this size.
 const PIECE_BYTES: usize = 1 << 28;
@@ -19,15 +24,37 @@ impl Matrix {
         if kind.of_rows { self.gram_of_rows(kind.over_reals) } else { self.gram_of_columns(kind.over_reals) }
     }
 
-    /// AAᴴ. The Kronecker form is kept, so the mean is subtracted afterwards.
+    /// AAᴴ. The Kronecker form is kept, so the mean of such a block is subtracted afterwards. In f64 that is accurate for
+    /// the other blocks too. In f32 they are centred first, since the mean of a deep network outweighs its fluctuations.
     fn gram_of_rows(&self, over_reals: bool) -> Result<Triangle> {
         let rows_per_sample = self.rows_per_sample(over_reals);
         let gram =
             Triangle::new(&self.gpu, self.u.len() * rows_per_sample, self.is_complex(over_reals), self.sums)?;
+        let u_and_mean = (self.sums == DType::F32).then(|| self.upload_u_and_mean());
+        let mut remaining_mean = self.mean.clone();
+        let mut chunk = |index: usize| {
+            let chunk = self.chunks.get(index)?;
+            let Some(u_and_mean) = &u_and_mean else { return Ok(chunk) };
+            let mut blocks = chunk.blocks.clone();
+            for block in blocks.iter_mut().filter(|block| block.inputs.is_none()) {
+                let columns = block.first_column..block.first_column + block.width;
+                let centred = Centred::new(
+                    self,
+                    self.chunks.ranges[index].start,
+                    0..chunk.rows,
+                    columns.clone(),
+                    false,
+                );
+                centred.write(&chunk, block, u_and_mean);
+                block.slopes = centred.entries;
+                remaining_mean[columns].fill(Complex::ZERO);
+            }
+            Ok::<_, Error>(Arc::new(Chunk { blocks, ..Chunk::clone(&chunk) }))
+        };
         for (index, rows) in self.chunks.ranges.iter().enumerate() {
-            let left = self.chunks.get(index)?;
+            let left = chunk(index)?;
             for (earlier, columns) in self.chunks.ranges.iter().enumerate().take(index + 1) {
-                let right = if earlier == index { left.clone() } else { self.chunks.get(earlier)? };
+                let right = if earlier == index { left.clone() } else { chunk(earlier)? };
                 for (of_left, of_right) in left.blocks.iter().zip(&right.blocks) {
                     let left = Operand::new(left.view(of_left, over_reals), rows.start * rows_per_sample);
                     let right =
@@ -36,14 +63,18 @@ impl Matrix {
                 }
             }
         }
-        self.subtract_mean(&gram, over_reals)?;
+        self.subtract_mean(&gram, &remaining_mean, over_reals)?;
         Ok(gram)
+    }
+
+    fn upload_u_and_mean(&self) -> [Buffer; 2] {
+        [&self.u, &self.mean].map(|vector| self.gpu.upload_reals(bytemuck::cast_slice(vector), self.sums))
     }
 
     /// Turns DDᴴ into (D − EMᴴ)(D − EMᴴ)ᴴ = DDᴴ − EWᴴ − WEᴴ + E(MᴴM)Eᴴ, where W = DM.
     ///
     /// For A = J, E is u and M is mᴴ. Over the reals, E has the columns u and iu, and M has Re m and Im m.
-    fn subtract_mean(&self, gram: &Triangle, over_reals: bool) -> Result<()> {
+    fn subtract_mean(&self, gram: &Triangle, mean: &[Complex], over_reals: bool) -> Result<()> {
         let real = |vector: &[Complex], phase: Complex, parts: usize| -> Vec<f64> {
             vector
                 .iter()
@@ -56,7 +87,7 @@ impl Matrix {
             .iter()
             .map(|&phase| real(&self.u, phase, self.parts))
             .collect();
-        let conjugate: Vec<Complex> = self.mean.iter().map(Complex::conj).collect();
+        let conjugate: Vec<Complex> = mean.iter().map(Complex::conj).collect();
         let field = 1 + usize::from(gram.is_complex);
         let m: Vec<Vec<f64>> =
             [Complex::ONE, Complex::I][..count].iter().map(|&phase| real(&conjugate, phase, field)).collect();
@@ -87,48 +118,75 @@ impl Matrix {
         let gpu = &self.gpu;
         let size = self.mean.len();
         let gram = Triangle::new(gpu, size, self.is_complex(over_reals), self.sums)?;
-        let [u, mean] =
-            [&self.u, &self.mean].map(|vector| gpu.upload_reals(bytemuck::cast_slice(vector), self.sums));
+        let u_and_mean = self.upload_u_and_mean();
         let piece_rows =
             (PIECE_BYTES.min(gpu.largest_buffer()) / (size * self.parts * gpu.float.size())).max(1);
         for (index, rows) in self.chunks.ranges.iter().enumerate() {
             let chunk = self.chunks.get(index)?;
             for piece in pieces(rows.len(), piece_rows) {
-                let centred = gpu.empty(piece.len() * self.parts * size, gpu.float);
-                for block in &chunk.blocks {
-                    let view: View = chunk.view(block, false);
-                    let count = piece.len() * block.input_width * block.width;
-                    write_centred::launch(
-                        &gpu.client,
-                        cubes_for_units(count),
-                        plain_cube(),
-                        block.slopes.arg(),
-                        view.inputs_arg(),
-                        u.arg(),
-                        mean.arg(),
-                        centred.arg(),
-                        count,
-                        piece.start,
-                        rows.start,
-                        block.width,
-                        block.input_width,
-                        block.first_column,
-                        size,
-                        block.inputs.is_some(),
-                        self.parts,
-                        gram.is_complex,
-                        [gpu.element(), element(self.sums)],
-                    );
-                }
+                let centred = Centred::new(self, rows.start, piece.clone(), 0..size, gram.is_complex);
+                chunk.blocks.iter().for_each(|block| centred.write(&chunk, block, &u_and_mean));
                 let vectors = piece.len() * self.rows_per_sample(over_reals);
                 gram.add_product(
                     gpu,
                     1.0,
-                    [Operand::of_vectors(&centred, [size, vectors], 0, gram.is_complex); 2],
+                    [Operand::of_vectors(&centred.entries, [size, vectors], 0, gram.is_complex); 2],
                 );
             }
         }
         Ok(gram)
+    }
+}
+
+/// Some rows and columns of J, written out in the precision of the model.
+struct Centred {
+    entries: Buffer,
+    start_of_chunk: usize,
+    /// The rows within their chunk.
+    rows: Range<usize>,
+    columns: Range<usize>,
+    /// Whether an entry is a complex conjugate. Otherwise the real and the imaginary part of a row are two rows.
+    is_complex: bool,
+}
+
+impl Centred {
+    fn new(
+        matrix: &Matrix,
+        start_of_chunk: usize,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        is_complex: bool,
+    ) -> Self {
+        let entries = matrix.gpu.empty(rows.len() * matrix.parts * columns.len(), matrix.gpu.float);
+        Self { entries, start_of_chunk, rows, columns, is_complex }
+    }
+
+    /// Fills the columns of one `block` of the `chunk`.
+    fn write(&self, chunk: &Chunk, block: &Block, [u, mean]: &[Buffer; 2]) {
+        let gpu = self.entries.gpu();
+        let count = self.rows.len() * block.input_width * block.width;
+        write_centred::launch(
+            &gpu.client,
+            cubes_for_units(count),
+            plain_cube(),
+            block.slopes.arg(),
+            chunk.view(block, false).inputs_arg(),
+            u.arg(),
+            mean.arg(),
+            self.entries.arg(),
+            count,
+            self.rows.start,
+            self.start_of_chunk,
+            block.width,
+            block.input_width,
+            block.first_column,
+            self.columns.start,
+            self.columns.len(),
+            block.inputs.is_some(),
+            chunk.parts,
+            self.is_complex,
+            [gpu.element(), element(u.dtype())],
+        );
     }
 }
 
@@ -145,6 +203,7 @@ fn write_centred<F: Float, W: Float>(
     start_of_chunk: usize,
     width: usize,
     input_width: usize,
+    start_of_block: usize,
     first_column: usize,
     columns: usize,
     #[comptime] has_inputs: bool,
@@ -158,14 +217,14 @@ fn write_centred<F: Float, W: Float>(
     let in_piece = ABSOLUTE_POS / (input_width * width);
     let in_block = ABSOLUTE_POS % (input_width * width);
     let row = first_row + in_piece;
-    let column = first_column + in_block;
+    let column = start_of_block + in_block - first_column;
     let (slope_re, slope_im) = read::<F, W>(slopes, row * parts * width + in_block % width, width, parts);
     let mut input = W::new(1f32);
     if has_inputs {
         input = W::cast_from(inputs[row * input_width + in_block / width]);
     }
     let (u_re, u_im) = read::<W, W>(u, 2 * (start_of_chunk + row), 1usize, parts);
-    let (mean_re, mean_im) = read::<W, W>(mean, 2 * column, 1usize, parts);
+    let (mean_re, mean_im) = read::<W, W>(mean, 2 * (start_of_block + in_block), 1usize, parts);
     let re = F::cast_from(input * slope_re - (u_re * mean_re - u_im * mean_im));
     let im = F::cast_from(input * slope_im - (u_re * mean_im + u_im * mean_re));
     if is_complex {

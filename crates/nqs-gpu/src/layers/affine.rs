@@ -36,6 +36,7 @@ struct Form {
     prefetch: bool,
     max_rows: usize,
     own_vectors: usize,
+    tag: usize,
 }
 
 impl Form {
@@ -54,7 +55,7 @@ impl Form {
 
     /// The number of units of a cube that share a row.
     fn across(self) -> usize {
-        self.output_vectors().div_ceil(self.own_vectors).next_power_of_two().min(16)
+        self.output_vectors().div_ceil(self.own_vectors).next_power_of_two().min(crate::tune("ACROSS", 16))
     }
 
     /// The number of vectors of outputs that a cube computes for each of its rows.
@@ -64,7 +65,7 @@ impl Form {
 
     /// The number of rows that a unit computes. A narrow layer gets fewer, so that a tile fits into shared memory.
     fn own_rows(self) -> usize {
-        (2 * self.across()).min(self.max_rows)
+        (crate::tune("SPAN", 2) * self.across()).min(self.max_rows)
     }
 
     fn tile_rows(self) -> usize {
@@ -145,8 +146,9 @@ impl Layer {
             units: crate::tune("UNITS", 128),
             depth: crate::tune("DEPTH", 4),
             prefetch: crate::tune("PREFETCH", 1) == 1,
+            tag: crate::tune("SPAN", 2) * 100 + crate::tune("ACROSS", 16),
             max_rows: crate::tune("ROWS", 8),
-            own_vectors: crate::tune("OWN", 2),
+            own_vectors: crate::tune("OWN", 1),
         };
         let values = gpu.empty(rows * self.outputs, gpu.float);
         affine_kernel::launch(

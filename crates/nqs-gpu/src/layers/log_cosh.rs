@@ -1,52 +1,64 @@
-//! The complex ln cosh as one kernel, with its own backward step in burn's autodiff graph.
+//! The complex ln cosh, and its sum over the entries of a sample.
 
 use burn::tensor::Tensor;
 use burn_cubecl::cubecl;
 use cubecl::prelude::*;
 
 use crate::elementary::cis;
-use crate::gpu::{Buffer, cubes_for_units, plain_cube};
+use crate::gpu::{Buffer, LOOP_BUDGET, cubes, cubes_for_units, plain_cube};
 use crate::graph::output;
 
-/// The real and the imaginary part of ln cosh z, from those of `z`. `None` unless the tensors are on a GPU.
-pub fn log_cosh(z: [&Tensor<1>; 2]) -> Option<[Tensor<1>; 2]> {
+const UNITS: usize = 128;
+
+/// A unit sums at least this many entries of a row, if there are so many.
+const ENTRIES_PER_UNIT: usize = 8;
+
+/// The real and the imaginary part of Σ ln cosh z over each `width` consecutive entries, from those of `z`.
+pub fn log_cosh(z: [&Tensor<1>; 2], width: usize) -> Option<[Tensor<1>; 2]> {
+    if !(1..=UNITS * LOOP_BUDGET / 2).contains(&width) {
+        return None;
+    }
     let [re, im] = [Buffer::on_gpu(z[0].clone())?, Buffer::on_gpu(z[1].clone())?];
     let gpu = re.gpu();
-    let outputs = [(); 2].map(|()| gpu.empty(re.len(), gpu.float));
+    let rows = re.len() / width;
+    let units_per_row = width.div_ceil(ENTRIES_PER_UNIT).next_power_of_two().min(UNITS);
+    let sums = [(); 2].map(|()| gpu.empty(rows, gpu.float));
     log_cosh_kernel::launch(
         &gpu.client,
-        cubes_for_units(re.len()),
-        plain_cube(),
+        cubes(rows.div_ceil(UNITS / units_per_row)),
+        CubeDim::new_1d(UNITS as u32),
         re.arg(),
         im.arg(),
-        outputs[0].arg(),
-        outputs[1].arg(),
-        re.len(),
+        sums[0].arg(),
+        sums[1].arg(),
+        rows,
+        width,
+        units_per_row,
         gpu.element(),
     );
     let part = |index: usize| {
         let inputs = [re.clone(), im.clone()];
-        output((outputs[index].clone(), [re.len()]), z, move |gradient| {
-            pull_back(&inputs, &gradient, index == 1)
-        })
+        output((sums[index].clone(), [rows]), z, move |gradient| pull_back(&inputs, &gradient, index == 1))
     };
     Some([part(0)?, part(1)?])
 }
 
-/// Takes the `gradient` by one part of ln cosh z to the gradients by Re z and Im z.
+/// Takes the `gradient` by one part of the sums to the gradients by Re z and Im z.
 fn pull_back(z: &[Buffer; 2], gradient: &Buffer, of_imaginary_part: bool) -> [Buffer; 2] {
     let gpu = gradient.gpu();
-    let by_input = [(); 2].map(|()| gpu.empty(gradient.len(), gpu.float));
+    let count = z[0].len();
+    let by_input = [(); 2].map(|()| gpu.empty(count, gpu.float));
     pullback_kernel::launch(
         &gpu.client,
-        cubes_for_units(gradient.len()),
+        cubes_for_units(count),
         plain_cube(),
         z[0].arg(),
         z[1].arg(),
         gradient.arg(),
         by_input[0].arg(),
         by_input[1].arg(),
-        gradient.len(),
+        count,
+        count / gradient.len(),
         of_imaginary_part,
         gpu.element(),
     );
@@ -69,14 +81,39 @@ fn log_cosh_kernel<F: Float>(
     im: &[F],
     log_re: &mut [F],
     log_im: &mut [F],
-    count: usize,
+    rows: usize,
+    width: usize,
+    #[comptime] units_per_row: usize,
     #[define(F)] _float: ElemType,
 ) {
-    if ABSOLUTE_POS < count {
-        let (cosh_re, cosh_im, _, _) = scaled_hyperbolic::<F>(re[ABSOLUTE_POS], im[ABSOLUTE_POS]);
-        log_re[ABSOLUTE_POS] =
-            re[ABSOLUTE_POS].abs() + F::new(0.5f32) * squared_size::<F>(cosh_re, cosh_im).ln();
-        log_im[ABSOLUTE_POS] = F::atan2(cosh_im, cosh_re);
+    let row = ABSOLUTE_POS / units_per_row;
+    let first = ABSOLUTE_POS % units_per_row;
+    let mut sum_re = F::new(0f32);
+    let mut sum_im = F::new(0f32);
+    for index in range_stepped(first, select(row < rows, width, 0usize), units_per_row) {
+        let x = re[row * width + index];
+        let (cosh_re, cosh_im, _, _) = scaled_hyperbolic::<F>(x, im[row * width + index]);
+        sum_re += x.abs() + F::new(0.5f32) * squared_size::<F>(cosh_re, cosh_im).ln();
+        sum_im += F::atan2(cosh_im, cosh_re);
+    }
+    let unit = UNIT_POS as usize;
+    let mut partial = Shared::<[F]>::new_slice(comptime![2 * UNITS]);
+    #[unroll]
+    for level in 1..comptime![units_per_row.ilog2() as usize + 1] {
+        let distance = comptime![units_per_row >> level];
+        if first >= distance && first < 2 * distance {
+            partial[unit] = sum_re;
+            partial[UNITS + unit] = sum_im;
+        }
+        sync_cube();
+        if first < distance {
+            sum_re += partial[unit + distance];
+            sum_im += partial[UNITS + unit + distance];
+        }
+    }
+    if first == 0 && row < rows {
+        log_re[row] = sum_re;
+        log_im[row] = sum_im;
     }
 }
 
@@ -94,12 +131,13 @@ fn pullback_kernel<F: Float>(
     by_re: &mut [F],
     by_im: &mut [F],
     count: usize,
+    width: usize,
     #[comptime] of_imaginary_part: bool,
     #[define(F)] _float: ElemType,
 ) {
     if ABSOLUTE_POS < count {
         let (cosh_re, cosh_im, sinh_re, sinh_im) = scaled_hyperbolic::<F>(re[ABSOLUTE_POS], im[ABSOLUTE_POS]);
-        let scale = gradient[ABSOLUTE_POS] / squared_size::<F>(cosh_re, cosh_im);
+        let scale = gradient[ABSOLUTE_POS / width] / squared_size::<F>(cosh_re, cosh_im);
         let tanh_re = scale * (sinh_re * cosh_re + sinh_im * cosh_im);
         let tanh_im = scale * (sinh_im * cosh_re - sinh_re * cosh_im);
         by_re[ABSOLUTE_POS] = select(of_imaginary_part, tanh_im, tanh_re);

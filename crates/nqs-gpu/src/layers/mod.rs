@@ -12,7 +12,7 @@ mod shared_weights;
 mod silu;
 
 pub use affine::{Epilogue, affine};
-pub use attention::attend;
+pub use attention::{attend, scores};
 use burn::tensor::Tensor;
 pub use log_cosh::log_cosh;
 pub use norm::layer_norm;

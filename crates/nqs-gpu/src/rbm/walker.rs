@@ -14,6 +14,8 @@ use crate::lattice::levels::count_bits;
 /// A running product is rescaled when its size leaves the range from 1/this to this.
 const SAFE_SIZE: f32 = 1e8;
 
+const MAX_UNROLLED_TERMS: usize = 16;
+
 /// The real or the imaginary parts of a few uⱼ.
 pub(super) type Units<F> = Vector<F, Const<VECTOR>>;
 
@@ -202,11 +204,14 @@ pub(super) fn amplitude<F: Float>(
     let mut sum_re = partial[first];
     let mut sum_im = partial[cube + first];
     if comptime![layout.terms > 1] {
+        let are_few = comptime![layout.terms <= MAX_UNROLLED_TERMS];
+        #[unroll(are_few)]
         for term in 1..layout.terms {
             largest = largest.max(partial[2 * cube + first + term * layout.lanes]);
         }
         sum_re = F::new(0f32);
         sum_im = F::new(0f32);
+        #[unroll(are_few)]
         for term in 0..layout.terms {
             let at = first + term * layout.lanes;
             let size = (partial[2 * cube + at] - largest).max(F::new(-1e4f32)).exp();

@@ -39,6 +39,15 @@ impl SharedAffine {
         [self.sharing[0].expand(self.weight.value()), self.sharing[1].expand(self.bias.value())]
     }
 
+    /// The entries of the full W and b. Each parameter of W is passed through `convert` once, however many copies it has.
+    pub(crate) fn expanded_on_host<T: Copy>(
+        &self,
+        convert: impl Fn(nqs_core::Complex) -> T,
+    ) -> (Vec<T>, Vec<nqs_core::Complex>) {
+        let weight = self.sharing[0].spread(self.weight.value().into_values(), convert);
+        (weight, self.sharing[1].spread(self.bias.value().into_values(), |bias| bias))
+    }
+
     /// x W + b, along the last dimension.
     ///
     /// # Shapes

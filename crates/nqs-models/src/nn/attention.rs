@@ -124,8 +124,10 @@ impl MultiHeadAttention {
         let key = by_head(self.key.forward(key), self.n_heads);
         // burn takes this square root in single precision, and the results must agree with its layer.
         let scale = f64::from((query.dims()[3] as f32).sqrt());
-        let scores = fused::attention::scores(&query, &key)
-            .unwrap_or_else(|| query.swap_dims(1, 2).matmul(key.permute([0, 2, 3, 1])));
+        let scores = fused::attention::scores(&query, &key);
+        #[cfg(feature = "gpu")]
+        let scores = scores.or_else(|| nqs_gpu::scores(&query, &key));
+        let scores = scores.unwrap_or_else(|| query.swap_dims(1, 2).matmul(key.permute([0, 2, 3, 1])));
         let scores = masks
             .into_iter()
             .flatten()

@@ -6,7 +6,7 @@ use burn::module::Module;
 use burn::tensor::{Device, Tensor};
 use nqs_core::{Complex, Error, Lattice, Result, SpinSpace, Stream, Streams};
 
-use super::tables::Tables;
+use super::tables::{Tables, Weight};
 use super::{RbmConfig, hidden_units};
 use crate::device::upload;
 use crate::sharing::site_orbits;
@@ -59,8 +59,8 @@ impl HiddenUnits {
     }
 
     pub(super) fn tables(&self, visible: &[Complex]) -> Option<Tables> {
-        let [weight, bias] = self.layer.expanded().map(ComplexTensor::into_values);
-        Tables::new(visible, &bias, &weight)
+        let (weights, bias) = self.layer.expanded_on_host(Weight::new);
+        Tables::of_weights(visible, &bias, &weights)
     }
 }
 

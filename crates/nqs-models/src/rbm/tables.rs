@@ -34,11 +34,30 @@ pub(crate) struct Tables {
     pub(super) prefactors: Vec<(Complex, ScaledComplex)>,
 }
 
+/// A weight Wᵢⱼ, with the factors that multiply uⱼ when spin i turns down and when it turns up.
+#[derive(Clone, Copy)]
+pub(super) struct Weight {
+    value: Complex,
+    factors: [Complex; 2],
+}
+
+impl Weight {
+    pub(super) fn new(value: Complex) -> Self {
+        let to_down = (4.0 * value).exp();
+        Self { value, factors: [to_down, to_down.inv()] }
+    }
+}
+
 impl Tables {
     /// The tables for a = `visible`, b = `bias` and the row-major W = `weight`, or `None` if they could overflow.
     pub(crate) fn new(visible: &[Complex], bias: &[Complex], weight: &[Complex]) -> Option<Self> {
+        Self::of_weights(visible, bias, &weight.iter().copied().map(Weight::new).collect::<Vec<_>>())
+    }
+
+    /// The same from weights with their factors, which a machine with shared weights computes only once for each.
+    pub(super) fn of_weights(visible: &[Complex], bias: &[Complex], weights: &[Weight]) -> Option<Self> {
         let hidden = bias.len();
-        let column = |unit: usize| weight.iter().skip(unit).step_by(hidden);
+        let column = |unit: usize| weights.iter().skip(unit).step_by(hidden).map(|weight| &weight.value);
         let angle = |unit: usize| column(unit).chain([&bias[unit]]).map(|w| w.re.abs()).sum::<f64>();
         let largest_angle = (0..hidden).map(angle).fold(0.0, f64::max);
         if largest_angle > LARGEST_ANGLE {
@@ -49,11 +68,12 @@ impl Tables {
         let mut log = bias.iter().sum::<Complex>() - hidden as f64 * LN_2;
         let mut factors = Vec::with_capacity(2 * visible.len() * hidden.div_ceil(LANES));
         let mut prefactors = Vec::new();
-        for (a, row) in visible.iter().zip(weight.chunks(hidden)) {
-            let to_down: Vec<Complex> = row.iter().map(|w| (4.0 * w).exp()).collect();
-            factors.extend(Lanes::pack(&to_down));
-            factors.extend(Lanes::pack(&to_down.iter().map(Complex::inv).collect::<Vec<_>>()));
-            let g = a + row.iter().sum::<Complex>();
+        for (a, row) in visible.iter().zip(weights.chunks(hidden)) {
+            for spin in 0..2 {
+                factors
+                    .extend(Lanes::pack(&row.iter().map(|weight| weight.factors[spin]).collect::<Vec<_>>()));
+            }
+            let g = a + row.iter().map(|weight| weight.value).sum::<Complex>();
             prefactors.extend([-2.0 * g, 2.0 * g].map(|log| (log, ScaledComplex::exp(log))));
             log -= g;
         }
