@@ -81,7 +81,7 @@ fn the_downloads_of_a_run_do_not_grow_with_its_samples_or_their_steps() {
 fn the_check_says_which_parts_stay_on_the_host() {
     let bench = Workbench::new(SMALL);
     let few_chains = "--set lattice.size=20 --set ansatz.kind=jastrow";
-    let large = &format!("{few_chains} --set sampling.samples=4096 --set sampling.chains=4096");
+    let large = &format!("{few_chains} --set sampling.samples=16384 --set sampling.chains=16384");
     for (settings, expected) in [
         (
             "--set lattice.size=20 --set ansatz.kind=rbm".to_owned(),

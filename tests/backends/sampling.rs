@@ -169,6 +169,29 @@ fn exchanges_across_the_words_of_a_large_lattice_are_accepted_as_on_the_host() -
 }
 
 #[test]
+fn a_second_exchange_move_reads_its_bonds_from_a_list() -> nqs::Result<()> {
+    // Only the bonds of the first such move are compiled into the kernel. Those of an open chain give it another distribution
+    // of proposals.
+    let space = SpinSpace::with_total_sz(6, 0.0)?;
+    let open = Lattice::new(LatticeKind::Chain, &[6], &[false])?;
+    let moves = Moves::default().with(0.1, Exchange::new(&open))?.with(0.9, Exchange::new(&ring(6)))?;
+    assert_stationary(
+        "listed bonds",
+        &on_both(|device| rbm(&space, 1.0, 0.25, device)),
+        (&moves, &heisenberg(&space)),
+    );
+    Ok(())
+}
+
+#[test]
+fn a_machine_projected_on_all_symmetries_of_a_square_lattice_has_fused_kernels() {
+    // The model check compares the kernels with the forward pass, on all 288 images.
+    let bench = crate::workbench::Workbench::new(include_str!("../../examples/ground_states/j1j2_6x6.toml"));
+    let described = bench.nqs("check in.toml --backend wgpu").stdout;
+    assert!(described.contains("with fused RBM kernels: chains, blur, local energies"), "{described}");
+}
+
+#[test]
 fn a_chain_depends_only_on_the_seed_and_its_number() -> nqs::Result<()> {
     let space = SpinSpace::new(40)?;
     let device = &Backend::Wgpu.device()?;

@@ -62,6 +62,12 @@ impl Gpu {
         self.client.properties().memory.max_page_size.min(u32::MAX.into()) as usize
     }
 
+    /// The most units in one cube.
+    pub(crate) fn largest_cube(&self) -> usize {
+        let hardware = &self.client.properties().hardware;
+        hardware.max_units_per_cube.min(hardware.max_cube_dim.0) as usize
+    }
+
     /// The float type of the tensors, as a kernel takes it.
     pub(crate) fn element(&self) -> ElemType {
         element(self.float)

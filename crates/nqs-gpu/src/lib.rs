@@ -30,12 +30,3 @@ pub use layers::{
 pub use rbm::RbmSampler;
 pub use tables::index_table;
 pub use transfers::{downloads, launches, uploads};
-
-pub(crate) fn tune(name: &str, default: usize) -> usize {
-    std::env::var(format!("NQS_{name}"))
-        .ok()
-        .map(|v| v.parse().unwrap())
-        .or(TUNE.lock().unwrap().iter().find(|(key, _)| key == name).map(|entry| entry.1))
-        .unwrap_or(default)
-}
-pub(crate) static TUNE: std::sync::Mutex<Vec<(String, usize)>> = std::sync::Mutex::new(Vec::new());

@@ -91,9 +91,8 @@ impl Product<'_> {
         let tiles = |tile: usize| (rows * parts).div_ceil(tile) * (columns * parts).div_ceil(tile);
         let most_slices = (left.width.min(MAX_TERMS) / MIN_TERMS_PER_CUBE).max(1);
         // Large tiles need fewer loads, but leave no registers for sums in f64 or for the product of the inputs.
-        let has_large_tiles = float.size() == 4
-            && left.inputs.is_none()
-            && tiles(8 * SIDE) * most_slices >= crate::tune("LARGE", ENOUGH_CUBES / 2);
+        let has_large_tiles =
+            float.size() == 4 && left.inputs.is_none() && tiles(8 * SIDE) * most_slices >= ENOUGH_CUBES / 2;
         let form = Form {
             parts,
             has_inputs: left.inputs.is_some(),
@@ -103,7 +102,7 @@ impl Product<'_> {
             micro: if has_large_tiles { 8 } else { 4 },
         };
         let slice_length = rows * parts * columns;
-        let slices = (crate::tune("CUBES", ENOUGH_CUBES) / tiles(form.tile()))
+        let slices = (ENOUGH_CUBES / tiles(form.tile()))
             .min(gpu.largest_buffer() / (slice_length * float.size()))
             .clamp(1, most_slices);
         let partial_sums = (slices > 1).then(|| gpu.zeros(slices * slice_length, float));

@@ -10,6 +10,17 @@ use super::{neighbour_table, optional, untracked, vector_size};
 use crate::gpu::{Buffer, LOOP_BUDGET, cubes};
 use crate::graph::output;
 
+const UNITS: usize = 128;
+
+/// Shared memory holds this many vectors of each row of inputs at a time.
+const DEPTH: usize = 4;
+
+/// A unit computes one vector of outputs for this many rows. On an H100, more sums for each unit are slower.
+const MAX_OWN_ROWS: usize = 8;
+
+/// At most this many units of a cube share a row.
+const MAX_TILE_WIDTH: usize = 16;
+
 /// What the kernel does with x W + b before it stores the result. That saves a pass over the device's memory.
 #[derive(Clone, Copy)]
 pub enum Epilogue<'a> {
@@ -31,12 +42,6 @@ struct Form {
     has_bias: bool,
     has_silu: bool,
     has_addend: bool,
-    units: usize,
-    depth: usize,
-    prefetch: bool,
-    max_rows: usize,
-    own_vectors: usize,
-    tag: usize,
 }
 
 impl Form {
@@ -53,28 +58,28 @@ impl Form {
         self.outputs / vector_size(self.outputs)
     }
 
-    /// The number of units of a cube that share a row.
-    fn across(self) -> usize {
-        self.output_vectors().div_ceil(self.own_vectors).next_power_of_two().min(crate::tune("ACROSS", 16))
-    }
-
-    /// The number of vectors of outputs that a cube computes for each of its rows.
+    /// The number of vectors of outputs that a cube computes for each of its rows, one in each unit.
     fn tile_width(self) -> usize {
-        self.across() * self.own_vectors
+        self.output_vectors().next_power_of_two().min(MAX_TILE_WIDTH)
     }
 
     /// The number of rows that a unit computes. A narrow layer gets fewer, so that a tile fits into shared memory.
     fn own_rows(self) -> usize {
-        (crate::tune("SPAN", 2) * self.across()).min(self.max_rows)
+        self.tile_width().min(MAX_OWN_ROWS)
     }
 
     fn tile_rows(self) -> usize {
-        self.units / self.across() * self.own_rows()
+        UNITS / self.tile_width() * self.own_rows()
     }
 
-    /// The number of vectors of weights in shared memory.
-    fn weight_vectors(self) -> usize {
-        self.depth * self.input_lanes() * self.tile_width()
+    /// The number of vectors of inputs that a unit copies to shared memory at a time.
+    fn input_loads(self) -> usize {
+        self.tile_rows() * DEPTH / UNITS
+    }
+
+    /// The same for the weights.
+    fn weight_loads(self) -> usize {
+        (DEPTH * self.input_lanes() * self.tile_width()).div_ceil(UNITS)
     }
 }
 
@@ -143,18 +148,12 @@ impl Layer {
             has_bias: self.bias.is_some(),
             has_silu,
             has_addend: addend.is_some(),
-            units: crate::tune("UNITS", 128),
-            depth: crate::tune("DEPTH", 4),
-            prefetch: crate::tune("PREFETCH", 1) == 1,
-            tag: crate::tune("SPAN", 2) * 100 + crate::tune("ACROSS", 16),
-            max_rows: crate::tune("ROWS", 8),
-            own_vectors: crate::tune("OWN", 1),
         };
         let values = gpu.empty(rows * self.outputs, gpu.float);
         affine_kernel::launch(
             &gpu.client,
             cubes(rows.div_ceil(form.tile_rows()) * form.output_vectors().div_ceil(form.tile_width())),
-            CubeDim::new_1d(form.units as u32),
+            CubeDim::new_1d(UNITS as u32),
             form.input_lanes(),
             vector_size(self.outputs),
             x.arg(),
@@ -183,11 +182,10 @@ fn fetch_inputs<F: Float, I: Size>(
     #[comptime] form: Form,
 ) {
     let per_cell = comptime![form.inputs / form.input_lanes()];
-    let vector = first + UNIT_POS as usize % form.depth;
+    let vector = first + UNIT_POS as usize % DEPTH;
     #[unroll]
-    for load in 0..comptime![form.tile_rows() * form.depth / form.units] {
-        let row =
-            (top + UNIT_POS as usize / form.depth + comptime![load * form.units / form.depth]).min(rows - 1);
+    for load in 0..comptime![form.input_loads()] {
+        let row = (top + UNIT_POS as usize / DEPTH + comptime![load * UNITS / DEPTH]).min(rows - 1);
         let mut source = row;
         let mut is_present = vector < comptime![form.input_vectors()];
         if comptime![form.neighbours > 1] {
@@ -215,8 +213,8 @@ fn fetch_weights<F: Float, O: Size>(
 ) {
     let output_vectors = comptime![form.output_vectors()];
     #[unroll]
-    for load in 0..comptime![form.weight_vectors().div_ceil(form.units)] {
-        let index = UNIT_POS as usize + load * form.units;
+    for load in 0..comptime![form.weight_loads()] {
+        let index = UNIT_POS as usize + load * UNITS;
         let term = first * comptime![form.input_lanes()] + index / comptime![form.tile_width()];
         let column = side + index % comptime![form.tile_width()];
         let mut entries = Vector::<F, O>::zeroed();
@@ -242,15 +240,14 @@ fn affine_kernel<F: Float, I: Size, O: Size>(
     #[define(F)] _float: ElemType,
 ) {
     let output_vectors = comptime![form.output_vectors()];
-    let across = comptime![form.across()];
-    let down = comptime![form.units / across];
-    let own_rows = comptime![form.own_rows()];
     let tile_width = comptime![form.tile_width()];
+    let down = comptime![UNITS / tile_width];
+    let own_rows = comptime![form.own_rows()];
     let lanes = comptime![form.input_lanes()];
     // The rows in shared memory are one vector further apart than needed, which spreads them over its banks.
-    let pitch = comptime![form.depth + 1];
-    let input_loads = comptime![form.tile_rows() * form.depth / form.units];
-    let weight_loads = comptime![form.weight_vectors().div_ceil(form.units)];
+    let pitch = comptime![DEPTH + 1];
+    let input_loads = comptime![form.input_loads()];
+    let weight_loads = comptime![form.weight_loads()];
     let top = CUBE_POS / comptime![output_vectors.div_ceil(tile_width)] * comptime![form.tile_rows()];
     let side = CUBE_POS % comptime![output_vectors.div_ceil(tile_width)] * tile_width;
     if top >= rows {
@@ -258,64 +255,53 @@ fn affine_kernel<F: Float, I: Size, O: Size>(
     }
     let unit = UNIT_POS as usize;
     let mut input_tile = Shared::<[Vector<F, I>]>::new_slice(comptime![form.tile_rows() * pitch]);
-    let mut weight_tile = Shared::<[Vector<F, O>]>::new_slice(comptime![weight_loads * form.units]);
+    let mut weight_tile = Shared::<[Vector<F, O>]>::new_slice(comptime![weight_loads * UNITS]);
     let mut next_inputs = Array::<Vector<F, I>>::new(input_loads);
     let mut next_weights = Array::<Vector<F, O>>::new(weight_loads);
-    let mut weights = Array::<Vector<F, O>>::new(comptime![lanes * form.own_vectors]);
-    let mut sums = Array::<Vector<F, O>>::new(comptime![own_rows * form.own_vectors]);
-    if form.prefetch {
-        fetch_inputs::<F, I>(x, around, &mut next_inputs, top, rows, 0usize, form);
-        fetch_weights::<F, O>(weight, &mut next_weights, side, 0usize, form);
-    }
-    for first in range_stepped(0usize, comptime![form.input_vectors()], form.depth) {
-        if comptime![!form.prefetch] {
-            fetch_inputs::<F, I>(x, around, &mut next_inputs, top, rows, first, form);
-            fetch_weights::<F, O>(weight, &mut next_weights, side, first, form);
-        }
+    let mut weights = Array::<Vector<F, O>>::new(lanes);
+    let mut sums = Array::<Vector<F, O>>::new(own_rows);
+    fetch_inputs::<F, I>(x, around, &mut next_inputs, top, rows, 0usize, form);
+    fetch_weights::<F, O>(weight, &mut next_weights, side, 0usize, form);
+    for first in range_stepped(0usize, comptime![form.input_vectors()], DEPTH) {
         #[unroll]
         for load in 0..input_loads {
-            let row = unit / form.depth + comptime![load * form.units / form.depth];
-            input_tile[row * pitch + unit % form.depth] = next_inputs[load];
+            let row = unit / DEPTH + comptime![load * UNITS / DEPTH];
+            input_tile[row * pitch + unit % DEPTH] = next_inputs[load];
         }
         #[unroll]
         for load in 0..weight_loads {
-            weight_tile[unit + load * form.units] = next_weights[load];
+            weight_tile[unit + load * UNITS] = next_weights[load];
         }
         sync_cube();
-        if form.prefetch {
-            fetch_inputs::<F, I>(x, around, &mut next_inputs, top, rows, first + form.depth, form);
-            fetch_weights::<F, O>(weight, &mut next_weights, side, first + form.depth, form);
-        }
+        fetch_inputs::<F, I>(x, around, &mut next_inputs, top, rows, first + DEPTH, form);
+        fetch_weights::<F, O>(weight, &mut next_weights, side, first + DEPTH, form);
         #[unroll]
-        for vector in 0..form.depth {
+        for vector in 0..DEPTH {
             #[unroll]
-            for index in 0..comptime![lanes * form.own_vectors] {
-                weights[index] =
-                    weight_tile[unit % across + comptime![vector * lanes * tile_width + index * across]];
+            for lane in 0..lanes {
+                weights[lane] =
+                    weight_tile[unit % tile_width + comptime![(vector * lanes + lane) * tile_width]];
             }
             #[unroll]
-            for i in 0..own_rows {
-                let inputs = input_tile[unit / across * pitch + comptime![i * down * pitch + vector]];
+            for index in 0..own_rows {
+                let inputs = input_tile[unit / tile_width * pitch + comptime![index * down * pitch + vector]];
                 #[unroll]
                 for lane in 0..lanes {
-                    let input = Vector::<F, O>::new(inputs.extract(lane));
-                    #[unroll]
-                    for j in 0..form.own_vectors {
-                        sums[comptime![i * form.own_vectors + j]] +=
-                            input * weights[comptime![lane * form.own_vectors + j]];
-                    }
+                    sums[index] += Vector::<F, O>::new(inputs.extract(lane)) * weights[lane];
                 }
             }
         }
         sync_cube();
     }
 
+    let first_row = top + unit / tile_width;
+    let column = side + unit % tile_width;
+    if column >= output_vectors {
+        terminate!();
+    }
     // All sums are finished before any is stored, so that their loads do not wait for one another.
     #[unroll]
-    for index in 0..comptime![own_rows * form.own_vectors] {
-        let row = (top + unit / across + comptime![index / form.own_vectors * down]).min(rows - 1);
-        let column =
-            (side + unit % across + comptime![index % form.own_vectors * across]).min(output_vectors - 1);
+    for index in 0..own_rows {
         if form.has_bias {
             sums[index] += bias[column];
         }
@@ -323,15 +309,13 @@ fn affine_kernel<F: Float, I: Size, O: Size>(
             sums[index] = silu_of::<F, O>(sums[index]);
         }
         if form.has_addend {
-            sums[index] += addend[row * output_vectors + column];
+            sums[index] += addend[(first_row + index * down).min(rows - 1) * output_vectors + column];
         }
     }
     #[unroll]
-    for index in 0..comptime![own_rows * form.own_vectors] {
-        let row = top + unit / across + comptime![index / form.own_vectors * down];
-        let column = side + unit % across + comptime![index % form.own_vectors * across];
-        if row < rows && column < output_vectors {
-            values[row * output_vectors + column] = sums[index];
+    for index in 0..own_rows {
+        if first_row + index * down < rows {
+            values[(first_row + index * down) * output_vectors + column] = sums[index];
         }
     }
 }

@@ -15,8 +15,8 @@ use nqs_core::internal::{RbmTerms, SpaceTable};
 use crate::elementary::LOG_OF_ZERO;
 use crate::gpu::{Buffer, Gpu, LOOP_BUDGET, cubes};
 
-/// Every device allows cubes of this size.
-const MAX_CUBE: usize = 256;
+/// A walker has at most this many units unless it has more terms, since a larger cube leaves each unit fewer registers.
+const MAX_UNITS: usize = 256;
 
 /// A cube takes as many walkers as fit into this size, so that small machines do not leave units idle.
 const PREFERRED_CUBE: usize = 64;
@@ -28,7 +28,7 @@ const VECTOR: usize = 4;
 const VECTORS_PER_LANE: usize = 4;
 
 /// More vectors than this would not stay in registers.
-const MAX_UNROLLED_VECTORS: usize = 8;
+const MAX_UNROLLED_VECTORS: usize = 10;
 const MAX_VECTORS_PER_LANE: usize = 128;
 
 /// With |Re θⱼ| below this, a product times one more factor 1 + uⱼ cannot overflow in f32.
@@ -61,7 +61,7 @@ impl Layout {
     /// The loop iterations of one amplitude that is this many `changes` away, and of moving there.
     fn cost(self, changes: usize) -> usize {
         let over_hidden = if self.is_unrolled() { 0 } else { 2 * self.vectors_per_lane + 2 };
-        (changes + 3) * (1 + over_hidden) + 2 * self.terms + 8
+        (changes + 3) * (1 + over_hidden) + 8
     }
 }
 
@@ -81,11 +81,11 @@ impl RbmSampler {
     /// Uploads the tables. `None` if there are too many terms or hidden units, or the weights could overflow.
     pub fn new(gpu: &Gpu, space: SpaceTable, rbm: &RbmTerms) -> Option<Self> {
         let terms = rbm.terms.len();
-        let max_lanes = Some(MAX_CUBE / terms).filter(|&lanes| lanes > 0)?;
+        let max_lanes = (MAX_UNITS / terms).max(1);
         let vectors = rbm.hidden.div_ceil(VECTOR);
-        let lanes = vectors.div_ceil(crate::tune("VPL", VECTORS_PER_LANE)).min(max_lanes);
+        let lanes = vectors.div_ceil(VECTORS_PER_LANE).min(max_lanes);
         let layout = Layout {
-            walkers_per_cube: (crate::tune("CUBE", PREFERRED_CUBE) / (terms * lanes)).max(1),
+            walkers_per_cube: (PREFERRED_CUBE / (terms * lanes)).max(1),
             terms,
             lanes,
             vectors_per_lane: vectors.div_ceil(lanes),
@@ -94,7 +94,8 @@ impl RbmSampler {
         let row_length = 2 * lanes * layout.vectors_per_lane * VECTOR;
         let row_count = terms + rbm.factors.len() / rbm.hidden;
         let factor_bytes = row_length * row_count * gpu.float.size();
-        let fits = layout.vectors_per_lane <= MAX_VECTORS_PER_LANE
+        let fits = layout.cube() <= gpu.largest_cube()
+            && layout.vectors_per_lane <= MAX_VECTORS_PER_LANE
             && 3 * layout.cost(space.sites) < LOOP_BUDGET
             && factor_bytes <= gpu.largest_buffer()
             && (gpu.float.size() == 8 || rbm.largest_angle < LARGEST_ANGLE_IN_F32);

@@ -14,8 +14,6 @@ use crate::lattice::levels::count_bits;
 /// A running product is rescaled when its size leaves the range from 1/this to this.
 const SAFE_SIZE: f32 = 1e8;
 
-const MAX_UNROLLED_TERMS: usize = 16;
-
 /// The real or the imaginary parts of a few uⱼ.
 pub(super) type Units<F> = Vector<F, Const<VECTOR>>;
 
@@ -199,29 +197,32 @@ pub(super) fn amplitude<F: Float>(
         sync_cube();
     }
 
+    // The terms are added in the same way, in the unit of the larger one.
     let first = own - own % comptime![layout.terms * layout.lanes];
-    let mut largest = partial[2 * cube + first];
-    let mut sum_re = partial[first];
-    let mut sum_im = partial[cube + first];
-    if comptime![layout.terms > 1] {
-        let are_few = comptime![layout.terms <= MAX_UNROLLED_TERMS];
-        #[unroll(are_few)]
-        for term in 1..layout.terms {
-            largest = largest.max(partial[2 * cube + first + term * layout.lanes]);
+    let term = own / layout.lanes % layout.terms;
+    #[unroll]
+    for level in 1..comptime![layout.terms.next_power_of_two().ilog2() as usize + 1] {
+        let distance = comptime![layout.terms.next_power_of_two() >> level];
+        if lane == 0 && term < distance && term + distance < layout.terms {
+            let other = own + distance * layout.lanes;
+            let largest = log.max(partial[2 * cube + other]);
+            let own_size = (log - largest).max(F::new(-1e4f32)).exp();
+            let other_size = (partial[2 * cube + other] - largest).max(F::new(-1e4f32)).exp();
+            re = own_size * re + other_size * partial[other];
+            im = own_size * im + other_size * partial[cube + other];
+            log = largest;
+            partial[own] = re;
+            partial[cube + own] = im;
+            partial[2 * cube + own] = log;
         }
-        sum_re = F::new(0f32);
-        sum_im = F::new(0f32);
-        #[unroll(are_few)]
-        for term in 0..layout.terms {
-            let at = first + term * layout.lanes;
-            let size = (partial[2 * cube + at] - largest).max(F::new(-1e4f32)).exp();
-            sum_re += size * partial[at];
-            sum_im += size * partial[cube + at];
-        }
+        sync_cube();
     }
+    let sum_re = partial[first];
+    let sum_im = partial[cube + first];
+    let unit = partial[2 * cube + first];
     // No unit may overwrite a partial result while another still reads it.
     sync_cube();
-    (sum_re, sum_im, largest)
+    (sum_re, sum_im, unit)
 }
 
 /// Π (1 + uⱼ)/2 over the lane's hidden units, as a phase and the logarithm of the modulus.
