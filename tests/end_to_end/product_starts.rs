@@ -125,6 +125,44 @@ fn a_saved_state_brings_its_start_and_its_symmetry() {
     bench.assert_curve("second", "z.0", NEARLY, |time| whole[if time == 0.0 { 1 } else { 2 }].y);
 }
 
+const NEEL_SQUARE: &str = r#"
+lattice = { kind = "square", size = 4 }
+space.total_sz = 0
+hamiltonian.terms = [{ op = "XX + YY + ZZ", on = "bonds", coefficient = 0.25 }, { op = "Z", on = "sites", coefficient = 1e-3 }]
+observables.staggered = [{ op = "Z", on = "sites", coefficient = "(-1)^(x + y)/n" }]
+ansatz.init = "neel"
+sampling = { samples = 512, measure_samples = 8192 }
+stage = [{ kind = "evolve", time = 0.3, every = 0.3 }]
+"#;
+
+#[test]
+fn a_quench_in_the_plane_is_projected_on_the_point_group_that_it_keeps() {
+    let bench = Workbench::new(NEEL_SQUARE);
+    bench.nqs("exact in.toml --out exact");
+    let exact = bench.series("exact").curve(0, "staggered");
+    bench.nqs("run in.toml --out first --threads 1");
+    assert!(bench.read("first/run.toml").contains("projection = \"point-group\""));
+    bench.assert_curve("first", "staggered", NEARLY, |time| exact[usize::from(time > 0.0)].y);
+
+    // A file that loads the state need not repeat the projection.
+    bench.nqs(
+        "run in.toml --out second --threads 1 --set ansatz={load='first'} --set stage=[{kind='measure'}]",
+    );
+    let measured = &bench.summary("second")["observables"]["staggered"]["value"];
+    assert!((measured.as_f64().unwrap() - exact[1].y).abs() < 0.02, "{measured}");
+
+    // The projection halves the copies. A Hamiltonian or a start without the symmetry gets none.
+    for settings in [
+        "hamiltonian.terms.1.coefficient=cos(pi*x)",
+        "ansatz.init={pattern='uuuudddd'}",
+        "ansatz.projection=[]",
+    ] {
+        let described = bench.nqs(&format!("check in.toml --set {settings}")).stdout;
+        assert!(!described.contains("with 154 parameters"), "{settings}: {described}");
+    }
+    assert!(bench.nqs("check in.toml").stdout.contains("with 154 parameters"));
+}
+
 #[test]
 fn a_start_that_does_not_fit_is_refused_at_its_line() {
     let bench = Workbench::new(WALL);

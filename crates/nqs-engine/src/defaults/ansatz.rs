@@ -45,6 +45,10 @@ pub fn max_occupation(start: usize) -> usize {
 /// every lattice.
 pub const SMALL_SPACE: f64 = 4096.0;
 
+/// A dressed product is projected by default only on a point group of such an order, which covers the plane lattices.
+/// Each element costs one evaluation of the ansatz.
+pub const POINT_GROUP_ORDERS: std::ops::RangeInclusive<usize> = 4..=12;
+
 /// The default sum for an evolution has about this many parameters.
 const PARAMETERS_OF_A_SUM: f64 = 1000.0;
 

@@ -128,6 +128,11 @@ impl DressedProductConfig {
             && can_order(&orbits, &Couplings::new(start, hamiltonians))
     }
 
+    /// Whether one of the `hamiltonians` flips several spins of the `start` together.
+    pub fn has_links(start: &ProductState, hamiltonians: &[&dyn Operator]) -> bool {
+        !Couplings::new(start, hamiltonians).initial_pairs.is_empty()
+    }
+
     /// The number of copies: `copies` if it is set, and otherwise the default.
     pub fn copy_count(&self, start: &ProductState, lattice: &Lattice) -> usize {
         self.copies.unwrap_or_else(|| {

@@ -3,7 +3,7 @@
 use std::f64::consts::FRAC_PI_2;
 use std::sync::Arc;
 
-use nqs_core::{Filling, Operator, ProductState, Quanta};
+use nqs_core::{Filling, Group, Lattice, Operator, ProductState, Quanta, Symmetry};
 use nqs_engine::Fault;
 use nqs_engine::internal::{Count, ansatz_defaults, parts_of_hamiltonian};
 use nqs_models::{DressedProductConfig, Encoding, NamedTensor, Start};
@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::ProductStart;
 use super::context::{self, SpinLattice};
 use super::draft::{Draft, Recipe, SpinSettings};
-use crate::description::{Angle, Init, ProductKeys, SymmetryName};
+use crate::description::{Angle, Init, OneOrMany, ProductKeys, ProjectionName, SymmetryName};
 
 /// The largest number of sites, since the weights grow with its square.
 const MOST_SITES: usize = 2048;
@@ -66,6 +66,8 @@ pub(crate) fn dressed(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe, Faul
             |part: &Arc<dyn Operator>| encoding.steps_of(&**part).map(|steps| Arc::new(steps) as _);
         hamiltonians = hamiltonians.iter().map(of_spins).collect::<Result<_, _>>()?;
     }
+    let is_projected =
+        encoding.is_none() && suits_point_group(draft, &start, lattice, &borrowed(&hamiltonians));
     let section = &mut *draft.section;
     // A ground state need not have the symmetries of the start.
     let symmetry = section.symmetry.get_or_insert_with(|| {
@@ -84,7 +86,12 @@ pub(crate) fn dressed(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe, Faul
         noise: *section.noise.get_or_insert(default.noise),
         ..default
     };
-    config.copies = Some(config.copy_count(&start, lattice));
+    let mut copies = config.copy_count(&start, lattice);
+    if is_projected {
+        section.projection = Some(OneOrMany::One(ProjectionName::PointGroup));
+        copies = copies.div_ceil(2);
+    }
+    config.copies = Some(copies);
     section.copies = config.copies.map(Count);
     // The parameters that will be loaded need no links, which a new Hamiltonian might not allow.
     let hamiltonians = if section.load.is_some() { Vec::new() } else { hamiltonians };
@@ -94,6 +101,38 @@ pub(crate) fn dressed(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe, Faul
         config.init(&start, (&spins.space, &spins.lattice), &borrowed(&hamiltonians), c.streams, c.device)
     });
     Ok(Recipe { sums_itself: true, hint, ..recipe })
+}
+
+/// Whether the default is a sum over the point group, with half the copies.
+///
+/// Where H flips several spins together, that follows a quench much better than more copies do. A chain gains too
+/// little from its one reflection, and single flips gain nothing.
+fn suits_point_group(
+    draft: &Draft,
+    start: &ProductState,
+    lattice: &Lattice,
+    hamiltonians: &[&dyn Operator],
+) -> bool {
+    let section = &*draft.section;
+    let system = &draft.first.system;
+    let is_open = section.copies.is_none()
+        && section.projection.is_none()
+        && section.symmetry.is_none()
+        && section.times.is_none()
+        && system.sector().is_none();
+    let is_quench = draft.purpose.accuracy_of_growth.is_some()
+        && draft.purpose.keeps_translations
+        && !draft.first.outline.run_has_search;
+    let is_large = (lattice.sites() as f64).exp2() > ansatz_defaults::SMALL_SPACE;
+    let elements = Symmetry::point_group(lattice);
+    is_open
+        && is_quench
+        && is_large
+        && ansatz_defaults::POINT_GROUP_ORDERS.contains(&elements.len())
+        && elements.iter().all(|symmetry| start.is_invariant_under(symmetry.sites(), false))
+        && Group::generated_by(elements)
+            .is_ok_and(|group| hamiltonians.iter().all(|&part| group.commutes_with(part)))
+        && DressedProductConfig::has_links(start, hamiltonians)
 }
 
 /// The spins ½ of the system, or those that stand for its levels.

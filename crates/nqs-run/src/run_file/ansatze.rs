@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use nqs_engine::internal::{Count, Pipeline, SavedState, Successor};
+use nqs_engine::internal::ansatz_defaults::DRESSED_PRODUCT;
+use nqs_engine::internal::{Count, Pipeline, SavedState, Successor, spelling};
 use nqs_engine::{Fault, Setup};
 use nqs_models::Start;
 use toml::{Table, Value};
@@ -11,7 +12,9 @@ use super::formulas::parameters_of;
 use crate::ansatz::{
     AnsatzPlan, ProductStart, Purpose, choose_for_evolution, purpose_of_first_ansatz, read_product,
 };
-use crate::description::{Angle, AnsatzSection, Formula, Init, ProductKeys, RunFile, SignName};
+use crate::description::{
+    Angle, AnsatzSection, Formula, Init, OneOrMany, ProductKeys, ProjectionName, RunFile, SignName,
+};
 use crate::registry::Registry;
 use crate::stage_keys::Requests;
 
@@ -37,6 +40,16 @@ pub(super) fn read_ansatz(
     if let Some(saved) = saved {
         section.copies = section.copies.or(saved.name.copies.map(Count));
         section.sign = section.sign.or(saved.has_marshall_sign.then_some(SignName::Marshall));
+        // A quench may have projected its dressed product by default, so the file that loads it need not say so.
+        let has_default_projection = saved.name.kind.as_deref() == Some(DRESSED_PRODUCT)
+            && saved
+                .name
+                .projection
+                .as_ref()
+                .is_some_and(|names| *names == [spelling(ProjectionName::PointGroup)]);
+        if has_default_projection && !run.stages[0].1.outline.is_search {
+            section.projection.get_or_insert(OneOrMany::One(ProjectionName::PointGroup));
+        }
     }
     let plan = read_section(&mut section, file, run, (0, purpose), saved, registry, notes)?;
     notes.extend(note_on_start(&file.ansatz, run));
