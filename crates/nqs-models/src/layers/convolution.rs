@@ -34,19 +34,26 @@ impl Convolution {
     /// If `x` has another shape, as burn's layers do. A [`Model`](crate::Model) turns that into an error.
     pub fn forward(&self, x: impl Into<ComplexTensor<3>>) -> ComplexTensor<3> {
         let x = x.into();
-        let expected = [self.stencil.positions(), self.weight.dims()[0] / self.stencil.size()];
-        assert!(
-            x.dims()[1..] == expected,
-            "a convolution of {} cells and {} channels got a tensor of shape {:?}",
-            expected[0],
-            expected[1],
-            x.dims()
-        );
+        self.check_shape(x.dims());
         x.along_last_dimension(|x| self.rows(x))
     }
 
-    /// The `epilogue` of the output of a real convolution.
-    pub(crate) fn forward_with(&self, x: Tensor<3>, epilogue: Epilogue) -> Tensor<3> {
+    fn check_shape(&self, shape: [usize; 3]) {
+        let [cells, channels] = [self.stencil.positions(), self.weight.dims()[0] / self.stencil.size()];
+        assert!(
+            shape[1..] == [cells, channels],
+            "a convolution of {cells} cells and {channels} channels got a tensor of shape {shape:?}"
+        );
+    }
+
+    /// The `epilogue` of the output of a real convolution. On a GPU that is faster than the two steps.
+    ///
+    /// # Panics
+    ///
+    /// If the convolution is complex, and as [`forward`](Self::forward) does.
+    pub fn forward_with(&self, x: Tensor<3>, epilogue: Epilogue) -> Tensor<3> {
+        assert!(self.weight.value_for_layer().im.is_none(), "only a real convolution takes an epilogue");
+        self.check_shape(x.dims());
         #[cfg(feature = "gpu")]
         if let Some(output) = epilogue.fuse(
             &x,

@@ -4,8 +4,10 @@ use burn::tensor::Tensor;
 
 use super::silu;
 
-/// An operation on the output of a dense layer or a convolution.
-pub(crate) enum Epilogue {
+/// An operation on the output of a real dense layer or convolution. A GPU computes both in one kernel.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Epilogue {
     /// The SiLU activation.
     Silu,
     /// Adding this tensor, as a residual connection does.
@@ -13,7 +15,8 @@ pub(crate) enum Epilogue {
 }
 
 impl Epilogue {
-    pub(crate) fn add(addend: Tensor<3>) -> Self {
+    /// Adding the `addend`.
+    pub fn add(addend: Tensor<3>) -> Self {
         Self::Add(Box::new(addend))
     }
 

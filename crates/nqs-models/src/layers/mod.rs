@@ -12,7 +12,7 @@ use burn::tensor::{Device, Tensor};
 pub use convolution::Convolution;
 #[cfg(feature = "gpu")]
 pub(crate) use convolution::patches;
-pub(crate) use epilogue::Epilogue;
+pub use epilogue::Epilogue;
 pub use norm::LayerNorm;
 pub(crate) use norm::{real_norm, standardized};
 use nqs_core::{Complex, Stencil, Stream, Streams};

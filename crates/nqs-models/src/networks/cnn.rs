@@ -8,9 +8,9 @@ use burn::tensor::{Device, Tensor};
 use nqs_core::{Error, Lattice, Result, Streams};
 
 use super::check_size;
-use crate::layers::Epilogue;
 use crate::{
-    Affine, Amplitudes, Ansatz, Convolution, Dtype, FastPath, Layers, ModelSize, cnn_fast_path, silu,
+    Affine, Amplitudes, Ansatz, Convolution, Dtype, Epilogue, FastPath, Layers, ModelSize, cnn_fast_path,
+    silu,
 };
 
 /// The settings of a [`Cnn`].

@@ -8,11 +8,11 @@ use burn::tensor::{Device, Tensor};
 use nqs_core::{Error, Lattice, Patches, Result, Streams};
 
 use super::check_size;
-use crate::device::indices;
-use crate::layers::Epilogue;
 use crate::nn::attention::attend;
 use crate::nn::{LayerNorm, LayerNormConfig, Linear};
-use crate::{Affine, Amplitudes, Ansatz, Dtype, Layers, ModelSize, Sharing, Weights, sum_positions};
+use crate::{
+    Affine, Amplitudes, Ansatz, Dtype, Epilogue, Layers, ModelSize, Sharing, Weights, indices, sum_positions,
+};
 
 /// The number of hidden units per channel in a block's feed-forward network.
 const WIDENING: usize = 2;

@@ -50,8 +50,8 @@ impl Linear {
         ComplexTensor::from(x).along_last_dimension(|x| self.rows(x.re)).re
     }
 
-    /// The `epilogue` of x W + b.
-    pub(crate) fn forward_with(&self, x: Tensor<3>, epilogue: Epilogue) -> Tensor<3> {
+    /// The `epilogue` of x W + b. On a GPU that is faster than the two steps.
+    pub fn forward_with(&self, x: Tensor<3>, epilogue: Epilogue) -> Tensor<3> {
         #[cfg(feature = "gpu")]
         if let Some(output) = epilogue.fuse(
             &x,
