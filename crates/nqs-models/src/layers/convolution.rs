@@ -4,7 +4,7 @@ use burn::module::Module;
 use burn::tensor::Tensor;
 use nqs_core::Stencil;
 
-use super::Epilogue;
+use super::epilogue::Epilogue;
 use crate::device::indices;
 use crate::fused::convolution::convolve;
 use crate::tape::{self, LayerKind};

@@ -2,7 +2,7 @@
 
 use burn::tensor::Tensor;
 
-use super::silu;
+use super::activation::silu;
 
 /// An operation on the output of a real dense layer or convolution. A GPU computes both in one kernel.
 #[derive(Clone, Debug)]

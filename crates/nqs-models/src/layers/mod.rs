@@ -1,14 +1,16 @@
 //! Layers whose Jacobian comes from one backward pass for a whole batch.
 
+mod activation;
 mod affine;
 mod convolution;
 mod epilogue;
 mod norm;
 mod shared;
 
+pub use activation::silu;
 pub use affine::Affine;
 pub(crate) use affine::real_affine;
-use burn::tensor::{Device, Tensor};
+use burn::tensor::Device;
 pub use convolution::Convolution;
 #[cfg(feature = "gpu")]
 pub(crate) use convolution::patches;
@@ -18,7 +20,7 @@ pub(crate) use norm::{real_norm, standardized};
 use nqs_core::{Complex, Stencil, Stream, Streams};
 pub use shared::SharedAffine;
 
-use crate::{Dtype, Weights, fused};
+use crate::{Dtype, Weights};
 
 /// Creates layers with random parameters from a seed.
 ///
@@ -79,18 +81,5 @@ impl Layers {
             gain: Weights::new(&vec![Complex::ONE; features], [features], self.dtype, &self.device),
             bias: self.weights([features], 0.0),
         }
-    }
-}
-
-/// The SiLU activation x/(1 + exp(−x)). On the CPU it is many times faster than burn's version.
-pub fn silu<const D: usize>(x: Tensor<D>) -> Tensor<D> {
-    #[cfg(feature = "gpu")]
-    if let Some(output) = nqs_gpu::silu(&x) {
-        return output;
-    }
-    match fused::activation::silu(&x.clone().flatten(0, D - 1)) {
-        Some(values) => values.reshape(x.dims()),
-        // burn's own sigmoid drops to single precision on some backends.
-        None => ((x.clone() * 0.5).clamp(-20.0, 20.0).tanh() + 1.0) * x * 0.5,
     }
 }
