@@ -14,6 +14,9 @@ use crate::lattice::levels::count_bits;
 /// A running product is rescaled when its size leaves the range from 1/this to this.
 const SAFE_SIZE: f32 = 1e8;
 
+/// Each unit adds up to this many terms of a sum by itself. It is a power of two.
+const FEW_TERMS: usize = 16;
+
 /// The real or the imaginary parts of a few uⱼ.
 pub(super) type Units<F> = Vector<F, Const<VECTOR>>;
 
@@ -197,32 +200,56 @@ pub(super) fn amplitude<F: Float>(
         sync_cube();
     }
 
-    // The terms are added in the same way, in the unit of the larger one.
-    let first = own - own % comptime![layout.terms * layout.lanes];
+    // Many terms are added in the same way, in the unit of the larger one, until few are left.
     let term = own / layout.lanes % layout.terms;
     #[unroll]
-    for level in 1..comptime![layout.terms.next_power_of_two().ilog2() as usize + 1] {
+    for level in 1..comptime![layout.terms.div_ceil(FEW_TERMS).next_power_of_two().ilog2() as usize + 1] {
         let distance = comptime![layout.terms.next_power_of_two() >> level];
         if lane == 0 && term < distance && term + distance < layout.terms {
             let other = own + distance * layout.lanes;
-            let largest = log.max(partial[2 * cube + other]);
-            let own_size = (log - largest).max(F::new(-1e4f32)).exp();
-            let other_size = (partial[2 * cube + other] - largest).max(F::new(-1e4f32)).exp();
+            let larger = log.max(partial[2 * cube + other]);
+            let own_size = relative_size::<F>(log, larger);
+            let other_size = relative_size::<F>(partial[2 * cube + other], larger);
             re = own_size * re + other_size * partial[other];
             im = own_size * im + other_size * partial[cube + other];
-            log = largest;
+            log = larger;
             partial[own] = re;
             partial[cube + own] = im;
             partial[2 * cube + own] = log;
         }
         sync_cube();
     }
-    let sum_re = partial[first];
-    let sum_im = partial[cube + first];
-    let unit = partial[2 * cube + first];
+
+    // Every unit adds those, which needs no further barrier.
+    let first = own - own % comptime![layout.terms * layout.lanes];
+    let remaining = comptime![layout.terms.min(FEW_TERMS)];
+    let mut largest = partial[2 * cube + first];
+    let mut sum_re = partial[first];
+    let mut sum_im = partial[cube + first];
+    if comptime![remaining > 1] {
+        #[unroll]
+        for index in 1..remaining {
+            largest = largest.max(partial[2 * cube + first + index * layout.lanes]);
+        }
+        sum_re = F::new(0f32);
+        sum_im = F::new(0f32);
+        #[unroll]
+        for index in 0..remaining {
+            let at = first + index * layout.lanes;
+            let size = relative_size::<F>(partial[2 * cube + at], largest);
+            sum_re += size * partial[at];
+            sum_im += size * partial[cube + at];
+        }
+    }
     // No unit may overwrite a partial result while another still reads it.
     sync_cube();
-    (sum_re, sum_im, unit)
+    (sum_re, sum_im, largest)
+}
+
+/// exp(`log` − `unit`), which is zero if `log` stands for ln 0.
+#[cube]
+fn relative_size<F: Float>(log: F, unit: F) -> F {
+    (log - unit).max(F::new(-1e4f32)).exp()
 }
 
 /// Π (1 + uⱼ)/2 over the lane's hidden units, as a phase and the logarithm of the modulus.
