@@ -82,7 +82,7 @@ fn without_double_precision_the_refined_solve_is_right_at_the_smallest_shift() -
 fn a_large_matrix_is_solved_in_single_precision_only_where_refinement_gives_the_same_velocity()
 -> nqs::Result<()> {
     let space = SpinSpace::new(10)?;
-    let weighty = |device: &_| {
+    let ill_conditioned = |device: &_| {
         // Small inputs of a large last layer give an S whose rounding in f32 exceeds a shift of 10⁻⁵.
         let mut state = perceptron(space.clone(), 8, device)?;
         let of_first_layer = (space.sites() + 1) * 8;
@@ -93,7 +93,7 @@ fn a_large_matrix_is_solved_in_single_precision_only_where_refinement_gives_the_
         Ok(state)
     };
     let mut outcomes = Vec::new();
-    for states in [on_both(|device| rbm(&space, 1.0, 0.1, device)), on_both(weighty)] {
+    for states in [on_both(|device| rbm(&space, 1.0, 0.1, device)), on_both(ill_conditioned)] {
         let [(_, [_, small]), (_, [_, large])] = [(); 2].map(|()| tangents(&states, 400, usize::MAX));
         let both = [small, large.as_large()];
         for shift in [1e-2, 1e-5, 1e-7] {

@@ -74,6 +74,7 @@ pub(crate) fn download_indices(indices: &Tensor<1, Int>) -> Vec<usize> {
 /// The `positions` as a tensor of indices, for `select` or `gather`. A GPU keeps the latest such tables, so that a
 /// forward pass need not upload them again.
 pub fn indices(positions: impl IntoIterator<Item = usize>, device: &Device) -> Tensor<1, Int> {
+    #[cfg(feature = "gpu")]
     let positions: Vec<usize> = positions.into_iter().collect();
     #[cfg(feature = "gpu")]
     if let Some(table) = nqs_gpu::index_table(&positions, device) {

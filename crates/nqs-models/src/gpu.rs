@@ -65,14 +65,18 @@ impl Model {
         }
         let model = self.clone();
         let configurations = configurations.clone();
+        let gpu = self.gpu()?;
+        let gpu_and_space = SpaceTable::of(self.space()).map(|space| (gpu.clone(), space));
         let source = Box::new(move |rows| {
             let words = words_of(&configurations, rows);
-            let x = model
-                .gpu_and_space()
-                .map_or_else(|_| model.inputs(words), |(gpu, space)| nqs_gpu::inputs(&gpu, space, words));
+            // The GPU unpacks the configurations of a built-in lattice space itself.
+            let x = match &gpu_and_space {
+                Some((gpu, space)) => nqs_gpu::inputs(gpu, *space, words),
+                None => model.inputs(words),
+            };
             on_device::derivatives(&*model.ansatz, &model.layout, model.nature, &x)
         });
-        nqs_gpu::differentiate(&self.gpu()?, source, units, chunk_rows, stored_rows)
+        nqs_gpu::differentiate(&gpu, source, units, chunk_rows, stored_rows)
     }
 }
 

@@ -230,8 +230,8 @@ impl Model {
             .min(self.max_rows_on_device(0, |footprint| footprint.forward_on_gpu))
     }
 
-    /// How many samples the device can take at once, if each adds `numbers` entries to the largest tensor. That may
-    /// exceed the usual limit if the run has `allowed` more bytes.
+    /// How many samples the device can take at once, if each adds `numbers` entries to the largest tensor. That tensor
+    /// may take `MAX_TENSOR_BYTES`, or the `allowed` bytes if those are more.
     pub(crate) fn max_rows_on_device(&self, allowed: usize, numbers: fn(Footprint) -> usize) -> usize {
         let bytes = MAX_TENSOR_BYTES.max(allowed).min(largest_tensor(&self.device).unwrap_or(usize::MAX) / 2);
         let row_bytes = self.footprint.map_or(1, numbers) * self.precision().pick(8, 4);

@@ -26,7 +26,7 @@ pub(crate) struct DeviceJacobian {
     rows: usize,
     pub(super) columns: usize,
     pub(crate) has_double_precision: bool,
-    /// The number of multiplications for a Gram matrix from which it is first factorised in f32.
+    /// A Gram matrix that takes at least this many multiplications is first factorised in f32.
     pub(crate) large_gram: f64,
     pub(super) ranks: Ranks,
     /// The first error of the device, such as a lack of memory.

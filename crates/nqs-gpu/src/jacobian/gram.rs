@@ -7,7 +7,7 @@ use burn::tensor::DType;
 use burn_cubecl::cubecl;
 use cubecl::prelude::*;
 use nqs_core::internal::GramKind;
-use nqs_core::{Complex, Error, Result};
+use nqs_core::{Complex, Result};
 
 use super::Matrix;
 use super::chunk::{Block, Chunk};
@@ -24,35 +24,27 @@ impl Matrix {
         if kind.of_rows { self.gram_of_rows(kind.over_reals) } else { self.gram_of_columns(kind.over_reals) }
     }
 
-    /// AAᴴ. The Kronecker form is kept, so the mean of such a block is subtracted afterwards. In f64 that is accurate for
-    /// the other blocks too. In f32 they are centred first, since the mean of a deep network outweighs its fluctuations.
+    /// AAᴴ. The mean is subtracted after the product, so that a block in Kronecker form keeps that form.
+    ///
+    /// In f32 that would lose too many digits, because the mean derivative of a deep network is far larger than its
+    /// fluctuations. So there the other blocks are centred before the product.
     fn gram_of_rows(&self, over_reals: bool) -> Result<Triangle> {
         let rows_per_sample = self.rows_per_sample(over_reals);
         let gram =
             Triangle::new(&self.gpu, self.u.len() * rows_per_sample, self.is_complex(over_reals), self.sums)?;
         let u_and_mean = (self.sums == DType::F32).then(|| self.upload_u_and_mean());
-        let mut remaining_mean = self.mean.clone();
-        let mut chunk = |index: usize| {
-            let chunk = self.chunks.get(index)?;
-            let Some(u_and_mean) = &u_and_mean else { return Ok(chunk) };
-            let mut blocks = chunk.blocks.clone();
-            for block in blocks.iter_mut().filter(|block| block.inputs.is_none()) {
-                let columns = block.first_column..block.first_column + block.width;
-                let centred = Centred::new(
-                    self,
-                    self.chunks.ranges[index].start,
-                    0..chunk.rows,
-                    columns.clone(),
-                    false,
-                );
-                centred.write(&chunk, block, u_and_mean);
-                block.slopes = centred.entries;
-                remaining_mean[columns].fill(Complex::ZERO);
-            }
-            Ok::<_, Error>(Arc::new(Chunk { blocks, ..Chunk::clone(&chunk) }))
+        let chunk = |index: usize| match &u_and_mean {
+            Some(u_and_mean) => self.centred_chunk(index, u_and_mean),
+            None => self.chunks.get(index),
         };
+        let mut remaining_mean = self.mean.clone();
         for (index, rows) in self.chunks.ranges.iter().enumerate() {
             let left = chunk(index)?;
+            if index == 0 && u_and_mean.is_some() {
+                for block in left.blocks.iter().filter(|block| block.inputs.is_none()) {
+                    remaining_mean[block.first_column..][..block.width].fill(Complex::ZERO);
+                }
+            }
             for (earlier, columns) in self.chunks.ranges.iter().enumerate().take(index + 1) {
                 let right = if earlier == index { left.clone() } else { chunk(earlier)? };
                 for (of_left, of_right) in left.blocks.iter().zip(&right.blocks) {
@@ -65,6 +57,19 @@ impl Matrix {
         }
         self.subtract_mean(&gram, &remaining_mean, over_reals)?;
         Ok(gram)
+    }
+
+    /// A copy of one chunk, in which the blocks that are not in Kronecker form are centred.
+    fn centred_chunk(&self, index: usize, u_and_mean: &[Buffer; 2]) -> Result<Arc<Chunk>> {
+        let chunk = self.chunks.get(index)?;
+        let mut copy = Chunk::clone(&chunk);
+        for block in copy.blocks.iter_mut().filter(|block| block.inputs.is_none()) {
+            let columns = block.first_column..block.first_column + block.width;
+            let centred = Centred::new(self, self.chunks.ranges[index].start, 0..chunk.rows, columns, false);
+            centred.write(&chunk, block, u_and_mean);
+            block.slopes = centred.entries;
+        }
+        Ok(Arc::new(copy))
     }
 
     fn upload_u_and_mean(&self) -> [Buffer; 2] {

@@ -56,13 +56,13 @@ struct Form {
     /// The number of rows in one vector.
     lanes: usize,
     /// A unit computes a square of real sums with this side.
-    micro: usize,
+    own_side: usize,
 }
 
 impl Form {
     /// The side of the square of real sums that a cube computes.
     fn tile(self) -> usize {
-        SIDE * self.micro
+        SIDE * self.own_side
     }
 
     /// The number of vectors that hold one term of all rows of a tile.
@@ -99,7 +99,7 @@ impl Product<'_> {
             is_transposed: self.term_stride != 1,
             rows_per_input: left.rows_per_input * parts,
             lanes: VECTOR_BYTES / float.size(),
-            micro: if has_large_tiles { 8 } else { 4 },
+            own_side: if has_large_tiles { 8 } else { 4 },
         };
         let slice_length = rows * parts * columns;
         let slices = (ENOUGH_CUBES / tiles(form.tile()))
@@ -225,10 +225,10 @@ fn inner_products<F: Float, W: Float, N: Size>(
     #[comptime] repeats: usize,
     #[comptime] form: Form,
 ) -> Array<Vector<W, N>> {
-    let own_vectors = comptime![form.micro / form.lanes];
+    let own_vectors = comptime![form.own_side / form.lanes];
     let depth = comptime![form.depth()];
     let pitch = comptime![form.pitch()];
-    let mut sums = Array::<Vector<W, N>>::new(comptime![form.micro * own_vectors]);
+    let mut sums = Array::<Vector<W, N>>::new(comptime![form.own_side * own_vectors]);
     let mut of_right = Array::<Vector<W, N>>::new(own_vectors);
     let mut next_left = Array::<Vector<F, N>>::new(LOADS);
     let mut next_right = Array::<Vector<F, N>>::new(LOADS);
@@ -281,7 +281,7 @@ fn sum_at<W: Float, N: Size>(
     #[comptime] j: usize,
     #[comptime] form: Form,
 ) -> W {
-    sums[comptime![(i * form.micro + j) / form.lanes]].extract(comptime![j % form.lanes])
+    sums[comptime![(i * form.own_side + j) / form.lanes]].extract(comptime![j % form.lanes])
 }
 
 /// Adds one slice of the terms of one tile of ABᴴ to the `target`, in which the slices follow one another. With inputs
@@ -367,17 +367,17 @@ fn add_tiles<F: Float, W: Float, N: Size>(
             form,
         );
         #[unroll]
-        for index in 0..comptime![form.micro * form.micro / form.lanes] {
+        for index in 0..comptime![form.own_side * form.own_side / form.lanes] {
             sums[index] *= of_inputs[index];
         }
     }
     let sign = W::cast_from(sign);
     #[unroll]
-    for own_row in 0..comptime![form.micro / parts] {
+    for own_row in 0..comptime![form.own_side / parts] {
         let i = comptime![own_row * parts];
         let row = (top + place_in_tile(UNIT_POS as usize / SIDE, i, form)) / parts;
         #[unroll]
-        for own_column in 0..comptime![form.micro / parts] {
+        for own_column in 0..comptime![form.own_side / parts] {
             let j = comptime![own_column * parts];
             let column = (side + place_in_tile(UNIT_POS as usize % SIDE, j, form)) / parts;
             let at = target_offset + (slice * rows + row) * parts * target_width + column;

@@ -108,6 +108,7 @@ pub(super) fn compiled_exchange<F: Float>(x: &mut Array<u32>, random: u32, #[com
     hastings
 }
 
+/// The two word indices and the distance of a group in one integer, so that one `select` chooses all three.
 fn pack([first, second, distance, _]: [u32; 4]) -> u32 {
     first << 18 | second << 5 | distance
 }

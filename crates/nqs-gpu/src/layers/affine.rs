@@ -10,6 +10,7 @@ use super::{neighbour_table, optional, untracked, vector_size};
 use crate::gpu::{Buffer, LOOP_BUDGET, cubes};
 use crate::graph::output;
 
+/// The number of units in a cube.
 const UNITS: usize = 128;
 
 /// Shared memory holds this many vectors of each row of inputs at a time.
@@ -111,7 +112,7 @@ pub fn affine(
         inputs,
         outputs,
     };
-    let addend = addend.map_or(Some(None), |addend| untracked(addend).map(Some))?;
+    let addend = optional(addend)?;
     let values = layer.apply(&Buffer::on_gpu(x.clone())?, matches!(epilogue, Epilogue::Silu), addend);
     output((values, [rows, outputs]), [x], move |gradient| [layer.transposed().apply(&gradient, false, None)])
 }

@@ -28,7 +28,7 @@ fn untracked<const D: usize>(tensor: &Tensor<D>) -> Option<Buffer> {
 }
 
 /// The outer `None` says that a tensor which is present cannot be used.
-fn optional(tensor: Option<&Tensor<1>>) -> Option<Option<Buffer>> {
+fn optional<const D: usize>(tensor: Option<&Tensor<D>>) -> Option<Option<Buffer>> {
     tensor.map_or(Some(None), |tensor| untracked(tensor).map(Some))
 }
 

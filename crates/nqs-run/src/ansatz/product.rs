@@ -103,10 +103,10 @@ pub(crate) fn dressed(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe, Faul
     Ok(Recipe { sums_itself: true, hint, ..recipe })
 }
 
-/// Whether the default is a sum over the point group, with half the copies.
+/// Whether the default ansatz is projected on the point group, and has half as many copies.
 ///
-/// Where H flips several spins together, that follows a quench much better than more copies do. A chain gains too
-/// little from its one reflection, and single flips gain nothing.
+/// If H flips several spins together, the projection follows a quench for much longer than more copies do. If H flips
+/// only single spins, it costs time and gains no accuracy.
 fn suits_point_group(
     draft: &Draft,
     start: &ProductState,
@@ -115,7 +115,7 @@ fn suits_point_group(
 ) -> bool {
     let section = &*draft.section;
     let system = &draft.first.system;
-    let is_open = section.copies.is_none()
+    let is_left_to_defaults = section.copies.is_none()
         && section.projection.is_none()
         && section.symmetry.is_none()
         && section.times.is_none()
@@ -124,11 +124,11 @@ fn suits_point_group(
         && draft.purpose.keeps_translations
         && !draft.first.outline.run_has_search;
     let is_large = (lattice.sites() as f64).exp2() > ansatz_defaults::SMALL_SPACE;
+    if !(is_left_to_defaults && is_quench && is_large) {
+        return false;
+    }
     let elements = Symmetry::point_group(lattice);
-    is_open
-        && is_quench
-        && is_large
-        && ansatz_defaults::POINT_GROUP_ORDERS.contains(&elements.len())
+    ansatz_defaults::POINT_GROUP_ORDERS.contains(&elements.len())
         && elements.iter().all(|symmetry| start.is_invariant_under(symmetry.sites(), false))
         && Group::generated_by(elements)
             .is_ok_and(|group| hamiltonians.iter().all(|&part| group.commutes_with(part)))
