@@ -15,7 +15,7 @@ import flax.linen as nn
 import jax
 import netket
 import netket.experimental
-from flax_models import Cnn, Perceptron, SlaterJastrow, Transformer
+from flax_models import Cnn, Perceptron, SlaterJastrow, SumOfRbms, Transformer
 from log_cosh import check_against, log_cosh
 from serving import serve
 
@@ -50,6 +50,10 @@ def problem(workload: str, length: int, is_small: bool = False, dtype: str = "fl
         square = netket.graph.Square(length)
         fermions = netket.hilbert.SpinOrbitalFermions(square.n_nodes, s=1 / 2, n_fermions_per_spin=(13, 13))
         return Problem(square, netket.operator.FermiHubbardJax(fermions, square, t=1.0, U=4.0), SlaterJastrow(13))
+    if workload == "sum-36":
+        square = netket.graph.Square(length)
+        critical = netket.operator.IsingJax(netket.hilbert.Spin(1 / 2, square.n_nodes), square, h=3.044, J=-1.0)
+        return Problem(square, critical, SumOfRbms(square.translation_group(), copies=6, alpha=2, noise=0.02))
     ring = netket.graph.Chain(length)
     ising = netket.operator.IsingJax(netket.hilbert.Spin(1 / 2, length), ring, h=-1.0, J=1.0, dtype=dtype)
     if workload == "stock-32":
@@ -111,7 +115,7 @@ def evaluation(workload: str, dtype: str = "float64") -> Callable[[], object]:
     check_against(netket.nn.activation.log_cosh, "complex64" if dtype == "float32" else "complex128")
     task = problem(workload, {"8": 8, "32": 32, "36": 6, "100": 10}[workload.split("-")[1]], dtype=dtype)
     space = task.hamiltonian.hilbert
-    is_search = not workload.startswith(("rbm", "symm"))
+    is_search = not workload.startswith(("rbm", "symm", "sum"))
     samples = 1024 if is_search else 4096
     if workload == "hubbard-36":
         chains = netket.sampler.MetropolisFermionHop(space, graph=task.graph, n_chains=samples)
@@ -121,12 +125,14 @@ def evaluation(workload: str, dtype: str = "float64") -> Callable[[], object]:
         chains = netket.sampler.MetropolisLocal(space, n_chains=samples)
     # The networks are fastest on a few hundred samples at once, and the determinants on a few thousand.
     chunk = {"cnn-36": 256, "transformer-36": 256, "hubbard-36": 2048}.get(workload)
+    import os
+    chunk = int(os.environ["CH"]) if "CH" in os.environ else chunk
     state = netket.vqs.MCState(chains, task.model, n_samples=samples, n_discard_per_chain=0, seed=1, chunk_size=chunk)
     if dtype == "float32":
         check_single_precision(state)
     if is_search:
         return search_step(task, state, mode="real" if workload == "hubbard-36" else None)
-    if workload == "rbm-32-shift":
+    if workload in ("rbm-32-shift", "sum-36"):
         return velocity_with_shift(task, state, 1e-4)
     # NetKet's signal-to-noise ratio is larger than the true one by a factor of the number of samples.
     return velocity_with_cutoffs(task, state, 2 * samples if workload == "rbm-32-snr" else 2)

@@ -1,4 +1,4 @@
-"""The workloads in Quantax: the Slater-Jastrow state, and an RBM with the fast updates that Quantax's own RBM lacks.
+"""The workloads in Quantax: its Slater-Jastrow and pair-product states, and an RBM with fast updates, which it lacks.
 
 Usage: python quantax_side.py WORKLOAD
 """
@@ -63,7 +63,7 @@ def state(sites: int, hidden: int) -> quantax.state.Variational:
 
 def evaluation(workload: str) -> Callable[[], object]:
     jax.config.update("jax_enable_x64", True)
-    quantax.set_default_dtype(jnp.float64 if workload == "hubbard-36" else jnp.complex128)
+    quantax.set_default_dtype(jnp.float64 if workload.startswith(("hubbard", "pair")) else jnp.complex128)
     solver = quantax.optimizer.auto_shift_eig(rshift=0.0, ashift=1e-3)
     if workload == "hubbard-36":
         quantax.sites.Square(6, particle_type="spinful_fermion", Nparticles=(13, 13))
@@ -72,6 +72,15 @@ def evaluation(workload: str) -> Callable[[], object]:
         psi = quantax.state.Variational(product)
         chains = quantax.sampler.ParticleHop(psi, 1024, thermal_steps=72, sweep_steps=72)
         driver = quantax.optimizer.SR(psi, quantax.operator.Hubbard(U=4.0), solver=solver)
+    elif workload.startswith("pair"):
+        quantax.sites.Square(10, Nparticles=(50, 50))
+        jastrow = quantax.model.Jastrow(sublattice=(1, 1), dtype=jnp.float64)
+        product = quantax.model.GeneralJastrow(jastrow, quantax.model.SingletPair(sublattice=(2, 2)))
+        symmetry = quantax.symmetry.C4v() if workload.endswith("projected") else None
+        import os
+        psi = quantax.state.Variational(product, symm=symmetry, max_parallel=eval(os.environ.get("CH","None")))
+        chains = quantax.sampler.SpinExchange(psi, 1024, thermal_steps=100, sweep_steps=100)
+        driver = quantax.optimizer.SR(psi, quantax.operator.Heisenberg(J=[1, 0.5], n_neighbor=[1, 2]), solver=solver)
     elif workload == "sr-100":
         quantax.sites.Square(10, Nparticles=(50, 50))
         psi = state(100, 100)

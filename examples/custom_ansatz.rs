@@ -6,6 +6,7 @@
 //! ```
 
 use nqs::burn;
+use nqs::models::tanh;
 use nqs::nn::{Linear, LinearConfig};
 use nqs::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -20,7 +21,7 @@ struct Perceptron {
 
 impl Ansatz for Perceptron {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
-        let hidden = self.second.forward(self.first.forward(x).tanh()).tanh();
+        let hidden = tanh(self.second.forward(tanh(self.first.forward(x))));
         let output = self.last.forward(hidden);
         let log = ComplexTensor::new(output.clone().narrow(1, 0, 1), output.narrow(1, 1, 1));
         Amplitudes::from_log(log.sum_rows())

@@ -32,6 +32,13 @@ impl Configurations {
         batch
     }
 
+    /// The batch whose configurations of `words` words each follow one another in `data`.
+    #[doc(hidden)]
+    pub fn from_words(words: usize, data: Vec<u64>) -> Self {
+        assert!(words > 0 && data.len().is_multiple_of(words), "the words do not make whole configurations");
+        Self { words, data }
+    }
+
     /// The number of words in one configuration.
     #[inline]
     pub fn words(&self) -> usize {
@@ -58,8 +65,10 @@ impl Configurations {
     pub fn push(&mut self, x: &[u64]) -> &mut [u64] {
         assert_eq!(x.len(), self.words, "the configuration has the wrong number of words for this batch");
         let start = self.data.len();
+        // A copy of a known length avoids a call to memcpy.
         match x {
             [word] => self.data.push(*word),
+            &[first, second] => self.data.extend([first, second]),
             _ => self.data.extend_from_slice(x),
         }
         &mut self.data[start..]
@@ -71,6 +80,7 @@ impl Configurations {
     }
 
     /// The configurations in order.
+    #[inline]
     pub fn iter(&self) -> std::slice::ChunksExact<'_, u64> {
         self.data.chunks_exact(self.words)
     }
@@ -113,6 +123,12 @@ impl Distinct {
     /// An empty set of configurations that take `words` words each.
     pub fn new(words: usize) -> Self {
         Self { configurations: Configurations::new(words), table: HashTable::new() }
+    }
+
+    /// Makes room for this many `more` configurations.
+    pub fn reserve(&mut self, more: usize) {
+        let Self { configurations, table } = self;
+        table.reserve(more, |&index| hash(&configurations[index]));
     }
 
     /// Adds `x` if it is new, and returns its index.

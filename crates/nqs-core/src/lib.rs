@@ -27,6 +27,7 @@ mod product_state;
 mod random;
 mod ranks;
 mod region;
+mod simd;
 mod space;
 pub mod spin;
 mod statistics;
@@ -65,5 +66,6 @@ pub mod internal {
     pub use crate::pfaffian::{LinearFermion, pfaffian};
     pub use crate::ranks::{Communicator, Ranks};
     pub use crate::region::Region;
+    pub use crate::simd::vectorized;
     pub use crate::symmetry::Cosets;
 }

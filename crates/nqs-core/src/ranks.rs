@@ -98,6 +98,12 @@ impl Ranks {
         self.gather(Ok(local)).unwrap_or_default()
     }
 
+    /// As [`join`](Self::join) for the words of configurations, which are sent without being encoded.
+    pub fn join_words(&self, local: Vec<u64>) -> Vec<u64> {
+        let Some(communicator) = &self.0 else { return local };
+        bytemuck::pod_collect_to_vec(&communicator.gather(bytemuck::cast_slice(&local)).concat())
+    }
+
     /// Replaces each value by its sum over the ranks.
     pub fn sum(&self, values: &mut [f64]) {
         self.0.iter().for_each(|communicator| communicator.sum(values));

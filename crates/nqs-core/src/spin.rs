@@ -155,8 +155,10 @@ impl Space for SpinSpace {
     }
 
     fn write_coordinates(&self, x: &[u64], coordinates: &mut [f64]) {
-        for (site, coordinate) in coordinates.iter_mut().enumerate() {
-            *coordinate = if is_up(x, site) { 1.0 } else { -1.0 };
+        for (coordinates, word) in coordinates.chunks_mut(64).zip(x) {
+            for (bit, coordinate) in coordinates.iter_mut().enumerate() {
+                *coordinate = [-1.0, 1.0][(word >> bit & 1) as usize];
+            }
         }
     }
 

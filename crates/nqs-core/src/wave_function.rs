@@ -61,6 +61,12 @@ pub trait Walker {
     /// If the result has the same `log` as ψ(x), the caller saves an exponential.
     fn amplitude(&mut self, y: &[u64]) -> Amplitude;
 
+    /// Appends [`amplitude`](Self::amplitude) of each of the `configurations` to `amplitudes`. Override it if a whole
+    /// batch is cheaper. It does not prepare a call of [`follow`](Self::follow).
+    fn append_amplitudes(&mut self, configurations: &Configurations, amplitudes: &mut Vec<Amplitude>) {
+        amplitudes.extend(configurations.iter().map(|y| self.amplitude(y)));
+    }
+
     /// The ratio |ψ(`y`)/ψ(x)|², or +∞ if x is a node.
     fn propose(&mut self, y: &[u64]) -> f64;
 

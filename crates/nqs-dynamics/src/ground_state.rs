@@ -4,7 +4,8 @@ use nqs_core::{Error, Operator, Result, TimeDependent};
 
 use crate::learning_rate::adapt_learning_rate;
 use crate::measurement::{Estimator, expectations};
-use crate::{Measurement, Regularizer, Schedule, Simulation, Tangent, Time};
+use crate::optimizer::Moments;
+use crate::{Measurement, Optimizer, Regularizer, Schedule, Simulation, Tangent, Time};
 
 /// The settings of a [`GroundStateSearch`].
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,6 +24,8 @@ pub struct SearchOptions {
     pub momentum: f64,
     /// The largest Fubini-Study distance by which one step may move the state. A longer step is shortened.
     pub max_step: f64,
+    /// The rule for the steps. The other options are described for SR, and [`Optimizer`] says where they differ.
+    pub optimizer: Optimizer,
     /// Leaves room for more options. End a literal with `..Default::default()`.
     #[doc(hidden)]
     pub reserved: (),
@@ -37,6 +40,7 @@ impl Default for SearchOptions {
             shift: None,
             momentum: 0.0,
             max_step: 0.2,
+            optimizer: Optimizer::Sr,
             reserved: (),
         }
     }
@@ -55,6 +59,10 @@ impl SearchOptions {
             let cause = format!("`momentum` is {}", self.momentum);
             return Err(Error::input(cause, "give 0 ≤ momentum < 1, such as 0.9").about("momentum"));
         }
+        if self.optimizer == Optimizer::Adam && matches!(self.learning_rate, Schedule::Adaptive(_)) {
+            let cause = "the learning rate of Adam cannot be adaptive";
+            return Err(Error::input(cause, "give a number or a schedule").about("learning_rate"));
+        }
         // An infinite `max_step` is valid, and means no limit.
         Error::check_positive("max_step", self.max_step.clamp(f64::MIN, f64::MAX))?;
         self.regularizer.check()
@@ -68,8 +76,7 @@ pub struct GroundStateSearch {
     hamiltonian: TimeDependent,
     options: SearchOptions,
     steps: usize,
-    /// The θ̇ of the last step, times μ unless μ = 0. Only SPRING and the adaptive learning rate store it.
-    last_velocity: Option<Vec<f64>>,
+    moments: Moments,
     last_rate: Option<f64>,
 }
 
@@ -81,7 +88,13 @@ impl GroundStateSearch {
     /// If an option is out of its range.
     pub fn new(hamiltonian: impl Into<TimeDependent>, options: SearchOptions) -> Result<Self> {
         options.check()?;
-        Ok(Self { hamiltonian: hamiltonian.into(), options, steps: 0, last_velocity: None, last_rate: None })
+        Ok(Self {
+            hamiltonian: hamiltonian.into(),
+            options,
+            steps: 0,
+            moments: Moments::default(),
+            last_rate: None,
+        })
     }
 
     /// The number of steps taken.
@@ -114,8 +127,8 @@ impl GroundStateSearch {
     /// The learning rate for a step in the direction of `velocity`.
     fn learning_rate(&self, tangent: &Tangent, velocity: &[f64]) -> Result<f64> {
         let SearchOptions { steps, learning_rate, momentum, .. } = self.options;
-        Ok(match (learning_rate, self.last_rate, &self.last_velocity) {
-            (Schedule::Adaptive(initial), Some(rate), Some(last_velocity)) => {
+        Ok(match (learning_rate, self.last_rate, &self.moments.first[..]) {
+            (Schedule::Adaptive(initial), Some(rate), last_velocity @ [_, ..]) => {
                 adapt_learning_rate(rate, initial, tangent.cosine(velocity, last_velocity)?, momentum > 0.0)
             }
             _ => learning_rate.at(self.steps, steps),
@@ -128,13 +141,25 @@ impl GroundStateSearch {
 impl GroundStateSearch {
     /// [`step`](Self::step) for observables that need not be operators.
     pub fn step_with(&mut self, simulation: &mut Simulation, observables: &Estimator) -> Result<Measurement> {
-        let SearchOptions { steps, learning_rate, regularizer, shift, momentum, max_step, .. } = self.options;
+        let SearchOptions { steps, learning_rate, regularizer, shift, momentum, max_step, optimizer, .. } =
+            self.options;
         let regularizer = shift.map_or(regularizer, |shift| Regularizer::Shift(shift.at(self.steps, steps)));
         let ensemble = simulation.ensemble(&*self.hamiltonian.at(0.0)?)?;
         let measurement = simulation.measure_on(&ensemble, observables)?;
-        let tangent = simulation.tangent(&ensemble)?;
-        let spring_guess = self.last_velocity.as_deref().filter(|_| momentum > 0.0);
-        let mut velocity = simulation.solve(&tangent, spring_guess, Time::Imaginary, &regularizer)?;
+        let scales = (optimizer == Optimizer::March).then(|| self.moments.march_scales()).flatten();
+        let tangent = simulation.scaled_tangent(&ensemble, scales)?;
+        let reals_per_column = tangent.nature.reals_per_column();
+        // A step that fails must leave the search as it was.
+        let mut moments = self.moments.clone();
+        let mut velocity = if optimizer == Optimizer::Adam {
+            simulation.count_evaluation();
+            let force = simulation.timed_solve(|| tangent.force());
+            tangent.jacobian.check_device()?;
+            moments.adam(&force, reals_per_column, momentum, self.steps)
+        } else {
+            let spring_guess = Some(&moments.first[..]).filter(|last| momentum > 0.0 && !last.is_empty());
+            simulation.solve(&tangent, spring_guess, Time::Imaginary, &regularizer)?
+        };
 
         let rate = self.learning_rate(&tangent, &velocity)?;
         if max_step.is_finite() {
@@ -145,19 +170,24 @@ impl GroundStateSearch {
         let updated: Vec<f64> = parameters.map(|(theta, velocity)| theta + rate * velocity).collect();
         simulation.state_mut().set_parameters(&updated)?;
         simulation.advance();
-        self.last_velocity = if momentum > 0.0 {
-            Some(velocity.iter().map(|entry| momentum * entry).collect())
-        } else {
-            matches!(learning_rate, Schedule::Adaptive(_)).then_some(velocity)
-        };
+        if optimizer == Optimizer::March {
+            moments.update_march(&velocity, momentum, reals_per_column);
+        }
+        match optimizer {
+            Optimizer::Adam => {}
+            _ if momentum > 0.0 => moments.first = velocity.iter().map(|entry| momentum * entry).collect(),
+            Optimizer::Sr if !matches!(learning_rate, Schedule::Adaptive(_)) => moments.first.clear(),
+            _ => moments.first = velocity,
+        }
+        self.moments = moments;
         self.last_rate = Some(rate);
         self.steps += 1;
         Ok(measurement)
     }
 
-    /// The θ̇ of the last step, times μ unless μ = 0, if the next step needs it.
-    pub fn last_velocity(&self) -> Option<&[f64]> {
-        self.last_velocity.as_deref()
+    /// What the next step needs of the last ones.
+    pub fn moments(&self) -> &Moments {
+        &self.moments
     }
 
     /// The learning rate of the last step.
@@ -165,10 +195,10 @@ impl GroundStateSearch {
         self.last_rate
     }
 
-    /// Continues a search from its saved number of steps, last velocity and last learning rate.
-    pub fn restore(&mut self, steps: usize, last_velocity: Option<Vec<f64>>, last_rate: Option<f64>) {
+    /// Continues a search from its saved number of steps, moments and last learning rate.
+    pub fn restore(&mut self, steps: usize, moments: Moments, last_rate: Option<f64>) {
         self.steps = steps;
-        self.last_velocity = last_velocity;
+        self.moments = moments;
         self.last_rate = last_rate;
     }
 }

@@ -9,7 +9,7 @@ pub struct Resources {
     /// The bytes that the Jacobian may take on each rank, 4 GB by default.
     ///
     /// On the default backend a larger Jacobian is recomputed in chunks for each use, which changes the results only
-    /// by rounding. With k chunks of half this memory each, a solve computes it about 6 + k/2 times. On the other
+    /// by rounding. With k chunks of half this memory each, a solve computes it about 6 + k times. On the other
     /// backends it must fit.
     pub memory: usize,
     /// The MPI ranks that share the work.

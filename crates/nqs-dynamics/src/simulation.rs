@@ -7,6 +7,7 @@ use nqs_models::{MarshallSign, Variational};
 use nqs_sampling::internal::SetFlip;
 use nqs_sampling::{BlurKernel, Ensemble, Evaluator};
 
+use crate::jacobian::Coordinates;
 use crate::lanczos::LanczosState;
 use crate::measurement::{Estimator, expectations};
 use crate::resources::Resources;
@@ -104,7 +105,19 @@ impl Simulation {
     ///
     /// As [`Tangent::new`].
     pub fn tangent(&mut self, ensemble: &Ensemble) -> Result<Tangent> {
-        timed(&mut self.timings.jacobian, || Tangent::in_chart(&*self.state, None, ensemble, &self.resources))
+        self.scaled_tangent(ensemble, None)
+    }
+
+    /// The same with each column multiplied by one of the `scales`, if there are any.
+    pub(crate) fn scaled_tangent(
+        &mut self,
+        ensemble: &Ensemble,
+        scales: Option<Vec<f64>>,
+    ) -> Result<Tangent> {
+        let coordinates = scales.map_or(Coordinates::Parameters, |scales| Coordinates::Scaled(scales.into()));
+        timed(&mut self.timings.jacobian, || {
+            Tangent::in_coordinates(&*self.state, coordinates, ensemble, &self.resources)
+        })
     }
 
     /// Ends a step: the chains continue from where the latest ensemble left them, with new random numbers.

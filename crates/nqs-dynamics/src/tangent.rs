@@ -1,15 +1,14 @@
 //! The tangent space of a state: the Jacobian J and the vector e, from which S = JᴴJ and F = Jᴴe follow.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use nqs_core::{Complex, Error, Result};
-use nqs_models::internal::Chart;
 use nqs_models::{Jacobian, Nature, Precision, Variational};
 use nqs_sampling::Ensemble;
+use rayon::prelude::*;
 
 use crate::jacobian::products::write_rows;
-use crate::jacobian::{CentredJacobian, StoredJacobian, multiply_by_phases};
+use crate::jacobian::{CentredJacobian, Coordinates, StoredJacobian, multiply_by_phases};
 use crate::resources::Resources;
 
 /// The direction of time, which sets ξ in S θ̇ = −ξF.
@@ -67,8 +66,7 @@ pub struct Tangent {
     pub(crate) e: Vec<Complex>,
     /// ⟨H⟩.
     pub(crate) energy: f64,
-    /// The coordinates that the columns of J belong to, unless those are the parameters.
-    chart: Option<Arc<dyn Chart>>,
+    coordinates: Coordinates,
     pub(crate) nature: Nature,
     /// The precision of S.
     pub(crate) precision: Precision,
@@ -85,7 +83,7 @@ impl Tangent {
     ///
     /// If a derivative is not finite, or the device fails.
     pub fn new(state: &dyn Variational, ensemble: &Ensemble) -> Result<Self> {
-        Self::in_chart(state, None, ensemble, &Resources::default())
+        Self::in_coordinates(state, Coordinates::Parameters, ensemble, &Resources::default())
     }
 
     /// A tangent space that serves only for velocities in this direction of `time`.
@@ -97,27 +95,37 @@ impl Tangent {
         ensemble: &Ensemble,
         resources: &Resources,
     ) -> Result<Self> {
-        Self::in_chart(state, (time == Time::Real).then(|| state.chart()).flatten(), ensemble, resources)
+        let chart = (time == Time::Real).then(|| state.chart()).flatten();
+        Self::in_coordinates(
+            state,
+            chart.map_or(Coordinates::Parameters, Coordinates::Chart),
+            ensemble,
+            resources,
+        )
     }
 
-    /// Differentiates by the coordinates of a `chart`, or else by the parameters. All ranks must call it together.
-    pub(crate) fn in_chart(
+    /// Differentiates by these `coordinates`. All ranks must call it together.
+    pub(crate) fn in_coordinates(
         state: &dyn Variational,
-        chart: Option<Arc<dyn Chart>>,
+        coordinates: Coordinates,
         ensemble: &Ensemble,
         resources: &Resources,
     ) -> Result<Self> {
         let CentredJacobian { matrix: jacobian, u, mean, phases } =
-            CentredJacobian::new(state, chart.clone(), ensemble, resources)?;
+            CentredJacobian::new(state, &coordinates, ensemble, resources)?;
         Ok(Self {
             mean,
-            precision: jacobian.precision(state.precision()),
+            precision: jacobian.precision(),
             jacobian,
             u,
             e: multiply_by_phases(&ensemble.project(ensemble.actions()), &phases),
             energy: real_inner(ensemble.amplitudes(), ensemble.actions()),
-            nature: if chart.is_some() { Nature::Holomorphic } else { state.nature() },
-            chart,
+            nature: if matches!(coordinates, Coordinates::Chart(_)) {
+                Nature::Holomorphic
+            } else {
+                state.nature()
+            },
+            coordinates,
             noise_shares: ensemble.noise_shares(),
             samples: ensemble.samples(),
         })
@@ -185,29 +193,33 @@ impl Tangent {
 
     /// Converts a `change` of the parameters to a vector with one entry for each column of J.
     fn to_columns(&self, change: &[f64]) -> Result<Vec<Complex>> {
-        let parameters = match &self.chart {
-            Some(chart) => chart.parameters(),
-            None => self.nature.reals_per_column() * self.columns(),
+        let parameters = match &self.coordinates {
+            Coordinates::Chart(chart) => chart.parameters(),
+            _ => self.nature.reals_per_column() * self.columns(),
         };
         if change.len() != parameters {
             let cause =
                 format!("a velocity has {} entries, but there are {parameters} parameters", change.len());
             return Err(Error::input(cause, "give one number for each entry of `parameters()`"));
         }
-        Ok(match &self.chart {
-            Some(chart) => chart.to_coordinates(change),
-            None => self.nature.columns(change),
+        Ok(match &self.coordinates {
+            Coordinates::Parameters => self.nature.columns(change),
+            Coordinates::Scaled(scales) => {
+                self.nature.columns(change).iter().zip(&**scales).map(|(z, scale)| z / scale).collect()
+            }
+            Coordinates::Chart(chart) => chart.to_coordinates(change),
         })
     }
 
     /// Converts a vector with one entry for each column of J to the layout of the parameters.
     pub(crate) fn to_parameters(&self, columns: &[Complex]) -> Vec<f64> {
-        match &self.chart {
-            Some(chart) => chart.to_parameters(columns),
-            None => columns
-                .iter()
-                .flat_map(|z| [z.re, z.im].into_iter().take(self.nature.reals_per_column()))
-                .collect(),
+        let parts = |z: Complex| [z.re, z.im].into_iter().take(self.nature.reals_per_column());
+        match &self.coordinates {
+            Coordinates::Parameters => columns.iter().copied().flat_map(parts).collect(),
+            Coordinates::Scaled(scales) => {
+                columns.iter().zip(&**scales).flat_map(|(z, scale)| parts(z * scale)).collect()
+            }
+            Coordinates::Chart(chart) => chart.to_parameters(columns),
         }
     }
 
@@ -234,9 +246,35 @@ impl Tangent {
 
     /// These `rows` of J as a dense real matrix (see [`write_rows`]), from the `block` of ∂ψ that holds them.
     pub(crate) fn dense_rows(&self, block: &Jacobian, rows: Range<usize>) -> Vec<f64> {
-        let mut dense = vec![0.0; rows.len() * self.row_parts() * self.columns()];
-        write_rows(block, &self.u[rows], &self.mean, self.row_parts(), &mut dense);
+        let mut dense = Vec::new();
+        self.write_chunk(std::slice::from_ref(block), rows.start, None, &mut dense);
         dense
+    }
+
+    /// Overwrites `dense` with the rows of several `blocks`, which begin at `first_row`. Each row is multiplied by the
+    /// square root of its entry of the `weights`.
+    pub(crate) fn write_chunk(
+        &self,
+        blocks: &[Jacobian],
+        mut first_row: usize,
+        weights: Option<&[f64]>,
+        dense: &mut Vec<f64>,
+    ) {
+        let width = self.row_parts() * self.columns();
+        dense.resize(width * blocks.iter().map(Jacobian::rows).sum::<usize>(), 0.0);
+        let mut rest = &mut dense[..];
+        let destination = |block: &Jacobian| {
+            first_row += block.rows();
+            Some((first_row - block.rows(), rest.split_off_mut(..block.rows() * width)?))
+        };
+        let destinations: Vec<_> = blocks.iter().filter_map(destination).collect();
+        blocks.par_iter().zip(destinations).for_each(|(block, (first, rows))| {
+            write_rows(block, &self.u[first..], &self.mean, self.row_parts(), rows);
+            for (row, weight) in rows.chunks_mut(width).zip(weights.map_or(&[][..], |all| &all[first..])) {
+                let scale = weight.sqrt();
+                row.iter_mut().for_each(|entry| *entry *= scale);
+            }
+        });
     }
 }
 

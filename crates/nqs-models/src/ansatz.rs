@@ -95,6 +95,18 @@ pub trait FastPath: Send + Sync {
         false
     }
 
+    /// Whether the forward pass on a batch costs less for each amplitude than an update does.
+    #[doc(hidden)]
+    fn is_slower_than_batches(&self) -> bool {
+        false
+    }
+
+    /// The tables with their type, if a sum of such states has faster updates than one walker per term.
+    #[doc(hidden)]
+    fn as_any(&self) -> Option<&dyn std::any::Any> {
+        None
+    }
+
     /// The state as a sum of RBMs, if it is one. A GPU has fused kernels for those.
     #[doc(hidden)]
     fn rbm_terms(&self) -> Option<RbmTerms> {

@@ -12,6 +12,9 @@ static OPENED: [OnceLock<Result<OpenDevice>>; 4] = [const { OnceLock::new() }; 4
 /// The index of this process among the ranks on the same machine. It selects the GPU.
 static RANK_ON_MACHINE: OnceLock<usize> = OnceLock::new();
 
+/// The precision in which cuda's device will be opened.
+static CUDA_PRECISION: OnceLock<Precision> = OnceLock::new();
+
 #[derive(Clone)]
 struct OpenDevice {
     device: Device,
@@ -103,6 +106,13 @@ impl Backend {
     pub fn choose_gpu_by_rank(rank: usize) {
         RANK_ON_MACHINE.get_or_init(|| rank);
     }
+
+    /// Asks for the `precision` of a GPU that offers both. Only the first request before its first use counts.
+    pub fn request_precision(self, precision: Precision) {
+        if self == Self::Cuda {
+            CUDA_PRECISION.get_or_init(|| precision);
+        }
+    }
 }
 
 impl Backend {
@@ -116,6 +126,10 @@ impl Backend {
         if !is_gpu(device) {
             return if is_flex(device) { Self::Flex } else { Self::Ndarray };
         }
+        let is_open = |backend: &Self| matches!(OPENED[*backend as usize].get(), Some(Ok(opened)) if opened.device == *device);
+        if let Some(backend) = Self::ALL.into_iter().find(is_open) {
+            return backend;
+        }
         // The program may have opened a GPU that is not in `OPENED`, so the precision tells wgpu from cuda.
         let gpus = [Self::Wgpu, Self::Cuda].into_iter().filter(|backend| backend.is_built_in());
         gpus.min_by_key(|backend| backend.precision() != Precision::of(device)).unwrap_or_default()
@@ -125,10 +139,14 @@ impl Backend {
         [true, cfg!(feature = "ndarray"), cfg!(feature = "wgpu"), cfg!(feature = "cuda")][self as usize]
     }
 
-    /// The precision that the backend runs in. wgpu offers double precision, but computes exp, ln and cos wrongly in
-    /// it.
+    /// The precision of the tensors that the backend's device makes. wgpu offers double precision, but computes exp, ln
+    /// and cos wrongly in it. On the CPU, a model can be [converted](crate::Model::in_single_precision) afterwards.
     pub fn precision(self) -> Precision {
-        if self == Self::Wgpu { Precision::Single } else { Precision::Double }
+        match self {
+            Self::Wgpu => Precision::Single,
+            Self::Cuda => CUDA_PRECISION.get().copied().unwrap_or(Precision::Double),
+            _ => Precision::Double,
+        }
     }
 
     /// The default device of the backend, set to its [`precision`](Self::precision).
@@ -142,6 +160,7 @@ impl Backend {
 
     fn opened(self) -> Result<OpenDevice> {
         let open = || {
+            self.request_precision(Precision::Double);
             let mut opened = self.open()?;
             let dtype = self.precision().pick(FloatDType::F64, FloatDType::F32);
             // This fails if the program has configured the device already, which is fine if the precision is right.

@@ -3,7 +3,7 @@
 use std::f64::consts::LN_2;
 use std::ops::{Add, Mul, Neg, Sub};
 
-use burn::tensor::{Device, Tensor};
+use burn::tensor::{Device, Tensor, TensorCreationOptions};
 use nqs_core::Complex;
 
 use crate::device::{download, upload};
@@ -32,13 +32,27 @@ impl<const D: usize> ComplexTensor<D> {
 
     /// The tensor with these entries, in row-major order.
     pub fn from_values(values: &[Complex], shape: [usize; D], device: &Device) -> Self {
-        let part = |part: fn(&Complex) -> f64| upload(values.iter().map(part).collect(), shape, device);
+        Self::with_options(values, shape, device.into())
+    }
+
+    /// Like [`from_values`](Self::from_values), in the precision of the `options`.
+    pub(crate) fn with_options(
+        values: &[Complex],
+        shape: [usize; D],
+        options: TensorCreationOptions,
+    ) -> Self {
+        let part =
+            |part: fn(&Complex) -> f64| upload(values.iter().map(part).collect(), shape, options.clone());
         Self::new(part(|value| value.re), part(|value| value.im))
     }
 
-    /// Like [`from_values`](Self::from_values), but drops the imaginary part if it is zero everywhere.
-    pub(crate) fn real_if_possible(values: &[Complex], shape: [usize; D], device: &Device) -> Self {
-        let Self { re, im } = Self::from_values(values, shape, device);
+    /// Like [`with_options`](Self::with_options), but drops the imaginary part if it is zero everywhere.
+    pub(crate) fn real_if_possible(
+        values: &[Complex],
+        shape: [usize; D],
+        options: TensorCreationOptions,
+    ) -> Self {
+        let Self { re, im } = Self::with_options(values, shape, options);
         Self { re, im: im.filter(|_| values.iter().any(|value| value.im != 0.0)) }
     }
 
@@ -141,7 +155,9 @@ impl<const D: usize> ComplexTensor<D> {
     /// [`log_cosh`](Self::log_cosh) in burn's own operations, for backends without a fused kernel.
     fn plain_log_cosh(self) -> Self {
         // The identity holds for both signs s, so s can be a constant. This avoids the derivative of |x| at x = 0.
-        let sign = self.re.clone().without_autodiff().greater_equal_scalar(0.0).float() * 2.0 - 1.0;
+        let sign = self.re.clone().without_autodiff().greater_equal_scalar(0.0).float().cast(self.re.dtype())
+            * 2.0
+            - 1.0;
         let magnitude = self.re * sign.clone();
         let decay = (magnitude.clone() * -2.0).exp();
         let Some(y) = self.im else { return (magnitude + decay.log1p() - LN_2).into() };

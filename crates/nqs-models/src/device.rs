@@ -3,9 +3,10 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use burn::tensor::{Device, Int, Tensor, TensorData};
+use burn::tensor::{DType, Device, Int, Tensor, TensorCreationOptions, TensorData};
 
 use crate::backend::is_flex;
+use crate::fused::Entries;
 
 static UPLOADS: AtomicUsize = AtomicUsize::new(0);
 static DOWNLOADS: AtomicUsize = AtomicUsize::new(0);
@@ -53,15 +54,33 @@ fn count(counter: &AtomicUsize, device: &Device) {
     }
 }
 
-pub(crate) fn upload<const D: usize>(values: Vec<f64>, shape: [usize; D], device: &Device) -> Tensor<D> {
-    count(&UPLOADS, device);
-    Tensor::from_data(TensorData::new(values, shape), device)
+/// The device and the precision of `tensor`, for a constant that will be combined with it.
+pub(crate) fn like<const D: usize>(tensor: &Tensor<D>) -> TensorCreationOptions {
+    (&tensor.device().without_autodiff(), tensor.dtype()).into()
+}
+
+pub(crate) fn upload<const D: usize>(
+    values: Vec<f64>,
+    shape: [usize; D],
+    options: impl Into<TensorCreationOptions>,
+) -> Tensor<D> {
+    let options = options.into();
+    count(&UPLOADS, &options.device);
+    // burn converts one entry at a time, which is several times slower.
+    if options.dtype == Some(DType::F32) {
+        let values: Vec<f32> = values.iter().map(|&value| value as f32).collect();
+        return Tensor::from_data(TensorData::new(values, shape), options);
+    }
+    Tensor::from_data(TensorData::new(values, shape), options)
 }
 
 /// Copies the entries to the host, in row-major order.
 pub(crate) fn download<const D: usize>(tensor: Tensor<D>) -> Vec<f64> {
     count(&DOWNLOADS, &tensor.device());
     HAS_DOWNLOADED.set(true);
+    if let Some(entries) = Entries::<f32>::of(&tensor) {
+        return entries.iter().map(|&entry| entry.into()).collect();
+    }
     tensor.try_into_vec_as::<f64>().expect("a float tensor can be read as f64")
 }
 

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use burn::module::ParamId;
-use burn::tensor::{Device, Gradients, Tensor};
+use burn::tensor::{Gradients, Tensor, TensorCreationOptions};
 use nqs_core::Result;
 
 use crate::chart::Chart;
@@ -23,8 +23,11 @@ pub(crate) trait DynAnsatz: Any + Send + Sync {
     fn stand_in(&self) -> Option<Arc<dyn DynAnsatz>>;
     fn cheapen_sample(&self, x: &mut [u64]);
     fn list_tensors(&self) -> Vec<ModuleTensor>;
-    fn with_values(&self, values: &HashMap<ParamId, Vec<f64>>, device: Option<&Device>)
-    -> Arc<dyn DynAnsatz>;
+    fn with_values(
+        &self,
+        values: &HashMap<ParamId, Vec<f64>>,
+        options: Option<&TensorCreationOptions>,
+    ) -> Arc<dyn DynAnsatz>;
     fn with_autodiff_leaves(&self, slots: &[&Slot]) -> Box<dyn DynAnsatz>;
     fn leaf_gradients(&self, gradients: &Gradients) -> HashMap<ParamId, Tensor<1>>;
 
@@ -93,9 +96,9 @@ impl<A: Ansatz> DynAnsatz for Wrapped<A> {
     fn with_values(
         &self,
         values: &HashMap<ParamId, Vec<f64>>,
-        device: Option<&Device>,
+        options: Option<&TensorCreationOptions>,
     ) -> Arc<dyn DynAnsatz> {
-        Arc::new(Self(layout::with_values(self.0.clone(), values, device)))
+        Arc::new(Self(layout::with_values(self.0.clone(), values, options)))
     }
 
     fn with_autodiff_leaves(&self, slots: &[&Slot]) -> Box<dyn DynAnsatz> {

@@ -14,7 +14,7 @@ impl Model {
     pub(crate) fn copy_to_host(&mut self) {
         let tensors = self.ansatz.list_tensors().into_iter();
         let values = tensors.map(|listed| (listed.id, listed.tensor.values)).collect();
-        self.host_copy = cpu().ok().map(|host| self.ansatz.with_values(&values, Some(&host)));
+        self.host_copy = cpu().ok().map(|host| self.ansatz.with_values(&values, Some(&(&host).into())));
     }
 
     /// The copy on the host, with the present parameters as the device has rounded them.

@@ -6,6 +6,7 @@
 use nqs_core::{Amplitude, Complex, Error, Result};
 
 use crate::Nature;
+use crate::scalar::add_row;
 
 /// The real part and the optional imaginary part of a matrix, both row-major.
 pub(crate) type Parts = (Vec<f64>, Option<Vec<f64>>);
@@ -127,8 +128,8 @@ impl KroneckerTerm {
 
 /// Consecutive columns of a Jacobian, as a sum of terms of equal shape.
 ///
-/// A dense layer has one term, or two if its input is complex. Columns without a Kronecker form have one term with no
-/// input.
+/// A dense layer has one term for each token that it is applied to, or two if its input is complex. Columns without a
+/// Kronecker form have one term with no input.
 #[derive(Clone, Debug)]
 pub struct Block {
     pub(crate) terms: Vec<KroneckerTerm>,
@@ -141,9 +142,12 @@ impl Block {
     }
 
     /// Appends the columns of the layer's bias. A bias is the weight of an extra input that equals 1.
-    pub(crate) fn push_bias(&mut self) {
+    /// Only the first `real_terms` have real parts as their inputs.
+    pub(crate) fn push_bias(&mut self, real_terms: usize) {
         let inputs = self.terms.iter_mut().filter_map(|term| term.input.as_mut());
-        inputs.zip([1.0, 0.0]).for_each(|(input, value)| input.push_column(value));
+        inputs
+            .enumerate()
+            .for_each(|(term, input)| input.push_column(if term < real_terms { 1.0 } else { 0.0 }));
     }
 
     /// The terms whose sum is the block.
@@ -293,6 +297,26 @@ impl Jacobian {
             }
             amplitude.factor *= scale;
             amplitude.log.re = unit;
+        }
+    }
+
+    /// Multiplies each column by one of the `scales`. That destroys the Kronecker form, so the rows are written out.
+    pub fn scale_columns(&mut self, mut scales: &[f64]) {
+        let rows = self.rows();
+        for block in &mut self.blocks {
+            let (width, parts) = (block.columns(), block.terms[0].delta.parts);
+            let mut entries = vec![0.0; rows * parts * width];
+            for (line, entries) in entries.chunks_mut(width).enumerate() {
+                for term in &block.terms {
+                    let delta = &term.delta.entries[line * term.delta.width..][..term.delta.width];
+                    for (entries, input) in entries.chunks_mut(delta.len()).zip(term.inputs(line / parts)) {
+                        add_row(entries, *input, delta);
+                    }
+                }
+                entries.iter_mut().zip(scales).for_each(|(entry, scale)| *entry *= scale);
+            }
+            scales = &scales[width..];
+            *block = Block::plain(Factor { width, parts, entries });
         }
     }
 

@@ -5,11 +5,11 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use burn::module::{Module, ModuleMapper, ModuleVisitor, Param, ParamId};
-use burn::tensor::{DType, Device, Gradients, Tensor};
+use burn::tensor::{DType, Gradients, Tensor, TensorCreationOptions};
 use nqs_core::{Error, Result};
 
 use crate::NamedTensor;
-use crate::device::{download, upload};
+use crate::device::{download, like, upload};
 
 /// The part of θ that belongs to one trainable tensor, which may be real or complex.
 #[derive(Clone, Debug)]
@@ -168,26 +168,27 @@ pub(crate) fn match_by_name(
     module_tensors.into_iter().map(values).collect()
 }
 
-/// The module with new values for the tensors in `values`. They are on `device` if that is given, and else stay on theirs.
+/// The module with new values for the tensors in `values`. They keep their device and precision, unless `options`
+/// are given.
 pub(crate) fn with_values<M: Module>(
     module: M,
     values: &HashMap<ParamId, Vec<f64>>,
-    device: Option<&Device>,
+    options: Option<&TensorCreationOptions>,
 ) -> M {
-    struct Setter<'a>(&'a HashMap<ParamId, Vec<f64>>, Option<&'a Device>);
+    struct Setter<'a>(&'a HashMap<ParamId, Vec<f64>>, Option<&'a TensorCreationOptions>);
 
     impl ModuleMapper for Setter<'_> {
         fn map_float<const D: usize>(&mut self, param: Param<Tensor<D>>) -> Param<Tensor<D>> {
             match self.0.get(&param.id) {
-                Some(values) => {
-                    param.map(|old| upload(values.clone(), old.dims(), self.1.unwrap_or(&old.device())))
-                }
+                Some(values) => param.map(|old| {
+                    upload(values.clone(), old.dims(), self.1.cloned().unwrap_or_else(|| like(&old)))
+                }),
                 None => param,
             }
         }
     }
 
-    module.map(&mut Setter(values, device))
+    module.map(&mut Setter(values, options))
 }
 
 /// Makes the parameters of the `slots` the leaves of a new autodiff graph.

@@ -17,7 +17,7 @@ use nqs_core::{
 };
 
 use crate::chart::Chart;
-use crate::device::upload;
+use crate::device::{like, upload};
 use crate::{Backend, Jacobian, NamedTensor, Nature, Precision, Variational};
 
 /// The sign (−1)^N_A of a bipartite antiferromagnet's ground state, where N_A counts the up spins on sublattice A.
@@ -82,10 +82,10 @@ impl MarshallSign {
     /// The sign of each row of `x`, which holds ±1 for each spin.
     pub(crate) fn of_rows(&self, x: Tensor<2>) -> Tensor<1> {
         let [batch, sites] = x.dims();
-        let device = x.device();
+        let options = like(&x);
         let chosen = (0..sites).map(|site| f64::from(u8::from(spin::is_up(&self.sublattice, site))));
         let up =
-            ((x + 1.0) * 0.5 * upload(chosen.collect(), [1, sites], &device)).sum_dim(1).reshape([batch]);
+            ((x + 1.0) * 0.5 * upload(chosen.collect(), [1, sites], options)).sum_dim(1).reshape([batch]);
         (up.clone() * 0.5).floor() * 4.0 - up * 2.0 + 1.0
     }
 
@@ -297,6 +297,14 @@ impl Walker for SignedWalker<'_> {
 
     fn amplitude(&mut self, y: &[u64]) -> Amplitude {
         self.sign.apply(y, self.walker.amplitude(y))
+    }
+
+    fn append_amplitudes(&mut self, configurations: &Configurations, amplitudes: &mut Vec<Amplitude>) {
+        let start = amplitudes.len();
+        self.walker.append_amplitudes(configurations, amplitudes);
+        for (amplitude, y) in amplitudes[start..].iter_mut().zip(configurations.iter()) {
+            amplitude.factor *= self.sign.of(y);
+        }
     }
 
     fn propose(&mut self, y: &[u64]) -> f64 {

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use burn::module::ParamId;
-use burn::tensor::{Device, Tensor};
+use burn::tensor::{DType, Device, Tensor, TensorCreationOptions};
 #[cfg(feature = "gpu")]
 use nqs_core::internal::{DeviceState, JacobianOnDevice};
 use nqs_core::{Amplitude, Configurations, Error, Result, Space, Stream, Streams, Walker, WaveFunction};
@@ -32,6 +32,9 @@ const MAX_TENSOR_BYTES: usize = 1 << 28;
 /// The number of samples that one thread takes at a time when each sample needs its own backward pass.
 const UNBATCHED_CHUNK_SIZE: usize = 16;
 
+/// Where they can be, chunks are multiples of this many samples, which fill the vectors of an interleaved pass.
+const CHUNK_MULTIPLE: usize = 16;
+
 /// The solver requests the Jacobian in blocks of up to this many rows.
 const ROWS_PER_REQUEST: usize = 128;
 /// The number of such blocks that the solver usually requests in parallel.
@@ -49,6 +52,8 @@ pub struct Model {
     pub(crate) space: Arc<dyn Space>,
     pub(crate) device: Device,
     is_on_gpu: bool,
+    /// That of the tensors. On the CPU it may be lower than the device's own.
+    pub(crate) precision: Precision,
     parameters: Arc<[f64]>,
     pub(crate) tables: Arc<Tables>,
     /// On a GPU, the ansatz with its tensors on the host, so that fast updates and checkpoints need no download. Its
@@ -87,6 +92,7 @@ impl Model {
             ansatz,
             space,
             is_on_gpu: is_gpu(&device),
+            precision: Precision::of(&device),
             device,
             parameters: Arc::default(),
             tables: Arc::default(),
@@ -176,7 +182,7 @@ impl Model {
         self.ansatz.forward(self.inputs(words)).read(words.len() / self.space.words())
     }
 
-    fn read_parameters(&mut self) {
+    pub(crate) fn read_parameters(&mut self) {
         let tensors =
             self.ansatz.list_tensors().into_iter().map(|listed| (listed.id, listed.tensor.values)).collect();
         let mut parameters = Vec::new();
@@ -210,7 +216,11 @@ impl Model {
         for (x, coordinates) in words.chunks(self.space.words()).zip(coordinates.chunks_mut(width)) {
             self.space.write_coordinates(x, coordinates);
         }
-        upload(coordinates, [count, width], &self.device)
+        upload(coordinates, [count, width], self.tensor_options())
+    }
+
+    fn tensor_options(&self) -> TensorCreationOptions {
+        (&self.device, self.precision.pick(DType::F64, DType::F32)).into()
     }
 
     /// The target number of samples in one call of the ansatz.
@@ -264,7 +274,7 @@ impl Model {
         let shape @ [count, width] = [numbers.len(), self.space.coordinates()];
         let uniforms =
             numbers.flat_map(|number| streams.stream(number as u64).random_iter::<f64>().take(width));
-        let uniforms = upload(uniforms.collect(), shape, &self.device);
+        let uniforms = upload(uniforms.collect(), shape, self.tensor_options());
         let mut words = vec![0; count * self.space.words()];
         let drawn = self.ansatz.draw(uniforms).ok_or_else(Error::no_direct_samples)?;
         let mut are_members = drawn.dims() == shape;
@@ -287,8 +297,11 @@ impl Model {
 /// Splits `count` rows into nearly equal chunks of about `smallest` rows or more. The split does not depend on the
 /// number of threads, so neither do the results.
 fn chunks(count: usize, smallest: usize) -> Vec<Range<usize>> {
-    let chunks = count.div_ceil(count.div_ceil(64).clamp(smallest, smallest.saturating_mul(2)));
-    (0..chunks).map(|index| index * count / chunks..(index + 1) * count / chunks).collect()
+    let unit = if smallest >= CHUNK_MULTIPLE { CHUNK_MULTIPLE } else { 1 };
+    let units = count.div_ceil(unit);
+    let chunks = units.div_ceil(count.div_ceil(64).clamp(smallest, smallest.saturating_mul(2)) / unit);
+    let start = |index: usize| count.min(index * units / chunks * unit);
+    (0..chunks).map(|index| start(index)..start(index + 1)).collect()
 }
 
 pub(crate) fn words_of(configurations: &Configurations, rows: Range<usize>) -> &[u64] {
@@ -306,7 +319,8 @@ impl WaveFunction for Model {
     }
 
     fn walker(&self) -> Option<Box<dyn Walker + '_>> {
-        Some(self.fast_path()?.walker())
+        let fast_path = self.fast_path()?;
+        (!fast_path.is_slower_than_batches() || self.is_on_gpu).then(|| fast_path.walker())
     }
 
     fn start(&self, x: &mut [u64], stream: &mut Stream) {
@@ -436,7 +450,7 @@ impl Variational for Model {
     }
 
     fn precision(&self) -> Precision {
-        Precision::of(&self.device)
+        self.precision
     }
 
     fn jacobian_row_bytes(&self) -> usize {

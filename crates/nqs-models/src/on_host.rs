@@ -5,7 +5,7 @@
 
 use nqs_core::{Amplitude, Complex};
 
-use crate::device::{download, upload};
+use crate::device::{download, like, upload};
 use crate::scalar::Scalar;
 use crate::{Amplitudes, ComplexTensor};
 
@@ -26,7 +26,7 @@ impl Amplitudes {
     /// `[batch, n]`, or `[1, n]` for all samples → `[batch]`
     pub(crate) fn on_host(inputs: ComplexTensor<2>, batch: usize, function: &impl HostFunction) -> Self {
         let [_, width] = inputs.dims();
-        let device = inputs.re.device().without_autodiff();
+        let options = like(&inputs.re);
         let is_differentiated =
             inputs.re.is_tracked() || inputs.im.as_ref().is_some_and(|im| im.is_tracked());
         let constant = inputs.clone().constant();
@@ -36,17 +36,22 @@ impl Amplitudes {
                 evaluate_batch(function, &constant.clone().into_values(), [batch, width, derivative_count]);
             (
                 amplitudes,
-                is_differentiated.then(|| ComplexTensor::from_values(&derivatives, [batch, width], &device)),
+                is_differentiated
+                    .then(|| ComplexTensor::with_options(&derivatives, [batch, width], options.clone())),
             )
         } else {
             let (amplitudes, derivatives) =
                 evaluate_batch(function, &download(constant.re.clone()), [batch, width, derivative_count]);
-            (amplitudes, is_differentiated.then(|| upload(derivatives, [batch, width], &device).into()))
+            (
+                amplitudes,
+                is_differentiated.then(|| upload(derivatives, [batch, width], options.clone()).into()),
+            )
         };
         let factors: Vec<Complex> = amplitudes.iter().map(|amplitude| amplitude.factor).collect();
-        let ComplexTensor { re, im } = ComplexTensor::from_values(&factors, [batch], &device);
+        let ComplexTensor { re, im } = ComplexTensor::with_options(&factors, [batch], options.clone());
         let factors = ComplexTensor { re, im: im.filter(|_| inputs.im.is_some()) };
-        let logs = upload(amplitudes.iter().map(|amplitude| amplitude.log.re).collect(), [batch], &device);
+        let logs =
+            upload(amplitudes.iter().map(|amplitude| amplitude.log.re).collect(), [batch], options.clone());
         Self::from_log(logs).times(match derivatives {
             Some(derivatives) => factors + (derivatives * (inputs - constant)).sum_rows(),
             None => factors,

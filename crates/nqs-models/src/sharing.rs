@@ -6,7 +6,7 @@ use burn::tensor::Tensor;
 use nqs_core::Complex;
 
 use crate::ComplexTensor;
-use crate::device::indices;
+use crate::device::{indices, like};
 
 /// The pattern of a matrix in which each entry is a copy of a parameter, or zero.
 #[derive(Clone, Debug)]
@@ -78,7 +78,7 @@ impl Sharing {
         parameters.map(|part| {
             let flat = part.flatten::<1>(0, D - 1);
             let padded =
-                if has_zeros { Tensor::cat(vec![Tensor::zeros([1], &device), flat], 0) } else { flat };
+                if has_zeros { Tensor::cat(vec![Tensor::zeros([1], like(&flat)), flat], 0) } else { flat };
             padded.select(0, positions.clone()).reshape(self.shape)
         })
     }

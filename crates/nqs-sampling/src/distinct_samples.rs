@@ -12,7 +12,8 @@ use crate::{BlurKernel, Blurred, Evaluator};
 /// A *row* is a distinct x′, and has one ψ and one Hψ. Without a latent variable, pairs and rows are the same.
 pub(crate) struct DistinctSamples {
     pairs: Distinct,
-    rows: Distinct,
+    /// `None` if the rows are the pairs.
+    rows: Option<Distinct>,
     pair_of_sample: Vec<usize>,
     row_of_pair: Vec<usize>,
     /// The indices of the pairs, sorted by row.
@@ -30,18 +31,28 @@ pub(crate) struct Draw {
 impl DistinctSamples {
     pub(crate) fn new(blurred: &Blurred) -> Self {
         let mut pairs = Distinct::new(blurred.draws.words());
+        pairs.reserve(blurred.draws.len());
         let pair_of_sample = blurred.draws.iter().map(|draw| pairs.insert(draw)).collect();
+        let mut pairs_by_row: Vec<usize> = (0..pairs.configurations().len()).collect();
+        if blurred.draws.words() == blurred.words {
+            return Self {
+                pairs,
+                rows: None,
+                pair_of_sample,
+                row_of_pair: pairs_by_row.clone(),
+                pairs_by_row,
+            };
+        }
         let mut rows = Distinct::new(blurred.words);
         let row_of_pair: Vec<usize> =
             pairs.configurations().iter().map(|pair| rows.insert(&pair[..blurred.words])).collect();
-        let mut pairs_by_row: Vec<usize> = (0..row_of_pair.len()).collect();
         pairs_by_row.sort_by_key(|&pair| row_of_pair[pair]);
-        Self { pairs, rows, pair_of_sample, row_of_pair, pairs_by_row }
+        Self { pairs, rows: Some(rows), pair_of_sample, row_of_pair, pairs_by_row }
     }
 
     /// The configuration x′ of each row.
     pub(crate) fn configurations(&self) -> &Configurations {
-        self.rows.configurations()
+        self.rows.as_ref().unwrap_or(&self.pairs).configurations()
     }
 
     /// ψ, Hψ and r̃ on each row. Hψ and r̃ share the amplitudes on the neighbours of x′.
@@ -80,7 +91,7 @@ impl DistinctSamples {
 
     /// Weights the samples by the densities of `locals`. Returns the unit −½ ln Σ 1/r̃ of each row, and the draws.
     pub(crate) fn weigh(&self, locals: &[Local]) -> Result<(Vec<Complex>, Vec<Draw>)> {
-        let densities = self.per_sample(locals.iter().flat_map(|local| &local.densities).copied());
+        let densities = self.per_sample(locals.iter().flat_map(|local| &*local.densities).copied());
         if densities.contains(&0.0) {
             return Err(outside_support());
         }

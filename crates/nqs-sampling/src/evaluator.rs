@@ -52,6 +52,9 @@ impl Neighbours {
     }
 }
 
+/// What one thread reuses from one configuration to the next.
+type WalkerScratch<'a> = (Option<Box<dyn Walker + 'a>>, Neighbours, Vec<Amplitude>);
+
 /// Whether evaluating `state` on its whole space is cheaper than evaluating so many `proposals` one by one.
 pub fn is_tabulated(state: &dyn WaveFunction, proposals: usize) -> bool {
     let break_even = if state.walker().is_some() { proposals / PROPOSALS_PER_ENTRY } else { proposals };
@@ -93,6 +96,7 @@ impl<'a> Evaluator<'a> {
         if self.cached_configurations.configurations().as_words().len() > MAX_CACHED_WORDS {
             self.clear_cache();
         }
+        self.cached_configurations.reserve(configurations.len().min(MAX_CACHED_WORDS));
         let indices: Vec<usize> =
             configurations.iter().map(|x| self.cached_configurations.insert(x)).collect();
         let missing = self.cached_configurations.configurations().iter().skip(self.cached_amplitudes.len());
@@ -102,6 +106,24 @@ impl<'a> Evaluator<'a> {
             self.cached_amplitudes.extend(amplitudes);
         }
         Ok(indices.into_iter().map(|index| self.cached_amplitudes[index]).collect())
+    }
+
+    /// The amplitudes that this evaluator has computed, unless they would take more than one of so many equal `parts`
+    /// of a cache.
+    pub(crate) fn into_cache(self, parts: usize) -> Option<(Distinct, Vec<Amplitude>)> {
+        let fits =
+            self.cached_configurations.configurations().as_words().len() <= MAX_CACHED_WORDS / 4 / parts;
+        fits.then_some((self.cached_configurations, self.cached_amplitudes))
+    }
+
+    /// Adds the amplitudes that another evaluator of the same state has computed.
+    pub(crate) fn remember(&mut self, (configurations, amplitudes): (Distinct, Vec<Amplitude>)) {
+        self.cached_configurations.reserve(amplitudes.len());
+        for (x, amplitude) in configurations.configurations().iter().zip(amplitudes) {
+            if self.cached_configurations.insert(x) == self.cached_amplitudes.len() {
+                self.cached_amplitudes.push(amplitude);
+            }
+        }
     }
 
     fn clear_cache(&mut self) {
@@ -178,20 +200,21 @@ impl<'a> Evaluator<'a> {
         reduce: impl Fn(usize, &Neighbours, &[Amplitude]) -> T + Sync,
     ) -> Result<Vec<T>> {
         let scratch = || (self.walker(), Neighbours::new(configurations.words()), Vec::new());
-        let results = share.into_par_iter().with_min_len(8).map_init(
-            scratch,
-            |(walker, neighbours, amplitudes), index| {
-                let walker = walker.as_mut().filter(|_| !self.stop.is_raised())?;
-                list_neighbours(index, neighbours);
-                walker.reset(&configurations[index]);
-                amplitudes.clear();
-                amplitudes
-                    .extend(neighbours.configurations(&configurations[index]).map(|y| walker.amplitude(y)));
-                Some(reduce(index, neighbours, amplitudes))
-            },
-        );
-        let results = results.flatten_iter().collect();
-        self.stop.check().map(|()| results)
+        let mut results = Vec::new();
+        let of_indices = |(walker, neighbours, amplitudes): &mut WalkerScratch, index: usize| {
+            let walker = walker.as_mut().filter(|_| !self.stop.is_raised())?;
+            list_neighbours(index, neighbours);
+            walker.reset(&configurations[index]);
+            amplitudes.clear();
+            amplitudes.push(walker.amplitude(&configurations[index]));
+            walker.append_amplitudes(&neighbours.row.neighbours, amplitudes);
+            amplitudes.extend(neighbours.sources.others().iter().map(|y| walker.amplitude(y)));
+            Some(reduce(index, neighbours, amplitudes))
+        };
+        share.into_par_iter().with_min_len(8).map_init(scratch, of_indices).collect_into_vec(&mut results);
+        // A result is missing only if the run has been stopped.
+        self.stop.check()?;
+        Ok(results.into_iter().map_while(std::convert::identity).collect())
     }
 
     /// Collects the neighbours of many configurations of this rank's `share`, and evaluates them in one call.

@@ -28,6 +28,7 @@
 
 mod applied;
 mod blur;
+mod densities;
 mod device_locals;
 mod distinct_samples;
 mod ensemble;

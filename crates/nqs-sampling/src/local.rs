@@ -4,6 +4,7 @@ use nqs_core::{Amplitude, Complex, Configurations, Error, Operator, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::Evaluator;
+use crate::densities::Densities;
 use crate::evaluator::{Neighbours, no_sources};
 
 /// ψ, Aψ and the blurred density r̃ on one configuration, with a common scale split off so that none overflows.
@@ -16,7 +17,7 @@ pub(crate) struct Local {
     /// Aψ/exp(unit), which is the local estimator of A times `amplitude`.
     pub(crate) action: Complex,
     /// r̃/|exp(unit)|², for each value of the kernel's latent variable that was drawn with this configuration.
-    pub(crate) densities: Vec<f64>,
+    pub(crate) densities: Densities,
 }
 
 impl Local {

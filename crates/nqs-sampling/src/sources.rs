@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use nqs_core::{Complex, Configurations, Row};
 
+use crate::densities::Densities;
+
 /// The configurations x from which a kernel reaches the blurred sample x′, each with its probability K(x′|x).
 ///
 /// They give the density r̃(x′) = Σₓ K(x′|x) |ψ(x)|² of the blurred samples. A source that is listed twice counts twice.
@@ -78,7 +80,7 @@ impl Sources {
     }
 
     /// The reference density r̃(x′) = Σₓ K(x′|x) |ψ(x)|² of each list. The weight is ω = |ψ(x′)|²/r̃.
-    pub(crate) fn reference_densities(&self, amplitudes: &[Complex]) -> Vec<f64> {
+    pub(crate) fn reference_densities(&self, amplitudes: &[Complex]) -> Densities {
         let add = |sum: f64, entries: Range<usize>| {
             self.entries[entries]
                 .iter()
@@ -112,7 +114,7 @@ mod tests {
             sources.end_list();
         }
         let densities = sources.reference_densities(&[1.0, 2.0, 4.0].map(Complex::from));
-        assert_eq!(densities, [5.5, 5.25, 1.125, 5.5, 1.0]);
+        assert_eq!(*densities, [5.5, 5.25, 1.125, 5.5, 1.0]);
         assert_eq!(sources.entries.len(), 6);
     }
 }

@@ -69,7 +69,8 @@ impl Walk<'_> {
                 .unwrap_or_else(|| self.run_chains(&new_chain, evaluator, &mut output))
         });
         let tallies: Vec<(u64, u64)> = ranks.gather(tallies.and_then(|tallies| {
-            if tallies.iter().any(|tally| tally.left_space) {
+            let total: Tally = tallies.into_iter().sum();
+            if total.left_space {
                 let cause = format!("a move leaves the space of {space}");
                 return Err(Error::input(
                     cause,
@@ -77,14 +78,11 @@ impl Walk<'_> {
                 )
                 .about("moves"));
             }
-            Ok(vec![
-                tallies.iter().fold((0, 0), |sums, tally| (sums.0 + tally.accepted, sums.1 + tally.proposed)),
-            ])
+            Ok(vec![(total.accepted, total.proposed)])
         }))?;
         let accepted: u64 = tallies.iter().map(|sums| sums.0).sum();
         let proposed: u64 = tallies.iter().map(|sums| sums.1).sum();
-        let samples =
-            Configurations::collect(positions.words(), ranks.join(output).chunks(positions.words()));
+        let samples = Configurations::from_words(positions.words(), ranks.join_words(output));
         Ok((samples, (proposed > 0).then(|| accepted as f64 / proposed as f64)))
     }
 
@@ -125,21 +123,18 @@ impl Walk<'_> {
     fn run_chains(
         &self,
         new_chain: &(dyn Fn(usize) -> Chain + Sync),
-        evaluator: &Evaluator,
+        evaluator: &mut Evaluator,
         output: &mut [u64],
     ) -> Result<Vec<Tally>> {
         let stride = self.space.words() * self.length;
         if evaluator.walker().is_some() && self.guide.is_none_or(|guide| guide.exponent().is_some()) {
-            let group = |(index, output): (usize, &mut [u64])| {
-                let members = (index * INTERLEAVED..).take(output.len() / stride);
-                self.run_interleaved(
-                    members.filter_map(|index| Some((new_chain(index), evaluator.walker()?))).collect(),
-                    output,
-                    &evaluator.stop,
-                )
+            let walkers = || (0..INTERLEAVED).filter_map(|_| evaluator.walker()).collect::<Vec<_>>();
+            let group = |walkers: &mut Vec<_>, (index, output): (usize, &mut [u64])| {
+                let chains = (index * INTERLEAVED..).take(output.len() / stride).map(new_chain);
+                self.run_interleaved(chains.zip(walkers).collect(), output, &evaluator.stop)
             };
             let tallies =
-                output.par_chunks_mut(INTERLEAVED * stride).enumerate().flat_map_iter(group).collect();
+                output.par_chunks_mut(INTERLEAVED * stride).enumerate().map_init(walkers, group).collect();
             return evaluator.stop.check().map(|()| tallies);
         }
         let chains = output.len() / stride;
@@ -148,34 +143,39 @@ impl Walk<'_> {
         } else {
             chains.div_ceil(2).clamp(MIN_BATCH, MAX_BATCH)
         };
+        let groups = chains.div_ceil(batch_size);
         let group = |(index, output): (usize, &mut [u64])| {
             let chains = (index * batch_size..).take(output.len() / stride).map(new_chain).collect();
             let mut evaluator = Evaluator::new(evaluator.state()).stopping_on(evaluator.stop.clone());
-            self.run_in_lockstep(chains, &mut evaluator, output)
+            let tallies = self.run_in_lockstep(chains, &mut evaluator, output)?;
+            Ok((tallies, evaluator.into_cache(groups)))
         };
-        Ok(output
+        let results: Vec<_> = output
             .par_chunks_mut(batch_size * stride)
             .enumerate()
             .with_max_len(1)
             .map(group)
-            .collect::<Result<Vec<_>>>()?
-            .concat())
+            .collect::<Result<_>>()?;
+        let (tallies, caches): (Vec<_>, Vec<_>) = results.into_iter().unzip();
+        // The local energies need the samples again, and many of the rejected proposals.
+        caches.into_iter().flatten().for_each(|cache| evaluator.remember(cache));
+        Ok(tallies.concat())
     }
 
     /// Runs a few interleaved chains, each with its own walker.
     fn run_interleaved(
         &self,
-        mut group: Vec<(Chain, Box<dyn Walker + '_>)>,
+        mut group: Vec<(Chain, &mut Box<dyn Walker + '_>)>,
         output: &mut [u64],
         stop: &StopFlag,
-    ) -> Vec<Tally> {
+    ) -> Tally {
         group.iter_mut().for_each(|(chain, walker)| walker.reset(&chain.position));
         let exponent = self.guide.and_then(Guide::exponent);
         let mut ratios = [0.0; INTERLEAVED];
         for sample in 0..self.length {
             for _ in 0..self.steps {
                 if stop.is_raised() {
-                    return Vec::new();
+                    return Tally::default();
                 }
                 let mut has_proposal = [false; INTERLEAVED];
                 for ((chain, _), has_proposal) in group.iter_mut().zip(&mut has_proposal) {
@@ -197,7 +197,7 @@ impl Walk<'_> {
                 chain.record(output, index * self.length + sample);
             }
         }
-        group.iter().map(|(chain, _)| chain.tally).collect()
+        group.iter().map(|(chain, _)| chain.tally).sum()
     }
 
     /// Runs some chains in lockstep, so that the model gets the proposals of each step as one batch.
@@ -253,6 +253,16 @@ struct Tally {
     left_space: bool,
 }
 
+impl std::iter::Sum for Tally {
+    fn sum<I: Iterator<Item = Self>>(tallies: I) -> Self {
+        tallies.fold(Self::default(), |sum, tally| Self {
+            proposed: sum.proposed + tally.proposed,
+            accepted: sum.accepted + tally.accepted,
+            left_space: sum.left_space || tally.left_space,
+        })
+    }
+}
+
 struct Chain {
     position: Vec<u64>,
     proposal: Vec<u64>,
@@ -281,9 +291,10 @@ impl Chain {
     /// Draws a proposal, and returns whether there is one to evaluate.
     #[inline]
     fn propose(&mut self, walk: &Walk) -> bool {
-        // Copying a single word directly avoids a call to memcpy.
+        // A copy of a known length avoids a call to memcpy.
         match (&mut self.proposal[..], &self.position[..]) {
             ([proposal], [position]) => *proposal = *position,
+            ([first, second], &[a, b]) => (*first, *second) = (a, b),
             (proposal, position) => proposal.copy_from_slice(position),
         }
         let uniform: f64 = self.stream.random();

@@ -4,6 +4,7 @@ mod drive;
 mod factors;
 mod occupation;
 mod one_body;
+mod pair_table;
 mod particle_operator;
 mod pauli;
 mod pauli_text;

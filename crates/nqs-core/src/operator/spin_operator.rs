@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use super::pair_table::PairTable;
 use super::pauli::{PauliSum, ROUNDING};
 use super::word::{Letter, Word};
 use crate::device::{TableChannel, TableTerm, TermTable};
-use crate::{Complex, Error, Operator, Result, Space, SpinSpace, spin};
+use crate::{Complex, Error, Operator, Result, Row, Space, SpinSpace, spin};
 
 /// The factors that a down spin and an up spin contribute to the element of Y or Z, of P, and of M.
 const SITE_FACTORS: [f64; 6] = [-1.0, 1.0, 0.0, 1.0, 1.0, 0.0];
@@ -18,6 +19,9 @@ const SITE_FACTORS: [f64; 6] = [-1.0, 1.0, 0.0, 1.0, 1.0, 0.0];
 pub struct SpinOperator {
     space: SpinSpace,
     diagonal: Vec<CompiledWord>,
+    /// The diagonal words on up to two sites as tables, and the indices of the longer ones.
+    diagonal_tables: Vec<PairTable>,
+    long_diagonal_words: Vec<usize>,
     channels: Vec<Channel>,
     non_hermitian_word: Option<Word>,
     leaves_sector: bool,
@@ -30,6 +34,8 @@ struct Channel {
     terms: Vec<CompiledWord>,
     /// An element at or below this is the rounding error of terms that cancel, and counts as zero.
     zero_threshold: f64,
+    /// The elements, if the channel acts on at most two sites.
+    table: Option<PairTable>,
 }
 
 /// One Pauli word, in a form that gives its element ⟨x|word|y⟩ from a few bit operations on x.
@@ -77,6 +83,11 @@ impl CompiledWord {
             }
         }
         (Self { coefficient, masks }, flips)
+    }
+
+    /// The bits that the element depends on, as (word index, mask).
+    fn bits(&self) -> impl Iterator<Item = (usize, u64)> {
+        self.masks.iter().map(|masks| (masks.index, masks.signs | masks.required))
     }
 
     fn table_term(&self) -> TableTerm {
@@ -129,13 +140,27 @@ impl SpinOperator {
             words_by_flips.entry(flips).or_default().push(term);
         }
         let diagonal = words_by_flips.remove(&Vec::new()).unwrap_or_default();
+        let scratch = &mut vec![0; space.words()];
+        let mut diagonal_tables = Vec::new();
+        let mut long_diagonal_words = Vec::new();
+        for (index, word) in diagonal.iter().enumerate() {
+            match PairTable::new(word.bits(), scratch, |x| word.element(x)) {
+                Some(table) => diagonal_tables.push(table),
+                None => long_diagonal_words.push(index),
+            }
+        }
         let channels = words_by_flips.into_iter().map(|(flips, terms)| {
             let zero_threshold = ROUNDING * terms.iter().map(|term| term.coefficient.l1_norm()).sum::<f64>();
-            Channel { flips, terms, zero_threshold }
+            let channel = Channel { flips, terms, zero_threshold, table: None };
+            let bits = channel.terms.iter().flat_map(CompiledWord::bits).chain(channel.flips.iter().copied());
+            let table = PairTable::new(bits, scratch, |x| channel.sum_of_terms(x, space));
+            Channel { table, ..channel }
         });
         Ok(Self {
             space: space.clone(),
             diagonal,
+            diagonal_tables,
+            long_diagonal_words,
             channels: channels.collect(),
             non_hermitian_word: sum.non_hermitian_word(),
             leaves_sector: space.spins_up().is_some() && !sum.conserves_total_sz(),
@@ -144,6 +169,14 @@ impl SpinOperator {
 }
 
 impl Channel {
+    /// The element at `x`, without the table.
+    fn sum_of_terms(&self, x: &[u64], space: &SpinSpace) -> Complex {
+        let element: Complex = self.terms.iter().map(|term| term.element(x)).sum();
+        let is_open =
+            element.l1_norm() > self.zero_threshold && (space.spins_up().is_none() || self.keeps_total_sz(x));
+        if is_open { element } else { Complex::ZERO }
+    }
+
     /// Whether the channel flips as many up spins of `x` as down spins.
     fn keeps_total_sz(&self, x: &[u64]) -> bool {
         let count = |bits: fn(u64) -> u64| -> u32 {
@@ -159,7 +192,8 @@ impl Operator for SpinOperator {
     }
 
     fn diagonal(&self, x: &[u64]) -> Complex {
-        self.diagonal.iter().map(|term| term.element(x)).sum()
+        let of_long_words = self.long_diagonal_words.iter().map(|&index| self.diagonal[index].element(x));
+        self.diagonal_tables.iter().map(|table| table.at(x)).sum::<Complex>() + of_long_words.sum::<Complex>()
     }
 
     fn channels(&self) -> usize {
@@ -169,16 +203,32 @@ impl Operator for SpinOperator {
     #[inline]
     fn element(&self, x: &[u64], channel: usize) -> Complex {
         let channel = &self.channels[channel];
-        let element: Complex = channel.terms.iter().map(|term| term.element(x)).sum();
-        let is_open = element.l1_norm() > channel.zero_threshold
-            && (self.space.spins_up().is_none() || channel.keeps_total_sz(x));
-        if is_open { element } else { Complex::ZERO }
+        channel.table.as_ref().map_or_else(|| channel.sum_of_terms(x, &self.space), |table| table.at(x))
     }
 
     #[inline]
     fn follow(&self, x: &mut [u64], channel: usize) {
         for &(index, mask) in &self.channels[channel].flips {
             x[index] ^= mask;
+        }
+    }
+
+    /// The open channels are first collected as bits, because a branch on each channel would be mispredicted often.
+    fn write_row(&self, x: &[u64], row: &mut Row) {
+        row.diagonal = self.diagonal(x);
+        row.neighbours.clear();
+        row.elements.clear();
+        for (group, channels) in self.channels.chunks(64).enumerate() {
+            let may_be_open = channels.iter().enumerate().fold(0, |bits, (bit, channel)| {
+                bits | u64::from(channel.table.as_ref().is_none_or(|table| table.is_nonzero_at(x))) << bit
+            });
+            spin::for_each_up(&[may_be_open], |bit| {
+                let element = self.element(x, 64 * group + bit);
+                if element != Complex::ZERO {
+                    self.follow(row.neighbours.push(x), 64 * group + bit);
+                    row.elements.push(element);
+                }
+            });
         }
     }
 

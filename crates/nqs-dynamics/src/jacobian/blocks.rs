@@ -6,18 +6,23 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
-use std::sync::Arc;
 
 use nqs_core::internal::Ranks;
 use nqs_core::{Complex, Configurations, Result};
-use nqs_models::internal::Chart;
-use nqs_models::{Jacobian, Variational};
+use nqs_models::{Jacobian, Precision};
 use rayon::prelude::*;
 
 use super::products;
+use super::source::Source;
 
 /// The blocks do not depend on the number of threads, so neither does the rounding of a sum over them.
 const MAX_BLOCK_ROWS: usize = 128;
+
+/// Every block but the last has a multiple of this many rows.
+pub(crate) const ROW_MULTIPLE: usize = 32;
+
+/// The trace of the Gram matrix is estimated from this many rows.
+const ROWS_FOR_THE_TRACE: usize = 8;
 
 /// [`JacobianBlocks::map_local`] holds the results of at most this many blocks at once.
 const MAX_PENDING_BLOCKS: usize = 32;
@@ -30,8 +35,6 @@ struct Layout {
     stores_local: bool,
     /// The number of blocks in a local chunk. Two such chunks fit in memory, unless the local blocks are stored.
     local_chunk: usize,
-    /// The number of blocks in a chunk of other ranks' blocks. One such chunk fits in memory beside a local one.
-    remote_chunk: usize,
 }
 
 impl Layout {
@@ -39,64 +42,23 @@ impl Layout {
     fn new(rows: usize, capacity: usize, ranks: usize) -> Self {
         let blocks = rows.div_ceil(MAX_BLOCK_ROWS);
         let blocks_per_rank = blocks.div_ceil(ranks);
-        let blocks_that_fit = if rows <= capacity { blocks } else { capacity / rows.div_ceil(blocks) };
-        if blocks_that_fit == blocks || blocks_that_fit > blocks_per_rank {
-            let remote_chunk = (blocks_that_fit - blocks_per_rank).min(blocks_per_rank).max(1);
-            return Self { blocks, stores_local: true, local_chunk: blocks_per_rank, remote_chunk };
+        if rows.min(blocks_per_rank * MAX_BLOCK_ROWS) <= capacity {
+            return Self { blocks, stores_local: true, local_chunk: blocks_per_rank };
         }
-        let block_rows = (capacity / 4).clamp(1, MAX_BLOCK_ROWS);
-        let chunk = (capacity / 2 / block_rows).max(1);
-        Self {
-            blocks: rows.div_ceil(block_rows),
-            stores_local: false,
-            local_chunk: chunk,
-            remote_chunk: chunk,
-        }
+        let block_rows = ROW_MULTIPLE * (capacity / 4 / ROW_MULTIPLE).clamp(1, MAX_BLOCK_ROWS / ROW_MULTIPLE);
+        let local_chunk = (capacity / 2 / block_rows).max(1);
+        Self { blocks: rows.div_ceil(block_rows), stores_local: false, local_chunk }
+    }
+
+    /// The first of the `rows` in each block, followed by their number.
+    fn bounds(self, rows: usize) -> Vec<usize> {
+        let multiples = rows.div_ceil(ROW_MULTIPLE);
+        (0..=self.blocks).map(|index| rows.min(index * multiples / self.blocks * ROW_MULTIPLE)).collect()
     }
 }
 
 fn chunks(blocks: Range<usize>, size: usize) -> impl Iterator<Item = Range<usize>> {
     blocks.clone().step_by(size).map(move |first| first..blocks.end.min(first + size))
-}
-
-/// What computes the rows: a state by its parameters, or a chart by its coordinates.
-#[derive(Clone)]
-pub(crate) enum Source {
-    State(Arc<dyn Variational>),
-    Chart(Arc<dyn Chart>),
-}
-
-impl Source {
-    /// The number of columns, and the number of bytes in a row.
-    fn size(&self) -> (usize, usize) {
-        match self {
-            Self::State(state) => {
-                (state.parameters().len() / state.nature().reals_per_column(), state.jacobian_row_bytes())
-            }
-            Self::Chart(chart) => (chart.columns(), chart.columns() * size_of::<Complex>()),
-        }
-    }
-
-    fn jacobian(&self, configurations: &Configurations) -> Result<Jacobian> {
-        let jacobian = match self {
-            Self::State(state) => state.jacobian(configurations),
-            Self::Chart(chart) => chart.jacobian(configurations),
-        }?;
-        let (columns, _) = self.size();
-        if (jacobian.rows(), jacobian.columns()) == (configurations.len(), columns) {
-            return Ok(jacobian);
-        }
-        let cause = format!(
-            "the state's Jacobian has {} rows and {} columns, but there are {} configurations and {columns} parameters",
-            jacobian.rows(),
-            jacobian.columns(),
-            configurations.len()
-        );
-        Err(nqs_core::Error::input(
-            cause,
-            "return one row for each configuration, and one column for each parameter",
-        ))
-    }
 }
 
 /// The unprojected Jacobian ∂ψ, with each row weighted as in the ensemble.
@@ -105,6 +67,8 @@ pub(crate) struct JacobianBlocks {
     /// The first row of each block, followed by the total number of rows.
     bounds: Vec<usize>,
     columns: usize,
+    /// The limit in bytes.
+    memory: usize,
     /// The state returns each row divided by exp(z) for some complex z. These are the Im z.
     phase_angles: Vec<f64>,
     layout: Layout,
@@ -124,7 +88,7 @@ impl fmt::Debug for JacobianBlocks {
 }
 
 impl JacobianBlocks {
-    /// Holds at most `memory` bytes of rows at a time, or two rows if that is more.
+    /// Holds at most `memory` bytes of rows at a time, or one block of the smallest size if that is more.
     pub(crate) fn new(
         source: Source,
         configurations: &Configurations,
@@ -136,7 +100,8 @@ impl JacobianBlocks {
         let (columns, row_bytes) = source.size();
         let layout = Layout::new(rows, memory / row_bytes.max(1), ranks.count());
         let mut blocks = Self {
-            bounds: (0..=layout.blocks).map(|index| index * rows / layout.blocks).collect(),
+            bounds: layout.bounds(rows),
+            memory,
             columns,
             phase_angles: Vec::new(),
             layout,
@@ -182,11 +147,34 @@ impl JacobianBlocks {
         chunks(self.local(), max_blocks.min(self.layout.local_chunk))
     }
 
-    /// The blocks of the other ranks, in chunks that fit in memory.
-    pub(crate) fn remote_chunks(&self) -> impl Iterator<Item = Range<usize>> {
-        [0..self.local().start, self.local().end..self.bounds.len() - 1]
-            .into_iter()
-            .flat_map(|blocks| chunks(blocks, self.layout.remote_chunk))
+    /// The rank whose local blocks hold this `row`.
+    pub(crate) fn owner_of_row(&self, row: usize) -> usize {
+        self.ranks.owner(self.bounds.partition_point(|&first| first <= row) - 1, self.layout.blocks)
+    }
+
+    /// The bytes that a chunk leaves of the memory, if the blocks are recomputed for each use.
+    pub(crate) fn memory_to_spare(&self) -> Option<usize> {
+        (!self.layout.stores_local).then_some(self.memory / 2)
+    }
+
+    /// The precision in which the rows were computed.
+    pub(crate) fn precision(&self) -> Precision {
+        self.source.state.precision()
+    }
+
+    /// A rough estimate of the sum of the squares of all entries, which is the same on all ranks.
+    pub(crate) fn estimate_trace(&self) -> f64 {
+        let mut trace = [0.0];
+        if self.ranks.rank() == 0 {
+            let block = &self.load(0..1)[0];
+            let rows = block.rows().min(ROWS_FOR_THE_TRACE);
+            let squares =
+                |row: usize| block.row(row * block.rows() / rows).map(|entry| entry.norm_sqr()).sum::<f64>();
+            let squares: Vec<f64> = (0..rows).into_par_iter().map(squares).collect();
+            trace = [squares.iter().sum::<f64>() * self.phase_angles.len() as f64 / rows as f64];
+        }
+        self.ranks.broadcast(0, &mut trace);
+        trace[0]
     }
 
     fn compute(&self, chunk: Range<usize>) -> Result<Vec<Jacobian>> {
@@ -260,13 +248,19 @@ mod tests {
     #[test]
     fn the_chunks_that_are_held_together_fit_in_memory() {
         for rows in [1, 127, 129, 350, 1000, 4097] {
-            for (capacity, ranks) in
-                (2..5000).step_by(7).flat_map(|capacity| (1..10).map(move |ranks| (capacity, ranks)))
+            for (capacity, ranks) in (2 * ROW_MULTIPLE..5000)
+                .step_by(7)
+                .flat_map(|capacity| (1..10).map(move |ranks| (capacity, ranks)))
             {
                 let layout = Layout::new(rows, capacity, ranks);
-                let second = if layout.stores_local && ranks == 1 { 0 } else { layout.remote_chunk };
-                let held = (layout.local_chunk + second) * rows.div_ceil(layout.blocks);
-                assert!(held.min(rows) <= capacity, "{rows} rows, {capacity} fit, {ranks} ranks: {layout:?}");
+                let bounds = layout.bounds(rows);
+                assert!(bounds.is_sorted_by(|a, b| a < b) && bounds[layout.blocks] == rows);
+                assert!(bounds[..layout.blocks].iter().all(|first| first % ROW_MULTIPLE == 0));
+                let chunk =
+                    |first: usize| bounds[layout.blocks.min(first + layout.local_chunk)] - bounds[first];
+                let held =
+                    (0..layout.blocks).map(chunk).max().unwrap() * if layout.stores_local { 1 } else { 2 };
+                assert!(held <= capacity, "{rows} rows, {capacity} fit, {ranks} ranks: {layout:?}");
             }
         }
     }

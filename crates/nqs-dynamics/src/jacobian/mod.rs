@@ -5,19 +5,20 @@
 
 mod blocks;
 mod device;
+mod dot;
 pub(crate) mod products;
+mod source;
 
-use std::sync::Arc;
-
-pub(crate) use blocks::JacobianBlocks;
-use blocks::Source;
+pub(crate) use blocks::{JacobianBlocks, ROW_MULTIPLE};
 pub(crate) use device::DeviceJacobian;
 use device::DeviceRows;
+pub(crate) use dot::dot;
 use nqs_core::internal::Ranks;
 use nqs_core::{Complex, Result};
-use nqs_models::internal::Chart;
 use nqs_models::{Precision, Variational};
 use nqs_sampling::Ensemble;
+pub(crate) use source::Coordinates;
+use source::Source;
 
 use crate::resources::Resources;
 
@@ -26,7 +27,7 @@ use crate::resources::Resources;
 /// D = ∂ψ is not projected, because that would destroy its Kronecker form.
 #[derive(Clone, Debug)]
 pub(crate) enum StoredJacobian {
-    Host(JacobianBlocks),
+    Host(Box<JacobianBlocks>),
     Device(Box<DeviceJacobian>),
 }
 
@@ -42,10 +43,10 @@ pub(crate) struct CentredJacobian {
 }
 
 impl CentredJacobian {
-    /// Differentiates `state` by its parameters, or by the coordinates of a `chart`.
+    /// Differentiates `state` by these `coordinates`.
     pub(crate) fn new(
         state: &dyn Variational,
-        chart: Option<Arc<dyn Chart>>,
+        coordinates: &Coordinates,
         ensemble: &Ensemble,
         resources: &Resources,
     ) -> Result<Self> {
@@ -54,7 +55,7 @@ impl CentredJacobian {
         let phases_for = |angles: &[f64]| -> Vec<Complex> {
             ensemble.units().iter().zip(angles).map(|(unit, angle)| Complex::cis(unit.im - angle)).collect()
         };
-        if state.keeps_jacobian_on_device() {
+        if state.keeps_jacobian_on_device() && matches!(coordinates, Coordinates::Parameters) {
             // The rows u are those of the device, which has rounded them as it has rounded D.
             let (device, DeviceRows { angles, u, mean }) = DeviceJacobian::new(ranks, || {
                 state.jacobian_on_device(ensemble.configurations(), &log_scales, *memory)
@@ -66,20 +67,20 @@ impl CentredJacobian {
                 phases: phases_for(&angles),
             });
         }
-        let source = chart.map_or_else(|| Source::State(state.snapshot().into()), Source::Chart);
+        let source = Source { state: state.snapshot().into(), coordinates: coordinates.clone() };
         let blocks = JacobianBlocks::new(source, ensemble.configurations(), log_scales, *memory, ranks)?;
         let phases = phases_for(blocks.phase_angles());
         let u = multiply_by_phases(ensemble.amplitudes(), &phases);
         let mean = blocks.adjoint_times(&u).iter().map(Complex::conj).collect();
-        Ok(Self { matrix: StoredJacobian::Host(blocks), u, mean, phases })
+        Ok(Self { matrix: StoredJacobian::Host(Box::new(blocks)), u, mean, phases })
     }
 }
 
 impl StoredJacobian {
-    /// The precision that limits the solve, for a state with this `precision`.
-    pub(crate) fn precision(&self, precision: Precision) -> Precision {
+    /// The highest precision in which a Gram matrix can be summed.
+    pub(crate) fn precision(&self) -> Precision {
         match self {
-            Self::Host(_) => precision,
+            Self::Host(_) => Precision::Double,
             Self::Device(device) if device.has_double_precision => Precision::Double,
             Self::Device(_) => Precision::Single,
         }

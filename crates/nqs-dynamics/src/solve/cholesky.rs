@@ -1,83 +1,230 @@
-//! A blocked Cholesky factorisation that runs on all threads and ranks.
+//! A left-looking Cholesky factorisation in strips, which runs on all threads and ranks.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt;
-use faer::linalg::matmul::triangular::{BlockStructure, matmul_with_conj};
-use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
-use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Accum, Conj, Mat, MatMut, MatRef, Par};
-use nqs_core::internal::Ranks;
+use nqs_core::Complex;
+use nqs_core::internal::vectorized;
+use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
 use super::Field;
-use super::tiles::{broadcast, for_each_tile, tile_ends};
+use super::strip_product::{Column, Columns, HEIGHT, Tile, add_product};
+use super::strips::{Strip, Strips, owner};
+use crate::jacobian::dot;
 
-/// The number of columns that are factorised together. Strips of as many rows are dealt out to the ranks in turn.
-const PANEL: usize = 64;
-
-/// The edge of a tile in the update of the remaining matrix, if there is only one rank.
-const TILE: usize = 128;
-
-/// The lower triangular factor L of G + λ = LLᴴ.
-pub(super) struct Cholesky<T>(Mat<T>);
+/// The lower triangular factor L of G + λ = LLᴴ. Every rank has all of it.
+pub(super) struct Cholesky<T>(Vec<Strip<T>>);
 
 impl<T: Field> Cholesky<T> {
-    /// Factorises G + `shift`, given the `lower` triangle of G. `None` if rounding has made that matrix indefinite.
-    pub(super) fn new(mut lower: Mat<T>, shift: f64, ranks: &Ranks) -> Option<Self> {
-        let size = lower.nrows();
-        for index in 0..size {
-            lower[(index, index)] = T::from(lower[(index, index)].into().re + shift);
-        }
-        let regularization = Default::default();
-        let block_sizes = Default::default();
-        let mut memory =
-            MemBuffer::new(llt::factor::cholesky_in_place_scratch::<T>(PANEL, Par::Seq, block_sizes));
-        let stack = MemStack::new(&mut memory);
-        let mut rest = lower.as_mut();
-        for step in 0..size.div_ceil(PANEL) {
-            let width = PANEL.min(rest.nrows());
-            let (mut corner, mut panel);
-            (corner, _, panel, rest) = rest.split_at_mut(width, width);
-            broadcast(corner.rb_mut(), step % ranks.count(), ranks);
-            llt::factor::cholesky_in_place(corner.rb_mut(), regularization, Par::Seq, stack, block_sizes)
-                .ok()?;
-            let owner = |strip: usize| (step + 1 + strip) % ranks.count();
-            let is_local = |(strip, _): &(usize, MatMut<T>)| owner(*strip) == ranks.rank();
-            panel.rb_mut().par_row_chunks_mut(PANEL).enumerate().filter(is_local).for_each(|(_, rows)| {
-                solve_lower_triangular_in_place(corner.rb().conjugate(), rows.transpose_mut(), Par::Seq);
-            });
-            for (strip, first) in (0..panel.nrows()).step_by(PANEL).enumerate() {
-                let height = PANEL.min(panel.nrows() - first);
-                broadcast(panel.rb_mut().subrows_mut(first, height), owner(strip), ranks);
+    /// Factorises the `matrix` G plus a positive `shift`. `None` if rounding has made the sum indefinite.
+    ///
+    /// Once a strip of L is complete, it gives one more tile of each later strip. That completes the next strip.
+    pub(super) fn new(matrix: Strips<T>, shift: f64) -> Option<Self> {
+        let Strips { mut strips, ranks, .. } = matrix;
+        let rank = ranks.rank();
+        finish_strip(strips.first_mut()?, shift);
+        for step in 0..strips.len() {
+            let (complete, later) = strips[step..].split_first_mut()?;
+            complete.broadcast(owner(step, &ranks), &ranks);
+            // An indefinite matrix leaves a NaN in each later pivot.
+            if !complete.entry(HEIGHT - 1, complete.width() - 1).re.is_normal() {
+                return None;
             }
-            let bounds: Vec<usize> = match ranks.count() {
-                1 => [0].into_iter().chain(tile_ends(0..rest.nrows(), TILE)).collect(),
-                _ => (0..rest.nrows()).step_by(PANEL).chain([rest.nrows()]).collect(),
-            };
-            let is_wanted = |i: usize, j: usize| i >= j && owner(i) == ranks.rank();
-            for_each_tile(rest.rb_mut(), [&bounds; 2], is_wanted, |i, j, tile| {
-                subtract_outer_product(tile, [bounds[i], bounds[j]], panel.rb());
+            later.par_iter_mut().enumerate().with_max_len(1).for_each(|(distance, strip)| {
+                if owner(step + 1 + distance, &ranks) == rank {
+                    solve_tile(strip, complete);
+                    if distance == 0 {
+                        finish_strip(strip, shift);
+                    }
+                }
             });
         }
-        Some(Self(lower))
+        Some(Self(strips))
     }
 
     /// (G + λ)⁻¹ · `vector`.
     pub(super) fn solve(&self, vector: &[T]) -> Vec<T> {
-        let mut solution = vector.to_vec();
-        let column = MatMut::from_column_major_slice_mut(&mut solution, vector.len(), 1);
-        let mut memory = MemBuffer::new(llt::solve::solve_in_place_scratch::<T>(vector.len(), 1, Par::Seq));
-        llt::solve::solve_in_place(self.0.as_ref(), column, Par::Seq, MemStack::new(&mut memory));
-        solution
+        let mut solution: Vec<Complex> = vector.iter().map(|&entry| entry.into()).collect();
+        solution.resize(self.0.len() * HEIGHT, Complex::ZERO);
+        Arch::new().dispatch(Substitute(&self.0, &mut solution));
+        T::split(solution.into_iter().take(vector.len()), 1)
     }
 }
 
-/// Subtracts from `tile` the part of `panel` · `panel`ᴴ that begins at this `row` and `column`.
-fn subtract_outer_product<T: Field>(tile: MatMut<T>, [row, column]: [usize; 2], panel: MatRef<T>) {
-    let left = panel.subrows(row, tile.nrows());
-    let right = panel.subrows(column, tile.ncols()).transpose();
-    let whole = BlockStructure::Rectangular;
-    let minus = T::from(-1.0);
-    let part = if row == column { BlockStructure::TriangularLower } else { whole };
-    matmul_with_conj(tile, part, Accum::Add, left, whole, Conj::No, right, whole, Conj::Yes, minus, Par::Seq);
+/// The kernel that multiplies a vector by L⁻¹ and then by L⁻ᴴ.
+struct Substitute<'a, T>(&'a [Strip<T>], &'a mut [Complex]);
+
+impl<T: Field> WithSimd for Substitute<'_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(strips, vector) = self;
+        for strip in strips {
+            substitute_forward(strip, &mut vector[..strip.width()]);
+        }
+        for strip in strips.iter().rev() {
+            substitute_backward(simd, strip, &mut vector[..strip.width()]);
+        }
+    }
+}
+
+/// The parts of one column of a tile, as values that the compiler keeps in registers.
+type Parts = [Column<f64>; 2];
+
+/// Subtracts `scale` times the column with this `index` from `sum`.
+#[inline(always)]
+fn subtract_column<T: Field>([re, im]: &mut Parts, scale: Complex, columns: Columns<f64>, index: usize) {
+    let x = &columns[0][index];
+    for row in 0..HEIGHT {
+        re[row] = x[row].mul_add(-scale.re, re[row]);
+    }
+    if T::IS_COMPLEX {
+        let y = &columns[1][index];
+        for row in 0..HEIGHT {
+            re[row] = y[row].mul_add(scale.im, re[row]);
+        }
+        for row in 0..HEIGHT {
+            im[row] = y[row].mul_add(-scale.re, x[row].mul_add(-scale.im, im[row]));
+        }
+    }
+}
+
+#[inline(always)]
+fn column_of<T: Field>(columns: Columns<f64>, index: usize) -> Parts {
+    [columns[0][index], if T::IS_COMPLEX { columns[1][index] } else { [0.0; HEIGHT] }]
+}
+
+#[inline(always)]
+fn store_column<T: Field>(tile: [&mut [Column<f64>]; 2], index: usize, column: &Parts, scale: f64) {
+    for (plane, values) in tile.into_iter().zip(column).take(T::PARTS) {
+        for row in 0..HEIGHT {
+            plane[index][row] = scale * values[row];
+        }
+    }
+}
+
+/// Subtracts from the tile with this `index` what the columns before it contribute to it. `other` is the strip of L
+/// with that index, or `None` for the strip itself.
+fn subtract_earlier_columns<T: Field>(strip: &mut Strip<T>, index: usize, other: Option<&Strip<T>>) {
+    let earlier = 0..index * HEIGHT;
+    let product = &mut [Tile::zeros(); 2][..T::PARTS];
+    add_product(product, strip.columns(earlier.clone()), other.unwrap_or(strip).columns(earlier));
+    strip.add_tile(index, -1.0, product);
+}
+
+/// Computes the tile of L in `strip` that lies below the diagonal of the `complete` strip.
+fn solve_tile<T: Field>(strip: &mut Strip<T>, complete: &Strip<T>) {
+    let first = complete.width() - HEIGHT;
+    subtract_earlier_columns(strip, first / HEIGHT, Some(complete));
+    vectorized(
+        #[inline(always)]
+        || {
+            for index in 0..HEIGHT {
+                let tile = strip.columns(first..first + HEIGHT);
+                let mut column = column_of::<T>(tile, index);
+                for k in 0..index {
+                    subtract_column::<T>(&mut column, complete.entry(index, first + k).conj(), tile, k);
+                }
+                let scale = complete.entry(index, first + index).re.recip();
+                store_column::<T>(strip.tile_mut(first / HEIGHT), index, &column, scale);
+            }
+        },
+    );
+}
+
+/// Computes the tile of L on the diagonal, after all others of its `strip`.
+fn finish_strip<T: Field>(strip: &mut Strip<T>, shift: f64) {
+    let first = strip.width() - HEIGHT;
+    subtract_earlier_columns(strip, first / HEIGHT, None);
+    vectorized(
+        #[inline(always)]
+        || {
+            for index in 0..HEIGHT {
+                let tile = strip.columns(first..first + HEIGHT);
+                let mut column = column_of::<T>(tile, index);
+                for k in 0..index {
+                    subtract_column::<T>(&mut column, strip.entry(index, first + k).conj(), tile, k);
+                }
+                column[0][index] += shift;
+                column[0][..index].fill(0.0);
+                column[1][..=index].fill(0.0);
+                store_column::<T>(
+                    strip.tile_mut(first / HEIGHT),
+                    index,
+                    &column,
+                    column[0][index].sqrt().recip(),
+                );
+            }
+        },
+    );
+}
+
+/// Solves the rows of L y = b in `strip`. The last entries of `vector` hold their b, and those before hold y.
+#[inline(always)]
+fn substitute_forward<T: Field>(strip: &Strip<T>, vector: &mut [Complex]) {
+    let first = strip.width() - HEIGHT;
+    let columns = strip.columns(0..strip.width());
+    let mut sums = [[0.0; HEIGHT]; 2];
+    for (k, &entry) in vector[..first].iter().enumerate() {
+        subtract_column::<T>(&mut sums, entry, columns, k);
+    }
+    for (row, entry) in vector[first..].iter_mut().enumerate() {
+        *entry = (*entry + Complex::new(sums[0][row], sums[1][row])) / strip.entry(row, first + row).re;
+        subtract_column::<T>(&mut sums, *entry, columns, first + row);
+    }
+}
+
+/// Solves the last [`HEIGHT`] rows of Lᴴ x = y that `vector` holds, and subtracts their part from the rows before.
+#[inline(always)]
+fn substitute_backward<T: Field, S: Simd>(simd: S, strip: &Strip<T>, vector: &mut [Complex]) {
+    let first = strip.width() - HEIGHT;
+    let [x, y] = strip.columns(0..strip.width());
+    let [mut re, mut im] = [[0.0; HEIGHT]; 2];
+    for (k, entry) in vector.iter_mut().enumerate().rev() {
+        entry.re -= dot(simd, &x[k], &re);
+        if T::IS_COMPLEX {
+            *entry -= Complex::new(dot(simd, &y[k], &im), dot(simd, &x[k], &im) - dot(simd, &y[k], &re));
+        }
+        if let Some(row) = k.checked_sub(first) {
+            *entry /= x[k][row];
+            (re[row], im[row]) = (entry.re, entry.im);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use faer::{ColRef, Mat};
+    use nqs_core::Streams;
+    use nqs_core::internal::Ranks;
+    use nqs_models::Dtype;
+
+    use super::*;
+
+    fn compare<T: Field>(dtype: Dtype) {
+        for (size, rank) in [(1, 1), (32, 40), (33, 5), (150, 200)] {
+            let entries = dtype.noise(size * (rank + 1), 1.0, &mut Streams::new(1).stream(0));
+            let factor = Mat::from_fn(size, rank, |i, k| entries[(k + 1) * size + i]);
+            let full = &factor * factor.adjoint();
+            let lower =
+                Mat::from_fn(size, size, |i, j| T::part(if i >= j { full[(i, j)] } else { 7.0.into() }, 0));
+            let strips = || Strips::of_matrix(&lower, &Ranks::default());
+            let solution =
+                Cholesky::new(strips(), 0.1).unwrap().solve(&T::split(entries[..size].iter().copied(), 1));
+            let solution: Vec<Complex> = solution.into_iter().map(Into::into).collect();
+            let product = &full * ColRef::from_slice(&solution);
+            assert!((0..size).all(|i| (product[i] + 0.1 * solution[i] - entries[i]).norm() < 1e-10));
+            let copy = strips().into_matrix();
+            assert!((0..size).all(|i| (0..=i).all(|j| (copy[(i, j)].into() - full[(i, j)]).norm() < 1e-13)));
+
+            let mut indefinite = lower.clone();
+            indefinite[(size / 2, size / 2)] = T::from(-1.0);
+            assert!(Cholesky::new(Strips::of_matrix(&indefinite, &Ranks::default()), 0.1).is_none());
+        }
+    }
+
+    #[test]
+    fn the_factor_solves_a_shifted_system_of_any_size_and_refuses_an_indefinite_one() {
+        compare::<f64>(Dtype::Real);
+        compare::<Complex>(Dtype::Complex);
+    }
 }

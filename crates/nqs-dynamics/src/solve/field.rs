@@ -7,6 +7,8 @@ pub(super) trait Field:
     ComplexField<Real = f64, Canonical = Self> + bytemuck::Pod + Send + Sync + From<f64> + Into<Complex>
 {
     const IS_COMPLEX: bool;
+    /// The number of real numbers in one scalar.
+    const PARTS: usize = if Self::IS_COMPLEX { 2 } else { 1 };
 
     /// For `Complex`, the `value` itself. For `f64`, its real part if `index` is 0 and its imaginary part if it is 1.
     fn part(value: Complex, index: usize) -> Self;

@@ -2,42 +2,97 @@
 
 use faer::Mat;
 use nqs_core::internal::{GramKind, Ranks};
+use nqs_models::Precision;
 
 use super::problem::Problem;
-use super::{Field, parameter_gram};
+use super::strips::Strips;
+use super::{Field, dense_gram, parameter_gram};
 use crate::Tangent;
 use crate::jacobian::{DeviceJacobian, JacobianBlocks, StoredJacobian};
 
 /// The ranks sum this many columns at a time, which stay in the cache while they are packed and sent.
 const COLUMNS_PER_MESSAGE: usize = 32;
 
-/// The quantum geometric tensor S = JᴴJ, or over the reals Re S.
-pub(super) fn of_columns<T: Field>(tangent: &Tangent) -> Mat<T> {
-    match &tangent.jacobian {
-        StoredJacobian::Host(blocks) => {
-            sum_over_ranks(parameter_gram::local_part(tangent, blocks, None), blocks.ranks())
+/// Products in f32 change the eigenvalues of a Gram matrix by less than about 10⁻⁸ of its trace. They are used only if
+/// the diagonal shift is at least this fraction of the trace.
+const MIN_SHIFT_IN_SINGLE_PRECISION: f64 = 2e-7;
+
+/// A Gram matrix, in the layout that it was computed in.
+pub(super) enum Gram<T> {
+    Matrix(Mat<T>),
+    Strips(Strips<T>),
+}
+
+impl<T: Field> Gram<T> {
+    pub(super) fn into_matrix(self) -> Mat<T> {
+        match self {
+            Self::Matrix(lower) => lower,
+            Self::Strips(strips) => strips.into_matrix(),
         }
+    }
+
+    pub(super) fn into_strips(self, ranks: &Ranks) -> Strips<T> {
+        match self {
+            Self::Matrix(lower) => Strips::of_matrix(&lower, ranks),
+            Self::Strips(strips) => strips,
+        }
+    }
+}
+
+/// The precision of the products in a Gram matrix that will get this diagonal `shift`.
+pub(super) fn precision_for_shift(tangent: &Tangent, shift: f64) -> Precision {
+    match &tangent.jacobian {
+        StoredJacobian::Host(blocks)
+            if blocks.precision() == Precision::Single
+                && shift >= MIN_SHIFT_IN_SINGLE_PRECISION * blocks.estimate_trace() =>
+        {
+            Precision::Single
+        }
+        _ => Precision::Double,
+    }
+}
+
+/// The quantum geometric tensor S = JᴴJ, or over the reals Re S.
+pub(super) fn of_columns<T: Field>(tangent: &Tangent, precision: Precision) -> Gram<T> {
+    match &tangent.jacobian {
+        StoredJacobian::Host(blocks) => weighted(tangent, blocks, None, precision),
         StoredJacobian::Device(device) => from_device(device, false, tangent.columns()),
     }
 }
 
-/// JᴴWJ, where the diagonal matrix W has one of the `weights` for each row.
-pub(super) fn weighted<T: Field>(tangent: &Tangent, blocks: &JacobianBlocks, weights: &[f64]) -> Mat<T> {
-    sum_over_ranks(parameter_gram::local_part(tangent, blocks, Some(weights)), blocks.ranks())
+/// JᴴWJ, where the diagonal matrix W has one of the `weights` for each row, or is 1 without them.
+pub(super) fn weighted<T: Field>(
+    tangent: &Tangent,
+    blocks: &JacobianBlocks,
+    weights: Option<&[f64]>,
+    precision: Precision,
+) -> Gram<T> {
+    if let Some(local) = parameter_gram::local_part(tangent, blocks, weights) {
+        return Gram::Matrix(sum_over_ranks(local, blocks.ranks()));
+    }
+    let mut strips = match precision {
+        Precision::Single => dense_gram::local_part::<T, f32>(tangent, blocks, weights),
+        _ => dense_gram::local_part::<T, f64>(tangent, blocks, weights),
+    };
+    strips.sum_over_ranks();
+    Gram::Strips(strips)
 }
 
 /// The matrix AAᴴ of MinSR.
-pub(super) fn of_rows<T: Field>(problem: &Problem<T>) -> Mat<T> {
-    match &problem.tangent.jacobian {
-        StoredJacobian::Host(blocks) => problem.gram_of_rows(blocks),
-        StoredJacobian::Device(device) => from_device(device, true, problem.b.len()),
+pub(super) fn of_rows<T: Field>(problem: &Problem<T>, precision: Precision) -> Gram<T> {
+    match (&problem.tangent.jacobian, precision) {
+        (StoredJacobian::Host(blocks), Precision::Single) => {
+            Gram::Strips(problem.gram_of_rows::<f32>(blocks))
+        }
+        (StoredJacobian::Host(blocks), _) => Gram::Strips(problem.gram_of_rows::<f64>(blocks)),
+        (StoredJacobian::Device(device), _) => from_device(device, true, problem.b.len()),
     }
 }
 
-fn from_device<T: Field>(device: &DeviceJacobian, of_rows: bool, size: usize) -> Mat<T> {
+fn from_device<T: Field>(device: &DeviceJacobian, of_rows: bool, size: usize) -> Gram<T> {
     let entries =
         device.compute(size * size, |matrix| matrix.gram(GramKind { of_rows, over_reals: !T::IS_COMPLEX }));
-    Mat::from_fn(size, size, |row, column| T::part(entries[row * size + column], 0))
+    Gram::Matrix(Mat::from_fn(size, size, |row, column| T::part(entries[row * size + column], 0)))
 }
 
 fn sum_over_ranks<T: Field>(mut lower: Mat<T>, ranks: &Ranks) -> Mat<T> {

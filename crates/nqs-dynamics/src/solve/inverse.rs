@@ -1,18 +1,24 @@
 //! The regularised inverse of a Gram matrix.
 
-use faer::Mat;
-use nqs_core::{Error, Result};
+use std::f64::consts::FRAC_PI_6;
+
+use nqs_core::{Complex, Error, Result};
+use nqs_models::Precision;
+use pulp::Arch;
 
 use super::cholesky::Cholesky;
 use super::eigen::Eigen;
 use super::problem::Problem;
+use super::tridiagonal::Tridiagonal;
 use super::{Field, Regularizer, gram};
 
 pub(super) enum Inverse<T> {
     /// (G + λ)⁻¹ for the Gram matrix G and a diagonal shift λ.
     Cholesky(Cholesky<T>),
+    /// G⁵/(G⁶ + c⁶) with this cut-off c, which is Schmitt's regulariser where it is a function of G alone.
+    Rational { form: Box<Tridiagonal<T>>, cutoff: f64 },
     /// Σₖ fₖ vₖvₖᴴ over the eigenvectors vₖ of G, with the regularised reciprocal fₖ of each eigenvalue.
-    Spectral { eigen: Eigen<T>, reciprocals: Vec<f64> },
+    Spectral { eigen: Box<Eigen<T>>, reciprocals: Vec<f64> },
 }
 
 impl<T: Field> Inverse<T> {
@@ -23,17 +29,33 @@ impl<T: Field> Inverse<T> {
         regularizer: &Regularizer,
         is_minsr: bool,
     ) -> Result<Self> {
-        let lower_triangle = || -> Result<Mat<T>> {
-            let lower = if is_minsr { gram::of_rows(problem) } else { gram::of_columns(problem.tangent) };
-            let is_finite = (0..lower.nrows()).all(|index| lower[(index, index)].into().is_finite());
-            if is_finite { Ok(lower) } else { Err(no_finite_solution()) }
+        let gram = |precision| {
+            if is_minsr {
+                gram::of_rows(problem, precision)
+            } else {
+                gram::of_columns(problem.tangent, precision)
+            }
         };
-        if let Regularizer::Shift(shift) = regularizer
-            && let Some(factor) = Cholesky::new(lower_triangle()?, *shift, problem.tangent.jacobian.ranks())
-        {
-            return Ok(Self::Cholesky(factor));
+        if let Regularizer::Shift(shift) = *regularizer {
+            let factor_in = |precision| {
+                Cholesky::new(gram(precision).into_strips(problem.tangent.jacobian.ranks()), shift)
+            };
+            let is_single = gram::precision_for_shift(problem.tangent, shift) == Precision::Single;
+            let factor = is_single.then(|| factor_in(Precision::Single)).flatten();
+            if let Some(factor) = factor.or_else(|| factor_in(Precision::Double)) {
+                return Ok(Self::Cholesky(factor));
+            }
         }
-        let lower = lower_triangle()?;
+        let lower = gram(Precision::Double).into_matrix();
+        if !(0..lower.nrows()).all(|index| lower[(index, index)].into().is_finite()) {
+            return Err(no_finite_solution());
+        }
+        if let Regularizer::Schmitt(schmitt) = regularizer
+            && schmitt.is_rational()
+        {
+            let form = Box::new(Tridiagonal::new(lower, Arch::new()));
+            return Ok(Self::Rational { cutoff: schmitt.rcond_smooth * form.largest_eigenvalue(), form });
+        }
         // The eigendecomposition is partly serial, so the covariance is computed beside it. The covariance stays on
         // the calling thread, which is the only one that communicates with other ranks.
         let mut eigen = None;
@@ -67,12 +89,15 @@ impl<T: Field> Inverse<T> {
                     .collect()
             }
         };
-        Ok(Self::Spectral { eigen, reciprocals })
+        Ok(Self::Spectral { eigen: Box::new(eigen), reciprocals })
     }
 
     pub(super) fn apply(&self, vector: &[T]) -> Vec<T> {
         match self {
             Self::Cholesky(factor) => factor.solve(vector),
+            Self::Rational { form, cutoff } => {
+                form.restored(&smooth_inverse(form, *cutoff, form.reduced(vector)))
+            }
             Self::Spectral { eigen, reciprocals } => {
                 let components = eigen.components(vector);
                 eigen.combine(
@@ -81,6 +106,21 @@ impl<T: Field> Inverse<T> {
             }
         }
     }
+}
+
+/// T⁵/(T⁶ + c⁶) · `vector`, from one tridiagonal solve for each of the six poles p, which satisfy p⁶ = −c⁶.
+///
+/// The five factors T/(T − p) = 1 + p/(T − p) come first. They remove the small modes, which the last solve would amplify.
+fn smooth_inverse<T: Field>(form: &Tridiagonal<T>, cutoff: f64, mut vector: Vec<Complex>) -> Vec<Complex> {
+    if cutoff == 0.0 {
+        return vec![Complex::ZERO; vector.len()];
+    }
+    let pole = |index: u8| cutoff * Complex::cis(f64::from(2 * index + 1) * FRAC_PI_6);
+    for pole in (1..6).map(pole) {
+        let solution = form.solve_shifted(pole, &vector);
+        vector.iter_mut().zip(solution).for_each(|(entry, solution)| *entry += pole * solution);
+    }
+    form.solve_shifted(pole(0), &vector)
 }
 
 pub(super) fn no_finite_solution() -> Error {

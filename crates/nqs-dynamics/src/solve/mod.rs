@@ -2,14 +2,16 @@
 
 mod basis_change;
 mod cholesky;
-mod complex_product;
+mod dense_gram;
 mod dense_layer;
 mod eigen;
 mod field;
 mod gram;
+mod householder;
 mod inverse;
 mod noise;
 mod on_device;
+mod panels;
 mod parameter_gram;
 mod problem;
 mod regularizer;
@@ -18,6 +20,8 @@ mod signed_sums;
 mod solver;
 mod sparse_gram;
 mod spectrum;
+mod strip_product;
+mod strips;
 mod tiles;
 mod tridiagonal;
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use faer::{Mat, MatRef};
 use nqs_core::Complex;
-use nqs_models::Jacobian;
+use nqs_models::{Jacobian, Precision};
 
 use super::eigen::Eigen;
 use super::problem::Problem;
@@ -45,7 +45,9 @@ impl<T: Field> Problem<'_, T> {
         let StoredJacobian::Host(blocks) = &self.tangent.jacobian else { return None };
         let pays_off =
             self.parts == 1 && self.tangent.samples.is_some() && schmitt.snr >= MIN_SNR_FOR_COVARIANCE;
-        pays_off.then(|| gram::weighted(self.tangent, blocks, &self.row_noises()))
+        pays_off.then(|| {
+            gram::weighted(self.tangent, blocks, Some(&self.row_noises()), Precision::Double).into_matrix()
+        })
     }
 
     /// The ratio for each mode of AᴴA, or for MinSR of AAᴴ, given the `components` of the right side along the modes.
@@ -67,7 +69,7 @@ impl<T: Field> Problem<'_, T> {
             let value = eigen.values[mode];
             let bound = if is_minsr { noisiest } else { noisiest * value };
             schmitt.reciprocal(value, eigen.largest(), f64::INFINITY) != 0.0
-                && components[mode].norm_sqr() < (UNDAMPED_RATIO * schmitt.snr).powi(2) * bound
+                && components[mode].norm_sqr() < (UNDAMPED_RATIO * schmitt.effective_snr()).powi(2) * bound
         };
         let modes: Vec<usize> = (0..components.len()).filter(may_be_damped).collect();
         if modes.is_empty() {

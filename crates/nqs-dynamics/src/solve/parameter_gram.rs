@@ -1,4 +1,4 @@
-//! The quantum geometric tensor S = JᴴJ, accumulated over a few blocks of rows at a time.
+//! The quantum geometric tensor S = JᴴJ where it is small, or where the Jacobian is sparse or has dense layers.
 
 use std::ops::Range;
 
@@ -8,105 +8,82 @@ use nqs_models::Jacobian;
 use nqs_models::internal::Block;
 use rayon::prelude::*;
 
-use super::complex_product::ComplexStrips;
+use super::dense_gram::BLOCKS_PER_CHUNK;
 use super::dense_layer::DenseLayer;
 use super::tiles::{add_product, for_each_tile, padded_zeros, tile_ends};
 use super::{Field, sparse_gram};
 use crate::Tangent;
 use crate::jacobian::JacobianBlocks;
-use crate::jacobian::products::write_rows;
 use crate::tangent::real_inner;
 
 /// The edge of a tile of S. If S is a single tile, the threads divide the rows of J instead.
 const TILE: usize = 192;
 
-/// The number of row blocks that are expanded to dense rows at one time.
-const BLOCKS_PER_CHUNK: usize = 4;
-
 /// The number of row blocks that are turned into sparse rows at one time.
 const SPARSE_BLOCKS_PER_CHUNK: usize = 32;
 
-/// From this many complex columns on, the product that [`ComplexStrips`] saves outweighs the cost of its copies.
-const MIN_COLUMNS_FOR_STRIPS: usize = 1500;
-
 /// The contribution of this rank's rows to the lower triangle of S, or over the reals of Re S.
 ///
-/// With `weights`, which form the diagonal matrix W, it computes JᴴWJ.
+/// With `weights`, which form the diagonal matrix W, it computes JᴴWJ. `None` if S has no form that this module
+/// could use.
 pub(super) fn local_part<T: Field>(
     tangent: &Tangent,
     jacobian: &JacobianBlocks,
     weights: Option<&[f64]>,
-) -> Mat<T> {
+) -> Option<Mat<T>> {
     let size = tangent.columns();
     let parts = tangent.row_parts();
-    let apply_weights = |dense: &mut [f64], first: usize| {
-        for (row, weight) in dense.chunks_mut(parts * size).zip(weights.map_or(&[][..], |all| &all[first..]))
-        {
-            let scale = weight.sqrt();
-            row.iter_mut().for_each(|entry| *entry *= scale);
-        }
-    };
-    let mut gram = padded_zeros::<T>(size);
     if size <= TILE {
+        let mut gram = padded_zeros::<T>(size);
         let of_block = |row_block: &Jacobian, rows: Range<usize>| {
             let mut partial = Mat::<T>::zeros(size, size);
-            let mut dense = tangent.dense_rows(row_block, rows.clone());
-            apply_weights(&mut dense, rows.start);
+            let mut dense = Vec::new();
+            tangent.write_chunk(std::slice::from_ref(row_block), rows.start, weights, &mut dense);
             add_tile(partial.as_mut(), &dense, [size, parts], [0, 0]);
             partial
         };
         jacobian.map_local(of_block, |partial| gram += partial);
-        return gram;
+        return Some(gram);
     }
-    let first_block = || jacobian.local_chunks(1).next().map(|chunk| jacobian.load(chunk));
+    let first_block = jacobian.local_chunks(1).next().map(|chunk| jacobian.load(chunk));
+    let first_block = first_block.as_ref().map(|blocks| &blocks[0]);
     // All ranks must agree on who subtracts the mean, so only a single one takes this path.
     let is_alone = jacobian.ranks().count() == 1;
-    if weights.is_none() && is_alone && first_block().is_some_and(|blocks| sparse_gram::is_sparse(&blocks[0]))
-    {
+    if weights.is_none() && is_alone && first_block.is_some_and(sparse_gram::is_sparse) {
+        let mut gram = padded_zeros::<T>(size);
         for chunk in jacobian.local_chunks(SPARSE_BLOCKS_PER_CHUNK) {
             let rows: Vec<_> =
                 jacobian.load(chunk).par_iter().flat_map_iter(sparse_gram::sparse_rows).collect();
             sparse_gram::add_rows(gram.as_mut(), &rows);
         }
         sparse_gram::subtract_mean(gram.as_mut(), &tangent.mean);
-        return gram;
+        return Some(gram);
     }
-    let mut layers = Vec::new();
-    let mut bounds = vec![0];
+    let (mut layers, bounds) =
+        first_block.map_or_else(Default::default, |rows| plan_tiles::<T>(rows.blocks()));
+    // A rank without rows cannot see the layers, so it follows the first rank.
+    let in_layers: usize = layers.iter().map(|layer| layer.columns().len()).sum();
+    if !jacobian.ranks().join(vec![2 * in_layers > size])[0] {
+        return None;
+    }
+    let mut gram = padded_zeros::<T>(size);
     let mut dense = Vec::new();
     for chunk in jacobian.local_chunks(BLOCKS_PER_CHUNK) {
-        let row_blocks = jacobian.load(chunk.clone());
-        let rows = &jacobian.bounds()[chunk.start..=chunk.end];
-        if dense.is_empty() {
-            (layers, bounds) = plan_tiles::<T>(row_blocks[0].blocks());
-        }
-        dense.resize((rows[rows.len() - 1] - rows[0]) * parts * size, 0.0);
-        let mut rest = &mut dense[..];
-        let destinations: Vec<_> = row_blocks
-            .iter()
-            .filter_map(|row_block| rest.split_off_mut(..row_block.rows() * parts * size))
-            .collect();
-        row_blocks.par_iter().zip(rows).zip(destinations).for_each(|((row_block, &first), destination)| {
-            write_rows(row_block, &tangent.u[first..], &tangent.mean, parts, destination);
-            apply_weights(destination, first);
-        });
+        let first_row = jacobian.bounds()[chunk.start];
+        let row_blocks = jacobian.load(chunk);
+        tangent.write_chunk(&row_blocks, first_row, weights, &mut dense);
         let is_in_layer = |i: usize, j: usize| {
             layers
                 .iter()
                 .any(|layer: &DenseLayer| [i, j].iter().all(|&tile| layer.columns().contains(&bounds[tile])))
         };
-        let is_wide = T::IS_COMPLEX && parts == 2 && layers.is_empty() && size >= MIN_COLUMNS_FOR_STRIPS;
-        let strips = is_wide.then(|| ComplexStrips::new(&dense, &bounds));
         for_each_tile(
             gram.as_mut(),
             [&bounds; 2],
             |i, j| i >= j && !is_in_layer(i, j),
-            |i, j, tile| match &strips {
-                Some(strips) => strips.add_tile(tile, i, j),
-                None => add_tile(tile, &dense, [size, parts], [bounds[i], bounds[j]]),
-            },
+            |i, j, tile| add_tile(tile, &dense, [size, parts], [bounds[i], bounds[j]]),
         );
-        layers.iter_mut().for_each(|layer| layer.add(&row_blocks, weights.map(|all| &all[rows[0]..])));
+        layers.iter_mut().for_each(|layer| layer.add(&row_blocks, weights.map(|all| &all[first_row..])));
     }
     let mut projection = projection_row(tangent, weights);
     // The projection belongs to the sum over all ranks, so only the first rank subtracts it.
@@ -114,7 +91,7 @@ pub(super) fn local_part<T: Field>(
         projection.fill(Complex::ZERO);
     }
     layers.iter().for_each(|layer| layer.write([&tangent.mean, &projection], gram.as_mut()));
-    gram
+    Some(gram)
 }
 
 /// The row c = uᴴWD − ½ (uᴴWu) m, with which JᴴWJ = DᴴWD − mᴴc − cᴴm for J = D − u m.

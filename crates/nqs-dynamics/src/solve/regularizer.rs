@@ -3,12 +3,14 @@
 use nqs_core::{Error, Result};
 use nqs_models::Precision;
 
+const NEGLIGIBLE_SNR: f64 = 1e-3;
+
 /// A regularised inverse of the quantum geometric tensor S.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Regularizer {
     /// (S + λ)⁻¹ with this diagonal shift λ, which NetKet calls `diag_shift`. It needs no eigenvalues, so for a
-    /// large S it is about ten times as fast as `Schmitt`.
+    /// large S it is two to five times as fast as `Schmitt`.
     Shift(f64),
     /// A pseudo-inverse that smoothly suppresses the eigenmodes with a small eigenvalue or a noisy force.
     Schmitt(Schmitt),
@@ -75,7 +77,8 @@ pub struct Schmitt {
     /// Modes whose force has a signal-to-noise ratio below this are suppressed. 0 switches that off.
     ///
     /// The ratio is |ρ|/σ(ρ), for the force ρ on the mode and its standard error σ. NetKet's ratio is larger by the
-    /// number of samples, so NetKet's usual cut-off of 2 corresponds to about 0 here.
+    /// number of samples, so NetKet's usual cut-off of 2 corresponds to about 0 here. A cut-off below 10⁻³ counts as 0,
+    /// since the forces that it would remove are a thousand times smaller than their own errors.
     pub snr: f64,
     /// Modes below this fraction of the largest eigenvalue are dropped.
     pub rcond: f64,
@@ -93,12 +96,23 @@ impl Default for Schmitt {
 }
 
 impl Schmitt {
+    /// The cut-off of the signal-to-noise ratio that is applied.
+    pub(super) fn effective_snr(&self) -> f64 {
+        if self.snr < NEGLIGIBLE_SNR { 0.0 } else { self.snr }
+    }
+
+    /// Whether the smooth cut-off of the eigenvalues acts alone. It has then suppressed the modes below `rcond` by 10⁻¹².
+    pub(super) fn is_rational(&self) -> bool {
+        self.effective_snr() == 0.0 && self.rcond_smooth >= 100.0 * self.rcond.max(f64::EPSILON)
+    }
+
     /// The regularised 1/λ of one mode.
     pub(super) fn reciprocal(&self, eigenvalue: f64, largest: f64, signal_to_noise: f64) -> f64 {
         if eigenvalue <= self.rcond * largest.max(0.0) {
             return 0.0;
         }
         let fade = |cutoff: f64, value: f64| 1.0 / (1.0 + (cutoff / value).powi(6));
-        fade(self.rcond_smooth * largest, eigenvalue) * fade(self.snr, signal_to_noise) / eigenvalue
+        fade(self.rcond_smooth * largest, eigenvalue) * fade(self.effective_snr(), signal_to_noise)
+            / eigenvalue
     }
 }

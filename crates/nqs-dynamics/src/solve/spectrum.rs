@@ -1,7 +1,7 @@
 //! The quantum geometric tensor and its eigenmodes, for inspection.
 
 use nqs_core::{Complex, Result};
-use nqs_models::Nature;
+use nqs_models::{Nature, Precision};
 
 use super::eigen::Eigen;
 use super::inverse::no_finite_solution;
@@ -21,7 +21,7 @@ pub struct Mode {
 impl Tangent {
     /// The quantum geometric tensor S = JᴴJ, by rows. Its entries are NaN if the device has no memory for it.
     pub fn geometric_tensor(&self) -> Vec<Vec<Complex>> {
-        let lower = gram::of_columns::<Complex>(self);
+        let lower = gram::of_columns::<Complex>(self, Precision::Double).into_matrix();
         let element = |i: usize, j: usize| if i >= j { lower[(i, j)] } else { lower[(j, i)].conj() };
         (0..self.columns()).map(|i| (0..self.columns()).map(|j| element(i, j)).collect()).collect()
     }
@@ -37,7 +37,7 @@ impl Tangent {
 }
 
 fn modes<T: Field>(tangent: &Tangent) -> Result<Vec<Mode>> {
-    let geometric_tensor = gram::of_columns(tangent);
+    let geometric_tensor = gram::of_columns(tangent, Precision::Double).into_matrix();
     let force = tangent.force();
     tangent.jacobian.check_device()?;
     let eigen = Eigen::<T>::new(geometric_tensor).ok_or_else(no_finite_solution)?;

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
-use nqs_core::internal::Ranks;
 use rayon::prelude::*;
 
 use super::Field;
@@ -45,23 +44,6 @@ pub(super) fn for_each_tile<T: Send>(
         }
     }
     tiles.into_par_iter().with_max_len(1).for_each(|(i, j, tile)| work(i, j, tile));
-}
-
-/// Copies the `tile` from the rank `owner` to all other ranks.
-pub(super) fn broadcast<T: Field>(mut tile: MatMut<T>, owner: usize, ranks: &Ranks) {
-    if ranks.count() == 1 {
-        return;
-    }
-    let (height, width) = tile.shape();
-    let is_owner = ranks.rank() == owner;
-    let mut message = vec![T::from(0.0); height * width];
-    if is_owner {
-        MatMut::from_column_major_slice_mut(&mut message, height, width).copy_from(&tile);
-    }
-    ranks.broadcast(owner, bytemuck::cast_slice_mut(&mut message));
-    if !is_owner {
-        tile.copy_from(MatRef::from_column_major_slice(&message, height, width));
-    }
 }
 
 /// Adds `scale` · `left` · `right` to `sum`. A tile on the diagonal gets only its lower triangle.

@@ -1,210 +1,150 @@
-//! Householder reduction of a complex Hermitian matrix A to tridiagonal form. The result has faer's layout.
+//! The tridiagonal form of a Hermitian matrix.
 //!
-//! It is twice as fast as faer's routine, which interleaves real and imaginary parts and must shuffle them between
-//! SIMD lanes. Here the parts are stored separately. A single pass over A both applies the previous reflection and
-//! multiplies A by the vector of the next one.
+//! S = Q D T Dᴴ Qᴴ, where the Householder reflections Q make S tridiagonal, and the diagonal phases D make that matrix
+//! the real T.
 
-use faer::linalg::householder::make_householder_in_place;
-use faer::linalg::matmul::matmul;
-use faer::{Accum, ColMut, Mat, Par};
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::evd::tridiag::{tridiag_in_place, tridiag_in_place_scratch};
+use faer::linalg::householder;
+use faer::{Conj, Mat, MatMut, Par};
 use nqs_core::Complex;
-use pulp::{Arch, Simd, WithSimd};
+use pulp::Arch;
 
 use super::Field;
 
-const LANES: usize = 8;
+/// The number of reflections that are applied together.
+pub(super) const BLOCK: usize = 32;
 
-/// With fewer rows left, a pass is too short to share between two threads.
-const MIN_PARALLEL_ROWS: usize = 200;
+/// From this size on, faer splits its work in two. The split is fixed, so that rounding does not depend on the threads.
+const MIN_PARALLEL_SIZE: usize = 200;
 
-/// The real and the imaginary parts of a few consecutive entries of a column.
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-struct Segment([[f64; LANES]; 2]);
-
-impl Segment {
-    #[inline(always)]
-    fn get(&self, lane: usize) -> Complex {
-        Complex::new(self.0[0][lane], self.0[1][lane])
-    }
-
-    #[inline(always)]
-    fn load<S: Simd>(&self, vector: usize) -> [S::f64s; 2] {
-        [S::as_simd_f64s(&self.0[0]).0[vector], S::as_simd_f64s(&self.0[1]).0[vector]]
-    }
-
-    #[inline(always)]
-    fn store<S: Simd>(&mut self, vector: usize, [re, im]: [S::f64s; 2]) {
-        S::as_mut_simd_f64s(&mut self.0[0]).0[vector] = re;
-        S::as_mut_simd_f64s(&mut self.0[1]).0[vector] = im;
-    }
-
-    fn from_fn(entry: impl Fn(usize) -> Complex) -> Self {
-        let entries: [Complex; LANES] = std::array::from_fn(entry);
-        Self([entries.map(|entry| entry.re), entries.map(|entry| entry.im)])
-    }
+pub(super) fn parallelism(size: usize) -> Par {
+    if size < MIN_PARALLEL_SIZE { Par::Seq } else { Par::rayon(2) }
 }
 
-/// `LANES` columns of A, as square tiles from the diagonal down. The diagonal tile stores both of its triangles.
-type Strip = Vec<[Segment; LANES]>;
-
-/// Adds v wᴴ + w vᴴ to every second strip from the `first` on, and returns the contribution of those strips to A u.
-struct Pass<'a> {
-    strips: &'a mut [Strip],
-    first: usize,
-    /// v, w and u.
-    vectors: [&'a [Segment]; 3],
+pub(super) struct Tridiagonal<T> {
+    /// The diagonal of T, and the entries below it followed by a zero.
+    pub(super) diagonal: Vec<f64>,
+    pub(super) subdiagonal: Vec<f64>,
+    /// Q, as the Householder vectors and their block factors in faer's layout.
+    pub(super) reflections: Mat<T>,
+    pub(super) factors: Mat<T>,
+    /// D.
+    pub(super) phases: Vec<Complex>,
 }
 
-/// The complex multiply-add `sum` + `a` · `b`.
-#[inline(always)]
-fn multiply_add<S: Simd>(simd: S, sum: [S::f64s; 2], a: [S::f64s; 2], b: Complex) -> [S::f64s; 2] {
-    let (re, im) = (simd.splat_f64s(b.re), simd.splat_f64s(b.im));
-    [
-        simd.negate_mul_add_e_f64s(a[1], im, simd.mul_add_e_f64s(a[0], re, sum[0])),
-        simd.mul_add_e_f64s(a[1], re, simd.mul_add_e_f64s(a[0], im, sum[1])),
-    ]
-}
-
-impl WithSimd for Pass<'_> {
-    type Output = Vec<Segment>;
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Vec<Segment> {
-        let [v, w, u] = self.vectors;
-        let mut y = vec![Segment::default(); u.len()];
-        for (index, strip) in self.strips.iter_mut().enumerate() {
-            let column = self.first + 2 * index;
-            let scalars: [[Complex; 3]; LANES] =
-                std::array::from_fn(|j| [w[column].get(j).conj(), v[column].get(j).conj(), u[column].get(j)]);
-            // The contribution of the upper triangle, which is not stored, to A u.
-            let mut mirrored = [[simd.splat_f64s(0.0); 2]; LANES];
-            for (tile, row) in strip.iter_mut().zip(column..) {
-                for vector in 0..LANES * size_of::<f64>() / size_of::<S::f64s>() {
-                    let (v, w) = (v[row].load::<S>(vector), w[row].load::<S>(vector));
-                    let u = if row == column { [simd.splat_f64s(0.0); 2] } else { u[row].load::<S>(vector) };
-                    let mut sum = y[row].load::<S>(vector);
-                    for ((segment, scalars), [re, im]) in tile.iter_mut().zip(&scalars).zip(&mut mirrored) {
-                        let a = multiply_add(
-                            simd,
-                            multiply_add(simd, segment.load::<S>(vector), v, scalars[0]),
-                            w,
-                            scalars[1],
-                        );
-                        segment.store::<S>(vector, a);
-                        sum = multiply_add(simd, sum, a, scalars[2]);
-                        *re = simd.mul_add_e_f64s(a[1], u[1], simd.mul_add_e_f64s(a[0], u[0], *re));
-                        *im = simd.negate_mul_add_e_f64s(a[1], u[0], simd.mul_add_e_f64s(a[0], u[1], *im));
-                    }
-                    y[row].store::<S>(vector, sum);
-                }
-            }
-            for (j, [re, im]) in mirrored.into_iter().enumerate() {
-                y[column].0[0][j] += simd.reduce_sum_f64s(re);
-                y[column].0[1][j] += simd.reduce_sum_f64s(im);
-            }
-        }
-        y
-    }
-}
-
-/// The even and the odd strips of the lower triangle. Their contributions are always summed separately, so that
-/// rounding does not depend on the number of threads.
-struct Halves([Vec<Strip>; 2]);
-
-impl Halves {
-    fn new<T: Field>(lower: &Mat<T>) -> Self {
+impl<T: Field> Tridiagonal<T> {
+    /// Reduces S, given its `lower` triangle.
+    pub(super) fn new(mut lower: Mat<T>, arch: Arch) -> Self {
         let size = lower.nrows();
-        let strips = size.div_ceil(LANES);
-        let entry = |i: usize, j: usize| match i.max(j) {
-            last if last >= size => Complex::ZERO,
-            _ if i == j => Complex::from(lower[(i, i)].into().re),
-            last if last == i => lower[(i, j)].into(),
-            _ => lower[(j, i)].into().conj(),
-        };
-        let tile = |row: usize, column: usize| {
-            std::array::from_fn(|j| Segment::from_fn(|i| entry(row * LANES + i, column * LANES + j)))
-        };
-        let strip = |column: usize| (column..strips).map(|row| tile(row, column)).collect();
-        Self([0, 1].map(|half| (half..strips).step_by(2).map(strip).collect()))
-    }
-
-    fn entry(&self, row: usize, column: usize) -> Complex {
-        let strip = column / LANES;
-        self.0[strip % 2][strip / 2][row / LANES - strip][column % LANES].get(row % LANES)
-    }
-
-    /// Runs a [`Pass`] on each half, skipping the strips that end before the column `from`.
-    fn pass(&mut self, from: usize, vectors: [&[Segment]; 3], arch: Arch) -> [Vec<Segment>; 2] {
-        let of_half = |strips: &mut [Strip], half: usize| {
-            let skipped = (from / LANES + 1 - half) / 2;
-            arch.dispatch(Pass { strips: &mut strips[skipped..], first: 2 * skipped + half, vectors })
-        };
-        let [even, odd] = &mut self.0;
-        if vectors[0].len() * LANES - from < MIN_PARALLEL_ROWS {
-            return [of_half(even, 0), of_half(odd, 1)];
+        let mut factors = Mat::zeros(BLOCK, size - 1);
+        if T::IS_COMPLEX {
+            super::householder::reduce(&mut lower, &mut factors, arch);
+        } else {
+            let parallelism = parallelism(size);
+            let mut memory =
+                MemBuffer::new(tridiag_in_place_scratch::<T>(size, parallelism, Default::default()));
+            tridiag_in_place(
+                lower.as_mut(),
+                factors.as_mut(),
+                parallelism,
+                MemStack::new(&mut memory),
+                Default::default(),
+            );
         }
-        rayon::join(|| of_half(even, 0), || of_half(odd, 1)).into()
-    }
-}
-
-/// Overwrites the `lower` triangle with the tridiagonal matrix and the reflections, and fills in their block `factors`.
-pub(super) fn reduce<T: Field>(lower: &mut Mat<T>, factors: &mut Mat<T>, arch: Arch) {
-    let size = lower.nrows();
-    let block = factors.nrows();
-    let mut matrix = Halves::new(lower);
-    let at = |vector: &[Segment], index: usize| vector[index / LANES].get(index % LANES);
-    let segments = |entries: &[Complex], first: usize| {
-        let mut segments = vec![Segment::default(); size.div_ceil(LANES)];
-        for (index, entry) in (first..).zip(entries) {
-            segments[index / LANES].0[0][index % LANES] = entry.re;
-            segments[index / LANES].0[1][index % LANES] = entry.im;
+        let below =
+            |index: usize| if index + 1 < size { lower[(index + 1, index)].into() } else { Complex::ZERO };
+        let mut phases = vec![Complex::ONE];
+        for index in 0..size - 1 {
+            let next = below(index) * phases[index];
+            phases.push(if next.norm().is_normal() { next / next.norm() } else { Complex::ONE });
         }
-        segments
-    };
-    // The update v wᴴ + w vᴴ of the previous reflection, which the next pass applies.
-    let mut v = segments(&[], 0);
-    let mut w = segments(&[], 0);
-    // The Householder vectors of the present block, and their τ.
-    let mut basis = Mat::<T>::zeros(size, block);
-    let mut taus = Vec::new();
-    for k in 0..size {
-        let updated =
-            |i: usize| matrix.entry(i, k) + at(&v, i) * at(&w, k).conj() + at(&w, i) * at(&v, k).conj();
-        let mut column: Vec<Complex> = (k..size).map(updated).collect();
-        let [diagonal, head, tail @ ..] = &mut column[..] else {
-            lower[(k, k)] = T::part(column[0], 0);
-            break;
-        };
-        diagonal.im = 0.0;
-        let tau = make_householder_in_place(head, ColMut::from_slice_mut(tail)).tau;
-        lower.col_as_slice_mut(k)[k..]
-            .iter_mut()
-            .zip(&column)
-            .for_each(|(place, entry)| *place = T::part(*entry, 0));
-        column[1] = Complex::ONE;
-        let u = &column[1..];
-        let u_segments = segments(u, k + 1);
+        let diagonal = (0..size).map(|index| lower[(index, index)].into().re).collect();
+        let subdiagonal = (0..size).map(|index| below(index).norm()).collect();
+        Self { diagonal, subdiagonal, reflections: lower, factors, phases }
+    }
 
-        // The reflection 1 − uuᴴ/τ adds u wᴴ + w uᴴ to A, where p = Au/τ and w = (uᴴp/2τ) u − p.
-        let [even, odd] = matrix.pass(k + 1, [&v, &w, &u_segments], arch);
-        let mut p: Vec<Complex> = (k + 1..size).map(|i| (at(&even, i) + at(&odd, i)) * tau.recip()).collect();
-        let overlap = u.iter().zip(&p).map(|(u, p)| u.re * p.re + u.im * p.im).sum::<f64>() / (2.0 * tau);
-        p.iter_mut().zip(u).for_each(|(p, u)| *p = overlap * u - *p);
-        v = u_segments;
-        w = segments(&p, k + 1);
+    /// DᴴQᴴ · `vector`.
+    pub(super) fn reduced(&self, vector: &[T]) -> Vec<Complex> {
+        let mut reflected = vector.to_vec();
+        self.reflect(MatMut::from_column_major_slice_mut(&mut reflected, vector.len(), 1), true);
+        reflected.iter().zip(&self.phases).map(|(&entry, phase)| entry.into() * phase.conj()).collect()
+    }
 
-        let (above, below) = basis.col_as_slice_mut(taus.len()).split_at_mut(k + 1);
-        above.fill(T::from(0.0));
-        below.iter_mut().zip(u).for_each(|(place, entry)| *place = T::part(*entry, 0));
-        taus.push(tau);
-        if taus.len() == block || k + 2 == size {
-            let count = taus.len();
-            let first = k + 1 - count;
-            let vectors = basis.get(first.., ..count);
-            let mut factor = factors.submatrix_mut(0, first, count, count);
-            matmul(factor.as_mut(), Accum::Replace, vectors.adjoint(), vectors, T::from(1.0), Par::Seq);
-            taus.drain(..).enumerate().for_each(|(index, tau)| factor[(index, index)] = T::from(tau));
+    /// QD · `reduced`.
+    pub(super) fn restored(&self, reduced: &[Complex]) -> Vec<T> {
+        let mut vector = T::split(reduced.iter().zip(&self.phases).map(|(entry, phase)| entry * phase), 1);
+        self.reflect(MatMut::from_column_major_slice_mut(&mut vector, reduced.len(), 1), false);
+        vector
+    }
+
+    /// The largest eigenvalue of a positive semidefinite S, by bisection.
+    pub(super) fn largest_eigenvalue(&self) -> f64 {
+        let largest = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
+        let mut low = largest(&self.diagonal);
+        let mut high = low + 2.0 * largest(&self.subdiagonal);
+        for _ in 0..f64::MANTISSA_DIGITS {
+            let middle = low.midpoint(high);
+            // All eigenvalues are below a number if every pivot of T minus that number is negative.
+            let pivot = |from_above: f64, (diagonal, below): (&f64, &f64)| {
+                let pivot = diagonal - middle - from_above;
+                (pivot < 0.0).then(|| below / pivot * below)
+            };
+            let is_above = self.diagonal.iter().zip(&self.subdiagonal).try_fold(0.0, pivot).is_some();
+            if is_above { high = middle } else { low = middle }
+        }
+        high
+    }
+
+    /// (T − `shift`)⁻¹ · `vector`. The shift must have an imaginary part, which keeps every pivot away from zero.
+    pub(super) fn solve_shifted(&self, shift: Complex, vector: &[Complex]) -> Vec<Complex> {
+        let mut solution = vector.to_vec();
+        let mut ratios = vec![Complex::ZERO; vector.len()];
+        let mut above = (0.0, Complex::ZERO, Complex::ZERO);
+        for (row, (entry, ratio)) in solution.iter_mut().zip(&mut ratios).enumerate() {
+            let (coupling, ratio_above, entry_above) = above;
+            let inverse = (self.diagonal[row] - shift - coupling * ratio_above).finv();
+            *ratio = self.subdiagonal[row] * inverse;
+            *entry = (*entry - coupling * entry_above) * inverse;
+            above = (self.subdiagonal[row], *ratio, *entry);
+        }
+        for row in (1..vector.len()).rev() {
+            let below = solution[row];
+            solution[row - 1] -= ratios[row - 1] * below;
+        }
+        solution
+    }
+
+    /// Multiplies `matrix` from the left by Q, or by its inverse Qᴴ.
+    pub(super) fn reflect(&self, matrix: MatMut<T>, is_inverse: bool) {
+        let rest = self.diagonal.len() - 1;
+        if rest == 0 {
+            return;
+        }
+        let scratch = householder::apply_block_householder_sequence_on_the_left_in_place_scratch::<T>;
+        let mut memory = MemBuffer::new(scratch(rest, BLOCK, matrix.ncols()));
+        let basis = self.reflections.submatrix(1, 0, rest, rest);
+        let factors = self.factors.as_ref();
+        let matrix = matrix.subrows_mut(1, rest);
+        let stack = MemStack::new(&mut memory);
+        if is_inverse {
+            householder::apply_block_householder_sequence_transpose_on_the_left_in_place_with_conj(
+                basis,
+                factors,
+                Conj::Yes,
+                matrix,
+                Par::Seq,
+                stack,
+            );
+        } else {
+            householder::apply_block_householder_sequence_on_the_left_in_place_with_conj(
+                basis,
+                factors,
+                Conj::No,
+                matrix,
+                Par::Seq,
+                stack,
+            );
         }
     }
 }

@@ -131,3 +131,8 @@ pub fn extra_shells(is_search: bool, dimensions: usize, has_nuclei: bool) -> usi
         _ => 2,
     }
 }
+
+/// Whether a search with this built-in `kind` runs in f32 by default. These kinds spend their time in matrix products.
+pub fn suits_single_precision(kind: &str) -> bool {
+    ["cnn", "transformer", "backflow"].contains(&kind)
+}

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use nqs_dynamics::{Adaptive, Regularizer, SearchOptions};
+use nqs_dynamics::{Adaptive, Optimizer, Regularizer, SearchOptions};
 
 use crate::options::{IntegratorName, Scheduled};
 use crate::rounding::tidied;
@@ -48,6 +48,14 @@ pub(crate) fn continuum_search_steps(has_nuclei: bool) -> RangeInclusive<usize> 
 pub(crate) fn learning_rate(site_energy: f64) -> Scheduled {
     let fallback = SearchOptions::default().learning_rate.at(0, 1);
     Scheduled::adaptive(if site_energy > 0.0 { tidied(0.06 / site_energy) } else { fallback })
+}
+
+/// The learning rate of Adam, which has no unit.
+pub(crate) const ADAM_RATE: Scheduled = Scheduled::Number(3e-3);
+
+/// The momentum of a search with this `optimizer`.
+pub(crate) fn momentum(optimizer: Optimizer) -> f64 {
+    if optimizer == Optimizer::Sr { SearchOptions::default().momentum } else { 0.9 }
 }
 
 /// The diagonal shift of an evolution.

@@ -13,5 +13,6 @@ pub use sampling::{
     BlurOptions, GuideName, GuideOptions, KernelName, MoveWeights, SamplingName, SamplingOptions,
 };
 pub(crate) use scheduled::Scheduled;
+pub(crate) use solver::OptimizerName;
 pub use solver::{IntegratorName, IntegratorOptions, RegularizerName, RegularizerOptions};
 pub use spelling::spelling;

@@ -1,9 +1,29 @@
-//! Options of the regulariser and the integrator.
+//! Options of the optimiser, the regulariser and the integrator.
 
+use nqs_dynamics::Optimizer;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::scheduled::Scheduled;
+
+/// The rule for the steps of a search.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum OptimizerName {
+    Sr,
+    March,
+    Adam,
+}
+
+impl From<OptimizerName> for Optimizer {
+    fn from(name: OptimizerName) -> Self {
+        match name {
+            OptimizerName::Sr => Self::Sr,
+            OptimizerName::March => Self::March,
+            OptimizerName::Adam => Self::Adam,
+        }
+    }
+}
 
 /// How the inverse of S is regularised.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]

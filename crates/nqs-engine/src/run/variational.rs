@@ -5,7 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use nqs_core::{Amplitude, Configurations, Error, Group, Streams};
 use nqs_dynamics::{Regularizer, Sampling, Simulation};
 use nqs_models::internal::Transfers;
-use nqs_models::{Backend, Precision, Variational};
+use nqs_models::{Backend, Variational};
 
 use super::pipeline::Pipeline;
 use crate::failure::Failure;
@@ -99,9 +99,7 @@ impl Pipeline {
         )?;
         recorder.tell(Event::Begin(&summary));
         Self::notes_on(backend).iter().chain(&self.notes).for_each(|note| recorder.tell(Event::Note(note)));
-        if state.precision() == Precision::Single
-            && !(state.keeps_jacobian_on_device() && backend.has_double_precision())
-        {
+        if state.keeps_jacobian_on_device() && !backend.has_double_precision() {
             let floor = Regularizer::FLOOR_IN_SINGLE_PRECISION;
             recorder.tell(Event::Note(&format!(
                 "in f32, `shift` and `rcond_smooth` are at least {floor:e}, and `rcond` a tenth of that"

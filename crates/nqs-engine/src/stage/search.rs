@@ -1,8 +1,8 @@
 //! The `ground-state` stage.
 
 use nqs_core::Error;
-use nqs_dynamics::internal::Estimator;
-use nqs_dynamics::{GroundStateSearch, Regularizer, Schedule, SearchOptions};
+use nqs_dynamics::internal::{Estimator, Moments};
+use nqs_dynamics::{GroundStateSearch, Optimizer, Regularizer, Schedule, SearchOptions};
 use nqs_exact::ground_state;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -13,13 +13,14 @@ use crate::defaults::{self, AnsatzChoice};
 use crate::diagnostics::ConvergenceMonitor;
 use crate::failure::Failure;
 use crate::fault::Fault;
-use crate::options::{Count, RegularizerOptions, Scheduled};
+use crate::options::{Count, OptimizerName, RegularizerOptions, Scheduled};
 use crate::output::Position;
 use crate::setup::{Pace, Setup};
 use crate::sign_rule::SignRule;
 
-/// The name under which the last step is stored for SPRING's momentum.
+/// The names under which the optimiser's moments are stored.
 const MOMENTUM: &str = "momentum";
+const SECOND_MOMENT: &str = "second_moment";
 
 /// What a search stores between steps.
 #[derive(Default, Serialize, Deserialize)]
@@ -42,7 +43,10 @@ pub struct Search {
     /// The learning rate of a search. The default adapts, starting from a value that follows the scale of the
     /// Hamiltonian.
     learning_rate: Option<Scheduled>,
-    /// The momentum of a search (SPRING). Default 0; use 0.9 with more parameters than samples.
+    /// The rule for the steps of a search. Default "sr".
+    optimizer: Option<OptimizerName>,
+    /// The momentum of a search. For "sr" it gives SPRING, and is 0 by default; use 0.9 with more parameters than
+    /// samples. The other optimisers have 0.9.
     momentum: Option<f64>,
     /// The furthest that a step of a search may move the state. Default 0.2.
     max_step: Option<f64>,
@@ -101,6 +105,9 @@ impl Search {
         .any(|value| !matches!(value.schedule(), Schedule::Constant(_) | Schedule::Adaptive(_)));
         let problem = match self.steps.is_some() || has_schedule {
             true => Err("it chooses the number of steps itself, so `steps` and schedules do not apply"),
+            false if self.optimizer.is_some_and(|name| name != OptimizerName::Sr) => {
+                Err("its `optimizer` is \"sr\"")
+            }
             false => automatic::problem(setup, None),
         };
         match problem {
@@ -120,7 +127,23 @@ impl Search {
     }
 
     fn resolve_options(&mut self, setup: &Setup) -> Result<SearchOptions, Fault> {
-        let default = SearchOptions::default();
+        let optimizer = Optimizer::from(*self.optimizer.get_or_insert(OptimizerName::Sr));
+        let default = SearchOptions {
+            steps: self.steps.map_or(SearchOptions::default().steps, |steps| steps.0),
+            momentum: *self.momentum.get_or_insert(defaults::solver::momentum(optimizer)),
+            max_step: *self.max_step.get_or_insert(SearchOptions::default().max_step),
+            optimizer,
+            ..Default::default()
+        };
+        if optimizer == Optimizer::Adam {
+            Fault::unless_absent(
+                "",
+                "the optimizer \"adam\"",
+                &[("regularizer", self.regularizer.is_some())],
+            )?;
+            let learning_rate = self.learning_rate.get_or_insert(defaults::solver::ADAM_RATE).schedule();
+            return Ok(SearchOptions { learning_rate, ..default });
+        }
         let shared = setup.inherited.regularizer.as_ref();
         let (regularizer, shift) = solver::regularizer(
             self.regularizer.get_or_insert_default(),
@@ -136,15 +159,12 @@ impl Search {
             return Err(Fault::new("regularizer.shift", cause, "give a number"));
         }
         Ok(SearchOptions {
-            steps: self.steps.map_or(default.steps, |steps| steps.0),
             learning_rate: self
                 .learning_rate
                 .get_or_insert(defaults::solver::learning_rate(setup.site_energy))
                 .schedule(),
             regularizer,
             shift,
-            momentum: *self.momentum.get_or_insert(default.momentum),
-            max_step: *self.max_step.get_or_insert(default.max_step),
             ..default
         })
     }
@@ -163,13 +183,15 @@ impl Stage for Search {
         }
         let mut search = GroundStateSearch::new(run.setup.hamiltonian.clone(), options)?;
         let mut state: SearchState = run.position.stage_state()?.unwrap_or_default();
-        let momentum =
+        let first =
             run.array(MOMENTUM).filter(|last| last.len() == run.simulation.state().parameters().len());
-        search.restore(run.position.step, momentum.map(<[f64]>::to_vec), state.learning_rate);
+        let second = first.and(run.array(SECOND_MOMENT));
+        let [first, second] = [first, second].map(|moment| moment.unwrap_or_default().to_vec());
+        search.restore(run.position.step, Moments { first, second }, state.learning_rate);
         let fraction = |position: &Position| position.step as f64 / self.most_steps().max(1) as f64;
         while !self.has_ended(run.position.step, &state) {
             run.checkpoint_if_due(fraction(&run.position))?;
-            step(&mut search, &mut state, run)?;
+            step(&mut search, options.optimizer, &mut state, run)?;
             run.store_state(&state)?;
         }
         if !run.position.is_reported {
@@ -237,7 +259,12 @@ impl Stage for Search {
             (_, [first, last]) => format!("{first} to {last}"),
         };
         let until = if self.steps.is_some() { "" } else { "until it converges, in up to " };
-        format!("{until}{} steps at learning rate {rate}", self.most_steps())
+        let name = match self.options.unwrap_or_default().optimizer {
+            Optimizer::March => " of MARCH",
+            Optimizer::Adam => " of Adam",
+            _ => "",
+        };
+        format!("{until}{} steps{name} at learning rate {rate}", self.most_steps())
     }
 
     fn regularizer(&self) -> Option<Regularizer> {
@@ -248,7 +275,12 @@ impl Stage for Search {
         true
     }
 
-    fn check_change(&self, _: &[&str], position: &Position) -> Result<(), Fault> {
+    fn check_change(&self, changed: &[&str], position: &Position) -> Result<(), Fault> {
+        // The stored moments mean something else to another optimiser.
+        if changed.contains(&"optimizer") && position.step > 0 {
+            let hint = "add another \"ground-state\" stage with that optimizer";
+            return Err(Fault::new("optimizer", "a search that has begun keeps its optimizer", hint));
+        }
         if self.is_automatic {
             automatic::check_stored_state(position)?
         } else {
@@ -260,7 +292,12 @@ impl Stage for Search {
 }
 
 /// Takes a step, and writes the row of the state before it.
-fn step(search: &mut GroundStateSearch, state: &mut SearchState, run: &mut StageRun) -> Result<(), Failure> {
+fn step(
+    search: &mut GroundStateSearch,
+    optimizer: Optimizer,
+    state: &mut SearchState,
+    run: &mut StageRun,
+) -> Result<(), Failure> {
     let setup = run.setup;
     let Position { stage, step, is_reported: is_extended, .. } = run.position;
     if is_extended {
@@ -277,7 +314,8 @@ fn step(search: &mut GroundStateSearch, state: &mut SearchState, run: &mut Stage
     let signed = search.step_with(&mut run.simulation, observables)?;
     run.end_step(0.0);
     state.learning_rate = search.rate();
-    run.store_array(MOMENTUM, search.last_velocity().unwrap_or_default());
+    run.store_array(MOMENTUM, &search.moments().first);
+    run.store_array(SECOND_MOMENT, &search.moments().second);
     run.is_unverified = true;
     // A search that is extended has the row of its former end already.
     if is_extended {
@@ -287,7 +325,12 @@ fn step(search: &mut GroundStateSearch, state: &mut SearchState, run: &mut Stage
     let is_random = stage == 0 && run.settings.starts_at_random;
     let mut row = setup.row(step, 0.0, unsigned.filter(|_| !is_random).unwrap_or(signed));
     row.samples = setup.step_samples().unwrap_or(row.samples);
-    state.monitor.record_step(setup, &row, search.rate().unwrap_or(0.0));
+    // Adam's rate is not a step of imaginary time, so its progress is compared with that of SR's default rate.
+    let rate = match optimizer {
+        Optimizer::Adam => defaults::solver::learning_rate(setup.site_energy).schedule().at(0, 1),
+        _ => search.rate().unwrap_or(0.0),
+    };
+    state.monitor.record_step(setup, &row, rate);
     convergence::add_estimated_error(setup, &mut row);
     run.recorder.record(&row)
 }

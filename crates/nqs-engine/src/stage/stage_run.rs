@@ -40,6 +40,8 @@ pub struct Settings {
     pub has_marshall_sign: bool,
     /// Whether each search begins by finding the sign that suits its Hamiltonian.
     pub finds_sign: bool,
+    /// Whether the run has asked for models in single precision.
+    pub is_in_single_precision: bool,
     /// Whether the run starts from a random state.
     pub starts_at_random: bool,
     /// How an evolution can enlarge the first ansatz.

@@ -88,7 +88,8 @@ type HostValues = Box<dyn Deref<Target = [f64]>>;
 
 /// The entries of `tensor`. They are not copied if the tensor is on the host already.
 fn on_host(tensor: Tensor<2>) -> HostValues {
-    Entries::of(&tensor).map_or_else(|| Box::new(download(tensor)) as HostValues, |entries| Box::new(entries))
+    Entries::<f64>::of(&tensor)
+        .map_or_else(|| Box::new(download(tensor)) as HostValues, |entries| Box::new(entries))
 }
 
 /// One recorded use of a tensor, with the layer's input on the host.
@@ -112,13 +113,23 @@ impl<'a> HostUse<'a> {
     }
 }
 
-/// The use of a tensor that is used exactly once, with one row per sample. Only such a use has a Kronecker form.
-fn single_use<'a>(layer_uses: &'a [HostUse<'a>]) -> Option<&'a HostUse<'a>> {
-    if let [layer_use] = layer_uses {
-        Some(layer_use).filter(|layer_use| layer_use.positions == 1)
-    } else {
-        None
-    }
+/// The use of a tensor of this `length` whose columns are kept as Kronecker products, if it has one.
+///
+/// That is so for a matrix which is used once. If it acts on several tokens of each sample, the inputs and gradients of
+/// the tokens must take less memory than the rows would.
+fn kronecker_use<'a>(layer_uses: &'a [HostUse<'a>], length: usize, rows: usize) -> Option<&'a HostUse<'a>> {
+    let [layer_use @ HostUse { form, input: Some((re, im)), positions, .. }] = layer_uses else {
+        return None;
+    };
+    let is_kept = match form {
+        LayerKind::Matrix | LayerKind::Pairs if *positions == 1 => true,
+        LayerKind::Matrix if im.is_none() => {
+            let inputs = re.len() / (rows * positions);
+            positions * (inputs + length / inputs) < length
+        }
+        _ => false,
+    };
+    is_kept.then_some(layer_use)
 }
 
 /// The results of the backward passes on a batch of `rows` samples.
@@ -141,11 +152,11 @@ type MatrixRows<'a> = (&'a [f64], Option<&'a [f64]>);
 
 impl BackwardPasses<'_> {
     fn rows_at_once(&self) -> usize {
-        let is_written = |layer_uses: &[HostUse]| {
-            !single_use(layer_uses).is_some_and(|layer_use| matches!(layer_use.form, LayerKind::Matrix))
+        let is_written = |(slot, layer_uses): &(&Slot, &Vec<HostUse>)| {
+            !kronecker_use(layer_uses, slot.length, self.rows)
+                .is_some_and(|used| matches!(used.form, LayerKind::Matrix))
         };
-        let written =
-            self.layout.slots.iter().zip(&self.layer_uses).filter(|(_, layer_uses)| is_written(layer_uses));
+        let written = self.layout.slots.iter().zip(&self.layer_uses).filter(is_written);
         (ENTRIES_PER_CHUNK / written.map(|(slot, _)| slot.length).sum::<usize>().max(1) + 1)
             .next_power_of_two()
     }
@@ -176,35 +187,22 @@ impl BackwardPasses<'_> {
         for (slot, layer_uses) in self.layout.slots.iter().zip(&self.layer_uses) {
             let is_complex = slot.parts.len() == 2;
             let previous = awaits_bias.take();
-            match (single_use(layer_uses), blocks.last_mut()) {
-                _ if !slot.is_batched => {
-                    plain.extend(unbatched_columns.next().map(|matrix| owned(self.rows_of(matrix, samples))))
-                }
+            if !slot.is_batched {
+                plain.extend(unbatched_columns.next().map(|matrix| owned(self.rows_of(matrix, samples))));
+            } else if let [HostUse { form: LayerKind::Bias, probe, positions, .. }] = layer_uses[..]
+                && let Some(layer) = blocks.last_mut().filter(|_| previous == Some((probe, is_complex)))
+            {
                 // A layer's weight and bias share their δ.
-                (Some(HostUse { form: LayerKind::Bias, probe, .. }), Some(layer))
-                    if previous == Some((*probe, is_complex)) =>
-                {
-                    layer.push_bias();
-                }
-                (
-                    Some(
-                        layer_use @ HostUse {
-                            form: LayerKind::Matrix | LayerKind::Pairs, input: Some(x), ..
-                        },
-                    ),
-                    _,
-                ) => {
-                    blocks.extend(block_of(std::mem::take(&mut plain)));
-                    blocks.push(self.kronecker_block(
-                        layer_use,
-                        self.rows_of(x, samples),
-                        is_complex,
-                        samples,
-                    ));
-                    awaits_bias =
-                        matches!(layer_use.form, LayerKind::Matrix).then_some((layer_use.probe, is_complex));
-                }
-                _ => plain.push(self.dense_columns(slot, layer_uses, samples)),
+                layer.push_bias(positions);
+            } else if let Some(layer_use @ HostUse { input: Some(x), .. }) =
+                kronecker_use(layer_uses, slot.length, self.rows)
+            {
+                blocks.extend(block_of(std::mem::take(&mut plain)));
+                blocks.push(self.kronecker_block(layer_use, self.rows_of(x, samples), is_complex, samples));
+                awaits_bias =
+                    matches!(layer_use.form, LayerKind::Matrix).then_some((layer_use.probe, is_complex));
+            } else {
+                plain.push(self.dense_columns(slot, layer_uses, samples));
             }
         }
         blocks.extend(block_of(plain));
@@ -218,23 +216,33 @@ impl BackwardPasses<'_> {
         is_complex: bool,
         samples: &Range<usize>,
     ) -> Block {
-        let term = |input: &[f64], is_imaginary: bool| {
+        let term = |input: &[f64], position: usize, is_imaginary: bool| {
+            let at_position = |values: &[f64]| {
+                let width = values.len() / (samples.len() * layer_use.positions);
+                let mut rows = Vec::with_capacity(samples.len() * width);
+                for sample in values.chunks_exact(layer_use.positions * width) {
+                    rows.extend_from_slice(&sample[position * width..][..width]);
+                }
+                rows
+            };
             let delta = self.assemble(|deltas| {
+                let (a, b) = self.rows_of(&deltas[layer_use.probe], samples);
                 // Re x multiplies δ = (a, b), and Im x multiplies (b, −a). See the formula at `derivatives`.
-                let (by_re, by_im) = match owned(self.rows_of(&deltas[layer_use.probe], samples)) {
+                let (by_re, by_im) = match (at_position(a), b.map(at_position)) {
                     (a, Some(b)) if is_imaginary => (b, Some(a.into_iter().map(|a| -a).collect())),
                     derivatives => derivatives,
                 };
                 (by_re, by_im.filter(|_| is_complex))
             });
             let [input, delta] =
-                [(input.to_vec(), None), delta].map(|matrix| Factor::new(samples.len(), vec![matrix]));
+                [(at_position(input), None), delta].map(|matrix| Factor::new(samples.len(), vec![matrix]));
             match layer_use.form {
                 LayerKind::Pairs => KroneckerTerm::of_pairs(input, delta),
                 _ => KroneckerTerm { input: Some(input), delta, paired: None },
             }
         };
-        Block { terms: [term(re, false)].into_iter().chain(im.map(|im| term(im, true))).collect() }
+        let of_real_part = (0..layer_use.positions).map(|position| term(re, position, false));
+        Block { terms: of_real_part.chain(im.map(|im| term(im, 0, true))).collect() }
     }
 
     /// The columns of a slot without a Kronecker form, summed over all its uses.

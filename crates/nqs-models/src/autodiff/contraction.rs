@@ -2,12 +2,13 @@
 
 use faer::MatRef;
 use nqs_core::Stencil;
+use pulp::{Arch, Simd, WithSimd};
 
 use crate::Sharing;
 use crate::device::download_indices;
+use crate::float::{Aligned, Float};
 use crate::fused::convolution::correlate;
 use crate::fused::dense::add_product;
-use crate::fused::vectorized;
 use crate::scalar::add_row;
 use crate::tape::LayerKind;
 use crate::window::Window;
@@ -64,10 +65,7 @@ pub(super) fn contract(form: &LayerKind, x: &[f64], delta: &[f64], sizes: Sizes)
         LayerKind::Convolution(stencil) => {
             correlate([x, delta], stencil, channels, positions / stencil.positions())
         }
-        LayerKind::Shared(sharing) => vectorized(
-            #[inline(always)]
-            || shared(sharing, [x, delta], channels, sizes),
-        ),
+        LayerKind::Shared(sharing) => Arch::new().dispatch(Shared { sharing, x, delta, channels, sizes }),
     }
 }
 
@@ -96,38 +94,55 @@ fn filters(
     rows
 }
 
-/// The derivatives by shared parameters: each is the sum of xᵢδₒ over the entries (i, o) that are copies of it. Rows
-/// are processed in groups, so that the inner loop vectorises.
-#[inline(always)]
-fn shared(
-    sharing: &Sharing,
-    [x, delta]: [&[f64]; 2],
-    [inputs, outputs]: [usize; 2],
+/// The kernel for the derivatives by shared parameters: each is the sum of xᵢδₒ over the entries (i, o) that are copies
+/// of it. A SIMD vector holds the same entry of several rows.
+struct Shared<'a> {
+    sharing: &'a Sharing,
+    x: &'a [f64],
+    delta: &'a [f64],
+    channels: [usize; 2],
     sizes: Sizes,
-) -> Vec<f64> {
-    const ROWS: usize = 16;
-    let mut rows = vec![0.0; sizes.samples * sizes.length];
-    let mut xs = vec![[0.0; ROWS]; inputs];
-    let mut deltas = vec![[0.0; ROWS]; outputs];
-    for (group, (x, delta)) in x.chunks(ROWS * inputs).zip(delta.chunks(ROWS * outputs)).enumerate() {
-        for (values, columns) in [(x, &mut xs), (delta, &mut deltas)] {
-            for (lane, row) in values.chunks(columns.len()).enumerate() {
-                columns.iter_mut().zip(row).for_each(|(column, value)| column[lane] = *value);
-            }
-        }
-        for (parameter, places) in sharing.places().iter().enumerate() {
-            let mut sums = [0.0; ROWS];
-            for &[input, output] in places {
-                let x = &xs[input as usize];
-                let delta = &deltas[output as usize];
-                for lane in 0..ROWS {
-                    sums[lane] += x[lane] * delta[lane];
+}
+
+impl WithSimd for Shared<'_> {
+    type Output = Vec<f64>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<f64> {
+        const VECTORS: usize = 4;
+        let Self { sharing, x, delta, channels: [inputs, outputs], sizes } = self;
+        let group = VECTORS * f64::lanes::<S>();
+        let mut rows = vec![0.0; sizes.samples * sizes.length];
+        let mut transposed = [inputs, outputs].map(|width| Aligned::<f64>::zeros(width * group));
+        let mut sums = vec![[simd.splat_f64s(0.0); VECTORS]; sharing.places().len()];
+        for (index, (x, delta)) in x.chunks(group * inputs).zip(delta.chunks(group * outputs)).enumerate() {
+            for (values, columns) in [x, delta].into_iter().zip(&mut transposed) {
+                for (lane, row) in (0..group).zip(values.chunks(columns.len() / group)) {
+                    columns
+                        .chunks_exact_mut(group)
+                        .zip(row)
+                        .for_each(|(column, value)| column[lane] = *value);
                 }
             }
-            for (lane, sum) in sums.iter().enumerate().take(x.len() / inputs) {
-                rows[(group * ROWS + lane) / sizes.positions * sizes.length + parameter] += sum;
+            let [xs, deltas] =
+                transposed.each_ref().map(|columns| S::as_simd_f64s(columns).0.as_chunks::<VECTORS>().0);
+            for (result, places) in sums.iter_mut().zip(sharing.places()) {
+                let mut sum = [simd.splat_f64s(0.0); VECTORS];
+                for &[input, output] in places {
+                    let (x, delta) = (&xs[input as usize], &deltas[output as usize]);
+                    for vector in 0..VECTORS {
+                        sum[vector] = simd.mul_add_e_f64s(x[vector], delta[vector], sum[vector]);
+                    }
+                }
+                *result = sum;
+            }
+            let sums: &[f64] = bytemuck::cast_slice(sums.as_flattened());
+            for lane in 0..(x.len() / inputs).min(group) {
+                let row =
+                    &mut rows[(index * group + lane) / sizes.positions * sizes.length..][..sizes.length];
+                row.iter_mut().zip(sums.chunks_exact(group)).for_each(|(entry, sums)| *entry += sums[lane]);
             }
         }
+        rows
     }
-    rows
 }

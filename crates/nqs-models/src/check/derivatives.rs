@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use nqs_core::{Complex, Configurations, Error, Result, Stream, WaveFunction};
 
+use super::forward::are_same;
 use super::tolerance::agree;
 use crate::{Dtype, Jacobian, Model, Nature, Precision, Variational};
 
@@ -54,6 +55,12 @@ pub(super) fn classify(model: &mut Model, samples: &Configurations) -> Result<()
                 "keep the samples along the first dimension of whatever goes into a layer",
             ));
         }
+    }
+    if !are_same(precision, jacobian.amplitudes(), &model.amplitudes(samples)?) {
+        return Err(Error::input(
+            "it gives other amplitudes while it is differentiated",
+            "make the `Interleaved` pass in `forward` take the same steps as the one with tensors, or remove it",
+        ));
     }
     model.row_bytes = jacobian.row_bytes();
     if model.keeps_jacobian_on_device() { verify_resident(model, samples, &jacobian) } else { Ok(()) }

@@ -33,7 +33,7 @@ pub(super) fn verify(model: &Model, samples: &Configurations) -> Result<()> {
     Ok(())
 }
 
-fn are_same(precision: Precision, a: &[Amplitude], b: &[Amplitude]) -> bool {
+pub(super) fn are_same(precision: Precision, a: &[Amplitude], b: &[Amplitude]) -> bool {
     let is_same = |(&a, &b): (&Amplitude, &Amplitude)| {
         let unit = Amplitude::common_unit(&[a, b]);
         let [a, b] = [a, b].map(|amplitude| amplitude.in_units_of(unit));

@@ -124,7 +124,9 @@ impl Model {
         mut layout: Layout,
     ) -> Result<Self> {
         layout.slots.iter_mut().for_each(|slot| slot.is_batched = false);
-        startup_check(&Self::unchecked(self.space.clone(), ansatz, name, layout, self.device.clone()))
+        let mut model = Self::unchecked(self.space.clone(), ansatz, name, layout, self.device.clone());
+        model.precision = self.precision;
+        startup_check(&model)
     }
 
     /// A warning from the check at start-up about a model that is still usable, such as a loss of precision.
@@ -216,6 +218,22 @@ fn startup_check(model: &Model) -> Result<Model> {
         }
         checked.footprint = model.is_on_gpu().then(|| checked.measure_footprint(samples));
         Ok(checked)
+    })
+}
+
+/// Checks the copy in single precision of a model that has passed its check. The copy keeps what that has found.
+pub(crate) fn single_precision(model: &Model) -> Result<()> {
+    let outcome = on_perturbed_copy(model, STARTUP_SAMPLES, |perturbed, samples, stream| {
+        forward::verify(perturbed, samples)?;
+        let all = 0..perturbed.parameters().len();
+        derivatives::verify(perturbed, samples, std::slice::from_ref(&all), stream)?;
+        walker::verify(perturbed, samples, stream)
+    });
+    outcome.map_err(|error| {
+        Error::input(
+            format!("in f32, {}", error.cause()),
+            "use f64, or give each tensor that `forward` makes or stores the precision of x, with `.cast(x.dtype())`",
+        )
     })
 }
 

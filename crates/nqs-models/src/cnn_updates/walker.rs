@@ -3,7 +3,7 @@
 //! A flipped spin changes each layer only within its receptive field. The walker keeps all features at its position,
 //! and sends the change of each cell through the weights to the cells that read it.
 
-use nqs_core::{Amplitude, Complex, Walker, spin};
+use nqs_core::{Amplitude, Complex, Configurations, Walker, spin};
 
 use super::{Block, Layer, Tables, Tile};
 use crate::FastPath;
@@ -251,6 +251,14 @@ impl Walker for CnnWalker<'_> {
         Amplitude::from_log(self.log + self.change)
     }
 
+    fn append_amplitudes(&mut self, configurations: &Configurations, amplitudes: &mut Vec<Amplitude>) {
+        let sites = self.tables.readers.positions() * self.tables.sites_per_cell;
+        match self.tables.network.as_ref().and_then(|network| network.logs(configurations, sites)) {
+            Some(logs) => amplitudes.extend(logs.into_iter().map(Amplitude::from_log)),
+            None => amplitudes.extend(configurations.iter().map(|y| self.amplitude(y))),
+        }
+    }
+
     fn propose(&mut self, y: &[u64]) -> f64 {
         self.visit(y);
         (2.0 * self.change.re).exp()
@@ -273,6 +281,10 @@ impl Walker for CnnWalker<'_> {
 impl FastPath for Tables {
     fn walker(&self) -> Box<dyn Walker + '_> {
         Box::new(CnnWalker::new(self))
+    }
+
+    fn is_slower_than_batches(&self) -> bool {
+        self.network.is_some()
     }
 
     fn updates_deep_network(&self) -> bool {

@@ -5,7 +5,7 @@ use burn::tensor::{Device, Tensor};
 use nqs_core::{Complex, Error, Result, Space};
 
 use super::stand_in_or_clone;
-use super::superposition::SumTables;
+use super::superposition::sum_of;
 use crate::{Amplitudes, Ansatz, Dtype, FastPath, NamedTensor, Weights};
 
 /// ψ = Σₖ cₖψₖ, where each copy ψₖ has its own parameters and its own coefficient.
@@ -50,7 +50,7 @@ impl<A: Ansatz> Ansatz for Copies<A> {
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {
         let paths: Vec<_> = self.copies.iter().map(Ansatz::fast_path).collect::<Option<_>>()?;
-        Some(Box::new(SumTables(paths.into_iter().zip(self.coefficients.value().into_values()).collect())))
+        Some(sum_of(paths.into_iter().zip(self.coefficients.value().into_values()).collect()))
     }
 
     fn place_chain(&self, x: &mut [u64]) {

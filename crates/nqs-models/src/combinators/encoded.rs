@@ -9,7 +9,7 @@ use nqs_core::{Amplitude, Complex, Configurations, OccupationSpace, Space, Walke
 
 use super::encoding::Encoding;
 use super::stand_in_or_clone;
-use crate::device::{download, upload};
+use crate::device::{download, like, upload};
 use crate::{Amplitudes, Ansatz, ComplexTensor, FastPath, Weights};
 
 impl Encoding {
@@ -121,7 +121,7 @@ pub(crate) fn configurations_of(x: Tensor<2>, space: &OccupationSpace) -> Config
 impl<A: Ansatz> Ansatz for Encoded<A> {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
         let encoder = self.encoder();
-        let device = x.device();
+        let options = like(&x);
         let configurations = configurations_of(x, &encoder.space);
         let shape @ [batch, count] = [configurations.len(), encoder.space.modes() * encoder.width];
         let mut spins = vec![0; encoder.words()];
@@ -130,7 +130,7 @@ impl<A: Ansatz> Ansatz for Encoded<A> {
             encoder.encode(x, &mut spins);
             inputs.extend((0..count).map(|site| if spin::is_up(&spins, site) { 1.0 } else { -1.0 }));
         }
-        let amplitudes = self.spins.forward(upload(inputs, shape, &device));
+        let amplitudes = self.spins.forward(upload(inputs, shape, options.clone()));
         if encoder.logs.is_none() {
             return amplitudes;
         }
@@ -143,12 +143,12 @@ impl<A: Ansatz> Ansatz for Encoded<A> {
                 start_factor.factor * Complex::new(start_factor.log.im.cos(), real(start_factor.log.im.sin()))
             })
             .collect();
-        let phases = ComplexTensor::real_if_possible(&phases, [batch], &device);
+        let phases = ComplexTensor::real_if_possible(&phases, [batch], options.clone());
         amplitudes
             * Amplitudes::from_log(upload(
                 starts.iter().map(|start_factor| start_factor.log.re).collect(),
                 [batch],
-                &device,
+                options,
             ))
             .times(phases)
     }
@@ -186,6 +186,10 @@ impl FastPath for Tables {
             here,
             there,
         })
+    }
+
+    fn is_slower_than_batches(&self) -> bool {
+        self.inner.is_slower_than_batches()
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use burn::module::ParamId;
-use burn::tensor::{Device, Gradients, Tensor};
+use burn::tensor::{Gradients, Tensor, TensorCreationOptions};
 use nqs_core::internal::Cosets;
 use nqs_core::{Amplitude, Error, Group, Result, Streams, WaveFunction};
 
@@ -221,9 +221,9 @@ impl DynAnsatz for Combined {
     fn with_values(
         &self,
         values: &HashMap<ParamId, Vec<f64>>,
-        device: Option<&Device>,
+        options: Option<&TensorCreationOptions>,
     ) -> Arc<dyn DynAnsatz> {
-        Arc::new(self.map(|factor| factor.with_values(values, device)))
+        Arc::new(self.map(|factor| factor.with_values(values, options)))
     }
 
     fn with_autodiff_leaves(&self, slots: &[&Slot]) -> Box<dyn DynAnsatz> {

@@ -2,10 +2,10 @@
 
 use burn::module::Module;
 use burn::tensor::Tensor;
-use nqs_core::{Amplitude, Complex, Result, Space, Walker};
+use nqs_core::{Amplitude, Complex, Configurations, Result, Space, Walker};
 
 use super::stand_in_or_clone;
-use super::superposition::SumTables;
+use super::superposition::sum_of;
 use crate::{Amplitudes, Ansatz, FastPath};
 
 /// ψ = ψ₁ψ₂, such as a Jastrow factor times a network.
@@ -65,7 +65,7 @@ impl<A: Ansatz, B: Ansatz> Ansatz for Sum<A, B> {
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {
         let terms = [self.first.fast_path()?, self.second.fast_path()?];
-        Some(Box::new(SumTables(terms.map(|term| (term, Complex::ONE)).into())))
+        Some(sum_of(terms.map(|term| (term, Complex::ONE)).into()))
     }
 
     fn place_chain(&self, x: &mut [u64]) {
@@ -113,6 +113,14 @@ impl Walker for ProductWalker<'_> {
     fn amplitude(&mut self, y: &[u64]) -> Amplitude {
         let [a, b] = self.0.each_mut().map(|walker| walker.amplitude(y));
         a * b
+    }
+
+    fn append_amplitudes(&mut self, configurations: &Configurations, amplitudes: &mut Vec<Amplitude>) {
+        self.0.iter_mut().for_each(|walker| walker.append_amplitudes(configurations, amplitudes));
+        let end = amplitudes.len() - configurations.len();
+        let (first, second) = amplitudes[end - configurations.len()..].split_at_mut(configurations.len());
+        first.iter_mut().zip(second).for_each(|(first, second)| *first = *first * *second);
+        amplitudes.truncate(end);
     }
 
     fn propose(&mut self, y: &[u64]) -> f64 {

@@ -11,7 +11,7 @@ use nqs_core::{Complex, Group, OccupationSpace, Space, Symmetry, Walker};
 
 use super::configurations_of;
 use super::superposition::Superposition;
-use crate::device::{indices, upload};
+use crate::device::{indices, like, upload};
 use crate::{Amplitudes, ComplexTensor, FastPath, MarshallSign};
 
 /// If the number of terms times the number of sites exceeds this, the model check sums over only a few elements.
@@ -71,7 +71,7 @@ impl Projection {
     fn images_on_host(&self, x: Tensor<2>, space: &OccupationSpace) -> (Tensor<2>, ComplexTensor<2>) {
         let [batch, modes] = x.dims();
         let order = self.elements.len();
-        let device = x.device();
+        let options = like(&x);
         let sign = |x: &[u64]| self.sign.as_ref().map_or(1.0, |sign| sign.of(x));
         let mut coordinates = vec![0.0; batch * order * modes];
         let mut signed = Vec::new();
@@ -83,8 +83,8 @@ impl Projection {
             }
         }
         (
-            upload(coordinates, [batch * order, modes], &device),
-            ComplexTensor::real_if_possible(&signed, [batch, order], &device),
+            upload(coordinates, [batch * order, modes], options.clone()),
+            ComplexTensor::real_if_possible(&signed, [batch, order], options),
         )
     }
 
@@ -102,7 +102,7 @@ fn weights(elements: &[Symmetry]) -> impl Iterator<Item = Complex> {
 fn images(elements: &[Symmetry], x: Tensor<2>) -> (Tensor<2>, ComplexTensor<2>) {
     let [batch, sites] = x.dims();
     let order = elements.len();
-    let device = x.device();
+    let options = like(&x);
     let permuted = elements[0].sites().len();
     assert!(permuted == sites, "a symmetry of {permuted} sites cannot act on {sites} coordinates");
     let mut sources = vec![0; order * sites];
@@ -111,9 +111,10 @@ fn images(elements: &[Symmetry], x: Tensor<2>) -> (Tensor<2>, ComplexTensor<2>) 
         element.sites().iter().enumerate().for_each(|(site, &image)| sources[image] = site);
         signs.extend(std::iter::repeat_n(if element.flips_spins() { -1.0 } else { 1.0 }, sites));
     }
-    let images = x.select(1, indices(sources, &device)) * upload(signs, [1, order * sites], &device);
+    let images =
+        x.select(1, indices(sources, &options.device)) * upload(signs, [1, order * sites], options.clone());
     let weights: Vec<Complex> = weights(elements).collect();
-    (images.reshape([batch * order, sites]), ComplexTensor::real_if_possible(&weights, [1, order], &device))
+    (images.reshape([batch * order, sites]), ComplexTensor::real_if_possible(&weights, [1, order], options))
 }
 
 struct ProjectedTables {
@@ -139,6 +140,10 @@ impl FastPath for ProjectedTables {
 
     fn updates_deep_network(&self) -> bool {
         self.inner.updates_deep_network()
+    }
+
+    fn is_slower_than_batches(&self) -> bool {
+        self.inner.is_slower_than_batches()
     }
 
     fn rbm_terms(&self) -> Option<RbmTerms> {

@@ -6,9 +6,17 @@ use nqs_core::internal::RbmTerms;
 use nqs_core::{Amplitude, Complex, Symmetry, Walker, spin};
 
 use crate::FastPath;
+use crate::rbm::RbmSum;
 
-/// The tables of each term of a sum without symmetries, with the term's coefficient.
-pub(super) struct SumTables(pub(super) Vec<(Box<dyn FastPath>, Complex)>);
+/// The tables of a sum without symmetries, from the tables and the coefficient of each of its `terms`.
+pub(super) fn sum_of(terms: Vec<(Box<dyn FastPath>, Complex)>) -> Box<dyn FastPath> {
+    match RbmSum::of(&terms) {
+        Some(sum) => Box::new(sum),
+        None => Box::new(SumTables(terms)),
+    }
+}
+
+struct SumTables(Vec<(Box<dyn FastPath>, Complex)>);
 
 impl FastPath for SumTables {
     fn walker(&self) -> Box<dyn Walker + '_> {
@@ -17,6 +25,10 @@ impl FastPath for SumTables {
 
     fn updates_deep_network(&self) -> bool {
         self.0.iter().any(|(term, _)| term.updates_deep_network())
+    }
+
+    fn is_slower_than_batches(&self) -> bool {
+        self.0.iter().all(|(term, _)| term.is_slower_than_batches())
     }
 
     fn rbm_terms(&self) -> Option<RbmTerms> {

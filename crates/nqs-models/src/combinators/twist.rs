@@ -6,7 +6,7 @@ use burn::module::Module;
 use burn::tensor::Tensor;
 use nqs_core::{Amplitude, Complex, Error, Result, Space, Walker, spin};
 
-use crate::device::download;
+use crate::device::{download, like};
 use crate::{Amplitudes, Ansatz, ComplexTensor, FastPath};
 
 #[derive(Module, Debug)]
@@ -49,14 +49,14 @@ impl Twist {
 impl Ansatz for Twist {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
         let [batch, width] = x.dims();
-        let device = x.device();
+        let options = like(&x);
         let mut words = vec![0; self.space.words()];
         let phase = |coordinates: &[f64]| {
             self.space.read_coordinates(coordinates, &mut words);
             self.phases.of(&words)
         };
         let phases: Vec<Complex> = download(x).chunks(width).map(phase).collect();
-        Amplitudes::from_factor(ComplexTensor::from_values(&phases, [batch], &device))
+        Amplitudes::from_factor(ComplexTensor::with_options(&phases, [batch], options))
     }
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {

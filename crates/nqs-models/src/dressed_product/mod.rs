@@ -13,7 +13,7 @@ pub use config::DressedProductConfig;
 use nqs_core::ProductState;
 use walker::Tables;
 
-use crate::device::download;
+use crate::device::{download, like};
 use crate::{Affine, Amplitudes, Ansatz, ComplexTensor, FastPath, SharedAffine, Weights};
 
 /// A sum of product states in which the two amplitudes of each site depend linearly on the spins.
@@ -63,7 +63,7 @@ impl Ansatz for DressedProduct {
                 .sum_dim(2)
                 .reshape([batch * copies, sites])
         });
-        let ones = Tensor::ones([1, copies], &gates.device());
+        let ones = Tensor::ones([1, copies], like(&gates));
         product_of_rows(factors)
             .weighted_sums(ones.into())
             .times(self.sectors.look_up(counts.chunks(2).map(sector).collect()))
@@ -90,7 +90,7 @@ fn product_of_rows(entries: ComplexTensor<2>) -> Amplitudes {
     let [rows, mut width] = entries.dims();
     let ComplexTensor { re, im } = entries.clone().constant().map(Tensor::abs);
     let sizes = im.into_iter().fold(re, Tensor::max_pair);
-    let sizes = sizes.clone() + sizes.lower_scalar(SMALLEST_SIZE).float();
+    let sizes = sizes.clone() + sizes.clone().lower_scalar(SMALLEST_SIZE).float().cast(sizes.dtype());
     let mut units = entries.map(|part| part / sizes.clone());
     while width > 1 {
         let columns = |from: usize, count: usize| units.clone().map(|part| part.narrow(1, from, count));

@@ -6,20 +6,18 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::elementary::{angle, exp_as_quotient, exp_of_nonpositive, ln, sin_cos_all};
-use super::{Entries, output, vectorized};
+use super::elementary::{angle, decay, exp_as_quotient, exp_of_nonpositive, ln, sin_cos_all};
+use super::{Entries, in_either_precision, output, vectorized};
+use crate::float::Float;
 
 /// The number of cosh factors that are multiplied before one logarithm is taken. It is small enough that the squared
 /// modulus of the product does not underflow, even at zeros of cosh.
-const COSH_PER_LOGARITHM: usize = 6;
+pub(crate) const COSH_PER_LOGARITHM: usize = 6;
 
 /// A real activation function.
 trait RealActivation {
-    /// A first pass over all inputs, whose results are passed to [`at`](Self::at) as `prepared`.
-    fn prepare(x: &[f64]) -> Vec<f64>;
-
     /// The value and the derivative at `x`.
-    fn at(x: f64, prepared: f64) -> [f64; 2];
+    fn at<F: Float>(x: F) -> [F; 2];
 }
 
 /// ln cosh x = |x| + ln(1 + e) − ln 2, with e = exp(−2|x|).
@@ -27,65 +25,60 @@ struct LogCosh;
 
 impl RealActivation for LogCosh {
     #[inline(always)]
-    fn prepare(x: &[f64]) -> Vec<f64> {
-        decays(x)
-    }
-
-    #[inline(always)]
-    fn at(x: f64, e: f64) -> [f64; 2] {
-        [x.abs() + ln(0.5 + 0.5 * e), ((1.0 - e) / (1.0 + e)).copysign(x)]
+    fn at<F: Float>(x: F) -> [F; 2] {
+        let [numerator, denominator] = exp_as_quotient(F::of(-2.0) * x.abs());
+        [x.abs() + ln((numerator + denominator) / (denominator + denominator)), Tanh::at(x)[0]]
     }
 }
 
-/// x σ(x), with σ(x) = 1/(1 + exp(−x)). It is cheap enough to need no first pass.
+/// tanh x = ±(1 − e)/(1 + e), with e = exp(−2|x|).
+struct Tanh;
+
+impl RealActivation for Tanh {
+    #[inline(always)]
+    fn at<F: Float>(x: F) -> [F; 2] {
+        let [numerator, denominator] = exp_as_quotient(F::of(-2.0) * x.abs());
+        let tanh = ((denominator - numerator) / (denominator + numerator)).copysign(x);
+        [tanh, F::of(1.0) - tanh * tanh]
+    }
+}
+
+/// x σ(x), with σ(x) = 1/(1 + exp(−x)).
 struct Silu;
 
 impl RealActivation for Silu {
     #[inline(always)]
-    fn prepare(x: &[f64]) -> Vec<f64> {
-        vec![0.0; x.len()]
-    }
-
-    #[inline(always)]
-    fn at(x: f64, _: f64) -> [f64; 2] {
+    fn at<F: Float>(x: F) -> [F; 2] {
         let [numerator, denominator] = exp_as_quotient(-x.abs());
-        let sigma = if x < 0.0 { numerator } else { denominator } / (numerator + denominator);
-        [x * sigma, sigma * (1.0 + x * (1.0 - sigma))]
+        let sigma = if x < F::of(0.0) { numerator } else { denominator } / (numerator + denominator);
+        [x * sigma, sigma * (F::of(1.0) + x * (F::of(1.0) - sigma))]
     }
 }
 
 /// x σ(x) for a single number.
 #[inline(always)]
-pub(crate) fn silu_of(x: f64) -> f64 {
-    Silu::at(x, 0.0)[0]
+pub(crate) fn silu_of<F: Float>(x: F) -> F {
+    Silu::at(x)[0]
 }
 
-/// exp(−2|x|) for each x.
-#[inline(always)]
-fn decays(x: &[f64]) -> Vec<f64> {
-    let mut values: Vec<f64> = x.iter().map(|x| -2.0 * x.abs()).collect();
-    exp_of_nonpositive(&mut values);
-    values
-}
+/// The kernel that computes A on a slice, and also its derivatives if `SLOPES` is set.
+struct Apply<'a, F, A, const SLOPES: bool>(&'a [F], std::marker::PhantomData<A>);
 
-/// The kernel that computes F on a slice, and also its derivatives if `SLOPES` is set.
-struct Apply<'a, F, const SLOPES: bool>(&'a [f64], std::marker::PhantomData<F>);
-
-impl<F: RealActivation, const SLOPES: bool> WithSimd for Apply<'_, F, SLOPES> {
-    type Output = [Vec<f64>; 2];
+impl<F: Float, A: RealActivation, const SLOPES: bool> WithSimd for Apply<'_, F, A, SLOPES> {
+    type Output = [Vec<F>; 2];
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) -> Self::Output {
-        let mut values = F::prepare(self.0);
+        let mut values = self.0.to_vec();
         let mut slopes = Vec::new();
         if SLOPES {
             slopes = values.clone();
-            for ((value, slope), &x) in values.iter_mut().zip(&mut slopes).zip(self.0) {
-                [*value, *slope] = F::at(x, *value);
+            for (value, slope) in values.iter_mut().zip(&mut slopes) {
+                [*value, *slope] = A::at(*value);
             }
         } else {
-            for (value, &x) in values.iter_mut().zip(self.0) {
-                *value = F::at(x, *value)[0];
+            for value in &mut values {
+                *value = A::at(*value)[0];
             }
         }
         [values, slopes]
@@ -97,38 +90,38 @@ impl<F: RealActivation, const SLOPES: bool> WithSimd for Apply<'_, F, SLOPES> {
 ///
 /// With e = exp(−2|x|) and s the sign of x, p + iq = (1 + e) cos y + i s (1 − e) sin y.
 #[inline(always)]
-fn bounded_cosh<const SLOPES: bool>([x, y]: [&[f64]; 2]) -> [Vec<f64>; 4] {
+pub(crate) fn bounded_cosh<F: Float, const SLOPES: bool>([x, y]: [&[F]; 2]) -> [Vec<F>; 4] {
     let count = x.len();
-    let decays = decays(x);
+    let one = F::of(1.0);
     let [mut q, mut p] = sin_cos_all(y);
-    let [mut slope_re, mut slope_im] = [(); 2].map(|()| vec![0.0; if SLOPES { count } else { 0 }]);
-    assert!(p.len() == count && q.len() == count && decays.len() == count);
+    let [mut slope_re, mut slope_im] = [(); 2].map(|()| vec![F::of(0.0); if SLOPES { count } else { 0 }]);
+    assert!(p.len() == count && q.len() == count);
     for k in 0..count {
-        let e = decays[k];
+        let [e] = decay([F::of(-2.0) * x[k].abs()]);
         let sin = q[k];
         let cos = p[k];
-        let (even, odd) = (1.0 + e, (1.0 - e).copysign(x[k]));
+        let (even, odd) = (one + e, (one - e).copysign(x[k]));
         (p[k], q[k]) = (even * cos, odd * sin);
         if SLOPES {
-            let scale = 1.0 / (p[k] * p[k] + q[k] * q[k]);
-            (slope_re[k], slope_im[k]) = (even * odd * scale, 4.0 * e * sin * cos * scale);
+            let scale = (p[k] * p[k] + q[k] * q[k]).recip();
+            (slope_re[k], slope_im[k]) = (even * odd * scale, F::of(4.0) * e * sin * cos * scale);
         }
     }
     [p, q, slope_re, slope_im]
 }
 
 /// The kernel that computes the real and imaginary parts of ln cosh z and of its derivative tanh z.
-struct ComplexLogCosh<'a, const SLOPES: bool>([&'a [f64]; 2]);
+struct ComplexLogCosh<'a, F, const SLOPES: bool>([&'a [F]; 2]);
 
-impl<const SLOPES: bool> WithSimd for ComplexLogCosh<'_, SLOPES> {
-    type Output = [Vec<f64>; 4];
+impl<F: Float, const SLOPES: bool> WithSimd for ComplexLogCosh<'_, F, SLOPES> {
+    type Output = [Vec<F>; 4];
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) -> Self::Output {
         // The processor pipelines two short loops better than one long loop.
-        let [mut p, mut q, slope_re, slope_im] = bounded_cosh::<SLOPES>(self.0);
+        let [mut p, mut q, slope_re, slope_im] = bounded_cosh::<F, SLOPES>(self.0);
         for ((p, q), x) in p.iter_mut().zip(&mut q).zip(self.0[0]) {
-            (*p, *q) = (x.abs() - LN_2 + 0.5 * ln(*p * *p + *q * *q), angle(*p, *q));
+            (*p, *q) = (x.abs() - F::of(LN_2) + F::of(0.5) * ln(*p * *p + *q * *q), angle(*p, *q));
         }
         [p, q, slope_re, slope_im]
     }
@@ -136,13 +129,13 @@ impl<const SLOPES: bool> WithSimd for ComplexLogCosh<'_, SLOPES> {
 
 /// The two parts of ln Π cosh(x + iy) for each row of `width` entries, and of each tanh if `SLOPES` is set.
 #[inline(always)]
-fn log_cosh_sums<const SLOPES: bool>(parts: [&[f64]; 2], width: usize) -> [Vec<f64>; 4] {
-    let [p, q, slope_re, slope_im] = bounded_cosh::<SLOPES>(parts);
+fn log_cosh_sums<F: Float, const SLOPES: bool>(parts: [&[F]; 2], width: usize) -> [Vec<F>; 4] {
+    let [p, q, slope_re, slope_im] = bounded_cosh::<F, SLOPES>(parts);
     let rows = p.len() / width;
     let products = width.div_ceil(COSH_PER_LOGARITHM);
-    let mut re = vec![1.0; rows * products];
-    let mut im = vec![0.0; rows * products];
-    let mut sizes = vec![0.0; rows * products];
+    let mut re = vec![F::of(1.0); rows * products];
+    let mut im = vec![F::of(0.0); rows * products];
+    let mut sizes = vec![F::of(0.0); rows * products];
     for row in 0..rows {
         let columns = row * products..(row + 1) * products;
         let re = &mut re[columns.clone()];
@@ -155,66 +148,72 @@ fn log_cosh_sums<const SLOPES: bool>(parts: [&[f64]; 2], width: usize) -> [Vec<f
             let x = &parts[0][factors];
             for k in 0..p.len().min(products) {
                 (re[k], im[k]) = (re[k] * p[k] - im[k] * q[k], re[k] * q[k] + im[k] * p[k]);
-                sizes[k] += x[k].abs() - LN_2;
+                sizes[k] += x[k].abs() - F::of(LN_2);
             }
         }
     }
     for ((re, im), size) in re.iter_mut().zip(&mut im).zip(&sizes) {
-        (*re, *im) = (size + 0.5 * ln(*re * *re + *im * *im), angle(*re, *im));
+        (*re, *im) = (*size + F::of(0.5) * ln(*re * *re + *im * *im), angle(*re, *im));
     }
-    let [re, im] = [re, im].map(|logs| logs.chunks(products).map(|row| row.iter().sum()).collect());
+    let [re, im] = [re, im].map(|logs| logs.chunks(products).map(|row| row.iter().copied().sum()).collect());
     [re, im, slope_re, slope_im]
 }
 
 /// The chain rule, sign · gradient · slope. If an output is a sum of several inputs, they share its `gradient`.
-fn scaled(gradient: &[f64], slopes: &[f64], sign: f64) -> Vec<f64> {
+fn scaled<F: Float>(gradient: &[F], slopes: &[F], sign: f64) -> Vec<F> {
+    let sign = F::of(sign);
     if gradient.len() == slopes.len() {
-        return gradient.iter().zip(slopes).map(|(gradient, slope)| sign * gradient * slope).collect();
+        return gradient.iter().zip(slopes).map(|(&gradient, &slope)| sign * gradient * slope).collect();
     }
     let mut products = Vec::with_capacity(slopes.len());
-    for (gradient, slopes) in gradient.iter().zip(slopes.chunks(slopes.len() / gradient.len())) {
-        products.extend(slopes.iter().map(|slope| sign * gradient * slope));
+    for (&gradient, slopes) in gradient.iter().zip(slopes.chunks(slopes.len() / gradient.len())) {
+        products.extend(slopes.iter().map(|&slope| sign * gradient * slope));
     }
     products
 }
 
-/// Applies F to each entry.
-fn real<F: RealActivation>(x: &Tensor<1>) -> Option<Tensor<1>> {
-    let [values, slopes] = values_and_slopes::<F>(&Entries::of(x)?, x.is_tracked());
-    output((values, x.dims()), [x], move |_, gradient| scaled(gradient, &slopes, 1.0))
-}
-
-fn values_and_slopes<F: RealActivation>(x: &[f64], with_slopes: bool) -> [Vec<f64>; 2] {
-    if with_slopes {
-        Arch::new().dispatch(Apply::<F, true>(x, Default::default()))
+/// Applies A to each entry.
+fn real<F: Float, A: RealActivation>(x: &Tensor<1>) -> Option<Tensor<1>> {
+    let entries = &Entries::<F>::of(x)?;
+    let [values, slopes] = if x.is_tracked() {
+        Arch::new().dispatch(Apply::<F, A, true>(entries, Default::default()))
     } else {
-        Arch::new().dispatch(Apply::<F, false>(x, Default::default()))
-    }
+        Arch::new().dispatch(Apply::<F, A, false>(entries, Default::default()))
+    };
+    output((values, x.dims()), [x], move |_, gradient| scaled(gradient, &slopes, 1.0))
 }
 
 /// The real and the imaginary part of ln cosh(x + iy) for each entry. Without y there is no imaginary part.
 pub(crate) fn log_cosh(x: &Tensor<1>, y: Option<&Tensor<1>>) -> Option<(Tensor<1>, Option<Tensor<1>>)> {
-    let Some(y) = y else { return Some((real::<LogCosh>(x)?, None)) };
-    let parts = [&*Entries::of(x)?, &*Entries::of(y)?];
+    in_either_precision!(log_cosh_in(x, y))
+}
+
+fn log_cosh_in<F: Float>(x: &Tensor<1>, y: Option<&Tensor<1>>) -> Option<(Tensor<1>, Option<Tensor<1>>)> {
+    let Some(y) = y else { return Some((real::<F, LogCosh>(x)?, None)) };
+    let parts = [&*Entries::<F>::of(x)?, &*Entries::<F>::of(y)?];
     let results = if x.is_tracked() || y.is_tracked() {
-        Arch::new().dispatch(ComplexLogCosh::<true>(parts))
+        Arch::new().dispatch(ComplexLogCosh::<F, true>(parts))
     } else {
-        Arch::new().dispatch(ComplexLogCosh::<false>(parts))
+        Arch::new().dispatch(ComplexLogCosh::<F, false>(parts))
     };
     holomorphic(results, [x, y]).map(|[re, im]| (re, Some(im)))
 }
 
 /// The real and the imaginary part of ln Π cosh(x + iy) over each row of this `width`.
-pub(crate) fn summed_log_cosh([x, y]: [&Tensor<1>; 2], width: usize) -> Option<[Tensor<1>; 2]> {
-    let parts = [&*Entries::of(x)?, &*Entries::of(y)?];
+pub(crate) fn summed_log_cosh(parts: [&Tensor<1>; 2], width: usize) -> Option<[Tensor<1>; 2]> {
+    in_either_precision!(summed_log_cosh_in(parts, width))
+}
+
+fn summed_log_cosh_in<F: Float>([x, y]: [&Tensor<1>; 2], width: usize) -> Option<[Tensor<1>; 2]> {
+    let parts = [&*Entries::<F>::of(x)?, &*Entries::<F>::of(y)?];
     let has_slopes = x.is_tracked() || y.is_tracked();
     let results = vectorized(
         #[inline(always)]
         || {
             if has_slopes {
-                log_cosh_sums::<true>(parts, width)
+                log_cosh_sums::<F, true>(parts, width)
             } else {
-                log_cosh_sums::<false>(parts, width)
+                log_cosh_sums::<F, false>(parts, width)
             }
         },
     );
@@ -223,14 +222,14 @@ pub(crate) fn summed_log_cosh([x, y]: [&Tensor<1>; 2], width: usize) -> Option<[
 
 /// Adds a holomorphic function of x + iy to the autodiff graph, given its values and its complex derivatives. Each
 /// value may be a sum over consecutive inputs.
-fn holomorphic(
-    [re, im, slope_re, slope_im]: [Vec<f64>; 4],
+fn holomorphic<F: Float>(
+    [re, im, slope_re, slope_im]: [Vec<F>; 4],
     inputs: [&Tensor<1>; 2],
 ) -> Option<[Tensor<1>; 2]> {
     let slopes = Arc::new([slope_re, slope_im]);
     let count = re.len();
     // By the Cauchy-Riemann equations, u + iv with the derivative a + ib has ∇u = (a, −b) and ∇v = (b, a).
-    let part = |values: Vec<f64>, by_input: [(usize, f64); 2]| {
+    let part = |values: Vec<F>, by_input: [(usize, f64); 2]| {
         let slopes = slopes.clone();
         output((values, [count]), inputs, move |input, gradient| {
             scaled(gradient, &slopes[by_input[input].0], by_input[input].1)
@@ -241,19 +240,24 @@ fn holomorphic(
 
 /// The softmax of each row, exp(xⱼ)/Σₖ exp(xₖ).
 pub(crate) fn softmax(x: &Tensor<2>) -> Option<Tensor<2>> {
-    let mut values = Entries::of(x)?.to_vec();
+    in_either_precision!(softmax_in(x))
+}
+
+fn softmax_in<F: Float>(x: &Tensor<2>) -> Option<Tensor<2>> {
+    let mut values = Entries::<F>::of(x)?.to_vec();
     let [_, width] = x.dims();
     vectorized(
         #[inline(always)]
         || {
             for row in values.chunks_exact_mut(width) {
-                let largest =
-                    row.iter().fold(f64::MIN, |so_far, &entry| if entry > so_far { entry } else { so_far });
+                let largest = row
+                    .iter()
+                    .fold(F::min_value(), |so_far, &entry| if entry > so_far { entry } else { so_far });
                 row.iter_mut().for_each(|entry| *entry -= largest);
             }
             exp_of_nonpositive(&mut values);
             for row in values.chunks_exact_mut(width) {
-                let scale = 1.0 / row.iter().sum::<f64>();
+                let scale = row.iter().copied().sum::<F>().recip();
                 row.iter_mut().for_each(|entry| *entry *= scale);
             }
         },
@@ -263,10 +267,10 @@ pub(crate) fn softmax(x: &Tensor<2>) -> Option<Tensor<2>> {
         let mut by_x = scaled(gradient, &probabilities, 1.0);
         for (row, probabilities_of_row) in by_x.chunks_exact_mut(width).zip(probabilities.chunks_exact(width))
         {
-            let sum: f64 = row.iter().sum();
+            let sum: F = row.iter().copied().sum();
             row.iter_mut()
                 .zip(probabilities_of_row)
-                .for_each(|(entry, probability)| *entry -= sum * probability);
+                .for_each(|(entry, probability)| *entry -= sum * *probability);
         }
         by_x
     })
@@ -274,7 +278,12 @@ pub(crate) fn softmax(x: &Tensor<2>) -> Option<Tensor<2>> {
 
 /// x σ(x) on each entry.
 pub(crate) fn silu(x: &Tensor<1>) -> Option<Tensor<1>> {
-    real::<Silu>(x)
+    in_either_precision!(real<Silu>(x))
+}
+
+/// tanh x on each entry.
+pub(crate) fn tanh(x: &Tensor<1>) -> Option<Tensor<1>> {
+    in_either_precision!(real<Tanh>(x))
 }
 
 #[cfg(test)]
@@ -288,11 +297,12 @@ mod tests {
     fn compare_on(simd: impl Simd) {
         let z = Dtype::Complex.noise(1003, 4.0, &mut Streams::new(1).stream(0));
         let (x, y): (Vec<f64>, Vec<f64>) = z.iter().map(|z| (z.re, z.im)).unzip();
-        let log_cosh = simd.vectorize(Apply::<LogCosh, true>(&x, Default::default()));
-        let silu = simd.vectorize(Apply::<Silu, true>(&x, Default::default()));
-        let complex = simd.vectorize(ComplexLogCosh::<true>([&x, &y]));
-        assert_eq!(simd.vectorize(Apply::<Silu, false>(&x, Default::default()))[0], silu[0]);
-        assert_eq!(simd.vectorize(ComplexLogCosh::<false>([&x, &y]))[..2], complex[..2]);
+        let log_cosh = simd.vectorize(Apply::<f64, LogCosh, true>(&x, Default::default()));
+        let tanh = simd.vectorize(Apply::<f64, Tanh, true>(&x, Default::default()));
+        let silu = simd.vectorize(Apply::<f64, Silu, true>(&x, Default::default()));
+        let complex = simd.vectorize(ComplexLogCosh::<f64, true>([&x, &y]));
+        assert_eq!(simd.vectorize(Apply::<f64, Silu, false>(&x, Default::default()))[0], silu[0]);
+        assert_eq!(simd.vectorize(ComplexLogCosh::<f64, false>([&x, &y]))[..2], complex[..2]);
         for (k, z) in z.into_iter().enumerate() {
             let sigma = 1.0 / (1.0 + (-z.re).exp());
             for (results, exact) in [
@@ -301,6 +311,7 @@ mod tests {
                     Complex::new(silu[0][k], silu[1][k]),
                     Complex::new(z.re * sigma, sigma + z.re * sigma * (1.0 - sigma)),
                 ),
+                (Complex::new(tanh[0][k], tanh[1][k]), Complex::new(z.re.tanh(), z.re.cosh().powi(-2))),
                 (Complex::new(complex[0][k], complex[1][k]), z.cosh().ln()),
                 (Complex::new(complex[2][k], complex[3][k]), z.sinh() / z.cosh()),
             ] {

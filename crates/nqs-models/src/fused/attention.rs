@@ -6,7 +6,8 @@
 use burn::tensor::Tensor;
 
 use super::dense::dot;
-use super::{Entries, output, vectorized};
+use super::{Entries, in_either_precision, output, vectorized};
+use crate::float::Float;
 
 /// The number of features that are processed together when all samples have the same weights.
 const LANES: usize = 8;
@@ -25,12 +26,12 @@ struct Sizes {
 
 impl Sizes {
     /// Σⱼ Aᵢⱼvⱼ, or Σᵢ Aᵢⱼvᵢ if `is_transposed` is set. If the `weights` A cover one sample, all samples use them.
-    fn weighted_sums(self, weights: &[f64], values: &[f64], is_transposed: bool) -> Vec<f64> {
+    fn weighted_sums<F: Float>(self, weights: &[F], values: &[F], is_transposed: bool) -> Vec<F> {
         let Self { batch, heads, queries, keys, features } = self;
         let ([outputs, inputs], [outer, inner]) =
             if is_transposed { ([keys, queries], [1, keys]) } else { ([queries, keys], [keys, 1]) };
         let width = heads * features;
-        let mut sums = vec![0.0; batch * outputs * width];
+        let mut sums = vec![F::of(0.0); batch * outputs * width];
         let samples = sums.chunks_exact_mut(outputs * width).zip(values.chunks_exact(inputs * width));
         vectorized(
             #[inline(always)]
@@ -47,9 +48,9 @@ impl Sizes {
                                 let terms = (weights, inner);
                                 let place = &mut sums[first..];
                                 first += match end - first {
-                                    8.. => sum_features::<8>(terms, values, [first, width, inputs], place),
-                                    4.. => sum_features::<4>(terms, values, [first, width, inputs], place),
-                                    _ => sum_features::<1>(terms, values, [first, width, inputs], place),
+                                    8.. => sum_features::<F, 8>(terms, values, [first, width, inputs], place),
+                                    4.. => sum_features::<F, 4>(terms, values, [first, width, inputs], place),
+                                    _ => sum_features::<F, 1>(terms, values, [first, width, inputs], place),
                                 };
                             }
                         }
@@ -61,11 +62,11 @@ impl Sizes {
     }
 
     /// Σⱼ Aᵢⱼvⱼ with the same `weights` for all samples. Repeating them for each feature fills whole SIMD vectors.
-    fn weighted_sums_with_common_weights(self, weights: &[f64], values: &[f64]) -> Vec<f64> {
+    fn weighted_sums_with_common_weights<F: Float>(self, weights: &[F], values: &[F]) -> Vec<F> {
         let Self { batch, heads, queries, keys, features } = self;
         let width = heads * features;
         let runs = heads * features / LANES;
-        let mut repeated = vec![[0.0; LANES]; queries * runs * keys];
+        let mut repeated = vec![[F::of(0.0); LANES]; queries * runs * keys];
         for feature in 0..width {
             let of_head = weights[feature / features * queries * keys..].chunks_exact(keys);
             for (places, weights) in repeated.chunks_exact_mut(runs * keys).zip(of_head) {
@@ -80,7 +81,7 @@ impl Sizes {
             || {
                 for values in values.as_chunks::<LANES>().0.chunks_exact(keys * runs) {
                     for (weights, run) in repeated.chunks_exact(keys).zip((0..runs).cycle()) {
-                        let mut sum = [0.0; LANES];
+                        let mut sum = [F::of(0.0); LANES];
                         for (key, weight) in weights.iter().enumerate() {
                             let value = &values[key * runs + run];
                             for lane in 0..LANES {
@@ -96,10 +97,10 @@ impl Sizes {
     }
 
     /// qᵢ · kⱼ in each head.
-    fn overlaps(self, query_tokens: &[f64], key_tokens: &[f64]) -> Vec<f64> {
+    fn overlaps<F: Float>(self, query_tokens: &[F], key_tokens: &[F]) -> Vec<F> {
         let Self { batch, heads, queries, keys, features } = self;
         let width = heads * features;
-        let mut overlaps = vec![0.0; batch * heads * queries * keys];
+        let mut overlaps = vec![F::of(0.0); batch * heads * queries * keys];
         vectorized(
             #[inline(always)]
             || {
@@ -122,13 +123,13 @@ impl Sizes {
 
 /// Writes the weighted sums of the N features from `first` on, over `count` tokens of `width` features. Returns N.
 #[inline(always)]
-fn sum_features<const N: usize>(
-    (weights, stride): (&[f64], usize),
-    values: &[f64],
+fn sum_features<F: Float, const N: usize>(
+    (weights, stride): (&[F], usize),
+    values: &[F],
     [first, width, count]: [usize; 3],
-    place: &mut [f64],
+    place: &mut [F],
 ) -> usize {
-    let mut sums = [0.0; N];
+    let mut sums = [F::of(0.0); N];
     for token in 0..count {
         let weight = weights[token * stride];
         let values = &values[token * width + first..][..N];
@@ -142,14 +143,18 @@ fn sum_features<const N: usize>(
 
 /// For each query, the sum of the `values` with its `weights`. Constant weights may have a batch size of 1.
 pub(crate) fn mix(weights: &Tensor<4>, values: &Tensor<4>) -> Option<Tensor<4>> {
+    in_either_precision!(mix_in(weights, values))
+}
+
+fn mix_in<F: Float>(weights: &Tensor<4>, values: &Tensor<4>) -> Option<Tensor<4>> {
     let [copies, heads, queries, keys] = weights.dims();
     let [batch, _, _, features] = values.dims();
     if values.dims()[1..3] != [keys, heads] || copies != batch && (copies != 1 || weights.is_tracked()) {
         return None;
     }
     let sizes = Sizes { batch, heads, queries, keys, features };
-    let a = Entries::of(weights)?;
-    let v = Entries::of(values)?;
+    let a = Entries::<F>::of(weights)?;
+    let v = Entries::<F>::of(values)?;
     let width = heads * features;
     let has_common_weights = copies == 1
         && batch >= LANES
@@ -167,14 +172,18 @@ pub(crate) fn mix(weights: &Tensor<4>, values: &Tensor<4>) -> Option<Tensor<4>> 
 
 /// The dot product of each query with each key.
 pub(crate) fn scores(query: &Tensor<4>, key: &Tensor<4>) -> Option<Tensor<4>> {
+    in_either_precision!(scores_in(query, key))
+}
+
+fn scores_in<F: Float>(query: &Tensor<4>, key: &Tensor<4>) -> Option<Tensor<4>> {
     let [batch, queries, heads, features] = query.dims();
     let [_, keys, ..] = key.dims();
     if key.dims() != [batch, keys, heads, features] {
         return None;
     }
     let sizes = Sizes { batch, heads, queries, keys, features };
-    let q = Entries::of(query)?;
-    let k = Entries::of(key)?;
+    let q = Entries::<F>::of(query)?;
+    let k = Entries::<F>::of(key)?;
     output((sizes.overlaps(&q, &k), [batch, heads, queries, keys]), [query, key], move |input, gradient| {
         sizes.weighted_sums(gradient, if input == 0 { &k } else { &q }, input == 1)
     })

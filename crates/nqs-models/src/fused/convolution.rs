@@ -7,7 +7,8 @@ use burn::tensor::Tensor;
 use nqs_core::Stencil;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{Entries, output};
+use super::{Entries, in_either_precision, output};
+use crate::float::Float;
 
 /// The convolution of `x`, plus `bias`. Only x is differentiated, so this returns `None` unless W and b are constants.
 ///
@@ -15,6 +16,14 @@ use super::{Entries, output};
 ///
 /// `[batch · positions, inputs]` and `[stencil · inputs, outputs]` → `[batch · positions, outputs]`
 pub(crate) fn convolve(
+    x: &Tensor<2>,
+    parameters: (&Tensor<2>, Option<&Tensor<1>>),
+    stencil: &Stencil,
+) -> Option<Tensor<2>> {
+    in_either_precision!(convolve_in(x, parameters, stencil))
+}
+
+fn convolve_in<F: Float>(
     x: &Tensor<2>,
     (weight, bias): (&Tensor<2>, Option<&Tensor<1>>),
     stencil: &Stencil,
@@ -24,10 +33,10 @@ pub(crate) fn convolve(
     }
     let [rows, inputs] = x.dims();
     let [_, outputs] = weight.dims();
-    let weight = Entries::of(weight)?;
-    let bias = bias.and_then(Entries::of);
+    let weight = Entries::<F>::of(weight)?;
+    let bias = bias.and_then(Entries::<F>::of);
     let values = Arch::new().dispatch(Convolve {
-        x: &Entries::of(x)?,
+        x: &Entries::<F>::of(x)?,
         weight: &weight,
         bias: bias.as_deref(),
         stencil,
@@ -35,7 +44,7 @@ pub(crate) fn convolve(
     });
     let stencil = stencil.clone();
     output((values, [rows, outputs]), [x], move |_, gradient| {
-        let transposed: Vec<f64> = (0..weight.len())
+        let transposed: Vec<F> = (0..weight.len())
             .map(|at| {
                 let k = at / (inputs * outputs);
                 let o = at / inputs % outputs;
@@ -55,53 +64,30 @@ pub(crate) fn convolve(
 
 /// For each sample, the derivative by W: Σₚ x\[neighbour k of p, i\] δ\[p, o\]. p runs over `repeats` copies of the
 /// lattice.
-pub(crate) fn correlate(
-    [x, delta]: [&[f64]; 2],
+pub(crate) fn correlate<F: Float>(
+    [x, delta]: [&[F]; 2],
     stencil: &Stencil,
     channels: [usize; 2],
     repeats: usize,
-) -> Vec<f64> {
+) -> Vec<F> {
     Arch::new().dispatch(Correlate { x, delta, stencil, channels, repeats })
 }
 
-#[inline(always)]
-fn lanes<S: Simd>() -> usize {
-    size_of::<S::f64s>() / size_of::<f64>()
-}
-
-/// The first vector of `values`, padded with zeros.
-#[inline(always)]
-fn load<S: Simd>(simd: S, values: &[f64]) -> S::f64s {
-    match S::as_simd_f64s(values).0.first() {
-        Some(&vector) => vector,
-        None => simd.partial_load_f64s(values),
-    }
-}
-
-/// Writes as much of `vector` as fits.
-#[inline(always)]
-fn store<S: Simd>(simd: S, values: &mut [f64], vector: S::f64s) {
-    match S::as_mut_simd_f64s(values).0.first_mut() {
-        Some(place) => *place = vector,
-        None => simd.partial_store_f64s(values, vector),
-    }
-}
-
 #[derive(Clone, Copy)]
-struct Convolve<'a> {
-    x: &'a [f64],
-    weight: &'a [f64],
-    bias: Option<&'a [f64]>,
+struct Convolve<'a, F> {
+    x: &'a [F],
+    weight: &'a [F],
+    bias: Option<&'a [F]>,
     stencil: &'a Stencil,
     channels: [usize; 2],
 }
 
-impl WithSimd for Convolve<'_> {
-    type Output = Vec<f64>;
+impl<F: Float> WithSimd for Convolve<'_, F> {
+    type Output = Vec<F>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Vec<f64> {
-        if self.channels[1] > lanes::<S>() {
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<F> {
+        if self.channels[1] > F::lanes::<S>() {
             self.in_blocks::<S, 4, 2>(simd)
         } else {
             self.in_blocks::<S, 8, 1>(simd)
@@ -111,52 +97,56 @@ impl WithSimd for Convolve<'_> {
 
 /// Loads `VECTORS` vectors from `values`, starting at `first`, and pads them with zeros.
 #[inline(always)]
-fn load_vectors<S: Simd, const VECTORS: usize>(simd: S, values: &[f64], first: usize) -> [S::f64s; VECTORS] {
-    let mut vectors = [simd.splat_f64s(0.0); VECTORS];
+fn load_vectors<F: Float, S: Simd, const VECTORS: usize>(
+    simd: S,
+    values: &[F],
+    first: usize,
+) -> [F::Vector<S>; VECTORS] {
+    let mut vectors = [F::of(0.0).splat(simd); VECTORS];
     for (index, vector) in vectors.iter_mut().enumerate() {
-        *vector = load(simd, values.get(first + index * lanes::<S>()..).unwrap_or_default());
+        *vector = F::load(simd, values.get(first + index * F::lanes::<S>()..).unwrap_or_default());
     }
     vectors
 }
 
 /// Stores as much of the `vectors` as fits into `values`, starting at `first`.
 #[inline(always)]
-fn store_vectors<S: Simd, const VECTORS: usize>(
+fn store_vectors<F: Float, S: Simd, const VECTORS: usize>(
     simd: S,
-    values: &mut [f64],
+    values: &mut [F],
     first: usize,
-    vectors: [S::f64s; VECTORS],
+    vectors: [F::Vector<S>; VECTORS],
 ) {
     for (index, vector) in vectors.into_iter().enumerate() {
-        store(simd, values.get_mut(first + index * lanes::<S>()..).unwrap_or_default(), vector);
+        F::store(simd, values.get_mut(first + index * F::lanes::<S>()..).unwrap_or_default(), vector);
     }
 }
 
 /// Adds `scale` times the `vectors` to the `sums`.
 #[inline(always)]
-fn add_scaled<S: Simd, const VECTORS: usize>(
+fn add_scaled<F: Float, S: Simd, const VECTORS: usize>(
     simd: S,
-    sums: &mut [S::f64s; VECTORS],
-    scale: f64,
-    vectors: &[S::f64s; VECTORS],
+    sums: &mut [F::Vector<S>; VECTORS],
+    scale: F,
+    vectors: &[F::Vector<S>; VECTORS],
 ) {
     for index in 0..VECTORS {
-        sums[index] = simd.mul_add_e_f64s(simd.splat_f64s(scale), vectors[index], sums[index]);
+        sums[index] = F::add_product(simd, sums[index], scale.splat(simd), vectors[index]);
     }
 }
 
-impl Convolve<'_> {
+impl<F: Float> Convolve<'_, F> {
     /// Keeps a block of sums in registers: `VECTORS` vectors of output channels, at one position of `ROWS` samples. An
     /// incomplete last block repeats the last sample.
     #[inline(always)]
-    fn in_blocks<S: Simd, const ROWS: usize, const VECTORS: usize>(self, simd: S) -> Vec<f64> {
+    fn in_blocks<S: Simd, const ROWS: usize, const VECTORS: usize>(self, simd: S) -> Vec<F> {
         let [inputs, outputs] = self.channels;
         let positions = self.stencil.positions();
         let batch = self.x.len() / (positions * inputs);
-        let mut z = vec![0.0; batch * positions * outputs];
+        let mut z = vec![F::of(0.0); batch * positions * outputs];
         let mut packed = Vec::with_capacity(self.weight.len() / outputs);
         // Interleave the inputs of `ROWS` samples, so that one address calculation serves all of them.
-        let mut side_by_side = vec![[0.0; ROWS]; batch.div_ceil(ROWS) * positions * inputs];
+        let mut side_by_side = vec![[F::of(0.0); ROWS]; batch.div_ceil(ROWS) * positions * inputs];
         for (group, entries) in side_by_side.chunks_exact_mut(positions * inputs).enumerate() {
             let mut samples = [self.x; ROWS];
             for (n, sample) in samples.iter_mut().enumerate() {
@@ -168,12 +158,12 @@ impl Convolve<'_> {
                 }
             }
         }
-        for channel in (0..outputs).step_by(VECTORS * lanes::<S>()) {
+        for channel in (0..outputs).step_by(VECTORS * F::lanes::<S>()) {
             packed.clear();
             for row in self.weight.chunks_exact(outputs) {
-                packed.push(load_vectors::<S, VECTORS>(simd, row, channel));
+                packed.push(load_vectors::<F, S, VECTORS>(simd, row, channel));
             }
-            let bias = load_vectors(simd, self.bias.unwrap_or_default(), channel);
+            let bias = load_vectors::<F, S, VECTORS>(simd, self.bias.unwrap_or_default(), channel);
             for (group, samples) in side_by_side.chunks_exact(positions * inputs).enumerate() {
                 for position in 0..positions {
                     let mut sums = [bias; ROWS];
@@ -184,14 +174,19 @@ impl Convolve<'_> {
                             .zip(&packed[k * inputs..][..inputs])
                         {
                             for n in 0..ROWS {
-                                add_scaled(simd, &mut sums[n], x[n], weight);
+                                add_scaled::<F, S, VECTORS>(simd, &mut sums[n], x[n], weight);
                             }
                         }
                     }
                     for (n, sums) in sums.into_iter().enumerate() {
                         if let Some(row) = z.get_mut(((group * ROWS + n) * positions + position) * outputs..)
                         {
-                            store_vectors(simd, row.get_mut(..outputs).unwrap_or_default(), channel, sums);
+                            store_vectors::<F, S, VECTORS>(
+                                simd,
+                                row.get_mut(..outputs).unwrap_or_default(),
+                                channel,
+                                sums,
+                            );
                         }
                     }
                 }
@@ -202,20 +197,20 @@ impl Convolve<'_> {
 }
 
 #[derive(Clone, Copy)]
-struct Correlate<'a> {
-    x: &'a [f64],
-    delta: &'a [f64],
+struct Correlate<'a, F> {
+    x: &'a [F],
+    delta: &'a [F],
     stencil: &'a Stencil,
     channels: [usize; 2],
     repeats: usize,
 }
 
-impl WithSimd for Correlate<'_> {
-    type Output = Vec<f64>;
+impl<F: Float> WithSimd for Correlate<'_, F> {
+    type Output = Vec<F>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Vec<f64> {
-        if self.channels[1] > lanes::<S>() {
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<F> {
+        if self.channels[1] > F::lanes::<S>() {
             self.in_blocks::<S, 4, 2>(simd)
         } else {
             self.in_blocks::<S, 8, 1>(simd)
@@ -223,16 +218,16 @@ impl WithSimd for Correlate<'_> {
     }
 }
 
-impl Correlate<'_> {
+impl<F: Float> Correlate<'_, F> {
     /// Keeps a block of sums in registers: `VECTORS` vectors of output channels, for `ROWS` input channels. Sums past
     /// the last channel are discarded.
     #[inline(always)]
-    fn in_blocks<S: Simd, const ROWS: usize, const VECTORS: usize>(self, simd: S) -> Vec<f64> {
+    fn in_blocks<S: Simd, const ROWS: usize, const VECTORS: usize>(self, simd: S) -> Vec<F> {
         let [inputs, outputs] = self.channels;
         let positions = self.stencil.positions();
         let cells = self.repeats * positions;
         let width = self.stencil.size() * inputs * outputs;
-        let mut rows = vec![0.0; self.x.len() / (cells * inputs) * width];
+        let mut rows = vec![F::of(0.0); self.x.len() / (cells * inputs) * width];
         // For each stencil entry and cell, the offset of the neighbour's inputs. A missing neighbour points at zeros.
         let start = |k: usize, cell: usize| {
             let neighbour = self.stencil.around(cell % positions)[k];
@@ -240,15 +235,15 @@ impl Correlate<'_> {
         };
         let starts: Vec<usize> =
             (0..self.stencil.size() * cells).map(|at| start(at / cells, at % cells)).collect();
-        let mut x = vec![0.0; (cells + 1) * inputs + ROWS];
+        let mut x = vec![F::of(0.0); (cells + 1) * inputs + ROWS];
         let mut packed = Vec::with_capacity(cells);
         let samples = self.x.chunks_exact(cells * inputs).zip(self.delta.chunks_exact(cells * outputs));
         for (row, (sample, delta)) in rows.chunks_exact_mut(width).zip(samples) {
             x[..sample.len()].copy_from_slice(sample);
-            for channel in (0..outputs).step_by(VECTORS * lanes::<S>()) {
+            for channel in (0..outputs).step_by(VECTORS * F::lanes::<S>()) {
                 packed.clear();
                 for cell in 0..cells {
-                    packed.push(load_vectors::<S, VECTORS>(
+                    packed.push(load_vectors::<F, S, VECTORS>(
                         simd,
                         &delta[cell * outputs..][..outputs],
                         channel,
@@ -256,16 +251,16 @@ impl Correlate<'_> {
                 }
                 for k in 0..self.stencil.size() {
                     for first in (0..inputs).step_by(ROWS) {
-                        let mut sums = [[simd.splat_f64s(0.0); VECTORS]; ROWS];
+                        let mut sums = [[F::of(0.0).splat(simd); VECTORS]; ROWS];
                         for (start, delta) in starts[k * cells..][..cells].iter().zip(&packed) {
                             let cell = &x[start + first..][..ROWS];
                             for n in 0..ROWS {
-                                add_scaled(simd, &mut sums[n], cell[n], delta);
+                                add_scaled::<F, S, VECTORS>(simd, &mut sums[n], cell[n], delta);
                             }
                         }
                         for (n, sums) in sums.into_iter().enumerate() {
                             if first + n < inputs {
-                                store_vectors(
+                                store_vectors::<F, S, VECTORS>(
                                     simd,
                                     &mut row[(k * inputs + first + n) * outputs..][..outputs],
                                     channel,

@@ -8,10 +8,11 @@ pub(crate) mod attention;
 pub(crate) mod convolution;
 pub(crate) mod cosh_products;
 pub(crate) mod dense;
-mod elementary;
+pub(crate) mod elementary;
 pub(crate) mod norm;
 
 use std::fmt;
+use std::marker::PhantomData;
 
 use burn::backend::autodiff::checkpoint::base::Checkpointer;
 use burn::backend::autodiff::checkpoint::strategy::NoCheckpointing;
@@ -19,40 +20,43 @@ use burn::backend::autodiff::grads::Gradients;
 use burn::backend::autodiff::ops::{Backward, Ops, OpsKind};
 use burn::backend::flex::FlexTensor;
 use burn::backend::{Autodiff, Flex};
-use burn::tensor::{DType, Tensor, TensorData};
+use burn::tensor::{Tensor, TensorData};
+pub(crate) use nqs_core::internal::vectorized;
 
-/// The entries of a tensor in double precision on the CPU backend, in row-major order and without a copy.
-pub(crate) struct Entries(FlexTensor);
+use crate::float::Float;
 
-impl Entries {
+/// The entries of a tensor of numbers F on the CPU backend, in row-major order and without a copy.
+pub(crate) struct Entries<F>(FlexTensor, PhantomData<F>);
+
+impl<F: Float> Entries<F> {
     pub(crate) fn of<const D: usize>(tensor: &Tensor<D>) -> Option<Self> {
-        let tensor = tensor.clone().without_autodiff().try_into_primitive::<Flex>().ok()?;
-        (tensor.dtype() == DType::F64).then(|| Self::new(tensor))
+        let tensor = (tensor.dtype() == F::dtype()).then(|| tensor.clone().without_autodiff())?;
+        Some(Self::new(tensor.try_into_primitive::<Flex>().ok()?))
     }
 
     fn new(tensor: FlexTensor) -> Self {
-        Self(if tensor.is_contiguous() { tensor } else { tensor.to_contiguous() })
+        Self(if tensor.is_contiguous() { tensor } else { tensor.to_contiguous() }, PhantomData)
     }
 }
 
-impl std::ops::Deref for Entries {
-    type Target = [f64];
+impl<F: Float> std::ops::Deref for Entries<F> {
+    type Target = [F];
 
-    fn deref(&self) -> &[f64] {
-        self.0.as_slice().expect("the tensor is contiguous and in double precision")
+    fn deref(&self) -> &[F] {
+        self.0.as_slice().expect("the tensor is contiguous and holds this type")
     }
 }
 
-/// Runs `work` with the widest SIMD instructions of this processor. The closure must be `#[inline(always)]`.
-///
-/// The `FnOnce` bound matters: pulp calls an `Fn` closure through a shim, which is compiled without those instructions.
-#[inline(always)]
-pub(crate) fn vectorized<T>(work: impl FnOnce() -> T) -> T {
-    pulp::Arch::new().dispatch(work)
+/// Calls a function whose first type parameter is a [`Float`], and which returns `None` for tensors of another type.
+macro_rules! in_either_precision {
+    ($function:ident $(<$parameter:ident>)? ($($argument:expr),*)) => {
+        $function::<f64 $(, $parameter)?>($($argument),*).or_else(|| $function::<f32 $(, $parameter)?>($($argument),*))
+    };
 }
+pub(crate) use in_either_precision;
 
 /// Maps the index of an input and the gradient by the output to the gradient by that input.
-type Pullback = dyn Fn(usize, &Entries) -> FlexTensor + Send + Sync;
+type Pullback = dyn Fn(usize, FlexTensor) -> FlexTensor + Send + Sync;
 
 struct BackwardStep(Box<Pullback>);
 
@@ -66,19 +70,19 @@ impl<const N: usize> Backward<Flex, N> for BackwardStep {
     type State = ();
 
     fn backward(self, ops: Ops<(), N>, gradients: &mut Gradients, _: &mut Checkpointer) {
-        let by_output = Entries::new(gradients.consume::<Flex>(&ops.node));
+        let by_output = gradients.consume::<Flex>(&ops.node);
         for (input, parent) in ops.parents.into_iter().enumerate() {
             let Some(parent) = parent else { continue };
-            gradients.register::<Flex>(parent.id, (self.0)(input, &by_output));
+            gradients.register::<Flex>(parent.id, (self.0)(input, by_output.clone()));
         }
     }
 }
 
 /// Makes the result of a fused operation on `inputs`: a tensor of `values` whose backward step is `pullback`.
-fn output<const D: usize, const N: usize>(
-    (values, shape): (Vec<f64>, [usize; D]),
+fn output<F: Float, const D: usize, const N: usize>(
+    (values, shape): (Vec<F>, [usize; D]),
     inputs: [&Tensor<D>; N],
-    pullback: impl Fn(usize, &[f64]) -> Vec<f64> + Send + Sync + 'static,
+    pullback: impl Fn(usize, &[F]) -> Vec<F> + Send + Sync + 'static,
 ) -> Option<Tensor<D>> {
     let tensor = |values, shape: [usize; D]| FlexTensor::from_data(TensorData::new(values, shape));
     let values = tensor(values, shape);
@@ -89,7 +93,9 @@ fn output<const D: usize, const N: usize>(
     add_to_graph(
         values,
         inputs,
-        BackwardStep(Box::new(move |input, gradient| tensor(pullback(input, gradient), shapes[input]))),
+        BackwardStep(Box::new(move |input, gradient| {
+            tensor(pullback(input, &Entries::new(gradient)), shapes[input])
+        })),
     )
 }
 
@@ -111,7 +117,8 @@ fn add_to_graph<const D: usize, const N: usize>(
 
 /// Returns `x` without a copy, such that its gradient also flows to `leaf`, which has the same shape.
 pub(crate) fn with_probe(x: &Tensor<2>, leaf: &Tensor<2>) -> Option<Tensor<2>> {
-    add_to_graph(Entries::of(x)?.0, [x, leaf], BackwardStep(Box::new(|_, gradient| gradient.0.clone())))
+    let values = x.clone().without_autodiff().try_into_primitive::<Flex>().ok()?;
+    add_to_graph(values, [x, leaf], BackwardStep(Box::new(|_, gradient| gradient)))
 }
 
 /// Runs `$kernel` once for each SIMD width of this processor, with `$simd` bound to that instruction set.

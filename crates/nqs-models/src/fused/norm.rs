@@ -5,78 +5,69 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::dense::dot;
-use super::{Entries, output, vectorized};
+use super::dense::{dot, sum_of_pairs};
+use super::{Entries, in_either_precision, output, vectorized};
+use crate::float::Float;
 
 /// The mean of each row for each part, and the factor 1/√(variance + ε) of each row.
-type Moments<const PARTS: usize> = ([Vec<f64>; PARTS], Vec<f64>);
+type Moments<F, const PARTS: usize> = ([Vec<F>; PARTS], Vec<F>);
 
-struct MeasureMoments<'a, const PARTS: usize> {
-    parts: [&'a [f64]; PARTS],
+struct MeasureMoments<'a, F, const PARTS: usize> {
+    parts: [&'a [F]; PARTS],
     width: usize,
     epsilon: f64,
 }
 
-impl<const PARTS: usize> WithSimd for MeasureMoments<'_, PARTS> {
-    type Output = Moments<PARTS>;
+impl<F: Float, const PARTS: usize> WithSimd for MeasureMoments<'_, F, PARTS> {
+    type Output = Moments<F, PARTS>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Moments<PARTS> {
-        let inverse_width = 1.0 / self.width as f64;
-        let mut scales = vec![0.0; self.parts[0].len() / self.width];
+    fn with_simd<S: Simd>(self, _: S) -> Self::Output {
+        let weights = vec![F::of(1.0 / self.width as f64); self.width];
+        let mut scales = vec![F::of(0.0); self.parts[0].len() / self.width];
         let mut means = [(); PARTS].map(|()| scales.clone());
         for (part, means) in self.parts.iter().zip(&mut means) {
             for (row, (mean, sum_of_squares)) in
                 part.chunks_exact(self.width).zip(means.iter_mut().zip(&mut scales))
             {
-                let (vectors, rest) = S::as_simd_f64s(row);
-                let [mut sum, mut squares] = [simd.splat_f64s(0.0); 2];
-                for &vector in vectors {
-                    sum = simd.add_f64s(sum, vector);
-                }
-                *mean = inverse_width * (simd.reduce_sum_f64s(sum) + rest.iter().sum::<f64>());
-                for &vector in vectors {
-                    let centred = simd.sub_f64s(vector, simd.splat_f64s(*mean));
-                    squares = simd.mul_add_e_f64s(centred, centred, squares);
-                }
-                *sum_of_squares +=
-                    simd.reduce_sum_f64s(squares) + rest.iter().map(|x| (x - *mean).powi(2)).sum::<f64>();
+                *mean = dot(row, &weights);
+                *sum_of_squares += sum_of_pairs(row, row, |a, b| (a - *mean) * (b - *mean));
             }
         }
         for scale in &mut scales {
-            *scale = 1.0 / (*scale * inverse_width + self.epsilon).sqrt();
+            *scale = (*scale * weights[0] + F::of(self.epsilon)).sqrt().recip();
         }
         (means, scales)
     }
 }
 
 /// Computes (x − mean) · scale · gain + bias. The mean and scale belong to a row, and the gain and bias to a column.
-struct Rescale<'a> {
-    x: &'a [f64],
-    by_row: [&'a [f64]; 2],
-    by_column: [&'a [f64]; 2],
+struct Rescale<'a, F> {
+    x: &'a [F],
+    by_row: [&'a [F]; 2],
+    by_column: [&'a [F]; 2],
 }
 
-impl WithSimd for Rescale<'_> {
-    type Output = Vec<f64>;
+impl<F: Float> WithSimd for Rescale<'_, F> {
+    type Output = Vec<F>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Vec<f64> {
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<F> {
         let [means, scales] = self.by_row;
         let [gain, bias] = self.by_column;
-        let mut values = vec![0.0; self.x.len()];
+        let mut values = vec![F::of(0.0); self.x.len()];
         let rows = self.x.chunks_exact(gain.len()).zip(values.chunks_exact_mut(gain.len()));
-        let gain = S::as_simd_f64s(gain);
-        let bias = S::as_simd_f64s(bias);
         for ((x, values), (&mean, &scale)) in rows.zip(means.iter().zip(scales)) {
-            let x = S::as_simd_f64s(x);
-            let values = S::as_mut_simd_f64s(values);
-            for ((value, &x), (&gain, &bias)) in values.0.iter_mut().zip(x.0).zip(gain.0.iter().zip(bias.0)) {
-                let standard = simd.mul_f64s(simd.sub_f64s(x, simd.splat_f64s(mean)), simd.splat_f64s(scale));
-                *value = simd.mul_add_e_f64s(standard, gain, bias);
-            }
-            for ((value, x), (gain, bias)) in values.1.iter_mut().zip(x.1).zip(gain.1.iter().zip(bias.1)) {
-                *value = (x - mean) * scale * gain + bias;
+            for first in (0..x.len()).step_by(F::lanes::<S>()) {
+                let centred = F::add_vectors(simd, F::load(simd, &x[first..]), (-mean).splat(simd));
+                let standard = F::add_product(simd, F::of(0.0).splat(simd), centred, scale.splat(simd));
+                let value = F::add_product(
+                    simd,
+                    F::load(simd, &bias[first..]),
+                    standard,
+                    F::load(simd, &gain[first..]),
+                );
+                F::store(simd, &mut values[first..], value);
             }
         }
         values
@@ -84,15 +75,15 @@ impl WithSimd for Rescale<'_> {
 }
 
 /// Rows with mean 0 and variance 1, and the factor by which each was scaled.
-struct Standardized<const PARTS: usize> {
-    parts: [Vec<f64>; PARTS],
-    scales: Vec<f64>,
+struct Standardized<F, const PARTS: usize> {
+    parts: [Vec<F>; PARTS],
+    scales: Vec<F>,
     width: usize,
 }
 
-impl<const PARTS: usize> Standardized<PARTS> {
-    fn new(parts: [&[f64]; PARTS], width: usize, (means, scales): Moments<PARTS>) -> Self {
-        let by_column = [&vec![1.0; width][..], &vec![0.0; width]];
+impl<F: Float, const PARTS: usize> Standardized<F, PARTS> {
+    fn new(parts: [&[F]; PARTS], width: usize, (means, scales): Moments<F, PARTS>) -> Self {
+        let by_column = [&vec![F::of(1.0); width][..], &vec![F::of(0.0); width]];
         let part =
             |k: usize| Arch::new().dispatch(Rescale { x: parts[k], by_row: [&means[k], &scales], by_column });
         Self { parts: std::array::from_fn(part), scales, width }
@@ -100,17 +91,17 @@ impl<const PARTS: usize> Standardized<PARTS> {
 
     /// Converts the gradient g by part `from` of the output y into the gradient by part `to` of the input. For a real
     /// row, that is scale · (g − mean(g) − y mean(g y)).
-    fn pullback(&self, mut gradient: Vec<f64>, from: usize, to: usize) -> Vec<f64> {
+    fn pullback(&self, mut gradient: Vec<F>, from: usize, to: usize) -> Vec<F> {
         let width = self.width;
-        let is_same_part = f64::from(u8::from(from == to));
-        let means = vec![1.0 / width as f64; width];
+        let is_same_part = F::of(u8::from(from == to).into());
+        let means = vec![F::of(1.0 / width as f64); width];
         vectorized(
             #[inline(always)]
             || {
-                for (index, (row, scale)) in gradient.chunks_exact_mut(width).zip(&self.scales).enumerate() {
-                    let along = dot(row, &self.parts[from][index * width..][..width]) / width as f64;
+                for (index, (row, &scale)) in gradient.chunks_exact_mut(width).zip(&self.scales).enumerate() {
+                    let along = dot(row, &self.parts[from][index * width..][..width]) * means[0];
                     let mean = dot(row, &means);
-                    for (entry, standard) in row.iter_mut().zip(&self.parts[to][index * width..]) {
+                    for (entry, &standard) in row.iter_mut().zip(&self.parts[to][index * width..]) {
                         *entry = scale * (is_same_part * (*entry - mean) - along * standard);
                     }
                 }
@@ -125,10 +116,17 @@ pub(crate) fn standardize<const PARTS: usize>(
     parts: [&Tensor<2>; PARTS],
     epsilon: f64,
 ) -> Option<[Tensor<2>; PARTS]> {
-    let entries = parts.into_iter().map(Entries::of).collect::<Option<Vec<_>>>()?;
+    in_either_precision!(standardize_in<PARTS>(parts, epsilon))
+}
+
+fn standardize_in<F: Float, const PARTS: usize>(
+    parts: [&Tensor<2>; PARTS],
+    epsilon: f64,
+) -> Option<[Tensor<2>; PARTS]> {
+    let entries = parts.into_iter().map(Entries::<F>::of).collect::<Option<Vec<_>>>()?;
     let [_, width] = parts[0].dims();
     let rows = std::array::from_fn(|part| &*entries[part]);
-    let standard = Arc::new(Standardized::<PARTS>::new(
+    let standard = Arc::new(Standardized::<F, PARTS>::new(
         rows,
         width,
         Arch::new().dispatch(MeasureMoments { parts: rows, width, epsilon }),
@@ -146,6 +144,14 @@ pub(crate) fn standardize<const PARTS: usize>(
 /// constants.
 pub(crate) fn layer_norm(
     x: &Tensor<2>,
+    parameters: (&Tensor<1>, Option<&Tensor<1>>),
+    epsilon: f64,
+) -> Option<Tensor<2>> {
+    in_either_precision!(layer_norm_in(x, parameters, epsilon))
+}
+
+fn layer_norm_in<F: Float>(
+    x: &Tensor<2>,
     (gain, bias): (&Tensor<1>, Option<&Tensor<1>>),
     epsilon: f64,
 ) -> Option<Tensor<2>> {
@@ -153,9 +159,10 @@ pub(crate) fn layer_norm(
     if [gain].into_iter().chain(bias).any(|tensor| tensor.is_tracked() || tensor.dims() != [width]) {
         return None;
     }
-    let rows = Entries::of(x)?;
-    let gain = Entries::of(gain)?;
-    let bias = bias.map_or_else(|| Some(vec![0.0; width]), |bias| Some(Entries::of(bias)?.to_vec()))?;
+    let rows = Entries::<F>::of(x)?;
+    let gain = Entries::<F>::of(gain)?;
+    let bias =
+        bias.map_or_else(|| Some(vec![F::of(0.0); width]), |bias| Some(Entries::<F>::of(bias)?.to_vec()))?;
     let moments = Arch::new().dispatch(MeasureMoments { parts: [&rows], width, epsilon });
     let values = Arch::new().dispatch(Rescale {
         x: &rows,
@@ -165,7 +172,7 @@ pub(crate) fn layer_norm(
     output((values, x.dims()), [x], move |_, gradient| {
         let mut gradient = gradient.to_vec();
         for row in gradient.chunks_exact_mut(width) {
-            row.iter_mut().zip(&*gain).for_each(|(entry, gain)| *entry *= gain);
+            row.iter_mut().zip(&*gain).for_each(|(entry, gain)| *entry *= *gain);
         }
         Standardized::new([&rows], width, moments.clone()).pullback(gradient, 0, 0)
     })

@@ -17,7 +17,7 @@ use super::modes::Modes;
 use super::{Component, GaussianConfig, amplitudes, fast_path};
 use crate::chart::Chart;
 use crate::determinant::invert;
-use crate::device::{download, upload};
+use crate::device::{download, like, upload};
 use crate::{Amplitudes, Ansatz, ComplexTensor, Dtype, FastPath, Start, Weights};
 
 const MAX_SITES: usize = 128;
@@ -66,13 +66,14 @@ impl Gaussian {
 fn component(angles: Tensor<2>, sites: usize) -> Component {
     let size = 2 * sites;
     let [copies, _] = angles.dims();
-    let device = angles.device().without_autodiff();
+    let options = like(&angles);
     let indices = |values: Vec<i64>| {
-        Tensor::<1, Int>::from_data(TensorData::new(values.clone(), [values.len()]), &device)
+        Tensor::<1, Int>::from_data(TensorData::new(values.clone(), [values.len()]), &options.device)
     };
     let pairs = || (0..size as i64).flat_map(|i| (0..size as i64).map(move |j| (i, j)));
     let positions = pairs().map(|(i, j)| if i == j { 0 } else { i.max(j) * (i.max(j) - 1) / 2 + i.min(j) });
-    let signs = upload(pairs().map(|(i, j)| (j - i).signum() as f64).collect(), [1, size * size], &device);
+    let signs =
+        upload(pairs().map(|(i, j)| (j - i).signum() as f64).collect(), [1, size * size], options.clone());
     let theta = (angles.select(1, indices(positions.collect())) * signs).reshape([copies, size, size]);
     let first = |tensor: Tensor<3>| tensor.without_autodiff().narrow(0, 0, 1);
     let rotations = Rotations::of(&download(first(theta.clone())), size);
@@ -95,10 +96,10 @@ fn component(angles: Tensor<2>, sites: usize) -> Component {
     let beta = ComplexTensor::new(even[0].clone() - odd[1].clone(), even[1].clone() + odd[0].clone());
 
     // burn has no matrix inverse. To first order around the present α₀, F = (β − F₀ (α − α₀)) α₀⁻¹.
-    let inverse = ComplexTensor::from_values(
+    let inverse = ComplexTensor::with_options(
         &invert(&alpha.clone().map(first).into_values(), sites),
         [1, sites, sites],
-        &device,
+        options.clone(),
     );
     let change = alpha.clone() - alpha.constant();
     let pairing = (beta.clone() - beta.map(first).matmul(inverse.clone()).matmul(change.clone()))
@@ -107,7 +108,7 @@ fn component(angles: Tensor<2>, sites: usize) -> Component {
     let log_scale = flat(change * inverse.map(Tensor::transpose)).sum_rows() * 0.5;
     Component {
         log_scale: log_scale
-            + ComplexTensor::from_values(&[rotations.log_vacuum_amplitude(sites)], [1], &device),
+            + ComplexTensor::with_options(&[rotations.log_vacuum_amplitude(sites)], [1], options),
         entries: flat(pairing),
         position: |sites, a, b| a * sites + b,
     }
@@ -118,7 +119,8 @@ fn exponential(matrices: Tensor<3>, norm: f64) -> Tensor<3> {
     let (order, largest) = SERIES;
     let squarings = (norm / largest).log2().ceil().clamp(0.0, 64.0) as i32;
     let small = matrices * 0.5_f64.powi(squarings);
-    let identity = Tensor::<2>::eye(small.dims()[1], &small.device().without_autodiff()).unsqueeze::<3>();
+    let identity =
+        Tensor::<2>::eye(small.dims()[1], &like(&small).device).cast(small.dtype()).unsqueeze::<3>();
     let innermost = small.clone() / f64::from(order) + identity.clone();
     let series = (1..order)
         .rev()

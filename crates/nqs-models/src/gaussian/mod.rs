@@ -20,7 +20,7 @@ use pivoted::PivotTransform;
 pub use symmetric::SymmetricGaussian;
 use walker::Tables;
 
-use crate::device::{download, upload};
+use crate::device::{download, like, upload};
 use crate::{Amplitudes, ComplexTensor, FastPath, Start};
 
 /// The settings of a [`Gaussian`] or a [`SymmetricGaussian`].
@@ -87,7 +87,7 @@ impl Component {
     /// Pf A₀ + Σ_{a<b} (A₀⁻¹)_ba (A − A₀)_ab around the present A₀ = F_S.
     fn log(self, sites: usize, walls: &[Vec<usize>]) -> ComplexTensor<1> {
         let values = self.first_entries();
-        let device = self.entries.re.device().without_autodiff();
+        let options = like(&self.entries.re);
         let is_differentiated = self.entries.re.is_tracked();
         let mut logs = Vec::new();
         let mut derivatives =
@@ -107,11 +107,11 @@ impl Component {
             // A very negative but finite logarithm stands for an exact zero.
             logs.push(if value.is_zero() { Complex::from(-1e9) } else { value.log + value.factor.ln() });
         }
-        let log = ComplexTensor::from_values(&logs, [walls.len()], &device) + self.log_scale;
+        let log = ComplexTensor::with_options(&logs, [walls.len()], options.clone()) + self.log_scale;
         if !is_differentiated {
             return log;
         }
-        let derivatives = ComplexTensor::from_values(&derivatives, [walls.len(), values.len()], &device);
+        let derivatives = ComplexTensor::with_options(&derivatives, [walls.len(), values.len()], options);
         log + (derivatives * (self.entries.clone() - self.entries.constant())).sum_rows()
     }
 }
@@ -124,10 +124,10 @@ fn walls(sites: usize, is_up: impl Fn(usize) -> bool) -> Vec<usize> {
 /// ψ = G₁, or G₁ + (Π x) G₂.
 fn amplitudes(components: Vec<Component>, x: Tensor<2>) -> Amplitudes {
     let [batch, sites] = x.dims();
-    let device = x.device();
+    let options = like(&x);
     let spins = download(x);
     let walls: Vec<Vec<usize>> = spins.chunks(sites).map(|x| walls(sites, |site| x[site] > 0.0)).collect();
-    let parity = upload(spins.chunks(sites).map(|x| x.iter().product()).collect(), [batch], &device);
+    let parity = upload(spins.chunks(sites).map(|x| x.iter().product()).collect(), [batch], options);
     let terms = components.into_iter().map(|component| Amplitudes::from_log(component.log(sites, &walls)));
     terms
         .reduce(|first, second| first + second.times(parity.clone()))

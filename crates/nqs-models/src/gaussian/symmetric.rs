@@ -8,7 +8,7 @@ use burn::tensor::{Device, Tensor};
 use nqs_core::{Result, SpinSpace, Streams, spin};
 
 use super::{Component, GaussianConfig, amplitudes, fast_path};
-use crate::device::upload;
+use crate::device::{like, upload};
 use crate::{Amplitudes, Ansatz, Dtype, FastPath, Start, Weights};
 
 const MAX_SITES: usize = 2048;
@@ -86,7 +86,7 @@ impl SymmetricGaussian {
         let sites = self.sites;
         let component = |pairs: &Pairs| {
             let [u, v] = [&pairs.u, &pairs.v].map(|weights| weights.per_sample(batch));
-            let sines = upload(self.sines.to_vec(), [sites / 2, sites], &u.re.device().without_autodiff());
+            let sines = upload(self.sines.to_vec(), [sites / 2, sites], like(&u.re));
             Component {
                 log_scale: u.clone().ln().sum_rows(),
                 entries: (v * u.recip()).matmul(sines.into()),

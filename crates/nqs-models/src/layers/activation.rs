@@ -1,4 +1,4 @@
-//! The activation of the real layers.
+//! The activations of the real layers.
 
 use burn::tensor::Tensor;
 
@@ -14,5 +14,13 @@ pub fn silu<const D: usize>(x: Tensor<D>) -> Tensor<D> {
         Some(values) => values.reshape(x.dims()),
         // burn's own sigmoid drops to single precision on some backends.
         None => ((x.clone() * 0.5).clamp(-20.0, 20.0).tanh() + 1.0) * x * 0.5,
+    }
+}
+
+/// The hyperbolic tangent. On the CPU it is many times faster than burn's `Tensor::tanh`.
+pub fn tanh<const D: usize>(x: Tensor<D>) -> Tensor<D> {
+    match fused::activation::tanh(&x.clone().flatten(0, D - 1)) {
+        Some(values) => values.reshape(x.dims()),
+        None => x.tanh(),
     }
 }

@@ -5,7 +5,7 @@ use burn::tensor::Tensor;
 use nqs_core::Stencil;
 
 use super::epilogue::Epilogue;
-use crate::device::indices;
+use crate::device::{indices, like};
 use crate::fused::convolution::convolve;
 use crate::tape::{self, LayerKind};
 use crate::{ComplexTensor, Weights};
@@ -94,7 +94,7 @@ pub(crate) fn patches(stencil: &Stencil, x: Tensor<2>) -> Tensor<2> {
     let [rows, channels] = x.dims();
     let cells = stencil.positions();
     let device = x.device();
-    let zeros = Tensor::zeros([rows / cells, 1, channels], &device);
+    let zeros = Tensor::zeros([rows / cells, 1, channels], like(&x));
     let padded = Tensor::cat(vec![x.reshape([rows / cells, cells, channels]), zeros], 1);
     let neighbours = (0..cells).flat_map(|cell| stencil.around(cell)).map(|cell| cell.unwrap_or(cells));
     padded.select(1, indices(neighbours, &device)).reshape([rows, stencil.size() * channels])

@@ -7,7 +7,7 @@ mod epilogue;
 mod norm;
 mod shared;
 
-pub use activation::silu;
+pub use activation::{silu, tanh};
 pub use affine::Affine;
 pub(crate) use affine::real_affine;
 use burn::tensor::Device;

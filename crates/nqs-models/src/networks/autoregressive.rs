@@ -120,13 +120,20 @@ impl Ansatz for Autoregressive {
             let width = weights.dims()[0] / sites;
             weights.value().re.narrow(0, site * width, width).reshape([1, width])
         };
-        let mut earlier = Tensor::zeros([batch, channels], &uniforms.device());
-        let mut ups_left = self.spins_up.map(|up| Tensor::full([batch, 1], up as f64, &uniforms.device()));
+        let mut earlier = Tensor::zeros([batch, channels], (&uniforms.device(), uniforms.dtype()));
+        let mut ups_left = self
+            .spins_up
+            .map(|up| Tensor::full([batch, 1], up as f64, (&uniforms.device(), uniforms.dtype())));
         let mut spins = Vec::new();
         for site in 0..sites {
             let features = self.activate(earlier.clone() + of_site(&self.offset, site));
             let z = (features * of_site(&self.output, site)).sum_dim(1) + of_site(&self.bias, site);
-            let mut up = uniforms.clone().narrow(1, site, 1).lower(((z * -4.0).exp() + 1.0).recip()).float();
+            let mut up = uniforms
+                .clone()
+                .narrow(1, site, 1)
+                .lower(((z * -4.0).exp() + 1.0).recip())
+                .float()
+                .cast(uniforms.dtype());
             if let Some(ups_left) = &mut ups_left {
                 up = up.min_pair(ups_left.clone()).max_pair(ups_left.clone() - (sites - site - 1) as f64);
                 *ups_left = ups_left.clone() - up.clone();

@@ -9,8 +9,8 @@ use nqs_core::{Error, Lattice, Result, Streams};
 
 use super::check_size;
 use crate::{
-    Affine, Amplitudes, Ansatz, Convolution, Dtype, Epilogue, FastPath, Layers, ModelSize, cnn_fast_path,
-    silu,
+    Affine, Amplitudes, Ansatz, ComplexTensor, Convolution, Dtype, Epilogue, FastPath, Interleaved, Layers,
+    ModelSize, cnn_fast_path, silu,
 };
 
 /// The settings of a [`Cnn`].
@@ -79,10 +79,25 @@ pub struct Cnn {
     cells: usize,
 }
 
+impl Cnn {
+    /// ln ψ by the faster pass that is possible when no derivatives are needed.
+    fn interleaved(&self, x: &Tensor<3>) -> Option<ComplexTensor<1>> {
+        let mut features = Interleaved::new(x)?.convolve(&self.first)?;
+        for [inner, outer] in &self.blocks {
+            features = features.clone().silu().convolve(inner)?.silu().convolve(outer)? + &features;
+        }
+        features.sum_log_cosh(&self.last)
+    }
+}
+
 impl Ansatz for Cnn {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
         let [batch, sites] = x.dims();
-        let mut features = self.first.forward(x.reshape([batch, self.cells, sites / self.cells])).re;
+        let x = x.reshape([batch, self.cells, sites / self.cells]);
+        if let Some(log) = self.interleaved(&x) {
+            return Amplitudes::from_log(log);
+        }
+        let mut features = self.first.forward(x).re;
         for [inner, outer] in &self.blocks {
             let hidden = inner.forward_with(silu(features.clone()), Epilogue::Silu);
             features = outer.forward_with(hidden, Epilogue::add(features));
@@ -96,6 +111,6 @@ impl Ansatz for Cnn {
 
     /// Small enough that one layer's features stay in the processor's cache.
     fn batch_size(&self) -> usize {
-        (8192 / (self.cells * self.last.bias.dims()[0])).max(8)
+        (8192 / (self.cells * self.last.bias.dims()[0])).max(1).next_multiple_of(16)
     }
 }

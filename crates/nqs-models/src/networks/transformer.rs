@@ -11,13 +11,14 @@ use super::check_size;
 use crate::nn::attention::attend;
 use crate::nn::{LayerNorm, LayerNormConfig, Linear};
 use crate::{
-    Affine, Amplitudes, Ansatz, Dtype, Epilogue, Layers, ModelSize, Sharing, Weights, indices, sum_positions,
+    Affine, Amplitudes, Ansatz, ComplexTensor, Dtype, Epilogue, Interleaved, Layers, ModelSize, Sharing,
+    Weights, indices, sum_positions,
 };
 
 /// The number of hidden units per channel in a block's feed-forward network.
 const WIDENING: usize = 2;
 
-const SMALLEST_BATCH: usize = 8;
+const SMALLEST_BATCH: usize = 16;
 
 /// The settings of a [`Transformer`].
 #[derive(Clone, Debug, PartialEq)]
@@ -149,18 +150,40 @@ struct Block {
     outer: Linear,
 }
 
+impl Transformer {
+    /// The attention weights of a `block`, of the shape `[batch or 1, heads, patches, patches]`.
+    fn attention(&self, block: &Block, batch: usize) -> Tensor<4> {
+        let weights = block.attention.spread(&self.pair_weights, batch).re;
+        let [copies, _] = weights.dims();
+        weights.reshape([copies, self.heads, self.patches.count(), self.patches.count()])
+    }
+
+    /// ln ψ by the faster pass that is possible when no derivatives are needed.
+    fn interleaved(&self, patches: &Tensor<3>) -> Option<ComplexTensor<1>> {
+        let mut tokens = Interleaved::new(patches)?.linear(&self.embedding)?;
+        for block in &self.blocks {
+            let values = tokens.normalize(&block.norms[0])?.linear(&block.values)?;
+            tokens = values.attend(&self.attention(block, 1))?.linear(&block.output)? + &tokens;
+            let hidden = tokens.normalize(&block.norms[1])?.linear(&block.inner)?.silu();
+            tokens = hidden.linear(&block.outer)? + &tokens;
+        }
+        tokens.sum_positions().normalize(&self.norm)?.sum_log_cosh(&self.last)
+    }
+}
+
 impl Ansatz for Transformer {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
         let [batch, _] = x.dims();
-        let count = self.patches.count();
         let sites = indices(self.patches.sites().iter().copied(), &x.device());
-        let mut tokens =
-            self.embedding.forward(x.select(1, sites).reshape([batch, count, self.patches.size()]));
+        let patches = x.select(1, sites).reshape([batch, self.patches.count(), self.patches.size()]);
+        if let Some(log) = self.interleaved(&patches) {
+            return Amplitudes::from_log(log);
+        }
+        let mut tokens = self.embedding.forward(patches);
         for block in &self.blocks {
-            let weights = block.attention.spread(&self.pair_weights, batch).re;
-            let [copies, _] = weights.dims();
+            let weights = self.attention(block, batch);
             let values = block.values.forward(block.norms[0].forward(tokens.clone()));
-            let mixed = attend(weights.reshape([copies, self.heads, count, count]), values);
+            let mixed = attend(weights, values);
             tokens = block.output.forward_with(mixed, Epilogue::add(tokens));
             let hidden = block.inner.forward_with(block.norms[1].forward(tokens.clone()), Epilogue::Silu);
             tokens = block.outer.forward_with(hidden, Epilogue::add(tokens));
@@ -170,6 +193,6 @@ impl Ansatz for Transformer {
 
     /// Small enough that one layer's features stay in the processor's cache.
     fn batch_size(&self) -> usize {
-        (16_384 / (self.patches.count() * self.last.bias.dims()[0])).max(SMALLEST_BATCH)
+        (16_384 / (self.patches.count() * self.last.bias.dims()[0])).max(1).next_multiple_of(SMALLEST_BATCH)
     }
 }

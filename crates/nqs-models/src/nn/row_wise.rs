@@ -94,7 +94,7 @@ pub struct LayerNorm {
     pub gamma: Param<Tensor<1>>,
     /// The bias.
     pub beta: Option<Param<Tensor<1>>>,
-    epsilon: f64,
+    pub(crate) epsilon: f64,
 }
 
 impl LayerNorm {

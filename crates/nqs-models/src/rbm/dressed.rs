@@ -11,7 +11,7 @@ use nqs_core::{Amplitude, Complex, Error, Lattice, Result, Space, SpinSpace, Str
 use super::RbmConfig;
 use super::symmetric::{HiddenUnits, check_lattice};
 use super::tables::Tables;
-use crate::device::{download, upload};
+use crate::device::{download, like, upload};
 use crate::{Amplitudes, Ansatz, ComplexTensor, FastPath, Start, Weights};
 
 /// In the correlated form, the amplitude of the first of these sectors is added to the amplitude of the second.
@@ -94,15 +94,16 @@ pub struct DressedRbm {
 
 impl DressedRbm {
     /// The factor φₛ for each number s in `up`.
-    fn dressing(&self, up: &[usize], device: &Device) -> ComplexTensor<1> {
-        let form = download(self.form.value().re);
-        let anchor = (form[0] as usize).min(self.sectors.dims()[0]);
-        let correlated = form[1] != 0.0;
+    fn dressing(&self, up: &[usize]) -> ComplexTensor<1> {
+        let form = self.form.value().re;
+        let settings = download(form.clone());
+        let anchor = (settings[0] as usize).min(self.sectors.dims()[0]);
+        let correlated = settings[1] != 0.0;
         let indicator = |test: &dyn Fn(usize) -> bool| {
             ComplexTensor::from(upload(
                 up.iter().map(|&s| f64::from(u8::from(test(s)))).collect(),
                 [up.len()],
-                device,
+                like(&form),
             ))
         };
         let phi = |sector: &dyn Fn(usize) -> usize| {
@@ -126,14 +127,13 @@ impl Ansatz for DressedRbm {
             .into_iter()
             .map(|sum| (sum + sites as f64).round() as usize / 2)
             .collect();
-        let dressing = self.dressing(&up, &x.device());
+        let dressing = self.dressing(&up);
         Amplitudes::from_log(self.hidden.log(x)).times(dressing)
     }
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {
         let [sites] = self.sectors.dims();
-        let dressing =
-            self.dressing(&(0..=sites).collect::<Vec<_>>(), &self.frozen.value().re.device()).into_values();
+        let dressing = self.dressing(&(0..=sites).collect::<Vec<_>>()).into_values();
         Some(Box::new(DressedTables { rbm: self.hidden.tables(&vec![Complex::ZERO; sites])?, dressing }))
     }
 

@@ -3,10 +3,11 @@
 //! The xᵢ = ±1 are the spins, and j runs over the hidden units. See Carleo and Troyer, Science 355, 602 (2017).
 //! `tables` derives the fast update.
 
+mod changes;
 mod dressed;
-mod images;
 mod kernel;
 mod scaled_complex;
+mod sums;
 mod symmetric;
 mod tables;
 mod walker;
@@ -17,6 +18,7 @@ use burn::module::Module;
 use burn::tensor::{Device, Tensor};
 pub use dressed::{DressedRbm, DressedRbmConfig};
 use nqs_core::{Complex, Error, ProductState, Result, SpinSpace, Streams};
+pub(crate) use sums::RbmSum;
 pub use symmetric::SymmetricRbm;
 use tables::Tables;
 

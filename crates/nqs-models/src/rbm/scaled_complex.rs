@@ -20,14 +20,34 @@ impl ScaledComplex {
         Self { mantissa: (log - exponent * LN_2).exp(), exponent: exponent as i32 }
     }
 
-    /// Multiplies by `factor`, and brings the mantissa back to order one. `factor` must be at least 2⁶⁰ away from
-    /// overflow and underflow.
+    /// The number `value`, which must be at least 2⁶⁰ away from overflow and underflow.
+    #[inline(always)]
+    pub(super) fn new(value: Complex) -> Self {
+        Self { mantissa: value, exponent: 0 }.normalized()
+    }
+
+    /// The same number with a mantissa of order one.
+    #[inline(always)]
+    pub(super) fn normalized(self) -> Self {
+        let size = self.mantissa.l1_norm();
+        let shift = if size == 0.0 { 0 } else { (size.to_bits() >> 52) as i32 - 1023 };
+        Self { mantissa: self.mantissa * power_of_two(-shift), exponent: self.exponent + shift }
+    }
+
+    /// Multiplies by `factor`, which must be as in [`new`](Self::new), and normalises the result.
     #[inline(always)]
     pub(super) fn times(self, factor: Complex) -> Self {
-        let product = self.mantissa * factor;
-        let size = product.l1_norm();
-        let shift = if size == 0.0 { 0 } else { (size.to_bits() >> 52) as i32 - 1023 };
-        Self { mantissa: product * power_of_two(-shift), exponent: self.exponent + shift }
+        Self { mantissa: self.mantissa * factor, ..self }.normalized()
+    }
+}
+
+/// The product, which is not normalised.
+impl std::ops::Mul for ScaledComplex {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, other: Self) -> Self {
+        Self { mantissa: self.mantissa * other.mantissa, exponent: self.exponent + other.exponent }
     }
 }
 

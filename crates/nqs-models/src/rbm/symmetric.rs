@@ -8,7 +8,7 @@ use nqs_core::{Complex, Error, Lattice, Result, SpinSpace, Stream, Streams};
 
 use super::tables::{Tables, Weight};
 use super::{RbmConfig, hidden_units};
-use crate::device::upload;
+use crate::device::{like, upload};
 use crate::sharing::site_orbits;
 use crate::{Amplitudes, Ansatz, ComplexTensor, FastPath, SharedAffine, Sharing, Start, Weights};
 
@@ -125,7 +125,7 @@ impl Ansatz for SymmetricRbm {
         let membership = self.orbits.iter().flat_map(|&orbit_of_site| {
             (0..count).map(move |orbit| f64::from(u8::from(orbit == orbit_of_site)))
         });
-        let sums = x.clone().matmul(upload(membership.collect(), [self.orbits.len(), count], &x.device()));
+        let sums = x.clone().matmul(upload(membership.collect(), [self.orbits.len(), count], like(&x)));
         Amplitudes::from_log(self.hidden.log(x) + self.visible.apply(sums).sum_rows())
     }
 

@@ -4,11 +4,13 @@ use std::f64::consts::LN_2;
 use std::sync::Arc;
 
 use nqs_core::internal::RbmTerms;
-use nqs_core::{Amplitude, Complex, Symmetry, Walker, spin};
+use nqs_core::{Amplitude, Complex, Configurations, Symmetry, Walker};
+use pulp::{Simd, WithSimd};
 
-use super::images::ImagesTables;
+use super::changes::Changes;
 use super::kernel::Update;
 use super::scaled_complex::{ScaledComplex, power_of_two};
+use super::sums::RbmSum;
 use super::tables::{REFRESH_INTERVAL, Tables};
 use crate::lanes::Lanes;
 use crate::{FastPath, MarshallSign};
@@ -17,17 +19,19 @@ impl FastPath for Tables {
     fn walker(&self) -> Box<dyn Walker + '_> {
         Box::new(RbmWalker {
             tables: self,
-            position: vec![0; self.prefactors.len().div_ceil(128)],
+            position: vec![0; self.sites().div_ceil(64)],
             units: self.all_down.0.clone(),
             log: self.all_down.1,
             probability: ScaledComplex::ONE,
             moves: 0,
-            rows: Vec::new(),
+            changes: Changes::new(self.sites()),
             proposed_units: self.all_down.0.clone(),
-            proposed_log: Complex::ZERO,
             proposed_probability: ScaledComplex::ONE,
-            proposed_product: ScaledComplex::ONE,
         })
+    }
+
+    fn as_any(&self) -> Option<&dyn std::any::Any> {
+        Some(self)
     }
 
     fn rbm_terms(&self) -> Option<RbmTerms> {
@@ -39,11 +43,7 @@ impl FastPath for Tables {
         elements: &Arc<[Symmetry]>,
         sign: Option<&MarshallSign>,
     ) -> Option<Box<dyn FastPath>> {
-        let sites = 0..elements[0].sites().len();
-        let signs = sites.map(|site| sign.map_or(1.0, |sign| sign.of_site(site))).collect();
-        let has_spins = elements[0].occupations().is_none();
-        has_spins
-            .then(|| Box::new(ImagesTables { tables: self.clone(), elements: elements.clone(), signs }) as _)
+        RbmSum::new([(self.clone(), Complex::ONE)]).projected(elements, sign)
     }
 }
 
@@ -57,51 +57,99 @@ struct RbmWalker<'a> {
     /// Πⱼ |1 + uⱼ|² at the position.
     probability: ScaledComplex,
     moves: usize,
-    rows: Vec<usize>,
+    /// The changes that lead to the configuration that was last evaluated, and its `units` and `probability`.
+    changes: Changes,
     proposed_units: Vec<Lanes>,
-    proposed_log: Complex,
     proposed_probability: ScaledComplex,
-    /// Πⱼ (1 + uⱼ) at the configuration that `amplitude` evaluated last.
-    proposed_product: ScaledComplex,
 }
 
 impl RbmWalker<'_> {
-    /// Computes the uⱼ at `y`. Returns the ratio of the exponential prefactors at y and x, and the kernel's product.
+    /// Returns the ratio of the exponential prefactors at `y` and at the position, and the kernel's product at `y`.
     #[inline(always)]
-    fn update<const PHASE: bool>(&mut self, y: &[u64]) -> (ScaledComplex, ScaledComplex) {
-        let tables = self.tables;
-        let blocks = self.units.len();
-        let mut prefactor = ScaledComplex::ONE;
-        self.rows.clear();
-        self.proposed_log = self.log;
-        spin::for_each_difference(&self.position, y, |site| {
-            let change = 2 * site + usize::from(spin::is_up(y, site));
-            let (log, factor) = tables.prefactors[change];
-            self.rows.push(change * blocks);
-            self.proposed_log += log;
-            prefactor = ScaledComplex {
-                mantissa: prefactor.mantissa * factor.mantissa,
-                exponent: prefactor.exponent + factor.exponent,
-            };
-            if self.rows.len().is_multiple_of(256) {
-                prefactor = prefactor.times(Complex::ONE);
-            }
-        });
-        let update = Update::<PHASE> {
-            current: &self.units,
-            rows: &self.rows,
-            table: &tables.factors,
-            updated: &mut self.proposed_units,
-        };
-        (prefactor, tables.arch.dispatch(update))
+    fn update<S: Simd, const PHASE: bool, const STORE: bool>(
+        &mut self,
+        simd: S,
+        y: &[u64],
+    ) -> (ScaledComplex, ScaledComplex) {
+        self.changes.find(&self.position, y);
+        let changes = self.changes.as_slice();
+        let update: Update<PHASE, STORE> = self.tables.update(&self.units, changes, &mut self.proposed_units);
+        (self.tables.prefactor(changes), update.with_simd(simd))
+    }
+
+    /// ψ from the two results of [`update`](Self::update).
+    #[inline(always)]
+    fn amplitude_of(&self, (prefactor, product): (ScaledComplex, ScaledComplex)) -> Amplitude {
+        let exponent = prefactor.exponent + product.exponent;
+        // Use the scale of the position, unless ψ(y) is so different that its factor could overflow or underflow.
+        let exponent_here = self.probability.exponent / 2;
+        let unit = if (exponent - exponent_here).abs() < 200 { exponent_here } else { exponent };
+        Amplitude {
+            factor: prefactor.mantissa * product.mantissa * power_of_two(exponent - unit),
+            log: self.log + f64::from(unit) * LN_2,
+        }
     }
 
     #[inline(always)]
     fn step(&mut self, y: &[u64]) {
         std::mem::swap(&mut self.units, &mut self.proposed_units);
-        self.log = self.proposed_log;
+        self.log +=
+            self.changes.as_slice().iter().map(|&change| self.tables.prefactors[change].0).sum::<Complex>();
         self.probability = self.proposed_probability;
-        self.position.iter_mut().zip(y).for_each(|(stored, word)| *stored = *word);
+        match (&mut self.position[..], y) {
+            ([position], [word]) => *position = *word,
+            (position, y) => position.copy_from_slice(y),
+        }
+    }
+}
+
+/// The kernels of the walker. Each includes the scalar work around the update, which gains from the same instructions.
+struct Ratio<'w, 'a>(&'w mut RbmWalker<'a>, &'w [u64]);
+struct OneAmplitude<'w, 'a>(&'w mut RbmWalker<'a>, &'w [u64]);
+struct ManyAmplitudes<'w, 'a>(&'w mut RbmWalker<'a>, &'w Configurations, &'w mut Vec<Amplitude>);
+
+impl WithSimd for Ratio<'_, '_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        let Self(walker, y) = self;
+        let (prefactor, there) = walker.update::<S, false, true>(simd, y);
+        walker.proposed_probability = there;
+        let here = walker.probability;
+        if here.mantissa.re == 0.0 {
+            return f64::INFINITY;
+        }
+        prefactor.mantissa.norm_sqr() / here.mantissa.re
+            * there.mantissa.re
+            * power_of_two(2 * prefactor.exponent + there.exponent - here.exponent)
+    }
+}
+
+impl WithSimd for OneAmplitude<'_, '_> {
+    type Output = Amplitude;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Amplitude {
+        let Self(walker, y) = self;
+        let results @ (_, product) = walker.update::<S, true, true>(simd, y);
+        let square = ScaledComplex::new(product.mantissa.norm_sqr().into());
+        walker.proposed_probability =
+            ScaledComplex { exponent: square.exponent + 2 * product.exponent, ..square };
+        walker.amplitude_of(results)
+    }
+}
+
+impl WithSimd for ManyAmplitudes<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(walker, configurations, amplitudes) = self;
+        for y in configurations.iter() {
+            let results = walker.update::<S, true, false>(simd, y);
+            amplitudes.push(walker.amplitude_of(results));
+        }
     }
 }
 
@@ -116,27 +164,15 @@ impl Walker for RbmWalker<'_> {
     }
 
     fn amplitude(&mut self, y: &[u64]) -> Amplitude {
-        let (prefactor, product) = self.update::<true>(y);
-        let exponent = prefactor.exponent + product.exponent;
-        self.proposed_product = product;
-        // Use the scale of the position, unless ψ(y) is so different that its factor could overflow or underflow.
-        let exponent_here = self.probability.exponent / 2;
-        let unit = if (exponent - exponent_here).abs() < 200 { exponent_here } else { exponent };
-        Amplitude {
-            factor: prefactor.mantissa * product.mantissa * power_of_two(exponent - unit),
-            log: self.log + f64::from(unit) * LN_2,
-        }
+        self.tables.arch.dispatch(OneAmplitude(self, y))
+    }
+
+    fn append_amplitudes(&mut self, configurations: &Configurations, amplitudes: &mut Vec<Amplitude>) {
+        self.tables.arch.dispatch(ManyAmplitudes(self, configurations, amplitudes));
     }
 
     fn propose(&mut self, y: &[u64]) -> f64 {
-        let prefactor;
-        (prefactor, self.proposed_probability) = self.update::<false>(y);
-        let (here, there) = (self.probability, self.proposed_probability);
-        if here.mantissa.re == 0.0 {
-            return f64::INFINITY;
-        }
-        prefactor.mantissa.norm_sqr() * there.mantissa.re / here.mantissa.re
-            * power_of_two(2 * prefactor.exponent + there.exponent - here.exponent)
+        self.tables.arch.dispatch(Ratio(self, y))
     }
 
     fn accept(&mut self, y: &[u64]) {
@@ -145,9 +181,6 @@ impl Walker for RbmWalker<'_> {
     }
 
     fn follow(&mut self, y: &[u64]) {
-        let ScaledComplex { mantissa, exponent } = self.proposed_product;
-        self.proposed_probability =
-            ScaledComplex { exponent: 2 * exponent, ..ScaledComplex::ONE }.times(mantissa.norm_sqr().into());
         self.accept(y);
     }
 }

@@ -25,9 +25,9 @@ mod user_modules;
 
 use nqs_core::{Complex, Configurations, Space, SpinSpace, Streams, WaveFunction};
 use nqs_models::{
-    Affine, Amplitudes, Ansatz, ComplexTensor, Convolution, Dtype, Encoding, Epilogue, FastPath, Layers,
-    Model, ModelSize, RbmConfig, SharedAffine, Sharing, Weights, cnn_fast_path, cpu, indices, nn, silu,
-    sum_positions,
+    Affine, Amplitudes, Ansatz, ComplexTensor, Convolution, Dtype, Encoding, Epilogue, FastPath, Interleaved,
+    Layers, Model, ModelSize, RbmConfig, SharedAffine, Sharing, Weights, cnn_fast_path, cpu, indices, nn,
+    silu, sum_positions,
 };
 
 fn rbm(space: &SpinSpace, config: RbmConfig) -> Model {

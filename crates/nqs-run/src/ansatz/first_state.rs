@@ -19,6 +19,7 @@ pub(crate) fn record_ansatz(run: &mut Pipeline, ansatz: &Arc<AnsatzPlan>) {
         let system = run.system.clone();
         Arc::new(BondGrowth { ansatz: ansatz.clone(), system, seed: run.seed, max_parameters }) as _
     });
+    run.settings.is_in_single_precision = ansatz.is_single;
     run.settings.ansatz_hint = ansatz.recipe.hint;
     run.settings.ansatz = ansatz.name.clone();
     run.settings.has_marshall_sign = ansatz.sign.is_some();

@@ -38,6 +38,8 @@ pub(crate) struct AnsatzPlan {
     pub(crate) load: Option<PathBuf>,
     /// Whether the key `times` is given.
     has_factor: bool,
+    /// Whether the model computes in single precision.
+    pub(crate) is_single: bool,
 }
 
 /// What a saved state tells of the form of its ansatz, beyond the run file.
@@ -102,6 +104,7 @@ impl AnsatzPlan {
             finds_sign: false,
             load: section.load.clone(),
             has_factor: section.times.is_some(),
+            is_single: false,
         };
         let Some(LatticeSystem { lattice, .. }) = system.lattice_system() else {
             let for_spins = [("sign", section.sign.is_some()), ("projection", section.projection.is_some())];
@@ -209,12 +212,19 @@ impl AnsatzPlan {
         sign_rule: SignRule,
     ) -> Result<Prepared, Fault> {
         let fitting_rule = if sign_rule.fits(&*system.space()) { &sign_rule } else { &SignRule::default() };
+        self.request_precision(backend);
         let model = self.model(stored, system, fitting_rule, seed, backend).at("ansatz")?;
+        let model = if self.is_single { model.in_single_precision().at("precision")? } else { model };
         let mut state: Box<dyn Variational> = Box::new(model.clone());
         if let Some(sign) = self.sign.clone() {
             state = Box::new(sign.times(state));
         }
         Ok(Prepared { state, notes: Vec::from_iter(model.note()), model, chains: None, sign_rule })
+    }
+
+    /// Asks `backend` for this plan's precision. Call it before the backend's device is first used.
+    pub(crate) fn request_precision(&self, backend: Backend) {
+        backend.request_precision(if self.is_single { Precision::Single } else { Precision::Double });
     }
 
     /// The state that `saved` holds.

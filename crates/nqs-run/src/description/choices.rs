@@ -37,3 +37,10 @@ pub(crate) enum SignName {
     None,
     Marshall,
 }
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum PrecisionName {
+    F32,
+    F64,
+}

@@ -5,7 +5,7 @@
 
 use nqs_engine::internal::stored_format;
 
-use super::{OneOrMany, RunFile};
+use super::{OneOrMany, PrecisionName, RunFile};
 
 /// Fills in what the `file` with this `text` lacks, if it was stored by an earlier version.
 pub(crate) fn migrate(file: &mut RunFile, text: &str, is_evolve_built_in: bool) {
@@ -13,6 +13,9 @@ pub(crate) fn migrate(file: &mut RunFile, text: &str, is_evolve_built_in: bool) 
         for stage in file.stage.iter_mut().filter(|stage| stage.kind == "evolve") {
             stage.kind_keys.entry("stop_if_lost").or_insert(false.into());
         }
+    }
+    if stored_format(text).is_some() {
+        file.precision.get_or_insert(PrecisionName::F64);
     }
     if stored_format(text) == Some(1)
         && let Some(particles) = file.particles.as_mut().filter(|particles| particles.nuclei.is_none())

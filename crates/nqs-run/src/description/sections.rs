@@ -15,7 +15,8 @@ use serde::{Deserialize, Deserializer, Serialize};
 use toml::Table;
 
 use super::{
-    Formula, Init, LatticeName, OneOrMany, Parameter, ProjectionName, SignName, Sites, SymmetryName,
+    Formula, Init, LatticeName, OneOrMany, Parameter, PrecisionName, ProjectionName, SignName, Sites,
+    SymmetryName,
 };
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -29,6 +30,8 @@ pub struct RunFile {
     pub(crate) memory_gigabytes: Option<f64>,
     /// The memory for the Jacobian. A larger one is computed in chunks. Default 4.
     pub(crate) jacobian_gigabytes: Option<f64>,
+    /// The precision of the ansatz's forward and backward passes. Default "f32" for searches with "cnn", "transformer" or "backflow", and otherwise "f64".
+    pub(crate) precision: Option<PrecisionName>,
     /// The sites.
     pub(crate) lattice: Option<LatticeSection>,
     /// Fermions in the continuum, in place of a lattice.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nqs_engine::internal::ansatz_defaults::DRESSED_PRODUCT;
+use nqs_engine::internal::ansatz_defaults::{self, DRESSED_PRODUCT};
 use nqs_engine::internal::{Count, Pipeline, SavedState, Successor, spelling};
 use nqs_engine::{Fault, Setup};
 use nqs_models::Start;
@@ -13,7 +13,8 @@ use crate::ansatz::{
     AnsatzPlan, ProductStart, Purpose, choose_for_evolution, purpose_of_first_ansatz, read_product,
 };
 use crate::description::{
-    Angle, AnsatzSection, Formula, Init, OneOrMany, ProductKeys, ProjectionName, RunFile, SignName,
+    Angle, AnsatzSection, Formula, Init, OneOrMany, PrecisionName, ProductKeys, ProjectionName, RunFile,
+    SignName,
 };
 use crate::registry::Registry;
 use crate::stage_keys::Requests;
@@ -51,10 +52,26 @@ pub(super) fn read_ansatz(
             section.projection.get_or_insert(OneOrMany::One(ProjectionName::PointGroup));
         }
     }
-    let plan = read_section(&mut section, file, run, (0, purpose), saved, registry, notes)?;
+    let mut plan = read_section(&mut section, file, run, (0, purpose), saved, registry, notes)?;
+    let is_deep = section.kind.as_deref().is_some_and(|kind| {
+        registry.ansatze.is_built_in(kind)
+            && ansatz_defaults::suits_single_precision(kind)
+            && section.times.is_none()
+    });
+    let default = if is_deep && only_searches(file, run) { PrecisionName::F32 } else { PrecisionName::F64 };
+    plan.is_single = *file.precision.get_or_insert(default) == PrecisionName::F32;
     notes.extend(note_on_start(&file.ansatz, run));
     file.ansatz = section;
     Ok(plan)
+}
+
+/// Whether the run consists of searches and measurements on samples. Their noise is far above the rounding of f32.
+fn only_searches(file: &RunFile, run: &Pipeline) -> bool {
+    let mut stages = file.stage.iter().zip(run.setups());
+    run.stages[0].1.outline.is_search
+        && stages.all(|(stage, setup)| {
+            (setup.outline.is_search || stage.kind == "measure") && setup.step_samples().is_some()
+        })
 }
 
 /// A note if the start in the `section`, as it was written, is probably not the one that was meant, or will not work.
@@ -95,8 +112,10 @@ pub(super) fn read_successors(
         let within = move |fault: Fault| fault.within(&format!("stage.{index}"));
         let mut section =
             registry.ansatz_section(merged(keys, &present).map_err(within)?, "ansatz").map_err(within)?;
-        let plan = read_section(&mut section, file, run, (index, Purpose::default()), None, registry, notes)
-            .map_err(within)?;
+        let mut plan =
+            read_section(&mut section, file, run, (index, Purpose::default()), None, registry, notes)
+                .map_err(within)?;
+        plan.is_single = file.precision == Some(PrecisionName::F32);
         present = as_table(&section);
         file.stage[index].kind_keys.insert("ansatz".to_owned(), present.clone().into());
         let system = run.system.clone();

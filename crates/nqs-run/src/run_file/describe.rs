@@ -17,10 +17,10 @@ impl Plan {
     /// If the ansatz is refused.
     pub fn describe(&self, backend: Backend) -> Result<(String, Vec<String>), Failure> {
         let Self { file, run, .. } = self;
-        let device = backend.device_name().map_err(Failure::refusal)?;
-        let machine = format!("{} on {device} in {}", backend.name(), backend.precision());
         self.load_targets(&Position::default())?;
         let Prepared { state, model, mut notes, .. } = self.checked_start(backend)?;
+        let device = backend.device_name().map_err(Failure::refusal)?;
+        let machine = format!("{} on {device} in {}", backend.name(), state.precision());
         let report = model.check().at("ansatz").map_err(|fault| self.source.blame(fault))?;
         let space = run.system.space();
         let dimension = space.basis().map(|basis| format!(" ({} configurations)", basis.dimension()));

@@ -152,6 +152,7 @@ impl Plan {
 
     /// The first state, checked against the memory and the stages.
     pub(super) fn checked_start(&self, backend: Backend) -> Result<Prepared, Failure> {
+        self.ansatz.request_precision(backend);
         // A missing backend is no fault of the run file.
         backend.device().map_err(Failure::refusal)?;
         checked(&self.run, || self.starting_state(backend)).map_err(|fault| self.source.blame(fault))

@@ -10,7 +10,7 @@ mod weighted;
 pub use displacement::DisplacementKernel;
 pub use flip_mask::FlipMaskKernel;
 pub use kernel::{BlurKernel, HamiltonianKernel};
-use nqs_core::internal::{BlurRun, Distinct};
+use nqs_core::internal::{BlurRun, Distinct, Ranks};
 use nqs_core::{Configurations, Operator, Result, Streams};
 use rayon::prelude::*;
 pub use transfer::TransferKernel;
@@ -58,15 +58,28 @@ impl Blurred {
         hamiltonian: &dyn Operator,
         streams: Streams,
     ) -> Self {
+        Self::draw_on_ranks(samples, repeats, kernel, hamiltonian, streams, &Ranks::default())
+    }
+
+    /// The same, with the chains divided among the `ranks`.
+    fn draw_on_ranks(
+        samples: &Samples,
+        repeats: usize,
+        kernel: &dyn BlurKernel,
+        hamiltonian: &dyn Operator,
+        streams: Streams,
+        ranks: &Ranks,
+    ) -> Self {
         let unblurred = samples.configurations();
         let chains = samples.chains();
         let words = unblurred.words();
         let length = unblurred.len() / chains;
         let width = words + kernel.latent_words();
         let repeats = repeats.max(1);
-        let mut draws = Configurations::zeroed(width, unblurred.len() * repeats);
-        let by_chain = draws.as_words_mut().par_chunks_mut(width * length * repeats).enumerate();
-        by_chain.with_min_len(1024_usize.div_ceil(length * repeats)).for_each(|(chain, draws)| {
+        let share = ranks.share(chains);
+        let mut draws = vec![0; share.len() * length * repeats * width];
+        let by_chain = share.into_par_iter().zip(draws.par_chunks_mut(width * length * repeats));
+        by_chain.with_min_len(256_usize.div_ceil(length * repeats)).for_each(|(chain, draws)| {
             let mut stream = streams.stream(chain as u64);
             // The repeats are the outer loop, so that adding repeats does not change the earlier ones.
             for (repeat, index) in
@@ -77,6 +90,7 @@ impl Blurred {
                 kernel.draw(x, latent, hamiltonian, &mut stream);
             }
         });
+        let draws = Configurations::from_words(width, ranks.join_words(draws));
         Self { draws, words, chains, acceptance: samples.acceptance() }
     }
 
@@ -94,8 +108,8 @@ impl Blurred {
         Self::draw_repeatedly(samples, repeats, kernel, hamiltonian, streams).with_fewer_repeats(repeats)
     }
 
-    /// Like [`draw_with_repeats_up_to`](Self::draw_with_repeats_up_to), but on the GPU of the `evaluator`'s state if it
-    /// has one that can follow the kernel.
+    /// Like [`draw_with_repeats_up_to`](Self::draw_with_repeats_up_to), but on all ranks of the `evaluator`, or on the
+    /// GPU of its state if that can follow the kernel.
     ///
     /// # Errors
     ///
@@ -109,10 +123,12 @@ impl Blurred {
         streams: Streams,
     ) -> Result<Self> {
         let tables = || Some((evaluator.device_state()?, kernel.blur_table()?, hamiltonian.term_table()?));
-        let Some((state, kernel, table)) = tables() else {
-            return Ok(Self::draw_with_repeats_up_to(samples, max_repeats, kernel, hamiltonian, streams));
-        };
         let repeats = useful_repeats(samples, max_repeats);
+        let Some((state, kernel, table)) = tables() else {
+            let blurred =
+                Self::draw_on_ranks(samples, repeats, kernel, hamiltonian, streams, &evaluator.ranks);
+            return Ok(blurred.with_fewer_repeats(repeats));
+        };
         let chains = samples.chains();
         let unblurred = samples.configurations();
         let draws = state.blur(&BlurRun {

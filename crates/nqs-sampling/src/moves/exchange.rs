@@ -1,8 +1,9 @@
 //! The move that exchanges two opposite spins.
 
 use std::collections::BTreeMap;
+use std::hint::select_unpredictable;
 
-use nqs_core::internal::MoveTable;
+use nqs_core::internal::{MoveTable, vectorized};
 use nqs_core::{Bonds, Lattice, Operator, Stream, spin};
 
 use super::{Move, random_index};
@@ -28,7 +29,7 @@ struct BondGroup {
 
 impl BondGroup {
     /// A mask of the bonds whose spins are opposite in `x`.
-    #[inline]
+    #[inline(always)]
     fn opposite(&self, x: &[u64]) -> u64 {
         (x[self.words[0]] ^ x[self.words[1]].rotate_right(self.distance)) & self.bits
     }
@@ -51,28 +52,59 @@ impl Exchange {
         }
     }
 
-    fn count_opposite(&self, x: &[u64]) -> usize {
-        self.groups.iter().map(|group| group.opposite(x).count_ones() as usize).sum()
+    #[inline(always)]
+    fn count_opposite(&self, x: &[u64]) -> u32 {
+        let mut count = 0;
+        for group in &self.groups {
+            count += group.opposite(x).count_ones();
+        }
+        count
     }
+
+    /// Exchanges the spins on the bond with this `number` among those with opposite spins. No branch depends on the
+    /// number, since it would be mispredicted.
+    #[inline(always)]
+    fn exchange(&self, x: &mut [u64], number: u32) {
+        let mut counted = 0;
+        let mut chosen = 0;
+        let mut skipped = 0;
+        for group in &self.groups {
+            counted += group.opposite(x).count_ones();
+            chosen += usize::from(counted <= number);
+            skipped = select_unpredictable(counted <= number, counted, skipped);
+        }
+        let group = &self.groups[chosen];
+        let bit = nth_set_bit(group.opposite(x), number - skipped);
+        spin::flip(x, 64 * group.words[0] + bit as usize);
+        spin::flip(x, 64 * group.words[1] + (bit + group.distance) as usize % 64);
+    }
+}
+
+/// The position of the set bit that has `n` set bits below it, by bisection.
+#[inline(always)]
+fn nth_set_bit(bits: u64, n: u32) -> u32 {
+    let mut position = 0;
+    for step in [32, 16, 8, 4, 2, 1] {
+        let below = (bits << (64 - position - step)).count_ones();
+        position = select_unpredictable(below <= n, position + step, position);
+    }
+    position
 }
 
 impl Move for Exchange {
     fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
-        let count = self.count_opposite(x);
-        let mut to_skip = random_index(count, stream) as u32;
-        for group in &self.groups {
-            let opposite = group.opposite(x);
-            match to_skip.checked_sub(opposite.count_ones()) {
-                Some(rest) => to_skip = rest,
-                None => {
-                    let bit = (0..to_skip).fold(opposite, |bits, _| bits & (bits - 1)).trailing_zeros();
-                    spin::flip(x, 64 * group.words[0] + bit as usize);
-                    spin::flip(x, 64 * group.words[1] + (bit + group.distance) as usize % 64);
-                    return Some(count as f64 / self.count_opposite(x) as f64);
+        vectorized(
+            #[inline(always)]
+            || {
+                let count = self.count_opposite(x);
+                let number = random_index(count as usize, stream) as u32;
+                if count == 0 {
+                    return None;
                 }
-            }
-        }
-        None
+                self.exchange(x, number);
+                Some(f64::from(count) / f64::from(self.count_opposite(x)))
+            },
+        )
     }
 
     fn move_table(&self) -> Option<MoveTable> {

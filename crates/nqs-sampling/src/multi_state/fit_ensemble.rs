@@ -52,7 +52,7 @@ pub fn full_sum_fit_ensemble([psi, phi]: &mut [Evaluator; 2]) -> Result<Ensemble
         unit,
         amplitude: psi.in_units_of(unit),
         action: phi.in_units_of(target_unit),
-        densities: Vec::new(),
+        densities: std::iter::empty().collect(),
     };
     let locals: Vec<Local> = psi.iter().zip(&phi).map(local).collect();
     divide_target_by_overlap(Ensemble::normalized(members, &locals, vec![unit; locals.len()])?.0)

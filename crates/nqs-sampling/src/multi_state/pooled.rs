@@ -74,12 +74,12 @@ impl Pooled {
             for (local, size) in states().zip(sizes) {
                 let factor = if size.is_zero() { Complex::ZERO } else { (size.log - unit).exp() };
                 amplitudes.push(local.amplitude * factor);
-                for (sum, density) in densities.iter_mut().zip(&local.densities) {
+                for (sum, density) in densities.iter_mut().zip(&*local.densities) {
                     *sum += density * factor.norm_sqr();
                 }
             }
             let [amplitude, action] = fill(&amplitudes);
-            Local { unit, amplitude, action, densities }
+            Local { unit, amplitude, action, densities: densities.into_iter().collect() }
         };
         (0..self.distinct.configurations().len()).map(on_row).collect()
     }

@@ -37,6 +37,7 @@ impl<'a> Candidates<'a> {
         let sign_rule = self.sign_rule(blueprint);
         let model =
             blueprint.build(system, mean_field.as_ref(), &sign_rule, run.seed, &run.backend.device()?)?;
+        let model = if run.settings.is_in_single_precision { model.in_single_precision()? } else { model };
         let images = model.projection_terms();
         let state: Box<dyn Variational> = Box::new(model);
         Ok((sign_rule.factor().into_iter().fold(state, |state, sign| Box::new(sign.times(state))), images))

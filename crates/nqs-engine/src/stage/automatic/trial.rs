@@ -1,7 +1,7 @@
 //! One ansatz under optimisation: its steps, its recovery from a step that blows up, and its result.
 
 use nqs_core::{ErrorKind, Result};
-use nqs_dynamics::internal::Estimator;
+use nqs_dynamics::internal::{Estimator, Moments};
 use nqs_dynamics::{GroundStateSearch, Regularizer, Sampling, Schedule, SearchOptions};
 use serde::{Deserialize, Serialize};
 
@@ -208,7 +208,8 @@ impl Trial {
         let setup = run.setup;
         let mut search = GroundStateSearch::new(setup.hamiltonian.clone(), self.adjusted(options))?;
         let velocity = run.array(VELOCITY).filter(|velocity| velocity.len() == self.candidate.parameters);
-        search.restore(self.steps, velocity.map(<[f64]>::to_vec), self.candidate.learning_rate);
+        let moments = Moments { first: velocity.unwrap_or_default().to_vec(), second: Vec::new() };
+        search.restore(self.steps, moments, self.candidate.learning_rate);
         let prepared = run.observables.clone();
         let observables: &Estimator =
             &|ensemble, evaluator| setup.estimate(&prepared, ensemble, evaluator, 0.0);
@@ -220,7 +221,7 @@ impl Trial {
         if let Length::UntilConverged(_) = self.length {
             self.candidate.learning_rate = search.rate();
         }
-        run.store_array(VELOCITY, search.last_velocity().unwrap_or_default());
+        run.store_array(VELOCITY, &search.moments().first);
 
         let row = Row { samples: self.samples, ..setup.row(run.position.step, 0.0, measurement) };
         self.candidate.monitor.record_step(setup, &row, search.rate().unwrap_or(0.0));

@@ -17,7 +17,7 @@ use walker::Tables;
 use super::species::Species;
 use super::{FermionConfig, Orbitals, Slater, WithJastrow};
 use crate::combinators::configurations_of;
-use crate::device::{indices, upload};
+use crate::device::{indices, like, upload};
 use crate::networks::check_size;
 use crate::{Affine, Amplitudes, Ansatz, Dtype, FastPath, Layers, Product, silu};
 
@@ -107,7 +107,7 @@ pub struct Backflow {
 impl Ansatz for Backflow {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
         let space = &self.slater.space;
-        let device = x.device();
+        let options = like(&x);
         let samples = configurations_of(x, space);
         let sites = space.sites();
         let width = self.relative_positions.inputs();
@@ -128,13 +128,14 @@ impl Ansatz for Backflow {
                 identity_rows[row * sites + mode.0] = 1.0;
             }
         }
-        let mut features = silu(self.first.forward(upload(inputs, [batch, particles, width], &device)).re);
+        let mut features =
+            silu(self.first.forward(upload(inputs, [batch, particles, width], options.clone())).re);
         for block in &self.blocks {
             features = silu(block.forward(features.clone()).re) + features;
         }
-        let places = indices(places, &device).reshape(shape);
+        let places = indices(places, &options.device).reshape(shape);
         let mixing = self.last.forward(features).map(|part| part.gather(2, places.clone()))
-            + upload(identity_rows, shape, &device).into();
+            + upload(identity_rows, shape, options).into();
 
         let orbitals = self.slater.orbitals.per_sample(batch);
         let mut first = 0;
