@@ -57,6 +57,8 @@ impl Amplitude {
             Complex::ZERO
         } else if self.log == unit {
             self.factor
+        } else if self.log.im == unit.im {
+            self.factor * (self.log.re - unit.re).exp()
         } else {
             self.factor * (self.log - unit).exp()
         }

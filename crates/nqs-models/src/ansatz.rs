@@ -65,10 +65,10 @@ pub trait Ansatz: Module + ModuleDisplay /* from burn 0.22.1: write `use nqs::bu
         None
     }
 
-    /// The Jacobian of a holomorphic or real ansatz on configurations with these `words`, if it has a faster way to it
-    /// than autodiff. The model check compares the two.
+    /// The Jacobian of a holomorphic or real ansatz on configurations with these `words` and coordinates `x`, if it has
+    /// a faster way to it than autodiff. The model check compares the two.
     #[doc(hidden)]
-    fn direct_jacobian(&self, _words: &[u64], _nature: Nature) -> Option<Result<Jacobian>> {
+    fn direct_jacobian(&self, _words: &[u64], _x: &Tensor<2>, _nature: Nature) -> Option<Result<Jacobian>> {
         None
     }
 

@@ -31,7 +31,7 @@ pub(crate) trait DynAnsatz: Any + Send + Sync {
     fn with_autodiff_leaves(&self, slots: &[&Slot]) -> Box<dyn DynAnsatz>;
     fn leaf_gradients(&self, gradients: &Gradients) -> HashMap<ParamId, Tensor<1>>;
 
-    fn direct_jacobian(&self, _words: &[u64], _nature: Nature) -> Option<Result<Jacobian>> {
+    fn direct_jacobian(&self, _words: &[u64], _x: &Tensor<2>, _nature: Nature) -> Option<Result<Jacobian>> {
         None
     }
 
@@ -69,8 +69,8 @@ impl<A: Ansatz> DynAnsatz for Wrapped<A> {
         self.0.chart()
     }
 
-    fn direct_jacobian(&self, words: &[u64], nature: Nature) -> Option<Result<Jacobian>> {
-        self.0.direct_jacobian(words, nature)
+    fn direct_jacobian(&self, words: &[u64], x: &Tensor<2>, nature: Nature) -> Option<Result<Jacobian>> {
+        self.0.direct_jacobian(words, x, nature)
     }
 
     fn place_chain(&self, x: &mut [u64]) {

@@ -71,6 +71,30 @@ impl Factor {
         re.iter().enumerate().map(move |(column, &re)| Complex::new(re, im.map_or(0.0, |im| im[column])))
     }
 
+    /// Joins `factors` that have the same numbers of rows and parts.
+    fn side_by_side(factors: &[&Self]) -> Self {
+        let mut entries = Vec::with_capacity(factors.iter().map(|factor| factor.entries.len()).sum());
+        for line in 0..factors[0].entries.len() / factors[0].width {
+            for factor in factors {
+                entries.extend_from_slice(&factor.entries[line * factor.width..][..factor.width]);
+            }
+        }
+        Self { width: factors.iter().map(|factor| factor.width).sum(), parts: factors[0].parts, entries }
+    }
+
+    /// Multiplies a row by `scale`, which must be real for a real matrix.
+    fn scale_row(&mut self, row: usize, scale: Complex) {
+        let length = self.parts * self.width;
+        let entries = &mut self.entries[row * length..][..length];
+        if self.parts == 1 || scale.im == 0.0 {
+            return entries.iter_mut().for_each(|entry| *entry *= scale.re);
+        }
+        let (re, im) = entries.split_at_mut(self.width);
+        for (re, im) in re.iter_mut().zip(im) {
+            (*re, *im) = (*re * scale.re - *im * scale.im, *re * scale.im + *im * scale.re);
+        }
+    }
+
     /// Appends a constant column to a real matrix.
     fn push_column(&mut self, value: f64) {
         let mut entries = Vec::with_capacity(self.entries.len() / self.width * (self.width + 1));
@@ -292,8 +316,7 @@ impl Jacobian {
         for (row, (amplitude, &unit)) in self.amplitudes.iter_mut().zip(units).enumerate() {
             let scale = (amplitude.log.re - unit).exp();
             for KroneckerTerm { delta, .. } in self.blocks.iter_mut().flat_map(|block| &mut block.terms) {
-                let length = delta.parts * delta.width;
-                delta.entries[row * length..][..length].iter_mut().for_each(|entry| *entry *= scale);
+                delta.scale_row(row, scale.into());
             }
             amplitude.factor *= scale;
             amplitude.log.re = unit;
@@ -326,6 +349,38 @@ impl Jacobian {
         let carries = |all: u64, entry: &f64| all | (entry.abs().to_bits() + (1 << 52));
         let is_finite = |factor: &Factor| factor.entries.iter().fold(0, carries) >> 63 == 0;
         self.blocks.iter().flat_map(Block::factors).all(is_finite)
+    }
+
+    /// The Jacobian of Σₖ cₖψₖ by the parameters of each ψₖ and then by the `coefficients` cₖ, from those of the `terms`.
+    pub(crate) fn of_sum(terms: Vec<Self>, coefficients: &[Complex], nature: Nature) -> Self {
+        let rows = terms[0].rows();
+        let largest =
+            |row: usize| terms.iter().map(|term| term.amplitudes[row].log.re).fold(f64::MIN, f64::max);
+        let mut amplitudes: Vec<_> =
+            (0..rows).map(|row| Amplitude { factor: Complex::ZERO, log: largest(row).into() }).collect();
+        let mut by_coefficient = vec![Complex::ZERO; rows * terms.len()];
+        let mut blocks = Vec::new();
+        for (index, (mut term, coefficient)) in terms.into_iter().zip(coefficients).enumerate() {
+            for (row, (sum, amplitude)) in amplitudes.iter_mut().zip(&term.amplitudes).enumerate() {
+                let scale = (amplitude.log - sum.log).exp();
+                by_coefficient[row * coefficients.len() + index] = scale * amplitude.factor;
+                sum.factor += coefficient * scale * amplitude.factor;
+                let deltas =
+                    term.blocks.iter_mut().flat_map(|block| &mut block.terms).map(|term| &mut term.delta);
+                deltas.for_each(|delta| delta.scale_row(row, coefficient * scale));
+            }
+            blocks.append(&mut term.blocks);
+        }
+        let (re, im) = by_coefficient.iter().map(|entry| (entry.re, entry.im)).unzip();
+        blocks.push(Block::plain(Factor::new(rows, vec![(re, (nature != Nature::Real).then_some(im))])));
+        let is_plain = |block: &Block| block.terms[0].input.is_none();
+        let join = |run: &[Block]| match run {
+            [block] => block.clone(),
+            _ => Block::plain(Factor::side_by_side(
+                &run.iter().map(|block| &block.terms[0].delta).collect::<Vec<_>>(),
+            )),
+        };
+        Self { amplitudes, blocks: blocks.chunk_by(|a, b| is_plain(a) && is_plain(b)).map(join).collect() }
     }
 
     /// The memory of one row, in bytes.

@@ -25,6 +25,7 @@ mod cnn_updates;
 mod combinators;
 mod complex;
 mod continuum;
+mod contraction;
 mod dense;
 mod determinant;
 mod device;

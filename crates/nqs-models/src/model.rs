@@ -390,14 +390,12 @@ impl Variational for Model {
             for rows in chunks {
                 let words = words_of(configurations, rows.clone());
                 let can_be_direct = self.nature != Nature::NonHolomorphic && !self.is_on_gpu;
-                match can_be_direct.then(|| self.ansatz.direct_jacobian(words, self.nature)).flatten() {
-                    Some(part) => take(part?)?,
-                    None => batched::jacobian(
-                        &*self.ansatz,
-                        (&self.layout, self.nature),
-                        self.inputs(words),
-                        &mut take,
-                    )?,
+                let x = self.inputs(words);
+                let direct = can_be_direct.then(|| self.ansatz.direct_jacobian(words, &x, self.nature));
+                // A direct Jacobian has columns for frozen tensors too, and is then of no use.
+                match direct.flatten().transpose()?.filter(|part| part.columns() == self.parameter_count()) {
+                    Some(part) => take(part)?,
+                    None => batched::jacobian(&*self.ansatz, (&self.layout, self.nature), x, &mut take)?,
                 }
             }
             Ok(jacobian)

@@ -22,6 +22,9 @@ const GPU_BATCH: usize = 1 << 15;
 /// For a state with incremental ratios, a table pays off from this many proposals per entry. For others, from one.
 const PROPOSALS_PER_ENTRY: usize = 8;
 
+/// With walkers, the configurations are cut into at least so many pieces, so that the threads finish together.
+const MIN_PIECES: usize = 64;
+
 /// The largest space that is tabulated.
 const MAX_TABLE: usize = 1 << 18;
 
@@ -211,7 +214,13 @@ impl<'a> Evaluator<'a> {
             amplitudes.extend(neighbours.sources.others().iter().map(|y| walker.amplitude(y)));
             Some(reduce(index, neighbours, amplitudes))
         };
-        share.into_par_iter().with_min_len(8).map_init(scratch, of_indices).collect_into_vec(&mut results);
+        let piece = (share.len() / MIN_PIECES).max(8);
+        share
+            .into_par_iter()
+            .with_min_len(8)
+            .with_max_len(piece)
+            .map_init(scratch, of_indices)
+            .collect_into_vec(&mut results);
         // A result is missing only if the run has been stopped.
         self.stop.check()?;
         Ok(results.into_iter().map_while(std::convert::identity).collect())

@@ -14,6 +14,9 @@ use crate::{Evaluator, Guide, Move, Moves};
 /// other, but the processor can overlap those of different chains.
 const INTERLEAVED: usize = 4;
 
+/// Groups of interleaved chains are joined into one parallel task as long as this many tasks are left.
+const MIN_TASKS: usize = 128;
+
 /// Without incremental ratios, the limits on the number of chains in one batch on the CPU. A GPU takes all chains.
 /// The batches do not depend on the number of threads, so neither do the results.
 const MIN_BATCH: usize = 16;
@@ -128,13 +131,24 @@ impl Walk<'_> {
     ) -> Result<Vec<Tally>> {
         let stride = self.space.words() * self.length;
         if evaluator.walker().is_some() && self.guide.is_none_or(|guide| guide.exponent().is_some()) {
-            let walkers = || (0..INTERLEAVED).filter_map(|_| evaluator.walker()).collect::<Vec<_>>();
-            let group = |walkers: &mut Vec<_>, (index, output): (usize, &mut [u64])| {
-                let chains = (index * INTERLEAVED..).take(output.len() / stride).map(new_chain);
-                self.run_interleaved(chains.zip(walkers).collect(), output, &evaluator.stop)
+            // A task makes its walkers once. A walker may keep a cache, so the tasks must not depend on the threads.
+            let groups = output.len().div_ceil(INTERLEAVED * stride);
+            let chains_per_task = INTERLEAVED * (groups / MIN_TASKS).max(1);
+            let task = |(index, output): (usize, &mut [u64])| -> Tally {
+                let mut walkers: Vec<_> = (0..INTERLEAVED).filter_map(|_| evaluator.walker()).collect();
+                let firsts = (index * chains_per_task..).step_by(INTERLEAVED);
+                let group = |(first, output): (usize, &mut [u64])| {
+                    let chains = (first..).take(output.len() / stride).map(new_chain);
+                    self.run_interleaved(chains.zip(&mut walkers).collect(), output, &evaluator.stop)
+                };
+                firsts.zip(output.chunks_mut(INTERLEAVED * stride)).map(group).sum()
             };
-            let tallies =
-                output.par_chunks_mut(INTERLEAVED * stride).enumerate().map_init(walkers, group).collect();
+            let tallies = output
+                .par_chunks_mut(chains_per_task * stride)
+                .enumerate()
+                .with_max_len(1)
+                .map(task)
+                .collect();
             return evaluator.stop.check().map(|()| tallies);
         }
         let chains = output.len() / stride;

@@ -209,7 +209,8 @@ impl JacobianBlocks {
         for chunk in self.local_chunks(MAX_PENDING_BLOCKS) {
             let blocks = self.load(chunk.clone());
             let with_rows = blocks.par_iter().zip(self.bounds[chunk.start..].par_windows(2));
-            let results: Vec<T> = with_rows.map(|(block, rows)| work(block, rows[0]..rows[1])).collect();
+            let results: Vec<T> =
+                with_rows.with_max_len(1).map(|(block, rows)| work(block, rows[0]..rows[1])).collect();
             results.into_iter().for_each(&mut collect);
         }
     }

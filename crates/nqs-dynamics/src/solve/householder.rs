@@ -4,18 +4,24 @@
 //! SIMD lanes. Here the parts are stored separately. A single pass over A both applies the previous reflection and
 //! multiplies A by the vector of the next one.
 
+use std::cmp::Ordering;
+use std::sync::{Mutex, MutexGuard, PoisonError, RwLock, RwLockWriteGuard};
+
 use faer::linalg::householder::make_householder_in_place;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, ColMut, Mat, Par};
 use nqs_core::Complex;
 use pulp::{Arch, Simd, WithSimd};
 
+use rayon::prelude::*;
+
 use super::Field;
+use super::partner::{Partner, with_partner};
 
 const LANES: usize = 8;
 
 /// With fewer rows left, a pass is too short to share between two threads.
-const MIN_PARALLEL_ROWS: usize = 200;
+const MIN_PARALLEL_ROWS: usize = 100;
 
 /// The real and the imaginary parts of a few consecutive entries of a column.
 #[derive(Clone, Copy, Default)]
@@ -108,12 +114,17 @@ impl WithSimd for Pass<'_> {
     }
 }
 
-/// The even and the odd strips of the lower triangle. Their contributions are always summed separately, so that
-/// rounding does not depend on the number of threads.
-struct Halves([Vec<Strip>; 2]);
+/// The even or the odd strips of the lower triangle. Their contributions are always summed separately, so that rounding
+/// does not depend on the number of threads.
+struct Half {
+    parity: usize,
+    strips: Vec<Strip>,
+    /// The result of the last pass.
+    product: Vec<Segment>,
+}
 
-impl Halves {
-    fn new<T: Field>(lower: &Mat<T>) -> Self {
+impl Half {
+    fn new<T: Field>(lower: &Mat<T>, parity: usize) -> Self {
         let size = lower.nrows();
         let strips = size.div_ceil(LANES);
         let entry = |i: usize, j: usize| match i.max(j) {
@@ -126,85 +137,139 @@ impl Halves {
             std::array::from_fn(|j| Segment::from_fn(|i| entry(row * LANES + i, column * LANES + j)))
         };
         let strip = |column: usize| (column..strips).map(|row| tile(row, column)).collect();
-        Self([0, 1].map(|half| (half..strips).step_by(2).map(strip).collect()))
-    }
-
-    fn entry(&self, row: usize, column: usize) -> Complex {
-        let strip = column / LANES;
-        self.0[strip % 2][strip / 2][row / LANES - strip][column % LANES].get(row % LANES)
-    }
-
-    /// Runs a [`Pass`] on each half, skipping the strips that end before the column `from`.
-    fn pass(&mut self, from: usize, vectors: [&[Segment]; 3], arch: Arch) -> [Vec<Segment>; 2] {
-        let of_half = |strips: &mut [Strip], half: usize| {
-            let skipped = (from / LANES + 1 - half) / 2;
-            arch.dispatch(Pass { strips: &mut strips[skipped..], first: 2 * skipped + half, vectors })
-        };
-        let [even, odd] = &mut self.0;
-        if vectors[0].len() * LANES - from < MIN_PARALLEL_ROWS {
-            return [of_half(even, 0), of_half(odd, 1)];
+        Self {
+            parity,
+            strips: (parity..strips).into_par_iter().step_by(2).map(strip).collect(),
+            product: Vec::new(),
         }
-        rayon::join(|| of_half(even, 0), || of_half(odd, 1)).into()
+    }
+
+    /// The segments of a `column` of this half, from the one that holds the diagonal on.
+    fn column(&self, column: usize) -> impl Iterator<Item = &Segment> {
+        self.strips[column / LANES / 2].iter().map(move |tile| &tile[column % LANES])
+    }
+
+    /// Runs a [`Pass`] on the strips that have not ended before the column `from`.
+    fn pass(&mut self, Step { from, v, w, u }: &Step, arch: Arch) {
+        let skipped = (from / LANES + 1 - self.parity) / 2;
+        let first = 2 * skipped + self.parity;
+        self.product = arch.dispatch(Pass { strips: &mut self.strips[skipped..], first, vectors: [v, w, u] });
+    }
+}
+
+/// The arguments of a pass. v wᴴ + w vᴴ is the update of the previous reflection, and u is the vector of the next one.
+struct Step {
+    from: usize,
+    v: Vec<Segment>,
+    w: Vec<Segment>,
+    u: Vec<Segment>,
+}
+
+/// What both threads work on. They never want the same lock at the same time.
+struct Shared {
+    halves: [Mutex<Half>; 2],
+    step: RwLock<Step>,
+    arch: Arch,
+}
+
+impl Shared {
+    fn half(&self, parity: usize) -> MutexGuard<'_, Half> {
+        self.halves[parity].lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn step(&self) -> RwLockWriteGuard<'_, Step> {
+        self.step.write().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn pass(&self, parity: usize) {
+        self.half(parity).pass(&self.step.read().unwrap_or_else(PoisonError::into_inner), self.arch);
     }
 }
 
 /// Overwrites the `lower` triangle with the tridiagonal matrix and the reflections, and fills in their block `factors`.
 pub(super) fn reduce<T: Field>(lower: &mut Mat<T>, factors: &mut Mat<T>, arch: Arch) {
     let size = lower.nrows();
-    let block = factors.nrows();
-    let mut matrix = Halves::new(lower);
-    let at = |vector: &[Segment], index: usize| vector[index / LANES].get(index % LANES);
-    let segments = |entries: &[Complex], first: usize| {
-        let mut segments = vec![Segment::default(); size.div_ceil(LANES)];
-        for (index, entry) in (first..).zip(entries) {
-            segments[index / LANES].0[0][index % LANES] = entry.re;
-            segments[index / LANES].0[1][index % LANES] = entry.im;
-        }
-        segments
+    let zeros = || vec![Segment::default(); size.div_ceil(LANES)];
+    let shared = Shared {
+        halves: [0, 1].map(|parity| Mutex::new(Half::new(lower, parity))),
+        step: RwLock::new(Step { from: 0, v: zeros(), w: zeros(), u: zeros() }),
+        arch,
     };
-    // The update v wᴴ + w vᴴ of the previous reflection, which the next pass applies.
-    let mut v = segments(&[], 0);
-    let mut w = segments(&[], 0);
-    // The Householder vectors of the present block, and their τ.
-    let mut basis = Mat::<T>::zeros(size, block);
-    let mut taus = Vec::new();
-    for k in 0..size {
-        let updated =
-            |i: usize| matrix.entry(i, k) + at(&v, i) * at(&w, k).conj() + at(&w, i) * at(&v, k).conj();
-        let mut column: Vec<Complex> = (k..size).map(updated).collect();
-        let [diagonal, head, tail @ ..] = &mut column[..] else {
-            lower[(k, k)] = T::part(column[0], 0);
-            break;
-        };
-        diagonal.im = 0.0;
-        let tau = make_householder_in_place(head, ColMut::from_slice_mut(tail)).tau;
-        lower.col_as_slice_mut(k)[k..]
-            .iter_mut()
-            .zip(&column)
-            .for_each(|(place, entry)| *place = T::part(*entry, 0));
-        column[1] = Complex::ONE;
-        let u = &column[1..];
-        let u_segments = segments(u, k + 1);
+    let reflect_all =
+        |partner: &Partner| (0..size).filter_map(|k| reflect(k, lower, &shared, partner)).collect();
+    let taus: Vec<f64> = with_partner(|| shared.pass(1), reflect_all);
 
-        // The reflection 1 − uuᴴ/τ adds u wᴴ + w uᴴ to A, where p = Au/τ and w = (uᴴp/2τ) u − p.
-        let [even, odd] = matrix.pass(k + 1, [&v, &w, &u_segments], arch);
-        let mut p: Vec<Complex> = (k + 1..size).map(|i| (at(&even, i) + at(&odd, i)) * tau.recip()).collect();
-        let overlap = u.iter().zip(&p).map(|(u, p)| u.re * p.re + u.im * p.im).sum::<f64>() / (2.0 * tau);
-        p.iter_mut().zip(u).for_each(|(p, u)| *p = overlap * u - *p);
-        v = u_segments;
-        w = segments(&p, k + 1);
+    let block = factors.nrows();
+    factors.par_col_chunks_mut(block).zip(taus.par_chunks(block)).enumerate().for_each(
+        |(index, (factor, taus))| {
+            let first = index * block;
+            let entry = |row: usize, k: usize| match row.cmp(&k) {
+                Ordering::Less => T::from(0.0),
+                Ordering::Equal => T::from(1.0),
+                Ordering::Greater => lower[(first + 1 + row, first + k)],
+            };
+            let vectors = Mat::from_fn(size - first - 1, taus.len(), entry);
+            let mut factor = factor.subrows_mut(0, taus.len());
+            matmul(factor.as_mut(), Accum::Replace, vectors.adjoint(), &vectors, T::from(1.0), Par::Seq);
+            taus.iter().enumerate().for_each(|(k, &tau)| factor[(k, k)] = T::from(tau));
+        },
+    );
+}
 
-        let (above, below) = basis.col_as_slice_mut(taus.len()).split_at_mut(k + 1);
-        above.fill(T::from(0.0));
-        below.iter_mut().zip(u).for_each(|(place, entry)| *place = T::part(*entry, 0));
-        taus.push(tau);
-        if taus.len() == block || k + 2 == size {
-            let count = taus.len();
-            let first = k + 1 - count;
-            let vectors = basis.get(first.., ..count);
-            let mut factor = factors.submatrix_mut(0, first, count, count);
-            matmul(factor.as_mut(), Accum::Replace, vectors.adjoint(), vectors, T::from(1.0), Par::Seq);
-            taus.drain(..).enumerate().for_each(|(index, tau)| factor[(index, index)] = T::from(tau));
+/// Writes column `k` of the result to `lower`. Unless that is the last one, it finds its reflection and returns its τ.
+fn reflect<T: Field>(k: usize, lower: &mut Mat<T>, shared: &Shared, partner: &Partner) -> Option<f64> {
+    let size = lower.nrows();
+    let first = k / LANES;
+    let mut step = shared.step();
+    let Step { from, v, w, u } = &mut *step;
+    let scales = [w[first].get(k % LANES).conj(), v[first].get(k % LANES).conj()];
+    let mut column = Vec::with_capacity(size - k + 2 * LANES);
+    for (stored, (v, w)) in shared.half(first % 2).column(k).zip(v[first..].iter().zip(&w[first..])) {
+        column.extend((0..LANES).map(|i| stored.get(i) + v.get(i) * scales[0] + w.get(i) * scales[1]));
+    }
+    let column = &mut column[k % LANES..][..size - k];
+    column[0].im = 0.0;
+    let tau = column[1..]
+        .split_first_mut()
+        .map(|(head, tail)| make_householder_in_place(head, ColMut::from_slice_mut(tail)).tau);
+    lower.col_as_slice_mut(k)[k..]
+        .iter_mut()
+        .zip(&*column)
+        .for_each(|(place, entry)| *place = T::part(*entry, 0));
+    let tau = tau?;
+    column[1] = Complex::ONE;
+    *from = k + 1;
+    u[first.saturating_sub(1)..=first].fill(Segment::default());
+    for (index, entry) in (k + 1..).zip(&column[1..]) {
+        u[index / LANES].0[0][index % LANES] = entry.re;
+        u[index / LANES].0[1][index % LANES] = entry.im;
+    }
+    drop(step);
+
+    if size - k < MIN_PARALLEL_ROWS {
+        (0..2).for_each(|parity| shared.pass(parity));
+    } else {
+        partner.beside(|| shared.pass(0));
+    }
+
+    // The reflection 1 − uuᴴ/τ adds u wᴴ + w uᴴ to A, where p = Au/τ and w = (uᴴp/2τ) u − p.
+    let Step { v, w, u, .. } = &mut *shared.step();
+    v.copy_from_slice(u);
+    let [even, odd] = [shared.half(0), shared.half(1)];
+    let mut overlaps = [0.0; LANES];
+    for ((p, u), (even, odd)) in w.iter_mut().zip(&*u).zip(even.product.iter().zip(&odd.product)).skip(first)
+    {
+        for part in 0..2 {
+            for (lane, overlap) in overlaps.iter_mut().enumerate() {
+                p.0[part][lane] = (even.0[part][lane] + odd.0[part][lane]) * tau.recip();
+                *overlap += u.0[part][lane] * p.0[part][lane];
+            }
         }
     }
+    let overlap = overlaps.iter().sum::<f64>() / (2.0 * tau);
+    for (p, u) in w.iter_mut().zip(&*u).skip(first) {
+        p.0.as_flattened_mut().iter_mut().zip(u.0.as_flattened()).for_each(|(p, u)| *p = overlap * u - *p);
+    }
+    w[first].0.iter_mut().for_each(|part| part[..=k % LANES].fill(0.0));
+    Some(tau)
 }

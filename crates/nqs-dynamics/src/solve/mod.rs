@@ -13,6 +13,7 @@ mod noise;
 mod on_device;
 mod panels;
 mod parameter_gram;
+mod partner;
 mod problem;
 mod regularizer;
 mod sample_gram;

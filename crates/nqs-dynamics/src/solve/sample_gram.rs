@@ -14,7 +14,7 @@ use super::strips::Strips;
 use crate::jacobian::JacobianBlocks;
 
 /// The panels of all strips for one slab take about this much memory, so that they stay in the L3 cache.
-const SLAB_BYTES: usize = 8 << 20;
+const SLAB_BYTES: usize = 16 << 20;
 
 /// With fewer columns in a slab, reading and writing the Gram matrix would take longer than the products.
 const MIN_SLAB_WIDTH: usize = 256;

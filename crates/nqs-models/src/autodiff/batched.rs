@@ -8,8 +8,8 @@ use std::ops::{Deref, Range};
 use burn::tensor::{Gradients, Tensor};
 use nqs_core::Result;
 
-use super::contraction::{Sizes, contract};
 use super::{RealGradient, backward, columns, per_sample};
+use crate::contraction::{Sizes, contract};
 use crate::device::download;
 use crate::dyn_ansatz::DynAnsatz;
 use crate::fused::Entries;

@@ -4,7 +4,6 @@
 //! differentiated separately, and the results are combined according to the state's [`Nature`].
 
 pub(crate) mod batched;
-mod contraction;
 pub(crate) mod footprint;
 #[cfg(feature = "gpu")]
 pub(crate) mod on_device;

@@ -6,7 +6,7 @@ use nqs_core::{Complex, Error, Result, Space};
 
 use super::stand_in_or_clone;
 use super::superposition::sum_of;
-use crate::{Amplitudes, Ansatz, Dtype, FastPath, NamedTensor, Weights};
+use crate::{Amplitudes, Ansatz, Dtype, FastPath, Jacobian, NamedTensor, Nature, Weights};
 
 /// ψ = Σₖ cₖψₖ, where each copy ψₖ has its own parameters and its own coefficient.
 ///
@@ -46,6 +46,12 @@ impl<A: Ansatz> Ansatz for Copies<A> {
         let [batch, _] = x.dims();
         let terms: Vec<Amplitudes> = self.copies.iter().map(|copy| copy.forward(x.clone())).collect();
         Amplitudes::interleaved(&terms).weighted_sums(self.coefficients.per_sample(batch))
+    }
+
+    fn direct_jacobian(&self, words: &[u64], x: &Tensor<2>, nature: Nature) -> Option<Result<Jacobian>> {
+        let terms = self.copies.iter().map(|copy| copy.direct_jacobian(words, x, nature));
+        let terms: Result<Vec<Jacobian>> = terms.collect::<Option<_>>()?;
+        Some(terms.map(|terms| Jacobian::of_sum(terms, &self.coefficients.value().into_values(), nature)))
     }
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {

@@ -90,7 +90,7 @@ impl<F: Float, A: RealActivation, const SLOPES: bool> WithSimd for Apply<'_, F, 
 ///
 /// With e = exp(−2|x|) and s the sign of x, p + iq = (1 + e) cos y + i s (1 − e) sin y.
 #[inline(always)]
-pub(crate) fn bounded_cosh<F: Float, const SLOPES: bool>([x, y]: [&[F]; 2]) -> [Vec<F>; 4] {
+fn bounded_cosh<F: Float, const SLOPES: bool>([x, y]: [&[F]; 2]) -> [Vec<F>; 4] {
     let count = x.len();
     let one = F::of(1.0);
     let [mut q, mut p] = sin_cos_all(y);
@@ -129,7 +129,7 @@ impl<F: Float, const SLOPES: bool> WithSimd for ComplexLogCosh<'_, F, SLOPES> {
 
 /// The two parts of ln Π cosh(x + iy) for each row of `width` entries, and of each tanh if `SLOPES` is set.
 #[inline(always)]
-fn log_cosh_sums<F: Float, const SLOPES: bool>(parts: [&[F]; 2], width: usize) -> [Vec<F>; 4] {
+pub(crate) fn log_cosh_sums<F: Float, const SLOPES: bool>(parts: [&[F]; 2], width: usize) -> [Vec<F>; 4] {
     let [p, q, slope_re, slope_im] = bounded_cosh::<F, SLOPES>(parts);
     let rows = p.len() / width;
     let products = width.div_ceil(COSH_PER_LOGARITHM);

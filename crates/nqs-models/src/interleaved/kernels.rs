@@ -71,6 +71,11 @@ impl<F: Float> Features<F> {
         self
     }
 
+    pub(super) fn scale(mut self, factor: f64) -> Self {
+        self.values.iter_mut().for_each(|value| *value *= F::of(factor));
+        self
+    }
+
     pub(super) fn plus(mut self, other: &Self) -> Self {
         assert_eq!(self.shape, other.shape, "features of different shapes cannot be added");
         vectorized(
@@ -200,24 +205,21 @@ impl<F: Float> WithSimd for Convolve<'_, F> {
         let x: &[F::Vector<S>] = cast_slice(&self.x.values);
         let z: &mut [F::Vector<S>] = cast_slice_mut(&mut result.values);
         let zeros = vec![F::of(0.0).splat(simd); inputs * per_line];
-        let length = (inputs - 1) * per_line + 1;
         // An item is one vector of the lines of one row. An incomplete last tile repeats the last item.
         let items = x.len() / inputs;
-        let mut windows = Vec::with_capacity(self.stencil.size());
+        let width = inputs * per_line;
+        let cells = self.stencil.positions();
+        let mut windows = vec![[&zeros[..]; VECTORS]; self.stencil.size()];
         for first in (0..items).step_by(VECTORS) {
-            let mut places = [0; VECTORS];
-            windows.clear();
-            windows.resize(self.stencil.size(), [&zeros[..length]; VECTORS]);
+            let mut places = [(0, 0); VECTORS];
             for (slot, place) in places.iter_mut().enumerate() {
                 let item = (first + slot).min(items - 1);
-                let (row, vector) = (item / per_line, item % per_line);
-                let position = row % self.stencil.positions();
-                *place = row * outputs * per_line + vector;
+                let row = item / per_line;
+                let position = if cells == 1 { 0 } else { row % cells };
+                *place = (row * outputs * per_line, item % per_line);
+                let group = &x[(row - position) * width..];
                 for (window, neighbour) in windows.iter_mut().zip(self.stencil.around(position)) {
-                    if let Some(neighbour) = neighbour {
-                        window[slot] =
-                            &x[(row - position + neighbour) * inputs * per_line + vector..][..length];
-                    }
+                    window[slot] = neighbour.map_or(&zeros[..], |neighbour| &group[neighbour * width..]);
                 }
             }
             let mut output = 0;
@@ -234,14 +236,15 @@ impl<F: Float> WithSimd for Convolve<'_, F> {
 }
 
 impl<F: Float> Convolve<'_, F> {
-    /// Computes the N channels from `first` on for the items whose rows of `z` begin at the `places`. Returns N.
+    /// Computes the N channels from `first` on for some items, and returns N. The `places` give the start of each one's
+    /// row in `z`, and the index of its vector within a line.
     #[inline(always)]
     fn tile<S: Simd, const N: usize>(
         &self,
         simd: S,
         windows: &[[&[F::Vector<S>]; VECTORS]],
         first: usize,
-        places: [usize; VECTORS],
+        places: [(usize, usize); VECTORS],
         z: &mut [F::Vector<S>],
     ) -> usize {
         let per_line = vectors_per_line::<F, S>();
@@ -250,25 +253,28 @@ impl<F: Float> Convolve<'_, F> {
         for (sums, bias) in sums.iter_mut().zip(&self.bias[first..][..N]) {
             *sums = [bias.splat(simd); VECTORS];
         }
-        let mut row = first;
-        for window in windows {
-            for input in 0..inputs {
-                let x =
-                    [window[0][input * per_line], window[1][input * per_line], window[2][input * per_line]];
-                let weights = &self.weight[row..row + N];
+        let outputs = self.bias.len();
+        assert!(first < outputs && outputs - first >= N);
+        let mut weights = self.weight.chunks_exact(outputs);
+        for [a, b, c] in windows {
+            let lines = a[..inputs * per_line].chunks_exact(per_line);
+            let lines = lines.zip(b[..inputs * per_line].chunks_exact(per_line));
+            let lines = lines.zip(c[..inputs * per_line].chunks_exact(per_line));
+            for (((a, b), c), weights) in lines.zip(&mut weights) {
+                let x = [a[places[0].1 % per_line], b[places[1].1 % per_line], c[places[2].1 % per_line]];
+                let weights = &weights[first..][..N];
                 for output in 0..N {
                     let weight = weights[output].splat(simd);
                     for slot in 0..VECTORS {
                         sums[output][slot] = F::add_product(simd, sums[output][slot], weight, x[slot]);
                     }
                 }
-                row += self.bias.len();
             }
         }
-        for slot in 0..VECTORS {
-            let z = &mut z[places[slot] + first * per_line..][..(N - 1) * per_line + 1];
+        for (slot, (row, vector)) in places.into_iter().enumerate() {
+            let z = &mut z[row + first * per_line..][..N * per_line];
             for output in 0..N {
-                z[output * per_line] = sums[output][slot];
+                z[output * per_line + vector % per_line] = sums[output][slot];
             }
         }
         N

@@ -151,6 +151,12 @@ impl Interleaved {
         Self { values: map_features!(self.values, |x| x.silu()), ..self }
     }
 
+    /// Each feature times `factor`.
+    #[must_use]
+    pub fn scale(self, factor: f64) -> Self {
+        Self { values: map_features!(self.values, |x| x.scale(factor)), ..self }
+    }
+
     /// The sum over the positions, as a single position.
     #[must_use]
     pub fn sum_positions(&self) -> Self {

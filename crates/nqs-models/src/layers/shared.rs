@@ -4,6 +4,8 @@ use burn::module::Module;
 use burn::tensor::Tensor;
 
 use super::affine::real_affine;
+use crate::contraction::{Sizes, contract};
+use crate::jacobian::Parts;
 use crate::tape::{self, LayerKind};
 use crate::{ComplexTensor, Sharing, Weights};
 
@@ -46,6 +48,19 @@ impl SharedAffine {
     ) -> (Vec<T>, Vec<nqs_core::Complex>) {
         let weight = self.sharing[0].spread(self.weight.value().into_values(), convert);
         (weight, self.sharing[1].spread(self.bias.value().into_values(), |bias| bias))
+    }
+
+    /// The derivatives by the parameters of W and of b on so many `rows`, from the real inputs `x` and the derivatives
+    /// `delta` by the outputs.
+    pub(crate) fn derivatives(&self, x: &[f64], (re, im): &Parts, rows: usize) -> [Parts; 2] {
+        let ones = vec![1.0; rows];
+        let lengths = [self.weight.dims().iter().product(), self.bias.dims()[0]];
+        [0, 1].map(|tensor| {
+            let sizes = Sizes { samples: rows, first: 0, positions: 1, length: lengths[tensor] };
+            let form = LayerKind::Shared(self.sharing[tensor].clone());
+            let of_part = |delta: &Vec<f64>| contract(&form, [x, &ones][tensor], delta, sizes);
+            (of_part(re), im.as_ref().map(of_part))
+        })
     }
 
     /// x W + b, along the last dimension.

@@ -93,7 +93,7 @@ impl Ansatz for Mps {
         Amplitudes::on_host(self.mps_entries.per_sample(batch), batch, &traces)
     }
 
-    fn direct_jacobian(&self, words: &[u64], nature: Nature) -> Option<Result<Jacobian>> {
+    fn direct_jacobian(&self, words: &[u64], _: &Tensor<2>, nature: Nature) -> Option<Result<Jacobian>> {
         let tables = Tables::of_sites(self.layout.clone(), &self.entries());
         let mut walker = MpsWalker::new(&tables);
         let columns = self.layout.parameters;

@@ -161,11 +161,17 @@ impl Transformer {
     /// ln ψ by the faster pass that is possible when no derivatives are needed.
     fn interleaved(&self, patches: &Tensor<3>) -> Option<ComplexTensor<1>> {
         let mut tokens = Interleaved::new(patches)?.linear(&self.embedding)?;
-        for block in &self.blocks {
+        let count = self.patches.count() as f64;
+        for (index, block) in self.blocks.iter().enumerate() {
             let values = tokens.normalize(&block.norms[0])?.linear(&block.values)?;
             tokens = values.attend(&self.attention(block, 1))?.linear(&block.output)? + &tokens;
             let hidden = tokens.normalize(&block.norms[1])?.linear(&block.inner)?.silu();
-            tokens = hidden.linear(&block.outer)? + &tokens;
+            tokens = if index + 1 < self.blocks.len() {
+                hidden.linear(&block.outer)? + &tokens
+            } else {
+                hidden.sum_positions().scale(count.recip()).linear(&block.outer)?.scale(count)
+                    + &tokens.sum_positions()
+            };
         }
         tokens.sum_positions().normalize(&self.norm)?.sum_log_cosh(&self.last)
     }
@@ -180,13 +186,19 @@ impl Ansatz for Transformer {
             return Amplitudes::from_log(log);
         }
         let mut tokens = self.embedding.forward(patches);
-        for block in &self.blocks {
+        let count = self.patches.count() as f64;
+        for (index, block) in self.blocks.iter().enumerate() {
             let weights = self.attention(block, batch);
             let values = block.values.forward(block.norms[0].forward(tokens.clone()));
             let mixed = attend(weights, values);
             tokens = block.output.forward_with(mixed, Epilogue::add(tokens));
             let hidden = block.inner.forward_with(block.norms[1].forward(tokens.clone()), Epilogue::Silu);
-            tokens = block.outer.forward_with(hidden, Epilogue::add(tokens));
+            tokens = if index + 1 < self.blocks.len() {
+                block.outer.forward_with(hidden, Epilogue::add(tokens))
+            } else {
+                // Only the sum of the tokens is needed from here on, so the last linear layer can act on their mean.
+                block.outer.forward(sum_positions(hidden) / count) * count + sum_positions(tokens)
+            };
         }
         Amplitudes::from_log(self.last.forward(self.norm.forward(sum_positions(tokens))).sum_log_cosh())
     }

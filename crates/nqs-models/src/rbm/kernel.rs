@@ -145,7 +145,8 @@ impl<const PHASE: bool, const STORE: bool> Update<'_, PHASE, STORE> {
                     updated[block].store::<S>(vector, v);
                 }
                 let re = simd.add_f64s(v[0], one);
-                let running = &mut products[vector % 2];
+                products.swap(0, 1);
+                let running = &mut products[0];
                 if REAL {
                     *running = multiply_units::<S, true>(simd, *running, [re, simd.add_f64s(v[1], one)]);
                 } else if PHASE {
@@ -156,17 +157,14 @@ impl<const PHASE: bool, const STORE: bool> Update<'_, PHASE, STORE> {
                 }
             }
         }
-        let [mut product, second] = products;
-        if Lanes::vectors::<S>() > 1 {
-            product = multiply_units::<S, REAL>(simd, product, second);
-        }
+        let product = multiply_units::<S, REAL>(simd, products[0], products[1]);
         match (REAL, PHASE) {
             (true, _) => {
                 let real = simd.reduce_product_f64s(simd.mul_f64s(product[0], product[1]));
                 if PHASE { real } else { real * real }.into()
             }
             (false, true) => product_of_lanes::<S>(product),
-            (false, false) => simd.reduce_product_f64s(product[0]).into(),
+            (false, false) => simd.reduce_product_f64s(simd.mul_f64s(products[0][0], products[1][0])).into(),
         }
     }
 }

@@ -4,6 +4,7 @@
 //! `tables` derives the fast update.
 
 mod changes;
+mod derivatives;
 mod dressed;
 mod kernel;
 mod scaled_complex;
@@ -16,6 +17,7 @@ use std::f64::consts::FRAC_PI_4;
 
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
+use derivatives::Evaluation;
 pub use dressed::{DressedRbm, DressedRbmConfig};
 use nqs_core::{Complex, Error, ProductState, Result, SpinSpace, Streams};
 pub(crate) use sums::RbmSum;
@@ -23,7 +25,7 @@ pub use symmetric::SymmetricRbm;
 use tables::Tables;
 
 use crate::start::check_product;
-use crate::{Affine, Amplitudes, Ansatz, Dtype, FastPath, ModelSize, Start, Weights};
+use crate::{Affine, Amplitudes, Ansatz, Dtype, FastPath, Jacobian, ModelSize, Nature, Start, Weights};
 
 /// The settings of an [`Rbm`] or a [`SymmetricRbm`].
 #[derive(Clone, Debug, PartialEq)]
@@ -171,6 +173,15 @@ impl Ansatz for Rbm {
         let [visible, weight]: [Vec<Complex>; 2] =
             [&self.visible, &self.hidden.weight].map(|weights| weights.value().into_values());
         Some(Box::new(Tables::new(&visible, &self.hidden.bias.value().into_values(), &weight)?))
+    }
+
+    fn direct_jacobian(&self, _: &[u64], x: &Tensor<2>, nature: Nature) -> Option<Result<Jacobian>> {
+        let visible = self.visible.apply(x.clone()).sum_rows();
+        let evaluation = Evaluation::new(self.hidden.forward(x.clone()), visible, nature)?;
+        let mut hidden = Evaluation::layer(x.clone(), evaluation.slopes.clone());
+        hidden.push_bias(1);
+        let visible = Evaluation::layer(x.clone(), evaluation.as_columns(vec![1.0; x.dims()[0]]));
+        Some(evaluation.into_jacobian(vec![hidden, visible]))
     }
 
     fn place_chain(&self, x: &mut [u64]) {

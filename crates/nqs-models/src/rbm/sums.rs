@@ -82,6 +82,14 @@ struct Terms {
     prefactors: Vec<ScaledComplex>,
 }
 
+/// A sum of terms, which is `factor` · 2^`unit`. The `largest` exponent of the terms is the unit of its neighbours.
+#[derive(Clone, Copy, Default)]
+struct Total {
+    factor: Complex,
+    unit: i32,
+    largest: i32,
+}
+
 struct SumWalker<'a> {
     sum: &'a RbmSum,
     position: Vec<u64>,
@@ -93,9 +101,9 @@ struct SumWalker<'a> {
     is_stored: bool,
     /// Each term's contribution to the last evaluated amplitude.
     values: Vec<ScaledComplex>,
-    /// Amplitudes near the position are expressed in units of 2 to this power.
-    exponent: i32,
-    amplitude: Amplitude,
+    /// The sums at the position, and at the configuration that was last evaluated.
+    present: Total,
+    last: Total,
     moves: usize,
     /// The changes of x, and those of one of its images.
     changes: Changes,
@@ -129,31 +137,28 @@ impl<'a> SumWalker<'a> {
             there: initial.clone(),
             initial,
             is_stored: false,
-            exponent: 0,
-            amplitude: Amplitude::from_factor(Complex::ZERO),
+            present: Total::default(),
+            last: Total::default(),
             moves: 0,
             changes: Changes::new(sites),
             of_image: Changes::new(sites),
         }
     }
 
+    /// Adds up the `values`. The result has the scale of the position if it `is_near` that, unless its factor could then
+    /// overflow or underflow.
     #[inline(always)]
-    fn largest_exponent(&self) -> i32 {
-        let exponents =
-            self.values.iter().filter(|term| term.mantissa != Complex::ZERO).map(|term| term.exponent);
-        exponents.max().unwrap_or(self.exponent)
-    }
-
-    #[inline(always)]
-    fn sum_in_units_of(&self, exponent: i32) -> Amplitude {
-        Amplitude {
-            factor: self
-                .values
-                .iter()
-                .map(|term| term.mantissa * power_of_two(term.exponent - exponent))
-                .sum(),
-            log: self.sum.unit() + f64::from(exponent) * LN_2,
-        }
+    fn add_terms(&mut self, is_near: bool) -> Amplitude {
+        let nonzero = self.values.iter().filter(|term| term.mantissa != Complex::ZERO);
+        let largest = nonzero.map(|term| term.exponent).max().unwrap_or(0);
+        let unit = if is_near && (largest - self.present.largest).abs() < 200 {
+            self.present.largest
+        } else {
+            largest
+        };
+        let factor = self.values.iter().map(|term| term.mantissa * power_of_two(term.exponent - unit)).sum();
+        self.last = Total { factor, unit, largest };
+        Amplitude { factor, log: self.sum.unit() + f64::from(unit) * LN_2 }
     }
 
     /// ψ(`y`). With `STORE` it keeps the terms there.
@@ -166,8 +171,7 @@ impl<'a> SumWalker<'a> {
     fn step(&mut self, y: &[u64]) {
         std::mem::swap(&mut self.here, &mut self.there);
         self.position.copy_from_slice(y);
-        self.exponent = self.largest_exponent();
-        self.amplitude = self.sum_in_units_of(self.exponent);
+        self.present = self.last;
     }
 }
 
@@ -186,8 +190,12 @@ impl Walker for SumWalker<'_> {
 
     fn propose(&mut self, y: &[u64]) -> f64 {
         let stores = self.here.units.len() <= MAX_STORED_BLOCKS;
-        if stores { self.evaluate::<true>(y, false) } else { self.amplitude(y) }
-            .probability_ratio(self.amplitude)
+        let there = if stores { self.evaluate::<true>(y, false) } else { self.amplitude(y) };
+        if self.present.factor == Complex::ZERO {
+            return f64::INFINITY;
+        }
+        let growth = power_of_two(2 * (self.last.unit - self.present.unit));
+        there.factor.norm_sqr() / self.present.factor.norm_sqr() * growth
     }
 
     fn accept(&mut self, y: &[u64]) {
@@ -260,12 +268,6 @@ impl<const STORE: bool> WithSimd for Sweep<'_, '_, STORE> {
                 term += 1;
             }
         }
-        // Use the scale of the position, unless ψ(y) is so different that its factor could overflow or underflow.
-        let largest = walker.largest_exponent();
-        walker.sum_in_units_of(if (largest - walker.exponent).abs() < 200 {
-            walker.exponent
-        } else {
-            largest
-        })
+        walker.add_terms(!from_all_down)
     }
 }

@@ -6,11 +6,16 @@ use burn::module::Module;
 use burn::tensor::{Device, Tensor};
 use nqs_core::{Complex, Error, Lattice, Result, SpinSpace, Stream, Streams};
 
+use super::derivatives::Evaluation;
 use super::tables::{Tables, Weight};
 use super::{RbmConfig, hidden_units};
-use crate::device::{like, upload};
+use crate::device::{download, like, upload};
+use crate::jacobian::{Block, Factor};
+use crate::layers::real_affine;
 use crate::sharing::site_orbits;
-use crate::{Amplitudes, Ansatz, ComplexTensor, FastPath, SharedAffine, Sharing, Start, Weights};
+use crate::{
+    Amplitudes, Ansatz, ComplexTensor, FastPath, Jacobian, Nature, SharedAffine, Sharing, Start, Weights,
+};
 
 /// The product Π cosh(b_f + Σᵢ W_if x_g(i)) over filters f and translations g.
 #[derive(Module, Debug)]
@@ -119,14 +124,31 @@ pub(super) fn check_lattice(space: &SpinSpace, lattice: &Lattice) -> Result<()> 
     ))
 }
 
-impl Ansatz for SymmetricRbm {
-    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+impl SymmetricRbm {
+    /// The sum of the spins `x` over each orbit of sites.
+    fn orbit_sums(&self, x: &Tensor<2>) -> Tensor<2> {
         let [count, _] = self.visible.dims();
         let membership = self.orbits.iter().flat_map(|&orbit_of_site| {
             (0..count).map(move |orbit| f64::from(u8::from(orbit == orbit_of_site)))
         });
-        let sums = x.clone().matmul(upload(membership.collect(), [self.orbits.len(), count], like(&x)));
+        real_affine(x, &upload(membership.collect(), [self.orbits.len(), count], like(x)), None)
+    }
+}
+
+impl Ansatz for SymmetricRbm {
+    fn forward(&self, x: Tensor<2>) -> Amplitudes {
+        let sums = self.orbit_sums(&x);
         Amplitudes::from_log(self.hidden.log(x) + self.visible.apply(sums).sum_rows())
+    }
+
+    fn direct_jacobian(&self, _: &[u64], x: &Tensor<2>, nature: Nature) -> Option<Result<Jacobian>> {
+        let [rows, _] = x.dims();
+        let sums = self.orbit_sums(x);
+        let visible = self.visible.apply(sums.clone()).sum_rows();
+        let evaluation = Evaluation::new(self.hidden.layer.forward(x.clone()), visible, nature)?;
+        let [weight, bias] = self.hidden.layer.derivatives(&download(x.clone()), &evaluation.slopes, rows);
+        let columns = Factor::new(rows, vec![weight, bias, evaluation.as_columns(download(sums))]);
+        Some(evaluation.into_jacobian(vec![Block::plain(columns)]))
     }
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {

@@ -15,19 +15,19 @@ use crate::window::Window;
 
 /// The sizes of one use of a tensor of parameters.
 #[derive(Clone, Copy)]
-pub(super) struct Sizes {
+pub(crate) struct Sizes {
     /// The number of samples.
-    pub(super) samples: usize,
+    pub(crate) samples: usize,
     /// The index of the first of these samples in the whole batch.
-    pub(super) first: usize,
+    pub(crate) first: usize,
     /// The number of rows of z that belong to one sample.
-    pub(super) positions: usize,
+    pub(crate) positions: usize,
     /// The number of parameters.
-    pub(super) length: usize,
+    pub(crate) length: usize,
 }
 
 /// For each sample, Σ δ ∂z/∂W over its positions. `x` is the layer's input, or all ones if it has none.
-pub(super) fn contract(form: &LayerKind, x: &[f64], delta: &[f64], sizes: Sizes) -> Vec<f64> {
+pub(crate) fn contract(form: &LayerKind, x: &[f64], delta: &[f64], sizes: Sizes) -> Vec<f64> {
     let Sizes { samples, first, positions, length } = sizes;
     let channels @ [inputs, outputs] = [x, delta].map(|values| values.len() / (samples * positions));
     let by_position = |add: &dyn Fn(usize, &mut [f64])| {
