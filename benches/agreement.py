@@ -69,7 +69,7 @@ def relative_difference(ours: object, theirs: object) -> float:
 
 def differences(command: Command, workload: str, scratch: Path) -> dict[str, float]:
     """The largest difference between the two codes in each quantity, relative to the largest entry of that quantity."""
-    small = [f"lattice.size={LENGTHS[workload]}", "sampling={ kind = 'full-sum' }"]
+    small = [f"lattice.size={LENGTHS[workload]}", "sampling={ kind = 'full-sum' }", "precision=f64"]
     small += NETWORKS.get(workload, [])
     # By default an optimisation in nqs chooses a sign rule, which NetKet's state would not have.
     if "sign" not in tomllib.loads((WORKLOADS / f"{workload}.toml").read_text())["ansatz"]:

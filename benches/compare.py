@@ -36,15 +36,18 @@ PEERS = {
     "rbm-32": ["netket", "quantax"],
     "rbm-32-snr": ["netket"],
     "rbm-32-shift": ["netket"],
-    "sr-100": ["netket", "quantax", "tachys"],
+    "sum-36": ["netket"],
+"sr-100": ["netket", "quantax", "tachys"],
     "sr-100-real": ["netket"],
     "hubbard-36": ["netket", "quantax"],
-    "cnn-36": ["netket"],
+    "pair-100": ["quantax"],
+    "pair-100-projected": ["quantax"],
+"cnn-36": ["netket"],
     "transformer-36": ["netket"],
     "stock-32": ["netket", "tachys"],
 }
 
-# NetKet's users often run deep networks in f32, so NetKet is also timed in that precision on these workloads.
+# Deep networks are usually run in f32, so nqs and NetKet are also compared in that precision on these workloads.
 DEEP_NETWORKS = ("cnn-36", "transformer-36", "stock-32")
 
 DEFAULT_PARTS = ["agreement", *PEERS, "threads", "scaling"]
@@ -95,7 +98,7 @@ class Peer:
         arguments = [str(python), str(HERE / f"{name}_side.py"), workload, *options]
         pipe = subprocess.PIPE
         # On two cores, JAX's batched determinants can deadlock with the default of one thread for each core.
-        threads = {"PJRT_NPROC": "8"} if (name, workload) == ("quantax", "hubbard-36") else {}
+        threads = {"PJRT_NPROC": "8"} if name == "quantax" and workload.startswith(("hubbard", "pair")) else {}
         self.process = subprocess.Popen(arguments, stdin=pipe, stdout=pipe, text=True, env=environment() | threads)
         assert self.process.stdin and self.process.stdout
         self.requests = self.process.stdin
@@ -113,27 +116,26 @@ class Peer:
         return peak_megabytes(self.process)
 
 
-def compare(command: Command, pythons: dict[str, Path], records: Records, rounds: int, workload: str) -> None:
+def compare(
+    command: Command, peers: dict[str, Peer], records: Records, rounds: int, workload: str, precision: str
+) -> None:
     """Time nqs and the peers alternately, so that a change in the machine's speed affects all of them."""
-    peers = {name: Peer(pythons[name], name, workload) for name in PEERS[workload] if name in pythons}
-    if workload in DEEP_NETWORKS:
-        peers["netket f32"] = Peer(pythons["netket"], "netket", workload, "float32")
     peer_times = []
     costs = []
     for _ in range(rounds):
         peer_times.append({name: peer.seconds() for name, peer in peers.items()})
-        costs.append(command.cost(workload))
+        costs.append(command.cost(workload, f"precision={precision}"))
 
     seconds = statistics.median(cost.seconds for cost in costs)
     megabytes = max(cost.megabytes for cost in costs)
     phases = [f"{phase} {1e3 * statistics.median(cost.phases[phase] for cost in costs):.1f}" for phase in PHASES]
-    print(f"{workload}\n  nqs        {1e3 * seconds:7.1f} ms {megabytes:6.0f} MB   {', '.join(phases)}")
+    print(f"{workload} in {precision}\n  nqs        {1e3 * seconds:7.1f} ms {megabytes:6.0f} MB   {', '.join(phases)}")
     for name, peer in peers.items():
         peer_seconds = statistics.median(times[name] for times in peer_times)
         peer_megabytes = peer.finish()
         speeds = [times[name] / cost.seconds for times, cost in zip(peer_times, costs, strict=True)]
         report = "speed " + records.report(f"{workload}, speed over {name}", speeds, higher_is_better=True)
-        if name == "netket":
+        if name.startswith("netket"):
             memory = [megabytes / peer_megabytes]
             report += "; memory " + records.report(f"{workload}, memory over {name}", memory, higher_is_better=False)
         print(f"  {name:10} {1e3 * peer_seconds:7.1f} ms {peer_megabytes:6.0f} MB   {report}", flush=True)
@@ -185,7 +187,11 @@ def main() -> None:
         elif part == "jacobian":
             jacobian.measure(records)
         else:
-            compare(command, pythons, records, options.rounds, part)
+            peers = {name: Peer(pythons[name], name, part) for name in PEERS[part] if name in pythons}
+            compare(command, peers, records, options.rounds, part, "f64")
+            if part in DEEP_NETWORKS:
+                peers = {"netket f32": Peer(pythons["netket"], "netket", part, "float32")}
+                compare(command, peers, records, options.rounds, part, "f32")
 
     if options.record:
         records.save()

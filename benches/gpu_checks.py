@@ -93,7 +93,7 @@ def differences(nqs: Nqs, ansatz: str, scratch: Path, deadline: float) -> dict[s
     def run(name: str, backend: str, *settings: str) -> Path:
         output = Output(scratch / f"{ansatz}-{name}-{backend}")
         keys = [f"ansatz.{key}={value}" for key, value in ANSATZE[ansatz].items()]
-        with nqs.start(WORKLOAD, backend, [*keys, *settings], output) as process:
+        with nqs.start(WORKLOAD, backend, [*keys, "precision=f64", *settings], output) as process:
             finish(process, output.log, deadline)
         return output.folder
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from command import Command, Cost
+from command import PHASES, Command, Cost
 from ratios import Records
 
 Run = Callable[[], Cost]
@@ -17,10 +17,13 @@ SHORT = {
     "rbm-32": "stage.0.time=2e-6",
     "rbm-32-snr": "stage.0.time=2e-6",
     "rbm-32-shift": "stage.0.time=3e-6",
-    "sr-100": "stage.0.steps=4",
+    "sum-36": "stage.0.time=4e-6",
+"sr-100": "stage.0.steps=4",
     "sr-100-real": "stage.0.steps=8",
     "hubbard-36": "stage.0.steps=4",
-    "cnn-36": "stage.0.steps=2",
+    "pair-100": "stage.0.steps=3",
+    "pair-100-projected": "stage.0.steps=1",
+"cnn-36": "stage.0.steps=2",
     "transformer-36": "stage.0.steps=2",
     "stock-32": "stage.0.steps=3",
 }
@@ -53,10 +56,11 @@ def blur(command: Command, records: Records, rounds: int, workload: str) -> None
     print_cost_ratio(records, f"{workload}, time with the blur over that without", ratios)
 
 
-def speedup(records: Records, name: str, rounds: int, serial: Run, parallel: Run) -> None:
+def speedup(records: Records, name: str, rounds: int, serial: Run, parallel: Run) -> list[tuple[Cost, Cost]]:
     """Print how much faster the `parallel` run on two cores is than the `serial` one.
 
-    Two serial runs at the same time show the best speed-up that the machine allows at that moment.
+    Two serial runs at the same time show the best speed-up that the machine allows at that moment. The result has one
+    of those and the parallel run for each round.
     """
     with ThreadPoolExecutor(2) as pool:
         costs = [(serial(), parallel(), list(pool.map(lambda run: run(), (serial, serial)))) for _ in range(rounds)]
@@ -64,6 +68,25 @@ def speedup(records: Records, name: str, rounds: int, serial: Run, parallel: Run
     best = statistics.median(sum(one.seconds / copy.seconds for copy in copies) for one, _, copies in costs)
     milliseconds = 1e3 * statistics.median(one.seconds for one, _, _ in costs)
     print(f"{name}: {report}; one takes {milliseconds:.0f} ms, and two separate runs gain {best:.2f}", flush=True)
+    return [(copies[0], two) for _, two, copies in costs]
+
+
+def print_repeated_shares(costs: list[tuple[Cost, Cost]]) -> None:
+    """Print the share of a step that both ranks repeat, from pairs of runs on one rank and on two.
+
+    Work that takes the time T on one rank, and of which R is repeated, takes (T + R)/2 on two. The time for messages
+    and for waiting counts as repeated.
+    """
+
+    def share(seconds: Callable[[Cost], float]) -> float:
+        return statistics.median((2 * seconds(two) - seconds(one)) / one.seconds for one, two in costs)
+
+    phases = [f"{phase} {share(partial(phase_seconds, phase)):.1%}" for phase in PHASES]
+    print(f"  repeated on each rank: {share(lambda cost: cost.seconds):.1%}, with {', '.join(phases)}", flush=True)
+
+
+def phase_seconds(phase: str, cost: Cost) -> float:
+    return cost.phases[phase]
 
 
 def threads(command: Command, records: Records, rounds: int) -> None:
@@ -76,9 +99,9 @@ def ranks(command: Command, records: Records, rounds: int) -> None:
     """Compare two MPI ranks with one. It needs Open MPI, and a build with the feature `mpi`."""
     shared_memory = ("--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo")
     launched = Command(command.release, ("mpirun", "-n", "2", "--allow-run-as-root", *shared_memory))
-    for workload, setting in (("symm-32", "stage.0.time=20e-6"), ("sr-100", "stage.0.steps=6")):
-        serial, parallel = (partial(program.cost, workload, setting, threads=1) for program in (command, launched))
-        speedup(records, f"{workload}, speed of two ranks over one", 2 * rounds, serial, parallel)
+    for workload in ("symm-32", "sum-36", "sr-100", "cnn-36", "transformer-36"):
+        serial, parallel = (partial(program.cost, workload, threads=1) for program in (command, launched))
+        print_repeated_shares(speedup(records, f"{workload}, speed of two ranks over one", rounds, serial, parallel))
 
 
 def growth(command: Command, records: Records, description: str, settings: list[str]) -> None:

@@ -7,14 +7,15 @@ use faer::{Accum, Mat, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use super::Field;
+use super::square::Square;
 use super::tiles::for_each_tile;
 
 const TILE: usize = 96;
 
 /// Overwrites the `lower` triangle of M with that of QᴴMQ. Q is given by its `reflections` and their
 /// block `factors`, in faer's layout.
-pub(super) fn transform<T: Field>(lower: &mut Mat<T>, reflections: &Mat<T>, factors: &Mat<T>) {
-    let size = lower.nrows();
+pub(super) fn transform<T: Field>(lower: &mut Square<T>, reflections: &Square<T>, factors: &Mat<T>) {
+    let size = lower.size();
     let block = factors.nrows();
     let one = T::from(1.0);
     // The tiles on the diagonal store both of their triangles.

@@ -199,6 +199,7 @@ mod tests {
     use nqs_models::Dtype;
 
     use super::*;
+    use crate::solve::square::Square;
 
     fn compare<T: Field>(dtype: Dtype) {
         for (size, rank) in [(1, 1), (32, 40), (33, 5), (150, 200)] {
@@ -206,7 +207,7 @@ mod tests {
             let factor = Mat::from_fn(size, rank, |i, k| entries[(k + 1) * size + i]);
             let full = &factor * factor.adjoint();
             let lower =
-                Mat::from_fn(size, size, |i, j| T::part(if i >= j { full[(i, j)] } else { 7.0.into() }, 0));
+                Square::from_fn(size, |i, j| T::part(if i >= j { full[(i, j)] } else { 7.0.into() }, 0));
             let strips = || Strips::of_matrix(&lower, &Ranks::default());
             let solution =
                 Cholesky::new(strips(), 0.1).unwrap().solve(&T::split(entries[..size].iter().copied(), 1));

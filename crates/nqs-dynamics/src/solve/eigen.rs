@@ -12,6 +12,7 @@ use nqs_core::Complex;
 use pulp::Arch;
 use rayon::prelude::*;
 
+use super::square::Square;
 use super::tridiagonal::{BLOCK, Tridiagonal, parallelism};
 use super::{Field, basis_change};
 
@@ -20,12 +21,12 @@ pub(super) struct Eigen<T> {
     pub(super) values: Vec<f64>,
     form: Tridiagonal<T>,
     /// Z.
-    rotation: Mat<f64>,
+    rotation: Square<f64>,
 }
 
 impl<T: Field> Eigen<T> {
     /// Decomposes S, given its `lower` triangle. `None` if the iteration does not converge.
-    pub(super) fn new(lower: Mat<T>) -> Option<Self> {
+    pub(super) fn new(lower: Square<T>) -> Option<Self> {
         Self::of_form(Tridiagonal::new(lower, Arch::new()))
     }
 
@@ -39,7 +40,7 @@ impl<T: Field> Eigen<T> {
             Default::default(),
         ));
         let mut values = Diag::<f64>::zeros(size);
-        let mut rotation = Mat::zeros(size, size);
+        let mut rotation = Square::zeros(size);
         evd::tridiagonal_self_adjoint_evd(
             ColRef::from_slice(&form.diagonal).as_diagonal(),
             ColRef::from_slice(&form.subdiagonal).as_diagonal(),
@@ -61,7 +62,7 @@ impl<T: Field> Eigen<T> {
     pub(super) fn components(&self, vector: &[T]) -> Vec<Complex> {
         let reduced = self.form.reduced(vector);
         let component =
-            |mode| self.rotation.col_as_slice(mode).iter().zip(&reduced).map(|(z, entry)| z * entry).sum();
+            |mode| self.rotation.column(mode).iter().zip(&reduced).map(|(z, entry)| z * entry).sum();
         (0..vector.len()).into_par_iter().with_min_len(2 * BLOCK).map(component).collect()
     }
 
@@ -69,7 +70,7 @@ impl<T: Field> Eigen<T> {
     pub(super) fn combine(&self, coefficients: impl Iterator<Item = Complex>) -> Vec<T> {
         let mut sum = vec![Complex::ZERO; self.values.len()];
         for (mode, coefficient) in coefficients.enumerate() {
-            sum.iter_mut().zip(self.rotation.col_as_slice(mode)).for_each(|(sum, z)| *sum += coefficient * z);
+            sum.iter_mut().zip(self.rotation.column(mode)).for_each(|(sum, z)| *sum += coefficient * z);
         }
         self.form.restored(&sum)
     }
@@ -89,7 +90,7 @@ impl<T: Field> Eigen<T> {
     }
 
     /// vᴴMv for each eigenvector v, from the `lower` triangle of a Hermitian M.
-    pub(super) fn expectations(&self, mut lower: Mat<T>) -> Vec<f64> {
+    pub(super) fn expectations(&self, mut lower: Square<T>) -> Vec<f64> {
         let Tridiagonal { reflections, factors, phases, .. } = &self.form;
         basis_change::transform(&mut lower, reflections, factors);
         // Z is real, so only the real part contributes. An entry below the diagonal counts twice, for its transpose.
@@ -97,15 +98,15 @@ impl<T: Field> Eigen<T> {
             0 => lower[(i, i)].into().re,
             _ => 2.0 * (phases[i].conj() * lower[(i, j)].into() * phases[j]).re,
         };
-        let mut real = Mat::zeros(lower.nrows(), lower.ncols());
-        real.par_col_iter_mut().enumerate().for_each(|(j, column)| {
+        let mut real = Square::zeros(lower.size());
+        real.as_mut().par_col_iter_mut().enumerate().for_each(|(j, column)| {
             column.iter_mut().enumerate().skip(j).for_each(|(i, place)| *place = entry(i, j));
         });
         let of_columns = |modes: MatRef<f64>| -> Vec<f64> {
             let mut images = Mat::zeros(modes.nrows(), modes.ncols());
             let whole = BlockStructure::Rectangular;
             let below = BlockStructure::TriangularLower;
-            matmul(&mut images, whole, Accum::Replace, &real, below, modes, whole, 1.0, Par::Seq);
+            matmul(&mut images, whole, Accum::Replace, real.as_ref(), below, modes, whole, 1.0, Par::Seq);
             modes.col_iter().zip(images.col_iter()).map(|(mode, image)| mode.transpose() * image).collect()
         };
         self.rotation.as_ref().par_col_chunks(3 * BLOCK).with_max_len(1).flat_map_iter(of_columns).collect()
@@ -133,7 +134,7 @@ mod tests {
             let matrix = &factor * factor.adjoint();
             for arch in [Arch::new(), Arch::Scalar] {
                 let below = |full: &Mat<Complex>| {
-                    Mat::from_fn(size, size, |i, j| if i >= j { full[(i, j)] } else { Complex::ZERO })
+                    Square::from_fn(size, |i, j| if i >= j { full[(i, j)] } else { Complex::ZERO })
                 };
                 let eigen = Eigen::of_form(Tridiagonal::new(below(&matrix), arch)).unwrap();
                 let vectors = eigen.vectors(&Vec::from_iter(0..size));

@@ -1,10 +1,10 @@
 //! The Gram matrices AᴴA and AAᴴ of a [`Problem`]. Only their lower triangles are computed.
 
-use faer::Mat;
 use nqs_core::internal::{GramKind, Ranks};
 use nqs_models::Precision;
 
 use super::problem::Problem;
+use super::square::Square;
 use super::strips::Strips;
 use super::{Field, dense_gram, parameter_gram};
 use crate::Tangent;
@@ -19,12 +19,12 @@ const MIN_SHIFT_IN_SINGLE_PRECISION: f64 = 2e-7;
 
 /// A Gram matrix, in the layout that it was computed in.
 pub(super) enum Gram<T> {
-    Matrix(Mat<T>),
+    Matrix(Square<T>),
     Strips(Strips<T>),
 }
 
 impl<T: Field> Gram<T> {
-    pub(super) fn into_matrix(self) -> Mat<T> {
+    pub(super) fn into_matrix(self) -> Square<T> {
         match self {
             Self::Matrix(lower) => lower,
             Self::Strips(strips) => strips.into_matrix(),
@@ -92,22 +92,22 @@ pub(super) fn of_rows<T: Field>(problem: &Problem<T>, precision: Precision) -> G
 fn from_device<T: Field>(device: &DeviceJacobian, of_rows: bool, size: usize) -> Gram<T> {
     let entries =
         device.compute(size * size, |matrix| matrix.gram(GramKind { of_rows, over_reals: !T::IS_COMPLEX }));
-    Gram::Matrix(Mat::from_fn(size, size, |row, column| T::part(entries[row * size + column], 0)))
+    Gram::Matrix(Square::from_fn(size, |row, column| T::part(entries[row * size + column], 0)))
 }
 
-fn sum_over_ranks<T: Field>(mut lower: Mat<T>, ranks: &Ranks) -> Mat<T> {
+fn sum_over_ranks<T: Field>(mut lower: Square<T>, ranks: &Ranks) -> Square<T> {
     if ranks.count() == 1 {
         return lower;
     }
     let mut packed = Vec::<T>::new();
-    for first in (0..lower.nrows()).step_by(COLUMNS_PER_MESSAGE) {
-        let columns = first..lower.nrows().min(first + COLUMNS_PER_MESSAGE);
+    for first in (0..lower.size()).step_by(COLUMNS_PER_MESSAGE) {
+        let columns = first..lower.size().min(first + COLUMNS_PER_MESSAGE);
         packed.clear();
-        columns.clone().for_each(|column| packed.extend_from_slice(&lower.col_as_slice(column)[column..]));
+        columns.clone().for_each(|column| packed.extend_from_slice(&lower.column(column)[column..]));
         ranks.sum(bytemuck::cast_slice_mut(&mut packed));
         let mut sums = &packed[..];
         for column in columns {
-            let destination = &mut lower.col_as_slice_mut(column)[column..];
+            let destination = &mut lower.column_mut(column)[column..];
             let (of_column, rest) = sums.split_at(destination.len());
             destination.copy_from_slice(of_column);
             sums = rest;

@@ -17,6 +17,7 @@ use rayon::prelude::*;
 
 use super::Field;
 use super::partner::{Partner, with_partner};
+use super::square::Square;
 
 const LANES: usize = 8;
 
@@ -124,8 +125,8 @@ struct Half {
 }
 
 impl Half {
-    fn new<T: Field>(lower: &Mat<T>, parity: usize) -> Self {
-        let size = lower.nrows();
+    fn new<T: Field>(lower: &Square<T>, parity: usize) -> Self {
+        let size = lower.size();
         let strips = size.div_ceil(LANES);
         let entry = |i: usize, j: usize| match i.max(j) {
             last if last >= size => Complex::ZERO,
@@ -187,8 +188,8 @@ impl Shared {
 }
 
 /// Overwrites the `lower` triangle with the tridiagonal matrix and the reflections, and fills in their block `factors`.
-pub(super) fn reduce<T: Field>(lower: &mut Mat<T>, factors: &mut Mat<T>, arch: Arch) {
-    let size = lower.nrows();
+pub(super) fn reduce<T: Field>(lower: &mut Square<T>, factors: &mut Mat<T>, arch: Arch) {
+    let size = lower.size();
     let zeros = || vec![Segment::default(); size.div_ceil(LANES)];
     let shared = Shared {
         halves: [0, 1].map(|parity| Mutex::new(Half::new(lower, parity))),
@@ -217,8 +218,8 @@ pub(super) fn reduce<T: Field>(lower: &mut Mat<T>, factors: &mut Mat<T>, arch: A
 }
 
 /// Writes column `k` of the result to `lower`. Unless that is the last one, it finds its reflection and returns its τ.
-fn reflect<T: Field>(k: usize, lower: &mut Mat<T>, shared: &Shared, partner: &Partner) -> Option<f64> {
-    let size = lower.nrows();
+fn reflect<T: Field>(k: usize, lower: &mut Square<T>, shared: &Shared, partner: &Partner) -> Option<f64> {
+    let size = lower.size();
     let first = k / LANES;
     let mut step = shared.step();
     let Step { from, v, w, u } = &mut *step;
@@ -232,10 +233,7 @@ fn reflect<T: Field>(k: usize, lower: &mut Mat<T>, shared: &Shared, partner: &Pa
     let tau = column[1..]
         .split_first_mut()
         .map(|(head, tail)| make_householder_in_place(head, ColMut::from_slice_mut(tail)).tau);
-    lower.col_as_slice_mut(k)[k..]
-        .iter_mut()
-        .zip(&*column)
-        .for_each(|(place, entry)| *place = T::part(*entry, 0));
+    lower.column_mut(k)[k..].iter_mut().zip(&*column).for_each(|(place, entry)| *place = T::part(*entry, 0));
     let tau = tau?;
     column[1] = Complex::ONE;
     *from = k + 1;

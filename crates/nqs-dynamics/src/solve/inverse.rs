@@ -47,7 +47,7 @@ impl<T: Field> Inverse<T> {
             }
         }
         let lower = gram(Precision::Double).into_matrix();
-        if !(0..lower.nrows()).all(|index| lower[(index, index)].into().is_finite()) {
+        if !(0..lower.size()).all(|index| lower[(index, index)].into().is_finite()) {
             return Err(no_finite_solution());
         }
         if let Regularizer::Schmitt(schmitt) = regularizer

@@ -21,6 +21,7 @@ mod signed_sums;
 mod solver;
 mod sparse_gram;
 mod spectrum;
+mod square;
 mod strip_product;
 mod strips;
 mod tiles;

@@ -10,6 +10,7 @@ use nqs_models::{Jacobian, Precision};
 
 use super::eigen::Eigen;
 use super::problem::Problem;
+use super::square::Square;
 use super::tiles::add_product;
 use super::{Field, Schmitt, gram};
 use crate::Tangent;
@@ -41,7 +42,7 @@ impl<T: Field> Problem<'_, T> {
 
     /// The lower triangle of the second moments of the force, if most modes will need their noise. This one Gram
     /// matrix is then cheaper than the product of J with each mode.
-    pub(super) fn force_covariance(&self, schmitt: &Schmitt) -> Option<Mat<T>> {
+    pub(super) fn force_covariance(&self, schmitt: &Schmitt) -> Option<Square<T>> {
         let StoredJacobian::Host(blocks) = &self.tangent.jacobian else { return None };
         let pays_off =
             self.parts == 1 && self.tangent.samples.is_some() && schmitt.snr >= MIN_SNR_FOR_COVARIANCE;
@@ -57,7 +58,7 @@ impl<T: Field> Problem<'_, T> {
     pub(super) fn signal_to_noise(
         &self,
         eigen: &Eigen<T>,
-        covariance: Option<Mat<T>>,
+        covariance: Option<Square<T>>,
         components: &[Complex],
         schmitt: &Schmitt,
         is_minsr: bool,

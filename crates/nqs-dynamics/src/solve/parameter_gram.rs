@@ -1,6 +1,6 @@
 //! The quantum geometric tensor S = JᴴJ where it is small, or where the Jacobian is sparse or has dense layers.
 
-use std::ops::Range;
+use std::ops::{AddAssign, Range};
 
 use faer::{Mat, MatMut, MatRef};
 use nqs_core::Complex;
@@ -10,7 +10,8 @@ use rayon::prelude::*;
 
 use super::dense_gram::BLOCKS_PER_CHUNK;
 use super::dense_layer::DenseLayer;
-use super::tiles::{add_product, for_each_tile, padded_zeros, tile_ends};
+use super::square::Square;
+use super::tiles::{add_product, for_each_tile, tile_ends};
 use super::{Field, sparse_gram};
 use crate::Tangent;
 use crate::jacobian::JacobianBlocks;
@@ -30,11 +31,11 @@ pub(super) fn local_part<T: Field>(
     tangent: &Tangent,
     jacobian: &JacobianBlocks,
     weights: Option<&[f64]>,
-) -> Option<Mat<T>> {
+) -> Option<Square<T>> {
     let size = tangent.columns();
     let parts = tangent.row_parts();
     if size <= TILE {
-        let mut gram = padded_zeros::<T>(size);
+        let mut gram = Square::zeros(size);
         let of_block = |row_block: &Jacobian, rows: Range<usize>| {
             let mut partial = Mat::<T>::zeros(size, size);
             let mut dense = Vec::new();
@@ -42,7 +43,7 @@ pub(super) fn local_part<T: Field>(
             add_tile(partial.as_mut(), &dense, [size, parts], [0, 0]);
             partial
         };
-        jacobian.map_local(of_block, |partial| gram += partial);
+        jacobian.map_local(of_block, |partial| gram.as_mut().add_assign(partial));
         return Some(gram);
     }
     let first_block = jacobian.local_chunks(1).next().map(|chunk| jacobian.load(chunk));
@@ -50,7 +51,7 @@ pub(super) fn local_part<T: Field>(
     // All ranks must agree on who subtracts the mean, so only a single one takes this path.
     let is_alone = jacobian.ranks().count() == 1;
     if weights.is_none() && is_alone && first_block.is_some_and(sparse_gram::is_sparse) {
-        let mut gram = padded_zeros::<T>(size);
+        let mut gram = Square::zeros(size);
         for chunk in jacobian.local_chunks(SPARSE_BLOCKS_PER_CHUNK) {
             let rows: Vec<_> =
                 jacobian.load(chunk).par_iter().flat_map_iter(sparse_gram::sparse_rows).collect();
@@ -66,7 +67,7 @@ pub(super) fn local_part<T: Field>(
     if !jacobian.ranks().join(vec![2 * in_layers > size])[0] {
         return None;
     }
-    let mut gram = padded_zeros::<T>(size);
+    let mut gram = Square::zeros(size);
     let mut dense = Vec::new();
     for chunk in jacobian.local_chunks(BLOCKS_PER_CHUNK) {
         let first_row = jacobian.bounds()[chunk.start];

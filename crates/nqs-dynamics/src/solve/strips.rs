@@ -2,15 +2,14 @@
 
 use std::marker::PhantomData;
 
-use faer::Mat;
 use nqs_core::Complex;
 use nqs_core::internal::{Ranks, vectorized};
 use nqs_models::internal::{Aligned, Float};
 use rayon::prelude::*;
 
 use super::Field;
+use super::square::Square;
 use super::strip_product::{Column, Columns, HEIGHT, Tile, add_product};
-use super::tiles::padded_zeros;
 
 /// [`HEIGHT`] rows, from the first column to the end of their tile on the diagonal. All real parts come first.
 pub(super) struct Strip<T> {
@@ -94,15 +93,14 @@ impl<T: Field> Strips<T> {
     }
 
     /// The strips of a matrix whose `lower` triangle every rank has.
-    pub(super) fn of_matrix(lower: &Mat<T>, ranks: &Ranks) -> Self {
-        let size = lower.nrows();
+    pub(super) fn of_matrix(lower: &Square<T>, ranks: &Ranks) -> Self {
+        let size = lower.size();
         let mut matrix = Self::zeros(size, ranks);
         matrix.for_each_owned(|index, strip| {
             let rows = index * HEIGHT..size.min((index + 1) * HEIGHT);
             for column in 0..rows.end {
                 for (part, plane) in strip.tile_mut(column / HEIGHT).into_iter().enumerate().take(T::PARTS) {
-                    let entries =
-                        plane[column % HEIGHT].iter_mut().zip(&lower.col_as_slice(column)[rows.clone()]);
+                    let entries = plane[column % HEIGHT].iter_mut().zip(&lower.column(column)[rows.clone()]);
                     entries.for_each(|(entry, &value)| *entry = f64::part(value.into(), part));
                 }
             }
@@ -155,12 +153,12 @@ impl<T: Field> Strips<T> {
     }
 
     /// The lower triangle as a matrix, on every rank.
-    pub(super) fn into_matrix(mut self) -> Mat<T> {
+    pub(super) fn into_matrix(mut self) -> Square<T> {
         for (index, strip) in self.strips.iter_mut().enumerate() {
             strip.broadcast(owner(index, &self.ranks), &self.ranks);
         }
-        let mut lower = padded_zeros::<T>(self.size);
-        lower.par_col_iter_mut().enumerate().with_min_len(HEIGHT).for_each(|(column, entries)| {
+        let mut lower = Square::zeros(self.size);
+        lower.as_mut().par_col_iter_mut().enumerate().with_min_len(HEIGHT).for_each(|(column, entries)| {
             for (row, entry) in entries.iter_mut().enumerate().skip(column) {
                 let value = self.strips[row / HEIGHT].entry(row % HEIGHT, column);
                 *entry = T::part(if row == column { value.re.into() } else { value }, 0);

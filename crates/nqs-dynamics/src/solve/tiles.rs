@@ -3,18 +3,8 @@
 use std::ops::Range;
 
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
-
-use super::Field;
-
-/// A square matrix of zeros. Its columns are padded, because columns that lie a power of two apart in memory compete
-/// for the same cache lines.
-pub(super) fn padded_zeros<T: Field>(size: usize) -> Mat<T> {
-    let mut matrix = Mat::with_capacity(size.next_multiple_of(16) + 8, size);
-    matrix.resize_with(size, size, |_, _| T::from(0.0));
-    matrix
-}
 
 /// Cuts `range` into nearly equal tiles of at most about `max_size`, and returns the end of each.
 pub(super) fn tile_ends(range: Range<usize>, max_size: usize) -> impl Iterator<Item = usize> {

@@ -11,6 +11,7 @@ use nqs_core::Complex;
 use pulp::Arch;
 
 use super::Field;
+use super::square::Square;
 
 /// The number of reflections that are applied together.
 pub(super) const BLOCK: usize = 32;
@@ -27,7 +28,7 @@ pub(super) struct Tridiagonal<T> {
     pub(super) diagonal: Vec<f64>,
     pub(super) subdiagonal: Vec<f64>,
     /// Q, as the Householder vectors and their block factors in faer's layout.
-    pub(super) reflections: Mat<T>,
+    pub(super) reflections: Square<T>,
     pub(super) factors: Mat<T>,
     /// D.
     pub(super) phases: Vec<Complex>,
@@ -35,8 +36,8 @@ pub(super) struct Tridiagonal<T> {
 
 impl<T: Field> Tridiagonal<T> {
     /// Reduces S, given its `lower` triangle.
-    pub(super) fn new(mut lower: Mat<T>, arch: Arch) -> Self {
-        let size = lower.nrows();
+    pub(super) fn new(mut lower: Square<T>, arch: Arch) -> Self {
+        let size = lower.size();
         let mut factors = Mat::zeros(BLOCK, size - 1);
         if T::IS_COMPLEX {
             super::householder::reduce(&mut lower, &mut factors, arch);
@@ -123,7 +124,7 @@ impl<T: Field> Tridiagonal<T> {
         }
         let scratch = householder::apply_block_householder_sequence_on_the_left_in_place_scratch::<T>;
         let mut memory = MemBuffer::new(scratch(rest, BLOCK, matrix.ncols()));
-        let basis = self.reflections.submatrix(1, 0, rest, rest);
+        let basis = self.reflections.as_ref().submatrix(1, 0, rest, rest);
         let factors = self.factors.as_ref();
         let matrix = matrix.subrows_mut(1, rest);
         let stack = MemStack::new(&mut memory);

@@ -4,11 +4,12 @@ use faer::Mat;
 use faer::linalg::solvers::Solve;
 use nqs_core::{Complex, Lattice, LatticeKind, Streams};
 use nqs_dynamics::internal::SolveIn;
-use nqs_dynamics::{Regularizer, Schmitt, Time};
+use nqs_dynamics::{Regularizer, Schmitt, Tangent, Time};
 use nqs_models::burn::module::Module;
 use nqs_models::burn::tensor::Tensor;
 use nqs_models::{
-    Affine, Amplitudes, Ansatz, CnnConfig, Dtype, Layers, Model, Nature, Variational, burn, cpu,
+    Affine, Amplitudes, Ansatz, CnnConfig, Dtype, Layers, Model, Nature, TransformerConfig, Variational,
+    burn, cpu,
 };
 use nqs_sampling::Ensemble;
 
@@ -91,6 +92,46 @@ fn both_spaces_give_the_update_of_spring_whatever_the_memory_limit() {
                 let error =
                     distance(&velocity.unwrap(), &expected) / distance(&expected, &vec![0.0; guess.len()]);
                 assert!(error < 1e-9, "{:?} in {space:?} with room for {room} rows: {error}", state.nature());
+            }
+        }
+    }
+}
+
+/// Networks whose layers act on each of a few tokens or of many cells, and which have several strips of columns.
+fn networks() -> Vec<Model> {
+    let ring = Lattice::new(LatticeKind::Chain, &[12], &[true]).unwrap();
+    let device = cpu().unwrap();
+    let of_dtype = |dtype| {
+        let config =
+            TransformerConfig { channels: 12, heads: 2, blocks: 1, dtype, noise: 0.5, ..Default::default() };
+        let transformer = |patch| {
+            let config = TransformerConfig { patch: Some(patch), ..config };
+            Model::new(space(12), config.init(&ring, Streams::new(1), &device).unwrap()).unwrap()
+        };
+        let cnn = CnnConfig { dtype, noise: 0.5, ..Default::default() }.init(&ring, Streams::new(1), &device);
+        [transformer(6), transformer(2), Model::new(space(12), cnn.unwrap()).unwrap()]
+    };
+    [Dtype::Real, Dtype::Complex].into_iter().flat_map(of_dtype).collect()
+}
+
+#[test]
+fn deep_networks_give_the_update_of_spring_in_both_spaces_and_precisions() {
+    for (index, network) in networks().into_iter().enumerate() {
+        let ensemble = sampled(Box::new(network.clone()), 200, 1).ensemble(&ising(12, 1.0, "X")).unwrap();
+        let guess: Vec<f64> = (0..network.parameters().len()).map(|k| 0.01 * (k as f64).sin()).collect();
+        let single = network.in_single_precision().unwrap();
+        // The small shift is below the rounding error of products in f32, so they must be made in f64.
+        for (state, shift, tolerance) in
+            [(&network, 1e-3, 1e-9), (&single, 1e-2, 1e-3), (&single, 1e-8, 1e-2)]
+        {
+            let expected = plain_solution(state, &ensemble, shift, &guess);
+            let tangent = Tangent::new(state, &ensemble).unwrap();
+            for space in [SolveIn::Parameters, SolveIn::Samples] {
+                let velocity =
+                    tangent.velocity_near(Some(&guess), Time::Imaginary, &Regularizer::Shift(shift), space);
+                let error =
+                    distance(&velocity.unwrap(), &expected) / distance(&expected, &vec![0.0; guess.len()]);
+                assert!(error < tolerance, "network {index} in {space:?} with the shift {shift}: {error}");
             }
         }
     }

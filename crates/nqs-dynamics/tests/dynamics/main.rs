@@ -8,6 +8,7 @@ mod errors;
 mod hand_written;
 mod large;
 mod occupations;
+mod optimizers;
 mod ranks;
 mod shortcuts;
 mod systems;

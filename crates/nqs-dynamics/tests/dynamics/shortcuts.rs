@@ -35,6 +35,20 @@ fn a_wide_dense_layer_gives_the_same_noise_of_the_force_as_minsr() -> Result<()>
 }
 
 #[test]
+fn the_smooth_cutoff_without_eigenvectors_equals_that_with_them() -> Result<()> {
+    for (dtype, rcond_smooth) in [(Dtype::Complex, 1e-3), (Dtype::Real, 1e-2), (Dtype::Complex, 1e-7)] {
+        // The eigenvectors are computed only if `rcond` is near `rcond_smooth`, and it then removes 10⁻⁸ of a mode.
+        let [rational, spectral] = [1e-14, rcond_smooth / 50.0].map(|rcond| {
+            let schmitt = Schmitt { rcond, rcond_smooth, ..Default::default() };
+            assert_both_spaces_agree(rbm(14, dtype, 0.1), Regularizer::Schmitt(schmitt))
+        });
+        let spectral = spectral?;
+        assert!(distance(&rational?, &spectral) < 1e-6 * distance(&spectral, &vec![0.0; spectral.len()]));
+    }
+    Ok(())
+}
+
+#[test]
 fn minsr_for_a_jastrow_factor_agrees_with_the_solve_in_parameter_space() -> Result<()> {
     let ring = Lattice::new(LatticeKind::Chain, &[9], &[true])?;
     for dtype in [Dtype::Complex, Dtype::Real] {

@@ -1,6 +1,7 @@
 //! Products, sums and projections against the amplitudes of their parts.
 
 use nqs_core::{Complex, Configurations, Group, Lattice, LatticeKind, Space, SpinSpace, Streams, Symmetry};
+use nqs_models::burn::module::Module;
 use nqs_models::{
     Ansatz, CnnConfig, Copies, Dtype, JastrowConfig, Model, Nature, Product, Projected, Rbm, RbmConfig, Sum,
     Variational, cpu,
@@ -38,6 +39,28 @@ fn assert_is(ansatz: impl Ansatz, nature: Nature, expected: impl Fn(usize) -> Co
     assert_eq!((report.nature, report.has_batched_jacobian), (nature, true));
     assert_matches_finite_differences(&mut state);
     assert_agrees_everywhere(&state, 1e-11);
+}
+
+#[test]
+fn sums_of_rbms_have_the_right_derivatives_and_ratios_also_when_projected_or_partly_frozen() {
+    let device = cpu().unwrap();
+    for (dtype, nature) in [(Dtype::Complex, Nature::Holomorphic), (Dtype::Real, Nature::Real)] {
+        let config = RbmConfig { dtype, noise: Some(0.3), alpha: 1.5, ..Default::default() };
+        let copies = [1, 2, 3].map(|seed| config.init(&space(), Streams::new(seed), &device).unwrap());
+        let terms = copies.clone().map(table);
+        let sum = |x: usize| terms.iter().map(|term| term[x]).sum::<Complex>();
+        let copies = |frozen: usize| {
+            let each = copies.iter().cloned().enumerate();
+            let each = each.map(|(index, copy)| if index < frozen { copy.no_grad() } else { copy });
+            Copies::new(each.collect(), dtype, &device).unwrap()
+        };
+        assert_is(copies(0), nature, sum);
+        assert_is(copies(1), nature, sum);
+        let flip = Group::generated_by([Symmetry::spin_flip(SITES, false)]).unwrap();
+        let projected = Projected::new(copies(0), flip);
+        let scale = table(projected.clone())[0] / (sum(0) - sum(63));
+        assert_is(projected, nature, |x| scale * (sum(x) - sum(63 - x)));
+    }
 }
 
 #[test]

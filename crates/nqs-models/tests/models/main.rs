@@ -17,6 +17,7 @@ mod pair_products;
 #[expect(dead_code, unused_imports, reason = "compiling it is the test")]
 mod public_names_suffice;
 mod ratios;
+mod single_precision;
 mod slater;
 mod starts;
 mod symmetric;
