@@ -7,8 +7,9 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use nqs::burn::tensor::Distribution;
-use nqs::core::spin;
+use nqs::core::{Configurations, spin};
 use nqs::dynamics::{Schmitt, Tangent, on_threads};
+use nqs::models::Interleaved;
 use nqs::prelude::*;
 use pulp::{Arch, Simd, WithSimd};
 
@@ -80,6 +81,18 @@ fn measure() -> nqs::Result<()> {
             }
         });
         report(&format!("RBM ratio, {sites} hidden units"), 11.0 * sites as f64, seconds / 1e5);
+        let mut neighbours = Configurations::new(x.len());
+        (0..sites).for_each(|site| spin::flip(neighbours.push(&x), site));
+        let mut amplitudes = Vec::new();
+        let repeats = 100_000 / sites;
+        let seconds = best_seconds(|| {
+            for _ in 0..repeats {
+                amplitudes.clear();
+                walker.append_amplitudes(&neighbours, black_box(&mut amplitudes));
+            }
+        });
+        let name = format!("RBM amplitude among all neighbours, {sites} hidden units");
+        report(&name, 13.0 * sites as f64, seconds / (repeats * sites) as f64);
     }
 
     let device = cpu()?;
@@ -89,6 +102,8 @@ fn measure() -> nqs::Result<()> {
     let layer = Layers::new(Dtype::Real, Streams::new(1), &device).convolution(&stencil, 8, 8);
     let seconds = best_seconds(|| layer.forward(features.clone()));
     report("convolution, 32 × 36 cells, 8 channels", 2.0 * 72.0 * entries, seconds);
+    let interleaved = Interleaved::new(&features).expect("the features are on the CPU");
+    report("the same, interleaved", 2.0 * 72.0 * entries, best_seconds(|| interleaved.convolve(&layer)));
     report("silu, 9216 entries", 37.0 * entries, best_seconds(|| silu(features.clone())));
     let z = ComplexTensor::new(features.clone(), features.clone() * 0.5);
     report("complex log cosh, 9216 entries", 170.0 * entries, best_seconds(|| z.clone().log_cosh()));
@@ -102,9 +117,9 @@ fn measure() -> nqs::Result<()> {
     let (tall, rows) = tangent(32, 4096)?;
     let gram = rows * (2.0 * 561.0 * 1056.0 + 8.0 * 32.0 * 1088.0);
     report("S and Cholesky, 4096 × 1088", gram + cholesky(1088.0), solve(&tall, Regularizer::Shift(1e-3)));
-    let operations = gram + (16.0 / 3.0 + 4.0 / 3.0) * 1088.0_f64.powi(3);
+    let operations = gram + 16.0 / 3.0 * 1088.0_f64.powi(3);
     report(
-        "S and its eigenvalues, 4096 × 1088",
+        "S and its tridiagonal form, 4096 × 1088",
         operations,
         solve(&tall, Regularizer::Schmitt(Schmitt::default())),
     );

@@ -36,6 +36,8 @@ fn one_two_and_four_ranks_write_the_same_run_once() {
                 outcome.stderr
             );
             assert_eq!(bench.summary(&ranks.to_string())["ranks"], ranks);
+            let has_messages = |folder: &str| bench.summary(folder)["seconds"].get("messages").is_some();
+            assert!(has_messages(&ranks.to_string()) && !has_messages("1"));
             assert!(
                 ["energy", "mx"]
                     .iter()

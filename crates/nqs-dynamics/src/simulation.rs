@@ -83,7 +83,7 @@ impl Simulation {
 
     /// The time spent so far, by phase.
     pub fn timings(&self) -> Timings {
-        self.timings
+        Timings { messages: self.resources.ranks.time_in_messages(), ..self.timings }
     }
 
     /// Draws and blurs the samples of the present step, merges equal ones, and computes their weights.

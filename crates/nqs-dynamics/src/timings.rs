@@ -20,6 +20,8 @@ pub struct Timings {
     pub residual: Duration,
     /// Measuring observables, including their sampling.
     pub measurement: Duration,
+    /// Exchanging messages with other MPI ranks and waiting for them. The other phases include this time.
+    pub messages: Duration,
 }
 
 /// Runs `work`, and adds the time that it took to `total`.

@@ -13,9 +13,9 @@ use crate::jacobian::{DeviceJacobian, JacobianBlocks, StoredJacobian};
 /// The ranks sum this many columns at a time, which stay in the cache while they are packed and sent.
 const COLUMNS_PER_MESSAGE: usize = 32;
 
-/// Products in f32 change the eigenvalues of a Gram matrix by less than about 10⁻⁸ of its trace. They are used only if
-/// the diagonal shift is at least this fraction of the trace.
-const MIN_SHIFT_IN_SINGLE_PRECISION: f64 = 2e-7;
+/// Products in f32 are used only if the diagonal shift is at least this fraction of the Gram matrix's trace. Their
+/// rounding changes an update by up to about 10⁻¹⁰ times the trace over the shift, and so by less than 1%.
+const MIN_SHIFT_IN_SINGLE_PRECISION: f64 = 1e-8;
 
 /// A Gram matrix, in the layout that it was computed in.
 pub(super) enum Gram<T> {

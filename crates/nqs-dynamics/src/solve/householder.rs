@@ -126,7 +126,7 @@ struct Half {
 
 impl Half {
     fn new<T: Field>(lower: &Square<T>, parity: usize) -> Self {
-        let size = lower.size();
+        let (size, lower) = (lower.size(), lower.as_ref());
         let strips = size.div_ceil(LANES);
         let entry = |i: usize, j: usize| match i.max(j) {
             last if last >= size => Complex::ZERO,

@@ -51,7 +51,7 @@ pub(crate) fn learning_rate(site_energy: f64) -> Scheduled {
 }
 
 /// The learning rate of Adam, which has no unit.
-pub(crate) const ADAM_RATE: Scheduled = Scheduled::Number(3e-3);
+pub(crate) const ADAM_RATE: Scheduled = Scheduled::Number(0.01);
 
 /// The momentum of a search with this `optimizer`.
 pub(crate) fn momentum(optimizer: Optimizer) -> f64 {

@@ -235,7 +235,9 @@ impl Stage for Search {
         self.max_steps = self.max_steps.or(Some(Count(most))).filter(|_| self.steps.is_none());
         let has_schedule = options.shift.is_some()
             || !matches!(options.learning_rate, Schedule::Constant(_) | Schedule::Adaptive(_));
-        let fewest = self.steps.map_or(if has_schedule { options.steps } else { fewest }, |steps| steps.0);
+        // Adam's first gradients are large, and slow it down for a while, which would look like convergence.
+        let needs_all = has_schedule || options.optimizer == Optimizer::Adam;
+        let fewest = self.steps.map_or(if needs_all { options.steps } else { fewest }, |steps| steps.0);
         self.fewest_steps = fewest.min(self.most_steps());
         setup.pace = if self.steps.is_some() { setup.pace_of_equal_steps() } else { Pace::Open };
         Ok(())

@@ -329,6 +329,9 @@ impl Summary {
         ] {
             self.record_seconds(phase, time.as_secs_f64());
         }
+        if !timings.messages.is_zero() {
+            self.record_seconds("messages", timings.messages.as_secs_f64());
+        }
     }
 
     fn record_seconds(&mut self, phase: &str, seconds: f64) {
