@@ -24,7 +24,7 @@ pub fn cnn_fast_path(first: &Convolution, blocks: &[[Convolution; 2]], last: &Af
 }
 
 /// For each cell and layer, an update takes about this many times as long as an interleaved pass in f64.
-const INTERLEAVED_GAIN: f64 = 2.0;
+const INTERLEAVED_GAIN: f64 = 3.0;
 
 /// The layers themselves, for an interleaved pass.
 struct Network {
