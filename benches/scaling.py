@@ -11,21 +11,22 @@ from ratios import Records
 Run = Callable[[], Cost]
 
 # The setting that shortens each workload. The speed of a machine drifts, so small differences need many short runs.
+# A run must still take about half a second, or else the page faults of its first step would dominate it.
 SHORT = {
-    "rbm-8": "stage.0.time=15e-6",
-    "symm-32": "stage.0.time=8e-6",
-    "rbm-32": "stage.0.time=2e-6",
+    "rbm-8": "stage.0.time=50e-6",
+    "symm-32": "stage.0.time=25e-6",
+    "rbm-32": "stage.0.time=5e-6",
     "rbm-32-snr": "stage.0.time=2e-6",
-    "rbm-32-shift": "stage.0.time=3e-6",
+    "rbm-32-shift": "stage.0.time=6e-6",
     "sum-36": "stage.0.time=4e-6",
-    "sr-100": "stage.0.steps=4",
-    "sr-100-real": "stage.0.steps=8",
+    "sr-100": "stage.0.steps=16",
+    "sr-100-real": "stage.0.steps=24",
     "hubbard-36": "stage.0.steps=4",
     "pair-100": "stage.0.steps=3",
     "pair-100-projected": "stage.0.steps=1",
     "cnn-36": "stage.0.steps=2",
     "transformer-36": "stage.0.steps=2",
-    "stock-32": "stage.0.steps=3",
+    "stock-32": "stage.0.steps=12",
 }
 SHORT_RUNS_PER_ROUND = 4
 

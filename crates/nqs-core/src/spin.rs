@@ -4,6 +4,7 @@ use std::fmt;
 
 use rand::RngExt;
 
+use crate::simd::vectorized;
 use crate::{Basis, Charge, Error, LatticeSpace, Quanta, Result, Space, Stream};
 
 /// Whether the spin on `site` points up.
@@ -155,11 +156,17 @@ impl Space for SpinSpace {
     }
 
     fn write_coordinates(&self, x: &[u64], coordinates: &mut [f64]) {
-        for (coordinates, word) in coordinates.chunks_mut(64).zip(x) {
-            for (bit, coordinate) in coordinates.iter_mut().enumerate() {
-                *coordinate = [-1.0, 1.0][(word >> bit & 1) as usize];
-            }
-        }
+        vectorized(
+            #[inline(always)]
+            || {
+                for (coordinates, word) in coordinates.chunks_mut(64).zip(x) {
+                    for (bit, coordinate) in coordinates.iter_mut().enumerate() {
+                        // A spin that is up clears the sign bit of −1.
+                        *coordinate = f64::from_bits((-1.0_f64).to_bits() ^ (word >> bit << 63));
+                    }
+                }
+            },
+        );
     }
 
     fn read_coordinates(&self, coordinates: &[f64], x: &mut [u64]) {

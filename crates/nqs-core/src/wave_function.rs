@@ -78,6 +78,12 @@ pub trait Walker {
         self.propose(y);
         self.accept(y);
     }
+
+    /// Whether a move touches so much memory that several walkers would not fit the L1 cache together. A thread then
+    /// runs its chains one after another, and not interleaved.
+    fn is_large(&self) -> bool {
+        false
+    }
 }
 
 /// A wave function given by all of its amplitudes, in the order of the space's basis.

@@ -314,4 +314,8 @@ impl Walker for SignedWalker<'_> {
     fn accept(&mut self, y: &[u64]) {
         self.walker.accept(y);
     }
+
+    fn is_large(&self) -> bool {
+        self.walker.is_large()
+    }
 }

@@ -119,12 +119,16 @@ impl<'a> Evaluator<'a> {
         fits.then_some((self.cached_configurations, self.cached_amplitudes))
     }
 
-    /// Adds the amplitudes that another evaluator of the same state has computed.
-    pub(crate) fn remember(&mut self, (configurations, amplitudes): (Distinct, Vec<Amplitude>)) {
-        self.cached_configurations.reserve(amplitudes.len());
-        for (x, amplitude) in configurations.configurations().iter().zip(amplitudes) {
-            if self.cached_configurations.insert(x) == self.cached_amplitudes.len() {
-                self.cached_amplitudes.push(amplitude);
+    /// Adds the amplitudes that other evaluators of the same state have computed.
+    pub(crate) fn remember(&mut self, caches: Vec<(Distinct, Vec<Amplitude>)>) {
+        // The local energies add at least as many again, and growing the table would be serial work.
+        self.cached_configurations
+            .reserve(2 * caches.iter().map(|(_, amplitudes)| amplitudes.len()).sum::<usize>());
+        for (configurations, amplitudes) in caches {
+            for (x, amplitude) in configurations.configurations().iter().zip(amplitudes) {
+                if self.cached_configurations.insert(x) == self.cached_amplitudes.len() {
+                    self.cached_amplitudes.push(amplitude);
+                }
             }
         }
     }

@@ -130,18 +130,21 @@ impl Walk<'_> {
         output: &mut [u64],
     ) -> Result<Vec<Tally>> {
         let stride = self.space.words() * self.length;
-        if evaluator.walker().is_some() && self.guide.is_none_or(|guide| guide.exponent().is_some()) {
+        let together = evaluator.walker().map(|walker| if walker.is_large() { 1 } else { INTERLEAVED });
+        if let Some(together) = together
+            && self.guide.is_none_or(|guide| guide.exponent().is_some())
+        {
             // A task makes its walkers once. A walker may keep a cache, so the tasks must not depend on the threads.
             let groups = output.len().div_ceil(INTERLEAVED * stride);
             let chains_per_task = INTERLEAVED * (groups / MIN_TASKS).max(1);
             let task = |(index, output): (usize, &mut [u64])| -> Tally {
-                let mut walkers: Vec<_> = (0..INTERLEAVED).filter_map(|_| evaluator.walker()).collect();
-                let firsts = (index * chains_per_task..).step_by(INTERLEAVED);
+                let mut walkers: Vec<_> = (0..together).filter_map(|_| evaluator.walker()).collect();
+                let firsts = (index * chains_per_task..).step_by(together);
                 let group = |(first, output): (usize, &mut [u64])| {
                     let chains = (first..).take(output.len() / stride).map(new_chain);
                     self.run_interleaved(chains.zip(&mut walkers).collect(), output, &evaluator.stop)
                 };
-                firsts.zip(output.chunks_mut(INTERLEAVED * stride)).map(group).sum()
+                firsts.zip(output.chunks_mut(together * stride)).map(group).sum()
             };
             let tallies = output
                 .par_chunks_mut(chains_per_task * stride)
@@ -172,7 +175,7 @@ impl Walk<'_> {
             .collect::<Result<_>>()?;
         let (tallies, caches): (Vec<_>, Vec<_>) = results.into_iter().unzip();
         // The local energies need the samples again, and many of the rejected proposals.
-        caches.into_iter().flatten().for_each(|cache| evaluator.remember(cache));
+        evaluator.remember(caches.into_iter().flatten().collect());
         Ok(tallies.concat())
     }
 

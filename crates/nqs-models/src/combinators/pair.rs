@@ -135,4 +135,8 @@ impl Walker for ProductWalker<'_> {
     fn follow(&mut self, y: &[u64]) {
         self.0.iter_mut().for_each(|walker| walker.follow(y));
     }
+
+    fn is_large(&self) -> bool {
+        self.0.iter().any(|walker| walker.is_large())
+    }
 }

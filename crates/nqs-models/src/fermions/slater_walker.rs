@@ -252,4 +252,8 @@ impl<T: Scalar> Walker for SlaterWalker<'_, T> {
     fn follow(&mut self, y: &[u64]) {
         self.accept(y);
     }
+
+    fn is_large(&self) -> bool {
+        true
+    }
 }

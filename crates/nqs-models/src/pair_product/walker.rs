@@ -215,4 +215,8 @@ impl<E: Entry> Walker for PairWalker<'_, E> {
     fn follow(&mut self, y: &[u64]) {
         self.accept(y);
     }
+
+    fn is_large(&self) -> bool {
+        true
+    }
 }

@@ -12,6 +12,7 @@ use super::scaled_complex::ScaledComplex;
 use crate::lanes::{LANES, Lanes, Vectors, multiply};
 
 /// The number of [`Lanes`] that are multiplied before the exponent of the product is split off, to avoid overflow.
+/// If the factors are too large for that, the spans are shortened.
 const SPAN: usize = 12;
 
 /// One update. Its result is Πⱼ (1 + vⱼ) if `PHASE` is set, and otherwise the cheaper Πⱼ |1 + vⱼ|².
@@ -104,12 +105,17 @@ impl<const PHASE: bool, const STORE: bool> Update<'_, PHASE, STORE> {
         let mut product = ScaledComplex::ONE;
         let mut start = 0;
         let blocks = self.current.len();
+        let mut length = SPAN;
         while start < blocks {
             // A short remainder is included in the last span.
-            let end = if blocks - start <= SPAN + 2 { blocks } else { start + SPAN };
+            let end = if blocks - start <= length + length / 6 { blocks } else { start + length };
             let span = self.span::<S, REAL, ROWS>(simd, start..end, rows);
             if !(1e-280..1e280).contains(&span.l1_norm()) {
-                return plain::<PHASE>(self.current, self.rows, self.table, REAL, self.updated);
+                if length == 1 {
+                    return plain::<PHASE>(self.current, self.rows, self.table, REAL, self.updated);
+                }
+                length /= 3;
+                continue;
             }
             product = if start == 0 { ScaledComplex::new(span) } else { product.times(span) };
             start = end;
@@ -204,7 +210,15 @@ mod tests {
     /// Runs `kernel` on random units whose logarithms have the given `size`, and compares it with the plain version.
     fn compare<const PHASE: bool>(kernel: impl Fn(Update<PHASE, true>) -> ScaledComplex) {
         let mut stream = Streams::new(1).stream(0);
-        let cases = [(1, 0.5, 1), (13, 0.5, 0), (32, 1.0, 2), (72, 0.5, 2), (1000, 0.5, 3), (200, 40.0, 1)];
+        let cases = [
+            (500, 6.0, 2),
+            (1, 0.5, 1),
+            (13, 0.5, 0),
+            (32, 1.0, 2),
+            (72, 0.5, 2),
+            (1000, 0.5, 3),
+            (200, 40.0, 1),
+        ];
         for ((hidden, size, flips), is_real) in itertools::iproduct!(cases, [false, true]) {
             let mut random = || -> Vec<Lanes> {
                 let dtype = if is_real { Dtype::Real } else { Dtype::Complex };

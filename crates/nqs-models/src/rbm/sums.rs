@@ -13,7 +13,7 @@ use pulp::{Simd, WithSimd};
 use super::changes::Changes;
 use super::kernel::Update;
 use super::scaled_complex::{ScaledComplex, power_of_two};
-use super::tables::{REFRESH_INTERVAL, Tables};
+use super::tables::{MAX_INTERLEAVED_BLOCKS, REFRESH_INTERVAL, Tables};
 use crate::lanes::Lanes;
 use crate::{FastPath, MarshallSign};
 
@@ -211,6 +211,10 @@ impl Walker for SumWalker<'_> {
 
     fn follow(&mut self, y: &[u64]) {
         self.accept(y);
+    }
+
+    fn is_large(&self) -> bool {
+        self.here.units.len() > MAX_INTERLEAVED_BLOCKS
     }
 }
 

@@ -20,6 +20,9 @@ const LARGEST_ANGLE: f64 = 80.0;
 /// A walker recomputes its state after this many accepted moves, so that rounding errors do not accumulate.
 pub(super) const REFRESH_INTERVAL: usize = 512;
 
+/// Up to this many [`Lanes`] each, the walkers of interleaved chains fit the L1 cache together.
+pub(super) const MAX_INTERLEAVED_BLOCKS: usize = 24;
+
 /// The tables that all walkers share. `changes` defines the index of a change.
 #[derive(Clone)]
 pub(crate) struct Tables {

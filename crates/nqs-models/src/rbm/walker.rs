@@ -11,7 +11,7 @@ use super::changes::Changes;
 use super::kernel::Update;
 use super::scaled_complex::{ScaledComplex, power_of_two};
 use super::sums::RbmSum;
-use super::tables::{REFRESH_INTERVAL, Tables};
+use super::tables::{MAX_INTERLEAVED_BLOCKS, REFRESH_INTERVAL, Tables};
 use crate::lanes::Lanes;
 use crate::{FastPath, MarshallSign};
 
@@ -182,5 +182,9 @@ impl Walker for RbmWalker<'_> {
 
     fn follow(&mut self, y: &[u64]) {
         self.accept(y);
+    }
+
+    fn is_large(&self) -> bool {
+        self.units.len() > MAX_INTERLEAVED_BLOCKS
     }
 }
