@@ -15,6 +15,9 @@ use crate::lanes::{LANES, Lanes, Vectors, multiply};
 /// If the factors are too large for that, the spans are shortened.
 const SPAN: usize = 12;
 
+/// The sizes of a product that show that it has neither overflowed nor underflowed.
+const SAFE_SIZES: Range<f64> = 1e-280..1e280;
+
 /// One update. Its result is Πⱼ (1 + vⱼ) if `PHASE` is set, and otherwise the cheaper Πⱼ |1 + vⱼ|².
 pub(super) struct Update<'a, const PHASE: bool, const STORE: bool> {
     /// uⱼ. Unused lanes are zero, so their factor 1 + v is 1.
@@ -110,7 +113,7 @@ impl<const PHASE: bool, const STORE: bool> Update<'_, PHASE, STORE> {
             // A short remainder is included in the last span.
             let end = if blocks - start <= length + length / 6 { blocks } else { start + length };
             let span = self.span::<S, REAL, ROWS>(simd, start..end, rows);
-            if !(1e-280..1e280).contains(&span.l1_norm()) {
+            if !SAFE_SIZES.contains(&span.l1_norm()) {
                 if length == 1 {
                     return plain::<PHASE>(self.current, self.rows, self.table, REAL, self.updated);
                 }
@@ -131,6 +134,26 @@ impl<const PHASE: bool, const STORE: bool> Update<'_, PHASE, STORE> {
         blocks: Range<usize>,
         rows: [usize; ROWS],
     ) -> Complex {
+        let products = self.products_by_lane::<S, REAL, ROWS>(simd, blocks, rows);
+        let product = multiply_units::<S, REAL>(simd, products[0], products[1]);
+        match (REAL, PHASE) {
+            (true, _) => {
+                let real = simd.reduce_product_f64s(simd.mul_f64s(product[0], product[1]));
+                if PHASE { real } else { real * real }.into()
+            }
+            (false, true) => product_of_lanes::<S>(product),
+            (false, false) => simd.reduce_product_f64s(simd.mul_f64s(products[0][0], products[1][0])).into(),
+        }
+    }
+
+    /// Two factors of the product over a range of `blocks`, for each lane.
+    #[inline(always)]
+    fn products_by_lane<S: Simd, const REAL: bool, const ROWS: usize>(
+        &mut self,
+        simd: S,
+        blocks: Range<usize>,
+        rows: [usize; ROWS],
+    ) -> [Vectors<S>; 2] {
         let one = simd.splat_f64s(1.0);
         let length = blocks.len();
         let current = &self.current[blocks.start..][..length];
@@ -163,16 +186,33 @@ impl<const PHASE: bool, const STORE: bool> Update<'_, PHASE, STORE> {
                 }
             }
         }
-        let product = multiply_units::<S, REAL>(simd, products[0], products[1]);
-        match (REAL, PHASE) {
-            (true, _) => {
-                let real = simd.reduce_product_f64s(simd.mul_f64s(product[0], product[1]));
-                if PHASE { real } else { real * real }.into()
-            }
-            (false, true) => product_of_lanes::<S>(product),
-            (false, false) => simd.reduce_product_f64s(simd.mul_f64s(products[0][0], products[1][0])).into(),
-        }
+        products
     }
+}
+
+impl<const STORE: bool> Update<'_, true, STORE> {
+    /// Begins an update, and leaves the product over the lanes to [`finish`]. That step has a long latency, so several
+    /// of them are faster in a loop of their own. `None` unless this is a short update of a complex RBM.
+    #[inline(always)]
+    pub(super) fn begin<S: Simd>(&mut self, simd: S) -> Option<Vectors<S>> {
+        let blocks = 0..self.current.len();
+        if self.is_real || blocks.end > SPAN {
+            return None;
+        }
+        let [first, second] = match *self.rows {
+            [row] => self.products_by_lane::<S, false, 1>(simd, blocks, [row]),
+            [first, second] => self.products_by_lane::<S, false, 2>(simd, blocks, [first, second]),
+            _ => return None,
+        };
+        Some(multiply(simd, first, second))
+    }
+}
+
+/// The result of an update from that of [`Update::begin`]. `None` if the product has left the range of an f64.
+#[inline(always)]
+pub(super) fn finish<S: Simd>(lanes: Vectors<S>) -> Option<ScaledComplex> {
+    let product = product_of_lanes::<S>(lanes);
+    SAFE_SIZES.contains(&product.l1_norm()).then_some(ScaledComplex::new(product))
 }
 
 /// The scalar version of an [`Update`], one hidden unit at a time. It is the fallback when a product would overflow or

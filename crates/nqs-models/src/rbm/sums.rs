@@ -11,7 +11,7 @@ use nqs_core::{Amplitude, Complex, Symmetry, Walker, spin};
 use pulp::{Simd, WithSimd};
 
 use super::changes::Changes;
-use super::kernel::Update;
+use super::kernel::{Update, finish};
 use super::scaled_complex::{ScaledComplex, power_of_two};
 use super::tables::{MAX_INTERLEAVED_BLOCKS, REFRESH_INTERVAL, Tables};
 use crate::lanes::Lanes;
@@ -101,6 +101,8 @@ struct SumWalker<'a> {
     is_stored: bool,
     /// Each term's contribution to the last evaluated amplitude.
     values: Vec<ScaledComplex>,
+    /// The terms whose `values` still lack a product over these lanes.
+    unfinished: Vec<(usize, Lanes)>,
     /// The sums at the position, and at the configuration that was last evaluated.
     present: Total,
     last: Total,
@@ -133,6 +135,7 @@ impl<'a> SumWalker<'a> {
             sum,
             position: vec![0; sites.div_ceil(64)],
             values: initial.prefactors.clone(),
+            unfinished: (0..initial.prefactors.len()).map(|term| (term, initial.units[0])).collect(),
             here: initial.clone(),
             there: initial.clone(),
             initial,
@@ -164,7 +167,13 @@ impl<'a> SumWalker<'a> {
     /// ψ(`y`). With `STORE` it keeps the terms there.
     fn evaluate<const STORE: bool>(&mut self, y: &[u64], from_all_down: bool) -> Amplitude {
         self.is_stored = STORE;
-        self.sum.machines[0].0.arch.dispatch(Sweep::<STORE> { walker: self, y, from_all_down })
+        let arch = self.sum.machines[0].0.arch;
+        for defers in [true, false] {
+            if arch.dispatch(Sweep::<STORE> { walker: self, y, from_all_down, defers }) {
+                break;
+            }
+        }
+        self.add_terms(!from_all_down)
     }
 
     /// Moves to `y`, whose terms have been stored.
@@ -218,21 +227,23 @@ impl Walker for SumWalker<'_> {
     }
 }
 
-/// The kernel that evaluates all terms at `y`.
+/// The kernel that evaluates all terms at `y`, and returns whether it has succeeded.
 struct Sweep<'w, 'a, const STORE: bool> {
     walker: &'w mut SumWalker<'a>,
     y: &'w [u64],
     /// Whether every image starts from all spins down, and not from the image of the position.
     from_all_down: bool,
+    /// Whether the products over the lanes come after all terms. That is faster, but fails if one overflows.
+    defers: bool,
 }
 
 impl<const STORE: bool> WithSimd for Sweep<'_, '_, STORE> {
-    type Output = Amplitude;
+    type Output = bool;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Amplitude {
-        let Self { walker, y, from_all_down } = self;
-        let SumWalker { sum, position, here, there, values, changes, of_image, .. } = walker;
+    fn with_simd<S: Simd>(self, simd: S) -> bool {
+        let Self { walker, y, from_all_down, defers } = self;
+        let SumWalker { sum, position, here, there, values, unfinished, changes, of_image, .. } = walker;
         if from_all_down {
             changes.clear();
             let spins =
@@ -244,6 +255,7 @@ impl<const STORE: bool> WithSimd for Sweep<'_, '_, STORE> {
         let images = sum.projection.as_ref().map_or(1, |(elements, _)| elements.len());
         let mut start = 0;
         let mut term = 0;
+        let mut deferred = 0;
         for image in 0..images {
             let mut sign = 1.0;
             of_image.clear();
@@ -260,11 +272,18 @@ impl<const STORE: bool> WithSimd for Sweep<'_, '_, STORE> {
             for (tables, _) in sum.machines.iter() {
                 let blocks = tables.all_down.0.len();
                 let updated = &mut there.units[if STORE { start } else { 0 }..][..blocks];
-                let update: Update<true, STORE> =
+                let mut update: Update<true, STORE> =
                     tables.update(&here.units[start..][..blocks], of_image.as_slice(), updated);
                 let mut prefactor = here.prefactors[term] * tables.prefactor(of_image.as_slice());
                 prefactor.mantissa *= sign;
-                values[term] = prefactor * update.with_simd(simd);
+                if defers && let Some(lanes) = update.begin(simd) {
+                    values[term] = prefactor;
+                    unfinished[deferred].0 = term;
+                    unfinished[deferred].1.store::<S>(0, lanes);
+                    deferred += 1;
+                } else {
+                    values[term] = prefactor * update.with_simd(simd);
+                }
                 if STORE {
                     there.prefactors[term] = prefactor.normalized();
                 }
@@ -272,6 +291,10 @@ impl<const STORE: bool> WithSimd for Sweep<'_, '_, STORE> {
                 term += 1;
             }
         }
-        walker.add_terms(!from_all_down)
+        for (term, lanes) in &unfinished[..deferred] {
+            let Some(product) = finish::<S>(lanes.load::<S>(0)) else { return false };
+            values[*term] = values[*term] * product;
+        }
+        true
     }
 }
