@@ -44,15 +44,8 @@ class Case:
         for command in ["run"] if self.energy or self.curve else ["run", "exact"]:
             log = self.folder / f"{command}.log"
             if not log.exists():
-                arguments = [
-                    program,
-                    command,
-                    *options,
-                    f"--out={self.folder / command}",
-                ]
-                log.write_bytes(
-                    subprocess.check_output(arguments, stderr=subprocess.STDOUT)
-                )
+                arguments = [program, command, *options, f"--out={self.folder / command}"]
+                log.write_bytes(subprocess.check_output(arguments, stderr=subprocess.STDOUT))
 
     def rows(self) -> tuple[list[Row], list[Row]]:
         """The output rows of the run's last stage, and the reference rows."""
@@ -60,14 +53,10 @@ class Case:
         if self.curve:
             (name,) = self.summary()["observables"]
             return rows, [{"t": row["t"], name: self.curve(row["t"])} for row in rows]
-        return rows, [{"energy": self.energy}] if self.energy else last_stage(
-            self.folder / "exact"
-        )
+        return rows, [{"energy": self.energy}] if self.energy else last_stage(self.folder / "exact")
 
     def summary(self) -> dict[str, Any]:
-        summary: dict[str, Any] = json.loads(
-            (self.folder / "run" / "summary.json").read_text()
-        )
+        summary: dict[str, Any] = json.loads((self.folder / "run" / "summary.json").read_text())
         return summary
 
     def report(self) -> str:
@@ -86,15 +75,9 @@ class Case:
                     (abs(row[column] - other[column]), row[f"{column}_err"])
                     for row, other in zip(rows, exact, strict=True)
                 )
-            result = ", ".join(
-                "{} off by {:.4f} ± {:.4f}".format(name, *max(pairs))
-                for name, pairs in errors.items()
-            )
+            result = ", ".join("{} off by {:.4f} ± {:.4f}".format(name, *max(pairs)) for name, pairs in errors.items())
             result += f", trusted until {summary['trusted_until'][-1]:.3g} of {rows[-1]['t']:g}"
-        warnings = (
-            ", ".join(warning["kind"] for warning in summary["warnings"])
-            or "no warning"
-        )
+        warnings = ", ".join(warning["kind"] for warning in summary["warnings"]) or "no warning"
         return f"{self.line}: {result}; {summary['parameters']} parameters, {summary['seconds']['total']:.0f} s, {warnings}"
 
 
@@ -119,10 +102,7 @@ CASES = [
     Case("ground_states/heisenberg_10x10", -268.560),
     Case("ground_states/hubbard_4x4", -19.580938),
     Case("ground_states/hubbard_4x4 parameters.U=8", -17.510367),
-    Case(
-        "ground_states/hubbard_4x4 parameters.U=8 ansatz.kind=slater-jastrow",
-        -17.510367,
-    ),
+    Case("ground_states/hubbard_4x4 parameters.U=8 ansatz.kind=slater-jastrow", -17.510367),
     Case("ground_states/heisenberg_6x6", -97.757590),
     Case("ground_states/ising_6x6", -115.232707),
     Case("ground_states/ising_32", -40.760032),
@@ -131,10 +111,7 @@ CASES = [
     Case("ground_states/bose_hubbard_8"),
     Case("lithium", -7.47806),
     Case("lithium particles.up=1 particles.nuclei=[{charge=2}]", -2.90372),
-    Case(
-        "lithium particles.up=1 particles.nuclei=[{charge=1},{charge=1,at=[1.4,0,0]}]",
-        -1.17447,
-    ),
+    Case("lithium particles.up=1 particles.nuclei=[{charge=1},{charge=1,at=[1.4,0,0]}]", -1.17447),
     Case("hooke_triplet", 1.25),
     Case("trapped_fermions", 35.5),
     Case("breathing", curve=breathing),
@@ -169,7 +146,4 @@ def solve_all(program: str, cases: list[Case]) -> None:
 
 
 if __name__ == "__main__":
-    solve_all(
-        sys.argv[1],
-        [case for case in CASES if case.line.startswith(tuple(sys.argv[2:]) or "")],
-    )
+    solve_all(sys.argv[1], [case for case in CASES if case.line.startswith(tuple(sys.argv[2:]) or "")])

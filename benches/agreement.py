@@ -24,15 +24,7 @@ HUGE_SHIFT = 1e13
 SMALL_SHIFT = 1e-2
 
 # For each workload, the linear size of its small lattice.
-LENGTHS = {
-    "rbm-8": 8,
-    "symm-32": 10,
-    "sr-100": 4,
-    "sr-100-real": 4,
-    "cnn-36": 4,
-    "transformer-36": 4,
-    "stock-32": 8,
-}
+LENGTHS = {"rbm-8": 8, "symm-32": 10, "sr-100": 4, "sr-100-real": 4, "cnn-36": 4, "transformer-36": 4, "stock-32": 8}
 
 # The settings that make each deep network small.
 NETWORKS = {
@@ -47,11 +39,7 @@ FLAX_NAMES = {"weight": "kernel", "gamma": "scale", "beta": "bias"}
 
 def parameters(workload: str, folder: Path) -> dict[str, Any]:
     """The state that nqs saved in `folder`, as the parameters of the workload's Flax model."""
-    saved = {
-        name: values
-        for name, values in load_file(folder / "state.safetensors").items()
-        if name[0] != "@"
-    }
+    saved = {name: values for name, values in load_file(folder / "state.safetensors").items() if name[0] != "@"}
     if workload in NETWORKS:
         layers: dict[str, Any] = {}
         for name, values in saved.items():
@@ -64,9 +52,7 @@ def parameters(workload: str, folder: Path) -> dict[str, Any]:
         return layers
     hidden = "hidden.layer" if workload == "symm-32" else "hidden"
     weight, bias, visible = (
-        saved[f"{name}.re"] + 1j * saved[f"{name}.im"]
-        if f"{name}.im" in saved
-        else saved[f"{name}.re"]
+        saved[f"{name}.re"] + 1j * saved[f"{name}.im"] if f"{name}.im" in saved else saved[f"{name}.re"]
         for name in (f"{hidden}.weight", f"{hidden}.bias", "visible")
     )
     kernel = weight.T[:, None, :] if workload == "symm-32" else weight
@@ -78,43 +64,23 @@ def flat(tree: object) -> np.ndarray:
 
 
 def relative_difference(ours: object, theirs: object) -> float:
-    return float(
-        np.abs(np.asarray(ours) - np.asarray(theirs)).max()
-        / np.abs(np.asarray(theirs)).max()
-    )
+    return float(np.abs(np.asarray(ours) - np.asarray(theirs)).max() / np.abs(np.asarray(theirs)).max())
 
 
 def differences(command: Command, workload: str, scratch: Path) -> dict[str, float]:
     """The largest difference between the two codes in each quantity, relative to the largest entry of that quantity."""
-    small = [
-        f"lattice.size={LENGTHS[workload]}",
-        "sampling={ kind = 'full-sum' }",
-        "precision=f64",
-    ]
+    small = [f"lattice.size={LENGTHS[workload]}", "sampling={ kind = 'full-sum' }", "precision=f64"]
     small += NETWORKS.get(workload, [])
     # By default an optimisation in nqs chooses a sign rule, which NetKet's state would not have.
-    if (
-        "sign"
-        not in tomllib.loads((WORKLOADS / f"{workload}.toml").read_text())["ansatz"]
-    ):
+    if "sign" not in tomllib.loads((WORKLOADS / f"{workload}.toml").read_text())["ansatz"]:
         small.append("ansatz.sign=none")
-    command.run(
-        workload,
-        scratch / "start",
-        [*small, "stage=[{ kind = 'measure', spectrum = true }]"],
-    )
+    command.run(workload, scratch / "start", [*small, "stage=[{ kind = 'measure', spectrum = true }]"])
     start = parameters(workload, scratch / "start")
 
     def nqs_update(shift: float) -> np.ndarray:
         keys = f"steps = 1, learning_rate = {shift}, max_step = inf, regularizer = {{ shift = {shift} }}"
-        command.run(
-            workload,
-            scratch / str(shift),
-            [*small, f"stage=[{{ kind = 'ground-state', {keys} }}]"],
-        )
-        return np.asarray(
-            flat(start) - flat(parameters(workload, scratch / str(shift)))
-        )
+        command.run(workload, scratch / str(shift), [*small, f"stage=[{{ kind = 'ground-state', {keys} }}]"])
+        return np.asarray(flat(start) - flat(parameters(workload, scratch / str(shift))))
 
     task = problem(workload, LENGTHS[workload], is_small=True)
     state = netket.vqs.FullSumState(task.hamiltonian.hilbert, task.model)
@@ -124,30 +90,14 @@ def differences(command: Command, workload: str, scratch: Path) -> dict[str, flo
     force = flat(forces) if is_holomorphic else flat(forces).real
     is_real = not np.iscomplexobj(state.to_array())
     mode = "holomorphic" if is_holomorphic else "real" if is_real else "complex"
-    tensor = np.asarray(
-        netket.optimizer.qgt.QGTJacobianDense(
-            state, mode=mode, diag_shift=0.0
-        ).to_dense()
-    )
+    tensor = np.asarray(netket.optimizer.qgt.QGTJacobianDense(state, mode=mode, diag_shift=0.0).to_dense())
     pairs = {
-        "energy": (
-            column(scratch / "start/series.csv", "energy"),
-            np.real(energy.mean),
-        ),
+        "energy": (column(scratch / "start/series.csv", "energy"), np.real(energy.mean)),
         "F": (nqs_update(HUGE_SHIFT), force),
-        "spectrum of S": (
-            column(scratch / "start/spectrum.csv", "eigenvalue"),
-            np.linalg.eigvalsh(tensor)[::-1],
-        ),
-        "(S + shift)⁻¹F": (
-            nqs_update(SMALL_SHIFT),
-            np.linalg.solve(tensor / SMALL_SHIFT + np.eye(len(force)), force),
-        ),
+        "spectrum of S": (column(scratch / "start/spectrum.csv", "eigenvalue"), np.linalg.eigvalsh(tensor)[::-1]),
+        "(S + shift)⁻¹F": (nqs_update(SMALL_SHIFT), np.linalg.solve(tensor / SMALL_SHIFT + np.eye(len(force)), force)),
     }
-    return {
-        name: relative_difference(ours, theirs)
-        for name, (ours, theirs) in pairs.items()
-    }
+    return {name: relative_difference(ours, theirs) for name, (ours, theirs) in pairs.items()}
 
 
 def main() -> None:
@@ -156,11 +106,7 @@ def main() -> None:
     for workload in LENGTHS:
         with tempfile.TemporaryDirectory() as scratch:
             errors = differences(command, workload, Path(scratch))
-        print(
-            f"{workload:14}",
-            ", ".join(f"{name} {value:.0e}" for name, value in errors.items()),
-            flush=True,
-        )
+        print(f"{workload:14}", ", ".join(f"{name} {value:.0e}" for name, value in errors.items()), flush=True)
         largest = float(np.max([largest, *errors.values()]))
     if not largest < TOLERANCE:
         sys.exit(f"nqs and NetKet differ by {largest:.1e}")

@@ -52,58 +52,28 @@ class Command:
     release: Path
     launcher: tuple[str, ...] = ()
 
-    def arguments(
-        self, workload: str, folder: Path, settings: Iterable[str]
-    ) -> list[str]:
-        program = self.release / (
-            "examples/custom_ansatz" if workload.startswith("stock") else "nqs"
-        )
-        arguments = [
-            *self.launcher,
-            str(program),
-            "run",
-            str(WORKLOADS / f"{workload}.toml"),
-        ]
-        return [
-            *arguments,
-            "--out",
-            str(folder),
-            *(f"--set={setting}" for setting in settings),
-        ]
+    def arguments(self, workload: str, folder: Path, settings: Iterable[str]) -> list[str]:
+        program = self.release / ("examples/custom_ansatz" if workload.startswith("stock") else "nqs")
+        arguments = [*self.launcher, str(program), "run", str(WORKLOADS / f"{workload}.toml")]
+        return [*arguments, "--out", str(folder), *(f"--set={setting}" for setting in settings)]
 
-    def run(
-        self,
-        workload: str,
-        folder: Path,
-        settings: Iterable[str] = (),
-        threads: int | None = None,
-    ) -> Cost:
+    def run(self, workload: str, folder: Path, settings: Iterable[str] = (), threads: int | None = None) -> Cost:
         arguments = [*self.arguments(workload, folder, settings), "--quiet"]
         arguments += [f"--threads={threads}"] if threads else []
         # A workload is too short to converge and always warns, so its messages are shown only if it fails.
         with tempfile.TemporaryFile("w+") as messages:
             try:
-                process = subprocess.Popen(
-                    arguments, stdout=subprocess.DEVNULL, stderr=messages, text=True
-                )
+                process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=messages, text=True)
                 megabytes = peak_megabytes(process)
             except subprocess.CalledProcessError:
                 messages.seek(0)
                 sys.exit(f"{workload} failed:\n{messages.read()}")
         summary = json.loads((folder / "summary.json").read_text())
         evaluations = summary["evaluations"]
-        times = {
-            phase: seconds / max(evaluations, 1)
-            for phase, seconds in summary["seconds"].items()
-        }
+        times = {phase: seconds / max(evaluations, 1) for phase, seconds in summary["seconds"].items()}
         phases = {phase: times[phase] for phase in PHASES}
         return Cost(
-            times["total"],
-            phases,
-            megabytes,
-            evaluations,
-            times.get("residual", 0.0),
-            times.get("messages", 0.0),
+            times["total"], phases, megabytes, evaluations, times.get("residual", 0.0), times.get("messages", 0.0)
         )
 
     def cost(self, workload: str, *settings: str, threads: int | None = None) -> Cost:

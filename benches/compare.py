@@ -68,23 +68,11 @@ def install(peer: str, folder: Path) -> Path:
         return python
     if peer in OLDEST_PYTHON and sys.version_info < OLDEST_PYTHON[peer]:
         major, minor = OLDEST_PYTHON[peer]
-        raise InstallationError(
-            f"it needs Python {major}.{minor} or later as `python3`"
-        )
+        raise InstallationError(f"it needs Python {major}.{minor} or later as `python3`")
     # A failed attempt may have left an environment of another Python version, so the folder is cleared.
-    if (
-        subprocess.run(
-            [sys.executable, "-m", "venv", "--clear", folder / peer], check=False
-        ).returncode
-        != 0
-    ):
+    if subprocess.run([sys.executable, "-m", "venv", "--clear", folder / peer], check=False).returncode != 0:
         raise InstallationError("its virtual environment could not be created")
-    if (
-        subprocess.run(
-            [python, "-m", "pip", "install", "--quiet", *PACKAGES[peer]], check=False
-        ).returncode
-        != 0
-    ):
+    if subprocess.run([python, "-m", "pip", "install", "--quiet", *PACKAGES[peer]], check=False).returncode != 0:
         raise InstallationError(f"`pip install {' '.join(PACKAGES[peer])}` failed")
     marker.touch()
     return python
@@ -110,14 +98,8 @@ class Peer:
         arguments = [str(python), str(HERE / f"{name}_side.py"), workload, *options]
         pipe = subprocess.PIPE
         # On two cores, JAX's batched determinants can deadlock with the default of one thread for each core.
-        threads = (
-            {"PJRT_NPROC": "8"}
-            if name == "quantax" and workload.startswith(("hubbard", "pair"))
-            else {}
-        )
-        self.process = subprocess.Popen(
-            arguments, stdin=pipe, stdout=pipe, text=True, env=environment() | threads
-        )
+        threads = {"PJRT_NPROC": "8"} if name == "quantax" and workload.startswith(("hubbard", "pair")) else {}
+        self.process = subprocess.Popen(arguments, stdin=pipe, stdout=pipe, text=True, env=environment() | threads)
         assert self.process.stdin and self.process.stdout
         self.requests = self.process.stdin
         self.answers = self.process.stdout
@@ -135,12 +117,7 @@ class Peer:
 
 
 def compare(
-    command: Command,
-    peers: dict[str, Peer],
-    records: Records,
-    rounds: int,
-    workload: str,
-    precision: str,
+    command: Command, peers: dict[str, Peer], records: Records, rounds: int, workload: str, precision: str
 ) -> None:
     """Time nqs and the peers alternately, so that a change in the machine's speed affects all of them."""
     peer_times = []
@@ -151,87 +128,44 @@ def compare(
 
     seconds = statistics.median(cost.seconds for cost in costs)
     megabytes = max(cost.megabytes for cost in costs)
-    phases = [
-        f"{phase} {1e3 * statistics.median(cost.phases[phase] for cost in costs):.1f}"
-        for phase in PHASES
-    ]
-    print(
-        f"{workload} in {precision}\n  nqs        {1e3 * seconds:7.1f} ms {megabytes:6.0f} MB   {', '.join(phases)}"
-    )
+    phases = [f"{phase} {1e3 * statistics.median(cost.phases[phase] for cost in costs):.1f}" for phase in PHASES]
+    print(f"{workload} in {precision}\n  nqs        {1e3 * seconds:7.1f} ms {megabytes:6.0f} MB   {', '.join(phases)}")
     for name, peer in peers.items():
         peer_seconds = statistics.median(times[name] for times in peer_times)
         peer_megabytes = peer.finish()
-        speeds = [
-            times[name] / cost.seconds
-            for times, cost in zip(peer_times, costs, strict=True)
-        ]
-        report = "speed " + records.report(
-            f"{workload}, speed over {name}", speeds, higher_is_better=True
-        )
+        speeds = [times[name] / cost.seconds for times, cost in zip(peer_times, costs, strict=True)]
+        report = "speed " + records.report(f"{workload}, speed over {name}", speeds, higher_is_better=True)
         if name.startswith("netket"):
             memory = [megabytes / peer_megabytes]
-            report += "; memory " + records.report(
-                f"{workload}, memory over {name}", memory, higher_is_better=False
-            )
-        print(
-            f"  {name:10} {1e3 * peer_seconds:7.1f} ms {peer_megabytes:6.0f} MB   {report}",
-            flush=True,
-        )
+            report += "; memory " + records.report(f"{workload}, memory over {name}", memory, higher_is_better=False)
+        print(f"  {name:10} {1e3 * peer_seconds:7.1f} ms {peer_megabytes:6.0f} MB   {report}", flush=True)
 
 
 def check_agreement(command: Command, python: Path) -> None:
     print("Relative differences from NetKet", flush=True)
-    if (
-        subprocess.run(
-            [python, HERE / "agreement.py", command.release],
-            check=False,
-            env=environment(),
-        ).returncode
-        != 0
-    ):
+    if subprocess.run([python, HERE / "agreement.py", command.release], check=False, env=environment()).returncode != 0:
         sys.exit("The comparison of the results with NetKet failed.")
 
 
 def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "target",
-        type=Path,
-        help="cargo's target folder. The peers are installed there too",
-    )
+    parser.add_argument("target", type=Path, help="cargo's target folder. The peers are installed there too")
     parts = f"{', '.join(DEFAULT_PARTS)} (these run by default), {', '.join(OPTIONAL_PARTS)}"
+    parser.add_argument("parts", nargs="*", default=DEFAULT_PARTS, help=f"any of {parts}")
+    parser.add_argument("--rounds", type=int, default=5, help="how often to repeat each timing (default: 5)")
     parser.add_argument(
-        "parts", nargs="*", default=DEFAULT_PARTS, help=f"any of {parts}"
+        "--record", action="store_true", help="store the measured ratios, and keep those of parts that did not run"
     )
     parser.add_argument(
-        "--rounds",
-        type=int,
-        default=5,
-        help="how often to repeat each timing (default: 5)",
-    )
-    parser.add_argument(
-        "--record",
-        action="store_true",
-        help="store the measured ratios, and keep those of parts that did not run",
-    )
-    parser.add_argument(
-        "--ratios",
-        type=Path,
-        default=RECORDED_RATIOS,
-        metavar="FILE",
-        help="use another file of recorded ratios",
+        "--ratios", type=Path, default=RECORDED_RATIOS, metavar="FILE", help="use another file of recorded ratios"
     )
     options = parser.parse_intermixed_args()
     if unknown := set(options.parts) - {*DEFAULT_PARTS, *OPTIONAL_PARTS}:
         parser.error(f"there is no part {unknown.pop()}; choose among {parts}")
     if options.rounds < 1:
         parser.error("--rounds must be at least 1")
-    if not options.ratios.is_file() and not (
-        options.record and options.ratios.parent.is_dir()
-    ):
-        parser.error(
-            f"{options.ratios} does not exist; add --record to create it in an existing folder"
-        )
+    if not options.ratios.is_file() and not (options.record and options.ratios.parent.is_dir()):
+        parser.error(f"{options.ratios} does not exist; add --record to create it in an existing folder")
     return options
 
 
@@ -239,14 +173,8 @@ def main() -> None:
     options = parse_options()
     command = Command(options.target / "release")
     records = Records(options.ratios)
-    needed = {
-        peer
-        for part in options.parts
-        for peer in (PEERS | {"agreement": ["netket"]}).get(part, [])
-    }
-    pythons = available_peers(
-        [peer for peer in PACKAGES if peer in needed], options.target / "peers"
-    )
+    needed = {peer for part in options.parts for peer in (PEERS | {"agreement": ["netket"]}).get(part, [])}
+    pythons = available_peers([peer for peer in PACKAGES if peer in needed], options.target / "peers")
     for part in options.parts:
         if part == "agreement":
             check_agreement(command, pythons["netket"])
@@ -259,16 +187,10 @@ def main() -> None:
         elif part == "jacobian":
             jacobian.measure(records)
         else:
-            peers = {
-                name: Peer(pythons[name], name, part)
-                for name in PEERS[part]
-                if name in pythons
-            }
+            peers = {name: Peer(pythons[name], name, part) for name in PEERS[part] if name in pythons}
             compare(command, peers, records, options.rounds, part, "f64")
             if part in DEEP_NETWORKS:
-                peers = {
-                    "netket f32": Peer(pythons["netket"], "netket", part, "float32")
-                }
+                peers = {"netket f32": Peer(pythons["netket"], "netket", part, "float32")}
                 compare(command, peers, records, options.rounds, part, "f32")
 
     if options.record:

@@ -26,13 +26,7 @@ ANSATZE = {
     "rbm": {"kind": "rbm", "alpha": 7, "noise": 0.05},
     "sum": {"kind": "rbm", "alpha": 1, "copies": 3, "noise": 0.1},
     "cnn": {"kind": "cnn", "channels": 4, "blocks": 1, "noise": 0.2},
-    "transformer": {
-        "kind": "transformer",
-        "channels": 12,
-        "blocks": 1,
-        "patch": 1,
-        "noise": 0.2,
-    },
+    "transformer": {"kind": "transformer", "channels": 12, "blocks": 1, "patch": 1, "noise": 0.2},
 }
 
 # `psi` and `quench` are distances between normalised states, and the sampled means are in standard errors. The others are
@@ -84,14 +78,8 @@ def saved_parameters(folder: Path) -> list[float]:
 
 def relative_difference(values: list[float], reference: list[float]) -> float:
     """The largest difference relative to the largest entry of the `reference`. It is infinite if any entry is NaN."""
-    differences = [
-        abs(value - expected) for value, expected in zip(values, reference, strict=True)
-    ]
-    return (
-        math.inf
-        if any(map(math.isnan, differences))
-        else max(differences) / max(map(abs, reference))
-    )
+    differences = [abs(value - expected) for value, expected in zip(values, reference, strict=True)]
+    return math.inf if any(map(math.isnan, differences)) else max(differences) / max(map(abs, reference))
 
 
 def distance(squared_overlap: float) -> float:
@@ -99,17 +87,13 @@ def distance(squared_overlap: float) -> float:
     return math.sqrt(abs(1 - squared_overlap))
 
 
-def differences(
-    nqs: Nqs, ansatz: str, scratch: Path, deadline: float
-) -> dict[str, float]:
+def differences(nqs: Nqs, ansatz: str, scratch: Path, deadline: float) -> dict[str, float]:
     """How far wgpu is from flex in each quantity of `TOLERANCES`."""
 
     def run(name: str, backend: str, *settings: str) -> Path:
         output = Output(scratch / f"{ansatz}-{name}-{backend}")
         keys = [f"ansatz.{key}={value}" for key, value in ANSATZE[ansatz].items()]
-        with nqs.start(
-            WORKLOAD, backend, [*keys, "precision=f64", *settings], output
-        ) as process:
+        with nqs.start(WORKLOAD, backend, [*keys, "precision=f64", *settings], output) as process:
             finish(process, output.log, deadline)
         return output.folder
 
@@ -122,21 +106,14 @@ def differences(
     # One run makes both stages, so that the kernels are compiled only once.
     gpu_step = run("step", "wgpu", load, overlap_with(start), f"stage.1={FORCE_STEP}")
     cpu_quench = run("quench", "flex", load, f"stage.0={QUENCH}")
-    gpu_quench = run(
-        "quench", "wgpu", load, overlap_with(cpu_quench), f"stage.0={QUENCH}"
-    )
+    gpu_quench = run("quench", "wgpu", load, overlap_with(cpu_quench), f"stage.0={QUENCH}")
     # The seed gives both runs the same parameters. A loaded state would bring chains that are already in equilibrium.
     sampled = [*SAMPLED, *SAMPLED_ANSATZE[ansatz]]
     cpu_sampled = run("sampled", "flex", *sampled)
     gpu_sampled = run("sampled", "wgpu", *sampled)
 
     def force(step: Path) -> list[float]:
-        return [
-            before - after
-            for before, after in zip(
-                saved_parameters(start), saved_parameters(step), strict=True
-            )
-        ]
+        return [before - after for before, after in zip(saved_parameters(start), saved_parameters(step), strict=True)]
 
     def spectrum(folder: Path) -> list[float]:
         return column(folder / "spectrum.csv", "eigenvalue")
@@ -145,16 +122,12 @@ def differences(
         return column(folder / "series.csv", name)[0]
 
     def standard_errors(name: str) -> float:
-        error = math.hypot(
-            first(gpu_sampled, f"{name}_err"), first(cpu_sampled, f"{name}_err")
-        )
+        error = math.hypot(first(gpu_sampled, f"{name}_err"), first(cpu_sampled, f"{name}_err"))
         return abs(first(gpu_sampled, name) - first(cpu_sampled, name)) / error
 
     return {
         "psi": distance(first(gpu_step, "overlap")),
-        "energy": relative_difference(
-            [first(gpu_step, "energy")], [first(start, "energy")]
-        ),
+        "energy": relative_difference([first(gpu_step, "energy")], [first(start, "energy")]),
         "spectrum": relative_difference(spectrum(gpu_step), spectrum(start)),
         "force": relative_difference(force(gpu_step), force(cpu_step)),
         "sampled_energy": standard_errors("energy"),
@@ -170,15 +143,9 @@ def check(nqs: Nqs, ansatz: str, scratch: Path, deadline: float) -> dict[str, An
     except RunError as error:
         return error.record()
     except (ArithmeticError, ValueError) as error:
-        return {
-            "status": "failed",
-            "error": f"the outputs of the two backends cannot be compared: {error}",
-        }
+        return {"status": "failed", "error": f"the outputs of the two backends cannot be compared: {error}"}
     wrong = [name for name, value in measured.items() if not value <= TOLERANCES[name]]
     return {
         "status": f"failed in {', '.join(wrong)}" if wrong else "passed",
-        "differences": {
-            name: value if math.isfinite(value) else None
-            for name, value in measured.items()
-        },
+        "differences": {name: value if math.isfinite(value) else None for name, value in measured.items()},
     }

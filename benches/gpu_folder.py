@@ -67,10 +67,7 @@ def find_library(name: str) -> Path | None:
         ctypes.CDLL(name)
     except OSError:
         return None
-    mapped = (
-        Path(line.split(maxsplit=5)[-1])
-        for line in Path("/proc/self/maps").read_text().splitlines()
-    )
+    mapped = (Path(line.split(maxsplit=5)[-1]) for line in Path("/proc/self/maps").read_text().splitlines())
     return next((path for path in mapped if path.name.startswith(name)), None)
 
 
@@ -80,30 +77,14 @@ def copy_libraries(folder: Path) -> None:
         if library := find_library(name):
             shutil.copyfile(library, folder / name)
         elif name == VULKAN_LOADER:
-            sys.exit(
-                f"This machine has no {name} to copy. On Debian, install the package libvulkan1."
-            )
+            sys.exit(f"This machine has no {name} to copy. On Debian, install the package libvulkan1.")
         else:
-            print(
-                f"note: this machine has no {name} to copy, so the other one may need its own (Debian's libegl1)"
-            )
+            print(f"note: this machine has no {name} to copy, so the other one may need its own (Debian's libegl1)")
 
 
 def download_wheels(folder: Path) -> None:
-    options = [
-        "--quiet",
-        "--no-deps",
-        "--only-binary=:all:",
-        *WHEEL_TARGET,
-        "--dest",
-        str(folder),
-    ]
-    if (
-        subprocess.run(
-            [sys.executable, "-m", "pip", "download", *options, *WHEELS], check=False
-        ).returncode
-        != 0
-    ):
+    options = ["--quiet", "--no-deps", "--only-binary=:all:", *WHEEL_TARGET, "--dest", str(folder)]
+    if subprocess.run([sys.executable, "-m", "pip", "download", *options, *WHEELS], check=False).returncode != 0:
         sys.exit("pip could not download NetKet's wheels.")
 
 
@@ -119,16 +100,8 @@ def versions(program: Path) -> dict[str, str | None]:
     commit = None
     if shutil.which("git"):
         describe = ["git", "describe", "--always", "--dirty"]
-        commit = (
-            subprocess.run(
-                describe, cwd=HERE, capture_output=True, text=True, check=False
-            ).stdout.strip()
-            or None
-        )
-    return {
-        "nqs": subprocess.check_output([program, "--version"], text=True).split()[-1],
-        "commit": commit,
-    }
+        commit = subprocess.run(describe, cwd=HERE, capture_output=True, text=True, check=False).stdout.strip() or None
+    return {"nqs": subprocess.check_output([program, "--version"], text=True).split()[-1], "commit": commit}
 
 
 def fill(folder: Path, program: Path) -> None:
@@ -145,26 +118,16 @@ def fill(folder: Path, program: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "program", type=Path, help="the command nqs, built with the feature wgpu"
-    )
-    parser.add_argument(
-        "folder",
-        type=Path,
-        help="the folder to make; one that this script has made is replaced",
-    )
+    parser.add_argument("program", type=Path, help="the command nqs, built with the feature wgpu")
+    parser.add_argument("folder", type=Path, help="the folder to make; one that this script has made is replaced")
     options = parser.parse_args()
     folder = options.folder.resolve()
     if (platform.system(), platform.machine()) != ("Linux", "x86_64"):
         parser.error("the folder can be made only on x86-64 Linux")
     if not options.program.is_file():
-        parser.error(
-            f"{options.program} does not exist; build it with `cargo build --release --features wgpu`"
-        )
+        parser.error(f"{options.program} does not exist; build it with `cargo build --release --features wgpu`")
     if folder.exists() and not (folder / "nqs.xz").exists():
-        parser.error(
-            f"{options.folder} exists and is not a folder of this benchmark; name a new one"
-        )
+        parser.error(f"{options.folder} exists and is not a folder of this benchmark; name a new one")
 
     # An earlier folder is touched only once the new one is complete. Results that were written into it are kept.
     with tempfile.TemporaryDirectory() as scratch:
@@ -172,15 +135,11 @@ def main() -> None:
         fill(new, options.program.resolve())
         megabytes = sum(path.stat().st_size for path in new.rglob("*")) / 1e6
         if megabytes > MOST_MEGABYTES:
-            sys.exit(
-                f"The folder would take {megabytes:.0f} MB, more than {MOST_MEGABYTES}. Is this a release build?"
-            )
+            sys.exit(f"The folder would take {megabytes:.0f} MB, more than {MOST_MEGABYTES}. Is this a release build?")
         for part in ("lib", "wheels"):
             shutil.rmtree(folder / part, ignore_errors=True)
         shutil.copytree(new, folder, dirs_exist_ok=True)
-    print(
-        f"{options.folder} takes {megabytes:.0f} MB. Copy it to a machine with a GPU, and run there:"
-    )
+    print(f"{options.folder} takes {megabytes:.0f} MB. Copy it to a machine with a GPU, and run there:")
     print(f"  python3 {folder.name}/gpu_run.py")
 
 

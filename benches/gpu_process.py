@@ -41,18 +41,10 @@ def seconds_until(deadline: float) -> float:
 
 
 @contextlib.contextmanager
-def started(
-    arguments: Sequence[str], environment: dict[str, str], log: Path
-) -> Iterator["subprocess.Popen[bytes]"]:
+def started(arguments: Sequence[str], environment: dict[str, str], log: Path) -> Iterator["subprocess.Popen[bytes]"]:
     """A process that writes all its output to `log`. It is killed if it outlives the block."""
     with log.open("wb") as output:
-        process = subprocess.Popen(
-            arguments,
-            stdin=subprocess.PIPE,
-            stdout=output,
-            stderr=output,
-            env=environment,
-        )
+        process = subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=output, stderr=output, env=environment)
     RUNNING.add(process)
     with process:
         try:
@@ -69,12 +61,7 @@ def stop(signal_number: int, _frame: object) -> None:
     sys.exit(128 + signal_number)
 
 
-def finish(
-    process: "subprocess.Popen[bytes]",
-    log: Path,
-    deadline: float,
-    requests: bytes = b"",
-) -> None:
+def finish(process: "subprocess.Popen[bytes]", log: Path, deadline: float, requests: bytes = b"") -> None:
     """Send the `requests` to the process, and wait until it has ended successfully."""
     try:
         process.communicate(requests, timeout=seconds_until(deadline))
@@ -104,11 +91,7 @@ class Output:
     def adapter(self) -> dict[str, Any] | None:
         """The device of the run, and whether the run has reported it as a software adapter."""
         name = self.summary().get("device")
-        return (
-            {"name": name, "software": "software adapter" in read_text(self.log)}
-            if name
-            else None
-        )
+        return {"name": name, "software": "software adapter" in read_text(self.log)} if name else None
 
 
 @dataclass
@@ -121,8 +104,5 @@ class Nqs:
     def start(
         self, workload: str, backend: str, settings: Iterable[str], output: Output
     ) -> contextlib.AbstractContextManager["subprocess.Popen[bytes]"]:
-        arguments = [
-            *self.command.arguments(workload, output.folder, settings),
-            f"--backend={backend}",
-        ]
+        arguments = [*self.command.arguments(workload, output.folder, settings), f"--backend={backend}"]
         return started(arguments, self.environment, output.log)

@@ -46,10 +46,7 @@ MOUNTED_EGL_DRIVER = Path("/usr/local/nvidia/share/glvnd/egl_vendor.d/10_nvidia.
 def is_installed(library: str) -> bool:
     """Whether the dynamic linker finds the `library`. Another process tries it, so that this one loads no driver."""
     arguments = [sys.executable, "-c", f"import ctypes; ctypes.CDLL({library!r})"]
-    return (
-        subprocess.run(arguments, stderr=subprocess.DEVNULL, check=False).returncode
-        == 0
-    )
+    return subprocess.run(arguments, stderr=subprocess.DEVNULL, check=False).returncode == 0
 
 
 def vulkan_variables(scratch: Path, libraries: list[Path]) -> dict[str, str]:
@@ -63,14 +60,9 @@ def vulkan_variables(scratch: Path, libraries: list[Path]) -> dict[str, str]:
         variables["LD_LIBRARY_PATH"] = os.pathsep.join(filter(None, folders))
     # Older loaders know only the second name.
     driver_variables = ["VK_DRIVER_FILES", "VK_ICD_FILENAMES"]
-    if MOUNTED_VULKAN_DRIVER.exists() and not any(
-        name in os.environ for name in driver_variables
-    ):
+    if MOUNTED_VULKAN_DRIVER.exists() and not any(name in os.environ for name in driver_variables):
         variables |= dict.fromkeys(driver_variables, str(MOUNTED_VULKAN_DRIVER))
-    if (
-        MOUNTED_EGL_DRIVER.exists()
-        and "__EGL_VENDOR_LIBRARY_FILENAMES" not in os.environ
-    ):
+    if MOUNTED_EGL_DRIVER.exists() and "__EGL_VENDOR_LIBRARY_FILENAMES" not in os.environ:
         variables["__EGL_VENDOR_LIBRARY_FILENAMES"] = str(MOUNTED_EGL_DRIVER)
     return variables
 
@@ -80,11 +72,7 @@ def unpack_program(scratch: Path, libraries: list[Path]) -> Nqs:
     program.write_bytes(lzma.decompress((HERE / "nqs.xz").read_bytes()))
     program.chmod(0o755)
     # Without XDG_RUNTIME_DIR, the driver's search for a display fills the messages with errors.
-    environment = {
-        "XDG_RUNTIME_DIR": str(scratch),
-        **os.environ,
-        **vulkan_variables(scratch, libraries),
-    }
+    environment = {"XDG_RUNTIME_DIR": str(scratch), **os.environ, **vulkan_variables(scratch, libraries)}
     return Nqs(Command(scratch), environment)
 
 
@@ -96,11 +84,7 @@ def unpack_wheels(packages: Path) -> None:
 
 def nvidia_cards() -> list[str]:
     """The name, the memory and the driver's version of each NVIDIA card."""
-    query = [
-        "nvidia-smi",
-        "--query-gpu=name,memory.total,driver_version",
-        "--format=csv,noheader",
-    ]
+    query = ["nvidia-smi", "--query-gpu=name,memory.total,driver_version", "--format=csv,noheader"]
     try:
         return subprocess.check_output(query, text=True, timeout=10).splitlines()
     except (OSError, subprocess.SubprocessError):
@@ -114,11 +98,7 @@ class Benchmark:
         self.began = time.monotonic()
         self.options = options
         self.scratch = scratch
-        libraries = [
-            library
-            for library in sorted((HERE / "lib").iterdir())
-            if not is_installed(library.name)
-        ]
+        libraries = [library for library in sorted((HERE / "lib").iterdir()) if not is_installed(library.name)]
         self.nqs = unpack_program(scratch, libraries)
         self.results: dict[str, Any] = {
             "complete": False,
@@ -126,16 +106,12 @@ class Benchmark:
             "adapter": None,
             "nvidia_cards": nvidia_cards(),
             "cores": len(os.sched_getaffinity(0)),
-            "versions": json.loads((HERE / "versions.json").read_text())
-            | {"python": platform.python_version()},
+            "versions": json.loads((HERE / "versions.json").read_text()) | {"python": platform.python_version()},
             "bundled_libraries": [library.name for library in libraries],
             "checks_passed": None,
             "tolerances": gpu_checks.TOLERANCES,
             "checks": {},
-            "workloads": {
-                name: {"nqs": None, "netket": None, "ratio": None}
-                for name in options.workloads
-            },
+            "workloads": {name: {"nqs": None, "netket": None, "ratio": None} for name in options.workloads},
         }
         self.save()
 
@@ -148,10 +124,7 @@ class Benchmark:
 
     def report(self, label: str, record: dict[str, Any], details: str) -> None:
         self.save()
-        print(
-            f"{label:24} {record['status']}{': ' if details else ''}{details}",
-            flush=True,
-        )
+        print(f"{label:24} {record['status']}{': ' if details else ''}{details}", flush=True)
         for line in record.get("error", "").splitlines():
             print(f"    {line}", flush=True)
 
@@ -165,9 +138,7 @@ class Benchmark:
         if adapter is None:
             print("No run has begun on wgpu.")
         elif adapter["software"]:
-            print(
-                f"WARNING: {adapter['name']} is a software adapter on the CPU. Its times say nothing about a GPU."
-            )
+            print(f"WARNING: {adapter['name']} is a software adapter on the CPU. Its times say nothing about a GPU.")
         else:
             print(f"The adapter is {adapter['name']}.")
 
@@ -176,22 +147,15 @@ class Benchmark:
         # Most of a check's time is compilation on one core, so a large machine makes the checks side by side.
         with ThreadPoolExecutor(max(self.results["cores"] // 4, 1)) as pool:
             records = pool.map(
-                lambda name: gpu_checks.check(self.nqs, name, self.scratch, deadline),
-                gpu_checks.ANSATZE,
+                lambda name: gpu_checks.check(self.nqs, name, self.scratch, deadline), gpu_checks.ANSATZE
             )
             for ansatz, record in zip(gpu_checks.ANSATZE, records, strict=True):
                 self.results["checks"][ansatz] = record
                 self.note_adapter(Output(self.scratch / f"{ansatz}-step-wgpu"))
                 differences = record.get("differences", {}).items()
-                details = ", ".join(
-                    f"{name} {value:.2g}"
-                    for name, value in differences
-                    if value is not None
-                )
+                details = ", ".join(f"{name} {value:.2g}" for name, value in differences if value is not None)
                 self.report(f"check of {ansatz}", record, details)
-        self.results["checks_passed"] = all(
-            record["status"] == "passed" for record in self.results["checks"].values()
-        )
+        self.results["checks_passed"] = all(record["status"] == "passed" for record in self.results["checks"].values())
 
     def time_nqs(self, workload: str, deadline: float) -> None:
         output = Output(self.scratch / workload)
@@ -206,23 +170,17 @@ class Benchmark:
 
     def time_netket(self, workload: str, deadline: float) -> None:
         log = self.scratch / f"{workload}-netket.log"
-        record = time_netket(
-            self.scratch / "packages", workload, self.options.small, log, deadline
-        )
+        record = time_netket(self.scratch / "packages", workload, self.options.small, log, deadline)
         self.results["versions"] |= record.pop("versions", {})
         entry = self.results["workloads"][workload]
         entry["netket"] = record
-        details = (
-            f"{record['ms']:.1f} ms on {record['device']}" if "ms" in record else ""
-        )
+        details = f"{record['ms']:.1f} ms on {record['device']}" if "ms" in record else ""
         if "ms" in record and "ms" in entry["nqs"]:
             if record["parameters"] == entry["nqs"]["parameters"]:
                 entry["ratio"] = record["ms"] / entry["nqs"]["ms"]["total"]
                 details += f", {entry['ratio']:.3g} times the time of nqs"
             else:
-                details += (
-                    ", but its model has another number of parameters than that of nqs"
-                )
+                details += ", but its model has another number of parameters than that of nqs"
         self.report(f"{workload}, NetKet", record, details)
 
     def time_workloads(self) -> None:
@@ -230,17 +188,11 @@ class Benchmark:
         timings = [(self.time_nqs, workload) for workload in self.options.workloads]
         if not self.options.no_netket:
             unpack_wheels(self.scratch / "packages")
-            timings += [
-                (self.time_netket, workload) for workload in self.options.workloads
-            ]
+            timings += [(self.time_netket, workload) for workload in self.options.workloads]
         for index, (timing, workload) in enumerate(timings):
-            share = SHARES[workload] / sum(
-                SHARES[later] for _, later in timings[index:]
-            )
+            share = SHARES[workload] / sum(SHARES[later] for _, later in timings[index:])
             # A timing that hangs must leave some time to those after it.
-            allowed = min(OVERBOOKING * share, (1 + share) / 2) * seconds_until(
-                self.began + self.options.seconds
-            )
+            allowed = min(OVERBOOKING * share, (1 + share) / 2) * seconds_until(self.began + self.options.seconds)
             timing(workload, time.monotonic() + allowed)
 
     def run(self) -> None:
@@ -250,39 +202,20 @@ class Benchmark:
         self.results["complete"] = True
         self.save()
         self.print_adapter()
-        print(
-            f"The results are in {self.options.out}, after {self.results['seconds']:.0f} s."
-        )
+        print(f"The results are in {self.options.out}, after {self.results['seconds']:.0f} s.")
 
 
 def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     names = ", ".join(SHARES)
+    parser.add_argument("workloads", nargs="*", default=list(SHARES), help=f"any of {names} (default: all)")
     parser.add_argument(
-        "workloads",
-        nargs="*",
-        default=list(SHARES),
-        help=f"any of {names} (default: all)",
-    )
-    parser.add_argument(
-        "--out",
-        type=Path,
-        default=Path("gpu-benchmark.json"),
-        metavar="FILE",
-        help="(default: %(default)s)",
+        "--out", type=Path, default=Path("gpu-benchmark.json"), metavar="FILE", help="(default: %(default)s)"
     )
     limits = f"{DEFAULT_SECONDS}, or {SMALL_SECONDS} with --small"
-    parser.add_argument(
-        "--seconds", type=float, help=f"the time limit (default: {limits})"
-    )
-    parser.add_argument(
-        "--small",
-        action="store_true",
-        help="shrink every workload, to try it on a software adapter",
-    )
-    parser.add_argument(
-        "--no-checks", action="store_true", help="leave out the comparison with the CPU"
-    )
+    parser.add_argument("--seconds", type=float, help=f"the time limit (default: {limits})")
+    parser.add_argument("--small", action="store_true", help="shrink every workload, to try it on a software adapter")
+    parser.add_argument("--no-checks", action="store_true", help="leave out the comparison with the CPU")
     parser.add_argument("--no-netket", action="store_true", help="time only nqs")
     options = parser.parse_intermixed_args()
     options.workloads = list(dict.fromkeys(options.workloads))
@@ -295,9 +228,7 @@ def parse_options() -> argparse.Namespace:
     if options.out.is_dir() or not options.out.parent.is_dir():
         parser.error("--out must name a file in an existing folder")
     if not (HERE / "nqs.xz").exists():
-        parser.error(
-            "run the copy of this script in the folder that `just bench-gpu` makes"
-        )
+        parser.error("run the copy of this script in the folder that `just bench-gpu` makes")
     return options
 
 

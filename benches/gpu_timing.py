@@ -37,60 +37,39 @@ def after_evaluation(count: int, summaries: list[Summary]) -> list[Summary]:
 
 def is_enough(summaries: list[Summary]) -> bool:
     warm = after_evaluation(WARM_UP_EVALUATIONS, summaries)
-    seconds = (
-        warm[-1]["seconds"]["total"] - warm[0]["seconds"]["total"] if warm else 0.0
-    )
+    seconds = warm[-1]["seconds"]["total"] - warm[0]["seconds"]["total"] if warm else 0.0
     return len(warm) > ENOUGH_INTERVALS or seconds >= ENOUGH_SECONDS
 
 
-def watch(
-    process: "subprocess.Popen[bytes]", output: Output, deadline: float
-) -> list[Summary]:
+def watch(process: "subprocess.Popen[bytes]", output: Output, deadline: float) -> list[Summary]:
     """The summaries of the checkpoints of a run, until there are enough or the run has ended."""
     summaries: list[Summary] = []
-    while (
-        process.poll() is None
-        and seconds_until(deadline) > 0
-        and not is_enough(summaries)
-    ):
+    while process.poll() is None and seconds_until(deadline) > 0 and not is_enough(summaries):
         time.sleep(POLL_SECONDS)
         summary = output.summary()
         evaluations = summaries[-1]["evaluations"] if summaries else 0
-        if (
-            summary.get("status") == "running"
-            and summary.get("evaluations", 0) > evaluations
-        ):
+        if summary.get("status") == "running" and summary.get("evaluations", 0) > evaluations:
             summaries.append(summary)
     return summaries
 
 
-def per_evaluation(
-    key: str, earlier: Summary, later: Summary, unit: float = 1.0
-) -> dict[str, float]:
+def per_evaluation(key: str, earlier: Summary, later: Summary, unit: float = 1.0) -> dict[str, float]:
     """The growth of each counter under `key` between two summaries, for one evaluation."""
     evaluations = later["evaluations"] - earlier.get("evaluations", 0)
     return {
-        name: (value - earlier.get(key, {}).get(name, 0)) / evaluations / unit
-        for name, value in later[key].items()
+        name: (value - earlier.get(key, {}).get(name, 0)) / evaluations / unit for name, value in later[key].items()
     }
 
 
-def time_nqs(
-    nqs: Nqs, workload: str, is_small: bool, output: Output, deadline: float
-) -> dict[str, Any]:
+def time_nqs(nqs: Nqs, workload: str, is_small: bool, output: Output, deadline: float) -> dict[str, Any]:
     """Start a run that is far too long, follow its checkpoints, and stop it. The result is its median interval."""
     is_search = run_file(workload)["stage"][0]["kind"] == "ground-state"
-    settings = [
-        "stage.0.steps=100000" if is_search else "stage.0.time=0.1",
-        f"checkpoint_seconds={CHECKPOINT_SECONDS}",
-    ]
+    settings = ["stage.0.steps=100000" if is_search else "stage.0.time=0.1", f"checkpoint_seconds={CHECKPOINT_SECONDS}"]
     settings += small_settings(workload) if is_small else []
     with nqs.start(workload, "wgpu", settings, output) as process:
         summaries = watch(process, output, deadline)
         if process.poll() is not None:
-            return RunError(
-                f"failed with exit status {process.returncode}", output.log
-            ).record()
+            return RunError(f"failed with exit status {process.returncode}", output.log).record()
         # The run finishes its step, and then adds its transfers to the summary.
         process.terminate()
         with contextlib.suppress(subprocess.TimeoutExpired):
@@ -101,53 +80,32 @@ def time_nqs(
     timed = warm if len(warm) > 1 else summaries
     if len(timed) < 2:
         return RunError("timed out", output.log).record()
-    intervals = [
-        per_evaluation("seconds", earlier, later, unit=1e-3)
-        for earlier, later in itertools.pairwise(timed)
-    ]
+    intervals = [per_evaluation("seconds", earlier, later, unit=1e-3) for earlier, later in itertools.pairwise(timed)]
     last = output.summary()
     return {
         "status": "timed",
         "parameters": last["parameters"],
-        "ms": sorted(intervals, key=lambda phases: phases["total"])[
-            (len(intervals) - 1) // 2
-        ],
+        "ms": sorted(intervals, key=lambda phases: phases["total"])[(len(intervals) - 1) // 2],
         "ms_by_interval": [phases["total"] for phases in intervals],
         "evaluations": timed[-1]["evaluations"] - timed[0]["evaluations"],
         "warm_up_evaluations": timed[0]["evaluations"],
         "warm_up_seconds": timed[0]["seconds"]["total"],
-        "transfers": per_evaluation("transfers", {}, last)
-        if last.get("transfers")
-        else None,
+        "transfers": per_evaluation("transfers", {}, last) if last.get("transfers") else None,
     }
 
 
 def netket_environment(packages: Path) -> dict[str, str]:
     """NetKet gets one GPU and most of its memory, which is fair because nqs never runs at the same time."""
-    variables = {
-        "CUDA_VISIBLE_DEVICES": "0",
-        "XLA_PYTHON_CLIENT_MEM_FRACTION": "0.9",
-    } | environment()
+    variables = {"CUDA_VISIBLE_DEVICES": "0", "XLA_PYTHON_CLIENT_MEM_FRACTION": "0.9"} | environment()
     # Cached bytecode shortens the import for each further workload.
     del variables["PYTHONDONTWRITEBYTECODE"]
-    return variables | {
-        "PYTHONPATH": os.pathsep.join(
-            filter(None, [str(packages), variables.get("PYTHONPATH")])
-        )
-    }
+    return variables | {"PYTHONPATH": os.pathsep.join(filter(None, [str(packages), variables.get("PYTHONPATH")]))}
 
 
-def time_netket(
-    packages: Path, workload: str, is_small: bool, log: Path, deadline: float
-) -> dict[str, Any]:
+def time_netket(packages: Path, workload: str, is_small: bool, log: Path, deadline: float) -> dict[str, Any]:
     """The result is the median of the rounds that have ended by the deadline."""
     script = Path(__file__).with_name("netket_gpu.py")
-    arguments = [
-        sys.executable,
-        str(script),
-        workload,
-        *(["small"] if is_small else []),
-    ]
+    arguments = [sys.executable, str(script), workload, *(["small"] if is_small else [])]
     failure = None
     with started(arguments, netket_environment(packages), log) as process:
         try:
@@ -167,8 +125,4 @@ def time_netket(
                 rounds.append(1e3 * answer)
     if failure and not (rounds and failure.status == "timed out"):
         return failure.record() | record
-    return {
-        "status": "timed",
-        "ms": statistics.median(rounds),
-        "ms_by_round": rounds,
-    } | record
+    return {"status": "timed", "ms": statistics.median(rounds), "ms_by_round": rounds} | record

@@ -16,12 +16,7 @@ SHARES = {
     "sr-100": 1,
 }
 
-SMALL_SAMPLING = {
-    "samples": 64,
-    "chains": 64,
-    "measure_samples": 64,
-    "steps_between": 4,
-}
+SMALL_SAMPLING = {"samples": 64, "chains": 64, "measure_samples": 64, "steps_between": 4}
 SMALL_ANSATZ = {
     "sum-100": {"alpha": 1, "copies": 2},
     "cnn-100": {"channels": 4, "blocks": 1},
@@ -32,20 +27,12 @@ SMALL_ANSATZ = {
 def small_tables(workload: str) -> dict[str, dict[str, int]]:
     """The values that shrink a workload to 16 sites and a few samples, by table of its run file."""
     size = 16 if run_file(workload)["lattice"]["kind"] == "chain" else 4
-    return {
-        "lattice": {"size": size},
-        "sampling": SMALL_SAMPLING,
-        "ansatz": SMALL_ANSATZ.get(workload, {}),
-    }
+    return {"lattice": {"size": size}, "sampling": SMALL_SAMPLING, "ansatz": SMALL_ANSATZ.get(workload, {})}
 
 
 def small_settings(workload: str) -> list[str]:
     """The same values in the form that `--set` takes."""
-    return [
-        f"{table}.{key}={value}"
-        for table, keys in small_tables(workload).items()
-        for key, value in keys.items()
-    ]
+    return [f"{table}.{key}={value}" for table, keys in small_tables(workload).items() for key, value in keys.items()]
 
 
 def run_file(workload: str, is_small: bool = False) -> dict[str, Any]:

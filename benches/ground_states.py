@@ -28,14 +28,7 @@ SPINS = "total_sz = 0"
 
 DEFAULT_STAGES = "{ kind = 'ground-state' }"
 TIGHT_STAGES = "{ kind = 'ground-state', accuracy = 1e-4 }, { kind = 'lanczos' }"
-TIGHT_MODELS = (
-    "heisenberg-10x10",
-    "j1-j2-6x6",
-    "j1-j2-10x10",
-    "triangular-6x6",
-    "kagome-48",
-    "hubbard-8x8",
-)
+TIGHT_MODELS = ("heisenberg-10x10", "j1-j2-6x6", "j1-j2-10x10", "triangular-6x6", "kagome-48", "hubbard-8x8")
 
 # The default accuracy of a search, relative to the energy scale.
 ACCURACY = 0.005
@@ -75,11 +68,7 @@ class Result:
 
     def is_estimated_well(self) -> bool:
         """Whether the estimate is within `FACTOR` of an error that lies within two standard errors of the measured one."""
-        return (
-            (self.error - 2 * self.noise) / FACTOR
-            <= self.estimate
-            <= (self.error + 2 * self.noise) * FACTOR
-        )
+        return (self.error - 2 * self.noise) / FACTOR <= self.estimate <= (self.error + 2 * self.noise) * FACTOR
 
 
 def fermions(count: int) -> str:
@@ -104,14 +93,7 @@ def models() -> list[Model]:
     spin_one = [term("Sx Sx + Sy Sy + Sz Sz", "bonds")]
     return [
         # White and Huse, Physical Review B 48, 3844.
-        Model(
-            "spin-one-40",
-            "chain",
-            [40],
-            "spin = 1, total_sz = 0",
-            spin_one,
-            -1.401484 * 40,
-        ),
+        Model("spin-one-40", "chain", [40], "spin = 1, total_sz = 0", spin_one, -1.401484 * 40),
         Model("dipoles-12", "chain", [12], spinless(6), dipoles, -3.356554),
         # Sandvik's quantum Monte Carlo.
         Model("heisenberg-10x10", "square", [10, 10], SPINS, exchange, -268.62106),
@@ -122,15 +104,7 @@ def models() -> list[Model]:
         Model("hubbard-6x6", "square", [6, 6], fermions(12), hubbard(4), -42.669),
         Model("triangular-6x6", "triangular", [6, 6], SPINS, exchange, -80.693769),
         Model("j1-j2-6x6", "square", [6, 6], SPINS, j1_j2(0.5), -72.548590),
-        Model(
-            "hubbard-ladder",
-            "square",
-            [6, 2],
-            fermions(5),
-            hubbard(8),
-            -7.802216,
-            periodic=False,
-        ),
+        Model("hubbard-ladder", "square", [6, 2], fermions(5), hubbard(8), -7.802216, periodic=False),
         Model("kagome-48", "kagome", [4, 4], SPINS, exchange, -84.231148),
         Model("t-v-6x6", "square", [6, 6], spinless(13), t_v, -22.077372),
         Model("hubbard-4x4", "square", [4, 4], fermions(5), hubbard(8), -17.510367),
@@ -141,17 +115,8 @@ def models() -> list[Model]:
         Model("j1-j2-ring-12", "chain", [12], SPINS, j1_j2(0.55), -4 * 4.521668),
         Model("ising-6x6", "square", [6, 6], "", ising(-1, -3), -115.232707),
         # The last three are free fermions.
-        Model(
-            "ising-32", "chain", [32], "", ising(-1, -1), -2 / math.sin(math.pi / 64)
-        ),
-        Model(
-            "xx-ring-64",
-            "chain",
-            [64],
-            SPINS,
-            [term("XX + YY", "bonds")],
-            -4 / math.sin(math.pi / 64),
-        ),
+        Model("ising-32", "chain", [32], "", ising(-1, -1), -2 / math.sin(math.pi / 64)),
+        Model("xx-ring-64", "chain", [64], SPINS, [term("XX + YY", "bonds")], -4 / math.sin(math.pi / 64)),
         Model("twisted-ring-22", "chain", [22], SPINS, twisted, -7.236955),
     ]
 
@@ -162,18 +127,8 @@ def run_and_time(program: str, file: Path, folder: Path) -> None:
     series.unlink(missing_ok=True)
     times: list[float] = []
     start = time.monotonic()
-    command = [
-        program,
-        "run",
-        str(file),
-        f"--out={folder}",
-        "--threads=1",
-        "--force",
-        "--quiet",
-    ]
-    with subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    ) as process:
+    command = [program, "run", str(file), f"--out={folder}", "--threads=1", "--force", "--quiet"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         has_ended = False
         while not has_ended:
             time.sleep(0.1)
@@ -194,11 +149,7 @@ def solve(program: str, model: Model, stages: str = DEFAULT_STAGES) -> Result:
     run_and_time(program, file, folder)
     summary = json.loads((folder / "summary.json").read_text())
     sites = math.prod(model.size) * SITES_OF_A_CELL.get(model.kind, 1)
-    scale = (
-        math.sqrt(sites * summary["variance"] / summary["v_score"])
-        if summary["v_score"]
-        else abs(model.energy)
-    )
+    scale = math.sqrt(sites * summary["variance"] / summary["v_score"]) if summary["v_score"] else abs(model.energy)
     result = Result(
         error=1 - summary["energy"]["value"] / model.energy,
         noise=summary["energy"]["error"] / abs(model.energy),
@@ -219,43 +170,26 @@ def solve(program: str, model: Model, stages: str = DEFAULT_STAGES) -> Result:
 def report_estimates(results: list[Result]) -> None:
     """Print how well the error is estimated. Its constant is fitted to every second model, and tested on the others."""
     for name, half in [("Fitted", results[::2]), ("Held out", results[1::2])]:
-        ratios = [
-            result.error / result.estimate
-            for result in half
-            if result.error > 3 * result.noise > 0
-        ]
+        ratios = [result.error / result.estimate for result in half if result.error > 3 * result.noise > 0]
         typical = statistics.geometric_mean(ratios) if ratios else math.nan
         good = sum(result.is_estimated_well() for result in half)
-        print(
-            f"{name}: {good} of {len(half)} estimates are within a factor of {FACTOR}.",
-            end=" ",
-        )
+        print(f"{name}: {good} of {len(half)} estimates are within a factor of {FACTOR}.", end=" ")
         print(f"The geometric mean of error / estimate is {typical:.2f}.")
 
 
 def main() -> int:
     program, *names = sys.argv[1:]
     is_tight = "--tight" in names
-    prefixes = tuple(name for name in names if name != "--tight") or (
-        TIGHT_MODELS if is_tight else ""
-    )
+    prefixes = tuple(name for name in names if name != "--tight") or (TIGHT_MODELS if is_tight else "")
     chosen = [model for model in models() if model.name.startswith(prefixes)]
     stages = TIGHT_STAGES if is_tight else DEFAULT_STAGES
-    print(
-        f"{'model':18}{'error':>10}{'noise':>8}{'estimate':>10}{'seconds':>9}  ansatz and warnings",
-        flush=True,
-    )
+    print(f"{'model':18}{'error':>10}{'noise':>8}{'estimate':>10}{'seconds':>9}  ansatz and warnings", flush=True)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         results = list(pool.map(lambda model: solve(program, model, stages), chosen))
     if not names:
         report_estimates(results)
     limit = FACTOR * ACCURACY
-    return int(
-        any(
-            abs(result.error) > limit * result.energy_scale and not result.warnings
-            for result in results
-        )
-    )
+    return int(any(abs(result.error) > limit * result.energy_scale and not result.warnings for result in results))
 
 
 if __name__ == "__main__":

@@ -7,16 +7,12 @@ import sys
 from ratios import Records
 
 # The columns are the model, the times of the forward pass and of the Jacobian, their ratio, and an optional remark.
-TABLE_ROW = re.compile(
-    r"(?P<model>.+?) +[\d.]+ +[\d.]+ +(?P<ratio>[\d.]+)( +not holomorphic)?"
-)
+TABLE_ROW = re.compile(r"(?P<model>.+?) +[\d.]+ +[\d.]+ +(?P<ratio>[\d.]+)( +not holomorphic)?")
 
 
 def measure(records: Records) -> None:
     rows = 0
-    with subprocess.Popen(
-        ["cargo", "bench", "--bench", "jacobian"], stdout=subprocess.PIPE, text=True
-    ) as process:
+    with subprocess.Popen(["cargo", "bench", "--bench", "jacobian"], stdout=subprocess.PIPE, text=True) as process:
         assert process.stdout
         for line in map(str.rstrip, process.stdout):
             if row := TABLE_ROW.fullmatch(line):

@@ -33,25 +33,12 @@ CASES = {
 def main() -> int:
     program, *names = sys.argv[1:]
     has_passed = True
-    print(
-        f"{'case':<16}{'end':>5}{'error':>8}{'horizon':>9}{'trusted':>9}{'parameters':>12}{'seconds':>9}  warnings"
-    )
+    print(f"{'case':<16}{'end':>5}{'error':>8}{'horizon':>9}{'trusted':>9}{'parameters':>12}{'seconds':>9}  warnings")
     for name in names or CASES:
-        solve(
-            program,
-            f"benches/large/{CASES[name]}",
-            OUT / name,
-            threads=os.cpu_count() or 1,
-        )
+        solve(program, f"benches/large/{CASES[name]}", OUT / name, threads=os.cpu_count() or 1)
         quench = read(OUT / name)
-        print(
-            f"{name:<16}{quench.end:5g}{quench.largest_error():8.4f}{quench.horizon():9.2f}",
-            end="",
-        )
-        print(
-            f"{quench.trusted_until:9.2f}{quench.parameters:12}{quench.seconds:9.0f}",
-            end="  ",
-        )
+        print(f"{name:<16}{quench.end:5g}{quench.largest_error():8.4f}{quench.horizon():9.2f}", end="")
+        print(f"{quench.trusted_until:9.2f}{quench.parameters:12}{quench.seconds:9.0f}", end="  ")
         print(", ".join(quench.warnings), flush=True)
         has_passed &= quench.trusted_error() < 1.5 * quench.accuracy
     return 0 if has_passed else 1

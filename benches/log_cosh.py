@@ -21,9 +21,7 @@ def scaled_cosh_and_sinh(z: jax.Array) -> tuple[jax.Array, jax.Array]:
     sinh_x = jnp.copysign(1 - damping, z.real)
     cos_y = jnp.cos(z.imag)
     sin_y = jnp.sin(z.imag)
-    return jax.lax.complex(cosh_x * cos_y, sinh_x * sin_y), jax.lax.complex(
-        sinh_x * cos_y, cosh_x * sin_y
-    )
+    return jax.lax.complex(cosh_x * cos_y, sinh_x * sin_y), jax.lax.complex(sinh_x * cos_y, cosh_x * sin_y)
 
 
 def squared_modulus(z: jax.Array) -> jax.Array:
@@ -39,9 +37,7 @@ def log_cosh(z: jax.Array) -> jax.Array:
 
 
 @log_cosh.defjvp  # type: ignore[untyped-decorator]
-def log_cosh_jvp(
-    arguments: tuple[jax.Array], variations: tuple[jax.Array]
-) -> tuple[jax.Array, jax.Array]:
+def log_cosh_jvp(arguments: tuple[jax.Array], variations: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
     """The derivative is tanh z. Stating it keeps the function holomorphic for JAX, and right at Re z = 0."""
     (z,) = arguments
     (dz,) = variations
@@ -50,9 +46,7 @@ def log_cosh_jvp(
     return log_cosh(z), tanh * dz
 
 
-def check_against(
-    stock: Callable[[jax.Array], jax.Array], dtype: str = "complex128"
-) -> None:
+def check_against(stock: Callable[[jax.Array], jax.Array], dtype: str = "complex128") -> None:
     """Exit unless `log_cosh` has the values and derivatives of a peer's `stock` function, at this precision."""
     real_parts = jnp.array([-400, -20, -2, -0.3, -1e-3, 0, 1e-3, 0.3, 2, 20, 400])
     z = (real_parts[:, None] + 1j * jnp.linspace(-7, 7, 15)).astype(dtype)
@@ -63,9 +57,7 @@ def check_against(
         value, slope = jax.jvp(log_cosh, (z,), (direction,))
         stock_value, stock_slope = jax.jvp(stock, (z,), (direction,))
         # The two logarithms may differ by a multiple of 2πi, which leaves the amplitude unchanged.
-        errors = jnp.abs(jnp.exp(value - stock_value) - 1) + jnp.abs(
-            slope - stock_slope
-        )
+        errors = jnp.abs(jnp.exp(value - stock_value) - 1) + jnp.abs(slope - stock_slope)
         return (errors / (1 + jnp.abs(z))).max()
 
     error = float(largest_error(z))

@@ -21,37 +21,17 @@ def main() -> None:
     solve_all(sys.argv[1], list(cases.values()))
 
     figure, panels = plt.subplots(1, len(PANELS), figsize=(11, 3), layout="constrained")
-    for (name, (column, title, axis)), panel in zip(
-        PANELS.items(), panels, strict=True
-    ):
+    for (name, (column, title, axis)), panel in zip(PANELS.items(), panels, strict=True):
         standard, _ = cases[f"{name} blur.q=0"].rows()
         blurred, exact = cases[name].rows()
         for rows, style in [
             (standard, {"label": "standard sampling", "color": "C1", "linewidth": 2}),
-            (
-                blurred,
-                {
-                    "label": "blurred sampling",
-                    "color": "C0",
-                    "linewidth": 3.5,
-                    "alpha": 0.7,
-                },
-            ),
-            (
-                exact,
-                {"label": "exact", "color": "black", "linewidth": 1, "linestyle": "--"},
-            ),
+            (blurred, {"label": "blurred sampling", "color": "C0", "linewidth": 3.5, "alpha": 0.7}),
+            (exact, {"label": "exact", "color": "black", "linewidth": 1, "linestyle": "--"}),
         ]:
-            panel.plot(
-                [row["t"] for row in rows], [row[column] for row in rows], **style
-            )
+            panel.plot([row["t"] for row in rows], [row[column] for row in rows], **style)
         panel.set(title=title, xlabel="t", ylabel=axis)
-    figure.legend(
-        *panels[0].get_legend_handles_labels(),
-        loc="outside upper center",
-        ncols=3,
-        frameon=False,
-    )
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     figure.savefig(OUT / "nodes.png", dpi=120)
 
 

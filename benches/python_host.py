@@ -24,11 +24,7 @@ SPEC = {
 
 def import_seconds() -> float:
     program = "import time; began = time.perf_counter(); import nqs; print(time.perf_counter() - began)"
-    return float(
-        subprocess.run(
-            [sys.executable, "-c", program], check=True, capture_output=True
-        ).stdout
-    )
+    return float(subprocess.run([sys.executable, "-c", program], check=True, capture_output=True).stdout)
 
 
 def small_run(seed: int) -> None:
@@ -41,30 +37,20 @@ def megabytes_after(seeds: range) -> float:
         small_run(seed)
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(small_run, seeds[1::2]))
-    resident = next(
-        line
-        for line in Path("/proc/self/status").read_text().splitlines()
-        if line.startswith("VmRSS")
-    )
+    resident = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmRSS"))
     return int(resident.split()[1]) / 1e3
 
 
 def main() -> None:
     seconds = sorted(import_seconds() for _ in range(5))[2]
     began = time.perf_counter()
-    sizes = [
-        megabytes_after(range(first, first + 200)) for first in range(0, 1200, 200)
-    ]
-    print(
-        f"import: {seconds:.2f} s; a run: {(time.perf_counter() - began) / 1.2:.0f} ms"
-    )
+    sizes = [megabytes_after(range(first, first + 200)) for first in range(0, 1200, 200)]
+    print(f"import: {seconds:.2f} s; a run: {(time.perf_counter() - began) / 1.2:.0f} ms")
     print("MB after each 200 runs:", ", ".join(f"{size:.1f}" for size in sizes))
     if seconds > MAX_IMPORT_SECONDS:
         sys.exit(f"`import nqs` takes more than {MAX_IMPORT_SECONDS} s")
     if sizes[-1] > MAX_MEMORY_GROWTH * sizes[0]:
-        sys.exit(
-            f"the memory has grown by more than a factor of {MAX_MEMORY_GROWTH}, so the runs may leak"
-        )
+        sys.exit(f"the memory has grown by more than a factor of {MAX_MEMORY_GROWTH}, so the runs may leak")
 
 
 if __name__ == "__main__":

@@ -40,24 +40,14 @@ class Quench:
     def errors(self) -> list[tuple[float, float]]:
         """For each time, the largest error of any observable, minus three of its standard errors."""
         return [
-            (
-                row["t"],
-                max(
-                    max(abs(row[name] - exact[name]) - 3 * row[f"{name}_err"], 0)
-                    for name in self.observables
-                ),
-            )
+            (row["t"], max(max(abs(row[name] - exact[name]) - 3 * row[f"{name}_err"], 0) for name in self.observables))
             for row, exact in zip(self.rows, self.exact, strict=False)
         ]
 
     def largest_error(self) -> float:
         """The largest error of any observable in any row, with its statistical part."""
         pairs = zip(self.rows, self.exact, strict=False)
-        return max(
-            abs(row[name] - exact[name])
-            for row, exact in pairs
-            for name in self.observables
-        )
+        return max(abs(row[name] - exact[name]) for row, exact in pairs for name in self.observables)
 
     def trusted_error(self) -> float:
         return max(error for time, error in self.errors() if time <= self.trusted_until)
@@ -68,9 +58,7 @@ class Quench:
         last_error = 0.0
         for time, error in self.errors():
             if error > self.accuracy:
-                return last_time + (time - last_time) * (self.accuracy - last_error) / (
-                    error - last_error
-                )
+                return last_time + (time - last_time) * (self.accuracy - last_error) / (error - last_error)
             last_time = time
             last_error = error
         return last_time
@@ -90,14 +78,10 @@ def solve(program: str, line: str, folder: Path, threads: int = 1) -> None:
         (folder / f"{command}.log").write_bytes(result.stderr + result.stdout)
 
     call("run")
-    exact = reference(
-        Path(file), tomllib.loads((folder / "run" / "run.toml").read_text())
-    )
+    exact = reference(Path(file), tomllib.loads((folder / "run" / "run.toml").read_text()))
     if exact is None:
         call("exact")
-    (folder / "exact.json").write_text(
-        json.dumps(exact or last_stage(folder / "exact"))
-    )
+    (folder / "exact.json").write_text(json.dumps(exact or last_stage(folder / "exact")))
 
 
 def reference(path: Path, file: dict[str, Any]) -> list[Row] | None:
@@ -107,24 +91,15 @@ def reference(path: Path, file: dict[str, Any]) -> list[Row] | None:
         import chain_references
 
         return chain_references.reference(path.stem, file)
-    if file["lattice"]["kind"] != "square" or file["lattice"]["size"] not in (
-        6,
-        [6, 6],
-    ):
+    if file["lattice"]["kind"] != "square" or file["lattice"]["size"] not in (6, [6, 6]):
         return None
     assert math.isclose(file["stage"][-1]["every"], 0.1)
-    return [
-        {"t": row / 10, "mx": float(mx)}
-        for row, mx in enumerate(ISING_6X6[file["parameters"]["h"]].split())
-    ]
+    return [{"t": row / 10, "mx": float(mx)} for row, mx in enumerate(ISING_6X6[file["parameters"]["h"]].split())]
 
 
 def last_stage(folder: Path) -> list[Row]:
     with (folder / "series.csv").open() as series:
-        rows = [
-            {name: float(cell) for name, cell in row.items() if cell}
-            for row in csv.DictReader(series)
-        ]
+        rows = [{name: float(cell) for name, cell in row.items() if cell} for row in csv.DictReader(series)]
     return [row for row in rows if row["stage"] == rows[-1]["stage"]]
 
 

@@ -42,26 +42,10 @@ def lowest_so_far(trials: list[list[tuple[float, float]]], exact: float) -> Curv
     curve: Curve = []
     for steps in trials:
         for end in range(WINDOW, len(steps) + 1, WINDOW):
-            error = (
-                1
-                - statistics.mean(energy for _, energy in steps[end - WINDOW : end])
-                / exact
-            )
+            error = 1 - statistics.mean(energy for _, energy in steps[end - WINDOW : end]) / exact
             # A window that is within its noise of the exact energy tells nothing about the state.
-            noise = (
-                statistics.stdev(energy for _, energy in steps[end - WINDOW : end])
-                / WINDOW**0.5
-                / abs(exact)
-            )
-            curve.append(
-                (
-                    steps[end - 1][0],
-                    min(
-                        error + noise if error > 0 else noise,
-                        curve[-1][1] if curve else 9,
-                    ),
-                )
-            )
+            noise = statistics.stdev(energy for _, energy in steps[end - WINDOW : end]) / WINDOW**0.5 / abs(exact)
+            curve.append((steps[end - 1][0], min(error + noise if error > 0 else noise, curve[-1][1] if curve else 9)))
     return curve
 
 
@@ -69,70 +53,37 @@ def curve_of_nqs(program: str, model: ground_states.Model) -> Curve:
     folder = ground_states.OUT / model.name
     if not (folder / "times.json").exists():
         ground_states.solve(program, model)
-    rows = zip(
-        json.loads((folder / "times.json").read_text()), last_stage(folder), strict=True
-    )
+    rows = zip(json.loads((folder / "times.json").read_text()), last_stage(folder), strict=True)
     trials = itertools.groupby(rows, lambda pair: pair[1]["candidate"])
-    return lowest_so_far(
-        [[(seconds, row["energy"]) for seconds, row in trial] for _, trial in trials],
-        model.energy,
-    )
+    return lowest_so_far([[(seconds, row["energy"]) for seconds, row in trial] for _, trial in trials], model.energy)
 
 
 def curve_of_netket(program: str, model: ground_states.Model, name: str) -> Curve:
     file = OUT / f"{model.name}-{name}.json"
     if not file.exists():
         script = Path(__file__).with_name("netket_search.py")
-        python = available_peers(["netket"], Path(program).parents[1] / "peers")[
-            "netket"
-        ]
-        command = [
-            str(python),
-            "-B",
-            str(script),
-            model.name,
-            name,
-            str(SECONDS_OF_NETKET),
-        ]
+        python = available_peers(["netket"], Path(program).parents[1] / "peers")["netket"]
+        command = [str(python), "-B", str(script), model.name, name, str(SECONDS_OF_NETKET)]
         core = max(os.sched_getaffinity(0))
-        process = subprocess.run(
-            ["taskset", "-c", str(core), *command],
-            check=True,
-            stdout=subprocess.PIPE,
-            text=True,
-        )
+        process = subprocess.run(["taskset", "-c", str(core), *command], check=True, stdout=subprocess.PIPE, text=True)
         file.write_text(process.stdout.splitlines()[-1])
     return lowest_so_far([json.loads(file.read_text())], model.energy)
 
 
 def time_to(error: float, curve: Curve) -> float:
-    return next(
-        (seconds for seconds, reached in curve if reached <= error), float("inf")
-    )
+    return next((seconds for seconds, reached in curve if reached <= error), float("inf"))
 
 
 def main() -> None:
     OUT.mkdir(parents=True, exist_ok=True)
     models = {model.name: model for model in ground_states.models()}
-    figure, panels = plt.subplots(
-        1, len(PROBLEMS), figsize=(10, 3.6), layout="constrained"
-    )
+    figure, panels = plt.subplots(1, len(PROBLEMS), figsize=(10, 3.6), layout="constrained")
     for panel, (name, (title, peers)) in zip(panels, PROBLEMS.items(), strict=True):
         own = curve_of_nqs(sys.argv[1], models[name])
-        panel.loglog(
-            *zip(*own, strict=True), color="C0", linewidth=2, label="nqs, default"
-        )
-        curves = {
-            peer: curve_of_netket(sys.argv[1], models[name], peer) for peer in peers
-        }
+        panel.loglog(*zip(*own, strict=True), color="C0", linewidth=2, label="nqs, default")
+        curves = {peer: curve_of_netket(sys.argv[1], models[name], peer) for peer in peers}
         for (peer, curve), style in zip(curves.items(), ["o-", "s--"], strict=True):
-            panel.loglog(
-                *zip(*curve, strict=True),
-                style,
-                color="C1",
-                markersize=3,
-                label=f"NetKet, {peer}",
-            )
+            panel.loglog(*zip(*curve, strict=True), style, color="C1", markersize=3, label=f"NetKet, {peer}")
         best = min(curves, key=lambda peer: curves[peer][-1][1])
         error = max(curves[best][-1][1], own[-1][1])
         times = f"{time_to(error, curves[best]):.0f} s with NetKet's {best}, and {time_to(error, own):.1f} s with nqs"

@@ -23,9 +23,7 @@ class Records:
     def __init__(self, path: Path) -> None:
         self.path = path
         text = path.read_text(encoding="utf-8") if path.exists() else ""
-        self.header = list(
-            itertools.takewhile(lambda line: line[:1] in ("#", ""), text.splitlines())
-        )
+        self.header = list(itertools.takewhile(lambda line: line[:1] in ("#", ""), text.splitlines()))
         self.recorded: dict[str, float] = tomllib.loads(text)
         self.measured: dict[str, float] = {}
         self.regressions: list[str] = []
@@ -36,19 +34,13 @@ class Records:
         if name not in self.recorded:
             return "no record"
         record = self.recorded[name]
-        is_acceptable = (
-            ratio >= record / TOLERANCE
-            if higher_is_better
-            else ratio <= record * TOLERANCE
-        )
+        is_acceptable = ratio >= record / TOLERANCE if higher_is_better else ratio <= record * TOLERANCE
         if is_acceptable:
             return f"recorded {record:g}"
         self.regressions.append(name)
         return f"recorded {record:g}: REGRESSION"
 
-    def report(
-        self, name: str, ratios: Sequence[float], *, higher_is_better: bool
-    ) -> str:
+    def report(self, name: str, ratios: Sequence[float], *, higher_is_better: bool) -> str:
         """Describe the median and the range of the `ratios` of several rounds, and compare the median."""
         median = statistics.median(ratios)
         spread = f" ({min(ratios):.3g} to {max(ratios):.3g})" if len(ratios) > 1 else ""
@@ -56,11 +48,6 @@ class Records:
 
     def save(self) -> None:
         """Write the measured ratios to the file, with three digits. Other records and the opening comment stay."""
-        ratios = self.recorded | {
-            name: float(f"{ratio:.3g}") for name, ratio in self.measured.items()
-        }
-        entries = [
-            f"{json.dumps(name, ensure_ascii=False)} = {ratio}"
-            for name, ratio in sorted(ratios.items())
-        ]
+        ratios = self.recorded | {name: float(f"{ratio:.3g}") for name, ratio in self.measured.items()}
+        entries = [f"{json.dumps(name, ensure_ascii=False)} = {ratio}" for name, ratio in sorted(ratios.items())]
         self.path.write_text("\n".join([*self.header, *entries, ""]), encoding="utf-8")

@@ -45,53 +45,30 @@ def seconds_without_residual(cost: Cost, is_blurred: bool) -> float:
     A blurred evolution measures each residual on the samples of the next step, so it pays for one extra evaluation
     without a solve at its end. That time is not in `cost.residual`, and is subtracted separately.
     """
-    without_solve = sum(
-        seconds for phase, seconds in cost.phases.items() if phase != "solve"
-    )
-    extra_evaluation = (
-        without_solve / (cost.evaluations + 1) if is_blurred and cost.residual else 0
-    )
+    without_solve = sum(seconds for phase, seconds in cost.phases.items() if phase != "solve")
+    extra_evaluation = without_solve / (cost.evaluations + 1) if is_blurred and cost.residual else 0
     return cost.seconds - cost.residual - extra_evaluation
 
 
 def blur(command: Command, records: Records, rounds: int, workload: str) -> None:
     run = partial(command.cost, workload, SHORT[workload], threads=1)
     pairs = alternate(rounds, run, partial(run, "blur.q=0"))
-    ratios = [
-        seconds_without_residual(a, True) / seconds_without_residual(b, False)
-        for a, b in pairs
-    ]
-    print_cost_ratio(
-        records, f"{workload}, time with the blur over that without", ratios
-    )
+    ratios = [seconds_without_residual(a, True) / seconds_without_residual(b, False) for a, b in pairs]
+    print_cost_ratio(records, f"{workload}, time with the blur over that without", ratios)
 
 
-def speedup(
-    records: Records, name: str, rounds: int, serial: Run, parallel: Run
-) -> list[tuple[Cost, Cost]]:
+def speedup(records: Records, name: str, rounds: int, serial: Run, parallel: Run) -> list[tuple[Cost, Cost]]:
     """Print how much faster the `parallel` run on two cores is than the `serial` one.
 
     Two serial runs at the same time show the best speed-up that the machine allows at that moment. The result has one
     of those and the parallel run for each round.
     """
     with ThreadPoolExecutor(2) as pool:
-        costs = [
-            (serial(), parallel(), list(pool.map(lambda run: run(), (serial, serial))))
-            for _ in range(rounds)
-        ]
-    report = records.report(
-        name,
-        [one.seconds / two.seconds for one, two, _ in costs],
-        higher_is_better=True,
-    )
-    best = statistics.median(
-        sum(one.seconds / copy.seconds for copy in copies) for one, _, copies in costs
-    )
+        costs = [(serial(), parallel(), list(pool.map(lambda run: run(), (serial, serial)))) for _ in range(rounds)]
+    report = records.report(name, [one.seconds / two.seconds for one, two, _ in costs], higher_is_better=True)
+    best = statistics.median(sum(one.seconds / copy.seconds for copy in copies) for one, _, copies in costs)
     milliseconds = 1e3 * statistics.median(one.seconds for one, _, _ in costs)
-    print(
-        f"{name}: {report}; one takes {milliseconds:.0f} ms, and two separate runs gain {best:.2f}",
-        flush=True,
-    )
+    print(f"{name}: {report}; one takes {milliseconds:.0f} ms, and two separate runs gain {best:.2f}", flush=True)
     return [(copies[0], two) for _, two, copies in costs]
 
 
@@ -100,78 +77,31 @@ def print_repeated_shares(costs: list[tuple[Cost, Cost]]) -> None:
 
     Work that takes the time T on one rank, and of which R is repeated, takes (T + R)/2 on two, plus the messages.
     """
-    repeated = statistics.median(
-        2 * (two.seconds - two.messages) / one.seconds - 1 for one, two in costs
-    )
+    repeated = statistics.median(2 * (two.seconds - two.messages) / one.seconds - 1 for one, two in costs)
     messages = statistics.median(two.messages / one.seconds for one, two in costs)
-    print(
-        f"  of the time on one rank, {repeated:.1%} is repeated, and messages and waiting add {messages:.1%}"
-    )
+    print(f"  of the time on one rank, {repeated:.1%} is repeated, and messages and waiting add {messages:.1%}")
 
 
 def threads(command: Command, records: Records, rounds: int) -> None:
     for workload, setting in SHORT.items():
-        serial, parallel = (
-            partial(command.cost, workload, setting, threads=count) for count in (1, 2)
-        )
-        speedup(
-            records,
-            f"{workload}, speed of two threads over one",
-            rounds,
-            serial,
-            parallel,
-        )
+        serial, parallel = (partial(command.cost, workload, setting, threads=count) for count in (1, 2))
+        speedup(records, f"{workload}, speed of two threads over one", rounds, serial, parallel)
 
 
 def ranks(command: Command, records: Records, rounds: int) -> None:
     """Compare two MPI ranks with one. It needs Open MPI, and a build with the feature `mpi`."""
-    shared_memory = (
-        "--mca",
-        "pml",
-        "ob1",
-        "--mca",
-        "btl",
-        "self,vader",
-        "--mca",
-        "oob_tcp_if_include",
-        "lo",
-    )
-    launched = Command(
-        command.release, ("mpirun", "-n", "2", "--allow-run-as-root", *shared_memory)
-    )
+    shared_memory = ("--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo")
+    launched = Command(command.release, ("mpirun", "-n", "2", "--allow-run-as-root", *shared_memory))
     for workload in ("symm-32", "sum-36", "sr-100", "cnn-36", "transformer-36"):
-        serial, parallel = (
-            partial(program.cost, workload, threads=1)
-            for program in (command, launched)
-        )
-        print_repeated_shares(
-            speedup(
-                records,
-                f"{workload}, speed of two ranks over one",
-                rounds,
-                serial,
-                parallel,
-            )
-        )
+        serial, parallel = (partial(program.cost, workload, threads=1) for program in (command, launched))
+        print_repeated_shares(speedup(records, f"{workload}, speed of two ranks over one", rounds, serial, parallel))
 
 
-def growth(
-    command: Command, records: Records, description: str, settings: list[str]
-) -> None:
+def growth(command: Command, records: Records, description: str, settings: list[str]) -> None:
     """Print how the time and the memory of symm-32 grow with these `settings`."""
-    pairs = alternate(
-        3, lambda: command.cost("symm-32", *settings), lambda: command.cost("symm-32")
-    )
-    print_cost_ratio(
-        records,
-        f"symm-32, time at {description}",
-        [a.seconds / b.seconds for a, b in pairs],
-    )
-    print_cost_ratio(
-        records,
-        f"symm-32, memory at {description}",
-        [a.megabytes / b.megabytes for a, b in pairs],
-    )
+    pairs = alternate(3, lambda: command.cost("symm-32", *settings), lambda: command.cost("symm-32"))
+    print_cost_ratio(records, f"symm-32, time at {description}", [a.seconds / b.seconds for a, b in pairs])
+    print_cost_ratio(records, f"symm-32, memory at {description}", [a.megabytes / b.megabytes for a, b in pairs])
 
 
 def measure(command: Command, records: Records, rounds: int) -> None:
@@ -179,36 +109,15 @@ def measure(command: Command, records: Records, rounds: int) -> None:
         blur(command, records, SHORT_RUNS_PER_ROUND * rounds, workload)
 
     cheap = ["stage.0.regularizer={ shift = 1e-4 }", "ansatz.alpha=1"]
-    short, long = (
-        command.cost("rbm-8", *cheap, f"stage.0.time={steps}e-6")
-        for steps in (500, 10_000)
-    )
-    print_cost_ratio(
-        records,
-        "rbm-8, memory of 10,000 steps over that of 500",
-        [long.megabytes / short.megabytes],
-    )
+    short, long = (command.cost("rbm-8", *cheap, f"stage.0.time={steps}e-6") for steps in (500, 10_000))
+    print_cost_ratio(records, "rbm-8, memory of 10,000 steps over that of 500", [long.megabytes / short.megabytes])
 
-    samples = [
-        f"sampling.{key}=40960" for key in ("samples", "chains", "measure_samples")
-    ]
+    samples = [f"sampling.{key}=40960" for key in ("samples", "chains", "measure_samples")]
     growth(command, records, "ten times the samples", samples)
     # This needs 100 times the arithmetic: ten times the proposals and neighbours, with ten times the hidden units.
-    sites = [
-        "lattice.size=320",
-        "sampling.steps_between=320",
-        "ansatz.noise=0.016",
-        "stage.0.time=5e-6",
-    ]
+    sites = ["lattice.size=320", "sampling.steps_between=320", "ansatz.noise=0.016", "stage.0.time=5e-6"]
     growth(command, records, "ten times the sites", sites)
 
-    huge = [
-        "lattice.size=32",
-        "sampling.steps_between=1024",
-        "ansatz.dtype=real",
-        "stage.0.steps=2",
-    ]
+    huge = ["lattice.size=32", "sampling.steps_between=1024", "ansatz.dtype=real", "stage.0.steps=2"]
     cost = command.cost("sr-100", *huge)
-    print(
-        f"an RBM on 1024 spins, with 10⁶ parameters: {cost.seconds:.1f} s per step, {cost.megabytes:.0f} MB"
-    )
+    print(f"an RBM on 1024 spins, with 10⁶ parameters: {cost.seconds:.1f} s per step, {cost.megabytes:.0f} MB")

@@ -11,16 +11,8 @@ SLOWING_VARIABLES = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE", "OPENBLAS_NUM_THRE
 
 def environment() -> dict[str, str]:
     """The environment variables for the process of another library."""
-    variables = {
-        name: value
-        for name, value in os.environ.items()
-        if name not in SLOWING_VARIABLES
-    }
-    return variables | {
-        "PYTHONWARNINGS": "ignore",
-        "PYTHONDONTWRITEBYTECODE": "1",
-        "NETKET_NO_TIPS": "1",
-    }
+    variables = {name: value for name, value in os.environ.items() if name not in SLOWING_VARIABLES}
+    return variables | {"PYTHONWARNINGS": "ignore", "PYTHONDONTWRITEBYTECODE": "1", "NETKET_NO_TIPS": "1"}
 
 
 def serve(evaluate: Callable[[], object], min_seconds: float = 1.0) -> None:
