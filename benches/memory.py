@@ -85,9 +85,9 @@ CASES = {
 
 
 def estimate(program: str, file: Path) -> list[float]:
-    """The address space and the memory in use that `nqs check` prints, in MB."""
+    """The address space and the memory in use that `nqs check` prints for the start of a run, in MB."""
     lines = subprocess.run([program, "check", file], capture_output=True, text=True, check=True).stdout.splitlines()
-    return [float(number) * UNITS[unit] for number, unit in re.findall(r"([\d.]+) ([kMGT]B)", lines[-1])]
+    return [float(number) * UNITS[unit] for number, unit in re.findall(r"([\d.]+) ([kMGT]B)", lines[-1])[:2]]
 
 
 def peak(program: str, file: Path, address_space: float) -> float:
