@@ -108,6 +108,7 @@ fn a_projected_rbm_follows_a_long_walk_at_any_size_and_under_any_sign() {
     for (sites, alpha, noise, start) in [
         (6, 1.0, 0.3, Start::Random),
         (8, 16.0, 2.0, Start::Random),
+        (8, 8.0, 4.0, Start::Random),
         (70, 1.0, 0.2, Start::Random),
         (8, 1.0, 0.01, Start::EvenParity),
     ] {
