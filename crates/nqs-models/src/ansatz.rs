@@ -246,15 +246,19 @@ impl Amplitudes {
 
     /// Copies the amplitudes to the host, and checks that there are `count` of them and that all are finite.
     pub(crate) fn read(&self, count: usize) -> Result<Vec<Amplitude>> {
-        let amplitudes = self.download(count)?;
-        if amplitudes.iter().all(|amplitude| amplitude.is_finite()) {
-            return Ok(amplitudes);
-        }
-        Err(Error::numerical(
-            "an amplitude is not finite",
-            "the parameters may have diverged: take smaller steps, or regularise more",
-        ))
+        all_finite(self.download(count)?)
     }
+}
+
+/// Returns the `amplitudes`, or an error if one of them is not finite.
+pub(crate) fn all_finite(amplitudes: Vec<Amplitude>) -> Result<Vec<Amplitude>> {
+    if amplitudes.iter().all(|amplitude| amplitude.is_finite()) {
+        return Ok(amplitudes);
+    }
+    Err(Error::numerical(
+        "an amplitude is not finite",
+        "the parameters may have diverged: take smaller steps, or regularise more",
+    ))
 }
 
 /// The sum of two states, which may cancel exactly.

@@ -12,8 +12,7 @@ use crate::{FastPath, Model, Variational, cpu};
 impl Model {
     /// Sets `host_copy` from the present tensors.
     pub(crate) fn copy_to_host(&mut self) {
-        let tensors = self.ansatz.list_tensors().into_iter();
-        let values = tensors.map(|listed| (listed.id, listed.tensor.values)).collect();
+        let values = self.tensor_values();
         self.host_copy = cpu().ok().map(|host| self.ansatz.with_values(&values, Some(&(&host).into())));
     }
 

@@ -52,7 +52,7 @@ pub struct Model {
     pub(crate) space: Arc<dyn Space>,
     pub(crate) device: Device,
     is_on_gpu: bool,
-    /// That of the tensors. On the CPU it may be lower than the device's own.
+    /// The precision of the ansatz's tensors. On the CPU it may be lower than that of the device.
     pub(crate) precision: Precision,
     parameters: Arc<[f64]>,
     pub(crate) tables: Arc<Tables>,
@@ -182,11 +182,14 @@ impl Model {
         self.ansatz.forward(self.inputs(words)).read(words.len() / self.space.words())
     }
 
+    /// The present entries of each tensor of the ansatz.
+    pub(crate) fn tensor_values(&self) -> HashMap<ParamId, Vec<f64>> {
+        self.ansatz.list_tensors().into_iter().map(|listed| (listed.id, listed.tensor.values)).collect()
+    }
+
     pub(crate) fn read_parameters(&mut self) {
-        let tensors =
-            self.ansatz.list_tensors().into_iter().map(|listed| (listed.id, listed.tensor.values)).collect();
         let mut parameters = Vec::new();
-        self.layout.flatten(&tensors, &mut parameters);
+        self.layout.flatten(&self.tensor_values(), &mut parameters);
         self.parameters = parameters.into();
     }
 

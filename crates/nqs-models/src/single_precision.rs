@@ -24,8 +24,7 @@ impl Model {
             let cause = "particles need double precision, as their kinetic energy is a finite difference";
             return Err(Error::input(cause, "remove `precision`"));
         }
-        let tensors = self.ansatz.list_tensors().into_iter();
-        let values = tensors.map(|listed| (listed.id, listed.tensor.values)).collect();
+        let values = self.tensor_values();
         let mut single = self.clone();
         single.ansatz = self.ansatz.with_values(&values, Some(&(&self.device, DType::F32).into()));
         single.precision = Precision::Single;

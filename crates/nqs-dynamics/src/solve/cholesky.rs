@@ -111,6 +111,18 @@ fn subtract_earlier_columns<T: Field>(strip: &mut Strip<T>, index: usize, other:
     strip.add_tile(index, -1.0, product);
 }
 
+/// The column with this `index` in the tile of `strip` that begins at the column `first`, minus the contributions of
+/// the tile's earlier columns. `diagonal` is the strip whose diagonal tile has the same columns.
+#[inline(always)]
+fn eliminated_column<T: Field>(strip: &Strip<T>, diagonal: &Strip<T>, first: usize, index: usize) -> Parts {
+    let tile = strip.columns(first..first + HEIGHT);
+    let mut column = column_of::<T>(tile, index);
+    for k in 0..index {
+        subtract_column::<T>(&mut column, diagonal.entry(index, first + k).conj(), tile, k);
+    }
+    column
+}
+
 /// Computes the tile of L in `strip` that lies below the diagonal of the `complete` strip.
 fn solve_tile<T: Field>(strip: &mut Strip<T>, complete: &Strip<T>) {
     let first = complete.width() - HEIGHT;
@@ -119,11 +131,7 @@ fn solve_tile<T: Field>(strip: &mut Strip<T>, complete: &Strip<T>) {
         #[inline(always)]
         || {
             for index in 0..HEIGHT {
-                let tile = strip.columns(first..first + HEIGHT);
-                let mut column = column_of::<T>(tile, index);
-                for k in 0..index {
-                    subtract_column::<T>(&mut column, complete.entry(index, first + k).conj(), tile, k);
-                }
+                let column = eliminated_column(strip, complete, first, index);
                 let scale = complete.entry(index, first + index).re.recip();
                 store_column::<T>(strip.tile_mut(first / HEIGHT), index, &column, scale);
             }
@@ -139,11 +147,7 @@ fn finish_strip<T: Field>(strip: &mut Strip<T>, shift: f64) {
         #[inline(always)]
         || {
             for index in 0..HEIGHT {
-                let tile = strip.columns(first..first + HEIGHT);
-                let mut column = column_of::<T>(tile, index);
-                for k in 0..index {
-                    subtract_column::<T>(&mut column, strip.entry(index, first + k).conj(), tile, k);
-                }
+                let mut column = eliminated_column(strip, strip, first, index);
                 column[0][index] += shift;
                 column[0][..index].fill(0.0);
                 column[1][..=index].fill(0.0);

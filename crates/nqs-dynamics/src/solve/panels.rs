@@ -1,4 +1,7 @@
 //! The rows of MinSR's matrix A in the layout of strips, for a few layers at a time.
+//!
+//! The columns of A are processed in groups called *slabs*. A *panel* holds the columns of one slab for the rows of one
+//! strip. A real matrix has one *plane* of entries, and a complex one has two: its real and its imaginary parts.
 
 use std::ops::Range;
 
@@ -93,6 +96,11 @@ pub(super) fn slabs(blocks: &[Block], planes: usize, width: usize) -> Vec<Vec<Pi
     slabs
 }
 
+/// The number of real numbers in a panel of this `slab`.
+pub(super) fn panel_length(slab: &[Piece], planes: usize) -> usize {
+    HEIGHT * slab.iter().map(|piece| piece.width(planes)).sum::<usize>()
+}
+
 /// Removes this many real or complex columns from the front of a `panel`.
 #[inline]
 pub(super) fn take_columns<'a, F>(
@@ -121,8 +129,7 @@ pub(super) struct StripRows<'a> {
 impl StripRows<'_> {
     /// The *panel* of a `slab`: the columns of all its pieces on this strip. Rows beyond the last sample are zero.
     pub(super) fn panel<F: Float>(&self, slab: &[Piece]) -> Aligned<F> {
-        let mut panel =
-            Aligned::zeros(HEIGHT * slab.iter().map(|piece| piece.width(self.planes)).sum::<usize>());
+        let mut panel = Aligned::zeros(panel_length(slab, self.planes));
         let mut rest = panel.as_chunks_mut().0;
         for piece in slab {
             let columns;

@@ -3,6 +3,7 @@
 use nqs_core::{Error, Result};
 use nqs_models::Precision;
 
+/// A cut-off of the signal-to-noise ratio below this value counts as 0.
 const NEGLIGIBLE_SNR: f64 = 1e-3;
 
 /// A regularised inverse of the quantum geometric tensor S.

@@ -1,4 +1,4 @@
-//! The Gram matrix AAᴴ of MinSR, layer by layer from the Kronecker factors of the Jacobian. A is never formed.
+//! The Gram matrix AAᴴ of MinSR, layer by layer from the Kronecker factors of the Jacobian. A is never stored whole.
 
 use nqs_core::Complex;
 use nqs_core::internal::vectorized;
@@ -7,7 +7,7 @@ use nqs_models::internal::{Aligned, Float};
 use rayon::prelude::*;
 
 use super::Field;
-use super::panels::{Form, Piece, StripRows, slabs, take_columns};
+use super::panels::{Form, Piece, StripRows, panel_length, slabs, take_columns};
 use super::problem::Problem;
 use super::strip_product::{Column, Columns, HEIGHT, Tile, add_product};
 use super::strips::Strips;
@@ -61,7 +61,7 @@ impl<T: Field> Problem<'_, T> {
         let mut local = Vec::new();
         jacobian.map_local(of_block, |panels| local.extend(panels));
         let ranks = jacobian.ranks();
-        let length = HEIGHT * slab.iter().map(|piece| piece.width(T::PARTS)).sum::<usize>();
+        let length = panel_length(slab, T::PARTS);
         let mut local = local.into_iter();
         let shared = |first: usize| {
             let owner = jacobian.owner_of_row(first / self.parts);

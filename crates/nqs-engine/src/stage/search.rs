@@ -106,7 +106,7 @@ impl Search {
         let problem = match self.steps.is_some() || has_schedule {
             true => Err("it chooses the number of steps itself, so `steps` and schedules do not apply"),
             false if self.optimizer.is_some_and(|name| name != OptimizerName::Sr) => {
-                Err("its `optimizer` is \"sr\"")
+                Err("it supports only `optimizer = \"sr\"`")
             }
             false => automatic::problem(setup, None),
         };
@@ -236,8 +236,9 @@ impl Stage for Search {
         let has_schedule = options.shift.is_some()
             || !matches!(options.learning_rate, Schedule::Constant(_) | Schedule::Adaptive(_));
         // Adam's first gradients are large, and slow it down for a while, which would look like convergence.
-        let needs_all = has_schedule || options.optimizer == Optimizer::Adam;
-        let fewest = self.steps.map_or(if needs_all { options.steps } else { fewest }, |steps| steps.0);
+        let takes_default_steps = has_schedule || options.optimizer == Optimizer::Adam;
+        let fewest =
+            self.steps.map_or(if takes_default_steps { options.steps } else { fewest }, |steps| steps.0);
         self.fewest_steps = fewest.min(self.most_steps());
         setup.pace = if self.steps.is_some() { setup.pace_of_equal_steps() } else { Pace::Open };
         Ok(())

@@ -221,7 +221,7 @@ fn startup_check(model: &Model) -> Result<Model> {
     })
 }
 
-/// Checks the copy in single precision of a model that has passed its check. The copy keeps what that has found.
+/// Checks the single-precision copy of a model. The original has passed the full check, whose results the copy keeps.
 pub(crate) fn single_precision(model: &Model) -> Result<()> {
     let outcome = on_perturbed_copy(model, STARTUP_SAMPLES, |perturbed, samples, stream| {
         forward::verify(perturbed, samples)?;

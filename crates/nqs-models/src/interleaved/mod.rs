@@ -58,7 +58,7 @@ macro_rules! map_features {
     };
 }
 
-/// The entries of a tensor that nothing is differentiated by.
+/// The entries of a tensor, unless autodiff tracks it.
 fn constant<F: Float, const D: usize>(tensor: &Tensor<D>) -> Option<Entries<F>> {
     Entries::of(tensor).filter(|_| !tensor.is_tracked())
 }
@@ -123,8 +123,10 @@ impl Interleaved {
     /// The output of a real convolution.
     pub fn convolve(&self, layer: &Convolution) -> Option<Self> {
         let (weight, bias) = (layer.weight.value_for_layer(), layer.bias.value_for_layer());
-        let parameters =
-            Some((&weight.re, Some(&bias.re))).filter(|_| weight.im.is_none() && bias.im.is_none())?;
+        if weight.im.is_some() || bias.im.is_some() {
+            return None;
+        }
+        let parameters = (&weight.re, Some(&bias.re));
         Some(self.with(map_features!(&self.values, |x| convolve(x, parameters, &layer.stencil)?)))
     }
 

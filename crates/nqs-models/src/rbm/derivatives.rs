@@ -3,8 +3,9 @@
 //! A row takes so little arithmetic that burn's autodiff graph, which all threads lock, would cost more than the row.
 
 use burn::tensor::Tensor;
-use nqs_core::{Amplitude, Complex, Error, Result};
+use nqs_core::{Amplitude, Complex, Result};
 
+use crate::ansatz::all_finite;
 use crate::device::download;
 use crate::fused::activation::log_cosh_sums;
 use crate::fused::vectorized;
@@ -19,8 +20,8 @@ pub(super) struct Evaluation {
 }
 
 impl Evaluation {
-    /// Takes the `angles` θⱼ and the `visible` part Σ aᵢxᵢ of ln ψ. `None` unless the angles are complex exactly if the
-    /// state is holomorphic.
+    /// Takes the `angles` θⱼ and the `visible` part Σ aᵢxᵢ of ln ψ. The state must be holomorphic with complex
+    /// angles, or have real angles otherwise. Any other combination gives `None`.
     pub(super) fn new(angles: ComplexTensor<2>, visible: ComplexTensor<1>, nature: Nature) -> Option<Self> {
         let is_complex = nature == Nature::Holomorphic;
         if angles.im.is_some() != is_complex {
@@ -56,13 +57,6 @@ impl Evaluation {
     }
 
     pub(super) fn into_jacobian(self, blocks: Vec<Block>) -> Result<Jacobian> {
-        if self.amplitudes.iter().all(|amplitude| amplitude.is_finite()) {
-            Ok(Jacobian { amplitudes: self.amplitudes, blocks })
-        } else {
-            Err(Error::numerical(
-                "an amplitude is not finite",
-                "the parameters may have diverged: take smaller steps, or regularise more",
-            ))
-        }
+        Ok(Jacobian { amplitudes: all_finite(self.amplitudes)?, blocks })
     }
 }
