@@ -42,6 +42,9 @@ enum Command {
         /// The number of threads to assume in the memory estimate [default: all cores]
         #[arg(long, value_name = "N")]
         threads: Option<NonZeroUsize>,
+        /// Draw the sites, their numbers and each term's bonds into this image. Its name must end in .svg or .png
+        #[arg(long, value_name = "FILE")]
+        draw: Option<PathBuf>,
     },
     /// Run the stages of a run file by variational Monte Carlo
     Run {
@@ -185,8 +188,9 @@ impl Registry {
 pub fn run_command(registry: Registry, arguments: &[OsString]) -> u8 {
     let result = match Arguments::parse_from(arguments).command {
         Command::Init { file } => init(&file, &registry.0),
-        Command::Check { input, device, threads } => {
-            input.job(registry).backend(device.backend).threads(threads.map_or(0, usize::from)).check()
+        Command::Check { input, device, threads, draw } => {
+            let job = input.job(registry).backend(device.backend).threads(threads.map_or(0, usize::from));
+            draw.map_or_else(|| job.check(), |image| job.check_and_draw(&image))
         }
         Command::Run { input, output, process, device } => {
             let job = output.apply(input.job(registry)).backend(device.backend);

@@ -158,6 +158,17 @@ impl Job {
         })
     }
 
+    /// As [`check`](Self::check), and draws the sites and each term's bonds into an SVG or PNG `image`.
+    ///
+    /// # Errors
+    ///
+    /// If the input is invalid or has no lattice, or the image cannot be written.
+    pub fn check_and_draw(&self, image: &Path) -> Result<String, Failure> {
+        let plan = Plan::read(&self.path, &self.settings, &self.registry.0)?;
+        plot::lattice::draw(&plan.drawing()?, image)?;
+        Ok(format!("{}drawing      {}\n", self.check()?, image.display()))
+    }
+
     fn plan(&self, file: &Path, progress: &Progress) -> Result<Plan, Failure> {
         let mut plan = Failure::shared(&self.ranks, Plan::read(file, &self.settings, &self.registry.0))?;
         plan.share(self.ranks.clone(), self.ranks_on_machine);

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 /// What a mode of a [`LatticeSpace`] holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Quanta {
     /// Fermions. The level is the occupation number, 0 or 1.
@@ -47,8 +47,22 @@ pub trait LatticeSpace: Sync {
     /// The number of bits that store one level: a power of two, at most 32.
     fn bits_per_mode(&self) -> usize;
 
-    /// The quantities that the space fixes, such as the total Sz or the number of particles of each species.
+    /// The quantities that the space fixes, such as the total Sz or the number of particles of each species. A space with
+    /// sites of several kinds may fix further ones, which are no plain sums over consecutive modes.
     fn charges(&self) -> Vec<Charge>;
+
+    /// The number of additive quantities that the space fixes, including those that are no [`charges`](Self::charges).
+    #[doc(hidden)]
+    fn fixed_sums(&self) -> usize {
+        self.charges().len()
+    }
+
+    /// If the space projects its operators on a constraint: configurations on which a term on these `sites` has a
+    /// non-zero element, unless its projection is zero. It is also `None` if there would be too many.
+    #[doc(hidden)]
+    fn witnesses(&self, _sites: &[usize]) -> Option<crate::Configurations> {
+        None
+    }
 
     /// The number of modes on each site.
     fn species(&self) -> usize {
@@ -97,10 +111,7 @@ pub trait LatticeSpace: Sync {
     ///
     /// The default looks only at the charges. Override it if a further constraint breaks that symmetry.
     fn can_flip_all(&self) -> bool {
-        let is_half_full = |charge: &Charge| {
-            2 * charge.total == charge.modes.clone().map(|mode| self.mode_levels(mode) - 1).sum::<usize>()
-        };
-        self.has_only_spins() && self.charges().iter().all(is_half_full)
+        self.has_only_spins() && self.charges().iter().all(|charge| charge.is_half_full(self))
     }
 
     /// Whether flipping every spin maps the space to itself. For fermions with spin, that exchanges the two species.
@@ -126,6 +137,11 @@ impl Charge {
     /// The value that the space fixes.
     pub fn total(&self) -> usize {
         self.total
+    }
+
+    /// Whether the value is half of the largest that the modes of `space` could have.
+    pub(crate) fn is_half_full(&self, space: &(impl LatticeSpace + ?Sized)) -> bool {
+        2 * self.total == self.modes.clone().map(|mode| space.mode_levels(mode) - 1).sum::<usize>()
     }
 
     /// The value in any configuration `x` of the modes of `space`, whether it is a member or not.

@@ -15,6 +15,7 @@
 mod amplitude;
 mod compat;
 mod configuration;
+mod constraint;
 mod device;
 mod error;
 mod lattice;
@@ -31,15 +32,17 @@ mod simd;
 mod space;
 pub mod spin;
 mod statistics;
+mod subspace;
 mod symmetry;
 mod wave_function;
 
 pub use amplitude::Amplitude;
 pub use configuration::Configurations;
+pub use constraint::{Constraint, Levels};
 pub use error::{Error, ErrorKind, Result};
-pub use lattice::{Bonds, Lattice, LatticeKind, Patches, Stencil};
+pub use lattice::{Bonds, Cluster, Lattice, LatticeKind, Patches, Stencil, UnitCell};
 pub use lattice_space::{Charge, LatticeSpace, Quanta};
-pub use occupation::{Filling, OccupationSpace};
+pub use occupation::{Filling, FixedNumbers, OccupationSpace, SiteKind};
 pub use operator::{
     OccupationOperator, OccupationSum, Operator, ParticleOperator, PauliSum, Row, SpinOperator, TimeDependent,
 };
@@ -60,8 +63,10 @@ pub type Complex = num_complex::Complex64;
 pub mod internal {
     pub use crate::configuration::Distinct;
     pub use crate::device::*;
+    pub use crate::occupation::FermionModes;
     pub use crate::operator::{
-        Drive, LinearCombination, OneBody, TotalSpin, Variation, on_every_site, stoquastic_sites,
+        Drive, Fit, LinearCombination, OneBody, TotalSpin, Variation, Words, on_every_site, stoquastic_sites,
+        times_imaginary_unit,
     };
     pub use crate::pfaffian::{LinearFermion, pfaffian};
     pub use crate::ranks::{Communicator, Ranks};

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use crate::{Complex, Error, Lattice, Result, Space, SpinSpace, spin};
+use crate::{Complex, Error, Lattice, Result, Space, SpinSpace, Streams, spin};
 
 /// A number smaller than this is taken to be a zero with a rounding error.
 const NEGLIGIBLE: f64 = 1e-9;
@@ -49,10 +49,11 @@ impl ProductState {
     }
 
     /// A domain wall: up where the x coordinate is below the middle of the lattice, and down elsewhere. On a
-    /// graph, the index of a site takes the place of x.
+    /// graph without positions, the index of a site takes the place of x.
     pub fn domain_wall(lattice: &Lattice) -> Self {
         let x = |site: usize| lattice.position(site).map_or(site as f64, |position| position[0]);
-        let middle = (0..lattice.sites()).map(x).fold(0.0, f64::max) / 2.0;
+        let xs = || (0..lattice.sites()).map(x);
+        let middle = xs().fold(f64::MAX, f64::min).midpoint(xs().fold(f64::MIN, f64::max));
         Self::from_spins((0..lattice.sites()).map(|site| x(site) < middle - NEGLIGIBLE))
     }
 
@@ -156,7 +157,7 @@ impl ProductState {
     ///
     /// # Errors
     ///
-    /// If the numbers of sites differ, or the state has no component with the total Sz of `space`.
+    /// If the numbers of sites differ, or the state has no component in `space`.
     pub fn check(&self, space: &SpinSpace) -> Result<()> {
         let sites = self.angles.len();
         let [fewest, most] = self.spins_up();
@@ -165,7 +166,15 @@ impl ProductState {
             return Err(Error::input(cause, "give it one spin for each site").about("init"));
         }
         if space.spins_up().is_none_or(|up| (fewest..=most).contains(&up)) {
-            return Ok(());
+            let mut x = vec![0; space.words()];
+            let stream = &mut Streams::new(0).stream(0);
+            if !space.has_constraint()
+                || (space as &dyn Space).randomize_and_adjust(&mut x, stream, |x| self.place_chain(x))
+            {
+                return Ok(());
+            }
+            let cause = format!("this start has no weight in the space of {space}");
+            return Err(Error::input(cause, "change the keys under [space], or the start").about("init"));
         }
         let [lowest, highest] = [fewest, most].map(|up| up as f64 - sites as f64 / 2.0);
         let total_sz = if fewest == most { lowest.to_string() } else { format!("{lowest} to {highest}") };

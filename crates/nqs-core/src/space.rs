@@ -29,6 +29,12 @@ pub trait Space: Debug + Display + Send + Sync {
     /// Overwrites `x` with a random member.
     fn randomize(&self, x: &mut [u64], stream: &mut Stream);
 
+    /// Whether the usual moves may propose configurations outside the space, as under a blockade. The Markov chains then
+    /// reject such proposals. Otherwise they are an error.
+    fn has_constraint(&self) -> bool {
+        false
+    }
+
     /// Whether the configurations are positions in the continuum.
     fn is_continuous(&self) -> bool {
         false
@@ -108,6 +114,25 @@ impl dyn Space + '_ {
             format!("{what} acts on {other}, but the state is one of {self}"),
             "build both on the same space",
         ))
+    }
+
+    /// Overwrites `x` with a random member, and applies `change` unless the result would leave the space. Returns whether
+    /// it was applied.
+    ///
+    /// Under a constraint it tries several members, and last the configuration whose levels are all 0.
+    pub fn randomize_and_adjust(
+        &self,
+        x: &mut [u64],
+        stream: &mut Stream,
+        change: impl Fn(&mut [u64]),
+    ) -> bool {
+        const ATTEMPTS: usize = 16;
+        (0..=if self.has_constraint() { ATTEMPTS } else { 0 }).any(|attempt| {
+            self.randomize(x, stream);
+            let mut changed = if attempt < ATTEMPTS { x.to_vec() } else { vec![0; x.len()] };
+            change(&mut changed);
+            self.contains(&changed).then(|| x.copy_from_slice(&changed)).is_some()
+        })
     }
 
     /// The number of lattice sites. For a space that is not on a lattice, the number of coordinates.

@@ -1,11 +1,13 @@
 //! Spins ½, stored as one bit for each site. A set bit is spin up, with Z = +1.
 
 use std::fmt;
+use std::sync::Arc;
 
 use rand::RngExt;
 
 use crate::simd::vectorized;
-use crate::{Basis, Charge, Error, LatticeSpace, Quanta, Result, Space, Stream};
+use crate::subspace::{Rules, Subspace};
+use crate::{Basis, Charge, Configurations, Constraint, Error, LatticeSpace, Quanta, Result, Space, Stream};
 
 /// Whether the spin on `site` points up.
 #[inline]
@@ -52,13 +54,15 @@ pub fn for_each_difference(x: &[u64], y: &[u64], mut visit: impl FnMut(usize)) {
     }
 }
 
-/// The configurations of n spins ½: either all of them, or one sector of total Sz.
+/// The configurations of n spins ½: all of them, one sector of total Sz, or those that a constraint allows.
 ///
 /// A model sees +1 for spin up and −1 for spin down.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SpinSpace {
     sites: usize,
     sector: Option<Sector>,
+    /// The members, if there is a blockade or a constraint.
+    subspace: Option<Arc<Subspace>>,
 }
 
 /// The configurations with a fixed number of spins up. They are indexed by the sites of the minority spins.
@@ -79,7 +83,7 @@ impl SpinSpace {
         if sites == 0 {
             return Err(Error::input("a space needs at least one spin", "give a size of 1 or more"));
         }
-        Ok(Self { sites, sector: None })
+        Ok(Self { sites, sector: None, subspace: None })
     }
 
     /// The configurations with magnetisation `total_sz`, in which each spin counts ±½.
@@ -100,6 +104,55 @@ impl SpinSpace {
         let up = up as usize;
         let binomials = binomials(sites, up.min(sites - up)).unwrap_or_default();
         Ok(Self { sector: Some(Sector { up, binomials }), ..Self::new(sites)? })
+    }
+
+    /// The configurations of this space in which none of these `pairs` has both spins up, as for Rydberg atoms.
+    /// [`Lattice::pairs_within`](crate::Lattice::pairs_within) gives the pairs of a blockade radius.
+    ///
+    /// # Errors
+    ///
+    /// If a pair is not two different sites of the space, or no configuration is left.
+    pub fn with_blockade(self, pairs: &[[usize; 2]]) -> Result<Self> {
+        let mut pairs: Vec<[usize; 2]> = pairs.iter().map(|&[i, j]| [i.min(j), i.max(j)]).collect();
+        pairs.sort_unstable();
+        pairs.dedup();
+        if let Some(pair) = pairs.iter().find(|&&[i, j]| i == j || j >= self.sites) {
+            let cause = format!("{pair:?} is not a pair of two of the {} sites", self.sites);
+            return Err(Error::input(cause, "count the sites from 0").about("blockade"));
+        }
+        let mut rules = self.rules();
+        pairs.iter().for_each(|&pair| rules.exclude(pair));
+        let checksum = crc32fast::hash(format!("{pairs:?}").as_bytes());
+        let description =
+            format!("{self} with a blockade on {} pairs (checksum {checksum:08x})", pairs.len());
+        let subspace = Subspace::new(rules, description).map_err(|error| error.about("blockade"))?;
+        Ok(Self { subspace: Some(Arc::new(subspace)), ..self })
+    }
+
+    /// The configurations of this space that a `constraint` allows.
+    ///
+    /// # Errors
+    ///
+    /// If none is found.
+    pub fn with_constraint(self, constraint: impl Constraint) -> Result<Self> {
+        let description = format!("{self} with {constraint}");
+        let mut rules = self.rules();
+        rules.add(Arc::new(constraint));
+        Ok(Self { subspace: Some(Arc::new(Subspace::new(rules, description)?)), ..self })
+    }
+
+    /// The rules that the space has so far.
+    fn rules(&self) -> Rules {
+        if let Some(subspace) = &self.subspace {
+            return subspace.rules().clone();
+        }
+        let mut rules = Rules::new(self.sites, 1, vec![1; self.sites]);
+        self.spins_up().into_iter().for_each(|up| rules.fix(|_| 1, up as i64, false));
+        rules
+    }
+
+    pub(crate) fn subspace(&self) -> Option<&Subspace> {
+        self.subspace.as_deref()
     }
 
     /// The number of spins.
@@ -138,6 +191,9 @@ fn binomials(n: usize, k: usize) -> Option<Vec<Vec<usize>>> {
 
 impl fmt::Display for SpinSpace {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(subspace) = &self.subspace {
+            return subspace.fmt(f);
+        }
         write!(f, "{} spin{}", self.sites, if self.sites == 1 { "" } else { "s" })?;
         match self.spins_up() {
             Some(up) => write!(f, " with total Sz = {}", up as f64 - self.sites as f64 / 2.0),
@@ -178,9 +234,17 @@ impl Space for SpinSpace {
         x.len() == self.words()
             && x[x.len() - 1] & !self.used_bits(x.len() - 1) == 0
             && self.spins_up().is_none_or(|up| count_up(x) == up)
+            && self.subspace().is_none_or(|subspace| subspace.contains(x))
+    }
+
+    fn has_constraint(&self) -> bool {
+        self.subspace.is_some()
     }
 
     fn randomize(&self, x: &mut [u64], stream: &mut Stream) {
+        if let Some(subspace) = &self.subspace {
+            return subspace.randomize(x, stream);
+        }
         let Some(mut ups_to_place) = self.spins_up() else {
             for (index, word) in x.iter_mut().enumerate() {
                 *word = stream.random::<u64>() & self.used_bits(index);
@@ -197,6 +261,9 @@ impl Space for SpinSpace {
     }
 
     fn basis(&self) -> Option<&dyn Basis> {
+        if let Some(subspace) = &self.subspace {
+            return subspace.basis();
+        }
         let countable = match &self.sector {
             Some(sector) => !sector.binomials.is_empty(),
             None => self.sites < usize::BITS as usize,
@@ -233,12 +300,26 @@ impl LatticeSpace for SpinSpace {
     fn charges(&self) -> Vec<Charge> {
         self.spins_up().map(|up| Charge::sum_of_levels(0..self.sites, up)).into_iter().collect()
     }
+
+    fn witnesses(&self, sites: &[usize]) -> Option<Configurations> {
+        self.subspace()?.witnesses(sites)
+    }
+
+    fn can_flip_all(&self) -> bool {
+        let flipped =
+            |x: &[u64]| x.iter().enumerate().map(|(index, word)| word ^ self.used_bits(index)).collect();
+        self.spins_up().is_none_or(|up| 2 * up == self.sites)
+            && self.subspace().is_none_or(|subspace| subspace.is_invariant_under(flipped))
+    }
 }
 
 /// Without a sector, the index of a configuration is its bit pattern. In a sector the index is Σₖ (sₖ choose
 /// k), where s₁ < s₂ < … are the sites of the minority spins (the combinatorial number system).
 impl Basis for SpinSpace {
     fn dimension(&self) -> usize {
+        if let Some(subspace) = &self.subspace {
+            return subspace.dimension();
+        }
         match &self.sector {
             Some(sector) => sector.binomials.last().map_or(usize::MAX, |row| row[self.sites]),
             None => 2_usize.saturating_pow(self.sites as u32),
@@ -246,6 +327,9 @@ impl Basis for SpinSpace {
     }
 
     fn index_of(&self, x: &[u64]) -> usize {
+        if let Some(subspace) = &self.subspace {
+            return subspace.index_of(x);
+        }
         let Some(sector) = &self.sector else { return x[0] as usize };
         let mut index = 0;
         let mut k = 0;
@@ -259,6 +343,9 @@ impl Basis for SpinSpace {
     }
 
     fn write_member(&self, mut index: usize, x: &mut [u64]) {
+        if let Some(subspace) = &self.subspace {
+            return subspace.write_member(index, x);
+        }
         let Some(sector) = &self.sector else {
             x[0] = index as u64;
             return;

@@ -58,6 +58,6 @@ pub mod internal {
     pub use crate::status::Status;
     pub use crate::system::{
         Coefficients, EnergyScale, LatticeSystem, OpaqueTerms, ParticleDetails, PlacedWords, QuantumNumbers,
-        SiteSpace, SystemKind, Terms,
+        SiteSpace, SystemKind, Terms, twisted_quanta,
     };
 }

@@ -218,6 +218,7 @@ impl Number for Enclosure {
             }
             _ if self.constant().is_some() => image(range).into(),
             Unary::Negate => -u,
+            Unary::DropRounding => u,
             Unary::Sin => circular()[0],
             Unary::Cos => circular()[1],
             Unary::Sinh => hyperbolic()[0],

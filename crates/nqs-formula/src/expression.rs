@@ -2,7 +2,7 @@
 
 use nqs_core::Result;
 
-use crate::operation::{Number, Operation};
+use crate::operation::{Binary, Number, Operation, Unary};
 use crate::parser;
 
 /// A formula in postfix order, whose variables are positions in a list of values.
@@ -15,6 +15,26 @@ impl Expression {
     /// The constant with this `value`.
     pub fn number(value: f64) -> Self {
         Self { program: vec![Operation::Number(value)] }
+    }
+
+    /// The variable at this `position`.
+    pub fn variable(position: usize) -> Self {
+        Self { program: vec![Operation::Variable(position)] }
+    }
+
+    /// A `function` of the formula.
+    #[must_use]
+    pub fn unary(mut self, function: Unary) -> Self {
+        self.program.push(Operation::Unary(function));
+        self
+    }
+
+    /// A `function` of the formula and an `other` one.
+    #[must_use]
+    pub fn binary(mut self, function: Binary, other: Self) -> Self {
+        self.program.extend(other.program);
+        self.program.push(Operation::Binary(function));
+        self
     }
 
     /// Parses `text`, which may use the names of these `variables`.
@@ -42,7 +62,7 @@ impl Expression {
     }
 
     /// The value of the formula for these `values` of its variables. Entries of lists must have been replaced by
-    /// [`partially_evaluated`](Self::partially_evaluated), or the result is NaN.
+    /// [`partially_evaluated`](Self::partially_evaluated), and the formula must be real, or the result is NaN.
     pub fn evaluate<N: Number>(&self, values: &[N]) -> N {
         let mut stack: Vec<N> = Vec::new();
         let mut top = N::from(f64::NAN);
@@ -50,7 +70,7 @@ impl Expression {
             match *operation {
                 Operation::Number(value) => stack.push(std::mem::replace(&mut top, value.into())),
                 Operation::Variable(index) => stack.push(std::mem::replace(&mut top, values[index])),
-                Operation::Entry(..) => return f64::NAN.into(),
+                Operation::Entry(..) | Operation::ImaginaryUnit => return f64::NAN.into(),
                 Operation::Unary(function) => top = top.unary(function),
                 Operation::Binary(function) => top = stack.pop().unwrap_or(top).binary(function, top),
             }

@@ -18,11 +18,13 @@ pub enum Factor {
     Time = 8,
     /// Any other number, variable or function.
     Other = 16,
+    /// The number `1j`.
+    ImaginaryUnit = 32,
 }
 
 /// The summands of an expanded formula. Bit b is set if one of them has exactly the kinds of factor in the mask b.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Summands(u32);
+pub struct Summands(u64);
 
 impl Summands {
     /// A single summand with a single `factor`.
@@ -36,7 +38,7 @@ impl Summands {
     }
 
     fn masks(self) -> impl Iterator<Item = u32> {
-        (0..u32::BITS).filter(move |mask| self.0 >> mask & 1 == 1)
+        (0..u64::BITS).filter(move |mask| self.0 >> mask & 1 == 1)
     }
 
     fn times(self, other: Self) -> Self {
@@ -86,13 +88,7 @@ impl Expression {
     pub fn has_power_of_one(&self) -> bool {
         let mut is_one = Vec::new();
         self.program.iter().any(|&operation| {
-            let operands = match operation {
-                Operation::Number(_) | Operation::Variable(_) => 0,
-                Operation::Entry(_, indices) => indices,
-                Operation::Unary(_) => 1,
-                Operation::Binary(_) => 2,
-            };
-            let first = is_one.drain(is_one.len() - operands..).next();
+            let first = is_one.drain(is_one.len() - operation.operands()..).next();
             is_one.push(matches!(operation, Operation::Number(1.0)));
             matches!(operation, Operation::Binary(Binary::Power)) && first == Some(true)
         })
@@ -109,6 +105,7 @@ impl Expression {
             let result = match operation {
                 Operation::Number(PI) => Summands::of(Factor::Pi),
                 Operation::Number(_) => other,
+                Operation::ImaginaryUnit => Summands::of(Factor::ImaginaryUnit),
                 Operation::Variable(variable) => of_variable(variable),
                 Operation::Entry(_, indices) => {
                     stack.truncate(stack.len() - indices);

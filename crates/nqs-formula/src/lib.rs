@@ -2,6 +2,7 @@
 //!
 //! This crate knows no physics. It is used by `nqs-run`, and its interface may change in any release.
 
+mod complex;
 mod enclosure;
 mod expression;
 mod factors;

@@ -20,6 +20,8 @@ pub enum Unary {
     Abs,
     Floor,
     Step,
+    /// Makes a sine or a cosine zero if it is only the rounding error of its angle.
+    DropRounding,
 }
 
 /// A function of two numbers.
@@ -38,11 +40,24 @@ pub enum Binary {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Operation {
     Number(f64),
+    ImaginaryUnit,
     Variable(usize),
     /// An entry of a list: the list's variable, and the number of indices that precede this operation.
     Entry(usize, usize),
     Unary(Unary),
     Binary(Binary),
+}
+
+impl Operation {
+    /// The number of values that it takes from the stack.
+    pub(crate) fn operands(self) -> usize {
+        match self {
+            Self::Number(_) | Self::ImaginaryUnit | Self::Variable(_) => 0,
+            Self::Entry(_, indices) => indices,
+            Self::Unary(_) => 1,
+            Self::Binary(_) => 2,
+        }
+    }
 }
 
 /// What an expression can be evaluated on: a plain number, or an enclosure.
@@ -71,6 +86,8 @@ impl Number for f64 {
             Unary::Sqrt => self.sqrt(),
             Unary::Abs => self.abs(),
             Unary::Floor => self.floor(),
+            Unary::DropRounding if self.abs() < 1e-14 => 0.0,
+            Unary::DropRounding => self,
             Unary::Step if self.is_nan() => self,
             Unary::Step => f64::from(u8::from(self >= 0.0)),
         }

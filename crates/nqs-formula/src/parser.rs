@@ -7,9 +7,9 @@ use crate::typos::{find_typo, suggest};
 
 const MOST_NESTING: usize = 100;
 
-/// Formulas are real, so a complex coefficient is written as two terms.
-pub const HOW_TO_WRITE_A_PHASE: &str = "write a hopping with the phase phi as two terms, op = \"hop\" with \
-    \"cos(phi)\" and op = \"current\" with \"sin(phi)\" (for spins ½, \"XX + YY\" and \"XY - YX\")";
+/// The hint for a formula in which another name seems to stand for the imaginary unit.
+pub const HOW_TO_WRITE_A_PHASE: &str =
+    "write the imaginary unit as 1j, as in \"exp(1j*phi)\" with op = \"cdag c + h.c.\"";
 
 /// The names of the imaginary unit in Mathematica and in Julia.
 const IMAGINARY_UNITS: [&str; 2] = ["I", "im"];
@@ -43,13 +43,6 @@ pub(crate) fn parse(text: &str, variables: &[&str]) -> Result<Vec<Operation>> {
         return Err(parser.expected("an operator such as *"));
     }
     Ok(parser.program)
-}
-
-fn no_imaginary_unit(written: &str) -> Error {
-    Error::input(
-        format!("`{written}` has no meaning in a formula, whose value is real"),
-        HOW_TO_WRITE_A_PHASE,
-    )
 }
 
 /// Whether an expression can refer to `name`.
@@ -146,7 +139,12 @@ impl Parser<'_> {
             match self.variables.iter().position(|variable| *variable == name) {
                 Some(index) => self.variable(index)?,
                 None if name.eq_ignore_ascii_case("pi") => Operation::Number(std::f64::consts::PI),
-                None if IMAGINARY_UNITS.contains(&name) => return Err(no_imaginary_unit(name)),
+                None if IMAGINARY_UNITS.contains(&name) => {
+                    return Err(Error::input(
+                        format!("`{name}` has no meaning in a formula"),
+                        HOW_TO_WRITE_A_PHASE,
+                    ));
+                }
                 None => {
                     let visible = self.variables.iter().copied().filter(|variable| !variable.is_empty());
                     return Err(unknown("parameter", &visible.chain(["pi"]).collect::<Vec<_>>()));
@@ -183,7 +181,8 @@ impl Parser<'_> {
             .push(Operation::Number(self.rest[..length].parse().map_err(|_| self.expected("a number"))?));
         let word = self.rest[length..].split(|character| !is_in_name(character)).next().unwrap_or_default();
         if ["i", "j", "im"].contains(&word) {
-            return Err(no_imaginary_unit(&self.rest[..length + word.len()]));
+            self.program.extend([Operation::ImaginaryUnit, Operation::Binary(Binary::Multiply)]);
+            length += word.len();
         }
         self.rest = &self.rest[length..];
         Ok(())

@@ -48,7 +48,7 @@ impl Expression {
                 _ => None,
             };
             let (operands, result) = match operation {
-                Operation::Number(_) => (0, None),
+                Operation::Number(_) | Operation::ImaginaryUnit => (0, None),
                 Operation::Variable(variable) => (0, value(variable)),
                 Operation::Entry(list, count) => {
                     let indices: Vec<f64> =
@@ -87,14 +87,9 @@ impl Expression {
     pub fn separated(&self, kinds: impl Fn(usize) -> [bool; 2]) -> Option<Vec<[Self; 2]>> {
         let mut stack: Vec<Part> = Vec::new();
         for (at, &operation) in self.program.iter().enumerate() {
-            let (count, leaf_kinds) = match operation {
-                Operation::Number(_) => (0, [false; 2]),
-                Operation::Variable(variable) => (0, kinds(variable)),
-                Operation::Entry(_, count) => (count, [false; 2]),
-                Operation::Unary(_) => (1, [false; 2]),
-                Operation::Binary(_) => (2, [false; 2]),
-            };
-            let operands = stack.split_off(stack.len() - count);
+            let leaf_kinds =
+                if let Operation::Variable(variable) = operation { kinds(variable) } else { [false; 2] };
+            let operands = stack.split_off(stack.len() - operation.operands());
             let start = operands.first().map_or(at, |first| first.start);
             let has = [0, 1].map(|kind| leaf_kinds[kind] || operands.iter().any(|operand| operand.has[kind]));
             let whole = self.program.get(start..=at).filter(|whole| whole.len() <= MOST_SEPARATED)?.to_vec();

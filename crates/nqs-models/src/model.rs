@@ -154,17 +154,7 @@ impl Model {
 
     /// Overwrites `x` with a random configuration for the model check.
     pub(crate) fn random_check_sample(&self, x: &mut [u64], stream: &mut Stream) {
-        self.randomize_and_adjust(x, stream, |x| self.ansatz.cheapen_sample(x));
-    }
-
-    /// Overwrites `x` with a random configuration, and applies `change` unless the result would leave the space.
-    fn randomize_and_adjust(&self, x: &mut [u64], stream: &mut Stream, change: impl FnOnce(&mut [u64])) {
-        self.space.randomize(x, stream);
-        let mut changed = x.to_vec();
-        change(&mut changed);
-        if self.space.contains(&changed) {
-            x.copy_from_slice(&changed);
-        }
+        self.space.randomize_and_adjust(x, stream, |x| self.ansatz.cheapen_sample(x));
     }
 
     /// Measures the memory that one sample needs, on the first of the `configurations`.
@@ -327,7 +317,7 @@ impl WaveFunction for Model {
     }
 
     fn start(&self, x: &mut [u64], stream: &mut Stream) {
-        self.randomize_and_adjust(x, stream, |x| self.ansatz.place_chain(x));
+        self.space.randomize_and_adjust(x, stream, |x| self.ansatz.place_chain(x));
     }
 
     fn is_on_gpu(&self) -> bool {

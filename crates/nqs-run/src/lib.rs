@@ -52,5 +52,5 @@ pub mod internal {
     pub use nqs_engine::internal::{Status, replace_file};
     pub use nqs_sampling::internal::StopFlag;
 
-    pub use crate::run_file::FinalState;
+    pub use crate::run_file::{Drawing, FinalState};
 }

@@ -55,20 +55,20 @@ pub(crate) fn each(
 ) -> Result<Arc<dyn Observable>, Fault> {
     let key = &format!("{key}.each");
     let no_sites = || Fault::new(key, "`each` is for the sites of a lattice", "give a list of terms");
-    let lattice = context.system.lattice().ok_or_else(no_sites)?;
-    let (_, lists) = place(term, lattice, key)?;
-    Fault::unless_within(&format!("{key}.on"), lists.len(), MOST_COLUMNS, "columns")?;
-    check_lists(term, context.parameters, lattice, key)?;
-    let is_single = lists.len() == 1;
-    let of_list = |sites: Vec<usize>| {
-        let on = Some(Sites::Lists(vec![sites.into_iter().map(Count).collect()]));
+    context.system.lattice().ok_or_else(no_sites)?;
+    let clusters = place(term, &**context.system, key)?.clusters;
+    Fault::unless_within(&format!("{key}.on"), clusters.len(), MOST_COLUMNS, "columns")?;
+    check_lists(term, context.parameters, &**context.system, key)?;
+    let is_single = clusters.len() == 1;
+    let of_cluster = |cluster| {
+        let on = Some(Sites::Placed(cluster));
         let single = if is_single { term.clone() } else { Term { on, ..term.clone() } };
         context.sum(&[single], key).map_err(|fault| {
             let without_index = fault.key().replacen(&format!("{key}.0"), key, 1);
             fault.with_key(without_index)
         })
     };
-    Ok(Arc::new(Each::new(lists.into_iter().map(of_list).collect::<Result<Vec<_>, _>>()?)))
+    Ok(Arc::new(Each::new(clusters.into_iter().map(of_cluster).collect::<Result<Vec<_>, _>>()?)))
 }
 
 pub(crate) fn renyi2(
@@ -98,6 +98,8 @@ pub(crate) fn overlap(
     // A state of the same spins is accepted even if it has another total Sz.
     let has_same_spins = context.system.spin_half().is_some()
         && !other.is_continuous()
+        && !other.has_constraint()
+        && !space.has_constraint()
         && other.occupations().is_none()
         && [other.coordinates(), other.words()] == [space.coordinates(), space.words()];
     if !has_same_spins && other.to_string() != space.to_string() {

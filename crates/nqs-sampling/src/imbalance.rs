@@ -30,7 +30,7 @@ impl Samples {
         let mut targets = Configurations::new(samples.words());
         let propose = |x: &[u64]| {
             let y = targets.push(x);
-            let set = flips.flip(y, &mut stream).filter(|_| flips.is_in_sector(y));
+            let set = flips.flip(y, &mut stream).filter(|_| evaluator.state().space().contains(y));
             if set.is_none() {
                 y.copy_from_slice(x);
             }

@@ -57,8 +57,8 @@ pub use evaluator::Evaluator;
 pub use guide::Guide;
 pub use metropolis::Metropolis;
 pub use moves::{
-    Displace, DoubleFlip, Exchange, Flip, HamiltonianMove, LevelStep, Move, Moves, SiteSwap, SymmetryMove,
-    TermMove, Transfer,
+    Displace, DoubleFlip, Exchange, Flip, HamiltonianMove, LevelStep, Move, Moves, Rearrange, SiteSwap,
+    SymmetryMove, TermMove, Transfer,
 };
 pub use multi_state::{ComplexEstimate, JointEnsemble};
 pub use samples::Samples;

@@ -320,7 +320,7 @@ impl Chain {
             return false;
         };
         if !walk.space.contains(&self.proposal) {
-            self.tally.left_space = true;
+            self.tally.left_space |= !walk.space.has_constraint();
             return false;
         }
         self.threshold = uniform / hastings;

@@ -12,7 +12,8 @@ use nqs_run::internal::replace_file;
 use nqs_run::{Failure, Point};
 
 /// The palette of Okabe and Ito, whose colours are distinct for colour-blind readers.
-const PALETTE: [&str; 7] = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999"];
+pub(super) const PALETTE: [&str; 7] =
+    ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999"];
 
 /// The smallest value that kuva can show on a logarithmic axis.
 const LOG_FLOOR: f64 = 1e-10;

@@ -22,11 +22,13 @@ pub struct SpaceTable {
 }
 
 impl SpaceTable {
-    /// `None` for the continuum, and for a user's space, whose constraint and inputs only the host can evaluate.
+    /// `None` for the continuum, and for a user's space or one with a constraint, whose constraint and inputs only the host can evaluate.
     pub fn of(space: &dyn Space) -> Option<Self> {
         let is_built_in =
             space.as_any().is_some_and(|space| space.is::<SpinSpace>() || space.is::<OccupationSpace>());
-        let lattice = space.on_lattice().filter(|lattice| is_built_in && lattice.bits_per_mode() < 32)?;
+        let lattice = space
+            .on_lattice()
+            .filter(|lattice| is_built_in && !space.has_constraint() && lattice.bits_per_mode() < 32)?;
         Some(Self {
             words: space.words(),
             sites: lattice.sites(),

@@ -1,73 +1,89 @@
-//! Positions and distances on a regular lattice, in units of the distance between nearest neighbours.
+//! Positions and distances on a regular lattice.
 
-use std::cmp::Reverse;
+use glam::{DMat3, DVec3};
 
-use super::crystal::{Crystal, SIXTHS};
+use super::crystal::Crystal;
+use super::grid::Grid;
+use super::unit_cell::{UnitCell, completed_frame};
+
+/// The Cartesian periods of a lattice, in a basis of short vectors. In that basis the nearest image of a site is at most
+/// one period from the one that rounding gives.
+#[derive(Clone, Debug)]
+pub(super) struct Periods {
+    count: usize,
+    frame: DMat3,
+    inverse: DMat3,
+}
+
+impl Periods {
+    /// Shortens each period by multiples of the others for as long as that helps, which is Lagrange's reduction.
+    pub(super) fn new(cell: &UnitCell, grid: &Grid) -> Self {
+        let edges = cell.frame * grid.edges;
+        let mut periods: Vec<DVec3> =
+            (0..3).filter(|&axis| grid.periodic[axis]).map(|axis| edges.col(axis)).collect();
+        let count = periods.len();
+        let pairs = (0..count).flat_map(|a| (0..count).map(move |b| (a, b))).filter(|(a, b)| a != b);
+        let multiple =
+            |periods: &[DVec3], a: usize, b: usize| periods[a].dot(periods[b]) / periods[b].length_squared();
+        while let Some((a, b)) = pairs.clone().find(|&(a, b)| multiple(&periods, a, b).abs() > 0.5 + 1e-9) {
+            periods[a] = periods[a] - periods[b] * multiple(&periods, a, b).round();
+        }
+        let frame = completed_frame(&periods).unwrap_or(edges);
+        Self { count, frame, inverse: frame.inverse() }
+    }
+
+    /// The images of `vector` among which the shortest one is.
+    fn images(&self, vector: DVec3) -> impl Iterator<Item = DVec3> + Clone {
+        let nearest = (self.inverse * vector).round();
+        (0..3_usize.pow(self.count as u32)).map(move |code| {
+            let periods = |axis: usize| nearest[axis] + (code / 3_usize.pow(axis as u32) % 3) as f64 - 1.0;
+            (0..self.count).fold(vector, |image, axis| image - self.frame.col(axis) * periods(axis))
+        })
+    }
+}
+
+/// Removes the rounding error from a multiple of 1/16, so that a formula such as (−1)^x gets a whole number.
+pub(super) fn snapped(value: f64) -> f64 {
+    let rounded = (16.0 * value).round() / 16.0;
+    if (value - rounded).abs() < 1e-14 + 1e-13 * value.abs() { rounded + 0.0 } else { value }
+}
+
+/// The length of a `vector`, which is exactly 1 or 2 where it should be.
+pub(super) fn length(vector: DVec3) -> f64 {
+    let square = vector.length_squared();
+    if square < 0.01 { square.sqrt() } else { snapped(square).sqrt() }
+}
 
 impl Crystal {
-    pub(super) fn position(&self, site: usize) -> [f64; 3] {
-        self.cartesian(self.in_sixths(site))
+    /// The Cartesian form of a vector with these `coordinates` in the frame of the cell.
+    pub(super) fn cartesian(&self, coordinates: DVec3) -> DVec3 {
+        (self.cell.frame * coordinates).map(snapped)
     }
 
-    pub(super) fn separation(&self, from: usize, to: usize) -> [f64; 3] {
-        self.cartesian(self.nearest_image(from, to))
+    /// The position of `site`, as coordinates in the frame of the cell.
+    pub(super) fn coordinates(&self, site: usize) -> DVec3 {
+        self.cell_of(site).as_dvec3() + self.cell.basis[site % self.sites_per_cell()]
     }
 
-    /// The distance to the nearest image. It is computed from integers, so it is exactly 1 for nearest
-    /// neighbours.
-    pub(super) fn distance(&self, from: usize, to: usize) -> f64 {
-        (self.squared_length(self.nearest_image(from, to)) as f64 / self.squared_bond_length()).sqrt()
+    pub(super) fn position(&self, site: usize) -> DVec3 {
+        self.cartesian(self.coordinates(site))
     }
 
-    pub(super) fn cell_of(&self, site: usize) -> [usize; 3] {
-        let [width, depth, _] = self.size;
-        let index = site / self.basis().len();
-        [index % width, index / width % depth, index / (width * depth)]
-    }
-
-    /// The position of `site` in sixths of the primitive vectors.
-    pub(super) fn in_sixths(&self, site: usize) -> [i64; 3] {
-        let cell = self.cell_of(site);
-        [0, 1, 2].map(|axis| SIXTHS * cell[axis] as i64 + self.basis()[site % self.basis().len()][axis])
-    }
-
-    /// The shortest vector from site `from` to a periodic image of site `to`, in sixths of the primitive
-    /// vectors.
-    fn nearest_image(&self, from: usize, to: usize) -> [i64; 3] {
-        let [start, end] = [from, to].map(|site| self.in_sixths(site));
-        let period = |axis: usize| if self.periodic[axis] { SIXTHS * self.size[axis] as i64 } else { 0 };
-        let nearest_to = |target: i64, axis: usize| {
-            let length = end[axis] - start[axis];
-            let periods = (2 * (target - length) + period(axis)).checked_div_euclid(2 * period(axis));
-            length + period(axis) * periods.unwrap_or(0)
+    /// The shortest vector from site `from` to a periodic image of site `to`. Of equally short ones, it is the one that
+    /// goes furthest along the last primitive vector, and then along the one before.
+    pub(super) fn separation(&self, from: usize, to: usize) -> DVec3 {
+        let images = self.periods.images(self.cell.frame * (self.coordinates(to) - self.coordinates(from)));
+        let shortest = images.clone().map(DVec3::length).fold(f64::INFINITY, f64::min);
+        let forwards = |image: &DVec3| {
+            let steps = (self.cell.frame.inverse() * *image * 1024.0).round().as_i64vec3();
+            [steps.z, steps.y, steps.x]
         };
-        let wrapped = [0, 1, 2].map(|axis| nearest_to(0, axis));
-        if !self.is_oblique() {
-            return wrapped;
-        }
-        // With primitive vectors 60° apart, a vector with the component a along one of them is shortest if
-        // its component along the other is −a/2. Try the images near that line.
-        let images = [0, 1].into_iter().flat_map(|axis| {
-            [[-1, 0], [0, 0], [1, 0], [-1, 1], [0, 1], [1, 1]].map(|[periods, rounding]| {
-                let mut image = wrapped;
-                image[axis] += periods * period(axis);
-                image[1 - axis] = nearest_to((rounding - image[axis]).div_euclid(2), 1 - axis);
-                image
-            })
-        });
-        images
-            .min_by_key(|&image| (self.squared_length(image), Reverse([image[1], image[0]])))
-            .unwrap_or(wrapped)
+        let nearest = images.filter(|image| image.length() <= shortest + self.cell.tolerance);
+        nearest.max_by_key(forwards).unwrap_or_default().map(snapped)
     }
 
-    fn squared_bond_length(&self) -> f64 {
-        self.squared_length(self.basis().get(1).copied().unwrap_or([SIXTHS, 0, 0])) as f64
-    }
-
-    /// Converts a vector in `sixths` of the primitive vectors, in which every site of the built-in lattices is integer.
-    pub(super) fn cartesian(&self, sixths: [i64; 3]) -> [f64; 3] {
-        let [a, b, c] = sixths.map(|length| length as f64);
-        let vector = if self.is_oblique() { [a + b / 2.0, b * 0.75_f64.sqrt(), c] } else { [a, b, c] };
-        vector.map(|length| length / self.squared_bond_length().sqrt())
+    /// The wave vector k for which exp(ik·r) gains the twist along each edge of the supercell.
+    pub(super) fn twist_wave_vector(&self) -> DVec3 {
+        (self.cell.frame * self.grid.edges).inverse().transpose() * self.twist
     }
 }

@@ -1,18 +1,26 @@
-//! Lattices: their sites, bonds and translations.
+//! Lattices: their sites, bonds and symmetries.
 
+mod clusters;
+mod construction;
 mod crystal;
 mod geometry;
 mod graph;
+mod grid;
+mod isometries;
 mod patches;
 mod point_group;
+mod shells;
 mod stencil;
 #[cfg(test)]
 mod tests;
+mod unit_cell;
 
+pub use clusters::Cluster;
 use crystal::Crystal;
-pub use crystal::LatticeKind;
+use grid::Grid;
 pub use patches::Patches;
 pub use stencil::Stencil;
+pub use unit_cell::{LatticeKind, UnitCell};
 
 use crate::{Error, Result};
 
@@ -22,13 +30,15 @@ use crate::{Error, Result};
 pub enum Bonds {
     /// Nearest neighbours.
     Nearest,
-    /// The k-th nearest neighbours, where k = 1 is the nearest. On a graph, the pairs that are k edges apart.
+    /// The k-th nearest neighbours, where k = 1 is the nearest. On a graph with edges, the pairs that are k edges apart.
     Shell(usize),
     /// Nearest neighbours along the primitive vector with this index, counted from 0. On the honeycomb
     /// lattice, 0 and 1 are the bonds that leave a cell along those vectors, and 2 is the bond inside a cell.
     Along(usize),
     /// Every pair i < j.
     Pairs,
+    /// The pairs of sites that share a place.
+    OnSite,
 }
 
 /// Sites and the bonds between them.
@@ -43,40 +53,13 @@ pub struct Lattice {
 #[derive(Clone, Debug)]
 enum Shape {
     Crystal(Crystal),
-    Graph(Vec<[usize; 2]>),
+    /// The edges and the positions of a graph, of which at least one is given.
+    Graph(Option<Vec<[usize; 2]>>, Option<Crystal>),
     /// Another lattice, with each site replaced by this many consecutive sites.
     Layered(Box<Lattice>, usize),
 }
 
 impl Lattice {
-    const MAX_SITES: usize = 1 << 14;
-
-    /// A regular lattice with `size` unit cells along each primitive vector.
-    ///
-    /// If `size` or `periodic` has a single entry, it applies to every direction.
-    ///
-    /// # Errors
-    ///
-    /// If a list has the wrong length, or the lattice has no sites or more than 16384.
-    pub fn new(kind: LatticeKind, size: &[usize], periodic: &[bool]) -> Result<Self> {
-        let size = per_direction(kind, "size", size, 1)?;
-        let periodic = per_direction(kind, "periodic", periodic, false)?;
-        let crystal = Crystal { kind, size, periodic };
-        let sites = check_sites(crystal.sites()).map_err(|error| error.about("size"))?;
-        Ok(Self { sites, shape: Shape::Crystal(crystal) })
-    }
-
-    /// An arbitrary graph. Its nearest-neighbour bonds are the `edges`, in the given order and direction.
-    ///
-    /// # Errors
-    ///
-    /// If an edge has a site out of range, joins a site to itself, or is listed twice.
-    pub fn graph(sites: usize, edges: &[[usize; 2]]) -> Result<Self> {
-        check_sites(sites).map_err(|error| error.about("sites"))?;
-        graph::check_edges(sites, edges).map_err(|error| error.about("edges"))?;
-        Ok(Self { sites, shape: Shape::Graph(edges.to_vec()) })
-    }
-
     /// The number of sites.
     pub fn sites(&self) -> usize {
         self.sites
@@ -93,43 +76,59 @@ impl Lattice {
     /// A small periodic lattice may join two sites in several ways. Such a pair is still listed only once, in
     /// the nearest shell that has it.
     pub fn bonds(&self, choice: Bonds) -> Vec<[usize; 2]> {
+        let by_geometry = |bonds: &dyn Fn(&Crystal) -> _| self.embedding().map(bonds).unwrap_or_default();
         match (&self.shape, choice) {
             (_, Bonds::Nearest) => self.bonds(Bonds::Shell(1)),
             (_, Bonds::Pairs) => {
                 (0..self.sites).flat_map(|i| (i + 1..self.sites).map(move |j| [i, j])).collect()
             }
-            (Shape::Crystal(crystal), Bonds::Shell(shell)) => crystal.shell(shell),
-            (Shape::Crystal(crystal), Bonds::Along(axis)) => crystal.along(axis),
-            (Shape::Graph(edges), Bonds::Shell(1)) => edges.clone(),
-            (Shape::Graph(edges), Bonds::Shell(shell)) => graph::pairs_at_distance(self.sites, edges, shell),
-            (Shape::Graph(_), Bonds::Along(_)) | (Shape::Layered(..), _) => Vec::new(),
+            (Shape::Graph(Some(edges), _), Bonds::Shell(1)) => edges.clone(),
+            (Shape::Graph(Some(edges), _), Bonds::Shell(shell)) => {
+                graph::pairs_at_distance(self.sites, edges, shell)
+            }
+            (Shape::Graph(Some(_), _), Bonds::Along(_)) => Vec::new(),
+            (_, Bonds::Shell(shell)) => by_geometry(&|crystal| crystal.shell(shell)),
+            (_, Bonds::Along(axis)) => by_geometry(&|crystal| crystal.along(axis)),
+            (_, Bonds::OnSite) => by_geometry(&Crystal::coincident_pairs),
         }
     }
 
-    /// The Cartesian position of `site`. Site 0 is at the origin, and nearest neighbours are at distance 1. A
-    /// graph has no positions.
+    /// The pairs i < j whose [distance](Self::distances) is at most `radius`.
+    pub fn pairs_within(&self, radius: f64) -> Vec<[usize; 2]> {
+        let radius = radius + self.embedding().map_or(0.0, |crystal| crystal.cell.tolerance);
+        let from = |i: usize| {
+            let distances = self.distances(i);
+            (i + 1..self.sites).filter(move |&j| distances[j] <= radius).map(move |j| [i, j])
+        };
+        (0..self.sites).flat_map(from).collect()
+    }
+
+    /// The Cartesian position of `site`, unless the lattice is a graph without positions. On a built-in lattice, site 0
+    /// is at the origin and nearest neighbours are at distance 1.
     pub fn position(&self, site: usize) -> Option<[f64; 3]> {
-        self.crystal().map(|crystal| crystal.position(site))
+        self.embedding().map(|crystal| crystal.position(site).into())
     }
 
     /// The vector from site `from` to the nearest periodic image of site `to`. Of two equally near images,
-    /// the one in the forward direction is chosen. A graph gives `None`.
+    /// the one in the forward direction is chosen. A graph without positions gives `None`.
     pub fn separation(&self, from: usize, to: usize) -> Option<[f64; 3]> {
-        self.crystal().map(|crystal| crystal.separation(from, to))
+        self.embedding().map(|crystal| crystal.separation(from, to).into())
     }
 
-    /// The distance from `site` to the nearest periodic image of each site. On a graph it is the number of
-    /// edges, or infinite if there is no path.
+    /// The distance from `site` to the nearest periodic image of each site. On a graph without positions it is the
+    /// number of edges, or infinite if there is no path.
     pub fn distances(&self, site: usize) -> Vec<f64> {
-        match &self.shape {
-            Shape::Crystal(crystal) => (0..self.sites).map(|other| crystal.distance(site, other)).collect(),
-            Shape::Graph(edges) => graph::distances(self.sites, edges, site),
-            Shape::Layered(..) => graph::distances(self.sites, &[], site),
+        match (self.embedding(), &self.shape) {
+            (Some(crystal), _) => {
+                (0..self.sites).map(|other| geometry::length(crystal.separation(site, other))).collect()
+            }
+            (None, Shape::Graph(Some(edges), _)) => graph::distances(self.sites, edges, site),
+            _ => graph::distances(self.sites, &[], site),
         }
     }
 
-    /// For each primitive vector, the number of cells along it and the translation by one cell. The entry of
-    /// an open direction is `None`.
+    /// For each primitive vector, the number of steps along it that lead back to the start, and the translation by one
+    /// cell. The entry of an open direction is `None`.
     pub(crate) fn unit_translations(&self) -> Vec<Option<(usize, Vec<usize>)>> {
         self.crystal().map(Crystal::unit_translations).unwrap_or_default()
     }
@@ -138,12 +137,17 @@ impl Lattice {
         if let Shape::Crystal(crystal) = &self.shape { Some(crystal) } else { None }
     }
 
+    /// The crystal that gives the positions, which a graph can have too.
+    fn embedding(&self) -> Option<&Crystal> {
+        if let Shape::Graph(_, positions) = &self.shape { positions.as_ref() } else { self.crystal() }
+    }
+
     /// The translations along the periodic directions, starting with the identity. Each is a permutation that
     /// moves site i to the site in entry i.
     pub fn translations(&self) -> Vec<Vec<usize>> {
         match &self.shape {
-            Shape::Crystal(crystal) => crystal.translations(),
-            Shape::Graph(_) => vec![(0..self.sites).collect()],
+            Shape::Crystal(crystal) => crystal.shifts().map(|shift| crystal.translation(shift)).collect(),
+            Shape::Graph(..) => vec![(0..self.sites).collect()],
             Shape::Layered(base, layers) => {
                 let spread = |images: Vec<usize>| {
                     images.iter().flat_map(|site| site * layers..(site + 1) * layers).collect()
@@ -156,24 +160,32 @@ impl Lattice {
     /// The number of [`translations`](Self::translations), without listing them.
     pub fn translation_count(&self) -> usize {
         match &self.shape {
-            Shape::Crystal(crystal) => crystal.translation_count(),
-            Shape::Graph(_) => 1,
+            Shape::Crystal(crystal) => crystal.shifts().count(),
+            Shape::Graph(..) => 1,
             Shape::Layered(base, _) => base.translation_count(),
         }
     }
 
-    /// Whether the lattice was made by [`graph`](Self::graph).
+    /// Whether the lattice was made by [`graph`](Self::graph) or [`with_positions`](Self::with_positions).
     pub fn is_graph(&self) -> bool {
-        matches!(self.shape, Shape::Graph(_))
+        matches!(self.shape, Shape::Graph(..))
     }
 
-    /// The rotations and reflections about one centre that map the lattice to itself, starting with the
-    /// identity. Each is a permutation that moves site i to the site in entry i. A graph has only the
-    /// identity.
+    /// Whether a boundary [has a twist](Self::with_twist).
+    pub fn is_twisted(&self) -> bool {
+        self.crystal().is_some_and(|crystal| crystal.twist != glam::DVec3::ZERO)
+    }
+
+    /// The rotations and reflections about one centre that map the lattice and its named bonds to themselves, starting
+    /// with the identity. Each is a permutation that moves site i to the site in entry i. A graph without positions has
+    /// only the identity.
+    ///
+    /// For a custom cell and the pyrochlore lattice, the list also has the operations that must be followed by a part of
+    /// a translation, such as glides. It is then a group only together with the translations.
     pub fn point_group(&self) -> Vec<Vec<usize>> {
-        match &self.shape {
-            Shape::Crystal(crystal) => crystal.point_group(),
-            _ => vec![(0..self.sites).collect()],
+        match self.embedding() {
+            Some(crystal) => crystal.point_group().permutations(self.sites),
+            None => vec![(0..self.sites).collect()],
         }
     }
 
@@ -182,23 +194,23 @@ impl Lattice {
         self.rotation().map_or(1, |(order, _)| order)
     }
 
-    /// The Cartesian position of the centre of the [`point_group`](Self::point_group). A graph has none.
+    /// The Cartesian position of the centre of the [`point_group`](Self::point_group), if the sites have positions.
     pub fn centre(&self) -> Option<[f64; 3]> {
-        self.crystal().map(Crystal::centre)
+        self.embedding().map(|crystal| crystal.point_group().centre.into())
     }
 
-    /// The angle in radians between the x axis and the line of the mirror that
-    /// [`Symmetry::reflection`](crate::Symmetry::reflection) uses, if the lattice has a mirror.
+    /// The angle in radians between the x axis and the line of the mirror or glide that
+    /// [`Symmetry::reflection`](crate::Symmetry::reflection) uses, if the lattice has one.
     pub fn mirror_angle(&self) -> Option<f64> {
         self.reflection().map(|(angle, _)| angle)
     }
 
     pub(crate) fn rotation(&self) -> Option<(usize, Vec<usize>)> {
-        self.crystal()?.rotation()
+        self.embedding()?.point_group().rotation()
     }
 
     pub(crate) fn reflection(&self) -> Option<(f64, Vec<usize>)> {
-        self.crystal()?.reflection()
+        self.embedding()?.point_group().reflection()
     }
 
     /// The window of a convolution over the unit cells. It is `width` cells long in each direction, or
@@ -214,7 +226,7 @@ impl Lattice {
                 Error::input("the window is too large for this lattice", "lower `width`").about("width")
             }),
             Shape::Layered(base, _) => base.stencil(width),
-            Shape::Graph(_) => {
+            Shape::Graph(..) => {
                 Err(Error::input("a graph has no windows for a convolution", "use a regular lattice")
                     .about("kind"))
             }
@@ -254,49 +266,72 @@ impl Lattice {
         Self { sites: self.sites * layers, shape: Shape::Layered(Box::new(self.clone()), layers) }
     }
 
-    /// The coordinates of the unit cell of `site` along the primitive vectors. A graph is a single cell.
+    /// The number of steps along each primitive vector that lead to the unit cell of `site`. A graph is a single cell.
     pub fn cell_of(&self, site: usize) -> [usize; 3] {
-        self.crystal().map_or([0; 3], |crystal| crystal.cell_of(site))
+        self.crystal().map_or([0; 3], |crystal| {
+            let cell = crystal.cell_of(site);
+            [0, 1, 2].map(|axis| cell[axis].rem_euclid(crystal.grid.size[axis] as i64) as usize)
+        })
+    }
+
+    /// The number of sites in a unit cell. A graph is a single cell.
+    pub fn sites_per_cell(&self) -> usize {
+        self.crystal().map_or(self.sites, Crystal::sites_per_cell)
     }
 
     /// The translations that the lattice would have if every direction were periodic.
     pub fn wrapped_translations(&self) -> Vec<Vec<usize>> {
-        self.crystal().map_or_else(
-            || self.translations(),
-            |crystal| Crystal { periodic: [true; 3], ..*crystal }.translations(),
-        )
+        let Some(crystal) = self.crystal().filter(|crystal| !crystal.grid.is_tilted()) else {
+            return self.translations();
+        };
+        let wrapped = Crystal { grid: Grid::of_box(crystal.grid.size, [true; 3]), ..crystal.clone() };
+        wrapped.shifts().map(|shift| wrapped.translation(shift)).collect()
     }
 
-    /// The kind, the size in cells and the periodicity of a regular lattice.
-    pub fn cells(&self) -> Option<(LatticeKind, &[usize], &[bool])> {
-        let Crystal { kind, size, periodic } = self.crystal()?;
-        Some((*kind, &size[..kind.dimensions()], &periodic[..kind.dimensions()]))
+    /// The translations by multiples of `period[a]` cells along each primitive vector a.
+    pub fn translations_by(&self, period: &[usize]) -> Vec<Vec<usize>> {
+        let Some(crystal) = self.crystal() else { return self.translations() };
+        let period = [0, 1, 2].map(|axis| period.get(axis).copied().unwrap_or(1));
+        crystal.shifts_by(period).into_iter().map(|shift| crystal.translation(shift)).collect()
     }
-}
 
-fn check_sites(sites: usize) -> Result<usize> {
-    match sites {
-        0 => Err(Error::input("the lattice has no sites", "give a size of 1 or more")),
-        1..=Lattice::MAX_SITES => Ok(sites),
-        _ => Err(Error::input(
-            format!("the lattice has more than {} sites", Lattice::MAX_SITES),
-            "use a smaller lattice",
-        )),
+    /// How often `site` crosses each boundary under a `translation`, if site 0 crosses none.
+    pub fn crossings(&self, translation: &[usize], site: usize) -> [i64; 3] {
+        self.crystal().map_or([0; 3], |crystal| {
+            crystal.grid.windings(crystal.cell_of(site) + crystal.cell_of(translation[0])).into()
+        })
     }
-}
 
-/// Expands the `values` of an option to three directions. Directions that the lattice lacks get `padding`.
-fn per_direction<T: Copy>(
-    kind: LatticeKind,
-    option: &'static str,
-    values: &[T],
-    padding: T,
-) -> Result<[T; 3]> {
-    let dimensions = kind.dimensions();
-    if values.len() != 1 && values.len() != dimensions {
-        let cause =
-            format!("`{option}` has {} entries, but the lattice has {dimensions} direction(s)", values.len());
-        return Err(Error::input(cause, "give one value, or one for each direction").about(option));
+    /// The built-in kind, if it has one, the size in cells and the periodicity of a regular lattice. The size of a tilted
+    /// cluster is the number of steps along each primitive vector that lead back to the start.
+    pub fn cells(&self) -> Option<(Option<LatticeKind>, &[usize], &[bool])> {
+        let Crystal { cell, grid, .. } = self.crystal()?;
+        Some((cell.kind, &grid.size[..cell.dimensions], &grid.periodic[..cell.dimensions]))
     }
-    Ok(std::array::from_fn(|axis| if axis < dimensions { values[axis % values.len()] } else { padding }))
+
+    /// Whether the edges of its supercell are not along the primitive vectors.
+    pub fn is_tilted(&self) -> bool {
+        self.crystal().is_some_and(|crystal| crystal.grid.is_tilted())
+    }
+
+    /// The lengths of the first `count` shells of bonds, if those go by distance.
+    pub fn shell_lengths(&self, count: usize) -> Vec<f64> {
+        let by_distance = self.embedding().filter(|_| !matches!(self.shape, Shape::Graph(Some(_), _)));
+        by_distance.map(|crystal| crystal.shell_lengths(count)).unwrap_or_default()
+    }
+
+    /// A text that tells apart the lattices of one kind and size, unless those two say everything.
+    pub fn details(&self) -> Option<String> {
+        let Crystal { cell, grid, twist, .. } = self.crystal()?;
+        let basis = cell.basis.iter().flat_map(|site| site.to_array());
+        let of_cell = cell.frame.to_cols_array().into_iter().chain(basis).filter(|_| cell.kind.is_none());
+        let of_grid = grid.edges.to_cols_array().into_iter().filter(|_| grid.is_tilted());
+        let of_twist = twist.to_array().into_iter().filter(|_| self.is_twisted());
+        let text: String = of_cell
+            .chain(of_grid)
+            .chain(of_twist)
+            .map(|number| format!("{} ", (number * 1e6).round() + 0.0))
+            .collect();
+        Some(text).filter(|text| !text.is_empty())
+    }
 }

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
+use glam::{DMat3, DVec3, I64Vec3};
+
 use super::crystal::Crystal;
+use super::grid::Grid;
 use crate::{Error, Result};
 
 /// The number of patches is limited because a table has an entry for each pair of them.
@@ -17,53 +20,48 @@ pub struct Patches {
     separation_count: usize,
 }
 
-/// The integer points of a box of this `size`. The x coordinate varies fastest.
-fn points(size: [usize; 3]) -> impl Iterator<Item = [usize; 3]> + Clone {
-    (0..size.iter().product())
-        .map(move |index: usize| [index % size[0], index / size[0] % size[1], index / (size[0] * size[1])])
-}
-
-fn index_in_box(point: [usize; 3], size: [usize; 3]) -> usize {
-    point[0] + size[0] * (point[1] + size[1] * point[2])
-}
-
 impl Patches {
     /// Patches that are `length` cells long. For a layered lattice, `sites` is a multiple of the crystal's
     /// sites.
     pub(super) fn new(crystal: &Crystal, sites: usize, length: usize) -> Result<Self> {
         Error::check_positive("patch", length as f64)?;
-        let patch = crystal.size.map(|cells| if cells == 1 { 1 } else { length });
-        if let Some(axis) = (0..3).find(|&axis| !crystal.size[axis].is_multiple_of(patch[axis])) {
-            let cause = format!(
-                "patches of {length} cells do not fill a lattice that is {} long",
-                crystal.size[axis]
-            );
-            return Err(Error::input(cause, "give a `patch` that divides each size").about("patch"));
+        let grid = &crystal.grid;
+        let patch = Grid::of_box(grid.size.map(|cells| if cells == 1 { 1 } else { length }), [false; 3]);
+        let lengths = DVec3::from(patch.size.map(|cells| cells as f64));
+        let [x, y, z] = [0, 1, 2].map(|axis| grid.edges.col(axis) / lengths);
+        if let Some(axis) = [x, y, z].iter().position(|edge| edge.fract() != DVec3::ZERO) {
+            let (cause, hint) = match grid.is_tilted() {
+                true => ("this tilted cluster".to_owned(), "each entry of the supercell"),
+                false => (format!("a lattice that is {} long", grid.size[axis]), "each size"),
+            };
+            let cause = format!("patches of {length} cells do not fill {cause}");
+            return Err(Error::input(cause, format!("give a `patch` that divides {hint}")).about("patch"));
         }
-        let grid = [0, 1, 2].map(|axis| crystal.size[axis] / patch[axis]);
-        let count = points(grid).count();
-        let sites_per_cell = sites / points(crystal.size).count();
-        if count > MAX_PATCHES {
+        let (corners, spans) = if grid.is_tilted() {
+            let corners = Grid::of_supercell(DMat3::from_cols(x, y, z), crystal.cell.dimensions);
+            (corners.clone(), corners)
+        } else {
+            let size = [0, 1, 2].map(|axis| grid.size[axis] / patch.size[axis]);
+            let spans =
+                [0, 1, 2].map(|axis| if grid.periodic[axis] { size[axis] } else { 2 * size[axis] - 1 });
+            (Grid::of_box(size, grid.periodic), Grid::of_box(spans, [true; 3]))
+        };
+        if corners.count() > MAX_PATCHES {
             let cause = format!("there would be more than {MAX_PATCHES} patches");
             return Err(Error::input(cause, "give a larger `patch`").about("patch"));
         }
-        let cells = points(grid).flat_map(|corner| {
-            points(patch).map(move |cell| {
-                index_in_box([0, 1, 2].map(|axis| corner[axis] * patch[axis] + cell[axis]), crystal.size)
-            })
-        });
-        let spans =
-            [0, 1, 2].map(|axis| if crystal.periodic[axis] { grid[axis] } else { 2 * grid[axis] - 1 });
-        let separations = points(grid).flat_map(|from| {
-            points(grid).map(move |to| {
-                index_in_box([0, 1, 2].map(|axis| (to[axis] + spans[axis] - from[axis]) % spans[axis]), spans)
-            })
-        });
+        let sites_per_cell = sites / grid.count();
+        let of_patch = |corner: I64Vec3| {
+            patch.cells().filter_map(move |cell| grid.index(corner * lengths.as_i64vec3() + cell))
+        };
+        let from_patch =
+            |from: I64Vec3| Vec::from_iter(corners.cells().filter_map(|to| spans.index(to - from)));
+        let cells = corners.cells().flat_map(of_patch);
         Ok(Self {
             sites: cells.flat_map(|cell| cell * sites_per_cell..(cell + 1) * sites_per_cell).collect(),
-            separations: separations.collect(),
-            count,
-            separation_count: spans.iter().product(),
+            separations: corners.cells().flat_map(from_patch).collect(),
+            count: corners.count(),
+            separation_count: spans.count(),
         })
     }
 

@@ -1,34 +1,64 @@
-//! The rotations and reflections of a regular lattice.
+//! The rotations, reflections and glides of a finite lattice, as permutations of its sites.
 
-use std::collections::HashMap;
 use std::f64::consts::TAU;
 
-use super::LatticeKind;
-use super::crystal::{Crystal, SIXTHS};
+use glam::{DMat3, DVec3, I64Vec3};
 
-/// A rotation or reflection about the centre of the point group.
+use super::crystal::Crystal;
+use super::grid::Grid;
+use super::isometries::Isometry;
+use super::unit_cell::LatticeKind;
+
+/// A cell that holds many primitive cells has each matrix with many shifts, and only this many of those are kept.
+const MAX_SHIFTS: usize = 16;
+
+/// Angles and entries of orthogonal matrices that differ by less than this are equal.
+const TOLERANCE: f64 = 1e-3;
+
+/// One operation for each symmetry of a lattice, up to its translations.
+#[derive(Debug)]
+pub(super) struct PointGroup {
+    /// The Cartesian position of the point about which the operations are taken.
+    pub(super) centre: DVec3,
+    operations: Vec<Operation>,
+}
+
+#[derive(Debug)]
 struct Operation {
-    /// The images of the three primitive vectors, in the basis of those vectors.
-    vectors: [[i64; 3]; 3],
+    /// The Cartesian matrix.
+    matrix: DMat3,
+    /// Whether it leaves the centre in place, which a glide does not.
+    fixes_centre: bool,
     /// Site i moves to the site in entry i.
     images: Vec<usize>,
 }
 
-impl Operation {
-    /// The determinant within the xy plane, or 0 if the operation does not leave the z axis alone.
-    fn orientation(&self) -> i64 {
-        let [a, b, c] = self.vectors;
-        if c == [0, 0, 1] { a[0] * b[1] - a[1] * b[0] } else { 0 }
-    }
+/// The angle from the x axis to its image, from 0 up to 2π.
+fn angle(matrix: DMat3) -> f64 {
+    let angle = matrix.x_axis.y.atan2(matrix.x_axis.x);
+    if angle < -TOLERANCE { angle + TAU } else { angle.max(0.0) }
 }
 
-impl Crystal {
-    /// The distinct permutations of the sites that the rotations and reflections give, starting with the identity.
-    pub(super) fn point_group(&self) -> Vec<Vec<usize>> {
-        let mut group = vec![(0..self.sites()).collect()];
-        for Operation { images, .. } in self.operations() {
-            if !group.contains(&images) {
-                group.push(images);
+/// Whether a Cartesian `matrix` leaves the z axis alone and has a determinant of this `sign`.
+fn is_planar(matrix: DMat3, sign: f64) -> bool {
+    matrix.z_axis.distance(DVec3::Z) < TOLERANCE && matrix.determinant() * sign > 0.0
+}
+
+/// The k of a rotation by 2π/k about the z axis, or 0 for any other `matrix`.
+fn rotation_order(matrix: DMat3) -> usize {
+    let order = TAU / angle(matrix);
+    let is_rotation =
+        is_planar(matrix, 1.0) && angle(matrix) > TOLERANCE && (order - order.round()).abs() < 0.1;
+    if is_rotation { order.round() as usize } else { 0 }
+}
+
+impl PointGroup {
+    /// The distinct permutations of this many `sites`, starting with the identity.
+    pub(super) fn permutations(&self, sites: usize) -> Vec<Vec<usize>> {
+        let mut group = vec![(0..sites).collect()];
+        for Operation { images, .. } in &self.operations {
+            if !group.contains(images) {
+                group.push(images.clone());
             }
         }
         group
@@ -36,86 +66,124 @@ impl Crystal {
 
     /// The smallest anticlockwise rotation about the z axis, and its order.
     pub(super) fn rotation(&self) -> Option<(usize, Vec<usize>)> {
-        let rotations = self.operations().into_iter().filter(|operation| operation.orientation() == 1);
-        let order = |operation: &Operation| TAU / self.angle_of_first_vector(operation);
-        let (order, rotation) = rotations
-            .map(|operation| (order(&operation), operation))
-            .filter(|(order, _)| order.is_finite())
-            .max_by(|a, b| a.0.total_cmp(&b.0))?;
-        Some((order.round() as usize, rotation.images))
+        let about_centre = self.operations.iter().filter(|operation| operation.fixes_centre);
+        let smallest = about_centre.max_by_key(|operation| rotation_order(operation.matrix))?;
+        Some((rotation_order(smallest.matrix), smallest.images.clone())).filter(|(order, _)| *order > 0)
     }
 
-    /// The mirror whose line has the smallest angle to the x axis, and that angle. A chain's line is along y.
+    /// The mirror through the centre whose line has the smallest angle to the x axis, and that angle. A chain's line is
+    /// along y. Without such a mirror, it is the like among the other mirrors and the glides.
     pub(super) fn reflection(&self) -> Option<(f64, Vec<usize>)> {
-        let mirrors = self.operations().into_iter().filter(|operation| operation.orientation() == -1);
-        let moves_a_site = |operation: &Operation| !operation.images.iter().copied().eq(0..self.sites());
-        mirrors
-            .filter(moves_a_site)
-            .map(|mirror| (self.angle_of_first_vector(&mirror) / 2.0, mirror.images))
-            .min_by(|a, b| a.0.total_cmp(&b.0))
+        let moves_a_site =
+            |operation: &&Operation| !operation.images.iter().copied().eq(0..operation.images.len());
+        let mirrors = self.operations.iter().filter(|operation| is_planar(operation.matrix, -1.0));
+        let rank =
+            |mirror: &&Operation| (!mirror.fixes_centre, (angle(mirror.matrix) / TOLERANCE).round() as i64);
+        let mirror = mirrors.filter(moves_a_site).min_by_key(rank)?;
+        Some((angle(mirror.matrix) / 2.0, mirror.images.clone()))
     }
+}
 
-    /// The Cartesian position of the point that all operations leave in place.
-    pub(super) fn centre(&self) -> [f64; 3] {
-        self.cartesian(self.centre_in_twelfths()).map(|length| length / 2.0)
-    }
-
-    /// The angle from the first primitive vector to its image, from 0 up to 2π.
-    fn angle_of_first_vector(&self, operation: &Operation) -> f64 {
-        let [x, y, _] = self.cartesian(operation.vectors[0]);
-        y.atan2(x).rem_euclid(TAU)
-    }
-
-    /// The positions of the sites in twelfths of the primitive vectors, in which the centre has integer coordinates.
-    fn points(&self) -> impl Iterator<Item = [i64; 3]> {
-        (0..self.sites()).map(|site| self.in_sixths(site).map(|length| 2 * length))
-    }
-
-    /// The middle of an open direction, and a point of highest symmetry in a periodic one.
-    fn centre_in_twelfths(&self) -> [i64; 3] {
-        [0, 1, 2].map(|axis| match self.kind {
-            _ if !self.periodic[axis] => self.points().map(|point| point[axis]).max().unwrap_or(0) / 2,
-            LatticeKind::Honeycomb => 8,
-            LatticeKind::Kagome => 6,
-            _ => 0,
+impl Crystal {
+    pub(super) fn point_group(&self) -> &PointGroup {
+        self.point_group.get_or_init(|| {
+            let mut matrices = self.cell.orthogonal_matrices();
+            matrices.retain(|&matrix| self.keeps_periods(matrix));
+            let (centre, isometries) = match self.conventional_centre() {
+                Some(centre) => {
+                    let about_centre = |&matrix: &DMat3| self.cell.isometry(matrix, centre - matrix * centre);
+                    (centre, matrices.iter().filter_map(about_centre).collect())
+                }
+                None => self.space_group(&matrices),
+            };
+            let operation = |isometry: &Isometry| {
+                Some(Operation {
+                    matrix: self.cartesian_matrix(isometry),
+                    fixes_centre: self.cell.is_zero(isometry.matrix * centre + isometry.shift - centre),
+                    images: self.images(isometry)?,
+                })
+            };
+            PointGroup {
+                centre: self.cartesian(centre),
+                operations: isometries.iter().filter_map(operation).collect(),
+            }
         })
     }
 
-    /// Tries every matrix with entries −1, 0 and 1, in the basis of the primitive vectors. A matrix is kept if it
-    /// preserves lengths, the periodic boundaries and the set of sites.
-    fn operations(&self) -> Vec<Operation> {
-        let points: Vec<[i64; 3]> = self.points().collect();
-        let centre = self.centre_in_twelfths();
-        let period = |axis: usize| if self.periodic[axis] { 2 * SIXTHS * self.size[axis] as i64 } else { 0 };
-        let wrap = |point: [i64; 3]| {
-            [0, 1, 2].map(|axis| point[axis].checked_rem_euclid(period(axis)).unwrap_or(point[axis]))
+    /// For a built-in lattice whose operations share a centre: the middle of an open direction, and a point of highest
+    /// symmetry in a periodic one.
+    fn conventional_centre(&self) -> Option<DVec3> {
+        let periodic = match self.cell.kind? {
+            LatticeKind::Pyrochlore => return None,
+            LatticeKind::Honeycomb => 2.0 / 3.0,
+            LatticeKind::Kagome => 0.5,
+            _ => 0.0,
         };
-        let site_at: HashMap<[i64; 3], usize> =
-            points.iter().enumerate().map(|(site, &point)| (point, site)).collect();
-        let along = |axis: usize, length: i64| [0, 1, 2].map(|other| i64::from(other == axis) * length);
+        let far_corner = (0..self.sites()).map(|site| self.coordinates(site)).fold(DVec3::ZERO, DVec3::max);
+        Some(DVec3::select(self.grid.periodic.into(), DVec3::splat(periodic), far_corner / 2.0))
+    }
 
-        let dimensions = self.kind.dimensions();
-        let operation = |code: i64| {
-            let entry =
-                |row: usize, column: usize| code / 3_i64.pow((row * dimensions + column) as u32) % 3 - 1;
-            let map = |vector: [i64; 3]| -> [i64; 3] {
-                let component = |row| (0..dimensions).map(|column| entry(row, column) * vector[column]).sum();
-                [0, 1, 2].map(|row| if row < dimensions { component(row) } else { vector[row] })
-            };
-            let keeps_lengths = (1..8)
-                .map(|bits: i64| [bits & 1, bits >> 1 & 1, bits >> 2])
-                .all(|vector| self.squared_length(map(vector)) == self.squared_length(vector));
-            let keeps_period = |axis| wrap(map(along(axis, period(axis)))) == [0; 3];
-            if !(keeps_lengths && (0..3).all(keeps_period)) {
-                return None;
-            }
-            let image = |point: &[i64; 3]| {
-                let rotated = map([0, 1, 2].map(|axis| point[axis] - centre[axis]));
-                site_at.get(&wrap([0, 1, 2].map(|axis| rotated[axis] + centre[axis]))).copied()
-            };
-            let images = points.iter().map(image).collect::<Option<_>>()?;
-            Some(Operation { vectors: [0, 1, 2].map(|axis| map(along(axis, 1))), images })
+    /// A point of highest symmetry, and the symmetries with these `matrices` that move it least.
+    fn space_group(&self, matrices: &[DMat3]) -> (DVec3, Vec<Isometry>) {
+        let mean = (0..self.sites()).map(|site| self.coordinates(site)).sum::<DVec3>() / self.sites() as f64;
+        let miss = |isometry: &Isometry, point: DVec3| isometry.matrix * point + isometry.shift - point;
+        let periodic_part = |cells: I64Vec3| I64Vec3::select(self.grid.periodic.into(), cells, I64Vec3::ZERO);
+        // Along an open direction, a symmetry must leave the mean of all sites in place.
+        let fitted = |isometry: Isometry| {
+            let cells = self.cell.nearest_cell(miss(&isometry, mean));
+            Some(isometry.translated(periodic_part(cells) - cells))
+                .filter(|fitted| self.images(fitted).is_some())
         };
-        (0..3_i64.pow((dimensions * dimensions) as u32)).filter_map(operation).collect()
+        let of_matrix = |&matrix: &DMat3| self.cell.isometries(matrix).filter_map(fitted).take(MAX_SHIFTS);
+        let isometries: Vec<Isometry> = matrices.iter().flat_map(of_matrix).collect();
+
+        // The mean of an orbit is a fixed point, and the order of a crystal's operation divides 12.
+        let origin = DVec3::select(self.grid.periodic.into(), DVec3::ZERO, mean);
+        let fixed_point = |isometry: &Isometry, cells: I64Vec3| {
+            let step = |point: &DVec3| Some(isometry.matrix * *point + isometry.shift + cells.as_dvec3());
+            let point = std::iter::successors(Some(origin), step).take(12).sum::<DVec3>() / 12.0;
+            point - periodic_part((point + TOLERANCE).floor().as_i64vec3()).as_dvec3()
+        };
+        let corners =
+            Grid::of_box(self.grid.periodic.map(|is_periodic| 1 + usize::from(is_periodic)), [false; 3]);
+        let candidates = isometries
+            .iter()
+            .flat_map(|isometry| corners.cells().map(move |cells| fixed_point(isometry, cells)));
+        let nearest_cells =
+            |isometry: &Isometry, point| periodic_part(self.cell.nearest_cell(miss(isometry, point)));
+        let symmetry = |&point: &DVec3| {
+            let fixes = |isometry: &&Isometry| {
+                self.cell.is_zero(miss(isometry, point) - nearest_cells(isometry, point).as_dvec3())
+            };
+            let orders = || {
+                isometries
+                    .iter()
+                    .filter(fixes)
+                    .map(|isometry| rotation_order(self.cartesian_matrix(isometry)))
+            };
+            std::cmp::Reverse((orders().max(), orders().count()))
+        };
+        let centre = [origin].into_iter().chain(candidates).min_by_key(symmetry).unwrap_or(origin);
+        let about_centre =
+            |isometry: &Isometry| isometry.clone().translated(-nearest_cells(isometry, centre));
+        (centre, isometries.iter().map(about_centre).collect())
+    }
+
+    fn keeps_periods(&self, matrix: DMat3) -> bool {
+        let image = |axis| (matrix * self.grid.edges.col(axis)).round().as_i64vec3();
+        (0..3).all(|axis| !self.grid.periodic[axis] || self.grid.wrapped(image(axis)) == I64Vec3::ZERO)
+    }
+
+    fn cartesian_matrix(&self, isometry: &Isometry) -> DMat3 {
+        self.cell.frame * isometry.matrix * self.cell.frame.inverse()
+    }
+
+    /// The site that each site moves to, unless one of them leaves an open lattice.
+    fn images(&self, isometry: &Isometry) -> Option<Vec<usize>> {
+        let of_cell = |cell| {
+            let origin = isometry.turn(cell);
+            isometry.members.iter().map(move |&(member, offset)| self.site(origin + offset, member))
+        };
+        self.grid.cells().flat_map(of_cell).collect()
     }
 }

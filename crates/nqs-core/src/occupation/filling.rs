@@ -1,7 +1,7 @@
 //! Product states of fermions, bosons and spins S.
 
-use super::OccupationSpace;
-use crate::{Amplitude, Complex, Error, ProductState, Quanta, Result};
+use super::{OccupationSpace, SiteKind};
+use crate::{Amplitude, Complex, Error, ProductState, Quanta, Result, Space, Streams};
 
 /// Amplitudes that differ by less than this count as equal.
 const TOLERANCE: f64 = 1e-9;
@@ -25,9 +25,13 @@ impl Filling {
             let cause = format!("a start of {} modes does not fit the space of {space}", levels.len());
             return Err(Error::input(cause, "give one level for each mode").about("init"));
         }
-        if let Some(level) = levels.iter().find(|&&level| level > max_level) {
-            let cause =
-                format!("this start has {level} on a site, and the space of {space} allows {max_level}");
+        if let Some((mode, level)) =
+            levels.iter().enumerate().find(|&(mode, &level)| level > space.top_of(mode))
+        {
+            let cause = format!(
+                "this start has {level} on a site, and the space of {space} allows {}",
+                space.top_of(mode)
+            );
             return Err(Error::input(cause, "change the start, or the space").about("init"));
         }
         let one_hot = |&occupied: &usize| {
@@ -44,26 +48,52 @@ impl Filling {
     /// If the pattern has an unknown letter, its length does not divide the number of sites, or the
     /// configuration is not a member of `space`.
     pub fn pattern(space: &OccupationSpace, pattern: &str) -> Result<Self> {
-        let hint = match (space.quanta(), space.species()) {
-            (Quanta::Fermions, 2) => "write 0, u, d or 2 for each site",
-            (Quanta::Spin, _) => "write the digit m + S for each site",
-            _ => "write the number of particles on each site as a digit",
+        let levels_on_site = |(site, letter): (usize, char)| {
+            let kind = space.site_kind(site);
+            let levels = match (kind.species, letter) {
+                (2, _) => "0ud2".find(letter).map(|code| [code & 1, code >> 1]),
+                (_, 'u') if kind.quanta == Quanta::Spin => Some([kind.top, 0]),
+                (_, 'd') if kind.quanta == Quanta::Spin => Some([0, 0]),
+                _ => letter.to_digit(10).map(|digit| [digit as usize, 0]),
+            };
+            levels.ok_or_else(|| {
+                let hint = match (kind.quanta, kind.species) {
+                    (Quanta::Fermions, 2) => "write 0, u, d or 2 for each site",
+                    (Quanta::Spin, _) => "write the digit m + S for each site",
+                    _ => "write the number of particles on each site as a digit",
+                };
+                let held = if space.is_mixed() {
+                    format!("site {site}, which holds {kind}")
+                } else {
+                    space.to_string()
+                };
+                Error::input(format!("{letter:?} in the pattern has no meaning for {held}"), hint)
+                    .about("pattern")
+            })
         };
-        let levels_of_letter = |letter: char| match (space.species(), letter) {
-            (2, _) => "0ud2".find(letter).map(|code| [code & 1, code >> 1]),
-            (_, 'u') if space.quanta() == Quanta::Spin => Some([space.top(), 0]),
-            (_, 'd') if space.quanta() == Quanta::Spin => Some([0, 0]),
-            _ => letter.to_digit(10).map(|digit| [digit as usize, 0]),
+        let letters: Vec<char> =
+            pattern.to_lowercase().chars().filter(|letter| !letter.is_whitespace()).collect();
+        let placed = letters.iter().copied().cycle().take(space.sites()).enumerate();
+        let levels = placed.map(levels_on_site).collect::<Result<Vec<_>>>()?;
+        ProductState::check_repeats(letters.len(), space.sites())?;
+        Self::from_levels(
+            space,
+            &Vec::from_iter(
+                (0..space.modes()).map(|mode| levels[mode % space.sites()][mode / space.sites()]),
+            ),
+        )
+    }
+
+    /// The state in which the mode of each `species` on each `site` has the `amplitude(site, species, level)`.
+    fn from_fn(space: &OccupationSpace, amplitude: impl Fn(usize, usize, usize) -> Complex) -> Self {
+        let of_mode = |mode: usize| {
+            let of_level = |level| match level <= space.top_of(mode) {
+                true => amplitude(mode % space.sites(), mode / space.sites(), level),
+                false => Complex::ZERO,
+            };
+            (0..=space.top()).map(of_level).collect()
         };
-        let parse_letter = |letter: char| {
-            let cause = format!("{letter:?} in the pattern has no meaning for {space}");
-            levels_of_letter(letter).ok_or_else(|| Error::input(cause, hint).about("pattern"))
-        };
-        let letters: String = pattern.to_lowercase().split_whitespace().collect();
-        let period = letters.chars().map(parse_letter).collect::<Result<Vec<_>>>()?;
-        ProductState::check_repeats(period.len(), space.sites())?;
-        let level = |mode: usize| period[mode % space.sites() % period.len()][mode / space.sites()];
-        Self::from_levels(space, &(0..space.modes()).map(level).collect::<Vec<_>>())
+        Self { space: space.clone(), amplitudes: (0..space.modes()).map(of_mode).collect() }
     }
 
     /// The state of `space` that corresponds to a product state of `spins` ½.
@@ -75,35 +105,66 @@ impl Filling {
     ///
     /// If `space` holds particles and a spin is neither up nor down, or the state has no weight in `space`.
     pub fn like(space: &OccupationSpace, spins: &ProductState) -> Result<Self> {
-        let max_level = space.top();
-        if space.quanta() == Quanta::Spin && spins.angles().len() == space.sites() {
-            let coherent_state = |&[up, down]: &[Complex; 2]| {
-                let powers = |level: usize| up.powu(level as u32) * down.powu((max_level - level) as u32);
-                (0..=max_level).map(|level| binomial(max_level, level).sqrt() * powers(level)).collect()
-            };
-            let amplitudes = spins.site_amplitudes().iter().map(coherent_state).collect();
-            return Self { space: space.clone(), amplitudes }.check_totals();
+        if spins.angles().len() != space.sites() {
+            let cause =
+                format!("a start of {} sites does not fit the space of {space}", spins.angles().len());
+            return Err(Error::input(cause, "give one spin for each site").about("init"));
         }
-        let are_up: Option<Vec<bool>> =
-            (0..spins.angles().len()).map(|site| spins.definite_spin(site)).collect();
-        let are_up = are_up.ok_or_else(|| {
+        if (0..space.sites())
+            .any(|site| space.site_kind(site).quanta != Quanta::Spin && spins.definite_spin(site).is_none())
+        {
             let cause = format!("this start has tilted spins, which has no meaning for {space}");
-            Error::input(cause, "give a `pattern`").about("init")
-        })?;
-        let species_levels = |species| are_up.iter().map(move |&is_up| usize::from(is_up == (species == 0)));
-        Self::from_levels(space, &(0..space.species()).flat_map(species_levels).collect::<Vec<_>>())
+            return Err(Error::input(cause, "give a `pattern`").about("init"));
+        }
+        let amplitude = |site: usize, species: usize, level: usize| {
+            let SiteKind { quanta, top, species: count } = space.site_kind(site);
+            let [up, down] = spins.site_amplitudes()[site];
+            let is_occupied = species < count && spins.definite_spin(site) == Some(species == 0);
+            match quanta {
+                _ if species >= count => Complex::ONE,
+                Quanta::Spin => {
+                    binomial(top, level).sqrt() * (up.powu(level as u32) * down.powu((top - level) as u32))
+                }
+                _ => f64::from(u8::from(level == usize::from(is_occupied))).into(),
+            }
+        };
+        Self::from_fn(space, amplitude).check_totals()
     }
 
     /// The uniform state: spins along +x, a condensate of bosons at zero momentum, or a constant for
     /// fermions.
     pub fn even(space: &OccupationSpace) -> Self {
-        let max_level = space.top();
-        let level_amplitude = |level: usize| match space.quanta() {
-            Quanta::Bosons => (1..=level).fold(1.0, |amplitude, n| amplitude / (n as f64).sqrt()),
-            _ => (binomial(max_level, level) / binomial(max_level, max_level / 2)).sqrt(),
-        };
-        let amplitudes: Vec<Complex> = (0..=max_level).map(|level| level_amplitude(level).into()).collect();
-        Self { space: space.clone(), amplitudes: vec![amplitudes; space.modes()] }
+        Self::from_fn(space, |site, _, level| {
+            let SiteKind { quanta, top, .. } = space.site_kind(site);
+            match quanta {
+                Quanta::Bosons => (1..=level).fold(1.0, |amplitude, n| amplitude / (n as f64).sqrt()).into(),
+                _ => (binomial(top, level) / binomial(top, top / 2)).sqrt().into(),
+            }
+        })
+    }
+
+    /// The state that an ansatz of spins ½ is multiplied by when it is encoded. It is [`even`](Self::even), except that
+    /// with fermions it is 1. Such an ansatz is a factor of a determinant, which has the start already.
+    #[doc(hidden)]
+    pub fn for_encoding(space: &OccupationSpace) -> Self {
+        if space.quanta() == Quanta::Fermions {
+            Self::from_fn(space, |_, _, _| Complex::ONE)
+        } else {
+            Self::even(space)
+        }
+    }
+
+    /// The same state times a `phase(mode)` to the power of the level of each mode.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_phases(mut self, phase: impl Fn(usize) -> Complex) -> Self {
+        for (mode, amplitudes) in self.amplitudes.iter_mut().enumerate() {
+            amplitudes
+                .iter_mut()
+                .zip(0..)
+                .for_each(|(amplitude, level)| *amplitude *= phase(mode).powu(level));
+        }
+        self
     }
 
     /// The space that the state belongs to.
@@ -138,7 +199,15 @@ impl Filling {
         let is_reachable =
             |(species, total): (usize, &usize)| (fewest[species]..=most[species]).contains(total);
         if space.totals().unwrap_or_default().iter().enumerate().all(is_reachable) {
-            return Ok(self);
+            let mut x = vec![0; space.words()];
+            let stream = &mut Streams::new(0).stream(0);
+            if !space.has_constraint()
+                || (space as &dyn Space).randomize_and_adjust(&mut x, stream, |x| self.place_chain(x))
+            {
+                return Ok(self);
+            }
+            let cause = format!("this start has no weight in the space of {space}");
+            return Err(Error::input(cause, "change the keys under [space], or the start").about("init"));
         }
         let sz = |total: usize| total as f64 - (space.sites() * space.top()) as f64 / 2.0;
         let state_totals = match (space.quanta(), &fewest[..]) {
@@ -169,24 +238,28 @@ impl Filling {
 
     /// Whether the amplitude of any level is exactly zero.
     pub fn has_zeros(&self) -> bool {
-        self.amplitudes.iter().flatten().any(|&amplitude| amplitude == Complex::ZERO)
+        self.amplitudes
+            .iter()
+            .enumerate()
+            .any(|(mode, amplitudes)| amplitudes[..=self.space.top_of(mode)].contains(&Complex::ZERO))
     }
 
     /// Whether the state is invariant, up to a phase, when each site i moves to `images[i]` and, if
     /// `flips_spins`, every spin is flipped.
     pub fn is_invariant_under(&self, images: &[usize], flips_spins: bool) -> bool {
         let sites = self.space.sites();
-        let max_level = self.space.top();
-        self.amplitudes.iter().enumerate().all(|(mode, source)| {
-            let target = &self.amplitudes[mode / sites * sites + images[mode % sites]];
-            let overlap: Complex = (0..=max_level)
-                .map(|level| {
-                    source[level].conj() * target[if flips_spins { max_level - level } else { level }]
-                })
-                .sum();
-            let norm_sqr = |values: &[Complex]| values.iter().map(Complex::norm_sqr).sum::<f64>();
-            overlap.norm_sqr() > (1.0 - TOLERANCE) * norm_sqr(source) * norm_sqr(target)
-        })
+        self.space.keeps_kinds(images)
+            && self.amplitudes.iter().enumerate().all(|(mode, source)| {
+                let max_level = self.space.top_of(mode);
+                let target = &self.amplitudes[mode / sites * sites + images[mode % sites]];
+                let overlap: Complex = (0..=max_level)
+                    .map(|level| {
+                        source[level].conj() * target[if flips_spins { max_level - level } else { level }]
+                    })
+                    .sum();
+                let norm_sqr = |values: &[Complex]| values.iter().map(Complex::norm_sqr).sum::<f64>();
+                overlap.norm_sqr() > (1.0 - TOLERANCE) * norm_sqr(source) * norm_sqr(target)
+            })
     }
 
     /// Changes the random configuration `x` into a member with a non-zero amplitude, from which a chain can

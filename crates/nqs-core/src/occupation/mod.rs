@@ -1,20 +1,26 @@
 //! Fermions, bosons and spins S on a lattice, described by the occupation number of each mode.
 
+mod fermion_modes;
 mod filling;
+mod general;
+mod site_kind;
 mod species_basis;
 
 use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
+pub use fermion_modes::FermionModes;
 pub use filling::Filling;
+pub use general::FixedNumbers;
 use rand::RngExt;
+pub use site_kind::SiteKind;
 use species_basis::SpeciesBasis;
 
-use crate::{Basis, Charge, Error, LatticeSpace, Quanta, Result, Space, Stream, spin};
-
-/// The highest supported level of a mode, which then needs one byte.
-const HIGHEST_LEVEL: usize = 255;
+use crate::subspace::Subspace;
+use crate::{
+    Basis, Charge, Configurations, Error, LatticeSpace, Quanta, Result, Space, Stream, Symmetry, spin,
+};
 
 /// The configurations of fermions, bosons or spins S on a lattice.
 ///
@@ -35,6 +41,12 @@ pub struct OccupationSpace {
     totals: Option<[usize; 2]>,
     /// The basis of each species. The list is empty if the dimension does not fit a `usize`.
     bases: Arc<[SpeciesBasis]>,
+    /// The kind of each site, if they differ.
+    kinds: Option<Arc<[SiteKind]>>,
+    /// The number of fermions, if it is fixed.
+    fermions: Option<usize>,
+    /// The members, if `totals` do not describe them.
+    subspace: Option<Arc<Subspace>>,
 }
 
 impl OccupationSpace {
@@ -44,7 +56,7 @@ impl OccupationSpace {
     ///
     /// If there are more particles than sites.
     pub fn fermions(sites: usize, particles: usize) -> Result<Self> {
-        check_capacity("particles", particles, "fermions", sites, 1)?;
+        check_capacity("particles", particles, "fermions", sites, sites)?;
         Self::new(Quanta::Fermions, sites, 1, 1, Some([particles, 0]))
     }
 
@@ -54,8 +66,8 @@ impl OccupationSpace {
     ///
     /// If either number exceeds the number of sites.
     pub fn fermions_with_spin(sites: usize, up: usize, down: usize) -> Result<Self> {
-        check_capacity("up", up, "fermions of spin up", sites, 1)?;
-        check_capacity("down", down, "fermions of spin down", sites, 1)?;
+        check_capacity("up", up, "fermions of spin up", sites, sites)?;
+        check_capacity("down", down, "fermions of spin down", sites, sites)?;
         Self::new(Quanta::Fermions, sites, 2, 1, Some([up, down]))
     }
 
@@ -71,12 +83,14 @@ impl OccupationSpace {
             let hint = "give `particles`, or `max_occupation` if their number may change";
             return Err(Error::input("nothing limits the number of bosons", hint));
         };
-        if !(1..=HIGHEST_LEVEL).contains(&max_level) {
-            let hint = format!("give a `max_occupation` from 1 to {HIGHEST_LEVEL}");
-            return Err(Error::input(format!("a site would hold up to {max_level} bosons"), hint)
-                .about("max_occupation"));
-        }
-        check_capacity("particles", particles.unwrap_or(0), "bosons", sites, max_level)?;
+        SiteKind::bosons(max_level)?;
+        check_capacity(
+            "particles",
+            particles.unwrap_or(0),
+            "bosons",
+            sites,
+            sites.saturating_mul(max_level),
+        )?;
         Self::new(Quanta::Bosons, sites, 1, max_level, particles.map(|particles| [particles, 0]))
     }
 
@@ -86,11 +100,7 @@ impl OccupationSpace {
     ///
     /// If `spin` is not a positive multiple of ½, or no configuration has the magnetisation `total_sz`.
     pub fn spins(sites: usize, spin: f64, total_sz: Option<f64>) -> Result<Self> {
-        let max_level = 2.0 * spin;
-        if max_level.fract() != 0.0 || !(1.0..=HIGHEST_LEVEL as f64).contains(&max_level) {
-            let hint = format!("give 0.5, 1, 1.5 and so on, up to {}", HIGHEST_LEVEL as f64 / 2.0);
-            return Err(Error::input(format!("there is no spin {spin}"), hint).about("spin"));
-        }
+        let max_level = SiteKind::spin(spin)?.top;
         let max_sz = spin * sites as f64;
         if let Some(sz) = total_sz.filter(|sz| !(sz.abs() <= max_sz && (sz + max_sz).fract() == 0.0)) {
             return Err(Error::input(
@@ -99,7 +109,7 @@ impl OccupationSpace {
             )
             .about("total_sz"));
         }
-        Self::new(Quanta::Spin, sites, 1, max_level as usize, total_sz.map(|sz| [(sz + max_sz) as usize, 0]))
+        Self::new(Quanta::Spin, sites, 1, max_level, total_sz.map(|sz| [(sz + max_sz) as usize, 0]))
     }
 
     fn new(
@@ -120,10 +130,35 @@ impl OccupationSpace {
         };
         let bits = (max_level.ilog2() as usize + 1).next_power_of_two();
         let bases = bases.filter(is_countable).unwrap_or_default().into();
-        Ok(Self { quanta, sites, species, max_level, bits, totals, bases })
+        let fermions = totals.filter(|_| quanta == Quanta::Fermions).map(|[up, down]| up + down);
+        Ok(Self {
+            quanta,
+            sites,
+            species,
+            max_level,
+            bits,
+            totals,
+            bases,
+            kinds: None,
+            fermions,
+            subspace: None,
+        })
     }
 
-    /// What the sites hold.
+    /// The kind of `site`.
+    #[inline]
+    pub fn site_kind(&self, site: usize) -> SiteKind {
+        let common = SiteKind { quanta: self.quanta, species: self.species, top: self.max_level };
+        self.kinds.as_ref().map_or(common, |kinds| kinds[site])
+    }
+
+    /// Whether its sites differ in kind.
+    #[inline]
+    pub fn is_mixed(&self) -> bool {
+        self.kinds.is_some()
+    }
+
+    /// What the sites hold. If they differ, it is fermions if any site has those, and otherwise bosons if any has those.
     pub fn quanta(&self) -> Quanta {
         self.quanta
     }
@@ -146,13 +181,14 @@ impl OccupationSpace {
         self.sites * self.species
     }
 
-    /// The highest level of a mode: 1 for fermions, the maximum occupation for bosons, and 2S for spins.
+    /// The highest level of a mode: 1 for fermions, the maximum occupation for bosons, and 2S for spins. If the sites
+    /// differ, it is the highest of all.
     #[inline]
     pub fn top(&self) -> usize {
         self.max_level
     }
 
-    /// The sum of the levels of each species, if it is fixed. For particles, that is their number.
+    /// The sum of the levels of each species, if each is fixed and the sites are alike. For particles, that is their number.
     pub fn totals(&self) -> Option<&[usize]> {
         self.totals.as_ref().map(|totals| &totals[..self.species])
     }
@@ -175,12 +211,17 @@ impl OccupationSpace {
     pub fn transfer(&self, x: &mut [u64], from: usize, to: usize) -> bool {
         let source = self.level(x, from);
         let target = self.level(x, to);
-        let is_possible = from != to && source > 0 && target < self.max_level;
-        if is_possible {
-            self.set_level(x, from, source - 1);
-            self.set_level(x, to, target + 1);
+        if from == to || source == 0 || target >= self.top_of(to) {
+            return false;
         }
-        is_possible
+        self.set_level(x, from, source - 1);
+        self.set_level(x, to, target + 1);
+        let is_member = self.subspace.as_ref().is_none_or(|subspace| subspace.contains(x));
+        if !is_member {
+            self.set_level(x, from, source);
+            self.set_level(x, to, target);
+        }
+        is_member
     }
 
     /// Calls `visit` with each mode in which `x` and `y` differ, in ascending order.
@@ -198,17 +239,88 @@ impl OccupationSpace {
     fn modes_of(&self, species: usize) -> std::ops::Range<usize> {
         species * self.sites..(species + 1) * self.sites
     }
+
+    /// Whether these `changes` of the levels of some modes keep the numbers that the space fixes.
+    pub(crate) fn keeps_totals(&self, changes: &[(usize, isize)]) -> bool {
+        if let Some(subspace) = &self.subspace {
+            return subspace.rules().keeps_totals(changes);
+        }
+        let mut net_changes = [0; 2];
+        changes.iter().for_each(|(mode, change)| net_changes[mode / self.sites] += change);
+        self.totals.is_none() || net_changes == [0; 2]
+    }
+
+    /// Whether a `change` of the member `x` that keeps the fixed numbers leads to another member.
+    #[inline]
+    pub(crate) fn allows_change(&self, x: &[u64], change: impl FnOnce(&mut [u64])) -> bool {
+        self.subspace.as_ref().is_none_or(|subspace| subspace.allows_change(x, change))
+    }
+
+    pub(crate) fn fermion_number(&self) -> Option<usize> {
+        self.fermions
+    }
 }
 
-/// Checks that `particles` fit on `sites` that hold up to `max_level` each. `name` describes the particles.
+#[doc(hidden)]
+impl OccupationSpace {
+    /// The kind of the site that `mode` belongs to.
+    #[inline]
+    pub fn kind_of_mode(&self, mode: usize) -> SiteKind {
+        self.site_kind(if mode < self.sites { mode } else { mode - self.sites })
+    }
+
+    /// The highest level of `mode`.
+    #[inline]
+    pub fn top_of(&self, mode: usize) -> usize {
+        self.kind_of_mode(mode).top_of(usize::from(mode >= self.sites))
+    }
+
+    /// The different kinds of its sites.
+    pub fn distinct_kinds(&self) -> Vec<SiteKind> {
+        let mut distinct = vec![self.site_kind(0)];
+        for &kind in self.kinds.iter().flat_map(|kinds| kinds.iter()) {
+            distinct.extend(Some(kind).filter(|kind| !distinct.contains(kind)));
+        }
+        distinct
+    }
+
+    /// Whether any site holds these `quanta`.
+    pub fn holds(&self, quanta: Quanta) -> bool {
+        self.distinct_kinds().iter().any(|kind| kind.quanta == quanta)
+    }
+
+    /// Whether each site i has the same kind as the site `images[i]`.
+    pub fn keeps_kinds(&self, images: &[usize]) -> bool {
+        self.kinds
+            .as_ref()
+            .is_none_or(|kinds| images.iter().zip(kinds.iter()).all(|(&image, &kind)| kinds[image] == kind))
+    }
+
+    /// Whether it has a constraint besides fixed numbers, on which its operators are projected.
+    pub fn projects_operators(&self) -> bool {
+        self.subspace.as_ref().is_some_and(|subspace| subspace.projects_operators())
+    }
+
+    /// Whether raising the level of `mode` alone changes a number that the space fixes, or its parity.
+    pub fn is_counted(&self, mode: usize) -> bool {
+        !self.keeps_totals(&[(mode, 1)])
+    }
+
+    /// If the space [has a constraint](Space::has_constraint), proposes a symmetric random change of a few modes of `x`,
+    /// and returns whether that gives a member.
+    pub fn rearrange(&self, x: &mut [u64], stream: &mut Stream) -> bool {
+        self.subspace.as_ref().is_some_and(|subspace| subspace.propose(x, stream))
+    }
+}
+
+/// Checks that `particles` fit into the `places` of some `sites`. `name` describes the particles.
 fn check_capacity(
     option: &'static str,
     particles: usize,
     name: &str,
     sites: usize,
-    max_level: usize,
+    places: usize,
 ) -> Result<()> {
-    let places = sites.saturating_mul(max_level);
     if particles <= places {
         return Ok(());
     }
@@ -218,6 +330,9 @@ fn check_capacity(
 
 impl fmt::Display for OccupationSpace {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(subspace) = &self.subspace {
+            return subspace.fmt(f);
+        }
         let Self { sites, max_level, .. } = *self;
         match (self.quanta, self.totals()) {
             (Quanta::Fermions, Some([up, down])) => write!(f, "{up} + {down} fermions on {sites} sites"),
@@ -254,21 +369,24 @@ impl Space for OccupationSpace {
     fn write_coordinates(&self, x: &[u64], coordinates: &mut [f64]) {
         for (mode, coordinate) in coordinates.iter_mut().enumerate() {
             let level = self.level(x, mode) as f64;
-            *coordinate =
-                if self.quanta == Quanta::Spin { 2.0 * level - self.max_level as f64 } else { level };
+            let is_spin = self.kind_of_mode(mode).quanta == Quanta::Spin;
+            *coordinate = if is_spin { 2.0 * level - self.top_of(mode) as f64 } else { level };
         }
     }
 
     fn read_coordinates(&self, coordinates: &[f64], x: &mut [u64]) {
         x.fill(0);
         for (mode, &value) in coordinates.iter().enumerate() {
-            let level =
-                if self.quanta == Quanta::Spin { (value + self.max_level as f64) / 2.0 } else { value };
+            let is_spin = self.kind_of_mode(mode).quanta == Quanta::Spin;
+            let level = if is_spin { (value + self.top_of(mode) as f64) / 2.0 } else { value };
             self.set_level(x, mode, level.round() as usize);
         }
     }
 
     fn contains(&self, x: &[u64]) -> bool {
+        if let Some(subspace) = &self.subspace {
+            return subspace.contains(x);
+        }
         let unused_bits = 64 * self.words() - self.modes() * self.bits;
         if x.len() != self.words() || (x[x.len() - 1].leading_zeros() as usize) < unused_bits {
             return false;
@@ -285,9 +403,16 @@ impl Space for OccupationSpace {
         highest <= self.max_level && self.totals.is_none_or(|totals| totals[0] == total)
     }
 
+    fn has_constraint(&self) -> bool {
+        self.subspace.is_some()
+    }
+
     /// At fixed totals, puts the particles on random sites one by one, or the holes if there are fewer of
     /// those.
     fn randomize(&self, x: &mut [u64], stream: &mut Stream) {
+        if let Some(subspace) = &self.subspace {
+            return subspace.randomize(x, stream);
+        }
         x.fill(0);
         let Some(totals) = self.totals() else {
             return (0..self.modes())
@@ -310,7 +435,10 @@ impl Space for OccupationSpace {
     }
 
     fn basis(&self) -> Option<&dyn Basis> {
-        (!self.bases.is_empty()).then_some(self)
+        match &self.subspace {
+            Some(subspace) => subspace.basis(),
+            None => (!self.bases.is_empty()).then_some(self),
+        }
     }
 
     fn on_lattice(&self) -> Option<&dyn LatticeSpace> {
@@ -327,12 +455,12 @@ impl LatticeSpace for OccupationSpace {
         self.sites
     }
 
-    fn mode_quanta(&self, _mode: usize) -> Quanta {
-        self.quanta
+    fn mode_quanta(&self, mode: usize) -> Quanta {
+        self.kind_of_mode(mode).quanta
     }
 
-    fn mode_levels(&self, _mode: usize) -> usize {
-        self.max_level + 1
+    fn mode_levels(&self, mode: usize) -> usize {
+        self.top_of(mode) + 1
     }
 
     #[inline]
@@ -341,12 +469,38 @@ impl LatticeSpace for OccupationSpace {
     }
 
     fn charges(&self) -> Vec<Charge> {
+        if let Some(subspace) = &self.subspace {
+            return subspace.charges();
+        }
         let totals = self.totals().unwrap_or_default().iter().enumerate();
         totals.map(|(species, &total)| Charge::sum_of_levels(self.modes_of(species), total)).collect()
     }
 
     fn species(&self) -> usize {
         self.species
+    }
+
+    fn fixed_sums(&self) -> usize {
+        self.subspace.as_ref().map_or(self.charges().len(), |subspace| subspace.fixed_sums())
+    }
+
+    fn witnesses(&self, sites: &[usize]) -> Option<Configurations> {
+        self.subspace.as_ref().filter(|subspace| subspace.projects_operators())?.witnesses(sites)
+    }
+
+    fn can_flip_all(&self) -> bool {
+        self.has_only_spins() && self.has_spin_flip()
+    }
+
+    fn has_spin_flip(&self) -> bool {
+        let has_spin = self.distinct_kinds().into_iter().any(SiteKind::has_spin);
+        let flip = Symmetry::spin_flip(self.sites, true).acting_on(self);
+        has_spin
+            && match (&self.subspace, self.totals()) {
+                (Some(subspace), _) => subspace.is_invariant_under(|x| flip.image(x)),
+                (None, Some([up, down])) => up == down,
+                (None, _) => self.charges().iter().all(|charge| charge.is_half_full(self)),
+            }
     }
 }
 
@@ -362,7 +516,9 @@ impl dyn Space + '_ {
 /// The index is i₀ + d₀ i₁, where iₛ is the index within species s and d₀ is the dimension of species 0.
 impl Basis for OccupationSpace {
     fn dimension(&self) -> usize {
-        if self.bases.is_empty() {
+        if let Some(subspace) = &self.subspace {
+            subspace.dimension()
+        } else if self.bases.is_empty() {
             usize::MAX
         } else {
             self.bases.iter().map(SpeciesBasis::dimension).product()
@@ -370,12 +526,18 @@ impl Basis for OccupationSpace {
     }
 
     fn index_of(&self, x: &[u64]) -> usize {
+        if let Some(subspace) = &self.subspace {
+            return subspace.index_of(x);
+        }
         self.bases.iter().enumerate().rev().fold(0, |index, (species, basis)| {
             index * basis.dimension() + basis.index_of(|site| self.level(x, species * self.sites + site))
         })
     }
 
     fn write_member(&self, mut index: usize, x: &mut [u64]) {
+        if let Some(subspace) = &self.subspace {
+            return subspace.write_member(index, x);
+        }
         x.fill(0);
         for (species, basis) in self.bases.iter().enumerate() {
             let set = |site, level| self.set_level(x, species * self.sites + site, level);

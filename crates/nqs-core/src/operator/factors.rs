@@ -1,12 +1,14 @@
 //! Parsing sums of words of named factors, such as `"cdag_up c_up + h.c."`.
 
-use crate::{Error, Result};
+use crate::{Complex, Error, Result};
 
 const MAX_POWER: usize = 64;
 
-/// The names of the factors of all spaces.
-const NAMES: [&str; 21] = [
-    "I",
+/// The factors that can be written without spaces between them, as in "XYZ".
+const LETTERS: [&str; 6] = ["I", "X", "Y", "Z", "P", "M"];
+
+/// The names of the other factors of all spaces.
+const NAMES: [&str; 20] = [
     "Sx",
     "Sy",
     "Sz",
@@ -32,7 +34,7 @@ const NAMES: [&str; 21] = [
 /// A named operator raised to a power.
 #[derive(Clone, Copy)]
 pub(super) struct Factor {
-    /// One of [`NAMES`].
+    /// One of [`LETTERS`] or [`NAMES`].
     pub(super) name: &'static str,
     pub(super) power: usize,
 }
@@ -51,7 +53,7 @@ impl Factor {
 /// One word of a sum: a coefficient times a product of factors.
 #[derive(Clone)]
 pub(super) struct Product<F = Factor> {
-    pub(super) coefficient: f64,
+    pub(super) coefficient: Complex,
     pub(super) factors: Vec<F>,
     /// Whether the word stands for the Hermitian conjugate of the product.
     pub(super) is_conjugate: bool,
@@ -79,11 +81,11 @@ fn is_conjugate(word: &str) -> bool {
 
 /// Whether `op` contains a named factor such as `Sx`, rather than only Pauli letters.
 pub(super) fn is_named(op: &str) -> bool {
-    op.split(['+', '-', '^', ' ']).filter_map(name_of).any(|name| name != "I")
+    op.split(['+', '-', '^', ' ']).filter_map(name_of).any(|name| !LETTERS.contains(&name))
 }
 
 fn name_of(text: &str) -> Option<&'static str> {
-    NAMES.into_iter().find(|name| name.eq_ignore_ascii_case(text))
+    LETTERS.into_iter().chain(NAMES).find(|name| name.eq_ignore_ascii_case(text))
 }
 
 /// Parses `op`, whose factors must be among the `known` names. `system` describes the space in error
@@ -99,8 +101,7 @@ pub(super) fn parse(op: &str, system: &str, known: &[&str]) -> Result<Vec<Produc
     let factor = |text: &str| {
         let (name, power) = text.split_once('^').unwrap_or((text, "1"));
         let Some(name) = name_of(name).filter(|name| *name == "I" || known.contains(name)) else {
-            let is_pauli = text.chars().all(|letter| "IXYZPM".contains(letter.to_ascii_uppercase()));
-            return Err(malformed(if is_pauli && system != "spins ½" {
+            return Err(malformed(if is_pauli_word(text) {
                 format!("\"{text}\" is a Pauli word, which is for spins ½ and not for {system}")
             } else {
                 format!("\"{text}\" in \"{op}\" is not an operator of {system}")
@@ -111,7 +112,34 @@ pub(super) fn parse(op: &str, system: &str, known: &[&str]) -> Result<Vec<Produc
             || malformed(format!("the power in \"{text}\" is not a whole number from 1 to {MAX_POWER}"));
         Ok(Factor { name, power: power.ok_or_else(invalid_power)? })
     };
-    parse_sum(op, |word| word.split_whitespace().map(factor).collect(), Product::sites, malformed)
+    let factors_of = |word: &str| {
+        let mut factors = Vec::new();
+        for text in word.split_whitespace() {
+            if known.contains(&"X") && is_pauli_word(text) {
+                factors.extend((0..text.len()).map(|at| factor(&text[at..=at])));
+            } else {
+                factors.push(factor(text));
+            }
+        }
+        factors.into_iter().collect()
+    };
+    parse_sum(op, factors_of, Product::sites, malformed)
+}
+
+fn is_pauli_word(text: &str) -> bool {
+    text.chars().all(|letter| "IXYZPM".contains(letter.to_ascii_uppercase()))
+}
+
+/// Multiplies each word of `op` by the imaginary unit. A following `h.c.` then conjugates that factor too.
+pub fn times_imaginary_unit(op: &str) -> String {
+    let multiplied = |(sign, word): (f64, &str)| {
+        format!(
+            "{} {}{word} ",
+            if sign < 0.0 { "-" } else { "+" },
+            if is_conjugate(word) { "" } else { "1j " }
+        )
+    };
+    signed_words(op).map(multiplied).collect::<String>().trim_matches(['+', ' ']).to_owned()
 }
 
 /// Parses `op` into words, and expands each `h.c.` into the conjugates of the words since the previous one.
@@ -137,7 +165,11 @@ pub(super) fn parse_sum<F: Clone>(
             products.extend(products[first_unconjugated..].iter().map(conjugate).collect::<Vec<_>>());
             first_unconjugated = products.len();
         } else {
-            products.push(Product { coefficient: sign, factors: parse_factors(word)?, is_conjugate: false });
+            products.push(Product {
+                coefficient: sign.into(),
+                factors: parse_factors(word)?,
+                is_conjugate: false,
+            });
         }
     }
     if products.iter().any(|product| sites(product) != sites(&products[0])) {

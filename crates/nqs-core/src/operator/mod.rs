@@ -17,8 +17,8 @@ mod total_spin;
 mod word;
 
 pub use drive::{Drive, Variation};
-pub use factors::on_every_site;
-pub use occupation::{OccupationOperator, OccupationSum};
+pub use factors::{on_every_site, times_imaginary_unit};
+pub use occupation::{Fit, OccupationOperator, OccupationSum, Words};
 pub use one_body::OneBody;
 pub use particle_operator::ParticleOperator;
 pub use pauli::PauliSum;

@@ -26,8 +26,8 @@ impl PauliSum {
     ///
     /// `op` is a *word* of the letters I, X, Y, Z, P (σ⁺) and M (σ⁻), or a sum of words of equal length, such
     /// as `"XY - YX"`. Letter k acts on site k of a list. Letters on the same site are multiplied in the
-    /// written order. A word may instead consist of the factors `Sx Sy Sz Sp Sm`, separated by spaces. The
-    /// word `h.c.` stands for the Hermitian conjugates of the words before it.
+    /// written order. A word may also have the factors `Sx Sy Sz Sp Sm`, `n` = (1 + Z)/2 and the imaginary unit `1j`,
+    /// separated by spaces. The word `h.c.` stands for the Hermitian conjugates of the words before it.
     ///
     /// # Errors
     ///
@@ -65,7 +65,7 @@ impl PauliSum {
                         placed.into_iter().rev().map(|(site, letter)| (site, letter.adjoint())).collect();
                 }
                 placed.sort_by_key(|&(site, _)| site);
-                sum.add_terms((*coefficient).into(), Word::default().times(&placed));
+                sum.add_terms(*coefficient, Word::default().times(&placed));
             }
         }
         Ok(sum)
@@ -145,6 +145,15 @@ impl PauliSum {
     pub fn flips(op: &str) -> Result<Vec<Vec<bool>>> {
         let flips = |letter: &Option<Letter>| letter.is_some_and(|letter| letter != Letter::Z);
         Ok(parse(op)?.iter().map(|word| word.factors.iter().map(flips).collect()).collect())
+    }
+
+    /// The sum in which σ⁺ on each site is multiplied by exp(i `angle(site)`), or `None` if that would have too many words.
+    pub fn twisted(&self, angle: impl Fn(usize) -> f64) -> Option<Self> {
+        let mut sum = Self::default();
+        for (word, coefficient) in self.terms() {
+            sum.add_terms(coefficient, word.turned_about_z(&angle)?);
+        }
+        Some(sum)
     }
 
     /// Σ|c| over the coefficients c of all words but the identity. It bounds half the width of the spectrum.

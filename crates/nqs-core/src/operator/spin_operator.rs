@@ -14,7 +14,8 @@ const SITE_FACTORS: [f64; 6] = [-1.0, 1.0, 0.0, 1.0, 1.0, 0.0];
 /// A [`PauliSum`] acting on a [`SpinSpace`].
 ///
 /// Words that flip the same sites share one channel of the [`Operator`]. If the space is a sector of total
-/// Sz, the operator is projected onto that sector, which does not change expectation values.
+/// Sz, the operator is projected onto that sector, which does not change expectation values. It is also
+/// projected on a blockade or a constraint of the space.
 #[derive(Clone, Debug)]
 pub struct SpinOperator {
     space: SpinSpace,
@@ -153,7 +154,12 @@ impl SpinOperator {
             let zero_threshold = ROUNDING * terms.iter().map(|term| term.coefficient.l1_norm()).sum::<f64>();
             let channel = Channel { flips, terms, zero_threshold, table: None };
             let bits = channel.terms.iter().flat_map(CompiledWord::bits).chain(channel.flips.iter().copied());
-            let table = PairTable::new(bits, scratch, |x| channel.sum_of_terms(x, space));
+            // Under a constraint, an element also depends on other spins than those of its words.
+            let table = space
+                .subspace()
+                .is_none()
+                .then(|| PairTable::new(bits, scratch, |x| channel.sum_of_terms(x, space)))
+                .flatten();
             Channel { table, ..channel }
         });
         Ok(Self {
@@ -172,9 +178,15 @@ impl Channel {
     /// The element at `x`, without the table.
     fn sum_of_terms(&self, x: &[u64], space: &SpinSpace) -> Complex {
         let element: Complex = self.terms.iter().map(|term| term.element(x)).sum();
-        let is_open =
-            element.l1_norm() > self.zero_threshold && (space.spins_up().is_none() || self.keeps_total_sz(x));
+        let is_open = element.l1_norm() > self.zero_threshold
+            && (space.spins_up().is_none() || self.keeps_total_sz(x))
+            && space.subspace().is_none_or(|subspace| subspace.allows_change(x, |y| self.flip(y)));
         if is_open { element } else { Complex::ZERO }
+    }
+
+    #[inline]
+    fn flip(&self, x: &mut [u64]) {
+        self.flips.iter().for_each(|&(index, mask)| x[index] ^= mask);
     }
 
     /// Whether the channel flips as many up spins of `x` as down spins.
@@ -208,9 +220,7 @@ impl Operator for SpinOperator {
 
     #[inline]
     fn follow(&self, x: &mut [u64], channel: usize) {
-        for &(index, mask) in &self.channels[channel].flips {
-            x[index] ^= mask;
-        }
+        self.channels[channel].flip(x);
     }
 
     /// The open channels are first collected as bits, because a branch on each channel would be mispredicted often.
@@ -241,7 +251,7 @@ impl Operator for SpinOperator {
             }
             TableChannel { changes, string: Vec::new(), terms: terms(&channel.terms) }
         };
-        Some(TermTable {
+        self.space.subspace().is_none().then(|| TermTable {
             elements: SITE_FACTORS.into(),
             diagonal: terms(&self.diagonal),
             channels: self.channels.iter().map(channel).collect(),

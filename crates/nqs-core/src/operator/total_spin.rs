@@ -27,7 +27,7 @@ impl TotalSpin {
     /// The operator has as many channels as there are pairs of sites, so it takes no more sites than this.
     pub const MOST_SITES: usize = 400;
 
-    /// S² on this `space`, unless its particles have no spin or it has too many sites.
+    /// S² on this `space`, unless its sites have no spin or differ in kind, S² breaks its constraint, or it is too large.
     pub fn on(space: Arc<dyn Space>) -> Option<Self> {
         let modes: &dyn LatticeSpace = space.on_lattice()?;
         let has_fermions = modes.mode_quanta(0) == Quanta::Fermions && modes.species() == 2;
@@ -38,7 +38,21 @@ impl TotalSpin {
             bits_per_mode: modes.bits_per_mode(),
             space: space.clone(),
         };
-        ((has_fermions || modes.has_only_spins()) && operator.sites <= Self::MOST_SITES).then_some(operator)
+        let is_uniform = space.occupations().is_none_or(|space| !space.is_mixed());
+        let has_spins =
+            is_uniform && (has_fermions || modes.has_only_spins()) && operator.sites <= Self::MOST_SITES;
+        (has_spins && (!space.has_constraint() || operator.stays_in_space())).then_some(operator)
+    }
+
+    /// Whether the rows of a few random configurations lead only to members of the space.
+    fn stays_in_space(&self) -> bool {
+        let mut x = vec![0; self.space.words()];
+        let mut row = Row::new(x.len());
+        (0..MOST_TESTED_ROWS as u64).all(|trial| {
+            self.space.randomize(&mut x, &mut Streams::new(0).stream(trial));
+            self.write_row(&x, &mut row);
+            row.neighbours.iter().all(|y| self.space.contains(y))
+        })
     }
 
     /// The values that S can take, in ascending order. It is empty unless the space fixes Sz.

@@ -119,6 +119,26 @@ impl Word {
         Self(self.0.iter().map(|&(site, letter)| (site, letter.adjoint())).collect())
     }
 
+    /// The word in which σ⁺ on each site is multiplied by exp(i `angle(site)`). Each X or Y doubles the number of terms,
+    /// so it is `None` if there are more than [`MAX_EXPANDED_LADDERS`] of those.
+    pub(super) fn turned_about_z(&self, angle: impl Fn(usize) -> f64) -> Option<Terms> {
+        let turn = |terms, (position, &(site, letter)): (usize, &(usize, Letter))| {
+            let phase = Complex::cis(angle(site));
+            let parts = match letter {
+                Letter::X => vec![(phase.re.into(), Letter::X), ((-phase.im).into(), Letter::Y)],
+                Letter::Y => vec![(phase.re.into(), Letter::Y), (phase.im.into(), Letter::X)],
+                Letter::Z => vec![(Complex::ONE, letter)],
+                Letter::P => vec![(phase, letter)],
+                Letter::M => vec![(phase.conj(), letter)],
+            };
+            expand(terms, |word| {
+                parts.iter().map(|&(part, new)| (part, word.replace_letter(position, Some(new)))).collect()
+            })
+        };
+        (self.transverse_letters() <= MAX_EXPANDED_LADDERS)
+            .then(|| self.0.iter().enumerate().fold(vec![(Complex::ONE, self.clone())], turn))
+    }
+
     /// The commutator [Sz, word] with the total spin Sz = ½ Σ Z.
     pub(super) fn commutator_with_total_sz(&self) -> Terms {
         let count = |wanted| self.0.iter().filter(|(_, letter)| *letter == wanted).count() as f64;

@@ -132,7 +132,8 @@ impl Group {
             space.contains(&image) && (image != x || (element.phase(x) - 1.0).norm() < 1e-9)
         };
         let elements = self.acting_on(space).elements;
-        candidates.iter().any(|x| elements.iter().all(|element| allows(element, x)))
+        elements.iter().all(Symmetry::keeps_kinds)
+            && candidates.iter().any(|x| elements.iter().all(|element| allows(element, x)))
     }
 
     /// Whether every element commutes with `operator`, by the test of [`Symmetry::commutes_with`].

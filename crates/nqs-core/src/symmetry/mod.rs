@@ -9,7 +9,10 @@ use std::f64::consts::TAU;
 pub use cosets::Cosets;
 pub use group::Group;
 
-use crate::{Complex, Error, Lattice, OccupationSpace, Operator, Quanta, Result, Row, Space, Streams, spin};
+use crate::{
+    Complex, Error, Lattice, LatticeSpace, OccupationSpace, Operator, Quanta, Result, Row, Space, Streams,
+    spin,
+};
 
 /// The number of random configurations used to test that a symmetry holds, or that a sector is not empty.
 const TRIALS: usize = 64;
@@ -56,7 +59,7 @@ impl Symmetry {
     }
 
     /// The translation by one cell along each periodic direction, with the character exp(2πi m/L). Here L is
-    /// the number of cells along that direction, and m is its entry of `momentum`.
+    /// the number of such steps that lead back to the start, and m is its entry of `momentum`.
     ///
     /// `momentum` has one entry for each direction, or one for each periodic direction. `[0]` means zero
     /// momentum in any dimension.
@@ -115,7 +118,7 @@ impl Symmetry {
         Ok(Self { character: Self::root_of_unity(m, order), ..Self::with_unit_character(sites) })
     }
 
-    /// The lattice's mirror, whose line passes through [`Lattice::centre`] at the [`Lattice::mirror_angle`]. Its
+    /// The lattice's mirror, or else its glide, whose line has the [`Lattice::mirror_angle`]. Its
     /// character is +1 if `is_even`, and otherwise −1.
     ///
     /// # Errors
@@ -161,13 +164,13 @@ impl Symmetry {
     pub fn image(&self, x: &[u64]) -> Vec<u64> {
         let mut image = vec![0; x.len()];
         if let Some(space) = &self.occupations {
-            let reverses_levels = self.flips_spins && space.species() == 1;
             for mode in 0..space.modes() {
+                let reverses_levels = self.flips_spins && space.kind_of_mode(mode).quanta == Quanta::Spin;
                 let level = space.level(x, mode);
                 space.set_level(
                     &mut image,
                     self.image_of_mode(mode),
-                    if reverses_levels { space.top() - level } else { level },
+                    if reverses_levels { space.top_of(mode) - level } else { level },
                 );
             }
             return image;
@@ -180,13 +183,16 @@ impl Symmetry {
 
     /// The sign in g|x⟩ = ±|gx⟩, which comes from reordering the fermions. It is +1 for spins and bosons.
     pub fn sign(&self, x: &[u64]) -> f64 {
-        if !self.has_signs() {
-            return 1.0;
-        }
+        let Some(space) = self.occupations.as_ref().filter(|_| self.has_signs()) else { return 1.0 };
+        let shift = space.bits_per_mode().trailing_zeros();
         let mut placed = vec![0; x.len()];
         let mut count = 0;
         let mut exchanges = 0;
-        spin::for_each_up(x, |mode| {
+        spin::for_each_up(x, |bit| {
+            let mode = bit >> shift;
+            if space.kind_of_mode(mode).quanta != Quanta::Fermions {
+                return;
+            }
             let target = self.image_of_mode(mode);
             exchanges += count - spin::count_up_below(&placed, target);
             spin::flip(&mut placed, target);
@@ -205,6 +211,9 @@ impl Symmetry {
     pub fn commutes_with(&self, operator: &dyn Operator) -> bool {
         let space = operator.space();
         let symmetry = self.acting_on(space);
+        if !symmetry.keeps_kinds() {
+            return false;
+        }
         let mut stream = Streams::new(0).stream(0);
         let mut x = vec![0; space.words()];
         let mut row = Row::new(space.words());
@@ -249,6 +258,21 @@ impl Symmetry {
         self.occupations.as_ref()
     }
 
+    /// Whether it moves each site of its space to one of the same kind.
+    pub fn keeps_kinds(&self) -> bool {
+        self.occupations.as_ref().is_none_or(|space| space.keeps_kinds(&self.sites))
+    }
+
+    /// Whether it keeps the kinds and the constraint of `space`, as far as a few random members show.
+    pub fn maps_into(&self, space: &dyn Space) -> bool {
+        let mut x = vec![0; space.words()];
+        self.keeps_kinds()
+            && (0..8).filter(|_| space.has_constraint()).all(|trial| {
+                space.randomize(&mut x, &mut Streams::new(0).stream(trial));
+                space.contains(&self.image(&x))
+            })
+    }
+
     /// The symmetry as a table for a GPU.
     pub fn table(&self) -> crate::device::SymmetryTable {
         let species = self.occupations.as_ref().map_or(1, OccupationSpace::species);
@@ -270,8 +294,8 @@ impl Symmetry {
     pub fn image_of_mode(&self, mode: usize) -> usize {
         let sites = self.sites.len();
         let is_second = mode >= sites;
-        let exchanges =
-            self.flips_spins && self.occupations.as_ref().is_some_and(|space| space.species() == 2);
+        let exchanges = self.flips_spins
+            && self.occupations.as_ref().is_some_and(|space| space.kind_of_mode(mode).species == 2);
         self.sites[if is_second { mode - sites } else { mode }]
             + if is_second == exchanges { 0 } else { sites }
     }

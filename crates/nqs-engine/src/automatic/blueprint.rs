@@ -80,6 +80,9 @@ pub(crate) enum Base {
     Backflow {
         channels: usize,
     },
+    Pfaffian {
+        noise: f64,
+    },
 }
 
 /// Ansätze of different families can reach different sectors, so the best of each gets to try them.
@@ -90,6 +93,7 @@ pub(crate) enum Family {
     PairProduct,
     UnsharedPairProduct,
     Determinant,
+    Pfaffian,
 }
 
 impl Blueprint {
@@ -120,6 +124,7 @@ impl Blueprint {
             dtype: self.dtype,
             ..Default::default()
         };
+        let is_encoded = space.occupations().is_some_and(|space| space.top() > 1 || space.is_mixed());
         let mut model = match &self.base {
             Base::Rbm { is_shared, twist, .. } => {
                 let mut model = match self.alpha {
@@ -127,7 +132,7 @@ impl Blueprint {
                     _ => self.rbm(*is_shared, system, streams, device)?,
                 };
                 // A flip of the spins does not simply permute encoded ones, so this factor stands inside the projection.
-                if space.bits_per_mode() > 1 {
+                if is_encoded {
                     let jastrow = JastrowConfig {
                         translation_invariant: *is_shared,
                         dtype: self.dtype_of_rbm(),
@@ -166,6 +171,13 @@ impl Blueprint {
                     config.slater_jastrow(&orbitals()?, lattice, streams, device)?,
                 )?
             }
+            &Base::Pfaffian { noise } => {
+                let config = FermionConfig { noise, ..fermions };
+                Model::on_shared_space(
+                    space.clone(),
+                    config.pfaffian(&orbitals()?, lattice, streams, device)?,
+                )?
+            }
             &Base::Backflow { channels } => {
                 let config = BackflowConfig { fermions, channels, ..Default::default() };
                 Model::on_shared_space(space.clone(), config.init(&orbitals()?, lattice, streams, device)?)?
@@ -182,7 +194,7 @@ impl Blueprint {
             model = model.times(&self.network(system, streams.branch("cnn", 0), device)?, "cnn")?;
         }
         let has_rigid_spins = self.total_spin.is_some() && !space.has_lattice_fermions();
-        if self.family() == Family::Determinant || space.bits_per_mode() > 1 || has_rigid_spins {
+        if matches!(self.family(), Family::Determinant | Family::Pfaffian) || is_encoded || has_rigid_spins {
             return Ok(model);
         }
         // This factor has all symmetries of the Hamiltonian, so it can stand outside the projection.
@@ -324,6 +336,7 @@ impl Blueprint {
             Base::Rbm { .. } => Family::PlainRbm,
             Base::PairProduct { .. } => Family::PairProduct,
             Base::SlaterJastrow { .. } | Base::Backflow { .. } => Family::Determinant,
+            Base::Pfaffian { .. } => Family::Pfaffian,
         }
     }
 }
@@ -341,7 +354,7 @@ fn on_spins<A: Ansatz>(
             build(&SpinSpace::new(system.lattice.sites())?, &system.lattice)?,
         );
     };
-    let encoding = Encoding::stacked(levels, &Filling::even(levels));
+    let encoding = Encoding::stacked(levels, &Filling::for_encoding(levels));
     let (spins, lattice) = encoding.spins(&system.lattice)?;
     Model::on_shared_space(space, encoding.wrap(build(&spins, &lattice)?, device))
 }
@@ -380,6 +393,7 @@ impl fmt::Display for Blueprint {
             Base::PairProduct { is_in_plane: true, .. } => f.write_str("in-plane pair-product")?,
             Base::PairProduct { is_singlet: true, .. } => f.write_str("singlet pair-product")?,
             Base::PairProduct { .. } => f.write_str("pair-product")?,
+            Base::Pfaffian { .. } => f.write_str("pfaffian")?,
             Base::SlaterJastrow { .. } => f.write_str("slater-jastrow")?,
             Base::Backflow { channels } => write!(f, "backflow with {channels} channels")?,
         }

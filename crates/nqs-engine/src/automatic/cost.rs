@@ -65,9 +65,8 @@ impl Problem<'_> {
 
     fn cost(&self, blueprint: &Blueprint) -> Cost {
         let sites = self.sites();
-        let particles =
-            self.mean_field.as_ref().map_or(0, |model| model.space.totals().unwrap_or_default().iter().sum())
-                as f64;
+        let particles = self.mean_field.as_ref().map_or(0, |model| model.fermions()) as f64;
+        let orbitals = self.mean_field.as_ref().map_or(sites, |model| model.space.sites() as f64);
         let complex = if blueprint.dtype == Dtype::Complex { 2.5 } else { 1.0 };
         let (ratio, sample) = match blueprint.base {
             Base::Rbm { .. } => (0.0, 5.0),
@@ -76,7 +75,8 @@ impl Problem<'_> {
             Base::PairProduct { .. } => {
                 (if blueprint.alpha > 0 { 0.25 } else { 0.01 }, 3.0 + complex * 2.6e-4 * sites.powi(3))
             }
-            Base::SlaterJastrow { .. } => (0.25, 8.0 + complex * 1e-3 * sites * particles.powi(2)),
+            Base::SlaterJastrow { .. } => (0.25, 8.0 + complex * 1e-3 * orbitals * particles.powi(2)),
+            Base::Pfaffian { .. } => (0.25, 8.0 + 6e-4 * orbitals.powi(3)),
             Base::Backflow { channels } => {
                 (0.12 * channels as f64 + complex * 0.0063 * particles.powi(2), 0.0)
             }
@@ -105,7 +105,9 @@ impl Problem<'_> {
         let layers = 2 * blocks + 1;
         Cost {
             ratio: of_cell * (1..layers).map(changed).sum::<f64>() + 0.02 * changed(layers),
-            sample: 6.0 * of_cell * (layers * size.iter().product::<usize>()) as f64,
+            sample: 6.0
+                * of_cell
+                * (layers * self.system.lattice.sites() / self.system.lattice.sites_per_cell()) as f64,
         }
     }
 

@@ -24,6 +24,8 @@ impl Problem<'_> {
         let network = self.with_network(blueprint);
         let options = match blueprint.base {
             _ if blueprint.network_blocks > 0 => vec![],
+            Base::SlaterJastrow { .. } if self.has_other_modes() => vec![wider, network],
+            Base::Pfaffian { .. } => vec![wider, network],
             Base::SlaterJastrow { .. } => vec![Some(with_base(Base::Backflow { channels: 16 }))],
             Base::Backflow { channels } => {
                 vec![(channels < MOST_CHANNELS).then(|| with_base(Base::Backflow { channels: 2 * channels }))]

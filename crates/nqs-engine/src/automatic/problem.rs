@@ -132,7 +132,12 @@ impl<'a> Problem<'a> {
             return 0;
         }
         let values = gram.self_adjoint_eigenvalues(Side::Lower).unwrap_or_default();
-        values.iter().filter(|&&value| value < 1e-7).count().saturating_sub(self.system.space.charges().len())
+        values.iter().filter(|&&value| value < 1e-7).count().saturating_sub(self.system.space.fixed_sums())
+    }
+
+    /// Whether there are bosons or larger spins beside the fermions. A backflow does not see those.
+    pub(super) fn has_other_modes(&self) -> bool {
+        self.mean_field.iter().flat_map(|model| &model.modes).any(|modes| modes.leaves_out_modes())
     }
 
     /// Whether single fermions hop. Otherwise their mean field is a single configuration.
@@ -199,8 +204,17 @@ impl<'a> Problem<'a> {
             starts.extend(
                 has_pairs.then(|| pairs(Vec::new(), is_singlet, if has_hopping { 0.02 } else { 1.0 })),
             );
-            starts.extend(has_hopping.then(|| determinant(0.02)));
-            starts.push(determinant(1.0));
+            let pfaffian = |noise| self.blueprint(Base::Pfaffian { noise }, 0);
+            match &self.mean_field {
+                Some(model) if model.space.totals().is_none() => {
+                    starts.extend([pfaffian(if model.is_free() { 1e-3 } else { 0.02 }), pfaffian(1.0)]);
+                }
+                Some(OneBody { modes: Some(_), .. }) => {
+                    starts.extend([pfaffian(0.02), determinant(0.02), pfaffian(1.0), determinant(1.0)]);
+                }
+                _ => starts
+                    .extend(has_hopping.then(|| determinant(0.02)).into_iter().chain([determinant(1.0)])),
+            }
             starts.extend((has_pairs && has_hopping).then(|| pairs(Vec::new(), is_singlet, 0.5)));
             // On a chain the order of the fermions never changes, so an RBM can represent them.
             let is_chain = self.system.lattice.cells().is_some_and(|(_, size, _)| size.len() == 1);
@@ -267,7 +281,7 @@ impl<'a> Problem<'a> {
             self.elements.iter().map(|element| (element.value * Complex::cis(phase(element))).re).sum::<f64>()
         };
         // A twist changes the momentum of a state with a fixed number of particles, and else breaks the translations.
-        let has_number = !self.system.space.charges().is_empty();
+        let has_number = self.system.space.fixed_sums() > 0;
         let mut best = vec![vec![0; size.len()]];
         for axis in (0..size.len()).filter(|&axis| periodic[axis] && has_number) {
             let along = |m: usize| {

@@ -1,6 +1,6 @@
 //! The default ansatz: its kind, its size and the noise of its initial parameters.
 
-use nqs_core::internal::OneBody;
+use nqs_core::internal::{FermionModes, OneBody};
 use nqs_core::{Filling, Space};
 use nqs_models::Encoding;
 
@@ -11,6 +11,9 @@ pub const DRESSED_PRODUCT: &str = "dressed-product";
 
 /// The `kind` of the default ansatz for fermions, on a lattice or in the continuum.
 pub const SLATER_JASTROW: &str = "slater-jastrow";
+
+/// The `kind` of the default ansatz for fermions of which only the parity is fixed.
+pub const PFAFFIAN: &str = "pfaffian";
 
 /// The `kind` of the default ansatz for spins and bosons.
 pub const RBM: &str = "rbm";
@@ -56,6 +59,14 @@ const PARAMETERS_OF_A_SUM: f64 = 1000.0;
 pub(crate) fn kind(space: &dyn Space, outlook: &Outlook, has_total_spin: bool) -> &'static str {
     if has_total_spin {
         PAIR_PRODUCT
+    } else if outlook.has_product_start && space.occupations().is_some_and(|space| space.is_mixed()) {
+        MPS
+    } else if space
+        .occupations()
+        .and_then(FermionModes::of)
+        .is_some_and(|modes| modes.flat.totals().is_none())
+    {
+        PFAFFIAN
     } else if space.has_lattice_fermions() {
         SLATER_JASTROW
     } else if outlook.has_product_start {
@@ -93,8 +104,7 @@ pub fn rbm_copies(space: &dyn Space, sites: usize, sharing: usize) -> usize {
 
 /// The number of Slater-Jastrow states that are summed for an evolution of interacting fermions.
 pub fn determinant_copies(model: &OneBody) -> usize {
-    let fermions: usize = model.space.totals().unwrap_or_default().iter().sum();
-    let parameters_of_one = model.space.sites() * (fermions + 2);
+    let parameters_of_one = model.space.sites() * (model.fermions() + 2);
     (PARAMETERS_OF_A_SUM / parameters_of_one as f64).round().clamp(1.0, 4.0) as usize
 }
 

@@ -29,7 +29,7 @@ pub(crate) fn samples(outlook: &Outlook, spins: usize) -> usize {
 /// A few bosons that start in a number state interfere strongly. The nodes that this leaves trap Markov chains.
 pub(crate) fn sums_in_full(outlook: &Outlook, space: &dyn Space, samples: usize) -> bool {
     outlook.has_product_start
-        && space.occupations().is_some_and(|space| space.quanta() == Quanta::Bosons)
+        && space.occupations().is_some_and(|space| space.holds(Quanta::Bosons))
         && space.basis().is_some_and(|basis| basis.dimension() <= samples)
 }
 
@@ -66,9 +66,9 @@ pub(crate) fn spin_moves(space: &SpinSpace, outlook: &Outlook, flips_all: bool) 
 pub(crate) fn occupation_moves(space: &OccupationSpace, flips_all: bool) -> MoveWeights {
     MoveWeights {
         term_flip: 0.5,
-        double_flip: 0.25,
+        double_flip: if space.has_constraint() { 0.5 } else { 0.25 },
         exchange: if space.species() == 2 { 0.25 } else { 0.1 },
-        flip: if space.totals().is_some() { 0.0 } else { 0.5 },
+        flip: if space.totals().is_some() || space.has_constraint() { 0.0 } else { 0.5 },
         flip_all: if flips_all { flip_all_weight(space.sites()) } else { 0.0 },
         hamiltonian: 0.0,
     }

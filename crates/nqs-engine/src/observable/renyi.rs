@@ -50,8 +50,11 @@ impl Renyi2 {
 
     /// The entropy of a maximally mixed subsystem.
     fn largest(&self) -> f64 {
-        let states =
-            self.space.occupations().map_or(2, |space| (space.top() + 1).pow(space.species() as u32));
+        let states = self
+            .space
+            .on_lattice()
+            .and_then(|space| self.sites.iter().map(|&site| space.local_dimension(site)).max())
+            .unwrap_or(2);
         self.width() * (states as f64).ln()
     }
 }

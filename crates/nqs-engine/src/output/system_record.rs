@@ -37,6 +37,9 @@ pub struct LatticeRecord {
     /// The CRC-32 of a graph's sorted edges.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     edges: Option<u32>,
+    /// The CRC-32 of a custom unit cell, a tilted supercell and a twist, if the lattice has any of those.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    geometry: Option<u32>,
 }
 
 impl SystemRecord {
@@ -57,14 +60,22 @@ impl LatticeRecord {
     fn new(lattice: &Lattice) -> Self {
         let sites = lattice.sites();
         if let Some((kind, size, periodic)) = lattice.cells() {
-            let kind = format!("{kind:?}").to_lowercase();
-            return Self { kind, sites, size: size.to_vec(), periodic: periodic.to_vec(), edges: None };
+            let kind = kind.map_or("custom".to_owned(), |kind| format!("{kind:?}").to_lowercase());
+            let geometry = lattice.details().map(|text| crc32fast::hash(text.as_bytes()));
+            return Self {
+                kind,
+                sites,
+                size: size.to_vec(),
+                periodic: periodic.to_vec(),
+                edges: None,
+                geometry,
+            };
         }
         let mut edges: Vec<[usize; 2]> =
             lattice.bonds(Bonds::Nearest).into_iter().map(|[i, j]| [i.min(j), i.max(j)]).collect();
         edges.sort_unstable();
         let edges = Some(crc32fast::hash(format!("{edges:?}").as_bytes()));
-        Self { kind: GRAPH.to_owned(), sites, size: Vec::new(), periodic: Vec::new(), edges }
+        Self { kind: GRAPH.to_owned(), sites, size: Vec::new(), periodic: Vec::new(), edges, geometry: None }
     }
 
     /// Whether the lattice was given by its edges.
@@ -84,6 +95,10 @@ impl fmt::Display for LatticeRecord {
         } else {
             format!("{size} {} lattice", self.kind)
         };
+        let shape = self
+            .geometry
+            .into_iter()
+            .fold(shape, |shape, sum| format!("{shape} (checksum of its geometry and twist: {sum:08x})"));
         match (self.periodic.contains(&true), self.periodic.contains(&false)) {
             (true, true) => write!(f, "a {shape} with periodic = {:?}", self.periodic),
             (true, false) => write!(f, "a periodic {shape}"),

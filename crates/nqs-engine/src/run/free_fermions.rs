@@ -37,6 +37,7 @@ impl IsingQuench {
         let sites = space.sites();
         if sites < FEWEST_SITES
             || space.spins_up().is_some()
+            || nqs_core::Space::has_constraint(space)
             || run.system.sector().is_some()
             || !setup.terms.is_constant()
         {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use nqs_core::internal::TotalSpin;
-use nqs_core::{Error, Group, Lattice, LatticeSpace, Operator, Result, Space, SpinSpace, Symmetry};
+use nqs_core::{Bonds, Error, Group, Lattice, LatticeSpace, Operator, Result, Space, SpinSpace, Symmetry};
 use nqs_exact::Sector;
 use nqs_sampling::internal::SetFlip;
 use nqs_sampling::{BlurKernel, Moves, SymmetryMove};
@@ -76,6 +76,14 @@ impl LatticeSystem {
         if lattice.sites() != space.sites() {
             let cause = format!("a lattice of {} sites cannot hold {space}", lattice.sites());
             return Err(Error::input(cause, "make the space from `lattice.sites()`"));
+        }
+        let kind = |site| (&*space as &dyn Space).occupations().map(|space| space.site_kind(site));
+        if let Some([i, j]) = lattice.bonds(Bonds::OnSite).into_iter().find(|&[i, j]| kind(i) == kind(j)) {
+            let cause = format!("the sites {i} and {j} are of one kind, and lie at one place");
+            return Err(Error::input(
+                cause,
+                "move one of them, or give them different kinds in a \"mixed\" space",
+            ));
         }
         Ok(Self {
             lattice: lattice.clone(),

@@ -16,6 +16,7 @@ mod terms;
 pub use energy_scale::EnergyScale;
 pub use interface::{System, SystemKind};
 pub use lattice_system::{LatticeSystem, SiteSpace};
+pub use occupations::twisted_quanta;
 pub use on_lattice::{Occupations, OnLattice, Spins};
 pub use opaque_terms::OpaqueTerms;
 pub use particles::{ParticleDetails, Particles};

@@ -3,16 +3,16 @@
 use std::sync::Arc;
 
 use nqs_core::{
-    Group, LatticeSpace, OccupationOperator, OccupationSpace, OccupationSum, Operator, Result, Space,
-    Streams, Symmetry,
+    Group, LatticeSpace, OccupationOperator, OccupationSpace, OccupationSum, Operator, Quanta, Result, Space,
+    Symmetry,
 };
 use nqs_sampling::{
-    BlurKernel, HamiltonianKernel, HamiltonianMove, LevelStep, Moves, SiteSwap, SymmetryMove, TermMove,
-    Transfer, TransferKernel, WeightedKernel,
+    BlurKernel, HamiltonianKernel, HamiltonianMove, LevelStep, Moves, Rearrange, SiteSwap, SymmetryMove,
+    TermMove, Transfer, TransferKernel, WeightedKernel,
 };
 
 use super::lattice_system::{LatticeSystem, SiteSpace};
-use super::symbolic_terms::Algebra;
+use super::symbolic_terms::{Algebra, sampled_mean};
 use super::terms::Shape;
 use crate::defaults::{self, Outlook};
 use crate::fault::Fault;
@@ -24,7 +24,7 @@ impl SiteSpace for OccupationSpace {
     }
 
     fn moves(&self, weights: MoveWeights, system: &LatticeSystem) -> Result<Moves, Fault> {
-        let (needed, name) = if self.totals().is_some() {
+        let (needed, name) = if self.totals().is_some() || self.has_constraint() {
             (weights.double_flip, "double-flip")
         } else {
             (weights.flip, "flip")
@@ -54,9 +54,12 @@ impl SiteSpace for OccupationSpace {
             }
         }
         let flip = Group::generated_by([Symmetry::spin_flip(self.sites(), true)])?.acting_on(self);
-        Ok(Moves::default()
-            .with(weights.flip, LevelStep(self.clone()))?
-            .with(weights.double_flip, Transfer(self.clone()))?
+        let moves = Moves::default().with(weights.flip, LevelStep(self.clone()))?;
+        let moves = match self.has_constraint() {
+            true => moves.with(weights.double_flip, Rearrange(self.clone())),
+            false => moves.with(weights.double_flip, Transfer(self.clone())),
+        };
+        Ok(moves?
             .with(weights.exchange, SiteSwap::new(self, &system.lattice))?
             .with(weights.hamiltonian, HamiltonianMove)?
             .with(weights.term_flip, TermMove)?
@@ -89,8 +92,13 @@ fn with_transfers<K: BlurKernel + 'static>(
     })
 }
 
-/// The infinite-temperature mean of an operator is estimated on this many random configurations.
-const ROWS: usize = 1024;
+/// What gains a phase at a twisted boundary: the fermions, or else the bosons, but the spins if the number of bosons beside
+/// them is not fixed.
+pub fn twisted_quanta(space: &OccupationSpace) -> Quanta {
+    let is_counted_boson = |site| space.site_kind(site).quanta() == Quanta::Bosons && space.is_counted(site);
+    let has_phonons = space.quanta() == Quanta::Bosons && !(0..space.sites()).any(is_counted_boson);
+    if has_phonons && space.holds(Quanta::Spin) { Quanta::Spin } else { space.quanta() }
+}
 
 impl Algebra for OccupationSpace {
     type Sum = OccupationSum;
@@ -108,14 +116,15 @@ impl Algebra for OccupationSpace {
     }
 
     fn mean(&self, sum: &OccupationSum) -> f64 {
-        let Ok(operator) = OccupationOperator::new(self, sum) else { return 0.0 };
-        let mut x = vec![0; self.words()];
-        let mut stream = Streams::new(0).stream(0);
-        let sample = |_| {
-            self.randomize(&mut x, &mut stream);
-            operator.diagonal(&x).re
-        };
-        (0..ROWS).map(sample).sum::<f64>() / ROWS as f64
+        OccupationOperator::new(self, sum).map_or(0.0, |operator| sampled_mean(&operator))
+    }
+
+    fn twisted(&self, sum: OccupationSum, angle: &dyn Fn(usize) -> f64) -> Option<OccupationSum> {
+        Some(sum.twisted(self, twisted_quanta(self), angle))
+    }
+
+    fn conserves_twisted_number(&self, sum: &OccupationSum) -> bool {
+        sum.conserves(self, twisted_quanta(self))
     }
 
     fn shape(&self, sum: &OccupationSum) -> Shape {

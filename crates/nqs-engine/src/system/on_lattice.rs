@@ -26,7 +26,7 @@ impl<S: SiteSpace + Clone> OnLattice<S> {
     ///
     /// # Errors
     ///
-    /// If their numbers of sites differ.
+    /// If their numbers of sites differ, or two sites of one kind lie at one place.
     pub fn new(lattice: &Lattice, space: &S) -> Result<Self> {
         Ok(Self(LatticeSystem::new(lattice, Arc::new(space.clone()))?, PhantomData))
     }

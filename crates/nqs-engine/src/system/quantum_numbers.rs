@@ -53,7 +53,12 @@ impl QuantumNumbers {
 
     /// The numbers that a `sector` fixes.
     pub(crate) fn of(sector: &Group, lattice: &Lattice) -> Self {
-        let parity = |symmetry: Symmetry| quantum_number(sector, &symmetry).map(|m| 1 - 2 * m);
+        // The square of a glide is a translation, so it can have other eigenvalues than ±1.
+        let parity = |symmetry: Symmetry| {
+            let half_turns = 2 * quantum_number(sector, &symmetry)?;
+            let order = symmetry.order() as i64;
+            (half_turns % order == 0).then(|| 1 - 2 * half_turns / order)
+        };
         let translations = Symmetry::with_momentum(lattice, &[0]).ok();
         Self {
             momentum: translations
@@ -98,8 +103,15 @@ impl QuantumNumbers {
                 is_even("spin_flip", "flipping every spin", value)?,
             ));
         }
-        let mut group =
-            (!symmetries.is_empty()).then(|| Group::generated_by(symmetries.clone())).transpose()?;
+        let mut group = (!symmetries.is_empty())
+            .then(|| Group::generated_by(symmetries.clone()))
+            .transpose()
+            .map_err(|error| {
+                let hint = "choose one whose phases cancel along each edge of the supercell";
+                let not_allowed =
+                    Error::input("this tilted cluster does not have this momentum", hint).about("momentum");
+                if lattice.is_tilted() { not_allowed } else { error }
+            })?;
         let rotation = self.rotation.map(|m| ("rotation", Symmetry::rotation(lattice, m)));
         let reflection = self.reflection.map(|value| {
             (

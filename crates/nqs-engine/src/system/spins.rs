@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use nqs_core::{LatticeSpace, Operator, PauliSum, Result, SpinOperator, SpinSpace, spin};
+use nqs_core::{LatticeSpace, Operator, PauliSum, Result, Space, SpinOperator, SpinSpace, spin};
 use nqs_sampling::internal::SetFlip;
 use nqs_sampling::{BlurKernel, FlipMaskKernel, HamiltonianKernel, Moves, WeightedKernel};
 
 use super::lattice_system::{LatticeSystem, SiteSpace};
 use super::spin_moves;
-use super::symbolic_terms::Algebra;
+use super::symbolic_terms::{Algebra, sampled_mean};
 use super::terms::Shape;
 use crate::defaults::{self, Outlook};
 use crate::fault::Fault;
@@ -108,7 +108,16 @@ impl Algebra for SpinSpace {
     }
 
     fn mean(&self, sum: &PauliSum) -> f64 {
-        sum.constant().re
+        let projected = self.has_constraint().then(|| SpinOperator::new(self, sum).ok()).flatten();
+        projected.map_or(sum.constant().re, |operator| sampled_mean(&operator))
+    }
+
+    fn twisted(&self, sum: PauliSum, angle: &dyn Fn(usize) -> f64) -> Option<PauliSum> {
+        sum.twisted(angle)
+    }
+
+    fn conserves_twisted_number(&self, sum: &PauliSum) -> bool {
+        sum.conserves_total_sz()
     }
 
     fn shape(&self, sum: &PauliSum) -> Shape {

@@ -4,7 +4,7 @@ use std::ops::{Add, Mul};
 use std::sync::Arc;
 
 use nqs_core::internal::{Drive, LinearCombination, OneBody};
-use nqs_core::{LatticeSpace, Operator, PauliSum, Result, TimeDependent};
+use nqs_core::{Error, LatticeSpace, Operator, PauliSum, Result, Streams, TimeDependent};
 
 use super::energy_scale::EnergyScale;
 use super::terms::{PlacedTerm, Shape, Terms};
@@ -21,6 +21,8 @@ pub struct PlacedWords {
     pub lists: Vec<Vec<usize>>,
     /// The weight of each list, unless all are 1.
     pub weights: Option<Vec<f64>>,
+    /// On a twisted lattice, the [angle](nqs_core::Lattice::twist_angle) of each site of each list.
+    pub angles: Option<Vec<Vec<f64>>>,
 }
 
 /// The functions of time cₖ(t) in an operator Σₖ cₖ(t) Aₖ.
@@ -69,9 +71,16 @@ impl<A: Algebra> Words for A {
         coefficients: Arc<dyn Coefficients>,
         key: &str,
     ) -> Result<Box<dyn Terms>, Fault> {
+        let is_twisted = parts.iter().any(|words| words.angles.is_some());
         let parts = parts.iter().map(|words| written_out(self, words).at(&format!("{key}.{}", words.term)));
         let parts = parts.collect::<Result<_, _>>()?;
-        Ok(Box::new(SymbolicTerms { key: key.to_owned(), parts, coefficients, space: self.clone() }))
+        Ok(Box::new(SymbolicTerms {
+            key: key.to_owned(),
+            parts,
+            coefficients,
+            space: self.clone(),
+            is_twisted,
+        }))
     }
 
     fn letters(&self, op: &str, lists: &[Vec<usize>]) -> Result<f64> {
@@ -96,12 +105,31 @@ pub trait Algebra: LatticeSpace + Send + Clone + 'static {
 
     fn shape(&self, sum: &Self::Sum) -> Shape;
 
+    /// The `sum` in which a particle or a raised spin that is put on a site gains the phase of its `angle`. It is `None`
+    /// if a word flips too many spins for that.
+    fn twisted(&self, sum: Self::Sum, angle: &dyn Fn(usize) -> f64) -> Option<Self::Sum>;
+
+    /// Whether `sum` conserves the number of whatever gains that phase.
+    fn conserves_twisted_number(&self, sum: &Self::Sum) -> bool;
+
     /// The value of [`Words::letters`].
     fn cost(&self, op: &str, lists: &[Vec<usize>]) -> Result<f64>;
 
     fn pauli_sum(_sum: Self::Sum) -> Option<PauliSum> {
         None
     }
+}
+
+/// The mean of an `operator` at infinite temperature, estimated on random configurations.
+pub(super) fn sampled_mean(operator: &dyn Operator) -> f64 {
+    const ROWS: usize = 1024;
+    let mut x = vec![0; operator.space().words()];
+    let mut stream = Streams::new(0).stream(0);
+    let sample = |_| {
+        operator.space().randomize(&mut x, &mut stream);
+        operator.diagonal(&x).re
+    };
+    (0..ROWS).map(sample).sum::<f64>() / ROWS as f64
 }
 
 /// One fixed operator Aₖ of a sum Σₖ cₖ(t) Aₖ.
@@ -120,6 +148,7 @@ struct SymbolicTerms<A: Algebra> {
     parts: Vec<Part<A::Sum>>,
     coefficients: Arc<dyn Coefficients>,
     space: A,
+    is_twisted: bool,
 }
 
 impl<A: Algebra> SymbolicTerms<A> {
@@ -162,6 +191,16 @@ impl<A: Algebra> Terms for SymbolicTerms<A> {
 
     fn operator(&self, times: &[f64]) -> Result<TimeDependent, Fault> {
         self.coefficients.check_finite(times)?;
+        let conserves = |sum: &A::Sum| self.space.conserves_twisted_number(sum);
+        if self.is_twisted && !times.iter().all(|&time| conserves(&self.sum(time))) {
+            let culprit = self.parts.iter().rfind(|part| !conserves(&part.sum)).map_or(0, |part| part.term);
+            let cause = "this term does not conserve the number of particles or the total Sz, so a `twist` has no meaning for it";
+            return Err(Fault::new(
+                format!("{}.{culprit}", self.key),
+                cause,
+                "remove the term, or the twist",
+            ));
+        }
         if self.is_constant() {
             return Ok(TimeDependent::shared(self.space.operator(&self.sum(0.0)).at(&self.key)?.into()));
         }
@@ -212,15 +251,25 @@ impl<A: Algebra> Terms for SymbolicTerms<A> {
 
 /// The operator that these `words` make.
 fn written_out<A: Algebra>(space: &A, words: &PlacedWords) -> Result<Part<A::Sum>> {
-    let PlacedWords { term, op, lists, weights } = words;
-    let Some(weights) = weights else {
+    let PlacedWords { term, op, lists, weights, angles } = words;
+    if weights.is_none() && angles.is_none() {
         let sum = space.on(op, lists)?;
         return Ok(Part { local_strength: space.strength(&sum) / lists.len() as f64, sum, term: *term });
-    };
+    }
     let mut sum = A::Sum::default();
     let mut local_strength = 0.0_f64;
-    for (sites, &weight) in lists.chunks(1).zip(weights) {
-        let summand = space.on(op, sites)? * weight;
+    for (index, sites) in lists.iter().enumerate() {
+        let mut summand = space.on(op, std::slice::from_ref(sites))?
+            * weights.as_ref().map_or(1.0, |weights| weights[index]);
+        if let Some(angles) = angles {
+            let angle = |site| {
+                sites.iter().position(|&other| other == site).map_or(0.0, |place| angles[index][place])
+            };
+            let too_long = || {
+                Error::input("a word that flips so many spins cannot take a `twist`", "write it with P and M")
+            };
+            summand = space.twisted(summand, &angle).ok_or_else(too_long)?;
+        }
         local_strength = local_strength.max(space.strength(&summand));
         sum = sum + summand;
     }

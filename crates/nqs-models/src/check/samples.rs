@@ -49,6 +49,7 @@ pub(super) fn nearby(space: &dyn Space, x: &[u64], stream: &mut Stream) -> Vec<u
         for _ in 0..stream.random_range(1..=2) {
             let index = stream.random_range(0..space.coordinates().min(64 * x.len()));
             match space.occupations() {
+                Some(space) if space.has_constraint() => _ = space.rearrange(&mut y, stream),
                 Some(space) if space.totals().is_none() => {
                     let level = space.level(&y, index);
                     let level = if stream.random() { level + 1 } else { level.saturating_sub(1) };

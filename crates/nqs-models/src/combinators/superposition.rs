@@ -63,7 +63,9 @@ impl Summand<'_> {
         let Some(symmetry) = self.symmetry else { return };
         match symmetry.occupations() {
             None => changed_bits.iter().for_each(|&site| spin::flip(&mut self.image, symmetry.sites()[site])),
-            Some(space) if space.top() > 1 => self.image = symmetry.image(y),
+            Some(space) if space.top() > 1 || space.is_mixed() => {
+                (self.image, self.image_sign) = (symmetry.image(y), symmetry.sign(y))
+            }
             Some(_) => {
                 for mode in changed_bits.iter().rev().map(|&mode| symmetry.image_of_mode(mode)) {
                     passed += spin::count_up_below(&self.image, mode);

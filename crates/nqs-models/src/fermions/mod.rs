@@ -4,6 +4,8 @@
 //! factor.
 
 mod backflow;
+mod bogoliubov;
+mod flattened;
 mod orbitals;
 mod pairing;
 mod slater;
@@ -12,7 +14,7 @@ mod species;
 
 pub use backflow::{Backflow, BackflowConfig};
 use burn::tensor::Device;
-use nqs_core::{Error, Filling, Lattice, Result, Streams};
+use nqs_core::{Error, Lattice, Result, Streams};
 pub use orbitals::Orbitals;
 pub use pairing::Pairing;
 pub use slater::Slater;
@@ -116,7 +118,8 @@ impl FermionConfig {
             vec![(0..lattice.sites()).collect()]
         };
         translations.retain(|images| {
-            orbitals.start.as_ref().is_none_or(|start| start.is_invariant_under(images, false))
+            orbitals.full_space().keeps_kinds(images)
+                && orbitals.start.as_ref().is_none_or(|start| start.is_invariant_under(images, false))
         });
         translations
     }
@@ -128,21 +131,22 @@ impl FermionConfig {
         streams: Streams,
         device: &Device,
     ) -> Result<Encoded<Jastrow>> {
-        let space = &orbitals.space;
+        let space = orbitals.full_space();
+        let encoding = Encoding::stacked(space, &orbitals.background());
+        let spins = space.sites() * encoding.layers();
         if lattice.sites() != space.sites() || space.sites() < 2 {
             let cause =
                 format!("this ansatz cannot hold {space} on a lattice of {} site(s)", lattice.sites());
             return Err(Error::input(cause, "give both the same size, of two sites or more").about("kind"));
         }
-        check_size("kind", space.modes(), 2, (space.modes() as f64).powi(2))?;
+        check_size("kind", spins, 2, (spins as f64).powi(2))?;
         [self.noise, self.jastrow_noise]
             .into_iter()
             .try_for_each(|size| Error::check_non_negative("noise", size))?;
         Error::check_positive("jastrow_scale", self.jastrow_scale)?;
-        let species = space.species();
-        let spread = |images: Vec<usize>| {
-            images.iter().flat_map(|site| site * species..(site + 1) * species).collect()
-        };
+        let layers = encoding.layers();
+        let spread =
+            |images: Vec<usize>| images.iter().flat_map(|site| site * layers..(site + 1) * layers).collect();
         let translations: Vec<Vec<usize>> =
             self.translations(orbitals, lattice).into_iter().map(spread).collect();
         let config = JastrowConfig {
@@ -151,7 +155,6 @@ impl FermionConfig {
             ..Default::default()
         };
         let jastrow = config.shared_under(&translations, streams.branch("jastrow", 0), device);
-        Ok(Encoding::stacked(space, &Filling::even(space))
-            .wrap(jastrow.scaled(self.jastrow_scale, device), device))
+        Ok(encoding.wrap(jastrow.scaled(self.jastrow_scale, device), device))
     }
 }

@@ -3,12 +3,13 @@
 use burn::module::Module;
 use burn::tensor::Device;
 use faer::{Mat, Side};
-use nqs_core::internal::OneBody;
+use nqs_core::internal::{FermionModes, OneBody};
 use nqs_core::{
-    Complex, Error, Filling, OccupationOperator, OccupationSpace, Operator, Quanta, Result, Streams,
+    Complex, Error, Filling, OccupationOperator, OccupationSpace, Operator, Quanta, Result, Streams, spin,
 };
 use rand::RngExt;
 
+use super::bogoliubov::ThoulessForm;
 use crate::{Dtype, NamedTensor, Weights};
 
 /// Levels that differ by less than this fraction of the largest |energy| belong to one degenerate shell.
@@ -19,9 +20,18 @@ const STARTS: u64 = 6;
 const ITERATIONS: usize = 40;
 
 /// The occupied orbitals of each spin.
+///
+/// If the space does not fix the number of each spin, an orbital spreads over both, and over any local spins ½. If it fixes
+/// only the parity, the orbitals are replaced by a paired state.
 #[derive(Clone, Debug)]
 pub struct Orbitals {
+    /// The space that the orbitals are in. With `modes`, it is their flat space.
     pub(crate) space: OccupationSpace,
+    pub(super) modes: Option<FermionModes>,
+    /// The state, if only the parity of the number of fermions is fixed.
+    pub(super) paired: Option<ThoulessForm>,
+    /// The sites of bosons and larger spins that start with the sign (−1)^level.
+    alternating_sites: Vec<usize>,
     /// For each species, a row for each site and a column for each particle.
     pub(crate) matrices: Vec<Mat<Complex>>,
     /// The product state that the orbitals represent, if they are localised.
@@ -60,20 +70,49 @@ impl Orbitals {
     ///
     /// # Errors
     ///
-    /// If `space` is not a space of fermions, or `start` has another number of modes.
+    /// If `space` has no fermions or also has bosons or larger spins, or `start` is not one of its configurations.
     pub fn localized(space: &OccupationSpace, start: &Filling) -> Result<Self> {
         let levels = start.likeliest();
         if space.quanta() != Quanta::Fermions || levels.len() != space.modes() {
             return Err(not_of_fermions());
         }
+        let modes = FermionModes::of(space);
+        let mut flat_levels = levels.clone();
+        if let Some(modes) = &modes {
+            if modes.leaves_out_modes() || !crate::MpsStart::from(start.clone()).is_one_configuration() {
+                let cause = "a determinant cannot start from a product state with bosons, larger spins or tilted spins";
+                return Err(Error::input(cause, "use the ansatz \"mps\"").about("init"));
+            }
+            let mut x = vec![0; nqs_core::Space::words(space)];
+            levels.iter().enumerate().for_each(|(mode, &level)| space.set_level(&mut x, mode, level));
+            let image = modes.image(&x);
+            flat_levels =
+                (0..modes.flat.modes()).map(|mode| usize::from(spin::is_up(&image, mode))).collect();
+        }
+        let space = modes.as_ref().map_or(space, |modes| &modes.flat).clone();
+        let paired = space
+            .totals()
+            .is_none()
+            .then(|| ThoulessForm::of_configuration(flat_levels.iter().map(|&level| level == 1).collect()));
         let of_species = |levels: &[usize]| {
             let filled: Vec<usize> = (0..levels.len()).filter(|&site| levels[site] == 1).collect();
             Mat::from_fn(levels.len(), filled.len(), |site, orbital| {
                 f64::from(u8::from(filled[orbital] == site)).into()
             })
         };
-        let matrices = levels.chunks(space.sites()).map(of_species).collect();
-        Ok(Self { space: space.clone(), matrices, start: Some(start.clone()) })
+        let matrices = flat_levels.chunks(space.sites()).map(of_species).collect();
+        Ok(Self { space, modes, paired, alternating_sites: Vec::new(), matrices, start: Some(start.clone()) })
+    }
+
+    /// The space of the whole state.
+    pub(super) fn full_space(&self) -> &OccupationSpace {
+        self.modes.as_ref().map_or(&self.space, |modes| &modes.space)
+    }
+
+    /// The product state in which the bosons and the larger spins start.
+    pub(super) fn background(&self) -> Filling {
+        let sign = |mode| if self.alternating_sites.contains(&mode) { -Complex::ONE } else { Complex::ONE };
+        Filling::even(self.full_space()).with_phases(sign)
     }
 
     /// A copy in which each orbital has a random part of norm `size`.
@@ -97,7 +136,11 @@ impl Orbitals {
     /// Refuses orbitals that parameters of this `dtype` cannot hold.
     pub(crate) fn check(&self, dtype: Dtype) -> Result<()> {
         crate::start::check_phases(
-            self.matrices.iter().flat_map(Mat::col_iter).flat_map(|column| column.iter()),
+            self.matrices
+                .iter()
+                .chain(self.paired.iter().map(|paired| &paired.pairing))
+                .flat_map(Mat::col_iter)
+                .flat_map(|column| column.iter()),
             dtype,
         )
     }
@@ -111,10 +154,25 @@ impl Orbitals {
         let of_species = |(species, &count): (usize, &usize)| levels(model, species, count);
         let levels: Vec<Levels> =
             space.totals().unwrap_or_default().iter().enumerate().map(of_species).collect::<Result<_>>()?;
-        let starts = if levels.iter().any(|levels| levels.missing > 0) { STARTS } else { 1 };
+        let starts = if levels.iter().any(|levels| levels.missing > 0) {
+            STARTS
+        } else {
+            u64::from(!levels.is_empty())
+        };
         let tries = (0..starts).map(|start| fill_open_shells(model, &levels, streams.branch("shell", start)));
         let best = tries.collect::<Result<Vec<_>>>()?.into_iter().min_by(|a, b| a.0.total_cmp(&b.0));
-        Ok(Self { space: space.clone(), matrices: best.unwrap_or_default().1, start: None })
+        Ok(Self {
+            space: space.clone(),
+            modes: model.modes.clone(),
+            paired: space
+                .totals()
+                .is_none()
+                .then(|| ThoulessForm::ground_state(model, streams))
+                .transpose()?,
+            alternating_sites: model.alternating_sites.clone(),
+            matrices: best.unwrap_or_default().1,
+            start: None,
+        })
     }
 
     /// The product state that a saved state with these `tensors` started from, if any.
@@ -129,7 +187,7 @@ fn not_of_fermions() -> Error {
 }
 
 /// The eigenvalues of a Hermitian `matrix` in ascending order, and its eigenvectors, which are real if it is real.
-fn diagonalize(matrix: &Mat<Complex>) -> Result<(Vec<f64>, Mat<Complex>)> {
+pub(super) fn diagonalize(matrix: &Mat<Complex>) -> Result<(Vec<f64>, Mat<Complex>)> {
     let size = matrix.nrows();
     let failed = |_| Error::numerical("the mean field has no orbitals", "look for huge coefficients");
     if matrix.col_iter().flat_map(|column| column.iter()).all(|entry| entry.im == 0.0) {

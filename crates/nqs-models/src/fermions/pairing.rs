@@ -6,10 +6,12 @@
 
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
+use nqs_core::internal::FermionModes;
 use nqs_core::{Amplitude, Complex, Configurations, OccupationSpace, Result, Streams, spin};
 
+use super::flattened;
 use super::orbitals::{InitialFilling, Orbitals};
-use crate::combinators::configurations_of;
+use crate::device::download;
 use crate::gaussian::pivoted::PivotTransform;
 use crate::gaussian::walker::Tables;
 use crate::on_host::HostFunction;
@@ -23,12 +25,17 @@ const SINGULAR: f64 = 1e40;
 /// modes.
 ///
 /// For an odd number of fermions, F has an extra index that is always occupied. Its row is the unpaired orbital.
+/// If only the parity is fixed, F is restricted to the modes in which x differs from a reference configuration.
 #[derive(Module, Debug)]
 pub struct Pairing {
     /// Fₐᵦ for a < b, at index b(b − 1)/2 + a.
     pairs: Weights<1>,
     #[module(skip)]
     space: OccupationSpace,
+    #[module(skip)]
+    modes: Option<FermionModes>,
+    /// The occupations of the reference configuration, if only the parity is fixed.
+    reference: Option<Weights<1>>,
     start: Option<InitialFilling>,
 }
 
@@ -68,16 +75,31 @@ impl Pairing {
         vectors.push((0..size).map(|index| f64::from(u8::from(index == space.modes())).into()).collect());
         let noise = noise / (space.sites() as f64).sqrt();
         let mut pairs = dtype.noise(pair_index(0, size), noise, &mut streams.stream(0));
-        for [u, v] in vectors.as_chunks().0 {
-            for (a, b) in (0..size).flat_map(|b| (0..b).map(move |a| (a, b))) {
-                pairs[pair_index(a, b)] += u[a] * v[b] - v[a] * u[b];
+        for (a, b) in (0..size).flat_map(|b| (0..b).map(move |a| (a, b))) {
+            let pair = &mut pairs[pair_index(a, b)];
+            match &orbitals.paired {
+                Some(paired) => *pair += paired.pairing[(a, b)],
+                None => vectors.as_chunks().0.iter().for_each(|[u, v]| *pair += u[a] * v[b] - v[a] * u[b]),
             }
         }
+        let reference = orbitals.paired.as_ref().map(|paired| {
+            let levels: Vec<f64> =
+                paired.reference.iter().map(|&is_occupied| u8::from(is_occupied).into()).collect();
+            Weights::frozen(&levels, [size], device)
+        });
         Ok(Self {
             pairs: Weights::new(&pairs, [pairs.len()], dtype, device),
             space: space.clone(),
+            modes: orbitals.modes.clone(),
+            reference,
             start: orbitals.initial_filling(device),
         })
+    }
+
+    /// The modes whose occupations select the rows and columns of F, unless they are those of the space.
+    fn modes(&self) -> Option<FermionModes> {
+        let reference = self.reference.iter().flat_map(|reference| download(reference.value().re));
+        Some(self.modes.clone()?.relative_to(reference.map(|level| level > 0.5)))
     }
 }
 
@@ -111,7 +133,7 @@ impl HostFunction for Pfaffians<'_> {
 
 impl Ansatz for Pairing {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
-        let samples = configurations_of(x, &self.space);
+        let samples = flattened::samples(x, &self.space, self.modes().as_ref());
         let function = Pfaffians { samples: &samples, modes: self.space.modes() };
         Amplitudes::on_host(self.pairs.per_sample(samples.len()), samples.len(), &function)
     }
@@ -120,7 +142,10 @@ impl Ansatz for Pairing {
         let pairs = self.pairs.value().into_values();
         let pairing =
             PivotTransform::new(matrix_size(&self.space), |a, b| pairs[pair_index(a, b)], Complex::ZERO);
-        Some(Box::new(Tables::of_fermions(self.space.modes(), pairing)))
+        Some(flattened::fast_path(
+            Box::new(Tables::of_fermions(self.space.modes(), pairing)),
+            self.modes().as_ref(),
+        ))
     }
 
     fn place_chain(&self, x: &mut [u64]) {

@@ -2,12 +2,13 @@
 
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
+use nqs_core::internal::FermionModes;
 use nqs_core::{Amplitude, Complex, Configurations, OccupationSpace, Result};
 
+use super::flattened;
 use super::orbitals::{InitialFilling, Orbitals};
 use super::slater_walker::Tables;
 use super::species::Species;
-use crate::combinators::configurations_of;
 use crate::determinant::determinant_with_cofactors;
 use crate::on_host::HostFunction;
 use crate::scalar::Scalar;
@@ -23,6 +24,8 @@ pub struct Slater {
     pub(super) orbitals: Weights<1>,
     #[module(skip)]
     pub(super) space: OccupationSpace,
+    #[module(skip)]
+    pub(super) modes: Option<FermionModes>,
     start: Option<InitialFilling>,
 }
 
@@ -31,9 +34,13 @@ impl Slater {
     ///
     /// # Errors
     ///
-    /// If there is no particle, or real parameters cannot hold the orbitals.
+    /// If there is no particle or their number is not fixed, or real parameters cannot hold the orbitals.
     pub fn new(orbitals: &Orbitals, dtype: Dtype, device: &Device) -> Result<Self> {
         orbitals.check(dtype)?;
+        if orbitals.paired.is_some() {
+            let cause = "a determinant needs a fixed number of fermions";
+            return Err(nqs_core::Error::input(cause, "use the ansatz \"pfaffian\"").about("kind"));
+        }
         let rows = orbitals.matrices.iter().flat_map(|matrix| matrix.row_iter());
         let entries: Vec<Complex> = rows.flat_map(|row| row.iter().copied()).collect();
         if entries.is_empty() {
@@ -42,6 +49,7 @@ impl Slater {
         Ok(Self {
             orbitals: Weights::new(&entries, [entries.len()], dtype, device),
             space: orbitals.space.clone(),
+            modes: orbitals.modes.clone(),
             start: orbitals.initial_filling(device),
         })
     }
@@ -61,7 +69,7 @@ impl Slater {
     }
 
     fn of_orbitals(&self, orbitals: ComplexTensor<2>, x: Tensor<2>) -> Amplitudes {
-        let samples = configurations_of(x, &self.space);
+        let samples = flattened::samples(x, &self.space, self.modes.as_ref());
         let function =
             Determinants { samples: &samples, species: Species::all(&self.space), sites: self.space.sites() };
         Amplitudes::on_host(orbitals, samples.len(), &function)
@@ -108,11 +116,12 @@ impl Ansatz for Slater {
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {
         let orbitals = self.orbitals.value();
-        Some(if orbitals.im.is_some() {
+        let inner: Box<dyn FastPath> = if orbitals.im.is_some() {
             Box::new(Tables::<Complex>::new(&self.space, &orbitals.into_values()))
         } else {
             Box::new(Tables::<f64>::new(&self.space, &orbitals.into_values()))
-        })
+        };
+        Some(flattened::fast_path(inner, self.modes.as_ref()))
     }
 
     fn place_chain(&self, x: &mut [u64]) {

@@ -1,6 +1,8 @@
 //! The sites of a lattice as a chain: their order, their states, and the charges and fermion signs of those states.
 
-use nqs_core::{Complex, Error, Filling, Lattice, ProductState, Quanta, Result, Space, Symmetry};
+use nqs_core::{
+    Complex, Error, Filling, Lattice, LatticeSpace, ProductState, Quanta, Result, Space, Symmetry,
+};
 
 /// The number of particles of each species, or the sum of the levels of spins, relative to the reference.
 pub(super) type Charge = [i32; 2];
@@ -63,7 +65,7 @@ impl MpsStart {
 pub(super) struct Path {
     /// The site at each position.
     pub(super) sites: Vec<usize>,
-    /// The number of slices. A graph is a single one.
+    /// The number of slices. A graph or a tilted cluster is a single one.
     pub(super) slices: usize,
     pub(super) is_ring: bool,
 }
@@ -71,7 +73,7 @@ pub(super) struct Path {
 impl Path {
     pub(super) fn through(lattice: &Lattice) -> Self {
         let mut sites: Vec<usize> = (0..lattice.sites()).collect();
-        let Some((_, size, periodic)) = lattice.cells() else {
+        let Some((_, size, periodic)) = lattice.cells().filter(|_| !lattice.is_tilted()) else {
             return Self { sites, slices: 1, is_ring: false };
         };
         let longest = (0..size.len()).max_by_key(|&axis| (size[axis], periodic[axis])).unwrap_or(0);
@@ -94,12 +96,17 @@ pub(super) struct Chain {
     pub(super) has_charges: bool,
     /// Whether the matrices stand for fermions that are created in the order of the chain.
     pub(super) has_signs: bool,
-    /// The number of levels of a mode. The state of a site is Σ levelₛ · `levels`ˢ over its species s.
+    /// The most levels of any mode. The state of a site is Σ levelₛ · `levels`ˢ over its species s.
     pub(super) levels: usize,
     pub(super) species: usize,
     pub(super) bits_per_mode: usize,
     pub(super) words: usize,
-    has_spins: bool,
+    /// What each mode holds, and its highest level.
+    modes: Vec<(Quanta, usize)>,
+}
+
+fn describe_modes(space: &dyn LatticeSpace) -> Vec<(Quanta, usize)> {
+    (0..space.modes()).map(|mode| (space.mode_quanta(mode), space.mode_levels(mode) - 1)).collect()
 }
 
 impl Chain {
@@ -123,20 +130,18 @@ impl Chain {
             reference: vec![0; tensors],
             has_charges: false,
             has_signs: false,
-            levels: modes.mode_levels(0),
+            levels: (0..modes.modes()).map(|mode| modes.mode_levels(mode)).fold(0, usize::max),
             species: modes.species(),
             bits_per_mode: modes.bits_per_mode(),
             words: space.words(),
-            has_spins: modes.mode_quanta(0) == Quanta::Spin,
+            modes: describe_modes(modes),
         })
     }
 
     pub(super) fn fits(&self, space: &dyn Space) -> bool {
-        space.on_lattice().is_some_and(|modes| {
-            (modes.sites(), modes.species(), modes.mode_levels(0))
-                == (self.sites.len(), self.species, self.levels)
-                && (modes.mode_quanta(0) == Quanta::Spin) == self.has_spins
-        })
+        space
+            .on_lattice()
+            .is_some_and(|modes| modes.sites() == self.sites.len() && describe_modes(modes) == self.modes)
     }
 
     /// The number of different tensors, which is also the number of different bonds. Bond k lies left of tensor k.
@@ -201,7 +206,8 @@ impl Chain {
     pub(super) fn configuration(&self, coordinates: &[f64]) -> Vec<u64> {
         let mut x = vec![0; self.words];
         for (mode, &value) in coordinates.iter().enumerate() {
-            let level = if self.has_spins { (value + (self.levels - 1) as f64) / 2.0 } else { value };
+            let (quanta, top) = self.modes[mode];
+            let level = if quanta == Quanta::Spin { (value + top as f64) / 2.0 } else { value };
             self.add_level(&mut x, mode, level.round() as usize);
         }
         x
@@ -220,8 +226,10 @@ impl Chain {
     /// space. Each such pair of occupied modes gives a factor of −1. It is empty if there are no signs.
     pub(super) fn exchange_masks(&self) -> Vec<u64> {
         let modes = if self.has_signs { self.sites.len() * self.species } else { 0 };
-        let in_chain_order: Vec<usize> =
-            (0..modes).map(|place| self.mode(place / self.species, place % self.species)).collect();
+        let in_chain_order: Vec<usize> = (0..modes)
+            .map(|place| self.mode(place / self.species, place % self.species))
+            .filter(|&mode| self.modes[mode].0 == Quanta::Fermions)
+            .collect();
         let mut masks = vec![0; modes * self.words];
         for (place, &first) in in_chain_order.iter().enumerate() {
             for &second in in_chain_order[place..].iter().filter(|&&second| second < first) {

@@ -45,6 +45,10 @@ impl AutoregressiveConfig {
     ///
     /// If the number of channels is zero or huge.
     pub fn init(&self, space: &SpinSpace, streams: Streams, device: &Device) -> Result<Autoregressive> {
+        if nqs_core::Space::has_constraint(space) {
+            let cause = format!("an autoregressive state cannot be normalised on {space}");
+            return Err(nqs_core::Error::input(cause, "use another ansatz").about("kind"));
+        }
         let sites = space.sites();
         let channels = self.channels;
         check_size("channels", channels, 1, channels as f64 * (3.0 * sites as f64 + channels as f64))?;

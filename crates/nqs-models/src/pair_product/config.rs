@@ -185,11 +185,7 @@ impl PairProductConfig {
             let cause = format!("the cell {:?} does not tile a lattice of {size:?} unit cells", self.cell);
             return Err(Error::input(cause, "give a divisor of the size for each direction").about("cell"));
         }
-        let mut translations = lattice.translations();
-        translations.retain(|images| {
-            lattice.cell_of(images[0]).iter().zip(&self.cell).all(|(shift, cell)| shift % cell == 0)
-        });
-        Ok(translations)
+        Ok(lattice.translations_by(&self.cell))
     }
 
     /// The numbers of unpaired up and down particles, out of these numbers of `particles`.
@@ -237,10 +233,10 @@ impl PairProductConfig {
         }
         // A site that a translation moves across an antiperiodic boundary changes its sign.
         let sign = |images: &[usize], site: usize| {
-            let [from, to] = [site, images[site]].map(|site| lattice.cell_of(site));
-            let crossings =
-                (0..3).filter(|&axis| self.antiperiodic.get(axis) == Some(&true) && to[axis] < from[axis]);
-            if crossings.count() % 2 == 0 { 1.0 } else { -1.0 }
+            let crossings = lattice.crossings(images, site).into_iter().zip(&self.antiperiodic);
+            let count: i64 =
+                crossings.filter_map(|(count, is_antiperiodic)| is_antiperiodic.then_some(count)).sum();
+            if count % 2 == 0 { 1.0 } else { -1.0 }
         };
         let translations = self.translations(lattice)?;
         let [rows, columns] = pattern.shape();

@@ -102,13 +102,15 @@ impl Pattern {
 
 /// The numbers of up and of down particles in `space`.
 pub(super) fn particles(space: &dyn Space) -> Result<[usize; 2]> {
-    let totals = space.on_lattice().filter(|space| space.mode_levels(0) == 2).and_then(|space| {
-        match (&space.charges()[..], space.has_only_spins(), space.has_fermion_signs()) {
-            ([up], true, _) => Some([up.total(), space.sites() - up.total()]),
-            ([up, down], _, true) => Some([up.total(), down.total()]),
-            _ => None,
-        }
-    });
+    let has_totals = space.occupations().is_none_or(|space| space.totals().is_some());
+    let totals =
+        space.on_lattice().filter(|space| has_totals && space.mode_levels(0) == 2).and_then(|space| {
+            match (&space.charges()[..], space.has_only_spins(), space.has_fermion_signs()) {
+                ([up], true, _) => Some([up.total(), space.sites() - up.total()]),
+                ([up, down], _, true) => Some([up.total(), down.total()]),
+                _ => None,
+            }
+        });
     totals.filter(|&totals| totals != [0, 0]).ok_or_else(|| {
         let hint = "give spins ½ a `total_sz`, or fermions the numbers `up` and `down`";
         Error::input(format!("a pair product cannot represent {space}"), hint).about("kind")

@@ -191,7 +191,7 @@ impl<'a> Draft<'a> {
         let Some((lattice, space)) = self.levels()? else {
             return self.on_spins(invariance, default_noise);
         };
-        let start = self.filling().unwrap_or_else(|| Filling::even(space));
+        let start = self.filling().unwrap_or_else(|| Filling::for_encoding(space));
         if start.has_zeros() {
             return Err(self.refuse_product());
         }

@@ -47,7 +47,8 @@ pub(crate) fn backflow(keys: &mut BackflowKeys, draft: &mut Draft) -> Result<Rec
 
 /// The number of entries of all orbitals.
 fn entries(space: &OccupationSpace) -> f64 {
-    space.sites() as f64 * space.totals().unwrap_or_default().iter().sum::<usize>() as f64
+    let of_each_spin = |totals: &[usize]| space.sites() * totals.iter().sum::<usize>();
+    space.totals().map_or(space.modes().pow(2) / 2, of_each_spin) as f64
 }
 
 /// Fills in the common keys of the fermionic ansätze. A state that will be loaded determines the start, the symmetry
@@ -61,7 +62,7 @@ fn settings<'a>(draft: &mut Draft<'a>) -> Result<(FermionConfig, &'a OccupationS
     if let Some(saved) = &draft.saved {
         is_complex |= saved.iter().any(|tensor| tensor.name.ends_with(".im"));
         let fields = saved.iter().find(|tensor| tensor.name == "second.spins.layer.bias.re");
-        let is_shared = fields.is_some_and(|fields| fields.values.len() < space.modes());
+        let is_shared = fields.is_some_and(|fields| fields.values.len() < space.modes() * space.top());
         draft.section.symmetry.get_or_insert(if is_shared {
             SymmetryName::Translation
         } else {

@@ -1,6 +1,6 @@
 //! The ansatz of an evolution that leaves the choice to the defaults.
 
-use nqs_core::Quanta;
+use nqs_core::{LatticeSpace, Quanta};
 use nqs_engine::internal::ansatz_defaults::{MPS, RBM};
 use nqs_engine::internal::{
     At, Count, LatticeSystem, Pipeline, ansatz_defaults, are_invariant, is_short_ranged, is_stoquastic,
@@ -38,12 +38,15 @@ fn suits_mps(section: &AnsatzSection, run: &Pipeline, system: &LatticeSystem) ->
         return Ok(false);
     }
     let space = run.system.space();
-    let has_bosons = space.occupations().is_some_and(|space| space.quanta() == Quanta::Bosons);
-    if has_bosons && system.has_product_start() {
+    let has_bosons = space.occupations().is_some_and(|space| space.holds(Quanta::Bosons));
+    // A determinant cannot follow an exchange of spins from a product state, since that is two hops at once.
+    let has_exchange = space
+        .occupations()
+        .is_some_and(|space| space.is_mixed() || space.has_fermion_signs() && space.projects_operators());
+    if (has_bosons || has_exchange) && system.has_product_start() {
         return Ok(true);
     }
-    let is_free =
-        run.setups().all(|setup| setup.terms().one_body().is_some_and(|model| model.interactions.is_empty()));
+    let is_free = run.setups().all(|setup| setup.terms().one_body().is_some_and(|model| model.is_free()));
     let configurations: f64 = space
         .on_lattice()
         .map_or(0.0, |modes| (0..modes.sites()).map(|site| modes.local_dimension(site) as f64).product());
@@ -118,7 +121,7 @@ pub(crate) fn choose_for_evolution(
     }
     // Free fermions stay a single determinant.
     let mut models = stages.iter().filter_map(|setup| setup.terms().one_body());
-    if let Some(model) = models.find(|model| !model.interactions.is_empty()) {
+    if let Some(model) = models.find(|model| !model.is_free()) {
         Count::or_default(&mut section.copies, ansatz_defaults::determinant_copies(&model));
     }
     Ok(())

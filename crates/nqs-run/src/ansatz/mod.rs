@@ -25,4 +25,4 @@ pub(crate) use first_state::{checked, first_sign_rule, fresh_state, record_ansat
 pub(crate) use for_evolution::{choose_for_evolution, purpose_of_first_ansatz};
 pub(crate) use named::NamedState;
 pub(crate) use plan::{AnsatzPlan, Prepared, Stored, check_weight_in_sector};
-pub(crate) use start::{ProductStart, read_product};
+pub(crate) use start::{ProductStart, read_product, spell_out_twisted_start};

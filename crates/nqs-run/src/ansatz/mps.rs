@@ -53,8 +53,17 @@ pub(crate) fn mps(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe, Fault> {
             "remove `charges`; a loaded state needs a \"fit\" stage to lose them",
         ));
     }
+    let is_mixed = space.occupations().is_some_and(|space| space.is_mixed());
     let period = match keys.period {
         Some(period) => period.0,
+        // Equal tensors give fermions a definite momentum only if the charges of the bonds count them.
+        None if system.space().has_lattice_fermions()
+            && !draft.is_factor
+            && (!charges || is_mixed)
+            && system.space().has_constraint() =>
+        {
+            MpsConfig::slices(lattice)
+        }
         None => default_period(draft, &start, lattice)?,
     };
     keys.period = Some(Count(period));

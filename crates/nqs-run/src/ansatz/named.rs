@@ -78,10 +78,9 @@ impl WaveFunction for NamedState {
     }
 
     fn start(&self, x: &mut [u64], stream: &mut Stream) {
-        self.space.randomize(x, stream);
-        match &self.product {
+        self.space.randomize_and_adjust(x, stream, |x| match &self.product {
             Some(product) => product.place_chain(x),
             None => self.start.place_chain(self.space.coordinates(), x),
-        }
+        });
     }
 }

@@ -142,6 +142,11 @@ impl AnsatzPlan {
             .then(|| Group::generated_by(generators))
             .transpose()
             .at("ansatz.projection")?;
+        if let Some(named) =
+            plan.named_start(system).filter(|_| system.space().has_constraint() && system.sector().is_none())
+        {
+            named.check_weight().at("ansatz.init")?;
+        }
         if let Some(sector) = system.sector() {
             plan.check_start_in(sector, system, notes)?;
         }

@@ -143,6 +143,13 @@ fn spins_of(keys: &mut Keys, draft: &Draft) -> Result<(SpinLattice, Option<Encod
     let Some((lattice, space)) = draft.levels()? else {
         return Ok((context::spins(&*draft.first.system)?, None));
     };
+    if space.is_mixed() {
+        return Err(Fault::new(
+            "kind",
+            "\"dressed-product\" needs sites of one kind",
+            "use the ansatz \"mps\"",
+        ));
+    }
     let marked = draft.saved.iter().flatten().find(|tensor| tensor.name == "marked.re");
     let levels = marked.map(|marked| Vec::from_iter(marked.values.iter().map(|&level| level as usize)));
     let saved = levels.and_then(|levels| Filling::from_levels(space, &levels).ok());

@@ -42,8 +42,9 @@ pub(super) fn changes_start(
     let mut has_weight = false;
     let mut is_changed = false;
     for trial in 0..TRIALS {
-        space.randomize(&mut x, &mut Streams::new(0).stream(trial));
-        support.inspect(|product| product.place_chain(&mut x));
+        space.randomize_and_adjust(&mut x, &mut Streams::new(0).stream(trial), |x| {
+            _ = support.inspect(|product| product.place_chain(x))
+        });
         let sum: Complex =
             group.elements().iter().map(|element| element.phase(&x) * amplitude(&element.image(&x))).sum();
         let unprojected = amplitude(&x);
@@ -119,6 +120,12 @@ fn symmetries(
         }
         ProjectionName::Translation | ProjectionName::PointGroup if elements.len() == 1 => {
             refuse("this lattice has no such symmetry")
+        }
+        _ if !elements
+            .iter()
+            .all(|symmetry| symmetry.acting_on(&*system.space()).maps_into(&*system.space())) =>
+        {
+            refuse("this symmetry exchanges sites of different kinds, or breaks the constraint of the space")
         }
         _ if product
             .is_some_and(|start| !elements.iter().all(|symmetry| start.is_invariant_under(symmetry))) =>

@@ -1,8 +1,11 @@
 //! The product state that `init` names.
 
-use nqs_core::{Amplitude, Filling, Lattice, OccupationSpace, ProductState, Quanta, Space, Symmetry, spin};
-use nqs_engine::internal::At;
+use nqs_core::{
+    Amplitude, Complex, Filling, Lattice, OccupationSpace, ProductState, Quanta, Space, Symmetry, spin,
+};
+use nqs_engine::internal::{At, twisted_quanta};
 use nqs_engine::{Fault, System};
+use nqs_models::{MpsStart, Start};
 
 use crate::description::{Angle, Formula, Init, ProductKeys, StartName};
 use crate::terms::{Parameters, on_each_site};
@@ -86,11 +89,52 @@ pub(crate) fn read_product(
     parameters: &Parameters,
 ) -> Result<Option<ProductStart>, Fault> {
     if let Some((lattice, space)) = occupations(system) {
-        return Ok(filling(init, space, lattice, parameters)?.map(ProductStart::Occupations));
+        let filling = filling(init, space, lattice, parameters)?;
+        let phase = |mode: usize| match space.kind_of_mode(mode).quanta() == twisted_quanta(space) {
+            true => Complex::cis(twist_angle(lattice, mode % space.sites())),
+            false => Complex::ONE,
+        };
+        let is_gauged = |filling: &Filling| {
+            lattice.is_twisted() && !MpsStart::from(filling.clone()).is_one_configuration()
+        };
+        let gauged =
+            |filling: Filling| if is_gauged(&filling) { filling.with_phases(phase) } else { filling };
+        return Ok(filling.map(gauged).map(ProductStart::Occupations));
     }
     let Some((lattice, space)) = system.lattice().zip(system.spin_half()) else { return Ok(None) };
-    let Some(state) = of_spins(init, lattice, parameters)? else { return Ok(None) };
+    let Some(mut state) = of_spins(init, lattice, parameters)? else { return Ok(None) };
+    if lattice.is_twisted() {
+        let gauged = |(site, &[theta, phi]): (usize, &[f64; 2])| {
+            [theta, if state.definite_spin(site).is_some() { phi } else { phi - twist_angle(lattice, site) }]
+        };
+        state = ProductState::from_angles(state.angles().iter().enumerate().map(gauged)).at(KEY)?;
+    }
     state.check(space).at("ansatz").map(|()| Some(ProductStart::Spins(state)))
+}
+
+/// The operators spread a twist evenly over the lattice. In that gauge, a particle of a start on `site` has this phase.
+fn twist_angle(lattice: &Lattice, site: usize) -> f64 {
+    lattice.position(site).map_or(0.0, |position| lattice.twist_angle(position))
+}
+
+/// Writes the start "plus" as a product state if the `system` has a twist, since the phases of its spins then differ.
+pub(crate) fn spell_out_twisted_start(init: &mut Option<Init>, system: &dyn System) -> Result<(), Fault> {
+    let has_spins = system.space().on_lattice().is_some_and(|space| space.has_only_spins());
+    match init.as_ref().and_then(Init::start).filter(|_| system.lattice().is_some_and(Lattice::is_twisted)) {
+        Some(Start::Plus) if has_spins => {
+            let theta = Some(Angle::Formula(Formula::Text("pi/2".to_owned())));
+            *init = Some(Init::Product(ProductKeys { theta, ..Default::default() }));
+        }
+        Some(Start::Plus | Start::EvenParity) => {
+            return Err(Fault::new(
+                KEY,
+                "this start is not available with a `twist`",
+                "give a `pattern`, or begin with a search",
+            ));
+        }
+        _ => {}
+    }
+    Ok(())
 }
 
 fn filling(

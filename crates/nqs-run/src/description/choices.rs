@@ -12,6 +12,8 @@ pub(crate) enum LatticeName {
     Triangular,
     Honeycomb,
     Kagome,
+    Pyrochlore,
+    Custom,
     Graph,
 }
 

@@ -14,6 +14,6 @@ pub(crate) use choices::*;
 pub(crate) use decode::{KindKeys, RESERVED, declared_fields, decode, field_names};
 pub(crate) use init::{Angle, Init, ProductKeys, StartName};
 pub(crate) use migration::migrate;
-pub(crate) use parameter::{Parameter, Random};
+pub(crate) use parameter::{Parameter, Random, Schedule};
 pub(crate) use sections::*;
-pub(crate) use values::{Formula, OneOrMany, Sites};
+pub(crate) use values::{CellBond, Formula, Member, OneOrMany, Sites, offset};

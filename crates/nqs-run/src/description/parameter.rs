@@ -10,9 +10,9 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
 use toml::Value;
 
-use super::Formula;
+use super::{Formula, Sites};
 
-/// A number, a formula, a list, a list of lists, or a random value for each site.
+/// A number, a formula, a list, a list of lists, a random value for each site or bond, or a schedule.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[serde(untagged)]
 pub(crate) enum Parameter {
@@ -20,6 +20,16 @@ pub(crate) enum Parameter {
     List(Vec<f64>),
     Lists(Vec<Vec<f64>>),
     Random(Random),
+    Schedule(Schedule),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Schedule {
+    /// The times of the points of a schedule, in ascending order.
+    pub(crate) t: Vec<Formula>,
+    /// The value at each of those times. The parameter is linear between them.
+    pub(crate) values: Vec<Formula>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -31,9 +41,16 @@ pub(crate) struct Random {
     normal: Option<Vec<Formula>>,
     /// The seed of the random values. Default: the run's seed.
     seed: Option<Count>,
+    /// Pairs of sites, such as "bonds", each of which gets a value J[i][j]. Default: a value h[i] for each site.
+    pub(crate) on: Option<Sites>,
 }
 
 impl Random {
+    /// Whether it has a value for each pair of sites that `on` chooses.
+    pub(crate) fn is_on_bonds(&self) -> bool {
+        self.on.as_ref().is_some_and(|on| !matches!(on, Sites::Named(name) if name == "sites"))
+    }
+
     /// Whether its values depend on other parameters.
     pub(crate) fn has_formulas(&self) -> bool {
         self.uniform.iter().chain(&self.normal).flatten().any(|number| matches!(number, Formula::Text(_)))
@@ -89,6 +106,7 @@ impl<'de> Deserialize<'de> for Parameter {
                 Value::from(items).try_into().map(Self::Lists)
             }
             value @ Value::Array(_) => value.try_into().map(Self::List),
+            value if value.get("t").or(value.get("values")).is_some() => value.try_into().map(Self::Schedule),
             value @ Value::Table(_) => value.try_into().map(Self::Random),
             value => value.try_into().map(Self::Formula),
         };

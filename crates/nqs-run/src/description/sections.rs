@@ -15,8 +15,8 @@ use serde::{Deserialize, Deserializer, Serialize};
 use toml::Table;
 
 use super::{
-    Formula, Init, LatticeName, OneOrMany, Parameter, PrecisionName, ProjectionName, SignName, Sites,
-    SymmetryName,
+    CellBond, Formula, Init, LatticeName, OneOrMany, Parameter, PrecisionName, ProjectionName, SignName,
+    Sites, SymmetryName,
 };
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -38,7 +38,7 @@ pub struct RunFile {
     pub(crate) particles: Option<ParticlesSection>,
     /// What lives on the lattice, and its sector.
     pub(crate) space: Option<SpaceSection>,
-    /// Numbers, lists, random values for the sites, or formulas of one another, of the size n and of the time, which is `t` or `time`.
+    /// Numbers, lists, schedules, random values for sites or bonds, or formulas of one another, of the size n and of the time, which is `t` or `time`.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub(crate) parameters: IndexMap<String, Parameter>,
     /// The Hamiltonian.
@@ -84,6 +84,18 @@ pub(crate) struct LatticeSection {
     pub(crate) sites: Option<Count>,
     /// For a graph, pairs of sites from 0 on.
     pub(crate) edges: Option<Vec<Vec<Count>>>,
+    /// For a graph, the Cartesian position of each site. Without `edges`, its bonds then go by distance.
+    pub(crate) positions: Option<Vec<Vec<Formula>>>,
+    /// For a custom lattice, the Cartesian primitive vectors.
+    pub(crate) vectors: Option<Vec<Vec<Formula>>>,
+    /// For a custom lattice, the Cartesian positions of the sites of one cell. Default: one site.
+    pub(crate) basis: Option<Vec<Vec<Formula>>>,
+    /// The edges of a tilted periodic cluster in units of the primitive vectors, in place of `size`.
+    pub(crate) supercell: Option<Vec<Vec<i64>>>,
+    /// The phase that a particle or a raised spin gains at the boundary: one value, or one for each direction.
+    pub(crate) twist: Option<OneOrMany<Formula>>,
+    /// Named bonds, each from a site of the cell to a site of the cell at an offset, such as [0, 1, [1, 0]].
+    pub(crate) bonds: Option<IndexMap<String, Vec<CellBond>>>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -138,9 +150,9 @@ pub(crate) struct HamiltonianSection {
 pub struct Term {
     /// A sum of words of I, X, Y, Z, P and M, such as "XX + YY", or of factors, such as "Sz Sz" or "hop". For particles, "kinetic" or a formula of x, y, z and r.
     pub(crate) op: String,
-    /// "sites", "bonds", "bonds:2", "bonds:x", "pairs", "all", or lists of sites. For particles, "particles" or "pairs".
+    /// "sites", "bonds", "bonds:2", "bonds:x", "bonds:NAME", "sites:0", "onsite", "pairs", "all", lists of sites, or a table with a `cluster`. For particles, "particles" or "pairs".
     pub(crate) on: Option<Sites>,
-    /// A number or a formula, which may use the sites i and j, the position x, y, z, and r, dx, dy, dz. Default 1.
+    /// A number or a formula, which may use 1j, the sites i and j, the position x, y, z, and r, dx, dy, dz. Default 1.
     pub(crate) coefficient: Option<Formula>,
 }
 

@@ -78,9 +78,43 @@ pub(crate) enum Formula {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(
     untagged,
-    expecting = "invalid value, expected \"sites\", \"bonds\", \"pairs\", \"all\", or lists of sites from 0 on, such as [[0, 1], [2, 3]]"
+    expecting = "invalid value, expected \"sites\", \"bonds\", \"pairs\", \"all\", lists of sites from 0 on, such as [[0, 1], [2, 3]], or a table such as { cluster = [[0, [0]], [0, [1]]] }"
 )]
 pub(crate) enum Sites {
     Named(String),
     Lists(Vec<Vec<Count>>),
+    Cluster(ClusterKeys),
+    /// One of the clusters that another value has chosen.
+    #[serde(skip)]
+    Placed(nqs_core::Cluster),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ClusterKeys {
+    /// Sites, each as its number in the unit cell and the offset of its cell. The term acts on every translation of them.
+    pub(crate) cluster: Vec<Member>,
+}
+
+/// A site of the unit cell, and the offset of its cell.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub(crate) struct Member(pub(crate) Count, #[serde(default)] pub(crate) Vec<i64>);
+
+/// A site of the unit cell, a site of another cell, and the offset of that cell.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(
+    expecting = "a bond such as [0, 1, [1, 0]]: two sites of the cell, and the offset of the second one's cell"
+)]
+pub(crate) struct CellBond(pub(crate) Count, pub(crate) Count, #[serde(default)] pub(crate) Vec<i64>);
+
+/// The offset at `key`, on a lattice of these `dimensions`. An empty one is zero.
+pub(crate) fn offset(cells: &[i64], dimensions: usize, key: &str) -> Result<[i64; 3], Fault> {
+    if !cells.is_empty() && cells.len() != dimensions {
+        let cause = format!(
+            "the offset {cells:?} has {} entries, but the lattice has {dimensions} direction(s)",
+            cells.len()
+        );
+        return Err(Fault::new(key, cause, "give a whole number for each primitive vector"));
+    }
+    Ok(std::array::from_fn(|axis| cells.get(axis).copied().unwrap_or(0)))
 }

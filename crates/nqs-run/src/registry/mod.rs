@@ -22,7 +22,7 @@ use crate::ansatz::{Context, Draft, Recipe, fermions, networks, plain, product, 
 use crate::description::{KindKeys, declared_fields};
 use crate::observables::{self, ObservableContext};
 use crate::stage_keys::{FitKeys, FitWithKeys, PlainStage, StageWithKeys};
-use crate::system::{BosonKeys, FermionKeys, SpinKeys};
+use crate::system::{BosonKeys, FermionKeys, MixedKeys, SpinKeys};
 
 type MakeAnsatz = Arc<dyn Fn(&mut KindKeys, &mut Draft) -> Result<Recipe, Fault> + Send + Sync>;
 type MakeStage = fn(&mut KindKeys) -> Result<Box<dyn StageWithKeys>, Fault>;
@@ -71,6 +71,7 @@ impl Default for Registry {
             .add_system("spin", Some(SpinKeys::json_schema), SpinKeys::system)
             .add_system("fermions", Some(FermionKeys::json_schema), FermionKeys::system)
             .add_system("bosons", Some(BosonKeys::json_schema), BosonKeys::system)
+            .add_system("mixed", Some(MixedKeys::json_schema), MixedKeys::system)
             .built_in_observable("each", observables::each)
             .built_in_observable("renyi2", observables::renyi2)
             .built_in_observable("overlap", observables::overlap)

@@ -8,8 +8,9 @@ use nqs_engine::{Fault, System};
 use nqs_formula::is_in_name;
 use toml::Value;
 
+use super::random_parameters::with_placeholders;
 use super::source::Source;
-use crate::description::RunFile;
+use crate::description::{Formula, RunFile};
 use crate::terms::{Misreading, Parameters, Scope};
 
 /// The scope of the formulas in a `file` that describes this `system`.
@@ -19,6 +20,40 @@ pub(super) fn scope(file: &RunFile, system: &dyn System, evolves: bool) -> Scope
         has_lattice: system.lattice().is_some(),
         evolves,
         has_parameter_t: file.has_parameter("t"),
+    }
+}
+
+/// The function that evaluates a formula of `[lattice]` at a key, for some number of sites.
+///
+/// All stages have the same lattice, so it refuses a formula whose value a stage's own parameters would change.
+pub(super) fn lattice_constants(
+    file: &RunFile,
+) -> impl Fn(&Formula, usize, &str) -> Result<f64, Fault> + use<> {
+    let shared = with_placeholders(&file.parameters);
+    let of_stages: Vec<_> = file.stage.iter().map(|stage| with_placeholders(&stage.parameters)).collect();
+    let has_parameter_t = file.has_parameter("t");
+    move |formula, sites, key| {
+        if let Formula::Number(value) = formula {
+            return Ok(*value);
+        }
+        let scope = Scope { sites, has_lattice: true, evolves: true, has_parameter_t };
+        let in_stage = |index: usize| {
+            let overrides = of_stages.get(index).cloned().unwrap_or_default();
+            Parameters::new(&shared, &overrides, scope, &format!("stage.{index}"))?.constant(formula, key)
+        };
+        let value = in_stage(0)?;
+        for index in (1..of_stages.len()).filter(|&index| of_stages[index] != of_stages[0]) {
+            if in_stage(index)?.to_bits() != value.to_bits() {
+                let cause =
+                    format!("this has another value in stage {index}, and all stages have the same lattice");
+                return Err(Fault::new(
+                    key,
+                    cause,
+                    "put a phase or a distance that changes into the coefficients",
+                ));
+            }
+        }
+        Ok(value)
     }
 }
 

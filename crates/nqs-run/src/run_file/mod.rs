@@ -5,6 +5,7 @@
 mod ansatze;
 mod changes;
 mod describe;
+mod drawing;
 mod final_state;
 mod formulas;
 mod inputs;
@@ -20,6 +21,7 @@ mod targets;
 mod text;
 mod transfer;
 
+pub use drawing::Drawing;
 pub use final_state::FinalState;
 pub use json_schema::json_schema;
 pub use plan::Plan;

@@ -1,29 +1,30 @@
 //! Drawing the random parameters of a run file, which run.toml then records as lists.
 
 use indexmap::IndexMap;
-use nqs_engine::Fault;
 use nqs_engine::internal::Pipeline;
+use nqs_engine::{Fault, System};
 
 use super::formulas::mentioned_names;
-use crate::description::{Formula, Parameter, Random, RunFile};
-use crate::terms::{Parameters, Scope};
+use crate::description::{Formula, Parameter, Random, RunFile, Term};
+use crate::terms::{Parameters, Scope, place};
 
 /// The largest number of random values, which is as many as fit into run.toml.
 const MOST_RANDOM_VALUES: usize = 40_000;
 
 type Table = IndexMap<String, Parameter>;
 
-/// Replaces each random parameter by its value on each site.
+/// Replaces each random parameter by its value on each site, or by a symmetric matrix that is zero outside its bonds.
 ///
 /// A stage that changes a parameter of a distribution, such as W in `uniform = ["-W", "W"]`, gets its own list. That
 /// list is the same realisation of the disorder, at the new strength.
-pub(super) fn draw_parameters(file: &mut RunFile, scope: Scope) -> Result<(), Fault> {
+pub(super) fn draw_parameters(file: &mut RunFile, scope: Scope, system: &dyn System) -> Result<(), Fault> {
     let seed = file.seed.map_or(Pipeline::SEED, |seed| seed.0 as u64);
     let mentioned_before = mentioned_names(file);
     let written = file.parameters.clone();
     let mut count = 0;
-    let mut count_list = |key: &str| {
-        count += scope.sites;
+    let mut count_list = |random: &Random, key: &str| {
+        // The zeros of a matrix take a quarter of the room of other numbers.
+        count += if random.is_on_bonds() { scope.sites.pow(2) / 4 + scope.sites } else { scope.sites };
         Fault::unless_within(key, count, MOST_RANDOM_VALUES, "random values")
     };
     let draw = |name: &str, random: &Random, overrides: &Table, key: &str| {
@@ -35,13 +36,33 @@ pub(super) fn draw_parameters(file: &mut RunFile, scope: Scope) -> Result<(), Fa
             }
         };
         // A fault of another parameter has its whole key already.
-        let place = |fault: Fault| if fault.key().starts_with("stage.") { fault } else { fault.within(key) };
-        random.draw(name, scope.sites, seed, evaluate).map(Parameter::List).map_err(place)
+        let locate = |fault: Fault| if fault.key().starts_with("stage.") { fault } else { fault.within(key) };
+        if !random.is_on_bonds() {
+            return random.draw(name, scope.sites, seed, evaluate).map(Parameter::List).map_err(locate);
+        }
+        let bonds =
+            place(&Term { op: "I I".to_owned(), on: random.on.clone(), coefficient: None }, system, key)?
+                .lists();
+        let mut matrix = vec![vec![0.0; scope.sites]; scope.sites];
+        for (bond, value) in bonds.iter().zip(random.draw(name, bonds.len(), seed, evaluate).map_err(locate)?)
+        {
+            let not_a_pair = |_| {
+                Fault::new(
+                    format!("{key}.on"),
+                    "random values go on sites or on pairs of sites",
+                    "give \"bonds\", or remove `on`",
+                )
+            };
+            let [i, j] = <[usize; 2]>::try_from(&bond[..]).map_err(not_a_pair)?;
+            matrix[i][j] = value;
+            matrix[j][i] = value;
+        }
+        Ok(Parameter::Lists(matrix))
     };
 
     for (name, random) in random_ones(&written) {
         let key = &format!("parameters.{name}");
-        count_list(key)?;
+        count_list(random, key)?;
         // A formula may use a parameter that only the stages define.
         file.parameters[name] = draw(name, random, &Table::new(), key)
             .or_else(|_| draw(name, random, &file.stage[0].parameters, key))?;
@@ -53,9 +74,15 @@ pub(super) fn draw_parameters(file: &mut RunFile, scope: Scope) -> Result<(), Fa
         };
         for (name, random) in random_ones(&overrides).chain(random_ones(&written).filter(is_changed)) {
             let key = &format!("stage.{index}.parameters.{name}");
+            Fault::unless_within(
+                key,
+                if random.is_on_bonds() { scope.sites.pow(2) / 4 } else { 0 },
+                MOST_RANDOM_VALUES,
+                "random values",
+            )?;
             let list = draw(name, random, &overrides, key)?;
             if overrides.contains_key(name) || list != file.parameters[name] {
-                count_list(key)?;
+                count_list(random, key)?;
                 stage.parameters.insert(name.clone(), list);
             }
         }
@@ -79,10 +106,16 @@ fn random_ones(table: &Table) -> impl Iterator<Item = (&String, &Random)> {
 }
 
 /// The `table` with a list in place of each random parameter, so that the formulas which use one can be read.
-fn with_placeholders(table: &Table) -> Table {
+pub(super) fn with_placeholders(table: &Table) -> Table {
     let mut table = table.clone();
-    for parameter in table.values_mut().filter(|parameter| matches!(parameter, Parameter::Random(_))) {
-        *parameter = Parameter::List(vec![0.0]);
+    for parameter in table.values_mut() {
+        if let Parameter::Random(random) = parameter {
+            *parameter = if random.is_on_bonds() {
+                Parameter::Lists(vec![vec![0.0]])
+            } else {
+                Parameter::List(vec![0.0])
+            };
+        }
     }
     table
 }

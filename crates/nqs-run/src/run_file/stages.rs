@@ -10,9 +10,10 @@ use nqs_engine::{Fault, Observable, Setup, System};
 use nqs_formula::suggest;
 use toml::Table;
 
-use super::formulas::{refuse_or_note, scope, unused_parameters};
+use super::formulas::{lattice_constants, refuse_or_note, scope, unused_parameters};
 use super::random_parameters::draw_parameters;
 use super::source::Source;
+use crate::ansatz::spell_out_twisted_start;
 use crate::description::{
     Formula, KindKeys, ObservableSection, Parameter, RunFile, SpaceSection, StageSection, Term,
 };
@@ -20,7 +21,7 @@ use crate::observables::{MOST_COLUMNS, ObservableContext};
 use crate::registry::Registry;
 use crate::stage_keys::{Requests, StageWithKeys};
 use crate::system::{complete_extent, read_lattice, read_outlook, read_particles};
-use crate::terms::{Parameters, TermList, check_lists, check_terms, letters, read_terms};
+use crate::terms::{Parameters, TermList, check_lists, check_projections, check_terms, letters, read_terms};
 
 const MOST_STAGES: usize = 1000;
 
@@ -58,11 +59,12 @@ pub(super) fn read_run(
     let evolves = durations.iter().any(|&duration| duration > 0.0) || source.evolves_as_written();
     let scope = scope(file, &*system, evolves);
     let unused = unused_parameters(file, source);
-    draw_parameters(file, scope)?;
+    draw_parameters(file, scope, &*system)?;
     complete_terms(file, &*system)?;
+    spell_out_twisted_start(&mut file.ansatz.init, &*system)?;
     match system.family() {
         SystemKind::Lattice(on_lattice) => {
-            let outlook = read_outlook(file, on_lattice, searches[0])?;
+            let outlook = read_outlook(file, (&*system, on_lattice), searches[0])?;
             system.set_outlook(outlook);
         }
         SystemKind::Continuum(particles) => {
@@ -105,6 +107,8 @@ pub(super) fn read_run(
         if scope.evolves || index == 0 {
             check_terms(&system, &list)?;
         }
+        // A term that changes a fixed number also has no projection, and the setup explains that better.
+        let projections = if index == 0 { check_projections(&*system, &list) } else { Ok(()) };
         let context =
             ObservableContext { system: &system, parameters, duration: outline.duration, saved_state };
         let observables = read_observables(file, &context, registry, notes)?;
@@ -120,6 +124,7 @@ pub(super) fn read_run(
         };
         let mut setup = Setup::new(outline, &mut options, &inherited, &system, terms, &observables)?;
         StageOptions { sampling: section.sampling, blur: section.blur, spectrum: section.spectrum } = options;
+        projections?;
         Fault::unless_within("observables", setup.columns.len(), MOST_COLUMNS, "columns of observables")?;
         check_names(&setup.columns)?;
         keys.stage().prepare(&mut setup).map_err(|fault| fault.within(key))?;
@@ -135,9 +140,10 @@ pub(super) fn read_run(
 }
 
 fn read_system(file: &mut RunFile, registry: &Registry) -> Result<Box<dyn System>, Fault> {
+    let evaluate = lattice_constants(file);
     match (&mut file.lattice, &mut file.particles) {
         (Some(section), None) => {
-            let lattice = read_lattice(section)?;
+            let lattice = read_lattice(section, &evaluate)?;
             let mut default = SpaceSection::default();
             let space = file.space.as_mut().unwrap_or(&mut default);
             let name = space.kind.as_deref().unwrap_or("spin");
@@ -187,11 +193,13 @@ pub(super) fn check_lists_in(
     parameters: &Parameters,
     system: &dyn System,
 ) -> Result<(), Fault> {
-    let Some(lattice) = system.lattice() else { return Ok(()) };
+    if system.lattice().is_none() {
+        return Ok(());
+    }
     terms
         .iter()
         .enumerate()
-        .try_for_each(|(index, term)| check_lists(term, parameters, lattice, &format!("{key}.{index}")))
+        .try_for_each(|(index, term)| check_lists(term, parameters, system, &format!("{key}.{index}")))
 }
 
 /// Each observable of the `file` with its name.

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use nqs_engine::Fault;
 use nqs_engine::internal::ansatz_defaults::{AUTO, DRESSED_PRODUCT, MPS};
 use nqs_engine::internal::{AnsatzChoice, At, LatticeSystem, Outlook};
+use nqs_engine::{Fault, System};
 use nqs_models::Start;
 
 use crate::description::{AnsatzSection, Init, RunFile};
@@ -12,14 +12,14 @@ use crate::terms::place;
 
 pub(crate) fn read_outlook(
     file: &RunFile,
-    system: &LatticeSystem,
+    (system, on_lattice): (&dyn System, &LatticeSystem),
     begins_with_search: bool,
 ) -> Result<Outlook, Fault> {
     let mut term_flips = BTreeSet::new();
     for (index, term) in file.hamiltonian.terms.iter().enumerate() {
         let key = &format!("hamiltonian.terms.{index}");
-        let (op, lists) = place(term, &system.lattice, key)?;
-        term_flips.extend(system.space.flips_of_words(&op, &lists).at(key)?);
+        let placement = place(term, system, key)?;
+        term_flips.extend(on_lattice.space.flips_of_words(&placement.op, &placement.lists()).at(key)?);
     }
     let outlook =
         Outlook { term_flips: Vec::from_iter(term_flips), begins_with_search, ..outlook_of(&file.ansatz) };

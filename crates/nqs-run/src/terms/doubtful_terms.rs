@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use nqs_core::Cluster;
 use nqs_engine::internal::Terms;
 use nqs_engine::{Fault, System};
 use nqs_formula::Factor;
@@ -15,13 +16,19 @@ use super::site_variables::DISTANCE;
 use super::term_list::TermList;
 use crate::description::{Sites, Term};
 
+/// Two shells of bonds whose lengths differ by less than this fraction are probably meant to be one.
+const NEARLY_EQUAL: f64 = 0.02;
+
 /// Reports each doubtful term of a Hamiltonian on a lattice to its parameters.
 pub(crate) fn check_terms(system: &Arc<dyn System>, list: &TermList) -> Result<(), Fault> {
     let Some(lattice) = system.lattice() else { return Ok(()) };
     let parameters = list.parameters;
     for (index, term) in list.terms.iter().enumerate() {
         let key = |name: &str| format!("{}.{index}.{name}", list.key);
-        let (_, lists) = place(term, lattice, list.key)?;
+        let placement = place(term, &**system, list.key)?;
+        let lists = placement.lists();
+        parameters
+            .report(placement.ambiguous_kinds.map(|kinds| Misreading::several_kinds(&kinds, &key("on"))));
         // A word that cannot stand alone, such as one that changes a fixed number, gives `None`.
         let alone = |op: &str| -> Option<Box<dyn Terms>> {
             let terms = &[Term { op: op.to_owned(), on: term.on.clone(), coefficient: None }];
@@ -39,6 +46,11 @@ pub(crate) fn check_terms(system: &Arc<dyn System>, list: &TermList) -> Result<(
                     repeated(&lists, &term.op).map(|sites| Misreading::repeated_sites(sites, &key("on"))),
                 );
             }
+            Some(Sites::Named(name)) if name == "bonds" => {
+                let lengths = <[f64; 2]>::try_from(lattice.shell_lengths(2)).ok();
+                let close = lengths.filter(|[first, second]| second / first < 1.0 + NEARLY_EQUAL);
+                parameters.report(close.map(|lengths| Misreading::nearly_equal_bonds(lengths, &key("on"))));
+            }
             Some(Sites::Named(name)) if name == "all" && lattice.sites() > 1 => {
                 parameters.report([Misreading::product_over_all_sites(&key("on"))]);
             }
@@ -52,7 +64,9 @@ pub(crate) fn check_terms(system: &Arc<dyn System>, list: &TermList) -> Result<(
         let formula = coefficient(term, parameters, key)?;
         let expansion = parameters.expansion(&formula);
         parameters.report(Misreading::site_as_factor(&expansion, key));
-        let has_one_length = matches!(&term.on, Some(Sites::Named(name)) if name.starts_with("bonds"));
+        let length = |cluster: &Cluster| cluster.separation().map(|(_, length)| length as f32);
+        let has_one_length = matches!(&term.on, Some(Sites::Named(name)) if name.starts_with("bonds"))
+            && placement.clusters.iter().all(|cluster| length(cluster) == length(&placement.clusters[0]));
         if has_one_length && parameters.has_site_variable_as_factor(&formula, DISTANCE) {
             parameters.report([Misreading::distance_as_constant(key)]);
         }

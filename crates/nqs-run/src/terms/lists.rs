@@ -29,7 +29,7 @@ impl List {
                 }
                 (vec![rows.len(), rows[0].len()], rows.concat())
             }
-            Parameter::Formula(_) | Parameter::Random(_) => (vec![0], Vec::new()),
+            Parameter::Formula(_) | Parameter::Random(_) | Parameter::Schedule(_) => (vec![0], Vec::new()),
         };
         if values.is_empty() || !values.iter().all(|value| value.is_finite()) {
             return Err(Fault::new(

@@ -52,7 +52,9 @@ impl Misreading {
 
     /// Looks for `i` or `j` that stands for √−1 in an exponential.
     pub(super) fn site_in_exponent(expansion: &Expansion, key: &str) -> Option<Self> {
-        let cases = || expansion.exponents.iter().flat_map(|&exponent| SITES.map(|site| (exponent, site)));
+        let real_exponents =
+            || expansion.exponents.iter().filter(|exponent| !exponent.has(&[Factor::ImaginaryUnit]));
+        let cases = || real_exponents().flat_map(|&exponent| SITES.map(|site| (exponent, site)));
         if let Some((_, (name, _))) = cases().find(|(exponent, (_, site))| exponent.has(&[*site, Factor::Pi]))
         {
             let cause = format!(
@@ -118,6 +120,24 @@ impl Misreading {
     pub(super) fn repeated_sites(sites: &[usize], key: &str) -> Self {
         let cause = format!("the sites {sites:?} come twice, so their term counts twice");
         Self::doubt(key, cause, "list each bond once, in one direction")
+    }
+
+    /// The term whose `on` is at `key` acts on several `kinds` of sites.
+    pub(super) fn several_kinds(kinds: &str, key: &str) -> Self {
+        let hint = "to choose among them, use a sublattice such as \"sites:0\", named bonds, or a `cluster`";
+        Self::doubt(key, format!("this term acts on {kinds}"), hint)
+    }
+
+    /// The bonds at `key` have the first of two `lengths` that are nearly the same.
+    pub(super) fn nearly_equal_bonds([first, second]: [f64; 2], key: &str) -> Self {
+        let cause = format!(
+            "bonds of the lengths {first:.4} and {second:.4} count as different shells of neighbours"
+        );
+        Self::doubt(
+            key,
+            cause,
+            "if they are meant to be equal, give the positions more digits, or formulas such as \"sqrt(3)/2\"",
+        )
     }
 
     /// A term of the Hamiltonian is on "all", which is a product.

@@ -8,6 +8,8 @@ mod particle_terms;
 mod parts;
 mod placed_terms;
 mod placement;
+mod projected_terms;
+mod schedule;
 mod site_variables;
 mod term_list;
 
@@ -18,4 +20,5 @@ pub(crate) use particle_terms::ParticleTerms;
 pub(crate) use parts::{check_lists, on_each_site};
 pub(crate) use placed_terms::{letters, read_terms};
 pub(crate) use placement::place;
+pub(crate) use projected_terms::check_projections;
 pub(crate) use term_list::TermList;

@@ -47,7 +47,7 @@ pub(crate) struct Parameters {
     site_variables: &'static [&'static str],
     /// Each plain parameter's position and formula, after those that the formula uses.
     ordered: Vec<(usize, Expression)>,
-    /// The formulas of the parameters that depend on sites or lists, by position. They are written out where they are used.
+    /// The formulas of the parameters that are complex or depend on sites or lists, by position. They are written out where they are used.
     written_out: HashMap<usize, Expression>,
     lists: HashMap<usize, List>,
     varies: Vec<bool>,
@@ -58,6 +58,15 @@ pub(crate) struct Parameters {
     has_factor_t: Vec<bool>,
     /// What is doubtful in the formulas that were read so far.
     misreadings: Mutex<Vec<Misreading>>,
+}
+
+/// Refuses the `expression` at `key` if it is complex.
+pub(super) fn require_real(expression: &Expression, key: &str) -> Result<(), Fault> {
+    if expression.is_complex() {
+        let hint = "use `1j` only for the coefficient of a term on a lattice";
+        return Err(Fault::new(key, "this formula is complex, and a real number is needed", hint));
+    }
+    Ok(())
 }
 
 impl Parameters {
@@ -102,18 +111,32 @@ impl Parameters {
         };
         let mut formulas = Vec::new();
         for (index, (name, value)) in (BUILT_IN.len()..).zip(definitions) {
-            if let Parameter::Formula(formula) = value {
-                formulas.push((index, formula, key_of(name)));
+            if let Parameter::Formula(_) | Parameter::Schedule(_) = value {
+                formulas.push((index, value, key_of(name)));
             } else {
                 parameters.lists.insert(index, List::new(name, value, key_of(name))?);
             }
         }
-        let read = |(index, formula, key): (_, _, String)| {
-            Ok((index, parameters.read(formula, site_variables, &key)?, key))
-        };
-        let waiting = formulas.into_iter().map(read).collect::<Result<_, Fault>>()?;
+        let mut waiting = Vec::new();
+        for (index, value, key) in &formulas {
+            let read = |formula: &Formula| parameters.read(formula, site_variables, key);
+            let expression = match value {
+                Parameter::Schedule(schedule) => {
+                    parameters.check_time_in(&Expression::variable(TIME), key);
+                    schedule.expression(&Expression::variable(TIME), key, read)?
+                }
+                Parameter::Formula(formula) => read(formula)?,
+                _ => continue,
+            };
+            waiting.push((*index, expression, key.clone()));
+        }
         parameters.order(waiting)?;
         parameters.at_start = parameters.values(0.0);
+        for (_, value, key) in &formulas {
+            if let Parameter::Schedule(schedule) = value {
+                schedule.check_order(key, |time| parameters.constant(time, &format!("{key}.t")))?;
+            }
+        }
         Ok(Arc::new(parameters))
     }
 
@@ -132,7 +155,10 @@ impl Parameters {
             let (index, expression, key) = waiting.remove(next);
             is_waiting[index] = false;
             let expression = self.written_out_in_full(&expression, &key)?;
-            if self.has_lists(&expression) || self.site_variables_in(&expression).next().is_some() {
+            if expression.is_complex()
+                || self.has_lists(&expression)
+                || self.site_variables_in(&expression).next().is_some()
+            {
                 self.written_out.insert(index, expression);
             } else {
                 self.varies[index] = self.depends_on_time(&expression);
@@ -197,6 +223,7 @@ impl Parameters {
         key: &str,
     ) -> Result<Expression, Fault> {
         let expression = self.written_out_in_full(&self.read(formula, further, key)?, key)?;
+        require_real(&expression, key)?;
         if self.has_lists(&expression) { self.on_sites(&expression, &[]) } else { Ok(expression) }
     }
 
@@ -219,6 +246,7 @@ impl Parameters {
     /// The value of a formula that may depend neither on the time, nor on sites or lists.
     pub(crate) fn constant(&self, formula: &Formula, key: &str) -> Result<f64, Fault> {
         let expression = self.written_out_in_full(&self.read(formula, self.site_variables, key)?, key)?;
+        require_real(&expression, key)?;
         if self.depends_on_time(&expression)
             || self.has_lists(&expression)
             || self.site_variables_in(&expression).next().is_some()

@@ -86,7 +86,7 @@ impl ParticleTerms {
                         ));
                     }
                 },
-                Some(Sites::Lists(_)) => {
+                Some(Sites::Lists(_) | Sites::Cluster(_) | Sites::Placed(_)) => {
                     return Err(Fault::new(
                         format!("{key}.on"),
                         "identical particles have no numbers",

@@ -1,13 +1,15 @@
 //! Terms on a lattice as fixed operators, each times one function of time.
 
 use indexmap::IndexMap;
-use nqs_core::Lattice;
-use nqs_engine::Fault;
+use nqs_core::internal::times_imaginary_unit;
+use nqs_core::{Cluster, Lattice};
+use nqs_engine::internal::At;
+use nqs_engine::{Fault, System};
 use nqs_formula::Expression;
 
 use super::misreadings::Misreading;
-use super::parameters::Parameters;
-use super::placement::place;
+use super::parameters::{Parameters, require_real};
+use super::placement::{Placement, place};
 use super::site_variables::{DISTANCE, missing_direction, site_values};
 use super::term_list::TermList;
 use crate::description::{Formula, Term};
@@ -18,33 +20,46 @@ const MOST_FUNCTIONS: usize = 4096;
 /// The limit on the operations of a coefficient times its number of lists of sites.
 const MOST_OPERATIONS: usize = 200_000_000;
 
-/// `formula` times the sum of `op` over the `lists` of sites, each with its weight.
+/// `formula` times the sum of `op` over the `clusters`, each with its weight.
 #[derive(Clone)]
 pub(super) struct Part {
     /// The term that it comes from.
     pub(super) term: usize,
     pub(super) op: String,
-    pub(super) lists: Vec<Vec<usize>>,
-    /// The weight of each list of sites, unless all are 1.
+    pub(super) clusters: Vec<Cluster>,
+    /// The weight of each cluster, unless all are 1.
     pub(super) weights: Option<Vec<f64>>,
     pub(super) formula: Expression,
 }
 
-pub(super) fn parts(list: &TermList, lattice: &Lattice) -> Result<Vec<Part>, Fault> {
-    let of_term = |(index, term)| parts_of(index, term, list, lattice);
-    Ok(list.terms.iter().enumerate().map(of_term).collect::<Result<Vec<_>, _>>()?.concat())
+/// The parts of a `list` of terms on the `lattice` of a `system`. A complex coefficient gives one for its real part, and
+/// one for its imaginary part.
+pub(super) fn parts(list: &TermList, system: &dyn System, lattice: &Lattice) -> Result<Vec<Part>, Fault> {
+    let mut parts = Vec::new();
+    for (index, term) in list.terms.iter().enumerate() {
+        let key = format!("{}.{index}", list.key);
+        let Placement { op, clusters, .. } = place(term, system, &key)?;
+        let key = &format!("{key}.coefficient");
+        let formulas = coefficient(term, list.parameters, key)?.real_and_imaginary().at(key)?;
+        for (formula, op) in formulas.into_iter().zip([op.clone(), times_imaginary_unit(&op)]) {
+            let Some(formula) = formula else { continue };
+            let whole = Part { term: index, op, clusters: clusters.clone(), weights: None, formula };
+            parts.extend(separated(whole, list.parameters, lattice, key)?);
+        }
+    }
+    Ok(parts)
 }
 
 /// Refuses a list in the coefficient of the term at `key` that does not fit its sites.
 pub(crate) fn check_lists(
     term: &Term,
     parameters: &Parameters,
-    lattice: &Lattice,
+    system: &dyn System,
     key: &str,
 ) -> Result<(), Fault> {
     let formula = coefficient(term, parameters, &format!("{key}.coefficient"))?;
     if parameters.has_lists(&formula) {
-        parameters.check_lengths(&formula, &place(term, lattice, key)?.1)
+        parameters.check_lengths(&formula, &place(term, system, key)?.lists())
     } else {
         Ok(())
     }
@@ -66,59 +81,58 @@ pub(crate) fn on_each_site(
         ));
     }
     let lists: Vec<Vec<usize>> = (0..lattice.sites()).map(|site| vec![site]).collect();
-    let values = values_for(&formula, &lists, parameters, lattice, key)?;
+    require_real(&formula, key)?;
+    let clusters: Vec<Cluster> = lists.iter().map(|sites| lattice.cluster(sites.clone())).collect();
+    let values = values_for(&formula, &clusters, parameters, lattice, key)?;
     parameters.check_lengths(&formula, &lists)?;
-    weights(&formula, &lists, &values, parameters, key)
+    weights(&formula, &clusters, &values, parameters, key)
 }
 
 pub(super) fn coefficient(term: &Term, parameters: &Parameters, key: &str) -> Result<Expression, Fault> {
     parameters.parse_for_sites(term.coefficient.as_ref().unwrap_or(&Formula::Number(1.0)), key)
 }
 
-fn parts_of(index: usize, term: &Term, list: &TermList, lattice: &Lattice) -> Result<Vec<Part>, Fault> {
-    let parameters = &**list.parameters;
-    let key = format!("{}.{index}", list.key);
-    let (op, lists) = place(term, lattice, &key)?;
-    let key = &format!("{key}.coefficient");
-    let formula = coefficient(term, parameters, key)?;
-    let part = |lists, weights, formula| Part { term: index, op: op.clone(), lists, weights, formula };
+/// Splits the `whole` of a term with a real coefficient into parts whose formulas do not depend on the sites.
+fn separated(whole: Part, parameters: &Parameters, lattice: &Lattice, key: &str) -> Result<Vec<Part>, Fault> {
+    let Part { term, op, clusters, formula, .. } = whole;
+    let part = |clusters, weights, formula| Part { term, op: op.clone(), clusters, weights, formula };
     if parameters.site_variables_in(&formula).next().is_none() {
         let formula =
             if parameters.has_lists(&formula) { parameters.on_sites(&formula, &[])? } else { formula };
-        return Ok(vec![part(lists, None, formula)]);
+        return Ok(vec![part(clusters, None, formula)]);
     }
-    let values = values_for(&formula, &lists, parameters, lattice, key)?;
+    let values = values_for(&formula, &clusters, parameters, lattice, key)?;
     if let Some(products) = parameters.separated(&formula) {
         let of_product = |[of_sites, of_time]: [Expression; 2]| {
-            let weights = weights(&of_sites, &lists, &values, parameters, key)?;
-            Ok(part(lists.clone(), Some(weights), parameters.on_sites(&of_time, &[])?))
+            let weights = weights(&of_sites, &clusters, &values, parameters, key)?;
+            Ok(part(clusters.clone(), Some(weights), parameters.on_sites(&of_time, &[])?))
         };
         return products.into_iter().map(of_product).collect();
     }
-    let mut alike: IndexMap<[u64; 9], Vec<Vec<usize>>> = IndexMap::new();
-    for (sites, values) in lists.into_iter().zip(values) {
-        alike.entry(values.map(f64::to_bits)).or_default().push(sites);
+    let mut alike: IndexMap<[u64; 9], Vec<Cluster>> = IndexMap::new();
+    for (cluster, values) in clusters.into_iter().zip(values) {
+        alike.entry(values.map(f64::to_bits)).or_default().push(cluster);
     }
     let things =
         "functions of time in this coefficient, which is no sum of products of the sites and the time";
     Fault::unless_within(key, alike.len(), MOST_FUNCTIONS, things)?;
-    let of_group = |(values, lists): ([u64; 9], _)| {
-        Ok(part(lists, None, parameters.on_sites(&formula, &values.map(f64::from_bits))?))
+    let of_group = |(values, clusters): ([u64; 9], _)| {
+        Ok(part(clusters, None, parameters.on_sites(&formula, &values.map(f64::from_bits))?))
     };
     alike.into_iter().map(of_group).collect()
 }
 
-/// The site variables of `formula` on each of the `lists`.
+/// The site variables of `formula` on each of the `clusters`.
 fn values_for(
     formula: &Expression,
-    lists: &[Vec<usize>],
+    clusters: &[Cluster],
     parameters: &Parameters,
     lattice: &Lattice,
     key: &str,
 ) -> Result<Vec<[f64; 9]>, Fault> {
     Fault::unless_within(
         key,
-        formula.operation_count() * lists.len(),
+        formula.operation_count() * clusters.len(),
         MOST_OPERATIONS,
         "operations in this formula on all its sites",
     )?;
@@ -126,18 +140,18 @@ fn values_for(
     used.sort_unstable();
     used.dedup();
     parameters.report(missing_direction(lattice, &used).map(|name| Misreading::missing_direction(name, key)));
-    site_values(lattice, lists, &used, key)
+    site_values(lattice, clusters, &used, key)
 }
 
-/// A `formula` of the sites alone, on each of the `lists`.
+/// A `formula` of the sites alone, on each of the `clusters`.
 fn weights(
     formula: &Expression,
-    lists: &[Vec<usize>],
+    clusters: &[Cluster],
     values: &[[f64; 9]],
     parameters: &Parameters,
     key: &str,
 ) -> Result<Vec<f64>, Fault> {
-    let weight = |(sites, values): (&Vec<usize>, &[f64; 9])| {
+    let weight = |(Cluster { sites, .. }, values): (&Cluster, &[f64; 9])| {
         parameters.on_sites(formula, values)?.as_number().filter(|weight| weight.is_finite()).ok_or_else(
             || {
                 let has_distance = parameters.site_variables_in(formula).any(|variable| variable == DISTANCE);
@@ -150,5 +164,5 @@ fn weights(
             },
         )
     };
-    lists.iter().zip(values).map(weight).collect()
+    clusters.iter().zip(values).map(weight).collect()
 }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use nqs_core::internal::Drive;
-use nqs_core::{Error, TimeDependent};
-use nqs_engine::internal::{At, Coefficients, OpaqueTerms, PlacedWords, SystemKind, Terms};
+use nqs_core::{Cluster, Error, Lattice, TimeDependent};
+use nqs_engine::internal::{At, Coefficients, LatticeSystem, OpaqueTerms, PlacedWords, SystemKind, Terms};
 use nqs_engine::{Fault, PlacedTerm, System};
 use nqs_formula::{Binary, Enclosure, Expression, Number};
 
@@ -22,15 +22,34 @@ pub(crate) fn read_terms(system: &Arc<dyn System>, list: &TermList) -> Result<Bo
         return Err(Fault::new(list.key, "the list of terms is empty", hint));
     }
     match system.family() {
-        SystemKind::Lattice(system) => {
-            let parts = parts(list, &system.lattice)?;
+        SystemKind::Lattice(LatticeSystem { lattice, space, .. }) => {
+            let parts = parts(list, &**system, lattice)?;
             let coefficients = Arc::new(Formulas::of(&parts, list));
-            let words = |Part { term, op, lists, weights, .. }| PlacedWords { term, op, lists, weights };
-            system.space.symbolic_terms(&Vec::from_iter(parts.into_iter().map(words)), coefficients, list.key)
+            let words = |Part { term, op, clusters, weights, .. }| {
+                let angles = lattice
+                    .is_twisted()
+                    .then(|| clusters.iter().map(|cluster| twist_angles(cluster, lattice)).collect());
+                PlacedWords {
+                    term,
+                    op,
+                    lists: clusters.into_iter().map(|cluster| cluster.sites).collect(),
+                    weights,
+                    angles,
+                }
+            };
+            space.symbolic_terms(&Vec::from_iter(parts.into_iter().map(words)), coefficients, list.key)
         }
         SystemKind::Continuum(particles) => Ok(Box::new(ParticleTerms::new(list, particles)?)),
         SystemKind::Custom => custom_terms(system, list),
     }
+}
+
+/// The angle of the twist on each site of a `cluster`, less their mean. Words such as XX and YY, which conserve the total
+/// Sz only together, then get the same angles in whichever order their sites are listed.
+fn twist_angles(cluster: &Cluster, lattice: &Lattice) -> Vec<f64> {
+    let angles = || cluster.positions.iter().map(|&position| lattice.twist_angle(position));
+    let mean = angles().sum::<f64>() / cluster.positions.len() as f64;
+    angles().map(|angle| angle - mean).collect()
 }
 
 /// About how many letters it takes to write out `term` on its sites, as a measure of the work to build it.
@@ -38,10 +57,11 @@ pub(crate) fn letters(term: &Term, system: &dyn System) -> Result<f64, Fault> {
     let Some(lattice_system) = system.lattice_system() else {
         return Ok((term.op.len() * system.size()) as f64);
     };
-    let (op, lists) = place(term, &lattice_system.lattice, "")?;
+    let placement = place(term, system, "")?;
     // Pairs of spins have a limit of their own, up to which a few such terms should fit.
     let is_on_pairs = system.spin_half().is_some() && term.on == Some(Sites::Named("pairs".to_owned()));
-    Ok(if is_on_pairs { 0.25 } else { 1.0 } * lattice_system.space.letters(&op, &lists)?)
+    Ok(if is_on_pairs { 0.25 } else { 1.0 }
+        * lattice_system.space.letters(&placement.op, &placement.lists())?)
 }
 
 /// The coefficients of the parts of an operator, as formulas of the parameters.
@@ -88,7 +108,9 @@ impl Coefficients for Formulas {
 /// The operator that the user's `system` builds from the `list` at each time.
 fn custom_terms(system: &Arc<dyn System>, list: &TermList) -> Result<Box<dyn Terms>, Fault> {
     let no_sites = || Fault::new(list.key, "this system has no lattice", "implement `System::lattice`");
-    let parts = parts(list, system.lattice().ok_or_else(no_sites)?)?;
+    let lattice = system.lattice().ok_or_else(no_sites)?;
+    Fault::unless_absent("lattice", "a system of your own", &[("twist", lattice.is_twisted())])?;
+    let parts = parts(list, &**system, lattice)?;
     let formulas: Vec<_> = parts.iter().map(|part| part.formula.clone()).collect();
     let is_constant = !formulas.iter().any(|formula| list.parameters.depends_on_time(formula));
 
@@ -122,11 +144,11 @@ fn placed(part: &Part, value: f64) -> Vec<PlacedTerm> {
     let term = |sites, coefficient| PlacedTerm::new(part.op.clone(), sites, coefficient);
     match &part.weights {
         Some(weights) => part
-            .lists
+            .clusters
             .iter()
             .zip(weights)
-            .map(|(sites, weight)| term(vec![sites.clone()], weight * value))
+            .map(|(cluster, weight)| term(vec![cluster.sites.clone()], weight * value))
             .collect(),
-        None => vec![term(part.lists.clone(), value)],
+        None => vec![term(part.clusters.iter().map(|cluster| cluster.sites.clone()).collect(), value)],
     }
 }

@@ -16,7 +16,7 @@ pub use mixture::Moves;
 use nqs_core::internal::MoveTable;
 use nqs_core::{Complex, Group, Operator, Stream, Symmetry};
 pub(crate) use occupations::two_modes;
-pub use occupations::{LevelStep, SiteSwap, Transfer};
+pub use occupations::{LevelStep, Rearrange, SiteSwap, Transfer};
 use rand::RngExt;
 pub use set_flip::SetFlip;
 

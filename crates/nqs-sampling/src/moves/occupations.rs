@@ -30,6 +30,19 @@ impl Move for Transfer {
     }
 }
 
+/// Changes a few random modes in a way that keeps the numbers which a space [with a constraint](nqs_core::Space::has_constraint) fixes.
+///
+/// It moves a particle, creates or removes a phonon or a pair, exchanges a unit of Sz between a fermion and a local spin,
+/// makes two such changes at once, or swaps any two sites.
+#[derive(Clone, Debug)]
+pub struct Rearrange(pub OccupationSpace);
+
+impl Move for Rearrange {
+    fn propose(&self, x: &mut [u64], _: &dyn Operator, stream: &mut Stream) -> Option<f64> {
+        self.0.rearrange(x, stream).then_some(1.0)
+    }
+}
+
 /// Raises or lowers the occupation of one mode by 1, for a space whose total is not fixed.
 #[derive(Clone, Debug)]
 pub struct LevelStep(pub OccupationSpace);

@@ -40,7 +40,7 @@ impl SetFlip {
         Some(set)
     }
 
-    pub(crate) fn is_in_sector(&self, x: &[u64]) -> bool {
+    fn is_in_sector(&self, x: &[u64]) -> bool {
         self.spins_up.is_none_or(|up| spin::count_up(x) == up)
     }
 }

@@ -11,7 +11,7 @@ use super::sum::{OccupationSum, Word};
 use crate::device::{TableChannel, TableTerm, TermTable};
 use crate::operator::OneBody;
 use crate::operator::pauli::ROUNDING;
-use crate::{Complex, Error, OccupationSpace, Operator, Quanta, Result, Space};
+use crate::{Complex, Error, LatticeSpace, OccupationSpace, Operator, Quanta, Result, SiteKind, Space};
 
 /// Two fingerprints count as equal if they differ by less than this fraction of the moduli of their terms.
 const FINGERPRINT_TOLERANCE: f64 = 1e-12;
@@ -22,7 +22,7 @@ pub(super) type Changes = Vec<(usize, isize)>;
 /// An [`OccupationSum`] acting on its [`OccupationSpace`].
 ///
 /// Words that change the levels in the same way share one channel of the [`Operator`]. If the space fixes
-/// particle numbers or the total Sz, the operator is projected onto it, which does not change expectation
+/// particle numbers or the total Sz, or has a constraint, the operator is projected onto it, which does not change expectation
 /// values.
 #[derive(Clone, Debug)]
 pub struct OccupationOperator {
@@ -36,6 +36,8 @@ pub struct OccupationOperator {
     non_hermitian: Option<Changes>,
     /// The changes of some words that lead out of the space, if there are any.
     non_conserving: Option<Changes>,
+    /// Whether each element must be tested against a constraint of the space.
+    is_projected: bool,
 }
 
 /// The words that make the same `changes`. If the modes have two levels, raising and lowering both flip a
@@ -74,6 +76,7 @@ impl OccupationOperator {
             channels: Vec::new(),
             non_hermitian: None,
             non_conserving: None,
+            is_projected: space.projects_operators(),
         };
         let mut groups = BTreeMap::<Changes, Vec<CompiledWord>>::new();
         let mut tables = HashMap::new();
@@ -121,7 +124,7 @@ impl OccupationOperator {
         &mut self,
         word: &Word,
         mut coefficient: Complex,
-        tables: &mut HashMap<Vec<ModeOperator>, usize>,
+        tables: &mut HashMap<(Vec<ModeOperator>, SiteKind), usize>,
     ) -> (Changes, CompiledWord) {
         let mut changes = Changes::new();
         let mut factors = Vec::new();
@@ -129,21 +132,30 @@ impl OccupationOperator {
             let operators: Vec<ModeOperator> = on_mode.iter().map(|&(_, operator)| operator).collect();
             let change: isize = operators.iter().map(|operator| operator.change()).sum();
             changes.extend((change != 0).then_some((on_mode[0].0, change)));
-            let table = tables.entry(operators).or_insert_with_key(|operators| {
-                self.elements.extend(local::elements(operators, &self.space));
-                self.elements.len() - self.space.top() - 1
-            });
+            let table = tables.entry((operators, self.space.kind_of_mode(on_mode[0].0))).or_insert_with_key(
+                |(operators, kind)| {
+                    self.elements.extend(local::elements(operators, *kind, &self.space));
+                    self.elements.len() - self.space.top() - 1
+                },
+            );
             factors.push((on_mode[0].0, *table));
         }
         // The operator on the higher mode of a pair acts first. If the lower mode is then emptied, its
         // fermion was still there and belongs to the Jordan-Wigner string, which gives one more factor −1.
         let annihilates_first = |pair: &&[(usize, isize)]| pair[0].1 < 0;
-        if self.space.quanta() == Quanta::Fermions
-            && changes.chunks(2).filter(annihilates_first).count() % 2 == 1
-        {
+        if self.of_fermions(&changes).chunks(2).filter(annihilates_first).count() % 2 == 1 {
             coefficient = -coefficient;
         }
         (changes, CompiledWord { coefficient, factors })
+    }
+
+    /// Those of the `changes` that create or remove a fermion.
+    fn of_fermions(&self, changes: &Changes) -> Changes {
+        changes
+            .iter()
+            .copied()
+            .filter(|&(mode, _)| self.space.kind_of_mode(mode).quanta == Quanta::Fermions)
+            .collect()
     }
 
     /// Records whether the operator is Hermitian and conserves the totals of its space. Removes the
@@ -159,10 +171,8 @@ impl OccupationOperator {
             if (fingerprint - conjugate.conj()).norm() > FINGERPRINT_TOLERANCE * (size + conjugate_size) {
                 self.non_hermitian.get_or_insert_with(|| changes.clone());
             }
-            let mut net_changes = [0; 2];
-            changes.iter().for_each(|(mode, change)| net_changes[mode / self.space.sites()] += change);
             let vanishes = fingerprint.norm() <= FINGERPRINT_TOLERANCE * size;
-            let leaves = self.space.totals().is_some() && net_changes != [0; 2];
+            let leaves = !self.space.keeps_totals(changes);
             if leaves && !vanishes {
                 self.non_conserving.get_or_insert_with(|| changes.clone());
             }
@@ -202,9 +212,12 @@ impl OccupationOperator {
 
     fn channel(&self, changes: Changes, terms: Vec<CompiledWord>) -> Channel {
         let mut string = BTreeMap::<usize, u64>::new();
-        for pair in changes.chunks_exact(2).filter(|_| self.space.quanta() == Quanta::Fermions) {
-            (pair[0].0 + 1..pair[1].0)
-                .for_each(|mode| *string.entry(mode / 64).or_default() |= 1 << (mode % 64));
+        for pair in self.of_fermions(&changes).chunks_exact(2) {
+            let between = (pair[0].0 + 1..pair[1].0)
+                .filter(|&mode| self.space.kind_of_mode(mode).quanta == Quanta::Fermions);
+            for bit in between.map(|mode| mode * self.space.bits_per_mode()) {
+                *string.entry(bit / 64).or_default() |= 1 << (bit % 64);
+            }
         }
         let zero_threshold = ROUNDING * terms.iter().map(|term| term.coefficient.l1_norm()).sum::<f64>();
         let is_hop =
@@ -226,6 +239,13 @@ impl OccupationOperator {
             .iter()
             .map(|term| term.coefficient * term.factors.iter().map(table_entry).product::<f64>())
             .sum()
+    }
+
+    #[inline]
+    fn apply(&self, x: &mut [u64], channel: &Channel) {
+        for &(mode, change) in &channel.changes {
+            self.space.set_level(x, mode, self.space.level(x, mode).wrapping_add_signed(-change));
+        }
     }
 
     fn describe_sites(&self, changes: &Changes) -> String {
@@ -251,8 +271,8 @@ impl OccupationOperator {
             }
             _ => space.top(),
         };
-        let typical_levels = typical_max_level.min(space.top()) + 1;
-        let rms_element = |&(_, table): &(usize, usize)| {
+        let rms_element = |&(mode, table): &(usize, usize)| {
+            let typical_levels = typical_max_level.min(space.top_of(mode)) + 1;
             (self.table(table)[..typical_levels].iter().map(|element| element * element).sum::<f64>()
                 / typical_levels as f64)
                 .sqrt()
@@ -289,7 +309,9 @@ impl Operator for OccupationOperator {
             || self.sum(&channel.terms, x),
             |hop_elements| hop_elements[level(0) + 2 * level(1)],
         );
-        if element.l1_norm() <= channel.zero_threshold {
+        if element.l1_norm() <= channel.zero_threshold
+            || self.is_projected && !self.space.allows_change(x, |y| self.apply(y, channel))
+        {
             return Complex::ZERO;
         }
         let passed = channel.jordan_wigner.iter().fold(0, |bits, &(index, mask)| bits ^ (x[index] & mask));
@@ -298,9 +320,7 @@ impl Operator for OccupationOperator {
 
     #[inline]
     fn follow(&self, x: &mut [u64], channel: usize) {
-        for &(mode, change) in &self.channels[channel].changes {
-            self.space.set_level(x, mode, self.space.level(x, mode).wrapping_add_signed(-change));
-        }
+        self.apply(x, &self.channels[channel]);
     }
 
     fn term_table(&self) -> Option<TermTable> {
@@ -311,7 +331,7 @@ impl Operator for OccupationOperator {
             string: channel.jordan_wigner.clone(),
             terms: channel.terms.iter().map(term).collect(),
         };
-        Some(TermTable {
+        (!self.space.has_constraint()).then(|| TermTable {
             elements: self.elements.clone(),
             diagonal: self.diagonal.iter().map(term).collect(),
             channels: self.channels.iter().map(channel).collect(),
@@ -321,13 +341,22 @@ impl Operator for OccupationOperator {
     fn check_hamiltonian(&self) -> Result<()> {
         if let Some(changes) = &self.non_conserving {
             let (what, hint) = match self.space.quanta() {
+                _ if self.space.totals().is_none() => (
+                    "a number that is fixed",
+                    "drop that term, or the number; pairing terms need `parity` in place of `particles`",
+                ),
                 Quanta::Spin => ("total Sz", "drop `total_sz`, or the terms that change the magnetisation"),
                 Quanta::Bosons => (
                     "the number of bosons",
                     "drop that term, or give `max_occupation` in place of `particles`",
                 ),
-                Quanta::Fermions if self.space.species() == 1 => ("the number of fermions", "drop that term"),
-                Quanta::Fermions => ("the number of fermions of each spin", "drop that term"),
+                Quanta::Fermions if self.space.species() == 1 => {
+                    ("the number of fermions", "drop that term, or give `parity` in place of `particles`")
+                }
+                Quanta::Fermions => (
+                    "the number of fermions of each spin",
+                    "drop that term, or give `spin = 0.5` with `particles` or `parity` in place of `up` and `down`",
+                ),
             };
             let cause = format!(
                 "the Hamiltonian does not conserve {what} {}, so it leaves the space of {}",

@@ -1,6 +1,6 @@
 //! The elementary operators on one mode, and the named factors (`hop`, `Sx`, …) that are built from them.
 
-use crate::{Complex, OccupationSpace, Quanta};
+use crate::{Complex, OccupationSpace, Quanta, SiteKind};
 
 /// An elementary operator on one mode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -41,42 +41,12 @@ pub(super) struct PlacedOperator {
 /// A coefficient and a product of elementary operators, before a list of sites is chosen.
 pub(super) type RelativeWord = (Complex, Vec<PlacedOperator>);
 
-/// A description of `space` for error messages, and the names of the factors that act on it.
-pub(super) fn names(space: &OccupationSpace) -> (&'static str, &'static [&'static str]) {
-    match (space.quanta(), space.species()) {
-        (Quanta::Spin, _) => ("larger spins", &["Sx", "Sy", "Sz", "Sp", "Sm", "1j"]),
-        (Quanta::Bosons, _) => ("bosons", &["n", "double", "bdag", "b", "hop", "current", "1j"]),
-        (Quanta::Fermions, 1) => ("spinless fermions", &["n", "cdag", "c", "hop", "current", "1j"]),
-        (Quanta::Fermions, _) => (
-            "fermions with spin",
-            &[
-                "n",
-                "n_up",
-                "n_down",
-                "double",
-                "Sx",
-                "Sy",
-                "Sz",
-                "Sp",
-                "Sm",
-                "cdag_up",
-                "c_up",
-                "cdag_down",
-                "c_down",
-                "hop",
-                "current",
-                "1j",
-            ],
-        ),
-    }
-}
-
-/// The factor with this `name`, as a sum of products of elementary operators.
-pub(super) fn expand_factor(name: &str, space: &OccupationSpace) -> Vec<RelativeWord> {
+/// The factor with this `name` on this `kind` of site, as a sum of products of elementary operators.
+pub(super) fn expand_factor(name: &str, kind: SiteKind) -> Vec<RelativeWord> {
     use ModeOperator::{Lower, Number, Pairs, Raise};
     let on = |site, species, operator| PlacedOperator { site, species, operator };
     let single = |species, operator| vec![(Complex::ONE, vec![on(0, species, operator)])];
-    let has_spin = space.species() == 2;
+    let has_spin = kind.species == 2;
     let ladders = |plus: Complex, minus: Complex| {
         let spin_flip = |to, from| vec![on(0, to, Raise), on(0, from, Lower)];
         let [up, down] = if has_spin {
@@ -91,17 +61,21 @@ pub(super) fn expand_factor(name: &str, space: &OccupationSpace) -> Vec<Relative
             [(forwards, [0, 1]), (forwards.conj(), [1, 0])]
                 .map(|(weight, [to, from])| (weight, vec![on(to, species, Raise), on(from, species, Lower)]))
         };
-        (0..space.species()).flat_map(species_hops).collect()
+        (0..kind.species).flat_map(species_hops).collect()
     };
     match name {
         "Sx" => ladders(0.5.into(), 0.5.into()),
         "Sy" => ladders(-0.5 * Complex::I, 0.5 * Complex::I),
-        "Sp" => ladders(Complex::ONE, Complex::ZERO),
-        "Sm" => ladders(Complex::ZERO, Complex::ONE),
+        "X" => ladders(Complex::ONE, Complex::ONE),
+        "Y" => ladders(-Complex::I, Complex::I),
+        "Z" => vec![(2.0.into(), vec![on(0, 0, Number)])],
+        "n" if kind.quanta == Quanta::Spin => vec![(Complex::ONE, vec![on(0, 0, Raise), on(0, 0, Lower)])],
+        "Sp" | "P" => ladders(Complex::ONE, Complex::ZERO),
+        "Sm" | "M" => ladders(Complex::ZERO, Complex::ONE),
         "Sz" if has_spin => {
             vec![(0.5.into(), vec![on(0, 0, Number)]), ((-0.5).into(), vec![on(0, 1, Number)])]
         }
-        "Sz" | "n" => (0..space.species()).flat_map(|species| single(species, Number)).collect(),
+        "Sz" | "n" => (0..kind.species).flat_map(|species| single(species, Number)).collect(),
         "n_up" => single(0, Number),
         "n_down" => single(1, Number),
         "double" if has_spin => vec![(Complex::ONE, vec![on(0, 0, Number), on(0, 1, Number)])],
@@ -118,14 +92,14 @@ pub(super) fn expand_factor(name: &str, space: &OccupationSpace) -> Vec<Relative
 }
 
 /// The element ⟨l|O₁O₂…|l − Δ⟩ of a product of `operators` for each level l of a mode, where Δ is the total
-/// change of the level. Fermion signs are not included.
-pub(super) fn elements(operators: &[ModeOperator], space: &OccupationSpace) -> Vec<f64> {
-    let max_level = space.top() as f64;
+/// change of the level. Fermion signs are not included. The mode is on this `kind` of site of `space`.
+pub(super) fn elements(operators: &[ModeOperator], kind: SiteKind, space: &OccupationSpace) -> Vec<f64> {
+    let max_level = kind.top as f64;
     // If one site can hold all the bosons, the space is not truncated, so b b† = n + 1 on the highest level
     // too.
     let is_untruncated =
         space.quanta() == Quanta::Bosons && space.totals().is_some_and(|totals| totals[0] <= space.top());
-    let ladder_element = |level: f64| match space.quanta() {
+    let ladder_element = |level: f64| match kind.quanta {
         Quanta::Spin => (level * (max_level + 1.0 - level)).max(0.0).sqrt(),
         _ if level > max_level && !is_untruncated => 0.0,
         _ => level.max(0.0).sqrt(),
@@ -135,7 +109,7 @@ pub(super) fn elements(operators: &[ModeOperator], space: &OccupationSpace) -> V
             operators.iter().fold((level as f64, 1.0), |(level, element), operator| match operator {
                 ModeOperator::Raise => (level - 1.0, element * ladder_element(level)),
                 ModeOperator::Lower => (level + 1.0, element * ladder_element(level + 1.0)),
-                ModeOperator::Number if space.quanta() == Quanta::Spin => {
+                ModeOperator::Number if kind.quanta == Quanta::Spin => {
                     (level, element * (level - max_level / 2.0))
                 }
                 ModeOperator::Number => (level, element * level),
@@ -143,5 +117,5 @@ pub(super) fn elements(operators: &[ModeOperator], space: &OccupationSpace) -> V
             });
         if level <= max_level { element } else { 0.0 }
     };
-    (0..=space.top()).map(element_at).collect()
+    (0..=space.top()).map(|level| if level <= kind.top { element_at(level) } else { 0.0 }).collect()
 }

@@ -1,6 +1,7 @@
 //! Operators on fermions, bosons and spins S: symbolic sums, and their compiled form.
 
 mod compiled;
+mod kinds;
 mod local;
 mod mean_field;
 mod sum;
@@ -8,4 +9,5 @@ mod sum;
 mod tests;
 
 pub use compiled::OccupationOperator;
+pub use kinds::{Fit, Words};
 pub use sum::OccupationSum;

@@ -1,11 +1,13 @@
 //! Symbolic sums of products of creation, annihilation and number operators.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::{Add, AddAssign, Mul, Neg, Sub};
 
+use super::kinds::Words;
 use super::local::{self, ModeOperator, PlacedOperator, RelativeWord};
 use crate::operator::factors::{self, Product};
-use crate::{Complex, Error, OccupationSpace, PauliSum, Quanta, Result};
+use crate::operator::pauli::ROUNDING;
+use crate::{Complex, Error, OccupationSpace, PauliSum, Quanta, Result, SiteKind};
 
 /// A product of elementary operators, each with its mode, in ascending order of the modes.
 pub(super) type Word = Vec<(usize, ModeOperator)>;
@@ -29,15 +31,15 @@ impl OccupationSum {
     ///
     /// | space | factors |
     /// |---|---|
-    /// | Spins | `Sx Sy Sz Sp Sm` |
+    /// | Spins | `Sx Sy Sz Sp Sm`, and for spins ½ also `n X Y Z P M` |
     /// | Bosons | `n double bdag b hop current` |
     /// | Spinless fermions | `n cdag c hop current` |
     /// | Fermions with spin | `n n_up n_down double cdag_up c_up cdag_down c_down hop current`, and those of spins |
     ///
     /// # Errors
     ///
-    /// If `op` cannot be parsed or has an odd number of fermion operators, a list has the wrong length or a
-    /// site out of range, or the sum would have more than 2²² factors.
+    /// If `op` cannot be parsed or has an odd number of fermion operators, a list has the wrong length, a
+    /// site out of range or one of a kind that its factor does not act on, or the sum would have more than 2²² factors.
     pub fn on<S: AsRef<[usize]>>(
         space: &OccupationSpace,
         op: &str,
@@ -49,26 +51,24 @@ impl OccupationSum {
                 format!("this term has more than {} factors when it is written out", PauliSum::MAX_LETTERS);
             return Err(Error::input(cause, "use fewer or shorter words, and lower powers").about("op"));
         }
-        let products = parse(space, op)?;
-        let words: Vec<_> = products.iter().flat_map(|product| expand_product(product, space)).collect();
-        let is_fermionic = space.quanta() == Quanta::Fermions;
-        let ladders =
-            |word: &[PlacedOperator]| word.iter().filter(|placed| placed.operator.change() != 0).count();
-        if is_fermionic && words.iter().any(|(_, word)| ladders(word) % 2 == 1) {
-            let cause = format!("\"{op}\" has an odd number of fermion operators, which no observable has");
-            return Err(
-                Error::input(cause, "pair each creation operator with an annihilation operator").about("op")
-            );
-        }
-        let mut sum = Self { size: (products.len() * sites.len()) as f64, ..Self::default() };
+        let parsed = Words::parse(space, op)?;
+        let mut sum = Self { size: (parsed.products.len() * sites.len()) as f64, ..Self::default() };
+        let mut words_by_kinds = HashMap::new();
         for list in sites.iter().map(AsRef::as_ref) {
-            check_list(space, op, products[0].sites(), list)?;
-            for (coefficient, word) in &words {
+            parsed.check_list(op, list)?;
+            let kinds: Vec<SiteKind> = list.iter().map(|&site| space.site_kind(site)).collect();
+            let words: &Vec<RelativeWord> = words_by_kinds.entry(kinds).or_insert_with_key(|kinds| {
+                parsed.products.iter().flat_map(|product| expand_product(product, kinds)).collect()
+            });
+            for (coefficient, word) in words {
                 let with_mode = |placed: &PlacedOperator| {
                     (placed.species * space.sites() + list[placed.site], placed.operator)
                 };
                 let mut word: Word = word.iter().map(with_mode).collect();
-                let sign = if is_fermionic { sign_of_ordering(&word) } else { 1.0 };
+                let sign = sign_of_ordering(&word, space).ok_or_else(|| {
+let cause = format!("\"{op}\" has an odd number of fermion operators, so it changes the parity of their number");
+Error::input(cause, "give each word an even number of creation and annihilation operators").about("op")
+})?;
                 word.sort_by_key(|&(mode, _)| mode);
                 sum.add_word(coefficient * sign, word);
             }
@@ -89,14 +89,38 @@ impl OccupationSum {
     /// An upper bound on the number of factors that [`on`](Self::on) would create for this many `lists` of
     /// sites.
     pub fn letters(space: &OccupationSpace, op: &str, lists: usize) -> Result<f64> {
+        let parsed = Words::parse(space, op)?;
         let product_bound = |product: &Product| {
             let terms = |factor: &factors::Factor| {
-                (local::expand_factor(factor.name, space).len() as f64).powi(factor.power as i32)
+                let most =
+                    parsed.kinds.iter().map(|&kind| local::expand_factor(factor.name, kind).len()).max();
+                (most.unwrap_or(1) as f64).powi(factor.power as i32)
             };
             let length: usize = product.factors.iter().map(|factor| factor.power * factor.sites()).sum();
             length as f64 * product.factors.iter().map(terms).product::<f64>()
         };
-        Ok(lists.max(1) as f64 * parse(space, op)?.iter().map(product_bound).sum::<f64>())
+        Ok(lists.max(1) as f64 * parsed.products.iter().map(product_bound).sum::<f64>())
+    }
+
+    /// The sum in which each operator that raises a site of these `quanta` is multiplied by exp(i `angle(site)`).
+    #[must_use]
+    pub fn twisted(mut self, space: &OccupationSpace, quanta: Quanta, angle: impl Fn(usize) -> f64) -> Self {
+        for (word, coefficient) in &mut self.terms {
+            *coefficient *= Complex::cis(
+                changes(word, space, quanta).map(|(site, change)| change as f64 * angle(site)).sum(),
+            );
+        }
+        self
+    }
+
+    /// Whether no word changes the sum of the levels of the sites with these `quanta`, up to rounding errors.
+    pub fn conserves(&self, space: &OccupationSpace, quanta: Quanta) -> bool {
+        let largest = self.terms.values().map(|coefficient| coefficient.norm()).fold(0.0, f64::max);
+        let keeps_number =
+            |word: &Word| changes(word, space, quanta).map(|(_, change)| change).sum::<isize>() == 0;
+        self.terms
+            .iter()
+            .all(|(word, coefficient)| keeps_number(word) || coefficient.norm() <= ROUNDING * largest)
     }
 
     /// Σ|coefficient| over the words as they were written, before they were expanded and merged.
@@ -130,17 +154,20 @@ fn sites_of<'a>(
     operators.into_iter().map(|(mode, _)| mode % space.sites()).collect()
 }
 
-fn parse(space: &OccupationSpace, op: &str) -> Result<Vec<Product>> {
-    let (system, names) = local::names(space);
-    factors::parse(op, system, names)
+/// The site and the change of the level, for each operator of `word` that acts on these `quanta`.
+fn changes(word: &Word, space: &OccupationSpace, quanta: Quanta) -> impl Iterator<Item = (usize, isize)> {
+    let on_quanta = word.iter().filter(move |(mode, _)| space.kind_of_mode(*mode).quanta == quanta);
+    on_quanta.map(|(mode, operator)| (mode % space.sites(), operator.change()))
 }
 
-/// Multiplies out the factors of `product` into a sum of products of elementary operators.
-fn expand_product(product: &Product, space: &OccupationSpace) -> Vec<RelativeWord> {
-    let mut words = vec![(Complex::from(product.coefficient), Vec::new())];
+/// Multiplies out the factors of `product` on sites of these `kinds` into a sum of products of elementary operators.
+fn expand_product(product: &Product, kinds: &[SiteKind]) -> Vec<RelativeWord> {
+    let mut words = vec![(product.coefficient, Vec::new())];
     let mut first_site = 0;
     for factor in &product.factors {
-        let terms = local::expand_factor(factor.name, space);
+        // The imaginary unit may stand after the last site.
+        let kind = kinds.get(first_site).copied().unwrap_or(SiteKind::SPIN_HALF);
+        let terms = local::expand_factor(factor.name, kind);
         for _ in 0..factor.power {
             let pairs = words.iter().flat_map(|word| terms.iter().map(move |term| (word, term)));
             let times = |((left, word), (right, operators)): (&RelativeWord, &RelativeWord)| {
@@ -161,28 +188,17 @@ fn expand_product(product: &Product, space: &OccupationSpace) -> Vec<RelativeWor
     words
 }
 
-/// Checks that `list` has `length` sites, all in range.
-fn check_list(space: &OccupationSpace, op: &str, length: usize, list: &[usize]) -> Result<()> {
-    let (cause, hint) = if list.len() != length {
-        (
-            format!("\"{op}\" acts on {length} site(s), but is placed on {}, such as {list:?}", list.len()),
-            "give one site for each factor, and two for `hop` or `current`".to_owned(),
-        )
-    } else if let Some(site) = list.iter().find(|&&site| site >= space.sites()) {
-        (format!("site {site} is out of range"), format!("sites count from 0 to {}", space.sites() - 1))
-    } else {
-        return Ok(());
+/// The sign from anticommuting the fermion operators of `word` into ascending order of their modes, unless their number
+/// is odd.
+fn sign_of_ordering(word: &Word, space: &OccupationSpace) -> Option<f64> {
+    let is_fermionic = |(mode, operator): &&(usize, ModeOperator)| {
+        operator.change() != 0 && space.kind_of_mode(*mode).quanta == Quanta::Fermions
     };
-    Err(Error::input(cause, hint).about("on"))
-}
-
-/// The sign from anticommuting the fermion operators of `word` into ascending order of their modes.
-fn sign_of_ordering(word: &Word) -> f64 {
-    let modes: Vec<usize> =
-        word.iter().filter(|(_, operator)| operator.change() != 0).map(|&(mode, _)| mode).collect();
+    let modes: Vec<usize> = word.iter().filter(is_fermionic).map(|&(mode, _)| mode).collect();
     let inversions =
         |(index, mode): (usize, &usize)| modes[..index].iter().filter(|&earlier| earlier > mode).count();
-    if modes.iter().enumerate().map(inversions).sum::<usize>() % 2 == 0 { 1.0 } else { -1.0 }
+    let is_even = modes.iter().enumerate().map(inversions).sum::<usize>() % 2 == 0;
+    modes.len().is_multiple_of(2).then_some(if is_even { 1.0 } else { -1.0 })
 }
 
 impl AddAssign for OccupationSum {

@@ -114,7 +114,7 @@ fn random_words_equal_products_of_textbook_operators() -> Result<()> {
     let mut odd = 0;
     for _ in 0..1500 {
         let space = random_space(stream)?;
-        let names = super::local::names(&space).1;
+        let names = super::kinds::names(space.site_kind(0)).1;
         let word: Vec<(&str, usize)> = (0..stream.random_range(1..=4))
             .map(|_| (names[stream.random_range(0..names.len())], 1 + usize::from(stream.random_ratio(1, 6))))
             .collect();

@@ -47,8 +47,7 @@ struct Progress {
 pub(super) fn problem<'a>(setup: &'a Setup, known: Option<&Blueprint>) -> Result<Problem<'a>, &'static str> {
     let system = setup.system.lattice_system().ok_or("it needs spins, fermions or bosons on a lattice")?;
     let overlaps_start = |demand: crate::observable::Demand| demand.keeps_ensemble && demand.parameters == 0;
-    let has_determinant = |totals: &[usize]| totals.iter().sum::<usize>() > 0;
-    let mean_field = setup.terms.one_body().filter(|model| model.space.totals().is_some_and(has_determinant));
+    let mean_field = setup.terms.one_body().filter(|model| model.fermions() > 0);
     if !(2..=Problem::MOST_SITES).contains(&system.lattice.sites()) {
         Err("it takes from 2 to 1024 sites")
     } else if system.space.has_fermion_signs() && mean_field.is_none() {

@@ -15,8 +15,7 @@ use relative_positions::RelativePositions;
 use walker::Tables;
 
 use super::species::Species;
-use super::{FermionConfig, Orbitals, Slater, WithJastrow};
-use crate::combinators::configurations_of;
+use super::{FermionConfig, Orbitals, Slater, WithJastrow, flattened};
 use crate::device::{indices, like, upload};
 use crate::networks::check_size;
 use crate::{Affine, Amplitudes, Ansatz, Dtype, FastPath, Layers, Product, silu};
@@ -68,18 +67,24 @@ impl BackflowConfig {
             let cause = format!("a backflow takes up to {MAX_SITES} sites");
             return Err(Error::input(cause, "use \"slater-jastrow\"").about("kind"));
         }
-        let relative_positions =
-            RelativePositions::new(&orbitals.space, lattice, &fermions.translations(orbitals, lattice));
+        let sites = orbitals.space.sites();
+        let on_modes = |translations: Vec<Vec<usize>>| match &orbitals.modes {
+            Some(modes) => translations.iter().filter_map(|images| modes.permutation(images)).collect(),
+            None => translations,
+        };
+        let [wrapped, shared] =
+            [lattice.wrapped_translations(), fermions.translations(orbitals, lattice)].map(on_modes);
+        let relative_positions = RelativePositions::new(&orbitals.space, &wrapped, &shared);
         let mut layers = Layers::new(Dtype::Real, streams.branch("backflow", 0), device);
         // Only as many inputs as there are particles are non-zero, so the weights are scaled up to match.
-        let particles = slater.entries() / lattice.sites();
+        let particles = slater.entries() / sites;
         layers.scale = (relative_positions.inputs() as f64 / particles as f64).sqrt();
         let first = layers.affine(relative_positions.inputs(), *channels);
         layers.scale = 1.0;
         let blocks = (0..self.blocks).map(|_| layers.affine(*channels, *channels)).collect();
         layers.dtype = fermions.dtype;
         layers.scale = 0.0;
-        let last = layers.affine(*channels, lattice.sites());
+        let last = layers.affine(*channels, sites);
         Ok(Product {
             first: Backflow { first, blocks, last, slater, relative_positions: Arc::new(relative_positions) },
             second,
@@ -108,7 +113,7 @@ impl Ansatz for Backflow {
     fn forward(&self, x: Tensor<2>) -> Amplitudes {
         let space = &self.slater.space;
         let options = like(&x);
-        let samples = configurations_of(x, space);
+        let samples = flattened::samples(x, space, self.slater.modes.as_ref());
         let sites = space.sites();
         let width = self.relative_positions.inputs();
         let batch = samples.len();
@@ -156,11 +161,12 @@ impl Ansatz for Backflow {
 
     fn fast_path(&self) -> Option<Box<dyn FastPath>> {
         let Self { first, blocks, last, slater, relative_positions } = self;
-        Some(if slater.orbitals.value().im.is_some() {
+        let inner: Box<dyn FastPath> = if slater.orbitals.value().im.is_some() {
             Box::new(Tables::<Complex>::new([first, last], blocks, slater, relative_positions))
         } else {
             Box::new(Tables::<f64>::new([first, last], blocks, slater, relative_positions))
-        })
+        };
+        Some(flattened::fast_path(inner, slater.modes.as_ref()))
     }
 
     fn place_chain(&self, x: &mut [u64]) {

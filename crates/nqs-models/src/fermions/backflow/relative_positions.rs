@@ -1,6 +1,6 @@
 //! The input of the backflow network: the positions of all particles relative to one of them.
 
-use nqs_core::{Lattice, OccupationSpace, spin};
+use nqs_core::{OccupationSpace, spin};
 
 use crate::sharing::site_orbits;
 
@@ -21,10 +21,9 @@ pub(super) struct RelativePositions {
 }
 
 impl RelativePositions {
-    /// Sites that the `shared` translations map onto each other are of the same kind.
-    pub(super) fn new(space: &OccupationSpace, lattice: &Lattice, shared: &[Vec<usize>]) -> Self {
+    /// The `translations` are those of a periodic lattice. Sites that the `shared` ones map onto each other are of the same kind.
+    pub(super) fn new(space: &OccupationSpace, translations: &[Vec<usize>], shared: &[Vec<usize>]) -> Self {
         let sites = space.sites();
-        let translations = lattice.wrapped_translations();
         let to_first_cell =
             |site: usize| translations.iter().min_by_key(|images| images[site]).into_iter().flatten();
         let (orbits, orbit_count) = site_orbits(shared, sites);
