@@ -1,6 +1,5 @@
 //! The ways to enlarge an ansatz.
 
-use nqs_core::internal::TotalSpin;
 use nqs_models::PairProductConfig;
 
 use super::blueprint::{Base, Blueprint};
@@ -44,14 +43,11 @@ impl Problem<'_> {
     pub(crate) fn with_local_backflow(&self, blueprint: &Blueprint, is_magnetic: bool) -> Option<Blueprint> {
         let mut enlarged = blueprint.clone();
         let Base::PairProduct { has_backflow, is_in_plane, .. } = &mut enlarged.base else { return None };
-        let total_spin =
-            TotalSpin::on(self.system.space.clone()).filter(|_| is_magnetic && self.sector.is_empty());
-        *is_in_plane = total_spin.is_some_and(|square| {
-            square.values().first() == Some(&0.0) && square.is_conserved_by(&*self.hamiltonian)
-        });
+        *is_in_plane = is_magnetic && self.sector.is_empty() && self.has_singlets();
         *has_backflow = true;
         let has_hopping_fermions = self.system.space.has_fermion_signs() && self.has_hopping();
         (has_hopping_fermions
+            && !self.prefers_projection()
             && blueprint.total_spin.is_none()
             && PairProductConfig::suits_backflow(&self.system.lattice))
         .then_some(enlarged)
@@ -64,6 +60,7 @@ impl Problem<'_> {
         let keeps_sector = self.sector.iter().all(|eigenvalue| eigenvalue.operation.is_translation());
         if size.iter().filter(|&&cells| cells > 2).count() < 2
             || !keeps_sector
+            || self.prefers_projection()
             || blueprint.total_spin.is_some()
         {
             return None;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use faer::{Mat, Side};
-use nqs_core::internal::OneBody;
+use nqs_core::internal::{OneBody, TotalSpin};
 use nqs_core::{Complex, Group, Operator, Row, Space, Streams, Symmetry};
 use nqs_models::{Dtype, PairProductConfig};
 
@@ -21,6 +21,9 @@ const SMALL_SPACE: usize = 1 << 20;
 
 /// A lattice of up to this many sites also tries an RBM without shared parameters, which can have any momentum.
 const MOST_SITES_WITHOUT_SHARING: f64 = 32.0;
+
+/// Up to this many sites, the budget has room to project a pair product without shared parameters on all symmetries.
+const MOST_SITES_OF_A_FULL_PROJECTION: f64 = 24.0;
 
 /// If the rows change a mode less often than this, they may have missed a term that acts on it.
 const FEWEST_CHANGES_OF_A_MODE: f64 = 24.0;
@@ -140,6 +143,20 @@ impl<'a> Problem<'a> {
         self.mean_field.iter().flat_map(|model| &model.modes).any(|modes| modes.leaves_out_modes())
     }
 
+    /// Whether a projection on all symmetries gains more than a backflow, as it does for a small t-J model.
+    ///
+    /// Without double occupancy, a backflow has no virtual hops to describe.
+    pub(crate) fn prefers_projection(&self) -> bool {
+        self.system.space.has_constraint() && self.sites() <= MOST_SITES_OF_A_FULL_PROJECTION
+    }
+
+    /// Whether H conserves the total spin, and the space has singlets.
+    pub(super) fn has_singlets(&self) -> bool {
+        TotalSpin::on(self.system.space.clone()).is_some_and(|square| {
+            square.values().first() == Some(&0.0) && square.is_conserved_by(&*self.hamiltonian)
+        })
+    }
+
     /// Whether single fermions hop. Otherwise their mean field is a single configuration.
     pub(super) fn has_hopping(&self) -> bool {
         let mut hops = self.mean_field.iter().flat_map(|model| &model.hops);
@@ -186,6 +203,13 @@ impl<'a> Problem<'a> {
                 0,
             )
         };
+        let unshared_pairs = |is_singlet| {
+            let mut start = pairs(Vec::new(), is_singlet, 0.3);
+            if let Base::PairProduct { cell, .. } = &mut start.base {
+                cell.clear();
+            }
+            start
+        };
         let alpha = if space.bits_per_mode() == 1 { 2 } else { 4 };
         // Complex weights help a small shared RBM. Without sharing they cost more than they gain on a positive state.
         let rbm = |is_shared: bool, twist| {
@@ -204,6 +228,9 @@ impl<'a> Problem<'a> {
             starts.extend(
                 has_pairs.then(|| pairs(Vec::new(), is_singlet, if has_hopping { 0.02 } else { 1.0 })),
             );
+            if has_pairs && is_invariant && !is_singlet && self.prefers_projection() {
+                starts.push(unshared_pairs(self.has_singlets()));
+            }
             let pfaffian = |noise| self.blueprint(Base::Pfaffian { noise }, 0);
             match &self.mean_field {
                 Some(model) if model.space.totals().is_none() => {
@@ -243,10 +270,8 @@ impl<'a> Problem<'a> {
         if self.system.total_spin.is_some() {
             starts.retain(|start| matches!(start.base, Base::PairProduct { is_singlet: true, .. }));
             // No other start is left that can reach every momentum.
-            let mut unshared = pairs(Vec::new(), true, 0.3);
-            if let (Base::PairProduct { cell, .. }, true) = (&mut unshared.base, is_invariant) {
-                cell.clear();
-                starts.insert(1, unshared);
+            if is_invariant {
+                starts.insert(1, unshared_pairs(true));
             }
         }
         starts.into_iter().zip(0..).map(|(start, stream)| Blueprint { stream, ..start }).collect()

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use nqs_core::Space;
 use nqs_dynamics::{Adaptive, Optimizer, Regularizer, SearchOptions};
 
 use crate::options::{IntegratorName, Scheduled};
@@ -44,10 +45,12 @@ pub(crate) fn continuum_search_steps(has_nuclei: bool) -> RangeInclusive<usize> 
     if has_nuclei { 300..=1000 } else { 100..=1000 }
 }
 
-/// The learning rate of a search whose Hamiltonian has this energy per site or particle.
-pub(crate) fn learning_rate(site_energy: f64) -> Scheduled {
+/// The learning rate of a search on this `space`, whose Hamiltonian has this energy per site or particle.
+pub(crate) fn learning_rate(site_energy: f64, space: &dyn Space) -> Scheduled {
     let fallback = SearchOptions::default().learning_rate.at(0, 1);
-    Scheduled::adaptive(if site_energy > 0.0 { tidied(0.06 / site_energy) } else { fallback })
+    // Without double occupancy most hops are blocked, so the energy of a site overstates how fast a state relaxes.
+    let factor = if space.has_constraint() && space.has_lattice_fermions() { 0.2 } else { 0.06 };
+    Scheduled::adaptive(if site_energy > 0.0 { tidied(factor / site_energy) } else { fallback })
 }
 
 /// The learning rate of Adam, which has no unit.

@@ -161,7 +161,7 @@ impl Search {
         Ok(SearchOptions {
             learning_rate: self
                 .learning_rate
-                .get_or_insert(defaults::solver::learning_rate(setup.site_energy))
+                .get_or_insert(defaults::solver::learning_rate(setup.site_energy, &*setup.system.space()))
                 .schedule(),
             regularizer,
             shift,
@@ -330,7 +330,9 @@ fn step(
     row.samples = setup.step_samples().unwrap_or(row.samples);
     // Adam's rate is not a step of imaginary time, so its progress is compared with that of SR's default rate.
     let rate = match optimizer {
-        Optimizer::Adam => defaults::solver::learning_rate(setup.site_energy).schedule().at(0, 1),
+        Optimizer::Adam => {
+            defaults::solver::learning_rate(setup.site_energy, &*setup.system.space()).schedule().at(0, 1)
+        }
         _ => search.rate().unwrap_or(0.0),
     };
     state.monitor.record_step(setup, &row, rate);

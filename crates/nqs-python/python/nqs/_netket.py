@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._netket_lattice import lattice_table
+from ._netket_space import Part, error, parts_of, space_table
 from ._operator_strings import (
     LadderBasis,
     OperatorString,
@@ -39,51 +41,68 @@ PauliExpansions = dict[str, list[tuple[OperatorString, complex]]]
 FermionTerm = tuple[list[tuple[int, int]], complex]
 
 
-def from_netket(operator: object) -> dict[str, Any]:
+def from_netket(operator: object, graph: object = None, *, parity: int | None = None) -> dict[str, Any]:
     """Convert a NetKet operator of spins, bosons or fermions to the `lattice`, `space` and `hamiltonian` of a spec.
 
-    The order of the sites is kept, and so is a constraint on the total Sz or on the number of particles. The lattice
-    is a graph with edges between the sites that share a term. To use the operator as an observable, take
-    `["hamiltonian"]["terms"]` of the result.
+    The order of the sites is kept, and so is a constraint on the total Sz or on the number of particles, a blockade,
+    or a ban on double occupancy. To use the operator as an observable, take `["hamiltonian"]["terms"]` of the result.
+
+    Args:
+        operator: The operator.
+        graph: NetKet's lattice, whose geometry and translations are then kept. If each factor of a tensor product has
+            a site on each of its nodes, the sites of one node get consecutive numbers. Without it, the lattice is a
+            graph with edges between the sites that share a term.
+        parity: 1 or -1 for an even or an odd number of fermions, if the Hilbert space does not fix that number.
 
     Raises:
         ValueError: If nqs cannot represent the operator or its Hilbert space.
     """
     hilbert = getattr(operator, "hilbert", None)
     if hilbert is None:
-        raise _error(f"a {type(operator).__name__} is not an operator of NetKet", "pass one, such as `Ising(…)`")
-    sites, space, basis = _space(hilbert)
+        raise error(f"a {type(operator).__name__} is not an operator of NetKet", "pass one, such as `Ising(…)`")
+    parts = parts_of(hilbert, parity)
+    sites = sum(part.sites for part in parts)
+    nodes = sites if graph is None else getattr(graph, "n_nodes", None)
+    is_layered = nodes != sites
+    if is_layered and any(part.sites != nodes for part in parts):
+        raise error(f"the graph does not have a node for each of its {sites} sites", "pass the operator's own graph")
     try:
-        coefficients = _sum_equal_terms(_terms(operator, basis))
-    except PrecisionError as error:
-        raise _error(str(error), "lower `n_max`, or write it with low powers of the ladder operators") from error
+        coefficients = _sum_equal_terms(_terms(operator, parts))
+    except PrecisionError as cause:
+        raise error(str(cause), "lower `n_max`, or write it with low powers of the ladder operators") from cause
+    bases = [part.basis for part in parts for _ in range(part.sites)]
+    numbers = np.arange(sites).reshape(-1, len(parts)).T.ravel() if is_layered else np.arange(sites)
+    terms = _term_tables(coefficients, bases, numbers.tolist())
+    if graph is None:
+        pairs = {pair for term in terms for on in term["on"] for pair in pairwise(sorted(set(on)))}
+        lattice = {"kind": "graph", "sites": sites, "edges": parts[0].blockade or [list(ij) for ij in sorted(pairs)]}
+    else:
+        lattice = lattice_table(graph, len(parts) if is_layered else 1)
+    return {"lattice": lattice, "space": space_table(parts, graph, is_layered), "hamiltonian": {"terms": terms}}
+
+
+def _term_tables(
+    coefficients: dict[OperatorString, complex], bases: list[SiteBasis | None], numbers: list[int]
+) -> list[dict[str, Any]]:
+    """The terms of a spec. Each site has one of the `bases`, and gets one of the `numbers`."""
+    are_pauli = all(isinstance(basis, PauliBasis) for basis in bases)
     largest = max(map(abs, coefficients.values()), default=0)
     site_lists: dict[tuple[str, float], list[list[int]]] = defaultdict(list)
-    edges: set[tuple[int, int]] = set()
     for string, coefficient in coefficients.items():
         # A high power such as n^16 has large elements, so it matters even with a tiny coefficient.
-        scale = len(basis.eigenvalues) ** -degree(string) if isinstance(basis, LadderBasis) else 1
-        negligible = NEGLIGIBLE_FRACTION * largest * scale
+        ladders = [(basis, (name, site)) for name, site in string if isinstance(basis := bases[site], LadderBasis)]
+        negligible = NEGLIGIBLE_FRACTION * largest * prod(len(b.eigenvalues) ** -degree((f,)) for b, f in ladders)
         names, on = zip(*(string or (("I", 0),)), strict=True)
-        if isinstance(basis, PauliBasis) and abs(coefficient.imag) > negligible:
-            raise _error("this operator is not Hermitian", "add its Hermitian conjugate")
-        op = ("" if isinstance(basis, PauliBasis) else " ").join(names)
+        if are_pauli and abs(coefficient.imag) > negligible:
+            raise error("this operator is not Hermitian", "add its Hermitian conjugate")
+        op = ("" if are_pauli else " ").join(names)
         for prefix, part in (("", coefficient.real), ("1j ", coefficient.imag)):
             if abs(part) > negligible:
-                site_lists[prefix + op, part].append(list(on))
-                edges.update(pairwise(sorted(set(on))))
+                site_lists[prefix + op, part].append([numbers[site] for site in on])
     if not site_lists:
         # A spec needs at least one term, even for an operator that is zero.
         site_lists["I", 0.0].append([0])
-    return {
-        "lattice": {"kind": "graph", "sites": sites, "edges": [list(edge) for edge in sorted(edges)]},
-        "space": space,
-        "hamiltonian": {"terms": [{"op": op, "on": on, "coefficient": part} for (op, part), on in site_lists.items()]},
-    }
-
-
-def _error(cause: str, hint: str) -> ValueError:
-    return ValueError(f"operator: {cause}\n  help: {hint}")
+    return [{"op": op, "on": on, "coefficient": part} for (op, part), on in site_lists.items()]
 
 
 def _sum_equal_terms(terms: Terms) -> dict[OperatorString, complex]:
@@ -94,60 +113,31 @@ def _sum_equal_terms(terms: Terms) -> dict[OperatorString, complex]:
     return sums
 
 
-def _space(hilbert: Any) -> tuple[int, dict[str, Any], SiteBasis | None]:  # noqa: ANN401
-    """The number of sites, the `[space]` table, and the operator basis of one site, which is `None` for fermions."""
-    from netket import hilbert as spaces
-
-    if not isinstance(hilbert, spaces.Spin | spaces.Qubit | spaces.Fock | spaces.SpinOrbitalFermions):
-        hint = "use `Spin`, `Qubit`, `Fock` or `SpinOrbitalFermions`"
-        raise _error(f"a {type(hilbert).__name__} has no counterpart in nqs", hint)
-    if not hilbert.is_finite:
-        raise _error("its space has no limit on the number of bosons", "give `Fock` an `n_max` or `n_particles`")
-    constraint = hilbert.constraint
-    if constraint is not None and type(constraint).__name__ not in ("SumConstraint", "SumOnPartitionConstraint"):
-        raise _error("its space has a custom constraint", "fix only the total Sz or the numbers of particles")
-    total = getattr(constraint, "sum_value", None)
-    levels = np.arange(hilbert.local_size)
-    if isinstance(hilbert, spaces.SpinOrbitalFermions):
-        numbers = hilbert.n_fermions_per_spin
-        if None in numbers or len(numbers) > 2:
-            hint = "use spinless or spin-½ fermions, and fix the number of fermions of each spin"
-            raise _error("this space of fermions has no counterpart in nqs", hint)
-        keys = ("particles",) if len(numbers) == 1 else ("down", "up")
-        return hilbert.n_orbitals, {"kind": "fermions"} | dict(zip(keys, map(int, numbers), strict=True)), None
-    if constraint is not None and (total is None or isinstance(hilbert, spaces.Qubit)):
-        hint = "use `Spin` with `total_sz`, or `Fock` with `n_particles`"
-        raise _error("this constraint has no counterpart in nqs", hint)
-    if isinstance(hilbert, spaces.Fock):
-        space = {"kind": "bosons", "max_occupation": len(levels) - 1} | ({} if total is None else {"particles": total})
-        return hilbert.size, space, LadderBasis(("bdag", "b", "n"), levels, np.sqrt(levels[1:]))
-    spin = (len(levels) - 1) / 2
-    space = {"kind": "spin", "spin": spin} | ({} if total is None else {"total_sz": total / 2})
-    if spin == 0.5:
-        return hilbert.size, space, PauliBasis()
-    raising_elements = np.sqrt(levels[1:] * (len(levels) - levels[1:]))
-    return hilbert.size, space, LadderBasis(("Sp", "Sm", "Sz"), levels - spin, raising_elements)
-
-
-def _terms(operator: Any, basis: SiteBasis | None) -> Terms:  # noqa: ANN401
-    """The terms of any supported operator. `basis` is `None` for fermions."""
+def _terms(operator: Any, parts: list[Part]) -> Terms:  # noqa: ANN401
+    """The terms of any supported operator on the product of the `parts`, whose sites are numbered in turn."""
     from netket import operator as operators
 
     if isinstance(operator, operators.SumOperator):
         for scale, part in zip(operator.coefficients, operator.operators, strict=True):
-            yield from ((string, complex(scale) * coefficient) for string, coefficient in _terms(part, basis))
+            yield from ((string, complex(scale) * coefficient) for string, coefficient in _terms(part, parts))
     elif isinstance(operator, operators.ProductOperator):
-        yield from _product([_terms(factor, basis) for factor in operator.operators], complex(operator.coefficient))
+        yield from _product([_terms(factor, parts) for factor in operator.operators], complex(operator.coefficient))
     elif isinstance(operator, operators.Transpose):
-        yield from (transpose(string, coefficient) for string, coefficient in _terms(operator.parent, basis))
+        yield from (transpose(string, coefficient) for string, coefficient in _terms(operator.parent, parts))
     elif isinstance(operator, operators.Adjoint):
-        yield from _adjoint(_terms(operator.parent, basis))
+        yield from _adjoint(_terms(operator.parent, parts))
     elif isinstance(operator, operators.Squared):
-        yield from _product([_adjoint(_terms(operator.parent, basis)), _terms(operator.parent, basis)])
-    elif basis is None:
+        yield from _product([_adjoint(_terms(operator.parent, parts)), _terms(operator.parent, parts)])
+    elif isinstance(operator, operators.EmbedOperator):
+        first_site = sum(part.sites for part in parts[: operator.subspace])
+        for string, coefficient in _terms(operator.operator, [parts[operator.subspace]]):
+            yield tuple((name, first_site + site) for name, site in string), coefficient
+    elif len(parts) > 1:
+        yield from _terms_on_several_parts(operator, parts)
+    elif parts[0].basis is None:
         yield from _terms_on_fermions(operator)
     else:
-        yield from _terms_on_spins_or_bosons(operator, basis)
+        yield from _terms_on_spins_or_bosons(operator, parts[0].basis)
 
 
 def _product(factors: Iterable[Terms], scale: complex = 1) -> Terms:
@@ -168,7 +158,7 @@ def _unreadable(operator: object) -> ValueError:
     hint = (
         "write it as a `LocalOperator` or `PauliStrings` on spins or bosons, or as a `FermionOperator2nd` on fermions"
     )
-    return _error(f"a {type(operator).__name__} on this space cannot be read", hint)
+    return error(f"a {type(operator).__name__} on this space cannot be read", hint)
 
 
 def _terms_on_spins_or_bosons(operator: Any, basis: SiteBasis) -> Terms:  # noqa: ANN401
@@ -181,9 +171,9 @@ def _terms_on_spins_or_bosons(operator: Any, basis: SiteBasis) -> Terms:  # noqa
     if isinstance(operator, operators.PauliStringsJax | operators.PauliStringsNumba):
         return _pauli_terms(operator, basis)
     if hasattr(operator, "acting_on"):
-        return _local_terms(operator, basis)
+        return _local_terms(operator, [(operator.hilbert, basis)] * operator.hilbert.size)
     if hasattr(operator, "to_local_operator"):
-        return _terms(operator.to_local_operator(), basis)
+        return _terms_on_spins_or_bosons(operator.to_local_operator(), basis)
     raise _unreadable(operator)
 
 
@@ -197,27 +187,37 @@ def _terms_on_fermions(operator: Any) -> Terms:  # noqa: ANN401
     raise _unreadable(operator)
 
 
-def _matrix_terms(matrix: NDArray[Any], sites: Sequence[int], hilbert: Any, basis: SiteBasis) -> Terms:  # noqa: ANN401
-    """The terms of a `matrix` on these `sites`. Its rows and columns are in NetKet's order of the local states."""
+def _terms_on_several_parts(operator: Any, parts: list[Part]) -> Terms:  # noqa: ANN401
+    spaces = [(part.hilbert, part.basis) for part in parts if part.basis is not None for _ in range(part.sites)]
+    if not hasattr(operator, "acting_on") or len(spaces) != operator.hilbert.size:
+        hint = "write it as a `LocalOperator`, or with fermions as products of `EmbedOperator`s"
+        raise error(f"a {type(operator).__name__} on a tensor product cannot be read", hint)
+    return _local_terms(operator, spaces)
+
+
+def _matrix_terms(matrix: NDArray[Any], sites: Sequence[int], spaces: Sequence[tuple[Any, SiteBasis]]) -> Terms:
+    """The terms of a `matrix` on these `sites`, each with its Hilbert space and its basis in `spaces`.
+
+    The rows and columns are in NetKet's order of the local states.
+    """
     from netket.hilbert import Qubit
 
     # In NetKet a qubit in the state 0 has σᶻ = +1, so it is the upper level.
-    order = [1, 0] if isinstance(hilbert, Qubit) else np.argsort(hilbert.local_states)
-    axes = 2 * len(sites)
-    return expand_matrix(matrix.reshape([len(order)] * axes)[np.ix_(*[order] * axes)], sites, basis)
+    orders = 2 * [[1, 0] if isinstance(hilbert, Qubit) else np.argsort(hilbert.local_states) for hilbert, _ in spaces]
+    tensor = matrix.reshape([len(order) for order in orders])[np.ix_(*orders)]
+    return expand_matrix(tensor, sites, [basis for _, basis in spaces])
 
 
-def _local_terms(operator: Any, basis: SiteBasis) -> Terms:  # noqa: ANN401
+def _local_terms(operator: Any, spaces: Sequence[tuple[Any, SiteBasis]]) -> Terms:  # noqa: ANN401
     yield (), complex(operator.constant)
     for matrix, sites in zip(operator.operators, operator.acting_on, strict=True):
         dense = np.asarray(matrix.todense() if hasattr(matrix, "todense") else matrix)
-        yield from _matrix_terms(dense, sites, operator.hilbert, basis)
+        yield from _matrix_terms(dense, sites, [spaces[site] for site in sites])
 
 
 def _pauli_expansions(hilbert: Any, basis: SiteBasis) -> PauliExpansions:  # noqa: ANN401
-    return {
-        letter: list(_matrix_terms(np.array(matrix), [0], hilbert, basis)) for letter, matrix in NETKET_PAULI.items()
-    }
+    space = [(hilbert, basis)]
+    return {letter: list(_matrix_terms(np.array(matrix), [0], space)) for letter, matrix in NETKET_PAULI.items()}
 
 
 def _pauli_string(letters: dict[int, str], weight: complex, expansions: PauliExpansions) -> Terms:
@@ -233,7 +233,7 @@ def _pauli_terms(operator: Any, basis: SiteBasis) -> Terms:  # noqa: ANN401
         letters = {site: letter for site, letter in enumerate(str(pauli_letters)) if letter != "I"}
         if isinstance(basis, LadderBasis) and len(letters) > LONGEST_PAULI_STRING_OF_BOSONS:
             cause = f"a Pauli string of {len(letters)} letters would be 2^{len(letters)} terms of bosons"
-            raise _error(cause, "define it on `Qubit` or `Spin`")
+            raise error(cause, "define it on `Qubit` or `Spin`")
         yield from _pauli_string(letters, complex(weight), expansions)
 
 
@@ -266,7 +266,7 @@ def _bose_hubbard_terms(operator: Any, basis: SiteBasis) -> Terms:  # noqa: ANN4
             # On an edge from a site to itself, NetKet's two hops are diagonal with the element √(n (n + 1)).
             n = np.arange(operator.hilbert.local_size)
             hops = 2 * np.sqrt(n * (n + 1)) * (n < n[-1])
-            yield from expand_matrix(np.diag(v * n**2 - hopping * hops), [i], basis)
+            yield from expand_matrix(np.diag(v * n**2 - hopping * hops), [i], [basis])
         else:
             yield (("b", i), ("bdag", j)), -hopping
             yield (("n", i), ("n", j)), v
@@ -292,11 +292,11 @@ def _tabulated_terms(operator: Any) -> list[FermionTerm]:  # noqa: ANN401
     NetKet may change those tables, so the terms are checked against the operator's action on random configurations.
     """
     hilbert = operator.hilbert
-    unreadable = _error(f"this {type(operator).__name__} cannot be read", "write it as a `FermionOperator2nd`")
+    unreadable = error(f"this {type(operator).__name__} cannot be read", "write it as a `FermionOperator2nd`")
     try:
         terms = list(_hops_and_densities(operator._operator_data, hilbert.n_orbitals))
-    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-        raise unreadable from error
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as cause:
+        raise unreadable from cause
     random = np.random.default_rng(0)
     filled = [np.tile(np.arange(hilbert.n_orbitals) < count, (64, 1)) for count in hilbert.n_fermions_per_spin]
     samples = np.hstack([random.permuted(occupations, axis=1) for occupations in filled]).astype(int)

@@ -123,20 +123,23 @@ class LadderBasis(SiteBasis):
 
 
 def expand_matrix(
-    matrix: NDArray[Any], sites: Sequence[int], basis: SiteBasis
+    matrix: NDArray[Any], sites: Sequence[int], bases: Sequence[SiteBasis]
 ) -> Iterator[tuple[OperatorString, complex]]:
-    """The terms whose sum is `matrix`. It has a row axis for each of the `sites`, and then a column axis for each."""
+    """The terms whose sum is `matrix`, in one of the `bases` on each of the `sites`.
+
+    The matrix has a row axis for each site, and then a column axis for each.
+    """
     largest = float(abs(matrix).max())
     tensor = matrix
     # Each coefficient is multiplied by the norm of its operator, so that it can be compared with the matrix elements.
-    for left in range(len(sites), 0, -1):
+    for left, basis in zip(range(len(sites), 0, -1), bases, strict=True):
         tensor = np.moveaxis(basis.coefficients(np.moveaxis(tensor, left, 1), ROUNDING * largest), 0, -1) * basis.norms
     if not np.finfo(float).eps * abs(tensor).max() <= LARGEST_ERROR * largest:
         raise PrecisionError(f"its matrix on the sites {list(map(int, sites))} needs powers that are too high")
     for indices in zip(*np.nonzero(abs(tensor) > 0), strict=True):
-        placed = zip(indices, sites, strict=True)
-        string = tuple((name, int(site)) for index, site in placed for name in basis.operators[index])
-        yield string, complex(tensor[indices] / basis.norms[list(indices)].prod())
+        placed = list(zip(indices, sites, bases, strict=True))
+        string = tuple((name, int(site)) for index, site, basis in placed for name in basis.operators[index])
+        yield string, complex(tensor[indices] / np.prod([basis.norms[index] for index, _, basis in placed]))
 
 
 def degree(string: OperatorString) -> int:
@@ -146,8 +149,9 @@ def degree(string: OperatorString) -> int:
 
 def transpose(string: OperatorString, coefficient: complex) -> tuple[OperatorString, complex]:
     """The transpose of a term. It has the factors in reverse order, with raising and lowering exchanged."""
+    coefficient *= (-1) ** sum(name == "Y" for name, _ in string)
     if _is_pauli_string(string):
-        return string, coefficient * (-1) ** sum(name == "Y" for name, _ in string)
+        return string, coefficient
     factors = []
     for name, site in reversed(string):
         base, caret, exponent = name.partition("^")

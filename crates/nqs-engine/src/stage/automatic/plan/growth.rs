@@ -32,7 +32,8 @@ impl Plan {
         let Some(best) = self.best.clone() else { return false };
         if best.score.systematic > goal.error {
             // A local backflow gains more than the neural backflow of a determinant, and costs far less.
-            let determinant = self.determinant.clone().filter(|_| !best.blueprint.has_local_backflow());
+            let is_outdone = best.blueprint.has_local_backflow() || problem.prefers_projection();
+            let determinant = self.determinant.clone().filter(|_| !is_outdone);
             for parent in determinant.iter().chain([&best]) {
                 for larger in
                     problem.enlargements(&parent.blueprint, best.score.systematic > FAR * goal.error)
