@@ -159,7 +159,7 @@ fn bad_input_is_refused_at_its_line() {
     for (change, cause, place) in [
         (["up = 3", "up = 7"], "7 fermions of spin up do not fit", "space"),
         (["up = 3, ", ""], "a number of fermions is missing", "space"),
-        (["up = 3", "particles = 3"], "with spin and without", "space"),
+        (["up = 3", "particles = 3"], "given twice, by `down` and by `particles`", "space"),
         (["kind = \"fermions\", ", ""], "belongs to a space of kind \"fermions\"", "space"),
         (["\"hop\"", "\"Sx Sx\""], "does not conserve the number of fermions of each spin", "Sx Sx"),
         (["\"hop\"", "\"cdag_up cdag_down + h.c.\""], "does not conserve", "cdag_up"),

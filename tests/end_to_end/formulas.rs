@@ -119,18 +119,9 @@ fn a_site_times_pi_in_an_exponent_is_refused() {
         bench.refuses(["-1", &format!("'{formula}'")], "not the imaginary unit", formula);
     }
     let through_a_parameter = "parameters={phase='i*pi/3'} --set hamiltonian.terms.0.coefficient=exp(phase)";
-    bench.fails(
-        &format!("check in.toml --set {through_a_parameter}"),
-        2,
-        "op = \"current\" with \"sin(phi)\"",
-    );
-    for formula in ["exp(1j*pi/3)", "exp(I*pi/3)", "0.5im"] {
-        bench.fails(
-            &format!("check in.toml --set hamiltonian.terms.0.coefficient={formula}"),
-            2,
-            "\"current\"",
-        );
-    }
+    bench.fails(&format!("check in.toml --set {through_a_parameter}"), 2, "write the imaginary unit as 1j");
+    bench.refuses(["-1", "'exp(I*pi/3)'"], "1j", "exp(I");
+    bench.refuses(["-1", "'exp(1j*pi/3)'"], "write a complex hopping with `cdag` and `c`", "exp(1j");
 }
 
 #[test]

@@ -259,7 +259,11 @@ fn bad_lattices_are_refused_at_their_lines() {
     let custom = Workbench::new(&example("ground_states/shastry_sutherland_6x6.toml"));
     custom.refuses(["[[0, 3, [0, 0]]", "[[0, 4, [0, 0]]"], "site 4 is not in the basis", "dimer =");
     custom.refuses(["[[0, 3, [0, 0]]", "[[0, 0, [0, 0]]"], "joins a site to itself", "dimer =");
-    custom.refuses(["[0, 1], [1, 1]]", "[0, 1], [2, 0]]"], "are of one kind, and lie at one place", "basis");
+    custom.refuses(
+        ["[0, 1], [1, 1]]", "[0, 1], [2, 0]]"],
+        "are of one kind, and lie at one place",
+        "[space]",
+    );
     custom.refuses(["[0, 2]]", "[4, 0]]"], "not independent", "vectors");
     custom.refuses(["bonds:dimer", "bonds:dimers"], "dimer", "bonds:dimers");
     custom.refuses(

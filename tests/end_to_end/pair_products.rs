@@ -88,3 +88,20 @@ fn a_pair_product_that_does_not_fit_its_system_is_refused() {
     bench.fails("check in.toml --set ansatz.backflow=true", 2, "`backflow`");
     bench.fails("check in.toml --set ansatz.antiperiodic=[true,false]", 2, "direction");
 }
+
+#[test]
+fn the_fast_updates_of_a_backflow_pass_the_model_check_on_a_long_chain() {
+    let bench = Workbench::new(
+        r#"
+lattice = { kind = "chain", size = 36, periodic = false }
+space = { kind = "fermions", up = 14, down = 14 }
+hamiltonian.terms = [{ op = "hop", on = "bonds", coefficient = -1 }, { op = "double", on = "sites", coefficient = 8 }]
+ansatz = { kind = "pair-product", backflow = true }
+stage = [{ kind = "ground-state" }]
+"#,
+    );
+    for seed in 1..=3 {
+        let report = bench.nqs(&format!("check in.toml --set seed={seed}")).stdout;
+        assert!(report.contains("parameters"), "{report}");
+    }
+}

@@ -309,8 +309,8 @@ fn bad_spaces_and_terms_are_refused_at_their_lines() {
         "'c_up c_down",
     );
     rashba.refuses([" + h.c.", ""], "not Hermitian", "cdag_up");
-    rashba.refuses(["particles = 3", "particles = 9"], "is empty", "space");
-    rashba.refuses(["coefficient = 3", "coefficient = '3j'"], "not Hermitian", "3j");
+    rashba.refuses(["particles = 3", "particles = 9"], "do not fit", "space");
+    rashba.refuses(["coefficient = 3", "coefficient = '3j'"], "not Hermitian", "'3j'");
     kitaev.refuses(["op = 'n', on", "op = 'c + h.c.', on"], "changes the parity", "'c + h.c.'");
     kitaev.refuses(["parity = -1", "parity = 0"], "there is no parity 0", "space");
     rydberg.refuses(["op = 'n', on = 'sites'", "op = 'n n', on = 'bonds'"], "is zero", "n n");
@@ -318,8 +318,18 @@ fn bad_spaces_and_terms_are_refused_at_their_lines() {
     kondo.refuses(
         ["{ spin = 0.5 }]", "{ kind = 'fermions', spin = 0.5 }]"],
         "are of one kind, and lie at one place",
-        "lattice",
+        "space",
     );
     kondo.refuses(["total_sz = 0", "total_sz = 0.5"], "is empty", "space");
     kondo.refuses(["'hop'", "'bdag b + h.c.'"], "bdag", "bdag");
+}
+
+#[test]
+fn a_quench_under_a_blockade_gets_a_matrix_product_state_only_on_a_chain() {
+    for (lattice, is_chain) in [("kind = 'chain', size = 16", true), ("kind = 'square', size = 4", false)] {
+        let quench = search(lattice, "blockade = 1", RYDBERG).replace("\"ground-state\"", "'evolve'\ntime = 0.01\nevery = 0.01");
+        let bench = Workbench::new(&(quench + "[ansatz]\ninit = 'neel'\n"));
+        bench.nqs("run in.toml --out run --threads 1");
+        assert_eq!(bench.read("run/run.toml").contains("kind = \"mps\""), is_chain, "{lattice}");
+    }
 }

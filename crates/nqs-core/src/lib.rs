@@ -13,6 +13,7 @@
 //! ```
 
 mod amplitude;
+mod bits;
 mod compat;
 mod configuration;
 mod constraint;

@@ -5,54 +5,10 @@ use std::sync::Arc;
 
 use rand::RngExt;
 
+pub use crate::bits::{count_up, count_up_below, flip, for_each_difference, for_each_up, is_up};
 use crate::simd::vectorized;
 use crate::subspace::{Rules, Subspace};
 use crate::{Basis, Charge, Configurations, Constraint, Error, LatticeSpace, Quanta, Result, Space, Stream};
-
-/// Whether the spin on `site` points up.
-#[inline]
-pub fn is_up(x: &[u64], site: usize) -> bool {
-    x[site / 64] >> (site % 64) & 1 == 1
-}
-
-/// Flips the spin on `site`.
-#[inline]
-pub fn flip(x: &mut [u64], site: usize) {
-    x[site / 64] ^= 1 << (site % 64);
-}
-
-/// The number of spins that point up.
-#[inline]
-pub fn count_up(x: &[u64]) -> usize {
-    x.iter().map(|word| word.count_ones() as usize).sum()
-}
-
-/// The number of spins that point up on the sites `0..end`.
-#[inline]
-pub fn count_up_below(x: &[u64], end: usize) -> usize {
-    let partial_word = x.get(end / 64).map_or(0, |word| word & ((1 << (end % 64)) - 1));
-    count_up(&x[..end / 64]) + partial_word.count_ones() as usize
-}
-
-/// Calls `visit` with each site whose spin is up, in ascending order.
-#[inline]
-pub fn for_each_up(x: &[u64], mut visit: impl FnMut(usize)) {
-    for (index, &word) in x.iter().enumerate() {
-        for_each_difference(&[word], &[0], |bit| visit(64 * index + bit));
-    }
-}
-
-/// Calls `visit` with each site on which `x` and `y` differ, in ascending order.
-#[inline]
-pub fn for_each_difference(x: &[u64], y: &[u64], mut visit: impl FnMut(usize)) {
-    for (index, (a, b)) in x.iter().zip(y).enumerate() {
-        let mut bits = a ^ b;
-        while bits != 0 {
-            visit(64 * index + bits.trailing_zeros() as usize);
-            bits &= bits - 1;
-        }
-    }
-}
 
 /// The configurations of n spins ½: all of them, one sector of total Sz, or those that a constraint allows.
 ///
@@ -299,6 +255,10 @@ impl LatticeSpace for SpinSpace {
 
     fn charges(&self) -> Vec<Charge> {
         self.spins_up().map(|up| Charge::sum_of_levels(0..self.sites, up)).into_iter().collect()
+    }
+
+    fn excluded_by(&self, mode: usize) -> Vec<usize> {
+        self.subspace().map_or_else(Vec::new, |subspace| subspace.rules().excluded_by(mode))
     }
 
     fn witnesses(&self, sites: &[usize]) -> Option<Configurations> {

@@ -71,7 +71,7 @@ def test_the_ground_state_is_that_of_netket_site_by_site(name):
         (lambda: "ZZ", "not an operator"),
         (lambda: nk.operator.spin.sigmap(nk.hilbert.Spin(1 / 2, 2), 0), "not Hermitian"),
         (lambda: nk.operator.fermion.number(nk.hilbert.SpinOrbitalFermions(2), 0), "fix the number"),
-        (lambda: nk.operator.LocalOperator(nk.hilbert.Spin(1, 1) * nk.hilbert.Fock(2, 1)), "no counterpart"),
+        (lambda: nk.operator.LocalOperator(nk.hilbert.DoubledHilbert(nk.hilbert.Spin(1, 1))), "no counterpart"),
     ],
 )
 def test_what_has_no_counterpart_is_refused(operator, words):

@@ -48,7 +48,9 @@ def lowest(operator, is_kept=None):
 
 def hopping(hilbert, flips_spin):
     hops = [(i, j, s, -s if flips_spin else s) for i, j in [(0, 1), (1, 2), (2, 0)] for s in (1, -1)]
-    forwards = sum((a * 0.5 if flips_spin else -1) * create(hilbert, i, a) @ destroy(hilbert, j, b) for i, j, a, b in hops)
+    forwards = sum(
+        (a * 0.5 if flips_spin else -1) * create(hilbert, i, a) @ destroy(hilbert, j, b) for i, j, a, b in hops
+    )
     return forwards + forwards.H
 
 

@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 use glam::{DVec3, I64Vec3};
 
 use super::Stencil;
-use super::geometry::Periods;
 use super::grid::Grid;
+use super::periods::Periods;
 use super::point_group::PointGroup;
 use super::unit_cell::UnitCell;
 

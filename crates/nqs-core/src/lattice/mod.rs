@@ -8,8 +8,10 @@ mod graph;
 mod grid;
 mod isometries;
 mod patches;
+mod periods;
 mod point_group;
 mod shells;
+mod space_group;
 mod stencil;
 #[cfg(test)]
 mod tests;

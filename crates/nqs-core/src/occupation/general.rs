@@ -222,6 +222,20 @@ impl OccupationSpace {
         Ok(rules)
     }
 
+    /// The configuration `x` with every spin reversed, including those of the fermions.
+    pub(super) fn with_flipped_spins(&self, x: &[u64]) -> Vec<u64> {
+        let mut image = x.to_vec();
+        for mode in 0..self.modes() {
+            let (kind, level) = (self.kind_of_mode(mode), self.level(x, mode));
+            if kind.quanta == Quanta::Spin {
+                self.set_level(&mut image, mode, self.top_of(mode) - level);
+            } else if kind.species == 2 {
+                self.set_level(&mut image, (mode + self.sites) % self.modes(), level);
+            }
+        }
+        image
+    }
+
     /// The rules that the space has so far.
     fn rules(&self) -> Rules {
         if let Some(subspace) = &self.subspace {

@@ -18,9 +18,7 @@ pub use site_kind::SiteKind;
 use species_basis::SpeciesBasis;
 
 use crate::subspace::Subspace;
-use crate::{
-    Basis, Charge, Configurations, Error, LatticeSpace, Quanta, Result, Space, Stream, Symmetry, spin,
-};
+use crate::{Basis, Charge, Configurations, Error, LatticeSpace, Quanta, Result, Space, Stream, spin};
 
 /// The configurations of fermions, bosons or spins S on a lattice.
 ///
@@ -494,10 +492,9 @@ impl LatticeSpace for OccupationSpace {
 
     fn has_spin_flip(&self) -> bool {
         let has_spin = self.distinct_kinds().into_iter().any(SiteKind::has_spin);
-        let flip = Symmetry::spin_flip(self.sites, true).acting_on(self);
         has_spin
             && match (&self.subspace, self.totals()) {
-                (Some(subspace), _) => subspace.is_invariant_under(|x| flip.image(x)),
+                (Some(subspace), _) => subspace.is_invariant_under(|x| self.with_flipped_spins(x)),
                 (None, Some([up, down])) => up == down,
                 (None, _) => self.charges().iter().all(|charge| charge.is_half_full(self)),
             }

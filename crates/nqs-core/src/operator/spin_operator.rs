@@ -262,7 +262,7 @@ impl Operator for SpinOperator {
         if let Some(word) = &self.non_hermitian_word {
             return Err(Error::input(
                 format!("the Hamiltonian is not Hermitian: it differs from its conjugate in {word}"),
-                "add each term's conjugate, as in \"PM + MP\"",
+                "add each term's conjugate, as in \"PM + MP\", or \"PM + h.c.\" with a complex coefficient",
             ));
         }
         if self.leaves_sector {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::{Constraint, Levels, spin};
+use crate::{Constraint, Levels, bits};
 
 /// A weighted sum of the levels that has the same value in every member, or the same parity.
 #[derive(Clone)]
@@ -75,6 +75,15 @@ impl Rules {
         self.conserved.push(Conserved { weights, total, is_parity, masks });
     }
 
+    /// The modes that must be empty while `mode` is occupied.
+    pub(crate) fn excluded_by(&self, mode: usize) -> Vec<usize> {
+        let mut modes = Vec::new();
+        for &(word, mask) in &self.exclusions[mode] {
+            bits::for_each_up(&[mask], |bit| modes.push((64 * word + bit) / self.bits));
+        }
+        modes
+    }
+
     /// Forbids that both of these `modes` are occupied. Each must have two levels.
     pub(crate) fn exclude(&mut self, modes: [usize; 2]) {
         for [mode, other] in [modes, [modes[1], modes[0]]] {
@@ -129,8 +138,8 @@ impl Rules {
     pub(super) fn allows_change(&self, x: &[u64], y: &[u64]) -> bool {
         let mut is_blocked = false;
         let shift = self.bits.trailing_zeros();
-        spin::for_each_difference(x, y, |bit| {
-            is_blocked |= spin::is_up(y, bit) && self.is_blocked(y, bit >> shift)
+        bits::for_each_difference(x, y, |bit| {
+            is_blocked |= bits::is_up(y, bit) && self.is_blocked(y, bit >> shift)
         });
         !is_blocked && self.meets_constraints(y)
     }
@@ -140,7 +149,7 @@ impl Rules {
         let mut is_valid =
             x.len() == self.words() && self.conserved.iter().all(|conserved| conserved.holds(x));
         let shift = self.bits.trailing_zeros();
-        spin::for_each_up(x, |bit| {
+        bits::for_each_up(x, |bit| {
             let mode = bit >> shift;
             is_valid = is_valid
                 && self.tops.get(mode).is_some_and(|&top| self.levels(x).get(mode) <= top)

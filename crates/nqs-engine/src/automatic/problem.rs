@@ -167,7 +167,9 @@ impl<'a> Problem<'a> {
     pub(crate) fn needs_automatic_search(&self) -> bool {
         let is_small = self.system.space.basis().is_some_and(|basis| basis.dimension() <= SMALL_SPACE);
         let is_level_known = self.has_positive_ground_state || self.system.sector.is_some();
-        !(is_small && is_level_known) || self.system.total_spin.is_some()
+        let is_mixed =
+            (&*self.system.space as &dyn Space).occupations().is_some_and(|space| space.is_mixed());
+        !(is_small && is_level_known) || is_mixed || self.system.total_spin.is_some()
     }
 
     fn blueprint(&self, base: Base, alpha: usize) -> Blueprint {

@@ -7,7 +7,7 @@ use faer::Mat;
 use nqs_core::internal::OneBody;
 use nqs_core::{Complex, Result, Space, Streams, spin};
 
-use super::orbitals::diagonalize;
+use super::eigenvectors::diagonalize;
 use crate::Dtype;
 
 /// A random pairing of this relative size splits degenerate levels. Without it, the two eigenvectors of a Majorana

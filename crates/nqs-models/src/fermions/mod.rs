@@ -5,6 +5,7 @@
 
 mod backflow;
 mod bogoliubov;
+mod eigenvectors;
 mod flattened;
 mod orbitals;
 mod pairing;

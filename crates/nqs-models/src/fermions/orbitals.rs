@@ -2,7 +2,7 @@
 
 use burn::module::Module;
 use burn::tensor::Device;
-use faer::{Mat, Side};
+use faer::Mat;
 use nqs_core::internal::{FermionModes, OneBody};
 use nqs_core::{
     Complex, Error, Filling, OccupationOperator, OccupationSpace, Operator, Quanta, Result, Streams, spin,
@@ -10,6 +10,7 @@ use nqs_core::{
 use rand::RngExt;
 
 use super::bogoliubov::ThoulessForm;
+use super::eigenvectors::diagonalize;
 use crate::{Dtype, NamedTensor, Weights};
 
 /// Levels that differ by less than this fraction of the largest |energy| belong to one degenerate shell.
@@ -184,23 +185,6 @@ impl Orbitals {
 
 fn not_of_fermions() -> Error {
     Error::input("orbitals are for fermions on a lattice", "use an ansatz for this space").about("kind")
-}
-
-/// The eigenvalues of a Hermitian `matrix` in ascending order, and its eigenvectors, which are real if it is real.
-pub(super) fn diagonalize(matrix: &Mat<Complex>) -> Result<(Vec<f64>, Mat<Complex>)> {
-    let size = matrix.nrows();
-    let failed = |_| Error::numerical("the mean field has no orbitals", "look for huge coefficients");
-    if matrix.col_iter().flat_map(|column| column.iter()).all(|entry| entry.im == 0.0) {
-        let eigen = Mat::from_fn(size, size, |i, j| matrix[(i, j)].re)
-            .self_adjoint_eigen(Side::Lower)
-            .map_err(failed)?;
-        return Ok((
-            (0..size).map(|k| eigen.S()[k]).collect(),
-            Mat::from_fn(size, size, |i, j| eigen.U()[(i, j)].into()),
-        ));
-    }
-    let eigen = matrix.self_adjoint_eigen(Side::Lower).map_err(failed)?;
-    Ok(((0..size).map(|k| eigen.S()[k].re).collect(), eigen.U().to_owned()))
 }
 
 fn levels(model: &OneBody, species: usize, count: usize) -> Result<Levels> {

@@ -15,7 +15,9 @@ def lattice_table(graph: Any, layers: int) -> dict[str, Any]:  # noqa: ANN401
     """
     if not hasattr(graph, "basis_vectors"):
         pairs = {(min(i, j), max(i, j)) for i, j in graph.edges() if i != j}
-        edges = [[int(i) * layers + layer, int(j) * layers + layer] for i, j in sorted(pairs) for layer in range(layers)]
+        edges = [
+            [int(i) * layers + layer, int(j) * layers + layer] for i, j in sorted(pairs) for layer in range(layers)
+        ]
         return {"kind": "graph", "sites": graph.n_nodes * layers, "edges": edges}
     return {
         "kind": "custom",

@@ -138,7 +138,7 @@ def _excluded_pairs(hilbert: Any, constraint: Any) -> list[list[int]]:  # noqa: 
     # Removing the conflicts from every other probe gives dense configurations that should be allowed.
     for i, j in excluded:
         probes[::2, j] &= ~probes[::2, i]
-    if (allows(probes) == probes[:, excluded].all(axis=2).any(axis=1)).any():
+    if (allows(probes) == np.any(np.all(probes[:, excluded], axis=2), axis=1)).any():
         raise _unknown_constraint()
     return [[int(i), int(j)] for i, j in excluded]
 

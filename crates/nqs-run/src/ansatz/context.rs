@@ -88,7 +88,7 @@ impl Context<'_> {
     pub fn orbitals(&self) -> Result<Orbitals> {
         let model = self.one_body.ok_or_else(|| wrong_system("fermions on a lattice", self.system))?;
         match self.product {
-            Some(ProductStart::Occupations(start)) => Orbitals::localized(&model.space, start),
+            Some(ProductStart::Occupations(start)) => Orbitals::localized(start.space(), start),
             _ => Orbitals::of_one_body(model, self.streams),
         }
     }

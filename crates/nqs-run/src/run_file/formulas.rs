@@ -3,12 +3,13 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use crate::description::Parameter;
+use indexmap::IndexMap;
 use nqs_engine::internal::Pipeline;
 use nqs_engine::{Fault, System};
 use nqs_formula::is_in_name;
 use toml::Value;
 
-use super::random_parameters::with_placeholders;
 use super::source::Source;
 use crate::description::{Formula, RunFile};
 use crate::terms::{Misreading, Parameters, Scope};
@@ -92,6 +93,21 @@ pub(super) fn unused_parameters(file: &RunFile, source: &Source) -> Vec<String> 
     let is_unused =
         |name: &&String| !mentioned.contains(*name) && !source.was_stored(&format!("parameters.{name}"));
     names.filter(is_unused).cloned().collect()
+}
+
+/// The `table` with a list in place of each random parameter, so that the formulas which use one can be read.
+pub(super) fn with_placeholders(table: &IndexMap<String, Parameter>) -> IndexMap<String, Parameter> {
+    let mut table = table.clone();
+    for parameter in table.values_mut() {
+        if let Parameter::Random(random) = parameter {
+            *parameter = if random.is_on_bonds() {
+                Parameter::Lists(vec![vec![0.0]])
+            } else {
+                Parameter::List(vec![0.0])
+            };
+        }
+    }
+    table
 }
 
 /// Every name in a text of the `file` that can be a formula.

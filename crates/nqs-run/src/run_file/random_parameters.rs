@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use nqs_engine::internal::Pipeline;
 use nqs_engine::{Fault, System};
 
-use super::formulas::mentioned_names;
+use super::formulas::{mentioned_names, with_placeholders};
 use crate::description::{Formula, Parameter, Random, RunFile, Term};
 use crate::terms::{Parameters, Scope, place};
 
@@ -103,19 +103,4 @@ fn random_ones(table: &Table) -> impl Iterator<Item = (&String, &Random)> {
         Parameter::Random(random) => Some((name, random)),
         _ => None,
     })
-}
-
-/// The `table` with a list in place of each random parameter, so that the formulas which use one can be read.
-pub(super) fn with_placeholders(table: &Table) -> Table {
-    let mut table = table.clone();
-    for parameter in table.values_mut() {
-        if let Parameter::Random(random) = parameter {
-            *parameter = if random.is_on_bonds() {
-                Parameter::Lists(vec![vec![0.0]])
-            } else {
-                Parameter::List(vec![0.0])
-            };
-        }
-    }
-    table
 }

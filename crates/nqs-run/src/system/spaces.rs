@@ -102,8 +102,11 @@ impl FermionKeys {
         let up_and_down = up_and_down(self.up, self.down)
             .map_err(|_| Error::input("a number of fermions is missing", hint));
         let is_by_spin = self.up.or(self.down).is_some();
-        let given =
-            [("up", is_by_spin), ("particles", self.particles.is_some()), ("parity", self.parity.is_some())];
+        let given = [
+            (if self.up.is_some() { "up" } else { "down" }, is_by_spin),
+            ("particles", self.particles.is_some()),
+            ("parity", self.parity.is_some()),
+        ];
         match Vec::from_iter(given.into_iter().filter(|(_, is_given)| *is_given))[..] {
             [] => return Err(Error::input("a number of fermions is missing", hint)),
             [(first, _), (second, _), ..] => {

@@ -371,7 +371,7 @@ impl Operator for OccupationOperator {
                 "the Hamiltonian is not Hermitian: it differs from its conjugate {}",
                 self.describe_sites(changes)
             ),
-            "add each term's conjugate, by \"+ h.c.\" at the end of its `op`",
+            "add each term's conjugate, by \"+ h.c.\" at the end of its `op`; `hop` has its conjugate already, so write a complex hopping with `cdag` and `c`",
         ))
     }
 }

@@ -24,8 +24,11 @@ use crate::scalar::{Scalar, add_matrix_product, add_row, transposed};
 /// A walker recomputes G after this many accepted moves, so that rounding errors do not accumulate.
 const REFRESH_INTERVAL: usize = 128;
 
-/// It also does so after a move that changes ln |ψ| by more than this, which would lose digits.
+/// It also does so once the values of ln |ψ| since then span more than this, which would lose digits.
 const LARGEST_CHANGE: f64 = 9.0;
+
+/// A step that changes more modes than this is computed from the start. Its Q would be large and badly conditioned.
+const LONGEST_STEP: u32 = 8;
 
 impl<T: Scalar> FastPath for HostState<T> {
     fn walker(&self) -> Box<dyn Walker + '_> {
@@ -47,6 +50,7 @@ impl<T: Scalar> FastPath for HostState<T> {
             here: zero,
             there: zero,
             moves: 0,
+            range: [0.0; 2],
         })
     }
 }
@@ -72,6 +76,8 @@ struct BackflowWalker<'a, T> {
     here: Amplitude,
     there: Amplitude,
     moves: usize,
+    /// The lowest and the highest ln |ψ| since G was recomputed.
+    range: [f64; 2],
 }
 
 #[inline(always)]
@@ -80,6 +86,13 @@ fn combination<T: Scalar>(row: &[(usize, T)], entry: impl Fn(usize) -> T) -> T {
 }
 
 impl<T: Scalar> BackflowWalker<'_, T> {
+    /// Whether G gives the amplitude of `y`.
+    #[inline(always)]
+    fn can_update_to(&self, y: &[u64]) -> bool {
+        let changed_modes: u32 = self.position.iter().zip(y).map(|(a, b)| (a ^ b).count_ones()).sum();
+        !self.matrix.is_empty() && changed_modes <= LONGEST_STEP
+    }
+
     /// Finds the rows that differ in `y`, and returns the sign that sorts them into the others.
     #[inline(always)]
     fn find_changes(&mut self, y: &[u64]) -> f64 {
@@ -236,13 +249,14 @@ impl<T: Scalar> Walker for BackflowWalker<'_, T> {
             #[inline(always)]
             || self.recompute(),
         );
+        self.range = [self.here.log_probability() / 2.0; 2];
     }
 
     fn amplitude(&mut self, y: &[u64]) -> Amplitude {
         self.there = vectorized(
             #[inline(always)]
             || {
-                if self.matrix.is_empty() {
+                if !self.can_update_to(y) {
                     return determinant(&mut self.state.matrices(y).matrix, self.state.pairing.size());
                 }
                 let sign = Amplitude::from_factor(self.find_changes(y).into());
@@ -259,9 +273,11 @@ impl<T: Scalar> Walker for BackflowWalker<'_, T> {
 
     fn accept(&mut self, y: &[u64]) {
         self.moves += 1;
-        let change = (self.there.log_probability() - self.here.log_probability()) / 2.0;
-        let can_update =
-            !self.matrix.is_empty() && self.moves < REFRESH_INTERVAL && change.abs() < LARGEST_CHANGE;
+        let height = self.there.log_probability() / 2.0;
+        self.range = [self.range[0].min(height), self.range[1].max(height)];
+        let can_update = self.can_update_to(y)
+            && self.moves < REFRESH_INTERVAL
+            && self.range[1] - self.range[0] < LARGEST_CHANGE;
         let is_updated = can_update
             && vectorized(
                 #[inline(always)]
