@@ -111,7 +111,7 @@ CASES = [
     Case("ground_states/rashba_10"),
     Case("pxp_revival"),
     Case("ground_states/shastry_sutherland_6x6", -13.5),
-    Case("ground_states/kitaev_chain_40", KITAEV_CHAIN),
+    Case("ground_states/kitaev_chain_40", -49.658981),
     Case("ground_states/kondo_6"),
     Case("ground_states/holstein_6"),
     Case("ground_states/heisenberg_6x6", -97.757590),

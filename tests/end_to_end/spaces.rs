@@ -325,11 +325,18 @@ fn bad_spaces_and_terms_are_refused_at_their_lines() {
 }
 
 #[test]
-fn a_quench_under_a_blockade_gets_a_matrix_product_state_only_on_a_chain() {
-    for (lattice, is_chain) in [("kind = 'chain', size = 16", true), ("kind = 'square', size = 4", false)] {
-        let quench = search(lattice, "blockade = 1", RYDBERG).replace("\"ground-state\"", "'evolve'\ntime = 0.01\nevery = 0.01");
-        let bench = Workbench::new(&(quench + "[ansatz]\ninit = 'neel'\n"));
-        bench.nqs("run in.toml --out run --threads 1");
-        assert_eq!(bench.read("run/run.toml").contains("kind = \"mps\""), is_chain, "{lattice}");
+fn large_spaces_with_several_fixed_numbers_have_members() {
+    let cells = "kind = 'custom', vectors = [[1, 0], [0, 1]], basis = [[0, 0], [0, 0]], size = 6";
+    for (lattice, space, terms) in [
+        (cells, format!("{KONDO_SITES}, particles = 36, total_sz = 0"), KONDO),
+        (cells, format!("{KONDO_SITES}, particles = 29, total_sz = 3.5"), KONDO),
+        (
+            "kind = 'square', size = 8",
+            "kind = 'fermions', spin = 0.5, particles = 63, max_occupation = 1".to_owned(),
+            T_J,
+        ),
+    ] {
+        let bench = Workbench::new(&(search(lattice, &space, terms) + "[ansatz]\nkind = 'slater-jastrow'\n"));
+        assert!(bench.nqs("check in.toml").stdout.contains("parameters"));
     }
 }

@@ -57,12 +57,6 @@ pub trait LatticeSpace: Sync {
         self.charges().len()
     }
 
-    /// The modes that a built-in constraint keeps empty while `mode` is occupied.
-    #[doc(hidden)]
-    fn excluded_by(&self, _mode: usize) -> Vec<usize> {
-        Vec::new()
-    }
-
     /// If the space projects its operators on a constraint: configurations on which a term on these `sites` has a
     /// non-zero element, unless its projection is zero. It is also `None` if there would be too many.
     #[doc(hidden)]

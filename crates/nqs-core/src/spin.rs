@@ -257,10 +257,6 @@ impl LatticeSpace for SpinSpace {
         self.spins_up().map(|up| Charge::sum_of_levels(0..self.sites, up)).into_iter().collect()
     }
 
-    fn excluded_by(&self, mode: usize) -> Vec<usize> {
-        self.subspace().map_or_else(Vec::new, |subspace| subspace.rules().excluded_by(mode))
-    }
-
     fn witnesses(&self, sites: &[usize]) -> Option<Configurations> {
         self.subspace()?.witnesses(sites)
     }

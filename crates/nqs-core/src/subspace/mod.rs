@@ -54,7 +54,7 @@ impl Subspace {
             ),
             false => Error::input(
                 format!("no configuration of {description} was found, so the space may be empty"),
-                "loosen its constraint, or implement `Constraint::random_levels` for one of your own",
+                "check the numbers that it fixes, and loosen its constraint; one of your own can implement `Constraint::random_levels`",
             ),
         })?;
         Ok(Self {
@@ -199,6 +199,39 @@ fn given_member(rules: &Rules, stream: &mut Stream) -> Option<Vec<u64>> {
     rules.contains(&x).then_some(x)
 }
 
+/// A configuration that meets the built-in rules, from random changes of single modes that bring the sums nearer to their
+/// totals. A change in the other direction is rare, and leads out of a dead end.
+fn descend(rules: &Rules, stream: &mut Stream) -> Option<Vec<u64>> {
+    let modes = rules.tops.len();
+    let distance = |missing: &[i64]| -> i64 {
+        let of_sum = |(conserved, missing): (&rules::Conserved, &i64)| {
+            if conserved.is_parity { missing.abs() % 2 } else { missing.abs() }
+        };
+        rules.conserved.iter().zip(missing).map(of_sum).sum()
+    };
+    let mut x = vec![0; rules.words()];
+    let mut missing = Vec::from_iter(rules.conserved.iter().map(|conserved| conserved.total));
+    for _ in 0..STEPS_TO_FIND {
+        if distance(&missing) == 0 {
+            return Some(x);
+        }
+        let (mode, change) = (stream.random_range(0..modes), if stream.random() { 1 } else { -1 });
+        let Ok(level) = usize::try_from(rules.levels(&x).get(mode) as i64 + change) else { continue };
+        let moved = rules
+            .conserved
+            .iter()
+            .zip(&missing)
+            .map(|(conserved, missing)| missing - change * conserved.weights[mode]);
+        let moved = Vec::from_iter(moved);
+        let is_allowed = level <= rules.tops[mode] && (level == 0 || !rules.is_blocked(&x, mode));
+        if is_allowed && (distance(&moved) <= distance(&missing) || stream.random_range(0..8 * modes) == 0) {
+            rules.set_level(&mut x, mode, level);
+            missing = moved;
+        }
+    }
+    None
+}
+
 /// One member. Otherwise the error says whether it is proven that there is none.
 fn find_member(rules: &Rules, reactions: &Reactions) -> Result<Vec<u64>, bool> {
     let stream = &mut Streams::new(0).stream(0);
@@ -212,13 +245,14 @@ fn find_member(rules: &Rules, reactions: &Reactions) -> Result<Vec<u64>, bool> {
     };
     let found = given_member(rules, stream).map_or_else(|| first_of(rules, false), Ok);
     let found = found.or_else(|is_proven| if is_proven { Err(true) } else { first_of(rules, true) });
-    if found != Err(false) || rules.constraints.is_empty() {
+    if found != Err(false) {
         return found;
     }
-    // A random walk without the constraints finds members that are far from both ends of the search.
+    // The search bounds each sum alone, so it can get lost where they conflict. A random walk without the constraints
+    // then finds members that are far from both ends of the search.
     let mut relaxed = rules.clone();
     relaxed.constraints.clear();
-    let mut x = first_of(&relaxed, true)?;
+    let mut x = first_of(&relaxed, true).or_else(|is_proven| descend(&relaxed, stream).ok_or(is_proven))?;
     for _ in 0..STEPS_TO_FIND / 4 {
         let mut y = x.clone();
         if reactions.propose(rules, &mut y, stream) && relaxed.contains(&y) {

@@ -75,15 +75,6 @@ impl Rules {
         self.conserved.push(Conserved { weights, total, is_parity, masks });
     }
 
-    /// The modes that must be empty while `mode` is occupied.
-    pub(crate) fn excluded_by(&self, mode: usize) -> Vec<usize> {
-        let mut modes = Vec::new();
-        for &(word, mask) in &self.exclusions[mode] {
-            bits::for_each_up(&[mask], |bit| modes.push((64 * word + bit) / self.bits));
-        }
-        modes
-    }
-
     /// Forbids that both of these `modes` are occupied. Each must have two levels.
     pub(crate) fn exclude(&mut self, modes: [usize; 2]) {
         for [mode, other] in [modes, [modes[1], modes[0]]] {

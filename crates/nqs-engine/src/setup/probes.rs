@@ -53,12 +53,6 @@ pub fn is_short_ranged(setup: &Setup, positions: &[usize], is_ring: bool, range:
         let distance = a.abs_diff(b);
         distance <= range || is_ring && positions.len() - distance <= range
     };
-    let is_blockade_near = |site: usize| {
-        modes.excluded_by(site).iter().all(|&other| are_near(positions[site], positions[other]))
-    };
-    if !(0..modes.sites()).all(is_blockade_near) {
-        return Ok(false);
-    }
     let is_strong = |coupling: Complex| coupling.norm() > WEAK_COUPLING * setup.site_energy;
     for part in parts_of_hamiltonian(setup)? {
         for (probe, (x, row)) in rows(&*part).enumerate() {

@@ -42,6 +42,9 @@ const FINAL_RATE: f64 = 0.1;
 /// local backflow starts at this multiple of that rate.
 const RATE_OF_A_LOCAL_BACKFLOW: f64 = 5.0;
 
+/// The same without double occupancy, where the default rate is already higher.
+const RATE_OF_A_PROJECTED_BACKFLOW: f64 = 1.5;
+
 /// A candidate that needs independent samples has this many times as many chains, which are shorter.
 const MORE_CHAINS: usize = 4;
 
@@ -206,7 +209,7 @@ impl Trial {
         run: &mut StageRun,
     ) -> Result<Option<Row>> {
         let setup = run.setup;
-        let mut search = GroundStateSearch::new(setup.hamiltonian.clone(), self.adjusted(options))?;
+        let mut search = GroundStateSearch::new(setup.hamiltonian.clone(), self.adjusted(options, setup))?;
         let velocity = run.array(VELOCITY).filter(|velocity| velocity.len() == self.candidate.parameters);
         let moments = Moments { first: velocity.unwrap_or_default().to_vec(), second: Vec::new() };
         search.restore(self.steps, moments, self.candidate.learning_rate);
@@ -241,13 +244,16 @@ impl Trial {
         Ok(Some(row))
     }
 
-    fn adjusted(&self, options: SearchOptions) -> SearchOptions {
+    fn adjusted(&self, options: SearchOptions, setup: &Setup) -> SearchOptions {
         let recoveries = self.candidate.recoveries;
         let is_network = self.candidate.blueprint.converges_slowly();
         let is_underdetermined = self.candidate.parameters > self.samples;
         let shift_factor = 3_f64.powi(recoveries) * if is_network { SHIFT_OF_A_NETWORK } else { 1.0 };
-        let options =
-            if let Length::Annealed(steps) = self.length { self.annealed(options, steps) } else { options };
+        let options = if let Length::Annealed(steps) = self.length {
+            self.annealed(options, steps, setup)
+        } else {
+            options
+        };
         SearchOptions {
             regularizer: match options.regularizer {
                 Regularizer::Shift(shift) => Regularizer::Shift(shift * shift_factor),
@@ -271,7 +277,7 @@ impl Trial {
     }
 
     /// The `options` with a learning rate that falls over this many `steps`, from the one that has worked so far.
-    fn annealed(&self, options: SearchOptions, steps: usize) -> SearchOptions {
+    fn annealed(&self, options: SearchOptions, steps: usize, setup: &Setup) -> SearchOptions {
         let blueprint = &self.candidate.blueprint;
         let cautious = options.learning_rate.at(0, 1) * 0.5_f64.powi(self.candidate.recoveries);
         let rate = self
@@ -279,7 +285,11 @@ impl Trial {
             .learning_rate
             .filter(|_| !blueprint.needs_independent_samples())
             .unwrap_or(cautious);
-        let boost = if blueprint.has_local_backflow() { RATE_OF_A_LOCAL_BACKFLOW } else { 1.0 };
+        let boost = match blueprint.has_local_backflow() {
+            true if setup.system.space().has_constraint() => RATE_OF_A_PROJECTED_BACKFLOW,
+            true => RATE_OF_A_LOCAL_BACKFLOW,
+            false => 1.0,
+        };
         SearchOptions { steps, learning_rate: Schedule::Cosine(boost * rate, FINAL_RATE * rate), ..options }
     }
 
