@@ -21,7 +21,8 @@ pub fn stored(path: &str) -> Workbench {
 fn the_state_of_each_ansatz_gives_the_energy_that_it_was_saved_with() {
     let first = "rbm symmetric-rbm dressed-rbm gaussian symmetric-gaussian jastrow cnn autoregressive dense slater-jastrow";
     let second = "sector transformer dressed-product spin-one bosons determinant pfaffian backflow molecule narrow-trap";
-    let fourth = "pair-product pair-backflow total-spin mps automatic-pairs automatic-projected automatic-twisted automatic-determinant";
+    let fourth = "pair-product pair-backflow total-spin mps automatic-pairs automatic-projected automatic-twisted automatic-determinant \
+                  kondo holstein parity custom-cell";
     let folders = |format, names: &'static str| names.split(' ').map(move |name| (format, name));
     for (format, name) in
         folders(1, first).chain(folders(2, second)).chain(folders(3, "sector")).chain(folders(4, fourth))

@@ -144,7 +144,7 @@ impl Panel<'_> {
             (self.origin[0] + a[0] + share * dx + aside * dy, self.origin[1] + a[1] + share * dy - aside * dx)
         };
         let points = (0..=pieces).map(point).collect();
-        let stroke_dasharray = is_dashed.then(|| "4 3".to_owned());
+        let stroke_dasharray = is_dashed.then(|| "6 7".to_owned());
         self.scene.add(Primitive::PolyLine {
             points,
             stroke: self.colour.into(),

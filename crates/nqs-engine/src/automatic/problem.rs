@@ -10,6 +10,7 @@ use nqs_models::{Dtype, PairProductConfig};
 use super::blueprint::{Base, Blueprint, twist_angles};
 use super::symmetries::{Eigenvalue, Operation, eigenvalues_in, symmetries_of};
 use crate::defaults::ansatz::pairing_cell;
+use crate::defaults::solver::has_projected_fermions;
 use crate::sign_rule::SignRule;
 use crate::system::LatticeSystem;
 
@@ -147,7 +148,7 @@ impl<'a> Problem<'a> {
     ///
     /// Without double occupancy, a backflow has no virtual hops to describe.
     pub(crate) fn prefers_projection(&self) -> bool {
-        self.system.space.has_constraint() && self.sites() <= MOST_SITES_OF_A_FULL_PROJECTION
+        has_projected_fermions(&*self.system.space) && self.sites() <= MOST_SITES_OF_A_FULL_PROJECTION
     }
 
     /// Whether H conserves the total spin, and the space has singlets.

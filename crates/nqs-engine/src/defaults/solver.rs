@@ -45,11 +45,16 @@ pub(crate) fn continuum_search_steps(has_nuclei: bool) -> RangeInclusive<usize> 
     if has_nuclei { 300..=1000 } else { 100..=1000 }
 }
 
+/// Whether a `space` has fermions under a constraint, such as that of the t-J model.
+pub(crate) fn has_projected_fermions(space: &dyn Space) -> bool {
+    space.has_lattice_fermions() && space.occupations().is_some_and(|space| space.projects_operators())
+}
+
 /// The learning rate of a search on this `space`, whose Hamiltonian has this energy per site or particle.
 pub(crate) fn learning_rate(site_energy: f64, space: &dyn Space) -> Scheduled {
     let fallback = SearchOptions::default().learning_rate.at(0, 1);
     // Without double occupancy most hops are blocked, so the energy of a site overstates how fast a state relaxes.
-    let factor = if space.has_constraint() && space.has_lattice_fermions() { 0.2 } else { 0.06 };
+    let factor = if has_projected_fermions(space) { 0.2 } else { 0.06 };
     Scheduled::adaptive(if site_energy > 0.0 { tidied(factor / site_energy) } else { fallback })
 }
 

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::super::StageRun;
 use crate::automatic::Blueprint;
+use crate::defaults::solver::has_projected_fermions;
 use crate::diagnostics::{ConvergenceMonitor, estimated_error};
 use crate::row::Row;
 use crate::setup::Setup;
@@ -286,7 +287,7 @@ impl Trial {
             .filter(|_| !blueprint.needs_independent_samples())
             .unwrap_or(cautious);
         let boost = match blueprint.has_local_backflow() {
-            true if setup.system.space().has_constraint() => RATE_OF_A_PROJECTED_BACKFLOW,
+            true if has_projected_fermions(&*setup.system.space()) => RATE_OF_A_PROJECTED_BACKFLOW,
             true => RATE_OF_A_LOCAL_BACKFLOW,
             false => 1.0,
         };
