@@ -316,7 +316,7 @@ fn bad_spaces_and_terms_are_refused_at_their_lines() {
     rydberg.refuses(["op = 'n', on = 'sites'", "op = 'n n', on = 'bonds'"], "is zero", "n n");
     rydberg.refuses(["blockade = 1", "blockade = 1, total_sz = 0.5"], "is empty", "space");
     kondo.refuses(
-        ["{ spin = 0.5 }]", "{ kind = 'fermions', spin = 0.5 }]"],
+        ["{ spin = 0.5 }], particles = 3", "{ kind = 'fermions', spin = 0.5 }], particles = 4"],
         "are of one kind, and lie at one place",
         "space",
     );
