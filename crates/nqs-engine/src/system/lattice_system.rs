@@ -123,7 +123,7 @@ impl LatticeSystem {
             [] => (
                 format!("the total spin cannot be fixed for {}", self.space),
                 format!(
-                    "it needs spins ½ with a `total_sz`, or fermions with spin, on up to {} sites",
+                    "it needs spins ½ with a `total_sz`, or fermions with `up` and `down`, on up to {} sites",
                     TotalSpin::MOST_SITES
                 ),
             ),

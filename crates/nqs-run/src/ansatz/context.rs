@@ -119,6 +119,9 @@ pub(super) fn wrong_system(meant: &str, system: &dyn System) -> Error {
     let space = system.space();
     let hint = match space.occupations() {
         _ if space.is_continuous() => "use \"slater-jastrow\" for particles",
+        Some(levels) if space.has_lattice_fermions() && (levels.is_mixed() || levels.totals().is_none()) => {
+            "use \"pfaffian\", \"mps\" or \"dense\", or \"slater-jastrow\" if the number of fermions is fixed"
+        }
         Some(_) if space.has_lattice_fermions() => {
             "use \"slater-jastrow\", \"pair-product\", \"pfaffian\", \"backflow\", \"mps\" or \"dense\""
         }

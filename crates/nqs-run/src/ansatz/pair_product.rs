@@ -42,8 +42,8 @@ pub(crate) fn pair_product(keys: &mut Keys, draft: &mut Draft) -> Result<Recipe,
     let system = &*draft.first.system;
     let space = system.space();
     let lattice = system.lattice().filter(|_| PairProductConfig::suits(&*space));
-    let lattice =
-        lattice.ok_or_else(|| wrong_system("spins ½ with a `total_sz` and fermions with spin", system))?;
+    let lattice = lattice
+        .ok_or_else(|| wrong_system("spins ½ with a `total_sz` and fermions with `up` and `down`", system))?;
     let has_fermions = space.has_lattice_fermions();
     if !has_fermions && draft.section.init.as_ref().is_some_and(|init| *init != Init::default()) {
         let hint = "remove `init`, or make the state the `target` of a \"fit\" stage";
