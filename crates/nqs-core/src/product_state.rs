@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use crate::{Complex, Error, Lattice, Result, Space, SpinSpace, Streams, spin};
+use crate::{Complex, Error, Lattice, Result, Space, SpinSpace, spin};
 
 /// A number smaller than this is taken to be a zero with a rounding error.
 const NEGLIGIBLE: f64 = 1e-9;
@@ -166,15 +166,7 @@ impl ProductState {
             return Err(Error::input(cause, "give it one spin for each site").about("init"));
         }
         if space.spins_up().is_none_or(|up| (fewest..=most).contains(&up)) {
-            let mut x = vec![0; space.words()];
-            let stream = &mut Streams::new(0).stream(0);
-            if !space.has_constraint()
-                || (space as &dyn Space).randomize_and_adjust(&mut x, stream, |x| self.place_chain(x))
-            {
-                return Ok(());
-            }
-            let cause = format!("this start has no weight in the space of {space}");
-            return Err(Error::input(cause, "change the keys under [space], or the start").about("init"));
+            return (space as &dyn Space).check_start(|x| self.place_chain(x));
         }
         let [lowest, highest] = [fewest, most].map(|up| up as f64 - sites as f64 / 2.0);
         let total_sz = if fewest == most { lowest.to_string() } else { format!("{lowest} to {highest}") };

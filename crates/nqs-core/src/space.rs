@@ -29,8 +29,11 @@ pub trait Space: Debug + Display + Send + Sync {
     /// Overwrites `x` with a random member.
     fn randomize(&self, x: &mut [u64], stream: &mut Stream);
 
-    /// Whether the usual moves may propose configurations outside the space, as under a blockade. The Markov chains then
-    /// reject such proposals. Otherwise they are an error.
+    /// Whether the usual moves may propose configurations outside the space. The Markov chains then reject such
+    /// proposals, which are otherwise an error.
+    ///
+    /// It holds under a blockade or another constraint, for mixed sites, and for fermions whose numbers of each spin
+    /// are not fixed.
     fn has_constraint(&self) -> bool {
         false
     }
@@ -133,6 +136,18 @@ impl dyn Space + '_ {
             change(&mut changed);
             self.contains(&changed).then(|| x.copy_from_slice(&changed)).is_some()
         })
+    }
+
+    /// Refuses a start that has no weight under the constraint of the space. `place` moves a configuration into the
+    /// support of that start.
+    pub(crate) fn check_start(&self, place: impl Fn(&mut [u64])) -> crate::Result<()> {
+        let mut x = vec![0; self.words()];
+        let stream = &mut crate::Streams::new(0).stream(0);
+        if !self.has_constraint() || self.randomize_and_adjust(&mut x, stream, place) {
+            return Ok(());
+        }
+        let cause = format!("this start has no weight in the space of {self}");
+        Err(crate::Error::input(cause, "change the keys under [space], or the start").about("init"))
     }
 
     /// The number of lattice sites. For a space that is not on a lattice, the number of coordinates.

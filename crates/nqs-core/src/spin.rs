@@ -97,7 +97,7 @@ impl SpinSpace {
         Ok(Self { subspace: Some(Arc::new(Subspace::new(rules, description)?)), ..self })
     }
 
-    /// The rules that the space has so far.
+    /// The conditions that define this space, to which a constraint can be added.
     fn rules(&self) -> Rules {
         if let Some(subspace) = &self.subspace {
             return subspace.rules().clone();

@@ -50,22 +50,6 @@ impl Crystal {
         self.grid.cells().filter(|shift| (0..3).all(|axis| self.grid.periodic[axis] || shift[axis] == 0))
     }
 
-    /// The different shifts that are multiples of `period[a]` along each primitive vector a.
-    pub(super) fn shifts_by(&self, period: [usize; 3]) -> Vec<I64Vec3> {
-        let mut shifts = vec![I64Vec3::ZERO];
-        for axis in (0..3).filter(|&axis| self.grid.periodic[axis]) {
-            let known: HashSet<I64Vec3> = shifts.iter().copied().collect();
-            let steps =
-                (1..).map(|count| self.grid.wrapped(I64Vec3::AXES[axis] * (count * period[axis] as i64)));
-            let shifted =
-                |step: I64Vec3| Vec::from_iter(shifts.iter().map(|shift| self.grid.wrapped(shift + step)));
-            let more: Vec<I64Vec3> =
-                steps.take_while(|step| !known.contains(step)).flat_map(shifted).collect();
-            shifts.extend(more);
-        }
-        shifts
-    }
-
     pub(super) fn unit_translations(&self) -> Vec<Option<(usize, Vec<usize>)>> {
         let along = |axis: usize| (self.grid.size[axis], self.translation(I64Vec3::AXES[axis]));
         (0..self.cell.dimensions).map(|axis| self.grid.periodic[axis].then(|| along(axis))).collect()

@@ -1,6 +1,6 @@
 //! The unit cells of a finite lattice: a box, or a tilted cluster.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use glam::{DMat3, I64Vec3};
@@ -39,22 +39,29 @@ impl Grid {
             return upright;
         }
         let mut grid = Self { edges, inverse_edges: edges.inverse(), ..upright };
-        let mut cells = vec![I64Vec3::ZERO];
-        for axis in 0..3 {
-            let step = |cell: &I64Vec3| Some(grid.wrapped(cell + I64Vec3::AXES[axis]));
-            let steps =
-                || std::iter::successors(step(&I64Vec3::ZERO), step).take_while(|_| axis < dimensions);
-            let known: std::collections::HashSet<I64Vec3> = cells.iter().copied().collect();
-            let shifted =
-                |shift: I64Vec3| Vec::from_iter(cells.iter().map(|cell| grid.wrapped(cell + shift)));
-            let more: Vec<I64Vec3> =
-                steps().take_while(|shift| !known.contains(shift)).flat_map(shifted).collect();
-            grid.size[axis] = 1 + steps().take_while(|&shift| shift != I64Vec3::ZERO).count();
-            cells.extend(more);
-        }
+        let order = |step: I64Vec3| {
+            (1..).take_while(|&count| grid.wrapped(step * count) != I64Vec3::ZERO).count() + 1
+        };
+        grid.size = [0, 1, 2].map(|axis| if axis < dimensions { order(I64Vec3::AXES[axis]) } else { 1 });
+        let mut cells = grid.shifts_by([1; 3]);
         cells.sort_by_key(|&cell| (cell != I64Vec3::ZERO, cell.z, cell.y, cell.x));
         let indices = cells.iter().copied().zip(0..).collect();
         Self { tilt: Some(Arc::new(Tilt { cells, indices })), ..grid }
+    }
+
+    /// The different shifts that are multiples of `period[a]` along each primitive vector a.
+    pub(super) fn shifts_by(&self, period: [usize; 3]) -> Vec<I64Vec3> {
+        let mut shifts = vec![I64Vec3::ZERO];
+        for axis in (0..3).filter(|&axis| self.periodic[axis]) {
+            let known: HashSet<I64Vec3> = shifts.iter().copied().collect();
+            let steps = (1..).map(|count| self.wrapped(I64Vec3::AXES[axis] * (count * period[axis] as i64)));
+            let shifted =
+                |step: I64Vec3| Vec::from_iter(shifts.iter().map(|shift| self.wrapped(shift + step)));
+            let more: Vec<I64Vec3> =
+                steps.take_while(|step| !known.contains(step)).flat_map(shifted).collect();
+            shifts.extend(more);
+        }
+        shifts
     }
 
     pub(super) fn is_tilted(&self) -> bool {

@@ -294,7 +294,7 @@ impl Lattice {
     pub fn translations_by(&self, period: &[usize]) -> Vec<Vec<usize>> {
         let Some(crystal) = self.crystal() else { return self.translations() };
         let period = [0, 1, 2].map(|axis| period.get(axis).copied().unwrap_or(1));
-        crystal.shifts_by(period).into_iter().map(|shift| crystal.translation(shift)).collect()
+        crystal.grid.shifts_by(period).into_iter().map(|shift| crystal.translation(shift)).collect()
     }
 
     /// How often `site` crosses each boundary under a `translation`, if site 0 crosses none.
@@ -322,7 +322,7 @@ impl Lattice {
         by_distance.map(|crystal| crystal.shell_lengths(count)).unwrap_or_default()
     }
 
-    /// A text that tells apart the lattices of one kind and size, unless those two say everything.
+    /// The custom unit cell, the tilted supercell and the twist as text, for a checksum. It is `None` if there are none.
     pub fn details(&self) -> Option<String> {
         let Crystal { cell, grid, twist, .. } = self.crystal()?;
         let basis = cell.basis.iter().flat_map(|site| site.to_array());

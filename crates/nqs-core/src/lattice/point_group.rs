@@ -64,7 +64,7 @@ impl PointGroup {
     }
 
     /// The mirror through the centre whose line has the smallest angle to the x axis, and that angle. A chain's line is
-    /// along y. Without such a mirror, it is the like among the other mirrors and the glides.
+    /// along y. If no mirror passes through the centre, the same rule chooses among the other mirrors and the glides.
     pub(super) fn reflection(&self) -> Option<(f64, Vec<usize>)> {
         let moves_a_site =
             |operation: &&Operation| !operation.images.iter().copied().eq(0..operation.images.len());

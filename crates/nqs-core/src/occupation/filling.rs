@@ -1,7 +1,7 @@
 //! Product states of fermions, bosons and spins S.
 
 use super::{OccupationSpace, SiteKind};
-use crate::{Amplitude, Complex, Error, ProductState, Quanta, Result, Space, Streams};
+use crate::{Amplitude, Complex, Error, ProductState, Quanta, Result, Space};
 
 /// Amplitudes that differ by less than this count as equal.
 const TOLERANCE: f64 = 1e-9;
@@ -199,15 +199,7 @@ impl Filling {
         let is_reachable =
             |(species, total): (usize, &usize)| (fewest[species]..=most[species]).contains(total);
         if space.totals().unwrap_or_default().iter().enumerate().all(is_reachable) {
-            let mut x = vec![0; space.words()];
-            let stream = &mut Streams::new(0).stream(0);
-            if !space.has_constraint()
-                || (space as &dyn Space).randomize_and_adjust(&mut x, stream, |x| self.place_chain(x))
-            {
-                return Ok(self);
-            }
-            let cause = format!("this start has no weight in the space of {space}");
-            return Err(Error::input(cause, "change the keys under [space], or the start").about("init"));
+            return (space as &dyn Space).check_start(|x| self.place_chain(x)).map(|()| self);
         }
         let sz = |total: usize| total as f64 - (space.sites() * space.top()) as f64 / 2.0;
         let state_totals = match (space.quanta(), &fewest[..]) {

@@ -236,7 +236,7 @@ impl OccupationSpace {
         image
     }
 
-    /// The rules that the space has so far.
+    /// The conditions that define this space, to which a constraint can be added.
     fn rules(&self) -> Rules {
         if let Some(subspace) = &self.subspace {
             return subspace.rules().clone();

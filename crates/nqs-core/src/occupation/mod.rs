@@ -253,10 +253,6 @@ impl OccupationSpace {
     pub(crate) fn allows_change(&self, x: &[u64], change: impl FnOnce(&mut [u64])) -> bool {
         self.subspace.as_ref().is_none_or(|subspace| subspace.allows_change(x, change))
     }
-
-    pub(crate) fn fermion_number(&self) -> Option<usize> {
-        self.fermions
-    }
 }
 
 #[doc(hidden)]
@@ -271,6 +267,11 @@ impl OccupationSpace {
     #[inline]
     pub fn top_of(&self, mode: usize) -> usize {
         self.kind_of_mode(mode).top_of(usize::from(mode >= self.sites))
+    }
+
+    /// The number of fermions, if the space has fermions and fixes their number.
+    pub fn fermion_number(&self) -> Option<usize> {
+        self.fermions
     }
 
     /// The different kinds of its sites.

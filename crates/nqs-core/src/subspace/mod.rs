@@ -4,6 +4,7 @@
 //! Spaces that fix at most one number for each species have closed formulas instead, and do not use this module.
 
 mod enumeration;
+mod first_member;
 mod rules;
 mod steps;
 
@@ -13,6 +14,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::OnceLock;
 
 use enumeration::Search;
+use first_member::{STEPS_TO_FIND, find_member, given_member};
 use rand::RngExt;
 pub(crate) use rules::Rules;
 use steps::Reactions;
@@ -23,19 +25,18 @@ use crate::{Basis, Charge, Configurations, Error, Result, Stream, Streams};
 /// A subspace has a basis if it has at most this many members, which is the limit of the exact solvers.
 const MOST_MEMBERS: usize = 1 << 22;
 
-/// The limits on the steps of the search that lists all members, and of the one that looks for a first member.
+/// The limit on the steps of the search that lists all members.
 const STEPS_TO_LIST: usize = 1 << 28;
-const STEPS_TO_FIND: usize = 1 << 22;
 
-/// Random members are drawn from the list if that is so short, and otherwise come from a random walk.
+/// Up to this many members, a random one is drawn from the list of all. Otherwise it comes from a random walk.
 const SHORT_LIST: usize = 1 << 16;
 
-/// That walk takes this many steps for each mode.
+/// The random walk to a random member takes this many steps for each mode.
 const STEPS_PER_MODE: usize = 4;
 
 pub(crate) struct Subspace {
     rules: Rules,
-    /// It describes the whole space.
+    /// The whole space in words. Two subspaces are equal if their descriptions are.
     description: String,
     reactions: Reactions,
     first_member: Vec<u64>,
@@ -187,82 +188,6 @@ impl Subspace {
             members
         })
     }
-}
-
-/// A member that one of the constraints draws itself.
-fn given_member(rules: &Rules, stream: &mut Stream) -> Option<Vec<u64>> {
-    let levels = rules.constraints.iter().find_map(|constraint| constraint.random_levels(stream))?;
-    let mut x = vec![0; rules.words()];
-    for (mode, (&level, &top)) in levels.iter().zip(&rules.tops).enumerate() {
-        rules.set_level(&mut x, mode, level.min(top));
-    }
-    rules.contains(&x).then_some(x)
-}
-
-/// A configuration that meets the built-in rules, from random changes of single modes that bring the sums nearer to their
-/// totals. A change in the other direction is rare, and leads out of a dead end.
-fn descend(rules: &Rules, stream: &mut Stream) -> Option<Vec<u64>> {
-    let modes = rules.tops.len();
-    let distance = |missing: &[i64]| -> i64 {
-        let of_sum = |(conserved, missing): (&rules::Conserved, &i64)| {
-            if conserved.is_parity { missing.abs() % 2 } else { missing.abs() }
-        };
-        rules.conserved.iter().zip(missing).map(of_sum).sum()
-    };
-    let mut x = vec![0; rules.words()];
-    let mut missing = Vec::from_iter(rules.conserved.iter().map(|conserved| conserved.total));
-    for _ in 0..STEPS_TO_FIND {
-        if distance(&missing) == 0 {
-            return Some(x);
-        }
-        let (mode, change) = (stream.random_range(0..modes), if stream.random() { 1 } else { -1 });
-        let Ok(level) = usize::try_from(rules.levels(&x).get(mode) as i64 + change) else { continue };
-        let moved = rules
-            .conserved
-            .iter()
-            .zip(&missing)
-            .map(|(conserved, missing)| missing - change * conserved.weights[mode]);
-        let moved = Vec::from_iter(moved);
-        let is_allowed = level <= rules.tops[mode] && (level == 0 || !rules.is_blocked(&x, mode));
-        if is_allowed && (distance(&moved) <= distance(&missing) || stream.random_range(0..8 * modes) == 0) {
-            rules.set_level(&mut x, mode, level);
-            missing = moved;
-        }
-    }
-    None
-}
-
-/// One member. Otherwise the error says whether it is proven that there is none.
-fn find_member(rules: &Rules, reactions: &Reactions) -> Result<Vec<u64>, bool> {
-    let stream = &mut Streams::new(0).stream(0);
-    let first_of = |rules: &Rules, fills_first| {
-        let mut found = None;
-        let is_complete = Search::new(rules).run(fills_first, STEPS_TO_FIND, |x| {
-            found = Some(x.to_vec());
-            ControlFlow::Break(())
-        });
-        found.ok_or(is_complete)
-    };
-    let found = given_member(rules, stream).map_or_else(|| first_of(rules, false), Ok);
-    let found = found.or_else(|is_proven| if is_proven { Err(true) } else { first_of(rules, true) });
-    if found != Err(false) {
-        return found;
-    }
-    // The search bounds each sum alone, so it can get lost where they conflict. A random walk without the constraints
-    // then finds members that are far from both ends of the search.
-    let mut relaxed = rules.clone();
-    relaxed.constraints.clear();
-    let mut x = first_of(&relaxed, true).or_else(|is_proven| descend(&relaxed, stream).ok_or(is_proven))?;
-    for _ in 0..STEPS_TO_FIND / 4 {
-        let mut y = x.clone();
-        if reactions.propose(rules, &mut y, stream) && relaxed.contains(&y) {
-            x = y;
-        }
-        if rules.meets_constraints(&x) {
-            return Ok(x);
-        }
-    }
-    Err(false)
 }
 
 impl Basis for Subspace {

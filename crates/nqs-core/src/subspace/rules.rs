@@ -44,7 +44,7 @@ pub(crate) struct Rules {
 }
 
 impl Rules {
-    /// No conditions on modes with these `tops`, each of which takes this many `bits`.
+    /// Rules without any condition, for modes whose highest levels are `tops`. Each mode takes this many `bits`.
     pub(crate) fn new(sites: usize, bits: usize, tops: Vec<usize>) -> Self {
         let exclusions = vec![Vec::new(); tops.len()];
         Self {

@@ -9,8 +9,7 @@ use nqs_models::{Dtype, PairProductConfig};
 
 use super::blueprint::{Base, Blueprint, twist_angles};
 use super::symmetries::{Eigenvalue, Operation, eigenvalues_in, symmetries_of};
-use crate::defaults::ansatz::pairing_cell;
-use crate::defaults::solver::has_projected_fermions;
+use crate::defaults::ansatz::{has_projected_fermions, pairing_cell};
 use crate::sign_rule::SignRule;
 use crate::system::LatticeSystem;
 

@@ -1,10 +1,11 @@
 //! The default ansatz: its kind, its size and the noise of its initial parameters.
 
-use nqs_core::internal::{FermionModes, OneBody};
+use nqs_core::internal::OneBody;
 use nqs_core::{Filling, Space};
 use nqs_models::Encoding;
 
 use super::outlook::Outlook;
+pub use super::solver::has_projected_fermions;
 
 /// The `kind` of the default ansatz for a product start.
 pub const DRESSED_PRODUCT: &str = "dressed-product";
@@ -61,10 +62,8 @@ pub(crate) fn kind(space: &dyn Space, outlook: &Outlook, has_total_spin: bool) -
         PAIR_PRODUCT
     } else if outlook.has_product_start && space.occupations().is_some_and(|space| space.is_mixed()) {
         MPS
-    } else if space
-        .occupations()
-        .and_then(FermionModes::of)
-        .is_some_and(|modes| modes.flat.totals().is_none())
+    } else if space.has_lattice_fermions()
+        && space.occupations().is_some_and(|space| space.fermion_number().is_none())
     {
         PFAFFIAN
     } else if space.has_lattice_fermions() {

@@ -46,7 +46,7 @@ pub(crate) fn continuum_search_steps(has_nuclei: bool) -> RangeInclusive<usize> 
 }
 
 /// Whether a `space` has fermions under a constraint, such as that of the t-J model.
-pub(crate) fn has_projected_fermions(space: &dyn Space) -> bool {
+pub fn has_projected_fermions(space: &dyn Space) -> bool {
     space.has_lattice_fermions() && space.occupations().is_some_and(|space| space.projects_operators())
 }
 

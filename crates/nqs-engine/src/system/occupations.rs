@@ -92,8 +92,8 @@ fn with_transfers<K: BlurKernel + 'static>(
     })
 }
 
-/// What gains a phase at a twisted boundary: the fermions, or else the bosons, but the spins if the number of bosons beside
-/// them is not fixed.
+/// What gains a phase at a twisted boundary. That is the fermions if there are any, and otherwise the bosons. If spins
+/// are coupled to bosons whose number is not fixed, it is the spins.
 pub fn twisted_quanta(space: &OccupationSpace) -> Quanta {
     let is_counted_boson = |site| space.site_kind(site).quanta() == Quanta::Bosons && space.is_counted(site);
     let has_phonons = space.quanta() == Quanta::Bosons && !(0..space.sites()).any(is_counted_boson);

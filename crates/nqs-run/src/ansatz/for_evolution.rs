@@ -1,6 +1,6 @@
 //! The ansatz of an evolution that leaves the choice to the defaults.
 
-use nqs_core::{LatticeSpace, Quanta};
+use nqs_core::Quanta;
 use nqs_engine::internal::ansatz_defaults::{MPS, RBM};
 use nqs_engine::internal::{
     At, Count, LatticeSystem, Pipeline, ansatz_defaults, are_invariant, is_short_ranged, is_stoquastic,
@@ -40,9 +40,8 @@ fn suits_mps(section: &AnsatzSection, run: &Pipeline, system: &LatticeSystem) ->
     let space = run.system.space();
     let has_bosons = space.occupations().is_some_and(|space| space.holds(Quanta::Bosons));
     // A determinant cannot follow an exchange of spins from a product state, since that is two hops at once.
-    let has_exchange = space
-        .occupations()
-        .is_some_and(|space| space.is_mixed() || space.has_fermion_signs() && space.projects_operators());
+    let has_exchange = space.occupations().is_some_and(|space| space.is_mixed())
+        || ansatz_defaults::has_projected_fermions(&*space);
     if (has_bosons || has_exchange) && system.has_product_start() {
         return Ok(true);
     }

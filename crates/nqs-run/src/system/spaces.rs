@@ -166,7 +166,8 @@ impl BosonKeys {
     }
 }
 
-/// The kind of a site of fermions with this `spin`. They have a spin anyway if their number `is_by_spin`.
+/// The kind of a site of fermions with this `spin`. If their numbers are given as `up` and `down`
+/// (`is_by_spin`), the spin is ½ by default.
 pub(super) fn fermion_kind(spin: Option<f64>, is_by_spin: bool) -> Result<SiteKind> {
     match (spin, is_by_spin) {
         (None | Some(0.0), false) => Ok(SiteKind::FERMIONS),

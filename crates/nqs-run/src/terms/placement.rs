@@ -20,7 +20,7 @@ const MOST_FOR_PAIRS: usize = 1024;
 pub(crate) struct Placement {
     pub(crate) op: String,
     pub(crate) clusters: Vec<Cluster>,
-    /// What the chosen sites hold, if the words would also fit sites of another kind, or act on several kinds.
+    /// The kinds of the chosen sites in words, if the term acts on more than one kind.
     pub(super) ambiguous_kinds: Option<String>,
 }
 

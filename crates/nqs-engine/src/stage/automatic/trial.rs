@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::super::StageRun;
 use crate::automatic::Blueprint;
-use crate::defaults::solver::has_projected_fermions;
+use crate::defaults::ansatz::has_projected_fermions;
 use crate::diagnostics::{ConvergenceMonitor, estimated_error};
 use crate::row::Row;
 use crate::setup::Setup;
@@ -43,7 +43,7 @@ const FINAL_RATE: f64 = 0.1;
 /// local backflow starts at this multiple of that rate.
 const RATE_OF_A_LOCAL_BACKFLOW: f64 = 5.0;
 
-/// The same without double occupancy, where the default rate is already higher.
+/// Without double occupancy the default learning rate is already higher, so a local backflow starts at this multiple.
 const RATE_OF_A_PROJECTED_BACKFLOW: f64 = 1.5;
 
 /// A candidate that needs independent samples has this many times as many chains, which are shorter.
