@@ -25,6 +25,7 @@
 //! ```
 
 mod control;
+mod correlation;
 mod evolution;
 mod fit;
 mod ground_state;
@@ -64,10 +65,11 @@ pub use timings::Timings;
 /// Items that the other crates of `nqs` need. They may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::correlation::{ClassMeans, PairOperators};
     pub use crate::fit::Fitting;
     pub use crate::integrator::Deviation;
     pub use crate::lanczos::{LanczosState, lanczos_roots};
-    pub use crate::measurement::Estimator;
+    pub use crate::measurement::{Estimator, check_observable};
     pub use crate::optimizer::Moments;
     pub use crate::resources::Resources;
     pub use crate::sampler::SamplerState;

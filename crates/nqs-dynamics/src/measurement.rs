@@ -9,11 +9,32 @@ pub type Estimator<'a> = dyn Fn(&Ensemble, &mut Evaluator) -> Result<Vec<Estimat
 /// The estimator of the expectation values of `operators`.
 pub(crate) fn expectations<'a>(operators: &'a [&dyn Operator]) -> Box<Estimator<'a>> {
     Box::new(move |ensemble, evaluator| {
-        operators
-            .iter()
-            .map(|operator| Ok(ensemble.expectation(&ensemble.apply(*operator, evaluator)?)))
-            .collect()
+        let expectation = |(index, operator): (usize, &&dyn Operator)| {
+            let estimate = ensemble.expectation(&ensemble.apply(*operator, evaluator)?);
+            check_observable(index, estimate).map(|()| estimate)
+        };
+        operators.iter().enumerate().map(expectation).collect()
     })
+}
+
+/// Refuses an `estimate` of the observable with this `index` that is not finite.
+pub fn check_observable(index: usize, estimate: Estimate) -> Result<()> {
+    if is_finite(estimate) {
+        Ok(())
+    } else {
+        Err(not_finite(&format!("observable {index}, counted from 0,")))
+    }
+}
+
+fn is_finite(estimate: Estimate) -> bool {
+    estimate.mean.is_finite() && estimate.error.is_finite()
+}
+
+fn not_finite(quantity: &str) -> Error {
+    Error::numerical(
+        format!("{quantity} or its variance is not finite"),
+        "look for a huge coefficient, or a potential that diverges",
+    )
 }
 
 /// The estimates of the energy and of some observables on one ensemble.
@@ -26,7 +47,7 @@ pub struct Measurement {
     pub variance: f64,
     /// The standard error of `variance`.
     pub variance_error: f64,
-    /// Re ⟨A⟩ for each observable.
+    /// Re ⟨A⟩ for each observable. In a run, the mean is NaN for a column that a row leaves empty.
     pub observables: Vec<Estimate>,
     /// The effective sample size as a fraction of the number of samples. It is 1 if all weights are equal.
     pub effective_sample_size: Option<f64>,
@@ -55,27 +76,20 @@ impl Measurement {
         observables: &Estimator,
         evaluator: &mut Evaluator,
     ) -> Result<Self> {
-        let measurement = Self {
-            energy: ensemble.energy(),
-            variance: ensemble.energy_variance(),
+        let energy = ensemble.energy();
+        let variance = ensemble.energy_variance();
+        if !is_finite(energy) || !variance.is_finite() {
+            return Err(not_finite("the energy"));
+        }
+        Ok(Self {
+            energy,
+            variance,
             variance_error: ensemble.energy_variance_error(),
             observables: observables(ensemble, evaluator)?,
             effective_sample_size: ensemble.effective_sample_size(),
             acceptance: ensemble.acceptance(),
             largest_probability: ensemble.amplitudes().iter().map(Complex::norm_sqr).fold(0.0, f64::max),
-        };
-        let is_finite = |estimate: &Estimate| estimate.mean.is_finite() && estimate.error.is_finite();
-        let quantity = match measurement.observables.iter().position(|estimate| !is_finite(estimate)) {
-            _ if !is_finite(&measurement.energy) || !measurement.variance.is_finite() => {
-                "the energy".to_owned()
-            }
-            Some(index) => format!("observable {index}, counted from 0,"),
-            None => return Ok(measurement),
-        };
-        Err(Error::numerical(
-            format!("{quantity} or its variance is not finite"),
-            "look for a huge coefficient, or a potential that diverges",
-        ))
+        })
     }
 
     /// A measurement with no statistical error, such as the result of an exact solver.

@@ -23,7 +23,7 @@ mod system;
 pub use diagnostics::{Warning, WarningKind};
 pub use failure::Failure;
 pub use fault::Fault;
-pub use observable::{Each, Observable, Overlap, Renyi2};
+pub use observable::{Correlation, Derived, Each, LocalOperators, Moment, Observable, Overlap, Renyi2};
 pub use output::{Checkpoint, Folder, Header, Memory, Point, Position, Series, Sink, SpectrumRow, Summary};
 pub use row::Row;
 pub use run::{Outcome, Run, RunBuilder};
@@ -37,13 +37,13 @@ pub mod internal {
     pub use crate::automatic::{Blueprint, common_symmetries};
     pub use crate::defaults::{AnsatzChoice, Outlook, ansatz as ansatz_defaults, only_measures};
     pub use crate::fault::At;
-    pub use crate::observable::{StateSource, SumOfTerms};
+    pub use crate::observable::{Axis, StateSource, SumOfTerms};
     pub use crate::options::{
         BlurOptions, Count, IntegratorOptions, RegularizerOptions, SamplingOptions, spelling,
     };
     pub use crate::output::{
-        AnsatzName, FACTOR, FORMAT, Fingerprint, LatticeRecord, RUN_FILE, SavedState, SystemRecord,
-        check_names, replace_file, stored_as, stored_format,
+        AnsatzName, Axes, Coordinates, FACTOR, FORMAT, Fingerprint, Geometry, LatticeRecord, RUN_FILE,
+        SavedState, SystemRecord, check_names, momentum_in_words, replace_file, stored_as, stored_format,
     };
     pub use crate::rounding::rounded;
     pub use crate::run::{IsingQuench, Need, Pipeline, SCOPE, StartInfo};

@@ -76,6 +76,18 @@ impl StateVector {
         Ok((mean.re, norm(&residual).powi(2)))
     }
 
+    /// The moment ⟨Aᵏ⟩ of `operator`, for k = `order`.
+    ///
+    /// # Errors
+    ///
+    /// If `operator` acts on a space of a different dimension.
+    pub fn moment(&self, operator: &dyn Operator, order: usize) -> Result<Complex> {
+        self.check_dimension(operator)?;
+        let power =
+            (0..order).try_fold(self.values.clone(), |vector, _| apply_matrix_free(operator, &vector))?;
+        Ok(inner(&self.values, &power))
+    }
+
     /// The infidelity 1 − |⟨ψ|φ⟩|². It is computed as ‖φ − ⟨ψ|φ⟩ψ‖², which stays accurate when it is tiny.
     pub fn infidelity(&self, other: &Self) -> f64 {
         let mut orthogonal_part = other.values.clone();

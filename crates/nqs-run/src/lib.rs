@@ -38,10 +38,10 @@ pub use ansatz::Context;
 pub use default_run::{DefaultRun, InitialState};
 #[doc(inline)]
 pub use nqs_engine::{
-    Checkpoint, Each, Event, Evolve, ExactRun, Failure, Fault, Fit, Folder, Header, Lanczos, Measure, Memory,
-    Observable, Occupations, OnLattice, Outcome, Overlap, Particles, PlacedTerm, Point, Position, Renyi2,
-    Row, Run, RunBuilder, Search, Series, Setup, Sink, SpectrumRow, Spins, Stage, StageRun, Summary, System,
-    Warning, WarningKind,
+    Checkpoint, Correlation, Derived, Each, Event, Evolve, ExactRun, Failure, Fault, Fit, Folder, Header,
+    Lanczos, LocalOperators, Measure, Memory, Moment, Observable, Occupations, OnLattice, Outcome, Overlap,
+    Particles, PlacedTerm, Point, Position, Renyi2, Row, Run, RunBuilder, Search, Series, Setup, Sink,
+    SpectrumRow, Spins, Stage, StageRun, Summary, System, Warning, WarningKind,
 };
 pub use registry::Registry;
 pub use run_file::{Plan, json_schema};
@@ -49,7 +49,7 @@ pub use run_file::{Plan, json_schema};
 /// What the command and the Python package need. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use nqs_engine::internal::{Status, replace_file};
+    pub use nqs_engine::internal::{Axes, Coordinates, Geometry, Status, momentum_in_words, replace_file};
     pub use nqs_sampling::internal::StopFlag;
 
     pub use crate::run_file::{Drawing, FinalState};

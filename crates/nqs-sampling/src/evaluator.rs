@@ -9,6 +9,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::Sources;
+use crate::labelled_row::LabelledRow;
 use crate::stop::StopFlag;
 use crate::table::Table;
 
@@ -42,11 +43,13 @@ pub struct Evaluator<'a> {
 pub(crate) struct Neighbours {
     pub(crate) row: Row,
     pub(crate) sources: Sources,
+    /// The elements of several operators. If they are used, `row` holds only the configurations that they connect.
+    pub(crate) labelled: LabelledRow,
 }
 
 impl Neighbours {
     fn new(words: usize) -> Self {
-        Self { row: Row::new(words), sources: Sources::new(words) }
+        Self { row: Row::new(words), sources: Sources::new(words), labelled: LabelledRow::new(words) }
     }
 
     /// `x` itself, then the configurations that the operator connects to it, then the remaining sources.
@@ -188,6 +191,16 @@ impl<'a> Evaluator<'a> {
             neighbours.sources.reset(&neighbours.row);
             list_sources(index, &neighbours.row, &mut neighbours.sources);
         };
+        self.map_listed_neighbours(configurations, list_neighbours, reduce)
+    }
+
+    /// As [`map_neighbours`](Self::map_neighbours), for the neighbours that `list_neighbours` writes.
+    pub(crate) fn map_listed_neighbours<T: Send + Serialize + DeserializeOwned>(
+        &mut self,
+        configurations: &Configurations,
+        list_neighbours: impl Fn(usize, &mut Neighbours) + Sync,
+        reduce: impl Fn(usize, &Neighbours, &[Amplitude]) -> T + Sync,
+    ) -> Result<Vec<T>> {
         let share = self.ranks.share(configurations.len());
         let has_walker = self.walker().is_some();
         let results = if has_walker {

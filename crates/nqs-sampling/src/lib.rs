@@ -36,10 +36,13 @@ mod estimators;
 mod evaluator;
 mod guide;
 mod imbalance;
+mod jackknife;
+mod labelled_row;
 mod local;
 mod metropolis;
 mod moves;
 mod multi_state;
+mod power;
 mod purity;
 mod samples;
 mod sources;
@@ -68,8 +71,11 @@ pub use sources::Sources;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::evaluator::is_tabulated;
+    pub use crate::jackknife::{Blocks, Resampled};
+    pub use crate::labelled_row::LabelledRow;
     pub use crate::moves::SetFlip;
     pub use crate::multi_state::{fit_ensemble, full_sum_fit_ensemble};
+    pub use crate::power::elements_of_power;
     pub use crate::stop::StopFlag;
     pub use crate::walk::are_few_for_gpu;
 }

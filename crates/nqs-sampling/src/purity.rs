@@ -3,6 +3,7 @@
 use nqs_core::internal::Region;
 use nqs_core::{Amplitude, Complex, Configurations, Error, Estimate, Result};
 
+use crate::jackknife::Resampled;
 use crate::{Ensemble, Evaluator};
 
 /// Each sample is paired with this many others.
@@ -19,6 +20,12 @@ impl Ensemble {
     ///
     /// For a full sum or fewer than four samples, if a site does not exist, or if an amplitude is not finite.
     pub fn purity(&self, sites: &[usize], evaluator: &mut Evaluator) -> Result<Estimate> {
+        Ok(self.resampled_purity(sites, evaluator)?.estimate)
+    }
+
+    /// [`purity`](Self::purity), with its replicas if both chains of each pair lie in one block.
+    #[doc(hidden)]
+    pub fn resampled_purity(&self, sites: &[usize], evaluator: &mut Evaluator) -> Result<Resampled> {
         let too_few = || Error::input("the purity needs pairs of samples", "draw four or more samples");
         let sampled = self.sampled.as_ref().filter(|sampled| sampled.draws.len() >= 4).ok_or_else(too_few)?;
         let space = evaluator.state().space();
@@ -69,7 +76,10 @@ impl Ensemble {
                 sums[group] += weight * log_ratio.im.cos() / log_ratio.re.cosh();
             }
         }
-        Ok(Estimate::weighted(&sums, &totals, chains))
+        let terms = (0..sums.len()).map(|group| (group / stride * length, sums[group], totals[group]));
+        let blocks = self.blocks().filter(|blocks| blocks.joins_halves(weights.len()));
+        let replicas = blocks.map(|blocks| blocks.replicas_of_ratio(terms)).unwrap_or_default();
+        Ok(Resampled { estimate: Estimate::weighted(&sums, &totals, chains), replicas })
     }
 }
 

@@ -31,10 +31,15 @@ impl Crystal {
         self.cartesian(self.coordinates(site))
     }
 
-    /// The shortest vector from site `from` to a periodic image of site `to`. Of equally short ones, it is the one that
-    /// goes furthest along the last primitive vector, and then along the one before.
+    /// The shortest vector from site `from` to a periodic image of site `to`.
     pub(super) fn separation(&self, from: usize, to: usize) -> DVec3 {
-        let images = self.periods.images(self.cell.frame * (self.coordinates(to) - self.coordinates(from)));
+        self.shortest_image(self.cell.frame * (self.coordinates(to) - self.coordinates(from)))
+    }
+
+    /// The shortest periodic image of a Cartesian `vector`. Of equally short ones, it is the one that goes furthest along
+    /// the last primitive vector, and then along the one before.
+    pub(super) fn shortest_image(&self, vector: DVec3) -> DVec3 {
+        let images = self.periods.images(vector);
         let shortest = images.clone().map(DVec3::length).fold(f64::INFINITY, f64::min);
         let forwards = |image: &DVec3| {
             let steps = (self.cell.frame.inverse() * *image * 1024.0).round().as_i64vec3();

@@ -7,6 +7,7 @@ mod geometry;
 mod graph;
 mod grid;
 mod isometries;
+mod momenta;
 mod patches;
 mod periods;
 mod point_group;
@@ -97,7 +98,7 @@ impl Lattice {
 
     /// The pairs i < j whose [distance](Self::distances) is at most `radius`.
     pub fn pairs_within(&self, radius: f64) -> Vec<[usize; 2]> {
-        let radius = radius + self.embedding().map_or(0.0, |crystal| crystal.cell.tolerance);
+        let radius = radius + self.tolerance();
         let from = |i: usize| {
             let distances = self.distances(i);
             (i + 1..self.sites).filter(move |&j| distances[j] <= radius).map(move |j| [i, j])
@@ -274,6 +275,16 @@ impl Lattice {
             let cell = crystal.cell_of(site);
             [0, 1, 2].map(|axis| cell[axis].rem_euclid(crystal.grid.size[axis] as i64) as usize)
         })
+    }
+
+    /// The shortest of the vectors that differ from this Cartesian `vector` by a period of the lattice.
+    pub fn shortest_image(&self, vector: [f64; 3]) -> [f64; 3] {
+        self.embedding().map_or(vector, |crystal| crystal.shortest_image(vector.into()).into())
+    }
+
+    /// Two lengths are equal if they differ by less than this.
+    pub fn tolerance(&self) -> f64 {
+        self.embedding().map_or(0.0, |crystal| crystal.cell.tolerance)
     }
 
     /// The number of sites in a unit cell. A graph is a single cell.

@@ -141,6 +141,11 @@ impl PauliSum {
         Ok(letter_bound(&parse(op)?, sites))
     }
 
+    /// The number of its words.
+    pub fn word_count(&self) -> usize {
+        self.terms.len()
+    }
+
     /// For each word of `op`, whether each of its letters flips a spin.
     pub fn flips(op: &str) -> Result<Vec<Vec<bool>>> {
         let flips = |letter: &Option<Letter>| letter.is_some_and(|letter| letter != Letter::Z);

@@ -55,6 +55,12 @@ impl Problem<'_> {
         1e-6 * self.distinct(samples) * (ratios * ratio + sample)
     }
 
+    /// The work of a row of this many `samples`, whose observables need further `ratios` for each.
+    pub(crate) fn measurement_work(&self, blueprint: &Blueprint, samples: usize, ratios: usize) -> f64 {
+        self.sampling_work(blueprint, samples)
+            + 1e-6 * self.distinct(samples) * ratios as f64 * self.cost(blueprint).ratio
+    }
+
     /// The work of one sample of a state after this many Lanczos `steps`.
     pub(crate) fn lanczos_work(&self, blueprint: &Blueprint, steps: usize) -> f64 {
         // A ratio over several moves costs more than one over a single move, and is looked up in a cache first.

@@ -67,9 +67,10 @@ pub(crate) fn estimated_error(setup: &Setup, row: &Row) -> f64 {
 }
 
 /// The values that the history records for a step with this learning `rate`.
-fn columns(row: &Row, rate: f64) -> Vec<f64> {
+fn columns(setup: &Setup, row: &Row, rate: f64) -> Vec<f64> {
     let measurement = &row.measurement;
-    let observables = measurement.observables.iter().map(|estimate| estimate.mean);
+    let observables = measurement.observables.iter().zip(setup.followed_columns());
+    let observables = observables.filter_map(|(estimate, is_followed)| is_followed.then_some(estimate.mean));
     [measurement.energy.mean, 2.0 * rate * measurement.variance].into_iter().chain(observables).collect()
 }
 
@@ -189,14 +190,17 @@ fn trend(history: &History, setup: &Setup, row: &Row, negligible: &Negligible) -
     })
 }
 
-/// The column, the name and the size of each observable.
+/// The column, the name and the size of each observable that the history records.
 fn observables<'a>(setup: &'a Setup, row: &'a Row) -> impl Iterator<Item = (usize, &'a str, f64)> {
     let sizes = setup.column_sizes();
-    let each = (OBSERVABLES..).zip(setup.columns.iter()).zip(sizes.zip(&row.measurement.observables));
-    each.map(|((column, name), (size, estimate))| {
-        let of_one_sample = estimate.mean.hypot(estimate.error * (row.samples as f64).sqrt());
-        (column, name.as_str(), size.unwrap_or(of_one_sample))
-    })
+    let each =
+        setup.columns.iter().zip(sizes.zip(&row.measurement.observables)).zip(setup.followed_columns());
+    (OBSERVABLES..).zip(each.filter(|&(_, is_followed)| is_followed)).map(
+        |(column, ((name, (size, estimate)), _))| {
+            let of_one_sample = estimate.mean.hypot(estimate.error * (row.samples as f64).sqrt());
+            (column, name.as_str(), size.unwrap_or(of_one_sample))
+        },
+    )
 }
 
 /// The convergence check of one ground-state search.
@@ -211,7 +215,7 @@ pub(crate) struct ConvergenceMonitor {
 impl ConvergenceMonitor {
     /// Records the step that leaves the state of `row` at this learning `rate`.
     pub(crate) fn record_step(&mut self, setup: &Setup, row: &Row, rate: f64) {
-        self.history.push(columns(row, rate));
+        self.history.push(columns(setup, row, rate));
         self.has_settled = has_settled(&self.history, setup, row);
     }
 

@@ -4,14 +4,17 @@ use std::sync::Arc;
 
 use nqs_core::{Estimate, Operator, PauliSum, Result};
 use nqs_exact::StateVector;
+use nqs_sampling::internal::Resampled;
 use nqs_sampling::{Ensemble, Evaluator};
 
+use super::axis::Axis;
 use super::beginning::Beginning;
+use super::derived::Derived;
 
 /// The number of sites that a term of an observable is assumed to act on, unless it is known to act on more.
 pub(crate) const USUAL_WIDTH: f64 = 2.0;
 
-/// What an observable adds to the memory of a measurement.
+/// What an observable adds to the memory and the work of a measurement.
 #[derive(Clone, Copy, Default)]
 pub struct Demand {
     /// The number of configurations that it connects to each sample.
@@ -22,6 +25,10 @@ pub struct Demand {
     pub(crate) keeps_ensemble: bool,
     /// The number of parameters of that other state, or 0 if it is the run's own.
     pub(crate) parameters: usize,
+    /// The number of amplitude ratios per sample that it evaluates a few samples at a time.
+    pub(crate) ratios: usize,
+    /// Whether it is too costly for the steps of a search, so that only the last row has it.
+    pub(crate) skips_steps: bool,
 }
 
 /// A quantity that is measured in each output row, with one or more columns. Every [`Operator`] is an observable.
@@ -67,6 +74,24 @@ pub trait Observable: Send + Sync {
         Ok(None)
     }
 
+    /// The [`estimate`](Self::estimate)s with their jackknife replicas, if it has those.
+    #[doc(hidden)]
+    fn resample(&self, ensemble: &Ensemble, evaluator: &mut Evaluator, time: f64) -> Result<Vec<Resampled>> {
+        Ok(self.estimate(ensemble, evaluator, time)?.into_iter().map(Resampled::from).collect())
+    }
+
+    /// Itself, if it is a function of other columns.
+    #[doc(hidden)]
+    fn derivation(&self) -> Option<&Derived> {
+        None
+    }
+
+    /// What its columns stand for.
+    #[doc(hidden)]
+    fn axis(&self) -> Option<Axis> {
+        None
+    }
+
     /// Its part of the estimate of the memory.
     #[doc(hidden)]
     fn demand(&self) -> Demand {
@@ -83,6 +108,10 @@ pub trait Observable: Send + Sync {
 impl<A: Operator> Observable for A {
     fn estimate(&self, ensemble: &Ensemble, evaluator: &mut Evaluator, _: f64) -> Result<Vec<Estimate>> {
         Ok(vec![ensemble.expectation(&ensemble.apply(self, evaluator)?)])
+    }
+
+    fn resample(&self, ensemble: &Ensemble, evaluator: &mut Evaluator, _: f64) -> Result<Vec<Resampled>> {
+        Ok(vec![ensemble.resampled(&ensemble.apply(self, evaluator)?)])
     }
 
     fn exact(&self, state: &StateVector, _: f64) -> Result<Vec<f64>> {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use nqs_core::{Error, Estimate, Result, Space};
 use nqs_exact::StateVector;
+use nqs_sampling::internal::Resampled;
 use nqs_sampling::{Ensemble, Evaluator};
 
 use super::{Demand, Observable};
@@ -61,15 +62,17 @@ impl Renyi2 {
 
 impl Observable for Renyi2 {
     fn estimate(&self, ensemble: &Ensemble, evaluator: &mut Evaluator, time: f64) -> Result<Vec<Estimate>> {
+        Ok(vec![self.resample(ensemble, evaluator, time)?[0].estimate])
+    }
+
+    fn resample(&self, ensemble: &Ensemble, evaluator: &mut Evaluator, time: f64) -> Result<Vec<Resampled>> {
         evaluator.state().space().check_same(&*self.space, "the entropy")?;
         if ensemble.samples().is_none() {
-            return Ok(self
-                .exact(&StateVector::of(evaluator.state())?, time)?
-                .into_iter()
-                .map(Estimate::exact)
-                .collect());
+            return Ok(vec![
+                Estimate::exact(self.exact(&StateVector::of(evaluator.state())?, time)?[0]).into(),
+            ]);
         }
-        let purity = ensemble.purity(&self.sites, evaluator)?;
+        let Resampled { estimate: purity, replicas } = ensemble.resampled_purity(&self.sites, evaluator)?;
         let least = (RESOLVED * purity.error).max(f64::MIN_POSITIVE);
         let mut entropy = Estimate::exact((0.0 - purity.mean.max(least).ln()).min(self.largest()));
         // An entropy that the samples cannot resolve may be anything up to the largest.
@@ -78,7 +81,9 @@ impl Observable for Renyi2 {
         } else {
             (self.largest() - entropy.mean).max(1.0)
         };
-        Ok(vec![entropy])
+        let is_resolved = purity.mean > least && replicas.iter().all(|&purity| purity > 0.0);
+        let replicas = replicas.iter().filter(|_| is_resolved).map(|purity| -purity.ln()).collect();
+        Ok(vec![Resampled { estimate: entropy, replicas }])
     }
 
     fn exact(&self, state: &StateVector, _: f64) -> Result<Vec<f64>> {

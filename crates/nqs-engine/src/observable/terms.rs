@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
-use nqs_core::{Estimate, PauliSum, Result, TimeDependent};
+use nqs_core::{Complex, Error, Estimate, PauliSum, Result};
 use nqs_exact::StateVector;
+use nqs_sampling::internal::Resampled;
 use nqs_sampling::{Ensemble, Evaluator};
 
-use super::{Demand, Observable, USUAL_WIDTH};
+use super::{Axis, Demand, Moment, Observable, USUAL_WIDTH};
 use crate::fault::Fault;
 use crate::system::Terms;
 
 /// An observable that a run file gives as a list of terms.
 pub struct SumOfTerms {
-    operator: TimeDependent,
+    moment: Moment,
     sum_at_start: Option<PauliSum>,
     /// Σ|coefficient| at t = 0.
     size: Option<f64>,
@@ -30,7 +31,7 @@ impl SumOfTerms {
         let is_hermitian = times.iter().filter_map(|&time| terms.shape(time)).all(|shape| shape.is_hermitian);
         let shape = terms.shape(0.0);
         Ok(Self {
-            operator,
+            moment: Moment::of_power(operator, 1)?,
             width: shape.map_or(USUAL_WIDTH, |shape| shape.width),
             sites: shape.map_or(f64::INFINITY, |shape| shape.sites as f64),
             size: shape.map(|shape| shape.size),
@@ -38,15 +39,48 @@ impl SumOfTerms {
             is_hermitian,
         })
     }
+
+    /// The moment of this `order` of the `terms`, for a stage of this `duration`.
+    ///
+    /// # Errors
+    ///
+    /// If that power has too many terms.
+    pub fn to_power(self, order: usize, terms: &dyn Terms, duration: f64) -> Result<Self> {
+        Moment::check_order(order)?;
+        let operator = self.moment.operator;
+        let stays =
+            |&time: &f64| operator.at(time).is_ok_and(|operator| operator.check_hamiltonian().is_ok());
+        // The rows of an operator lack the elements that leave its space, and a power may need them.
+        let moment = if order == 1 || terms.probe_times(duration).iter().all(stays) {
+            Moment::of_power(operator, order)?
+        } else {
+            let unknown =
+                || Error::input("this operator is not Hermitian, or leaves its space", "write out its power");
+            let moment = Moment::of_power(terms.power(order).ok_or_else(unknown)??, 1)?;
+            Moment { is_written_out: true, ..moment }
+        };
+        let size = self.size.map(|size| size.powi(order as i32));
+        Ok(Self { moment, sum_at_start: None, size, width: self.width * order as f64, ..self })
+    }
+
+    /// Reports the imaginary part in place of the real one.
+    #[must_use]
+    pub fn imaginary_part(self) -> Self {
+        Self { moment: Moment { phase: -Complex::I, ..self.moment }, sum_at_start: None, ..self }
+    }
 }
 
 impl Observable for SumOfTerms {
     fn estimate(&self, ensemble: &Ensemble, evaluator: &mut Evaluator, time: f64) -> Result<Vec<Estimate>> {
-        Ok(vec![ensemble.expectation(&ensemble.apply(&*self.operator.at(time)?, evaluator)?)])
+        self.moment.estimate(ensemble, evaluator, time)
+    }
+
+    fn resample(&self, ensemble: &Ensemble, evaluator: &mut Evaluator, time: f64) -> Result<Vec<Resampled>> {
+        self.moment.resample(ensemble, evaluator, time)
     }
 
     fn exact(&self, state: &StateVector, time: f64) -> Result<Vec<f64>> {
-        Ok(vec![state.expectation(&*self.operator.at(time)?)?])
+        self.moment.exact(state, time)
     }
 
     fn size(&self) -> Option<f64> {
@@ -62,35 +96,35 @@ impl Observable for SumOfTerms {
     }
 
     fn demand(&self) -> Demand {
-        Demand {
-            neighbours: self.operator.at(0.0).map_or(0, |operator| operator.channels()),
-            ..Default::default()
-        }
+        self.moment.demand()
     }
 
     fn constant_sum(&self) -> Option<PauliSum> {
-        self.sum_at_start.clone().filter(|_| self.operator.is_constant())
+        self.sum_at_start.clone().filter(|_| self.moment.operator.is_constant())
     }
 }
 
 /// Observables under one name, such as one for each site. Their columns are `name.0`, `name.1` and so on.
-pub struct Each(Vec<Arc<dyn Observable>>);
+pub struct Each(Vec<Arc<dyn Observable>>, Option<Axis>);
 
 impl Each {
     /// Groups `observables` that have one column each.
     pub fn new<O: Observable + 'static>(observables: impl IntoIterator<Item = O>) -> Self {
-        Self(observables.into_iter().map(|observable| Arc::new(observable) as _).collect())
+        Self(observables.into_iter().map(|observable| Arc::new(observable) as _).collect(), None)
+    }
+
+    /// Records the `positions` of the sites of each column, for the plots.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn at(self, positions: Vec<Vec<[f64; 3]>>) -> Self {
+        let has_positions = positions.iter().all(|sites| !sites.is_empty());
+        Self(self.0, has_positions.then_some(Axis::Clusters(positions)))
     }
 }
 
 impl Observable for Each {
     fn estimate(&self, ensemble: &Ensemble, evaluator: &mut Evaluator, time: f64) -> Result<Vec<Estimate>> {
-        Ok(self
-            .0
-            .iter()
-            .map(|observable| observable.estimate(ensemble, evaluator, time))
-            .collect::<Result<Vec<_>>>()?
-            .concat())
+        Ok(self.resample(ensemble, evaluator, time)?.into_iter().map(|value| value.estimate).collect())
     }
 
     fn exact(&self, state: &StateVector, time: f64) -> Result<Vec<f64>> {
@@ -100,6 +134,15 @@ impl Observable for Each {
             .map(|observable| observable.exact(state, time))
             .collect::<Result<Vec<_>>>()?
             .concat())
+    }
+
+    fn resample(&self, ensemble: &Ensemble, evaluator: &mut Evaluator, time: f64) -> Result<Vec<Resampled>> {
+        let values = self.0.iter().map(|observable| observable.resample(ensemble, evaluator, time));
+        Ok(values.collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    fn axis(&self) -> Option<Axis> {
+        self.1.clone()
     }
 
     fn columns(&self, name: &str) -> Vec<String> {

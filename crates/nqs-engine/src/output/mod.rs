@@ -2,6 +2,7 @@
 
 mod archive;
 mod atomic;
+mod axes;
 mod checkpoint;
 mod folder;
 mod format;
@@ -16,6 +17,7 @@ mod system_record;
 mod table;
 
 pub use atomic::replace_file;
+pub use axes::{Axes, Coordinates, Geometry, momentum_in_words};
 pub use checkpoint::{Checkpoint, Fingerprint, Snapshot};
 pub(crate) use checkpoint::{FirstState, Written};
 pub use folder::Folder;

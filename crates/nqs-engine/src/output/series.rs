@@ -103,7 +103,9 @@ impl Row {
             LEADING.into_iter().chain(TRAILING).map(String::from).zip(leading.into_iter().chain(trailing)),
         );
         cells.insert(VARIANCE_ERROR.to_owned(), Some(self.measurement.variance_error));
-        for (name, estimate) in self.observables.iter().zip(observables) {
+        for (name, estimate) in
+            self.observables.iter().zip(observables).filter(|(_, estimate)| !estimate.mean.is_nan())
+        {
             cells.extend(columns_of(name).into_iter().zip([Some(estimate.mean), Some(estimate.error)]));
         }
         columns.iter().map(|column| *cells.get(column)?).collect()

@@ -5,7 +5,9 @@ use std::sync::{Arc, OnceLock};
 use nqs_dynamics::internal::Resources;
 use nqs_models::ModelSize;
 
-use crate::output::{Checkpoint, Header, Position, Summary, SystemRecord, columns, renamed_diagnostics};
+use crate::output::{
+    Axes, Checkpoint, Header, Position, Summary, SystemRecord, columns, renamed_diagnostics,
+};
 use crate::setup::Setup;
 use crate::stage::{Settings, Stage, Successor};
 use crate::system::QuantumNumbers;
@@ -108,6 +110,7 @@ impl Pipeline {
         let searches = self.setups().map(|setup| setup.outline.is_search);
         let mut summary =
             Summary::exact(&self.stages[0].1.columns, searches, self.stages.iter().map(judged).collect());
+        summary.axes = Axes::new(self.stages[0].1.axes.clone(), self.system.lattice());
         summary.record.sector = self.system.lattice().and_then(|lattice| {
             QuantumNumbers::with_spin(self.system.sector(), self.system.total_spin(), lattice)
         });

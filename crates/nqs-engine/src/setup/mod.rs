@@ -1,5 +1,6 @@
 //! What a stage works with: its Hamiltonian, its observables and its sampling.
 
+mod estimates;
 mod placement;
 mod probes;
 mod sampling;
@@ -7,17 +8,19 @@ mod symmetries;
 
 use std::sync::Arc;
 
-use nqs_core::{Configurations, Error, Estimate, Operator, Result, TimeDependent};
+use estimates::Derivations;
+pub(crate) use estimates::RowOf;
+use nqs_core::{Configurations, Operator, Result, TimeDependent};
 use nqs_dynamics::{Measurement, Sampling};
 use nqs_models::Variational;
 use nqs_sampling::internal::SetFlip;
-use nqs_sampling::{BlurKernel, Ensemble, Evaluator, Metropolis};
+use nqs_sampling::{BlurKernel, Metropolis};
 pub use probes::{conserve_charges, is_short_ranged, is_stoquastic};
 pub use sampling::{check_samples, kernel, sampling};
 pub use symmetries::{are_invariant, has_symmetries, parts_of_hamiltonian};
 
 use crate::fault::Fault;
-use crate::observable::{Beginning, Observable, StateSource, USUAL_WIDTH};
+use crate::observable::{Axis, Beginning, Observable, StateSource, USUAL_WIDTH};
 use crate::options::{BlurOptions, IntegratorOptions, RegularizerOptions, SamplingOptions};
 use crate::row::Row;
 use crate::system::{EnergyScale, System, Terms};
@@ -97,6 +100,9 @@ pub struct Setup {
     pub(crate) inherited: Inherited,
     pub(crate) terms: Box<dyn Terms>,
     pub(crate) observables: Observables,
+    derivations: Derivations,
+    /// What the columns of the observables stand for.
+    pub(crate) axes: Vec<(String, Axis)>,
     /// The names of the observables' columns.
     pub columns: Arc<[String]>,
     /// The sampler of its steps.
@@ -156,6 +162,12 @@ impl Setup {
         let uncrossed = weights.zip(system.lattice_system()).map_or(Ok(None), |(weights, system)| {
             system.space.check_moves(weights, system, &mut hamiltonians)
         });
+        let counted = |(name, observable): &(String, Arc<dyn Observable>)| {
+            (observable.clone(), observable.columns(name).len())
+        };
+        let counted: Observables = observables.iter().map(counted).collect();
+        let columns: Arc<[String]> =
+            observables.iter().flat_map(|(name, observable)| observable.columns(name)).collect();
         let setup = Self {
             system: system.clone(),
             uncrossed: uncrossed.map_err(|fault| fault.within(sampling_key))?,
@@ -164,11 +176,13 @@ impl Setup {
             pace: Pace::default(),
             first_blueprint: None,
             inherited: inherited.clone(),
-            observables: observables
+            derivations: Derivations::new(&counted, &columns)?,
+            axes: observables
                 .iter()
-                .map(|(name, observable)| (observable.clone(), observable.columns(name).len()))
+                .filter_map(|(name, observable)| Some((name.clone(), observable.axis()?)))
                 .collect(),
-            columns: observables.iter().flat_map(|(name, observable)| observable.columns(name)).collect(),
+            observables: counted,
+            columns,
             writes_spectrum: *options.spectrum.get_or_insert(false),
             hamiltonian,
             measure_samples,
@@ -258,43 +272,9 @@ impl Setup {
         Ok(has_changed.then_some(observables))
     }
 
-    /// Estimates the `observables` at `time`, followed by the operator that the energy scale needs.
-    pub(crate) fn estimate(
-        &self,
-        observables: &Observables,
-        ensemble: &Ensemble,
-        evaluator: &mut Evaluator,
-        time: f64,
-    ) -> Result<Vec<Estimate>> {
-        let mut estimates =
-            Self::of_each(observables, |observable| observable.estimate(ensemble, evaluator, time))?;
-        if let Some(operator) = self.operator_of_scale() {
-            estimates.push(ensemble.expectation(&ensemble.apply(&*operator, evaluator)?));
-        }
-        Ok(estimates)
-    }
-
     /// The operator that the energy scale needs, which is measured after the observables.
     pub(crate) fn operator_of_scale(&self) -> Option<Arc<dyn Operator>> {
         self.energy_scale.as_ref()?.operator()
-    }
-
-    /// The `values` of all `observables`, one for each column.
-    pub(crate) fn of_each<T>(
-        observables: &Observables,
-        mut values: impl FnMut(&dyn Observable) -> Result<Vec<T>>,
-    ) -> Result<Vec<T>> {
-        let mut all = Vec::new();
-        for (observable, columns) in observables {
-            let row = values(&**observable)?;
-            if row.len() != *columns {
-                let cause =
-                    format!("an observable has {columns} column(s), and gives {} value(s)", row.len());
-                return Err(Error::input(cause, "give one value for each name of `Observable::columns`"));
-            }
-            all.extend(row);
-        }
-        Ok(all)
     }
 
     /// The output row of a `measurement` on `measure_samples` samples.

@@ -30,11 +30,7 @@ impl ExactRun<'_> {
     /// Writes the row of the present state, as that of this `step` and `time`.
     pub fn report(&mut self, step: usize, time: f64) -> Result<(), Failure> {
         let (energy, variance) = self.state.mean_and_variance(&*self.setup.hamiltonian.at(time)?)?;
-        let mut observables =
-            Setup::of_each(&self.observables, |observable| observable.exact(&self.state, time))?;
-        observables.extend(
-            self.setup.operator_of_scale().map(|operator| self.state.expectation(&*operator)).transpose()?,
-        );
+        let observables = self.setup.exact_values(&self.observables, &self.state, energy, time)?;
         self.recorder.record(&self.setup.row(step, time, Measurement::exact(energy, variance, observables)))
     }
 }

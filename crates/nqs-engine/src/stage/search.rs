@@ -15,7 +15,7 @@ use crate::failure::Failure;
 use crate::fault::Fault;
 use crate::options::{Count, OptimizerName, RegularizerOptions, Scheduled};
 use crate::output::Position;
-use crate::setup::{Pace, Setup};
+use crate::setup::{Pace, RowOf, Setup};
 use crate::sign_rule::SignRule;
 
 /// The names under which the optimiser's moments are stored.
@@ -307,7 +307,8 @@ fn step(
         run.recorder.summary.withdraw_convergence(stage);
     }
     let prepared = run.observables.clone();
-    let observables: &Estimator = &|ensemble, evaluator| setup.estimate(&prepared, ensemble, evaluator, 0.0);
+    let observables: &Estimator =
+        &|ensemble, evaluator| setup.estimate(&prepared, RowOf::Step, ensemble, evaluator, 0.0);
     let mut unsigned = None;
     if run.settings.finds_sign && step == 0 {
         let hamiltonian = setup.hamiltonian.at(0.0)?;

@@ -21,7 +21,7 @@ use crate::output::{
     SystemRecord,
 };
 use crate::row::Row;
-use crate::setup::{Observables, Setup};
+use crate::setup::{Observables, RowOf, Setup};
 
 /// What the stages and their checkpoints know of the whole run.
 #[derive(Clone, Default)]
@@ -188,7 +188,9 @@ impl<'a> StageRun<'a> {
         let hamiltonian = setup.hamiltonian.at(time)?;
         let measurement = self.simulation.measure_with(
             &*hamiltonian,
-            &|ensemble, evaluator| setup.estimate(&self.observables, ensemble, evaluator, time),
+            &|ensemble, evaluator| {
+                setup.estimate(&self.observables, RowOf::FreshSamples, ensemble, evaluator, time)
+            },
             samples,
         )?;
         Ok(Some(Row { samples, ..setup.row(step, time, measurement) }))

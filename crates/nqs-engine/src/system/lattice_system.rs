@@ -8,6 +8,7 @@ use nqs_exact::Sector;
 use nqs_sampling::internal::SetFlip;
 use nqs_sampling::{BlurKernel, Moves, SymmetryMove};
 
+use super::products::Products;
 use super::symbolic_terms::Words;
 use crate::defaults::{self, Outlook};
 use crate::fault::Fault;
@@ -16,7 +17,7 @@ use crate::options::{BlurOptions, MoveWeights};
 /// A space on the sites of a lattice, with its own operators, Metropolis moves and blur.
 ///
 /// Implementing this trait and `Algebra` is all that [`OnLattice`](crate::OnLattice) needs to run a new space.
-pub trait SiteSpace: Space + LatticeSpace + Words + 'static {
+pub trait SiteSpace: Space + LatticeSpace + Words + Products + 'static {
     /// The default weights of its moves. A run that `has_search` may end in an ordered state.
     fn default_moves(&self, outlook: &Outlook, has_search: bool) -> MoveWeights;
 

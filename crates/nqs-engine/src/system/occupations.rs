@@ -107,6 +107,26 @@ impl Algebra for OccupationSpace {
         OccupationSum::on(self, op, lists)
     }
 
+    fn factor_on(&self, op: &str, sites: &[usize]) -> Result<OccupationSum> {
+        OccupationSum::factor_on(self, op, sites)
+    }
+
+    fn is_even(&self, sum: &OccupationSum) -> bool {
+        sum.is_even(self)
+    }
+
+    fn adjoint(&self, sum: &OccupationSum) -> OccupationSum {
+        sum.adjoint(self)
+    }
+
+    fn product(&self, left: &OccupationSum, right: &OccupationSum) -> OccupationSum {
+        left.times(right, self)
+    }
+
+    fn word_count(sum: &OccupationSum) -> usize {
+        sum.word_count()
+    }
+
     fn operator(&self, sum: &OccupationSum) -> Result<Box<dyn Operator>> {
         Ok(Box::new(OccupationOperator::new(self, sum)?))
     }

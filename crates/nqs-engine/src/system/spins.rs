@@ -99,6 +99,26 @@ impl Algebra for SpinSpace {
         PauliSum::on(op, lists)
     }
 
+    fn factor_on(&self, op: &str, sites: &[usize]) -> Result<PauliSum> {
+        PauliSum::on(op, [sites])
+    }
+
+    fn is_even(&self, _: &PauliSum) -> bool {
+        true
+    }
+
+    fn adjoint(&self, sum: &PauliSum) -> PauliSum {
+        sum.adjoint()
+    }
+
+    fn product(&self, left: &PauliSum, right: &PauliSum) -> PauliSum {
+        left.clone() * right.clone()
+    }
+
+    fn word_count(sum: &PauliSum) -> usize {
+        sum.word_count()
+    }
+
     fn operator(&self, sum: &PauliSum) -> Result<Box<dyn Operator>> {
         Ok(Box::new(SpinOperator::new(self, sum)?))
     }

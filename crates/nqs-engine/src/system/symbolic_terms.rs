@@ -4,11 +4,12 @@ use std::ops::{Add, Mul};
 use std::sync::Arc;
 
 use nqs_core::internal::{Drive, LinearCombination, OneBody};
-use nqs_core::{Error, LatticeSpace, Operator, PauliSum, Result, Streams, TimeDependent};
+use nqs_core::{Error, LatticeSpace, Operator, PauliSum, Result, Space, Streams, TimeDependent};
 
 use super::energy_scale::EnergyScale;
 use super::terms::{PlacedTerm, Shape, Terms};
 use crate::fault::{At, Fault};
+use crate::observable::{MOST_ELEMENTS, too_many_elements};
 
 /// The sum of the words `op` over `lists` of sites, each with its weight.
 #[derive(Clone)]
@@ -89,11 +90,23 @@ impl<A: Algebra> Words for A {
 }
 
 /// A space whose operators are sums of words.
-pub trait Algebra: LatticeSpace + Send + Clone + 'static {
+pub trait Algebra: Space + LatticeSpace + Send + Clone + 'static {
     type Sum: Clone + Default + Add<Output = Self::Sum> + Mul<f64, Output = Self::Sum> + Send + Sync;
 
     /// The sum of `op` over these `lists` of sites.
     fn on(&self, op: &str, lists: &[Vec<usize>]) -> Result<Self::Sum>;
+
+    /// `op` on one list of `sites`, as a factor of a product. It may have an odd number of fermion operators.
+    fn factor_on(&self, op: &str, sites: &[usize]) -> Result<Self::Sum>;
+
+    /// Whether each word of `sum` has an even number of fermion operators.
+    fn is_even(&self, sum: &Self::Sum) -> bool;
+
+    fn adjoint(&self, sum: &Self::Sum) -> Self::Sum;
+
+    fn product(&self, left: &Self::Sum, right: &Self::Sum) -> Self::Sum;
+
+    fn word_count(sum: &Self::Sum) -> usize;
 
     fn operator(&self, sum: &Self::Sum) -> Result<Box<dyn Operator>>;
 
@@ -108,6 +121,14 @@ pub trait Algebra: LatticeSpace + Send + Clone + 'static {
     /// The `sum` in which a particle or a raised spin that is put on a site gains the phase of its `angle`. It is `None`
     /// if a word flips too many spins for that.
     fn twisted(&self, sum: Self::Sum, angle: &dyn Fn(usize) -> f64) -> Option<Self::Sum>;
+
+    /// The [`twisted`](Self::twisted) `sum` on these `sites`, which have these `angles`.
+    fn twisted_on(&self, sum: Self::Sum, sites: &[usize], angles: &[f64]) -> Result<Self::Sum> {
+        let angle = |site| sites.iter().position(|&other| other == site).map_or(0.0, |place| angles[place]);
+        self.twisted(sum, &angle).ok_or_else(|| {
+            Error::input("a word that flips so many spins cannot take a `twist`", "write it with P and M")
+        })
+    }
 
     /// Whether `sum` conserves the number of whatever gains that phase.
     fn conserves_twisted_number(&self, sum: &Self::Sum) -> bool;
@@ -227,6 +248,25 @@ impl<A: Algebra> Terms for SymbolicTerms<A> {
         Err(error).at(&culprit.map_or_else(|| self.key.clone(), |index| format!("{}.{index}", self.key)))
     }
 
+    fn power(&self, order: usize) -> Option<Result<TimeDependent>> {
+        let terms = self.clone();
+        let at = move |time| {
+            let sum = terms.sum(time);
+            let multiply = |power: A::Sum, _| {
+                if (A::word_count(&power) * A::word_count(&sum)) as f64 > MOST_ELEMENTS {
+                    return Err(too_many_elements(order));
+                }
+                Ok(terms.space.product(&power, &sum))
+            };
+            Ok(terms.space.operator(&(1..order).try_fold(sum.clone(), multiply)?)?.into())
+        };
+        Some(if self.is_constant() {
+            at(0.0).map(TimeDependent::shared)
+        } else {
+            Ok(TimeDependent::from_shared_fn(at))
+        })
+    }
+
     fn pauli_sum(&self, time: f64) -> Option<PauliSum> {
         A::pauli_sum(self.sum(time))
     }
@@ -262,13 +302,7 @@ fn written_out<A: Algebra>(space: &A, words: &PlacedWords) -> Result<Part<A::Sum
         let mut summand = space.on(op, std::slice::from_ref(sites))?
             * weights.as_ref().map_or(1.0, |weights| weights[index]);
         if let Some(angles) = angles {
-            let angle = |site| {
-                sites.iter().position(|&other| other == site).map_or(0.0, |place| angles[index][place])
-            };
-            let too_long = || {
-                Error::input("a word that flips so many spins cannot take a `twist`", "write it with P and M")
-            };
-            summand = space.twisted(summand, &angle).ok_or_else(too_long)?;
+            summand = space.twisted_on(summand, sites, &angles[index])?;
         }
         local_strength = local_strength.max(space.strength(&summand));
         sum = sum + summand;

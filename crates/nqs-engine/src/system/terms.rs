@@ -52,6 +52,11 @@ pub trait Terms: Send + Sync {
     /// Refuses it as a Hamiltonian at this `time`, for example if it is not Hermitian.
     fn check_hamiltonian(&self, time: f64) -> Result<(), Fault>;
 
+    /// Its power of this `order`, which is formed before it is projected on the space, if it is known as symbols.
+    fn power(&self, _order: usize) -> Option<nqs_core::Result<TimeDependent>> {
+        None
+    }
+
     /// The operator as symbols, if it acts on spins.
     fn pauli_sum(&self, _time: f64) -> Option<PauliSum> {
         None

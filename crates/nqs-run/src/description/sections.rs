@@ -43,7 +43,7 @@ pub struct RunFile {
     pub(crate) parameters: IndexMap<String, Parameter>,
     /// The Hamiltonian.
     pub(crate) hamiltonian: HamiltonianSection,
-    /// Lists of terms, or tables with `each`, `renyi2` or `overlap`. Each gets columns under its name.
+    /// Lists of terms, or tables with `each`, `structure_factor`, `correlation`, `moment`, `formula`, `renyi2` or `overlap`. Each gets columns under its name.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub(crate) observables: IndexMap<String, ObservableSection>,
     /// The variational state.

@@ -75,6 +75,11 @@ impl Default for Registry {
             .built_in_observable("each", observables::each)
             .built_in_observable("renyi2", observables::renyi2)
             .built_in_observable("overlap", observables::overlap)
+            .built_in_observable("structure_factor", observables::structure_factor)
+            .built_in_observable("correlation", observables::correlation)
+            .built_in_observable("moment", observables::moment)
+            .built_in_observable("formula", observables::formula)
+            .built_in_observable("terms", observables::terms)
     }
 }
 

@@ -15,10 +15,10 @@ use rand::distr::weighted::WeightedIndex;
 
 use super::formulas::parameters_of;
 use super::plan::Plan;
-use super::stages::check_lists_in;
 use crate::description::{Formula, Term, decode, fold_case};
 use crate::observables::ObservableContext;
 use crate::registry::Registry;
+use crate::terms::check_lists_in;
 
 const TERMS: &str = "terms";
 const VECTOR: &str = "a vector of all amplitudes";
@@ -217,7 +217,8 @@ impl FinalState {
         check_lists_in(&terms, TERMS, parameters, &**system)?;
         let saved_state = &|path: &Path| Plan::saved_state(path, &self.plan.registry);
         let duration = self.setup().outline.duration;
-        let sum = ObservableContext { system, parameters, duration, saved_state }.sum(&terms, TERMS)?;
+        let sum =
+            ObservableContext { system, parameters, duration, names: &[], saved_state }.sum(&terms, TERMS)?;
         let refused = parameters.take_misreadings().into_iter().find(|misreading| misreading.is_refused);
         refused.map_or(Ok(sum), |misreading| Err(misreading.fault))
     }

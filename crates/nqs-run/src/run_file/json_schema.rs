@@ -25,7 +25,7 @@ pub fn json_schema(registry: &Registry) -> String {
     if let Some(schemas) = of_observables {
         let keys = schemas.iter().filter_map(|schema| schema["properties"].as_object()).flatten();
         let keys: Value = keys.map(|(key, schema)| (key.clone(), schema.clone())).collect();
-        generator.definitions_mut()["ObservableSection"]["anyOf"][1] = json!({ "type": "object", "properties": keys, "additionalProperties": false, "minProperties": 1, "maxProperties": 1 });
+        generator.definitions_mut()["ObservableSection"]["anyOf"][1] = json!({ "type": "object", "properties": keys, "additionalProperties": false, "minProperties": 1,  });
     }
     let mut schema = generator.into_root_schema_for::<RunFile>().to_value();
     schema["title"] = "A run file of nqs".into();

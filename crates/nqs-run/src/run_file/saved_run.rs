@@ -11,6 +11,7 @@ use super::inputs::saved_overlap;
 use super::plan::Plan;
 use super::source::Source;
 use super::transfer::{Origin, first_difference};
+use crate::description::ObservableSection;
 use crate::registry::Registry;
 
 impl Plan {
@@ -26,7 +27,15 @@ impl Plan {
         let source = Source::read(&SavedState::file(path).with_file_name(RUN_FILE), &[])?;
         let mut file = source.keys(registry)?;
         // Its overlaps with saved states are dropped, since those states may no longer exist.
+        let count = file.observables.len();
         file.observables.retain(|_, section| saved_overlap(section, registry).is_none());
+        // A formula may have used one of them.
+        if file.observables.len() < count && registry.observables.is_built_in("formula") {
+            let is_formula =
+                |table: &toml::Table| table.keys().any(|key| key.eq_ignore_ascii_case("formula"));
+            file.observables
+                .retain(|_, section| !matches!(section, ObservableSection::Kind(table) if is_formula(table)));
+        }
         Self::of_file(source, file, registry)
     }
 

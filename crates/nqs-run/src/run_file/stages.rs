@@ -21,7 +21,9 @@ use crate::observables::{MOST_COLUMNS, ObservableContext};
 use crate::registry::Registry;
 use crate::stage_keys::{Requests, StageWithKeys};
 use crate::system::{complete_extent, read_lattice, read_outlook, read_particles};
-use crate::terms::{Parameters, TermList, check_lists, check_projections, check_terms, letters, read_terms};
+use crate::terms::{
+    Parameters, TermList, check_lists_in, check_projections, check_terms, letters, read_terms,
+};
 
 const MOST_STAGES: usize = 1000;
 
@@ -50,7 +52,8 @@ pub(super) fn read_run(
     let mut stages: Vec<_> = file.stage.iter_mut().enumerate().map(read).collect::<Result<_, _>>()?;
     let searches: Vec<bool> = stages.iter_mut().map(|keys| keys.stage().finds_ground_state()).collect();
     Fault::unless_within("observables", file.observables.len(), MOST_COLUMNS, "observables")?;
-    check_names(&file.observables.keys().cloned().collect::<Vec<_>>())?;
+    let names: Vec<String> = file.observables.keys().cloned().collect();
+    check_names(&names)?;
     let duration_of = |(index, keys): (usize, &mut Box<dyn StageWithKeys>)| {
         keys.stage().duration().map_err(|fault| fault.within(&format!("stage.{index}")))
     };
@@ -83,6 +86,7 @@ pub(super) fn read_run(
     sampling(&mut file.sampling, &*system, run_has_search, "sampling")?;
     kernel(&mut file.blur, &*system, file.sampling.guide.is_some(), "blur")?;
 
+    let mut observables = Vec::new();
     let mut prepared = Vec::new();
     let mut requests = Vec::new();
     for (index, mut keys) in stages.into_iter().enumerate() {
@@ -109,9 +113,21 @@ pub(super) fn read_run(
         }
         // A term that changes a fixed number also has no projection, and the setup explains that better.
         let projections = if index == 0 { check_projections(&*system, &list) } else { Ok(()) };
-        let context =
-            ObservableContext { system: &system, parameters, duration: outline.duration, saved_state };
-        let observables = read_observables(file, &context, registry, notes)?;
+        // A correlation function can take seconds to build, so a stage like the one before it shares its observables.
+        let is_alike = index > 0
+            && durations[index - 1] == durations[index]
+            && overrides.is_empty()
+            && file.stage[index - 1].parameters.is_empty();
+        if !is_alike {
+            let context = ObservableContext {
+                system: &system,
+                parameters,
+                duration: outline.duration,
+                names: &names,
+                saved_state,
+            };
+            observables = read_observables(file, &context, registry, notes)?;
+        }
         parameters.check_letter_case(&unused, key)?;
         parameters.check_overrides(&file.parameters, key)?;
         refuse_or_note(parameters.take_misreadings(), source, notes)?;
@@ -187,21 +203,6 @@ fn read_stage(
     (kind.make)(&mut KindKeys::of::<StageSection>(&mut section.kind_keys, key))
 }
 
-pub(super) fn check_lists_in(
-    terms: &[Term],
-    key: &str,
-    parameters: &Parameters,
-    system: &dyn System,
-) -> Result<(), Fault> {
-    if system.lattice().is_none() {
-        return Ok(());
-    }
-    terms
-        .iter()
-        .enumerate()
-        .try_for_each(|(index, term)| check_lists(term, parameters, system, &format!("{key}.{index}")))
-}
-
 /// Each observable of the `file` with its name.
 fn read_observables(
     file: &mut RunFile,
@@ -214,7 +215,7 @@ fn read_observables(
         let observable: Arc<dyn Observable> = match section {
             ObservableSection::Kind(table) => read_observable(table, key, context, registry)?,
             ObservableSection::Terms(terms) => {
-                check_lists_in(terms, key, context.parameters, &**context.system)?;
+                context.check_lists(terms, key)?;
                 let sum = context.sum(terms, key)?;
                 let note =
                     format!("the observable `{name}` is not Hermitian, so its column holds the real part");
@@ -237,7 +238,9 @@ fn read_observable(
     registry: &Registry,
 ) -> Result<Arc<dyn Observable>, Fault> {
     let kinds = &registry.observables.entries;
-    let Some(kind) = table.keys().find_map(|name| kinds.get(&name.to_lowercase())) else {
+    // A kind of the user's may have a key that a later release has made the name of a built-in kind.
+    let named = table.keys().filter_map(|name| kinds.get(&name.to_lowercase()));
+    let Some(kind) = named.min_by_key(|kind| kind.schema.is_some()) else {
         let known: Vec<&str> = kinds.keys().map(String::as_str).collect();
         let other = table
             .keys()

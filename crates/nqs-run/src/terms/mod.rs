@@ -17,7 +17,7 @@ pub(crate) use doubtful_terms::check_terms;
 pub(crate) use misreadings::Misreading;
 pub(crate) use parameters::{Parameters, Scope};
 pub(crate) use particle_terms::ParticleTerms;
-pub(crate) use parts::{check_lists, on_each_site};
+pub(crate) use parts::{check_lists, check_lists_in, constant_words, on_each_site, without_index};
 pub(crate) use placed_terms::{letters, read_terms};
 pub(crate) use placement::place;
 pub(crate) use projected_terms::check_projections;

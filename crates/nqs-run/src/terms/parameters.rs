@@ -227,6 +227,55 @@ impl Parameters {
         if self.has_lists(&expression) { self.on_sites(&expression, &[]) } else { Ok(expression) }
     }
 
+    /// A formula that may also use these `observables`, which are its [further variables](Self::further_index).
+    pub(crate) fn parse_with_observables(
+        &self,
+        text: &str,
+        observables: &[String],
+        key: &str,
+    ) -> Result<Expression, Fault> {
+        let is_observable = |name: &String| observables.contains(name);
+        let visible = self.names.iter().map(|name| if is_observable(name) { "" } else { name });
+        let hidden = self.site_variables.iter().map(|_| "");
+        let names: Vec<&str> = visible.chain(hidden).chain(observables.iter().map(String::as_str)).collect();
+        let expression = Expression::parse(text, &names).at(key)?;
+        self.check_uses(&expression, &names[..self.names.len()], key)?;
+        for (variable, indices) in expression.uses() {
+            let rival = self.names.iter().position(|name| name == names[variable] && is_observable(name));
+            if rival.is_some_and(|rival| (indices > 0) == self.lists.contains_key(&rival)) {
+                let cause = format!(
+                    "`{}` is both an observable and a parameter or a built-in variable",
+                    names[variable]
+                );
+                return Err(Fault::new(key, cause, "rename one of them"));
+            }
+        }
+        let expression = self.written_out_in_full(&expression, key)?;
+        if self.site_variables_in(&expression).any(|variable| variable < self.site_variables.len()) {
+            return Err(Fault::new(
+                key,
+                "this uses a parameter that depends on the sites",
+                "use it in a term",
+            ));
+        }
+        Ok(expression)
+    }
+
+    /// The number of a `variable` among those that follow the parameters and the variables of the sites.
+    pub(crate) fn further_index(&self, variable: usize) -> Option<usize> {
+        variable.checked_sub(self.is_used.len())
+    }
+
+    /// The value of the parameter with this number, unless it changes with time.
+    pub(crate) fn fixed_value(&self, variable: usize) -> Option<f64> {
+        Some(self.at_start[variable]).filter(|_| !self.varies[variable])
+    }
+
+    /// The entry at these `indices` of the parameter with this number, which is a `list`.
+    pub(crate) fn entry(&self, list: usize, indices: &[f64]) -> Result<f64, Fault> {
+        self.lists[&list].entry(indices)
+    }
+
     /// A formula that may use the variables of a term's sites.
     pub(super) fn parse_for_sites(&self, formula: &Formula, key: &str) -> Result<Expression, Fault> {
         let expression = self.written_out_in_full(&self.read(formula, self.site_variables, key)?, key)?;
@@ -288,9 +337,9 @@ impl Parameters {
     pub(super) fn on_sites(&self, expression: &Expression, values: &[f64]) -> Result<Expression, Fault> {
         let value = |variable: usize| match variable.checked_sub(self.names.len()) {
             Some(of_sites) => values.get(of_sites).copied(),
-            None => Some(self.at_start[variable]).filter(|_| !self.varies[variable]),
+            None => self.fixed_value(variable),
         };
-        expression.partially_evaluated(value, |list, indices| self.lists[&list].entry(indices))
+        expression.partially_evaluated(value, |list, indices| self.entry(list, indices))
     }
 
     /// The numbers of the site variables that `expression` uses.
@@ -331,7 +380,12 @@ impl Parameters {
         };
         let names: Vec<&str> = self.names.iter().map(String::as_str).chain(further.iter().copied()).collect();
         let expression = Expression::parse(text, &names).at(key)?;
-        for (variable, indices) in expression.uses() {
+        self.check_uses(&expression, &names, key).map(|()| expression)
+    }
+
+    /// Records which of the variables with these `names` an `expression` uses, and checks their indices.
+    fn check_uses(&self, expression: &Expression, names: &[&str], key: &str) -> Result<(), Fault> {
+        for (variable, indices) in expression.uses().filter(|&(variable, _)| variable < names.len()) {
             self.is_used.get(variable).inspect(|is_used| is_used.store(true, Ordering::Relaxed));
             let name = names[variable];
             let depth = self.lists.get(&variable).map_or(0, List::depth);
@@ -341,9 +395,9 @@ impl Parameters {
                 return Err(Fault::new(key, format!("`{name}` is {what}"), format!("write {name}{form}")));
             }
         }
-        self.check_time_in(&expression, key);
+        self.check_time_in(expression, key);
         self.report(expression.has_power_of_one().then(|| Misreading::power_of_one(key)));
-        Ok(expression)
+        Ok(())
     }
 
     /// Reports the time where nothing evolves, and the parameter `t` where a drive would have the time.
@@ -383,7 +437,7 @@ impl Parameters {
     }
 
     /// The value of every variable, for [`Expression::evaluate`].
-    pub(super) fn values<N: Number>(&self, time: N) -> Vec<N> {
+    pub(crate) fn values<N: Number>(&self, time: N) -> Vec<N> {
         let mut values = vec![N::from(self.sites as f64); self.names.len()];
         values[SHORT_TIME] = time;
         values[TIME] = time;

@@ -1,5 +1,7 @@
 //! Terms on a lattice as fixed operators, each times one function of time.
 
+use std::sync::Arc;
+
 use indexmap::IndexMap;
 use nqs_core::internal::times_imaginary_unit;
 use nqs_core::{Cluster, Lattice};
@@ -63,6 +65,56 @@ pub(crate) fn check_lists(
     } else {
         Ok(())
     }
+}
+
+/// The same for each of the `terms` at `key`.
+pub(crate) fn check_lists_in(
+    terms: &[Term],
+    key: &str,
+    parameters: &Parameters,
+    system: &dyn System,
+) -> Result<(), Fault> {
+    if system.lattice().is_none() {
+        return Ok(());
+    }
+    terms
+        .iter()
+        .enumerate()
+        .try_for_each(|(index, term)| check_lists(term, parameters, system, &format!("{key}.{index}")))
+}
+
+/// The words of the `term` at `key`, which acts on one cluster, each with its constant coefficient.
+pub(crate) fn constant_words(
+    term: Term,
+    parameters: &Arc<Parameters>,
+    system: &dyn System,
+    lattice: &Lattice,
+    key: &str,
+) -> Result<Vec<(String, f64)>, Fault> {
+    let list = TermList { terms: &[term], parameters, key, is_hamiltonian: false };
+    let of_part = |Part { op, weights, formula, .. }| {
+        let value = formula.evaluate(&parameters.values(0.0)) * weights.map_or(1.0, |weights| weights[0]);
+        if parameters.depends_on_time(&formula) || !value.is_finite() {
+            let cause = "this coefficient depends on the time, or is not finite";
+            return Err(Fault::new(
+                format!("{key}.coefficient"),
+                cause,
+                "put a factor that changes into a `formula`",
+            ));
+        }
+        Ok((op, value))
+    };
+    parts(&list, system, lattice)
+        .map_err(|fault| without_index(fault, key))?
+        .into_iter()
+        .map(of_part)
+        .collect()
+}
+
+/// The `fault` of a single term at `key`, which has been read as a list of one.
+pub(crate) fn without_index(fault: Fault, key: &str) -> Fault {
+    let key = fault.key().replacen(&format!("{key}.0"), key, 1);
+    fault.with_key(key)
 }
 
 /// The value of a `formula` at `key` on each site.

@@ -2,6 +2,8 @@
 
 use nqs_core::{Complex, Estimate};
 
+use crate::jackknife::jackknife_error;
+
 /// A complex estimate from a [`JointEnsemble`](crate::JointEnsemble), with its standard errors.
 ///
 /// It keeps its jackknife replicas: the values that it takes when one block of the samples is left out. So
@@ -47,15 +49,9 @@ impl ComplexEstimate {
         Self { mean, replicas: (0..count).map(replica).collect() }
     }
 
-    /// The jackknife variance of B replicas vᵦ is (B − 1)/B · Σ (vᵦ − v̄)².
     fn part(&self, part: fn(&Complex) -> f64) -> Estimate {
         let mut estimate = Estimate::exact(part(&self.mean));
-        if !self.replicas.is_empty() {
-            let count = self.replicas.len() as f64;
-            let average = self.replicas.iter().map(part).sum::<f64>() / count;
-            let squares: f64 = self.replicas.iter().map(|value| (part(value) - average).powi(2)).sum();
-            estimate.error = (squares * (count - 1.0) / count).sqrt();
-        }
+        estimate.error = jackknife_error(&Vec::from_iter(self.replicas.iter().map(part)));
         estimate
     }
 }

@@ -45,6 +45,16 @@ impl OccupationSum {
         op: &str,
         sites: impl IntoIterator<Item = S>,
     ) -> Result<Self> {
+        Self::placed(space, op, sites, false)
+    }
+
+    /// As [`on`](Self::on). A word of a sum that `may_be_odd` can have an odd number of fermion operators.
+    fn placed<S: AsRef<[usize]>>(
+        space: &OccupationSpace,
+        op: &str,
+        sites: impl IntoIterator<Item = S>,
+        may_be_odd: bool,
+    ) -> Result<Self> {
         let sites: Vec<S> = sites.into_iter().collect();
         if Self::letters(space, op, sites.len())? > PauliSum::MAX_LETTERS as f64 {
             let cause =
@@ -64,16 +74,28 @@ impl OccupationSum {
                 let with_mode = |placed: &PlacedOperator| {
                     (placed.species * space.sites() + list[placed.site], placed.operator)
                 };
-                let mut word: Word = word.iter().map(with_mode).collect();
-                let sign = sign_of_ordering(&word, space).ok_or_else(|| {
-let cause = format!("\"{op}\" has an odd number of fermion operators, so it changes the parity of their number");
-Error::input(cause, "give each word an even number of creation and annihilation operators").about("op")
-})?;
-                word.sort_by_key(|&(mode, _)| mode);
-                sum.add_word(coefficient * sign, word);
+                let word: Word = word.iter().map(with_mode).collect();
+                if !may_be_odd && fermion_modes(&word, space).count() % 2 == 1 {
+                    let cause = format!(
+                        "\"{op}\" has an odd number of fermion operators, so it changes the parity of their number"
+                    );
+                    return Err(Error::input(
+                        cause,
+                        "give each word an even number of creation and annihilation operators",
+                    )
+                    .about("op"));
+                }
+                sum.add_unordered_word(*coefficient, word, space);
             }
         }
         Ok(sum)
+    }
+
+    /// Adds a `word` whose operators are not yet in the order of their modes.
+    fn add_unordered_word(&mut self, coefficient: Complex, mut word: Word, space: &OccupationSpace) {
+        let sign = sign_of_ordering(&word, space);
+        word.sort_by_key(|&(mode, _)| mode);
+        self.add_word(coefficient * sign, word);
     }
 
     fn add_word(&mut self, coefficient: Complex, word: Word) {
@@ -86,6 +108,44 @@ Error::input(cause, "give each word an even number of creation and annihilation 
 
 #[doc(hidden)]
 impl OccupationSum {
+    /// `op` on one list of `sites`, as a factor of a product. It may have an odd number of fermion operators.
+    pub fn factor_on(space: &OccupationSpace, op: &str, sites: &[usize]) -> Result<Self> {
+        Self::placed(space, op, [sites], true)
+    }
+
+    /// Whether each word has an even number of fermion operators.
+    pub fn is_even(&self, space: &OccupationSpace) -> bool {
+        self.terms.keys().all(|word| fermion_modes(word, space).count().is_multiple_of(2))
+    }
+
+    /// The Hermitian conjugate.
+    #[must_use]
+    pub fn adjoint(&self, space: &OccupationSpace) -> Self {
+        let mut adjoint = Self { size: self.size, ..Self::default() };
+        for (word, coefficient) in &self.terms {
+            let reversed = word.iter().rev().map(|&(mode, operator)| (mode, operator.adjoint()));
+            adjoint.add_unordered_word(coefficient.conj(), reversed.collect(), space);
+        }
+        adjoint
+    }
+
+    /// The product with an `other` sum on its right.
+    #[must_use]
+    pub fn times(&self, other: &Self, space: &OccupationSpace) -> Self {
+        let mut product = Self { size: self.size * other.size, ..Self::default() };
+        for (left, a) in &self.terms {
+            for (right, b) in &other.terms {
+                product.add_unordered_word(a * b, [&left[..], right].concat(), space);
+            }
+        }
+        product
+    }
+
+    /// The number of its words.
+    pub fn word_count(&self) -> usize {
+        self.terms.len()
+    }
+
     /// An upper bound on the number of factors that [`on`](Self::on) would create for this many `lists` of
     /// sites.
     pub fn letters(space: &OccupationSpace, op: &str, lists: usize) -> Result<f64> {
@@ -188,17 +248,20 @@ fn expand_product(product: &Product, kinds: &[SiteKind]) -> Vec<RelativeWord> {
     words
 }
 
-/// The sign from anticommuting the fermion operators of `word` into ascending order of their modes, unless their number
-/// is odd.
-fn sign_of_ordering(word: &Word, space: &OccupationSpace) -> Option<f64> {
+/// The mode of each operator of `word` that creates or removes a fermion.
+fn fermion_modes(word: &Word, space: &OccupationSpace) -> impl Iterator<Item = usize> {
     let is_fermionic = |(mode, operator): &&(usize, ModeOperator)| {
         operator.change() != 0 && space.kind_of_mode(*mode).quanta == Quanta::Fermions
     };
-    let modes: Vec<usize> = word.iter().filter(is_fermionic).map(|&(mode, _)| mode).collect();
+    word.iter().filter(is_fermionic).map(|&(mode, _)| mode)
+}
+
+/// The sign from anticommuting the fermion operators of `word` into ascending order of their modes.
+fn sign_of_ordering(word: &Word, space: &OccupationSpace) -> f64 {
+    let modes: Vec<usize> = fermion_modes(word, space).collect();
     let inversions =
         |(index, mode): (usize, &usize)| modes[..index].iter().filter(|&earlier| earlier > mode).count();
-    let is_even = modes.iter().enumerate().map(inversions).sum::<usize>() % 2 == 0;
-    modes.len().is_multiple_of(2).then_some(if is_even { 1.0 } else { -1.0 })
+    if modes.iter().enumerate().map(inversions).sum::<usize>() % 2 == 0 { 1.0 } else { -1.0 }
 }
 
 impl AddAssign for OccupationSum {

@@ -12,7 +12,7 @@ use nqs_models::internal::Transfers;
 use nqs_models::{Backend, Precision, Variational};
 use serde::{Deserialize, Serialize};
 
-use super::SUMMARY;
+use super::{Axes, SUMMARY};
 use crate::diagnostics::{Warning, WarningKind};
 use crate::failure::Failure;
 use crate::output::format::FORMAT;
@@ -39,7 +39,7 @@ struct Value {
 
 impl Value {
     fn of(estimate: Estimate) -> Option<Self> {
-        Some(Self { value: estimate.mean, error: estimate.error })
+        (!estimate.mean.is_nan()).then_some(Self { value: estimate.mean, error: estimate.error })
     }
 
     fn estimate(self) -> Estimate {
@@ -94,6 +94,8 @@ pub struct Summary {
     durations: Vec<f64>,
     #[serde(flatten)]
     pub(crate) record: Record,
+    #[serde(flatten)]
+    pub(crate) axes: Axes,
     /// The record at the checkpoint from which this process resumed.
     #[serde(skip)]
     earlier: Record,
@@ -128,6 +130,7 @@ impl Summary {
                 observables: observables.iter().map(|name| (name.clone(), None)).collect(),
                 ..Default::default()
             },
+            axes: Axes::default(),
             earlier: Record::default(),
             folder: None,
             started: Instant::now(),

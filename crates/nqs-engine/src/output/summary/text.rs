@@ -5,26 +5,32 @@ use std::fmt;
 use super::{EXACT, Record, Summary};
 use crate::diagnostics::Warning;
 use crate::options::spelling;
+use crate::output::axes::{Coordinates, momentum_in_words};
 use crate::output::series::families;
 
 /// The values of a longer `each` are not printed.
 const MOST_PRINTED: usize = 16;
 
 impl fmt::Display for Summary {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    fn fmt<'a>(&'a self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Record { energy, observables, v_score, evaluations, .. } = &self.record;
         let mut lines: Vec<(&str, String)> =
             energy.iter().map(|value| ("energy", value.estimate().to_string())).collect();
         lines.extend(self.extrapolated().map(|energy| ("extrapolated", energy.to_string())));
         for (name, columns) in families(observables.keys().map(String::as_str)) {
             if columns.len() > MOST_PRINTED {
-                lines.push((name, format!("{} columns in the series", columns.len())));
+                let peak = self.peak(name, &columns).map(|peak| format!("; the largest is {peak}"));
+                lines.push((
+                    name,
+                    format!("{} columns in the series{}", columns.len(), peak.unwrap_or_default()),
+                ));
             } else {
-                lines.extend(
-                    columns
-                        .into_iter()
-                        .filter_map(|column| Some((column, observables[column]?.estimate().to_string()))),
-                );
+                let line = |(index, column): (usize, &'a str)| {
+                    let value = observables[column]
+                        .map_or("not defined".to_owned(), |value| value.estimate().to_string());
+                    (column, value + &self.coordinate(name, index).unwrap_or_default())
+                };
+                lines.extend(columns.into_iter().enumerate().filter(|_| energy.is_some()).map(line));
             }
         }
         lines.extend(v_score.map(|score| ("V-score", format!("{score:.2e}"))));
@@ -46,6 +52,26 @@ impl fmt::Display for Summary {
 }
 
 impl Summary {
+    /// The momentum or the distance of a column of the observable `name`, in words.
+    fn coordinate(&self, name: &str, index: usize) -> Option<String> {
+        Some(match self.axes.axes.get(name)? {
+            Coordinates::Distances(distances) => format!(" at r = {}", short(*distances.get(index)?)),
+            Coordinates::Momenta(momenta) => format!(" at q = {}", momentum_in_words(momenta.get(index)?)),
+        })
+    }
+
+    /// The largest of the `columns` of the structure factor `name`, in words.
+    fn peak(&self, name: &str, columns: &[&str]) -> Option<String> {
+        let Coordinates::Momenta(_) = self.axes.axes.get(name)? else { return None };
+        let values = columns
+            .iter()
+            .enumerate()
+            .rev()
+            .filter_map(|(index, &column)| Some((index, self.record.observables[column]?)));
+        let (index, value) = values.max_by(|a, b| a.1.value.total_cmp(&b.1.value))?;
+        Some(format!("{} = {}{}", columns[index], value.estimate(), self.coordinate(name, index)?))
+    }
+
     fn write_trust(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (stage, time) in self.trusted_stages().into_iter().filter(|_| self.backend != EXACT) {
             let name =

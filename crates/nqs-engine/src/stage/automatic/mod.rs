@@ -31,7 +31,7 @@ const SHARE_OF_LAST_ROW: f64 = 0.08;
 const FEWEST_SAMPLES_OF_LAST_ROW: usize = 4096;
 
 /// The noise of an observable does not fall as the state improves, so the last row takes up to this many times
-/// `measure_samples` if there are any.
+/// `measure_samples` if there are any. A tighter `accuracy` multiplies that by up to the same factor again.
 const MORE_SAMPLES_FOR_OBSERVABLES: usize = 4;
 
 /// What an automatic search stores between its passes.
@@ -118,12 +118,7 @@ pub(super) fn run(
 
     let lattice = &problem.system.lattice;
     let sector = best.blueprint.sector(lattice)?.map(|sector| sector.acting_on(problem.hamiltonian.space()));
-    let per_sample = problem.sampling_work(&best.blueprint, 1);
-    let most_samples =
-        setup.measure_samples * if setup.observables.is_empty() { 1 } else { MORE_SAMPLES_FOR_OBSERVABLES };
-    let samples = ((SHARE_OF_LAST_ROW * budget / per_sample) as usize)
-        .max(FEWEST_SAMPLES_OF_LAST_ROW)
-        .min(most_samples);
+    let samples = samples_of_last_row(setup, &problem, &best.blueprint, accuracy);
     let mut last_sampling = sampling(setup, (samples / 4).clamp(2, setup.step_samples().unwrap_or(samples)));
     if let (Sampling::Metropolis(metropolis), Some(sector)) = (&mut last_sampling, &sector) {
         // An observable need not have the symmetries of the state, so the chains must visit all of its images.
@@ -147,6 +142,19 @@ pub(super) fn run(
     run.recorder.summary.record_automatic_choice(best.blueprint.to_string(), numbers);
     let diagnostics = vec![(CANDIDATE.to_owned(), best.id as f64)];
     convergence::check(&best.monitor, accuracy, samples, Some((&last_sampling, diagnostics)), run)
+}
+
+fn samples_of_last_row(setup: &Setup, problem: &Problem, blueprint: &Blueprint, accuracy: f64) -> usize {
+    let tighter = (defaults::solver::SEARCH_ACCURACY / accuracy)
+        .clamp(1.0, MORE_SAMPLES_FOR_OBSERVABLES as f64) as usize;
+    let most = setup.measure_samples
+        * if setup.observables.is_empty() { 1 } else { tighter * MORE_SAMPLES_FOR_OBSERVABLES };
+    let ratios = setup.observables.iter().map(|(observable, _)| observable.demand().ratios).sum();
+    let work = |samples| problem.measurement_work(blueprint, samples, ratios);
+    let allowance = SHARE_OF_LAST_ROW * problem.budget(accuracy);
+    // In a small space, all samples together cost no more than its configurations.
+    let affordable = if work(most) <= allowance { most } else { (allowance / work(1)) as usize };
+    affordable.max(FEWEST_SAMPLES_OF_LAST_ROW).min(most)
 }
 
 fn step(

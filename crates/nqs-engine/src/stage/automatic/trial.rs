@@ -10,7 +10,7 @@ use crate::automatic::Blueprint;
 use crate::defaults::ansatz::has_projected_fermions;
 use crate::diagnostics::{ConvergenceMonitor, estimated_error};
 use crate::row::Row;
-use crate::setup::Setup;
+use crate::setup::{RowOf, Setup};
 
 /// The arrays of the last velocity, and of the parameters at the start of the present and of the best window.
 const VELOCITY: &str = "momentum";
@@ -216,7 +216,7 @@ impl Trial {
         search.restore(self.steps, moments, self.candidate.learning_rate);
         let prepared = run.observables.clone();
         let observables: &Estimator =
-            &|ensemble, evaluator| setup.estimate(&prepared, ensemble, evaluator, 0.0);
+            &|ensemble, evaluator| setup.estimate(&prepared, RowOf::Step, ensemble, evaluator, 0.0);
         self.steps += 1;
         let measurement = match search.step_with(&mut run.simulation, observables) {
             Err(error) if error.kind() == ErrorKind::Numerical => return self.recover(run).map(|()| None),

@@ -1,0 +1,12 @@
+//! What the columns of an observable stand for.
+
+/// The momentum, the distance or the place of each column of an observable.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Axis {
+    /// Cartesian momenta.
+    Momenta(Vec<[f64; 3]>),
+    /// Distances in ascending order.
+    Distances(Vec<f64>),
+    /// The positions of the sites that each column acts on.
+    Clusters(Vec<Vec<[f64; 3]>>),
+}

@@ -1,0 +1,49 @@
+//! An observable that is a function of other columns.
+
+use std::sync::Arc;
+
+use nqs_core::{Error, Estimate, Result};
+use nqs_exact::StateVector;
+use nqs_sampling::{Ensemble, Evaluator};
+
+use super::Observable;
+
+type Function = dyn Fn(&[f64], f64) -> f64 + Send + Sync;
+
+/// A function of other observables, such as a Binder ratio. Its error allows for their covariance.
+#[derive(Clone)]
+pub struct Derived {
+    pub(crate) inputs: Vec<String>,
+    pub(crate) function: Arc<Function>,
+}
+
+impl Derived {
+    /// The `function` gets the value of each of the `inputs`, and the time. An input is `"energy"`, or the name of a
+    /// column such as `"m2"` or `"sq.3"`. Where the result is not finite, the cell stays empty.
+    pub fn new(inputs: &[&str], function: impl Fn(&[f64], f64) -> f64 + Send + Sync + 'static) -> Self {
+        Self { inputs: inputs.iter().map(|&name| name.to_owned()).collect(), function: Arc::new(function) }
+    }
+}
+
+impl Observable for Derived {
+    fn estimate(&self, _: &Ensemble, _: &mut Evaluator, _: f64) -> Result<Vec<Estimate>> {
+        Err(outside_a_run())
+    }
+
+    fn exact(&self, _: &StateVector, _: f64) -> Result<Vec<f64>> {
+        Err(outside_a_run())
+    }
+
+    /// It sees no error of the state that its inputs do not see.
+    fn averaged_sites(&self) -> f64 {
+        f64::INFINITY
+    }
+
+    fn derivation(&self) -> Option<&Derived> {
+        Some(self)
+    }
+}
+
+fn outside_a_run() -> Error {
+    Error::input("a derived observable needs the other columns of a run", "give it to `observe` on its own")
+}

@@ -1,0 +1,95 @@
+//! The rows of many operators at once, so that the state is placed on a configuration only once for all of them.
+
+use nqs_core::{Amplitude, Complex, Configurations, Result, Row};
+
+use crate::evaluator::Neighbours;
+use crate::local::not_finite;
+use crate::{Ensemble, Evaluator};
+
+/// The elements ⟨x|Aₗ|y⟩ of operators Aₗ in the row of one configuration x, each with its label l.
+#[derive(Clone, Debug)]
+pub struct LabelledRow {
+    /// The off-diagonal elements.
+    row: Row,
+    /// The label of each of those.
+    labels: Vec<usize>,
+    diagonals: Vec<(usize, Complex)>,
+}
+
+impl LabelledRow {
+    /// An empty row for configurations of `words` words.
+    pub fn new(words: usize) -> Self {
+        Self { row: Row::new(words), labels: Vec::new(), diagonals: Vec::new() }
+    }
+
+    /// Removes all elements.
+    pub fn clear(&mut self) {
+        self.row.neighbours.clear();
+        self.row.elements.clear();
+        self.labels.clear();
+        self.diagonals.clear();
+    }
+
+    /// Adds `factor` times a `row` to the operator with this `label`.
+    pub fn add(&mut self, label: usize, factor: f64, row: &Row) {
+        self.diagonals.push((label, factor * row.diagonal));
+        for (y, element) in row.neighbours.iter().zip(&row.elements) {
+            self.row.neighbours.push(y);
+            self.row.elements.push(factor * element);
+            self.labels.push(label);
+        }
+    }
+
+    /// The configurations y of the off-diagonal elements. One may come several times.
+    pub fn neighbours(&self) -> impl Iterator<Item = &[u64]> {
+        self.row.neighbours.iter()
+    }
+
+    /// Adds (Aₗψ)(x) to `sums[l]`, where `here` is ψ(x) and `neighbours` gives ψ on each of the neighbours.
+    pub fn act(&self, here: Complex, neighbours: impl Iterator<Item = Complex>, sums: &mut [Complex]) {
+        for &(label, element) in &self.diagonals {
+            sums[label] += element * here;
+        }
+        for ((&label, element), value) in self.labels.iter().zip(&self.row.elements).zip(neighbours) {
+            sums[label] += element * value;
+        }
+    }
+}
+
+#[doc(hidden)]
+impl Ensemble {
+    /// For each of these `rows`, its entry of Aₗψ for each of this many `labels` l.
+    ///
+    /// `write` gets an index into `rows` and its configuration, and adds the elements of the operators.
+    ///
+    /// # Errors
+    ///
+    /// If an amplitude is not finite.
+    pub fn apply_labelled(
+        &self,
+        rows: &[usize],
+        labels: usize,
+        evaluator: &mut Evaluator,
+        write: impl Fn(usize, &[u64], &mut LabelledRow) + Sync,
+    ) -> Result<Vec<Vec<Complex>>> {
+        let all = self.configurations();
+        let chosen = Configurations::collect(all.words(), rows.iter().map(|&row| &all[row]));
+        let list = |index: usize, neighbours: &mut Neighbours| {
+            neighbours.labelled.clear();
+            write(index, &chosen[index], &mut neighbours.labelled);
+            std::mem::swap(&mut neighbours.row.neighbours, &mut neighbours.labelled.row.neighbours);
+        };
+        let act = |index: usize, neighbours: &Neighbours, amplitudes: &[Amplitude]| {
+            let entry = |amplitude: &Amplitude| amplitude.in_units_of(self.units()[rows[index]]);
+            let mut actions = vec![Complex::ZERO; labels];
+            neighbours.labelled.act(entry(&amplitudes[0]), amplitudes[1..].iter().map(entry), &mut actions);
+            actions
+        };
+        let actions = evaluator.map_listed_neighbours(&chosen, list, act)?;
+        if actions.iter().flatten().all(|action| action.is_finite()) {
+            Ok(actions)
+        } else {
+            Err(not_finite())
+        }
+    }
+}
