@@ -15,7 +15,7 @@ use nqs_models::Backend;
 use crate::cluster::{LocalRank, with_ranks};
 use crate::init::init;
 use crate::launcher::Launcher;
-use crate::{Failure, Job, Registry, Summary, plot, signals};
+use crate::{Failure, Job, Registry, ScanResults, Summary, plot, signals};
 
 /// Neural quantum states with blurred sampling.
 #[derive(Parser)]
@@ -80,7 +80,7 @@ enum Command {
         #[command(flatten)]
         process: Process,
     },
-    /// Plot the results of one or more runs in the same panels
+    /// Plot the results of one or more runs, or of scans, in the same panels
     Plot {
         /// Output folders of `nqs run` or `nqs exact`
         #[arg(value_name = "DIR", required = true)]
@@ -139,6 +139,21 @@ struct Process {
     quiet: bool,
 }
 
+/// The methods of a job that do one subcommand, for a single run and for a scan.
+type Solve = (fn(&Job) -> Result<Summary, Failure>, fn(&Job) -> Result<ScanResults, Failure>);
+
+/// Solves the `job`, prints its result, and returns the exit status. A scan fails if any of its points has failed.
+fn solve_and_print(job: &Job, (single, scan): Solve, ranks: &Ranks) -> u8 {
+    if !job.is_scan() {
+        return print(single(job).map(|summary| summary.to_string()), ranks);
+    }
+    let outcome = scan(job).and_then(|results| {
+        print(Ok(results.to_string()), ranks);
+        results.failure().map_or(Ok(String::new()), Err)
+    });
+    print(outcome, ranks)
+}
+
 impl Input {
     fn job(self, registry: Registry) -> Job {
         self.settings.into_iter().fold(Job::new(self.file).registry(registry), Job::set)
@@ -160,13 +175,13 @@ impl Process {
     }
 
     /// Calls `solve` on every MPI rank, or on this process alone if there is no launcher. Returns the exit status.
-    fn solve_on_all_ranks(self, job: Job, solve: fn(&Job) -> Result<Summary, Failure>) -> u8 {
+    fn solve_on_all_ranks(self, job: Job, solve: Solve) -> u8 {
         with_ranks(|ranks, local| {
             if local.count > 1 {
                 Backend::choose_gpu_by_rank(local.index);
             }
             let job = self.apply(job, local).shared_among(ranks.clone(), local.count);
-            Ok(print(solve(&job).map(|summary| summary.to_string()), &ranks))
+            Ok(solve_and_print(&job, solve, &ranks))
         })
         .unwrap_or_else(|failure| print(Err(failure), &Ranks::default()))
     }
@@ -194,18 +209,22 @@ pub fn run_command(registry: Registry, arguments: &[OsString]) -> u8 {
         }
         Command::Run { input, output, process, device } => {
             let job = output.apply(input.job(registry)).backend(device.backend);
-            return process.solve_on_all_ranks(job, Job::run);
+            return process.solve_on_all_ranks(job, (Job::run, Job::scan));
         }
         Command::Resume { folder, settings, process, backend } => {
             let job = Input { file: folder, settings }.job(registry);
-            return process.solve_on_all_ranks(backend.into_iter().fold(job, Job::backend), Job::resume);
+            return process.solve_on_all_ranks(
+                backend.into_iter().fold(job, Job::backend),
+                (Job::resume, Job::resume_scan),
+            );
         }
         Command::Exact { input, output, process } => {
             let job = process.apply(output.apply(input.job(registry)), LocalRank::ALONE);
-            Launcher::of_this_process()
-                .require_single_process("`nqs exact` works in one process", "run it without the launcher")
-                .and_then(|()| job.exact())
-                .map(|summary| summary.to_string())
+            let reason = "`nqs exact` works in one process";
+            match Launcher::of_this_process().require_single_process(reason, "run it without the launcher") {
+                Ok(()) => return solve_and_print(&job, (Job::exact, Job::exact_scan), &Ranks::default()),
+                Err(failure) => Err(failure),
+            }
         }
         Command::Plot { folders, out } => {
             plot::overlay(&folders, &out).map(|()| format!("{}\n", out.display()))

@@ -18,17 +18,17 @@ const PREPARING: &str = "preparing the Hamiltonian and the first state";
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Job {
-    path: PathBuf,
-    settings: Vec<String>,
+    pub(crate) path: PathBuf,
+    pub(crate) settings: Vec<String>,
     out: Option<PathBuf>,
     force: bool,
     quiet: bool,
     threads: usize,
     stop: Arc<AtomicBool>,
-    registry: Registry,
-    backend: Option<Backend>,
-    ranks: Ranks,
-    ranks_on_machine: usize,
+    pub(crate) registry: Registry,
+    pub(crate) backend: Option<Backend>,
+    pub(crate) ranks: Ranks,
+    pub(crate) ranks_on_machine: usize,
 }
 
 impl Job {
@@ -105,7 +105,7 @@ impl Job {
     pub fn run(&self) -> Result<Summary, Failure> {
         self.on_threads(PREPARING, |progress| {
             let plan = self.plan(&self.path, progress)?;
-            self.write_into(self.new_folder(&plan, ""), |folder| {
+            self.write_into(self.new_folder(plan.inputs(), ""), |folder| {
                 Ok(plan
                     .solve(self.backend.unwrap_or_default(), folder, self.event_handler(progress))?
                     .summary)
@@ -138,7 +138,7 @@ impl Job {
     pub fn exact(&self) -> Result<Summary, Failure> {
         self.on_threads(PREPARING, |progress| {
             let plan = self.plan(&self.path, progress)?;
-            self.write_into(self.new_folder(&plan, "-exact"), |folder| {
+            self.write_into(self.new_folder(plan.inputs(), "-exact"), |folder| {
                 plan.exact(folder, self.event_handler(progress))
             })
         })
@@ -151,8 +151,11 @@ impl Job {
     /// If the input is invalid.
     pub fn check(&self) -> Result<String, Failure> {
         self.on_threads("checking the run file and the ansatz", |progress| {
-            let (description, notes) =
-                self.plan(&self.path, progress)?.describe(self.backend.unwrap_or_default())?;
+            let backend = self.backend.unwrap_or_default();
+            let (description, notes) = match self.read_scan()? {
+                Some(scan) => scan.describe(backend)?,
+                None => self.plan(&self.path, progress)?.describe(backend)?,
+            };
             notes.iter().for_each(|text| self.note(text, progress));
             Ok(description)
         })
@@ -164,7 +167,10 @@ impl Job {
     ///
     /// If the input is invalid or has no lattice, or the image cannot be written.
     pub fn check_and_draw(&self, image: &Path) -> Result<String, Failure> {
-        let plan = Plan::read(&self.path, &self.settings, &self.registry.0)?;
+        let plan = match self.read_scan()? {
+            Some(scan) => scan.first_valid()?.1,
+            None => Plan::read(&self.path, &self.settings, &self.registry.0)?,
+        };
         plot::lattice::draw(&plan.drawing()?, image)?;
         Ok(format!("{}drawing      {}\n", self.check()?, image.display()))
     }
@@ -191,18 +197,22 @@ impl Job {
                 Event::Note(text) => self.note(text, progress),
                 _ => progress.observe(event),
             }
-            if self.stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            self.continue_or_stop()
         }
     }
 
-    fn note(&self, text: &str, progress: &Progress) {
+    pub(crate) fn continue_or_stop(&self) -> ControlFlow<()> {
+        if self.stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    pub(crate) fn note(&self, text: &str, progress: &Progress) {
         if self.ranks.rank() == 0 {
             progress.print(&format!("note: {text}"));
         }
     }
 
     /// Calls `work` in a thread pool while this thread shows the progress. `activity` is shown until the first stage.
-    fn on_threads<T: Send>(
+    pub(crate) fn on_threads<T: Send>(
         &self,
         activity: &str,
         work: impl FnOnce(&Progress) -> Result<T, Failure> + Send,
@@ -215,10 +225,9 @@ impl Job {
     }
 
     /// The output folder. For NAME.toml the default is out/NAME followed by `suffix`.
-    fn new_folder(&self, plan: &Plan, suffix: &str) -> Folder {
+    pub(crate) fn new_folder(&self, inputs: Vec<PathBuf>, suffix: &str) -> Folder {
         let name = format!("{}{suffix}", self.path.file_stem().unwrap_or_default().display());
-        Folder::new(self.out.clone().unwrap_or(Path::new("out").join(name)))
-            .replacing(self.force, plan.inputs())
+        Folder::new(self.out.clone().unwrap_or(Path::new("out").join(name))).replacing(self.force, inputs)
     }
 
     /// Lets `solve` write into `folder`, and then plots the output rows, even if `solve` has failed.

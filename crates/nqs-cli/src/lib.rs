@@ -32,17 +32,20 @@ mod launcher;
 pub mod plot;
 mod progress;
 mod registry;
+mod scan_job;
 mod signals;
 
 pub use arguments::main;
 pub use job::Job;
-pub use nqs_run::{Context, Failure, Point, Series, SpectrumRow, Summary, Warning, WarningKind};
+pub use nqs_run::{Context, Failure, Point, ScanResults, Series, SpectrumRow, Summary, Warning, WarningKind};
 pub use registry::Registry;
 
 /// What the Python package and the programs in examples/paper need. These items may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::arguments::run_command;
+    pub use crate::plot::drawing::Drawing;
     pub use crate::plot::figure::{Curve, Figure, Panel, Stroke};
-    pub use crate::plot::overlay::Drawing;
+    pub use crate::plot::runs::PlottedRun;
+    pub use crate::scan_job::plot_in_place;
 }

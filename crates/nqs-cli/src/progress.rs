@@ -42,6 +42,11 @@ impl Progress {
         locked(&self.status).observe(event);
     }
 
+    /// Shows the `share` of a scan that has ended, and a `text` on what it is doing.
+    pub(crate) fn observe_scan(&self, share: f64, text: &str) {
+        *locked(&self.status) = Status::of_scan(share, text);
+    }
+
     /// Redraws the bar, or writes a line to the log if one is due.
     pub(crate) fn show(&self) {
         let elapsed = self.began.elapsed();

@@ -61,6 +61,11 @@ impl Failure {
         Self::input(error.cause(), error.hint())
     }
 
+    /// Whether it refuses the input, before any work is done.
+    pub fn is_refusal(&self) -> bool {
+        self.status == 2
+    }
+
     pub fn interrupted() -> Self {
         Self {
             status: INTERRUPTED,

@@ -42,8 +42,9 @@ pub mod internal {
         BlurOptions, Count, IntegratorOptions, RegularizerOptions, SamplingOptions, spelling,
     };
     pub use crate::output::{
-        AnsatzName, Axes, Coordinates, FACTOR, FORMAT, Fingerprint, Geometry, LatticeRecord, RUN_FILE,
-        SavedState, SystemRecord, check_names, momentum_in_words, replace_file, stored_as, stored_format,
+        AVERAGED_TABLE, AnsatzName, Axes, Coordinates, FACTOR, FORMAT, Fingerprint, Geometry, LatticeRecord,
+        POINT_PREFIX, RUN_FILE, SCAN_TABLE, START_STATE, SUMMARY, SavedState, SystemRecord, check_names,
+        momentum_in_words, replace_file, stored_as, stored_format,
     };
     pub use crate::rounding::rounded;
     pub use crate::run::{IsingQuench, Need, Pipeline, SCOPE, StartInfo};

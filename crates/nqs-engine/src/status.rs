@@ -35,6 +35,11 @@ impl Status {
         Self { title: activity.to_owned(), ..Default::default() }
     }
 
+    /// The status of a scan of which this `share` has ended, with a `text` on what it is doing.
+    pub fn of_scan(share: f64, text: &str) -> Self {
+        Self { share: Some(share), latest_row: text.to_owned(), ..Self::new("scan") }
+    }
+
     /// Updates the status with an `event` of the run.
     pub fn observe(&mut self, event: Event) {
         match event {

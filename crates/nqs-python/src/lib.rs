@@ -4,6 +4,7 @@
 
 mod errors;
 mod outcome;
+mod scan;
 mod solve;
 mod state;
 mod values;

@@ -2,20 +2,19 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
+use nqs_cli::internal::PlottedRun;
 use nqs_models::Backend;
 use nqs_run::internal::{FinalState, Status};
-use nqs_run::{Event, Failure, Folder, Memory, Plan, Registry, Sink};
+use nqs_run::{Event, Failure, Folder, Memory, Plan, Registry, Scan, Sink};
 use pyo3::prelude::*;
 use toml::{Table, Value};
 
 use crate::errors::exception;
-use crate::outcome::Outcome;
+use crate::outcome::{Outcome, Results};
 use crate::values::to_value;
-use crate::worker::{Reporter, run_interruptibly};
-
-const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+use crate::worker::{PROGRESS_INTERVAL, Reporter, run_interruptibly};
 
 /// The options of a run, which the Python package passes as a dict.
 #[derive(FromPyObject)]
@@ -85,6 +84,20 @@ impl Options {
     ) -> Result<(Outcome, Option<Failure>), Failure> {
         let backend = self.backend.as_deref().map(open_backend).transpose()?;
         let registry = &Registry::default();
+        let scan = match spec {
+            Spec::File(path) if self.task == "resume" => Scan::stored(path, settings, registry),
+            Spec::File(path) => Scan::read(path, settings, registry),
+            Spec::Keys(table) => Scan::of_table(table, settings, registry),
+        };
+        if let Some(scan) = scan? {
+            return crate::scan::solve(
+                &scan,
+                &self.task,
+                (self.out.as_deref(), self.force),
+                backend,
+                reporter,
+            );
+        }
         let mut folder = self.out.as_ref().map(Folder::new);
         let resumed = folder.as_mut().filter(|_| self.task == "resume");
         let plan = match (resumed, spec) {
@@ -156,17 +169,26 @@ impl Options {
                 let stored = Outcome::in_folder(path, self.threads)?;
                 Outcome { report, state: if self.task == "exact" { state } else { stored.state }, ..stored }
             }
-            None => Outcome {
-                series: memory.series(),
-                summary: serde_json::to_string(&memory.summary).unwrap_or_default(),
-                report,
-                trusted_until: memory
-                    .summary
-                    .map(|summary| summary.trusted_until().to_vec())
-                    .unwrap_or_default(),
-                state,
-                threads: self.threads,
-            },
+            None => {
+                let summary = serde_json::to_string(&memory.summary).unwrap_or_default();
+                let run = PlottedRun {
+                    series: memory.series(),
+                    label: String::new(),
+                    trusted_until: memory
+                        .summary
+                        .map(|summary| summary.trusted_until().to_vec())
+                        .unwrap_or_default(),
+                    axes: serde_json::from_str(&summary).unwrap_or_default(),
+                };
+                Outcome {
+                    results: Results::Run(run),
+                    summary,
+                    report,
+                    state,
+                    threads: self.threads,
+                    temporary: None,
+                }
+            }
         };
         Ok((outcome, failure))
     }

@@ -10,6 +10,7 @@ use pyo3::prelude::*;
 
 use crate::errors::{RunError, exception};
 
+pub(crate) const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 const SIGNAL_CHECK_INTERVAL: Duration = Duration::from_millis(50);
 
 /// How long to wait for interrupted work whose result will be discarded. After that it finishes in the background.

@@ -30,6 +30,7 @@ mod description;
 mod observables;
 mod registry;
 mod run_file;
+mod scan;
 mod stage_keys;
 mod system;
 mod terms;
@@ -45,12 +46,16 @@ pub use nqs_engine::{
 };
 pub use registry::Registry;
 pub use run_file::{Plan, json_schema};
+pub use scan::{Cell, Scan, ScanEvent, ScanResults};
 
 /// What the command and the Python package need. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use nqs_engine::internal::{Axes, Coordinates, Geometry, Status, momentum_in_words, replace_file};
+    pub use nqs_engine::internal::{
+        Axes, Coordinates, Geometry, Status, momentum_in_words, replace_file, rounded,
+    };
     pub use nqs_sampling::internal::StopFlag;
 
-    pub use crate::run_file::{Drawing, FinalState};
+    pub use crate::run_file::{Drawing, FinalState, ScanKey};
+    pub use crate::scan::ScanEntry;
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use kuva::backend::svg::SvgBackend;
-use kuva::plot::{BandPlot, LegendPosition, LinePlot, LineStyle, ScatterPlot};
+use kuva::plot::{BandPlot, LegendPosition, LinePlot, LineStyle, MarkerShape, ScatterPlot};
 use kuva::render::layout::{Layout, TickFormat};
 use kuva::render::plots::Plot;
 use kuva::render::render::Scene;
@@ -31,6 +31,10 @@ pub enum Stroke {
     Wide,
     /// Points with error bars.
     Points,
+    /// Points with error bars, joined by a line.
+    Marked,
+    /// Large crosses that mark points of other curves.
+    Crosses,
 }
 
 /// Points, and how to draw them.
@@ -140,6 +144,30 @@ impl Panel {
         }
     }
 
+    /// Divides each axis with very small or very large values by a power of ten, and adds that power to its label.
+    pub(super) fn in_readable_units(mut self) -> Self {
+        let unit = |size: fn(&Point) -> f64, label: &mut String| {
+            let largest = self.curves.iter().flat_map(|curve| &curve.points).map(size).fold(0.0, f64::max);
+            if !largest.is_normal() || (1e-3..1e6).contains(&largest) {
+                return 1.0;
+            }
+            let power = 3 * (largest.log10() / 3.0).floor() as i32;
+            *label = format!("{label} / 1e{power}");
+            10_f64.powi(power)
+        };
+        let x_unit = unit(|point| point.x.abs(), &mut self.x_label);
+        // Only fractions, such as the acceptance rate, have a fixed range, and they need no rescaling.
+        let y_unit = if self.y_range.is_some() {
+            1.0
+        } else {
+            unit(|point| point.y.abs() + point.error, &mut self.y_label)
+        };
+        for point in self.curves.iter_mut().flat_map(|curve| &mut curve.points) {
+            *point = Point { x: point.x / x_unit, y: point.y / y_unit, error: point.error / y_unit };
+        }
+        self
+    }
+
     pub(super) fn draw(&self) -> (Vec<Plot>, Layout) {
         let is_drawable = |point: &&Point| {
             (point.x + point.y + point.error).abs() < 1e300
@@ -155,7 +183,9 @@ impl Panel {
         let x_range = if self.log_x {
             log_extent(all_points().map(|point| point.x))
         } else {
-            extent(all_points().map(|point| point.x), 0.0)
+            let has_markers =
+                self.curves.iter().any(|curve| curve.stroke == Stroke::Marked || curve.points.len() == 1);
+            extent(all_points().map(|point| point.x), if has_markers { 0.03 } else { 0.0 })
         };
         let y_range = self.y_range.unwrap_or_else(|| match self.log_y {
             true => log_extent(all_points().map(|point| point.y)),
@@ -203,6 +233,19 @@ impl Curve {
         let data = points.iter().map(|point| (point.x, point.y));
         let has_errors = !log_y && points.iter().any(|point| point.error > 0.0);
         let label = Some(self.label.clone()).filter(|label| !label.is_empty());
+        if self.stroke == Stroke::Crosses {
+            let mut crosses = ScatterPlot::new()
+                .with_data(data)
+                .with_color(&self.colour)
+                .with_size(6.0)
+                .with_marker(MarkerShape::Cross);
+            crosses.legend_label = label;
+            return vec![crosses.into()];
+        } else if self.stroke == Stroke::Marked && points.len() > 1 {
+            let line = LinePlot::new().with_data(data).with_color(&self.colour).with_stroke_width(1.2);
+            let markers = Self { stroke: Stroke::Points, ..self.clone() }.draw(points, log_y);
+            return [line.into()].into_iter().chain(markers).collect();
+        }
         if self.stroke == Stroke::Points || points.len() == 1 {
             let mut scatter = ScatterPlot::new()
                 .with_data(data)
@@ -231,7 +274,7 @@ impl Curve {
 }
 
 /// The range of `values`, extended at both ends by `margin` times its width. Equal values get a range of nonzero width.
-fn extent(values: impl Iterator<Item = f64>, margin: f64) -> (f64, f64) {
+pub(super) fn extent(values: impl Iterator<Item = f64>, margin: f64) -> (f64, f64) {
     let (low, high) =
         values.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((0.0, 1.0));
     let size = low.abs().max(high.abs()).max(1.0);

@@ -1,44 +1,67 @@
-//! Arranges rows of large panels above rows of small panels.
+//! Arranges panels in rows.
 
 use kuva::render::layout::Layout;
 use kuva::render::plots::Plot;
-use kuva::render::render::Scene;
+use kuva::render::render::{Primitive, Scene, render_multiple};
+
+use super::map::Map;
 
 /// The width of a large panel, in pixels.
 const WIDTH: f64 = 660.0;
 
 /// The heights of a large and of a small panel.
-const HEIGHTS: [f64; 2] = [400.0, 220.0];
+pub(super) const LARGE: f64 = 400.0;
+pub(super) const SMALL: f64 = 220.0;
 
-/// kuva's gap between two cells of its grid.
+/// The gap between two panels.
 const SPACING: f64 = 15.0;
 
-/// The contents and the axes of one panel, in kuva's types.
-pub(super) type Cell = (Vec<Plot>, Layout);
+/// One panel, which is drawn once its size is known.
+pub(super) enum Cell {
+    /// Contents and axes in kuva's types.
+    Axes(Box<(Vec<Plot>, Layout)>),
+    Map(Map),
+    Blank,
+}
 
-/// Arranges the panels. Both arguments have the entry for the large panels first, and then that for the small ones.
-pub(super) fn arrange(cells: [Vec<Cell>; 2], cells_per_row: [usize; 2]) -> Scene {
-    // With the least common multiple as the number of columns, a panel of either size spans whole columns.
-    let columns = (1..)
-        .map(|times| times * cells_per_row[0])
-        .find(|columns| columns % cells_per_row[1] == 0)
-        .unwrap_or(1);
-    let mut heights = Vec::new();
-    let mut structure = Vec::new();
-    for ((cells, per_row), height) in cells.iter().zip(cells_per_row).zip(HEIGHTS) {
-        let first = heights.len() * columns;
-        let span = columns / per_row;
-        structure.extend(
-            (0..cells.len()).map(|index| Vec::from_iter(first + index * span..first + (index + 1) * span)),
-        );
-        heights.extend(vec![height; cells.len().div_ceil(per_row)]);
+impl From<(Vec<Plot>, Layout)> for Cell {
+    fn from(axes: (Vec<Plot>, Layout)) -> Self {
+        if axes.0.is_empty() { Self::Blank } else { Self::Axes(Box::new(axes)) }
     }
-    let (plots, layouts): (Vec<_>, Vec<_>) = cells.into_iter().flatten().unzip();
-    let width = WIDTH * cells_per_row[0].max(2) as f64 / columns as f64 - SPACING;
-    let grid = kuva::render::figure::Figure::new(heights.len(), columns)
-        .with_spacing(SPACING)
-        .with_cell_size(width, HEIGHTS[0]);
-    let grid =
-        heights.into_iter().enumerate().fold(grid, |grid, (row, height)| grid.with_row_height(row, height));
-    grid.with_structure(structure).with_plots(plots).with_layouts(layouts).render()
+}
+
+/// Panels of one size, which fill some rows.
+pub(super) struct Block {
+    pub(super) cells: Vec<Cell>,
+    pub(super) per_row: usize,
+    pub(super) height: f64,
+}
+
+/// Stacks the `blocks` in a figure that is as wide as this many large panels, which are its `columns`.
+pub(super) fn arrange(blocks: Vec<Block>, columns: usize) -> Scene {
+    let mut figure = Scene::new(WIDTH * columns.max(2) as f64 + SPACING, SPACING);
+    for Block { cells, per_row, height } in blocks {
+        let width = (figure.width - SPACING) / per_row as f64 - SPACING;
+        let top = figure.height;
+        figure.height += cells.len().div_ceil(per_row) as f64 * (height + SPACING);
+        for (index, cell) in cells.into_iter().enumerate() {
+            let scene = match cell {
+                Cell::Axes(axes) => render_multiple(axes.0, axes.1.with_width(width).with_height(height)),
+                Cell::Map(map) => map.draw([width, height]),
+                Cell::Blank => continue,
+            };
+            let x = SPACING + (index % per_row) as f64 * (width + SPACING) + (width - scene.width) / 2.0;
+            let y = top + (index / per_row) as f64 * (height + SPACING) + (height - scene.height) / 2.0;
+            figure.font_family = figure.font_family.or(scene.font_family);
+            figure.defs.extend(scene.defs);
+            figure.add(Primitive::GroupStart {
+                transform: Some(format!("translate({x},{y})")),
+                title: None,
+                extra_attrs: None,
+            });
+            figure.elements.extend(scene.elements);
+            figure.add(Primitive::GroupEnd);
+        }
+    }
+    figure
 }

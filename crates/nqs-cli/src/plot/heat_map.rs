@@ -1,4 +1,4 @@
-//! A heat map of a site-resolved observable (`each` in a run file), with sites across and time upwards.
+//! A heat map of an observable with many columns, with those across and time upwards.
 
 use kuva::plot::{ColorMap, Heatmap};
 use kuva::render::annotations::ReferenceLine;
@@ -14,7 +14,12 @@ const MAX_CELLS: usize = 40_000;
 
 pub(super) struct HeatMap {
     pub(super) title: String,
-    pub(super) time_label: String,
+    /// The names of the horizontal and the vertical axis.
+    pub(super) labels: [String; 2],
+    /// The place of the first column, and the distance between two.
+    pub(super) columns: [f64; 2],
+    /// The values at the ends of the colour scale.
+    pub(super) scale: (f64, f64),
     /// `trusted_until` divided by the last time, or `None` if the whole stage is trusted.
     pub(super) trusted_fraction: Option<f64>,
     /// The values against time for each site. All curves have the same times, and at least two.
@@ -36,18 +41,24 @@ impl HeatMap {
                 .map(move |curve| curve.get(row).map_or(0.0, |point| point.y))
                 .collect::<Vec<_>>()
         };
-        let x_range = (-0.5, self.curves.len() as f64 - 0.5);
+        let [start, step] = self.columns;
+        let x_range = (start - 0.5 * step, start + (self.curves.len() as f64 - 0.5) * step);
         let y_range = (first - height / 2.0, last + height / 2.0);
+        // kuva fits the colours to the data, so one more band above the view holds the ends of the scale.
+        let hidden = (0..self.curves.len())
+            .map(|column| if column == 0 { self.scale.0 } else { self.scale.1 })
+            .collect();
         let map = Heatmap::new()
-            .with_data((0..bands).map(band))
+            .with_data((0..bands).map(band).chain([hidden]))
             .with_color_map(ColorMap::Viridis)
             .with_cell_size(1.0);
-        let plots = vec![map.with_x_range(x_range.0, x_range.1).with_y_range(y_range.0, y_range.1).into()];
+        let plots =
+            vec![map.with_x_range(x_range.0, x_range.1).with_y_range(y_range.0, y_range.1 + height).into()];
         let layout = Layout::auto_from_plots(&plots)
             .with_title(&self.title)
             .with_title_size(15)
-            .with_x_label("site or list of sites")
-            .with_y_label(&self.time_label)
+            .with_x_label(&self.labels[0])
+            .with_y_label(&self.labels[1])
             .with_x_axis_min(x_range.0)
             .with_x_axis_max(x_range.1)
             .with_y_axis_min(y_range.0)

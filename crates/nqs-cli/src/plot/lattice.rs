@@ -32,7 +32,7 @@ fn distance([ax, ay]: Point, [bx, by]: Point) -> f64 {
 }
 
 /// An oblique view of a `position`, in which z recedes at an angle that no lattice vector has. The y axis points down.
-fn projected([x, y, z]: [f64; 3]) -> Point {
+pub(super) fn projected([x, y, z]: [f64; 3]) -> Point {
     [x + 0.37 * z, -y - 0.23 * z]
 }
 

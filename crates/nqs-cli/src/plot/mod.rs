@@ -1,9 +1,16 @@
 //! Plots of the results in output folders, and drawings of lattices.
 
+mod canvas;
+pub(crate) mod drawing;
+mod family;
 pub(crate) mod figure;
 mod grid;
 mod heat_map;
 pub(crate) mod lattice;
-pub(crate) mod overlay;
+mod map;
+mod overlay;
+mod profile;
+pub(crate) mod runs;
+mod scan;
 
-pub use overlay::overlay;
+pub use drawing::overlay;

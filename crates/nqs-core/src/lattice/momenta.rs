@@ -27,14 +27,9 @@ impl Lattice {
     pub fn momenta(&self, positions: &[[f64; 3]]) -> Vec<[f64; 3]> {
         let Some(crystal) = self.crystal() else { return Vec::new() };
         let cell = &crystal.cell;
-        let to_cells = cell.frame.inverse();
-        let relative = |&position: &[f64; 3]| to_cells * (DVec3::from(position) - DVec3::from(positions[0]));
-        let coordinates: Vec<DVec3> = positions.iter().map(relative).collect();
+        let coordinates = crystal.relative_coordinates(positions);
         let zones = |axis: usize| {
-            let is_whole = |turns: f64| (turns - turns.round()).abs() < 5e-3;
-            let repeats =
-                |&zones: &usize| coordinates.iter().all(|place| is_whole(zones as f64 * place[axis]));
-            if axis < cell.dimensions { (1..=MOST_ZONES).find(repeats).unwrap_or(2) as f64 } else { 1.0 }
+            if axis < cell.dimensions { zones_until_repeated(&coordinates, axis).unwrap_or(2.0) } else { 1.0 }
         };
 
         // A momentum is allowed if its phase along each edge of the supercell is a whole number of turns.
@@ -60,7 +55,36 @@ impl Lattice {
     }
 }
 
+#[doc(hidden)]
+impl Lattice {
+    /// The multiples of the reciprocal vectors after which a structure factor of these `positions` repeats, if it does.
+    pub fn periods_of_momenta(&self, positions: &[[f64; 3]]) -> Vec<[f64; 3]> {
+        let Some(crystal) = self.crystal() else { return Vec::new() };
+        let coordinates = crystal.relative_coordinates(positions);
+        let period = |axis: usize| {
+            Some(crystal.momentum(DVec3::AXES[axis] * zones_until_repeated(&coordinates, axis)?))
+        };
+        (0..crystal.cell.dimensions).filter_map(period).collect()
+    }
+}
+
+/// The smallest number that makes these `coordinates` along an `axis` whole.
+fn zones_until_repeated(coordinates: &[DVec3], axis: usize) -> Option<f64> {
+    let is_whole = |turns: f64| (turns - turns.round()).abs() < 5e-3;
+    (1..=MOST_ZONES)
+        .map(|zones| zones as f64)
+        .find(|zones| coordinates.iter().all(|place| is_whole(zones * place[axis])))
+}
+
 impl Crystal {
+    /// The Cartesian `positions` relative to the first, in the frame of the cell.
+    fn relative_coordinates(&self, positions: &[[f64; 3]]) -> Vec<DVec3> {
+        let to_cells = self.cell.frame.inverse();
+        positions
+            .iter()
+            .map(|&position| to_cells * (DVec3::from(position) - DVec3::from(positions[0])))
+            .collect()
+    }
     /// The Cartesian momentum with these `fractions` of the reciprocal vectors.
     fn momentum(&self, fractions: DVec3) -> [f64; 3] {
         (TAU * (self.cell.frame.inverse().transpose() * fractions).map(geometry::snapped)).into()

@@ -12,6 +12,8 @@ pub enum AnsatzChoice {
     Open,
     /// Yes, because the user has asked for it.
     Automatic,
+    /// It goes on with the loaded ansatz of an earlier automatic search, which it may enlarge.
+    Continued,
 }
 
 /// Whether a stage of this `kind` leaves the parameters of the ansatz as they are.
@@ -40,7 +42,8 @@ impl Outlook {
     /// Takes into account the kinds of the stages after the first. An ansatz that is chosen for one Hamiltonian has its
     /// symmetries, so by default it is only measured afterwards.
     pub fn with_later_stages<'a>(mut self, kinds: impl IntoIterator<Item = &'a str>) -> Self {
-        if self.ansatz_choice == AnsatzChoice::Open && !kinds.into_iter().all(only_measures) {
+        let is_optional = matches!(self.ansatz_choice, AnsatzChoice::Open | AnsatzChoice::Continued);
+        if is_optional && !kinds.into_iter().all(only_measures) {
             self.ansatz_choice = AnsatzChoice::Given;
         }
         self

@@ -29,6 +29,9 @@ pub struct Geometry {
     /// The reciprocal vectors, if there is a structure factor.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub reciprocal_vectors: Vec<Vector>,
+    /// For each structure factor at its default momenta, the vectors after which it repeats.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub periods: IndexMap<String, Vec<Vector>>,
     /// For each `each`, the positions of the sites of each column.
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     pub positions: IndexMap<String, Vec<Vec<Vector>>>,
@@ -64,7 +67,7 @@ impl Axes {
         let reciprocal_vectors = lattice.reciprocal_vectors();
         let momenta = axes
             .iter()
-            .flat_map(|(_, axis)| if let Axis::Momenta(momenta) = axis { &momenta[..] } else { &[] });
+            .flat_map(|(_, axis)| if let Axis::Momenta(momenta, _) = axis { &momenta[..] } else { &[] });
         let positions = (0..lattice.sites()).filter_map(|site| lattice.position(site));
         let vectors = positions.chain(reciprocal_vectors.iter().chain(momenta).copied());
         let last_axis =
@@ -77,7 +80,10 @@ impl Axes {
         for (name, axis) in axes {
             match axis {
                 Axis::Distances(distances) => _ = result.axes.insert(name, Coordinates::Distances(distances)),
-                Axis::Momenta(momenta) => {
+                Axis::Momenta(momenta, periods) => {
+                    geometry
+                        .periods
+                        .extend((!periods.is_empty()).then(|| (name.clone(), shortened(&periods))));
                     result.axes.insert(name, Coordinates::Momenta(shortened(&momenta)));
                     geometry.reciprocal_vectors = shortened(&reciprocal_vectors);
                 }

@@ -274,3 +274,22 @@ impl Checkpoint {
         Ok(snapshot)
     }
 }
+
+#[doc(hidden)]
+impl Checkpoint {
+    /// Whether the output `folder` has a checkpoint.
+    pub fn is_in(folder: &Path) -> bool {
+        folder.join(CHECKPOINT).is_file()
+    }
+
+    /// Removes the summary and the checkpoint from an output `folder`, so that its run counts as not begun.
+    pub fn discard(folder: &Path) -> Result<(), Failure> {
+        let mut files = [super::SUMMARY, CHECKPOINT]
+            .into_iter()
+            .map(|name| folder.join(name))
+            .filter(|file| file.exists());
+        files.try_for_each(|file| {
+            std::fs::remove_file(&file).map_err(|error| Failure::cannot_write(&file, error))
+        })
+    }
+}

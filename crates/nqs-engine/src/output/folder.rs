@@ -13,7 +13,10 @@ use super::spectrum::{self, SpectrumRow};
 use super::state::SavedState;
 use super::summary::Summary;
 use super::table::{Mark, TableWriter};
-use super::{CHECKPOINT, LOCK, PLOT, RUN_FILE, SERIES, SPECTRUM, STATE, SUMMARY};
+use super::{
+    AVERAGED_TABLE, CHECKPOINT, LOCK, PLOT, POINT_PREFIX, RUN_FILE, SCAN_TABLE, SERIES, SPECTRUM,
+    START_STATE, STATE, SUMMARY,
+};
 use crate::failure::Failure;
 use crate::row::Row;
 
@@ -88,6 +91,12 @@ impl Folder {
         Ok(())
     }
 
+    /// Creates and locks the folder for a new scan.
+    pub fn claim_for_scan(&mut self) -> Result<(), Failure> {
+        self.lock = Some(self.clear(true)?);
+        Ok(())
+    }
+
     /// The path of the stored run file.
     pub fn run_file(&self) -> PathBuf {
         self.path.join(RUN_FILE)
@@ -108,8 +117,9 @@ impl Folder {
         Ok([start(SERIES, written.series)?, start(SPECTRUM, written.spectrum)?])
     }
 
-    /// Creates and locks the folder, and removes the files of an earlier run. Other files stay.
-    fn clear(&self) -> Result<Lock, Failure> {
+    /// Creates and locks the folder, and removes the files of an earlier run. Other files stay. If the earlier or the new
+    /// run `is_scan`, the tables and the points of a scan are removed too.
+    fn clear(&self, is_scan: bool) -> Result<Lock, Failure> {
         let Self { path, force, inputs, .. } = self;
         std::fs::create_dir_all(path).map_err(|error| {
             Failure::input(
@@ -119,8 +129,22 @@ impl Folder {
         })?;
         let lock = Lock::take(path)?;
         let names = [RUN_FILE, CHECKPOINT, SERIES, SUMMARY, STATE, PLOT, SPECTRUM];
-        let earlier: Vec<PathBuf> =
-            names.iter().map(|name| path.join(name)).filter(|file| file.exists()).collect();
+        let is_point = |folder: &PathBuf| {
+            let number = folder.file_name().and_then(|name| name.to_str()?.strip_prefix(POINT_PREFIX));
+            number.is_some_and(|number| number.parse::<usize>().is_ok()) && folder.is_dir()
+        };
+        let entries = std::fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path());
+        let points: Vec<PathBuf> = entries.filter(|entry| is_scan && is_point(entry)).collect();
+        let of_points =
+            points.iter().flat_map(|point| names.iter().chain(&[START_STATE]).map(|name| point.join(name)));
+        let tables = [SCAN_TABLE, AVERAGED_TABLE].into_iter().filter(|_| is_scan);
+        // The run file goes first and the table of a scan last, so that a half-cleared folder is cleared again.
+        let files = names
+            .iter()
+            .map(|name| path.join(name))
+            .chain(of_points)
+            .chain(tables.rev().map(|name| path.join(name)));
+        let earlier: Vec<PathBuf> = files.filter(|file| file.exists()).collect();
         if !earlier.is_empty() && !force {
             return Err(Failure::input(
                 format!("{} already holds a run", path.display()),
@@ -144,7 +168,17 @@ impl Folder {
             once_released(|| std::fs::remove_file(&file))
                 .map_err(|error| Failure::cannot_write(&file, error))?;
         }
+        for point in points {
+            // A folder that holds other files stays.
+            let _ = std::fs::remove_file(point.join(LOCK)).and_then(|()| std::fs::remove_dir(&point));
+        }
         Ok(lock)
+    }
+
+    /// A user's own scan.csv, beside a single run or none, does not count.
+    fn holds_scan(&self) -> bool {
+        [SCAN_TABLE, SUMMARY].iter().all(|name| self.path.join(name).is_file())
+            && !self.path.join(SERIES).exists()
     }
 
     fn write_summary(&self, summary: &Summary) -> Result<(), Failure> {
@@ -164,7 +198,11 @@ impl Sink for Folder {
             self.lock = None;
         }
         if self.lock.is_none() {
-            self.lock = Some(if header.resumed.is_some() { Lock::take(&self.path)? } else { self.clear()? });
+            self.lock = Some(if header.resumed.is_some() {
+                Lock::take(&self.path)?
+            } else {
+                self.clear(self.holds_scan())?
+            });
         }
         let [series, spectrum] =
             header.resumed.map(|checkpoint| self.tables_at(checkpoint)).transpose()?.unwrap_or_default();

@@ -35,9 +35,19 @@ pub use system_record::{LatticeRecord, SystemRecord};
 /// The name of the run file in an output folder.
 pub const RUN_FILE: &str = "run.toml";
 const SERIES: &str = "series.csv";
-const SUMMARY: &str = "summary.json";
+/// The name of the summary.
+pub const SUMMARY: &str = "summary.json";
 const STATE: &str = "state.safetensors";
 const PLOT: &str = "plot.svg";
 const SPECTRUM: &str = "spectrum.csv";
 const CHECKPOINT: &str = "checkpoint.safetensors";
 const LOCK: &str = ".lock";
+
+/// The tables of a scan.
+pub const SCAN_TABLE: &str = "scan.csv";
+/// The table of a scan that has an `average`.
+pub const AVERAGED_TABLE: &str = "averaged.csv";
+/// The start of the name of the folder of a point.
+pub const POINT_PREFIX: &str = "point-";
+/// In the folder of a point, the neighbour's state that its search has started from.
+pub const START_STATE: &str = "start.safetensors";

@@ -220,3 +220,40 @@ impl Series {
         self.rows.iter().map(move |row| row[index?])
     }
 }
+
+#[doc(hidden)]
+impl Series {
+    /// The table with these `columns` and `rows`.
+    pub fn of_rows(columns: Vec<String>, rows: Vec<Vec<Option<f64>>>) -> Self {
+        Self { columns, rows }
+    }
+
+    /// The names of all columns.
+    pub fn names(&self) -> &[String] {
+        &self.columns
+    }
+
+    /// Only the rows that have a time, and the last row of each other stage.
+    #[must_use]
+    pub fn results(self) -> Self {
+        let places: Vec<_> = self.column("stage").zip(self.column("t")).collect();
+        let is_result = |index: usize| {
+            places[index].1.is_some() || places.get(index + 1).is_none_or(|next| next.0 != places[index].0)
+        };
+        let rows = self
+            .rows
+            .into_iter()
+            .enumerate()
+            .filter(|&(index, _)| is_result(index))
+            .map(|(_, row)| row)
+            .collect();
+        Self { rows, ..self }
+    }
+
+    /// The cell of `column` in the last row, unless it is empty.
+    pub fn last(&self, column: &str) -> Option<Point> {
+        let cell = |name: &str| self.column(name).last().flatten();
+        let [value, error] = columns_of(column).map(|name| cell(&name));
+        Some(Point { x: cell("t").or(cell("step"))?, y: value?, error: error.unwrap_or(0.0) })
+    }
+}

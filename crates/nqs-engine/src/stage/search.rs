@@ -111,7 +111,7 @@ impl Search {
             false => automatic::problem(setup, None),
         };
         match problem {
-            Ok(problem) if is_requested || problem.needs_automatic_search() => {
+            Ok(problem) if choice != AnsatzChoice::Open || problem.needs_automatic_search() => {
                 Ok(problem.starts().into_iter().next().map(Blueprint::unprojected))
             }
             Err(cause) if is_requested => {

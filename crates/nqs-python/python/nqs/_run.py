@@ -33,7 +33,7 @@ def run(
 
     Args:
         spec: The path of a run file, or a dict with the same keys.
-        out: The output folder. By default no files are written.
+        out: The output folder. By default no files are written, and a scan uses a temporary folder.
         settings: Values that override those of `spec`, such as `{"parameters.h": 2, "stage.0.time": 1}`.
         force: Whether to overwrite an earlier run in `out`.
         threads: The number of threads, by default one for each core. The results do not depend on it.
@@ -107,7 +107,10 @@ def _solve(
     result = Result(outcome)
     try:
         for warning in result.warnings:
-            warnings.warn(f"{warning['cause']}\n  help: {warning['mend']}", RunWarning, stacklevel=3)
+            place = f"point {warning['point']}: " if "point" in warning else ""
+            warnings.warn(f"{place}{warning['cause']}\n  help: {warning['mend']}", RunWarning, stacklevel=3)
+        for failure in result.summary.get("failures", []):
+            warnings.warn(f"point {failure['point']} has failed: {failure['cause']}", RunWarning, stacklevel=3)
     # A warnings filter can turn the warning into an exception, which then carries the result too.
     except RunWarning as raised:
         error = error or raised

@@ -61,6 +61,10 @@ pub struct RunFile {
     pub(crate) integrator: Option<IntegratorOptions>,
     /// What to do, in order.
     pub(crate) stage: Vec<StageSection>,
+    /// It is taken out before the file is read, and is listed only so that a misspelling gets a hint.
+    #[serde(default, skip_serializing, rename = "scan")]
+    #[schemars(skip)]
+    _scan: serde::de::IgnoredAny,
 }
 
 impl RunFile {

@@ -1,10 +1,11 @@
 //! The JSON Schema of run files, which editors use to complete and check them.
 
 use schemars::generate::SchemaSettings;
-use schemars::transform::RecursiveTransform;
+use schemars::transform::{RecursiveTransform, Transform};
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde_json::{Value, json};
 
+use super::grid::ScanSection;
 use crate::description::RunFile;
 use crate::registry::{Kinds, Registry};
 
@@ -27,7 +28,12 @@ pub fn json_schema(registry: &Registry) -> String {
         let keys: Value = keys.map(|(key, schema)| (key.clone(), schema.clone())).collect();
         generator.definitions_mut()["ObservableSection"]["anyOf"][1] = json!({ "type": "object", "properties": keys, "additionalProperties": false, "minProperties": 1,  });
     }
+    let mut scan = ScanSection::json_schema(&mut generator);
+    RecursiveTransform(remove_null).transform(&mut scan);
+    let mut scan = scan.to_value();
+    scan["description"] = "Runs the grid of some keys, which are those of `--set`. Each has a list of values, or a range such as { from = 0, to = 1, points = 11 }.".into();
     let mut schema = generator.into_root_schema_for::<RunFile>().to_value();
+    schema["properties"]["scan"] = scan;
     schema["title"] = "A run file of nqs".into();
     format!("{schema:#}\n")
 }

@@ -115,7 +115,19 @@ impl Plan {
         self.run.ranks_on_machine = ranks_on_machine;
     }
 
-    fn new(source: Source, registry: &Registry) -> Result<Self, Failure> {
+    /// Leaves it its part of the memory, if each of so many `ranks` on this machine runs so many `points` at once.
+    pub(crate) fn share_memory(&mut self, [ranks, points]: [usize; 2]) {
+        self.run.ranks_on_machine = ranks * points;
+        self.run.memory_limit = self.run.memory_limit.map(|bytes| bytes / points as f64);
+    }
+
+    /// Opens the device of `backend` in the precision of this run.
+    pub(crate) fn open(&self, backend: Backend) -> Result<(), Failure> {
+        self.ansatz.request_precision(backend);
+        backend.device().map(drop).map_err(Failure::refusal)
+    }
+
+    pub(super) fn new(source: Source, registry: &Registry) -> Result<Self, Failure> {
         registry.check().map_err(Failure::refusal)?;
         let file = source.keys(registry)?;
         Self::of_file(source, file, registry)
@@ -152,9 +164,8 @@ impl Plan {
 
     /// The first state, checked against the memory and the stages.
     pub(super) fn checked_start(&self, backend: Backend) -> Result<Prepared, Failure> {
-        self.ansatz.request_precision(backend);
         // A missing backend is no fault of the run file.
-        backend.device().map_err(Failure::refusal)?;
+        self.open(backend)?;
         checked(&self.run, || self.starting_state(backend)).map_err(|fault| self.source.blame(fault))
     }
 

@@ -10,6 +10,7 @@ use nqs_models::Backend;
 use super::changes::check_changes;
 use super::plan::Plan;
 use crate::ansatz::{Stored, checked};
+use crate::registry::Registry;
 
 impl Plan {
     /// Resumes from the checkpoint in the `folder` whose run file this is, by default on the run's own `backend`.
@@ -79,6 +80,28 @@ impl Plan {
         };
         let (state, snapshot) = Failure::shared(ranks, restore())?;
         self.run.run_from(backend, state, snapshot, Some(&checkpoint), folder, &mut callback)
+    }
+}
+
+impl Plan {
+    /// Refuses `settings` that the run in `folder` could not be resumed with. It changes nothing.
+    pub(crate) fn check_settings_of_resume(
+        folder: &Path,
+        settings: &[String],
+        registry: &Registry,
+    ) -> Result<(), Failure> {
+        let Ok(Some(checkpoint)) = Checkpoint::read(folder) else { return Ok(()) };
+        let [earlier, plan] =
+            [&[], settings].map(|settings| Self::read(folder.join(RUN_FILE), settings, registry));
+        let Some(earlier) =
+            earlier.ok().filter(|earlier| checkpoint.position().stage < earlier.run.stages.len())
+        else {
+            return Ok(());
+        };
+        let plan = plan?;
+        check_changes(&earlier, &plan, checkpoint.position())
+            .map(drop)
+            .map_err(|fault| plan.source.blame(fault))
     }
 }
 

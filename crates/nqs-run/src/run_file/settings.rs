@@ -4,18 +4,20 @@ use nqs_engine::Failure;
 use nqs_formula::{find_typo, is_in_name, suggest};
 use toml::{Table, Value};
 
+use super::grid::{flattened, is_of_range, is_same_key};
 use super::text::boolean;
 use crate::description::{as_written, holds_names};
 
 /// No key of a run file has nearly so many parts.
 const MOST_PARTS: usize = 16;
 
-/// One `--set`.
+/// One `--set`, or the value that a key has at one point of a scan.
 #[derive(Clone, Debug)]
-pub(super) struct Setting {
+pub(crate) struct Setting {
     pub(super) key: String,
     value: Value,
     argument: String,
+    is_of_scan: bool,
 }
 
 impl Setting {
@@ -38,11 +40,63 @@ impl Setting {
             key: key.to_owned(),
             value: value.unwrap_or_else(|| text.into()),
             argument: argument.to_owned(),
+            is_of_scan: false,
         };
         match typo {
             Some(typo) => Err(setting.blame(Failure::refusal(typo))),
             None => Ok(setting),
         }
+    }
+
+    /// The `value` that a `key` has at one point of a scan.
+    pub(super) fn of_scan(key: &str, value: Value) -> Result<Self, Failure> {
+        let setting =
+            Self { key: key.to_owned(), argument: format!("{key} = {value}"), value, is_of_scan: true };
+        if key.split('.').count() > MOST_PARTS
+            || key.split('.').any(|part| part.trim().is_empty() || part.eq_ignore_ascii_case("scan"))
+        {
+            return Err(setting.blame(Failure::input(
+                "this is not a key that can be scanned",
+                "name one as `--set` does, such as \"parameters.h\"",
+            )));
+        }
+        Ok(setting)
+    }
+
+    /// Applies it to the entries of a `scan`, and returns whether it was meant for those alone.
+    ///
+    /// A value for a key that is scanned fixes that key, and ends any average over it.
+    pub(super) fn apply_to_scan(&self, scan: &mut Table) -> Result<bool, Failure> {
+        let key = self.key.replace(['"', '\''], "");
+        let (table, name) = key.split_once('.').unwrap_or((&key, ""));
+        let written = |scan: &Table, name: &str| scan.keys().find(|known| is_same_key(known, name)).cloned();
+        if !table.eq_ignore_ascii_case("scan") {
+            let is_averaged = |known: &str, value: &Value| {
+                known.eq_ignore_ascii_case("average")
+                    && value.as_str().is_some_and(|averaged| is_same_key(averaged, &key))
+            };
+            scan.retain(|known, value| !is_same_key(known, &key) && !is_averaged(known, value));
+            return Ok(false);
+        }
+        let (range, field) = name.rsplit_once('.').filter(|(_, field)| is_of_range(field)).unzip();
+        match (&self.value, range.and_then(|range| written(scan, range)).zip(field)) {
+            (Value::Table(table), _) if name.is_empty() => *scan = flattened(table.clone()),
+            _ if name.is_empty() => {
+                return Err(self.blame(Failure::input(
+                    "`scan` has a value of the wrong kind",
+                    "give a table, or {} for no scan",
+                )));
+            }
+            (value, Some((range, field))) if scan[&range].is_table() => {
+                if let Value::Table(range) = &mut scan[&range] {
+                    range.insert(as_written(field, range), value.clone());
+                }
+            }
+            (value, _) => {
+                _ = scan.insert(written(scan, name).unwrap_or_else(|| name.to_owned()), value.clone())
+            }
+        }
+        Ok(true)
     }
 
     /// Writes the value, and creates any missing tables on its path. A table may be appended to a list.
@@ -104,6 +158,9 @@ impl Setting {
     }
 
     pub(super) fn blame(&self, failure: Failure) -> Failure {
+        if self.is_of_scan {
+            return failure.pointing_at("[scan]", &self.argument, 0..self.argument.len());
+        }
         let text = format!("--set {}", self.argument);
         failure.pointing_at("command line", &text, "--set ".len()..text.len())
     }

@@ -8,9 +8,10 @@ use std::path::{Path, PathBuf};
 use nqs_engine::internal::{RUN_FILE, stored_format};
 use nqs_engine::{Failure, Fault};
 use nqs_formula::find_typo;
-use toml::Value;
 use toml::de::{DeTable, DeValue};
+use toml::{Table, Value};
 
+use super::grid::{Grid, flattened};
 use super::settings::Setting;
 use super::text::{self, MOST_BYTES, UNREADABLE};
 use crate::description::{
@@ -19,10 +20,13 @@ use crate::description::{
 use crate::registry::Registry;
 
 /// A run file and the `--set` arguments that amend it.
+#[derive(Clone)]
 pub(crate) struct Source {
     pub(super) path: PathBuf,
-    text: String,
-    settings: Vec<Setting>,
+    pub(super) text: String,
+    pub(super) settings: Vec<Setting>,
+    /// Whether the settings have chosen one point of the file's scan.
+    pub(super) is_point: bool,
     /// Whether the text was made from a program's table. A fault then names its key, and no line.
     is_generated: bool,
 }
@@ -48,11 +52,11 @@ impl Source {
         let path = path.into();
         let text = text::decode(bytes).map_err(|failure| failure.during(&path.display().to_string()))?;
         let settings = settings.iter().map(|argument| Setting::parse(argument)).collect::<Result<_, _>>()?;
-        Ok(Self { path, text, settings, is_generated: false })
+        Ok(Self { path, text, settings, is_point: false, is_generated: false })
     }
 
     /// The file that holds this `table`, in the working folder.
-    pub(super) fn of_table(table: &toml::Table, settings: &[String]) -> Result<Self, Failure> {
+    pub(crate) fn of_table(table: &Table, settings: &[String]) -> Result<Self, Failure> {
         let text =
             toml::to_string(table).map_err(|error| Failure::input(error.to_string(), "change that value"))?;
         Ok(Self { is_generated: true, ..Self::parse("spec", text.as_bytes(), settings)? })
@@ -60,7 +64,24 @@ impl Source {
 
     /// The keys of the file, with the `--set` arguments applied.
     pub(crate) fn keys(&self, registry: &Registry) -> Result<RunFile, Failure> {
-        let mut root = Value::Table(self.text.parse().map_err(|error| self.malformed(&error))?);
+        let (root, scan) = self.root()?;
+        if !self.is_point && !Grid::new(&scan).map_err(|fault| self.blame(fault))?.keys.is_empty() {
+            let hint =
+                "run it with the command or as a `Scan`, or choose one point by setting each of its keys";
+            return Err(self.blame(Fault::new(
+                "scan",
+                "this file has a [scan], so it is not a single run",
+                hint,
+            )));
+        }
+        let mut file = sections(root, registry).map_err(|fault| self.blame(fault))?;
+        migrate(&mut file, &self.text, registry.stages.is_built_in("evolve"));
+        Ok(file)
+    }
+
+    /// The tables of the file without its `[scan]`, and the entries of that, with the `--set` arguments applied.
+    pub(super) fn root(&self) -> Result<(Value, Table), Failure> {
+        let mut root: Table = self.text.parse().map_err(|error| self.malformed(&error))?;
         if self.text.contains(UNREADABLE) {
             let is_unreadable = |span: &Range<usize>| {
                 self.text.get(span.clone()).is_some_and(|text| text.contains(UNREADABLE))
@@ -77,12 +98,24 @@ impl Source {
                 return Err(self.point(text::unreadable(), span));
             }
         }
+        let mut scan = match root.remove(&as_written("scan", &root)) {
+            Some(Value::Table(table)) => flattened(table),
+            Some(_) => {
+                return Err(self.blame(Fault::new(
+                    "scan",
+                    "`scan` has a value of the wrong kind",
+                    "give one [scan] table",
+                )));
+            }
+            None => Table::new(),
+        };
+        let mut root = Value::Table(root);
         for setting in &self.settings {
-            setting.apply(&mut root)?;
+            if !setting.apply_to_scan(&mut scan)? {
+                setting.apply(&mut root)?;
+            }
         }
-        let mut file = sections(root, registry).map_err(|fault| self.blame(fault))?;
-        migrate(&mut file, &self.text, registry.stages.is_built_in("evolve"));
-        Ok(file)
+        Ok((root, scan))
     }
 
     fn malformed(&self, error: &toml::de::Error) -> Failure {
@@ -154,14 +187,15 @@ impl Source {
     /// Whether `key` has the value that a run has stored in its run.toml. A copy under another name is a new file.
     pub(super) fn was_stored(&self, key: &str) -> bool {
         let inherited = key.strip_prefix("stage.").and_then(|rest| Some(rest.split_once('.')?.1));
-        stored_format(&self.text).is_some()
+        !self.is_point
+            && stored_format(&self.text).is_some()
             && self.path.ends_with(RUN_FILE)
             && [key].into_iter().chain(inherited).all(|key| self.setting_of(key).is_none())
     }
 
     /// Whether a stage of the text has a `time`, even if `--set` has replaced that stage.
     pub(super) fn evolves_as_written(&self) -> bool {
-        let Ok(root) = self.text.parse::<toml::Table>() else { return false };
+        let Ok(root) = self.text.parse::<Table>() else { return false };
         let stages = root.get(&as_written("stage", &root)).and_then(Value::as_array).into_iter().flatten();
         stages.filter_map(Value::as_table).any(|stage| stage.contains_key(&as_written("time", stage)))
     }

@@ -41,6 +41,7 @@ pub(crate) fn outlook_of(ansatz: &AnsatzSection) -> Outlook {
         has_default_ansatz: ansatz.is_default(),
         ansatz_choice: match ansatz.kind.as_deref() {
             Some(AUTO) if ansatz.is_built_in && ansatz.load.is_none() => AnsatzChoice::Automatic,
+            Some(AUTO) if ansatz.is_built_in => AnsatzChoice::Continued,
             None if ansatz.is_default() && ansatz.first_common_key().is_none() => AnsatzChoice::Open,
             _ => AnsatzChoice::Given,
         },

@@ -29,7 +29,7 @@ pub struct Correlation {
 /// How the columns follow from the sums over the classes of pairs.
 enum Columns {
     /// The class k has the separation `separations[k]`.
-    Momenta { momenta: Vec<[f64; 3]>, separations: Vec<[f64; 3]> },
+    Momenta { momenta: Vec<[f64; 3]>, periods: Vec<[f64; 3]>, separations: Vec<[f64; 3]> },
     /// Each class has its shell, and a number of pairs in both orders.
     Distances { distances: Vec<f64>, shells: Vec<(Shell, f64)>, is_imaginary: bool },
 }
@@ -57,6 +57,7 @@ impl Correlation {
             Some(_) => classes::by_separation(&positions)?,
             None => classes::by_shortest_separation(&positions, lattice)?,
         };
+        let periods = if momenta.is_some() { Vec::new() } else { lattice.periods_of_momenta(&positions) };
         let momenta = momenta.map_or_else(|| lattice.momenta(&positions), <[_]>::to_vec);
         if momenta.is_empty() || !momenta.as_flattened().iter().all(|component| component.is_finite()) {
             let cause = "there are no momenta, or one is not finite; a graph has no allowed ones";
@@ -65,7 +66,7 @@ impl Correlation {
             );
         }
         let pairs = operators.pairs(system, classes.of_pairs, &|_, _| 0.0)?;
-        Ok(Self::new(operators, pairs, Columns::Momenta { momenta, separations: classes.values }))
+        Ok(Self::new(operators, pairs, Columns::Momenta { momenta, periods, separations: classes.values }))
     }
 
     /// The average of ⟨Aᵢ†Aⱼ⟩ over all pairs of `operators` at each distance, in ascending order from 0.
@@ -143,7 +144,7 @@ impl Correlation {
 
     fn combine(&self, means: &ClassMeans) -> Vec<Resampled> {
         match &self.columns {
-            Columns::Momenta { momenta, separations } => {
+            Columns::Momenta { momenta, separations, .. } => {
                 means.fourier_transform(momenta, separations, self.operators.count())
             }
             Columns::Distances { distances, shells, is_imaginary } => {
@@ -193,7 +194,7 @@ impl Observable for Correlation {
 
     fn axis(&self) -> Option<Axis> {
         Some(match &self.columns {
-            Columns::Momenta { momenta, .. } => Axis::Momenta(momenta.clone()),
+            Columns::Momenta { momenta, periods, .. } => Axis::Momenta(momenta.clone(), periods.clone()),
             Columns::Distances { distances, .. } => {
                 Axis::Distances(distances.iter().map(|&distance| rounded(distance, 13)).collect())
             }

@@ -16,7 +16,7 @@ use self::plan::Plan;
 use self::trial::{Trial, sampling};
 use super::{Event, StageRun, convergence, total_spin};
 use crate::automatic::{Blueprint, Problem};
-use crate::defaults;
+use crate::defaults::{self, AnsatzChoice};
 use crate::failure::Failure;
 use crate::fault::Fault;
 use crate::setup::Setup;
@@ -24,6 +24,9 @@ use crate::system::QuantumNumbers;
 
 /// The column of the number of the candidate that a row belongs to.
 pub(super) const CANDIDATE: &str = "candidate";
+
+/// A search that goes on with a loaded ansatz compares no starts and sectors, and has this fraction of the budget.
+const SHARE_OF_A_CONTINUED_SEARCH: f64 = 0.5;
 
 /// The final measurement, which is the last row of the output, may take this fraction of the budget. It has at least
 /// this many samples unless `measure_samples` allows fewer.
@@ -75,13 +78,17 @@ pub(super) fn run(
     most_steps: usize,
 ) -> Result<(), Failure> {
     let setup = run.setup;
-    let problem = problem(setup, setup.first_blueprint.as_ref())
+    let mut problem = problem(setup, setup.first_blueprint.as_ref())
         .map_err(|cause| Failure::run(cause, "name a `kind` under [ansatz]"))?;
-    let budget = problem.budget(accuracy);
-    let relative_budget = budget / problem.budget(defaults::solver::SEARCH_ACCURACY);
+    let is_continued = problem.system.outlook.ansatz_choice == AnsatzChoice::Continued;
+    if is_continued {
+        problem.sign_rule = run.position.sign_rule.clone();
+    }
+    let relative_budget = problem.budget(accuracy) / problem.budget(defaults::solver::SEARCH_ACCURACY);
+    let budget = problem.budget(accuracy) * if is_continued { SHARE_OF_A_CONTINUED_SEARCH } else { 1.0 };
     let mut candidates = Candidates::new(&problem);
     let mut progress: Progress = run.position.stage_state()?.unwrap_or_default();
-    if run.position.step == 0 && problem.further_charges() > 0 {
+    if run.position.step == 0 && !is_continued && problem.further_charges() > 0 {
         run.recorder.tell(Event::Note(
                 "H conserves a magnetisation, a number of particles or a moment of them that [space] does not fix, so it \
                  falls into blocks. The search starts in all of them, but may end in one that is not the lowest; fix \
@@ -94,7 +101,8 @@ pub(super) fn run(
     let best = loop {
         run.checkpoint_if_due((progress.plan.work / budget).min(1.0))?;
         let has_steps_left = run.position.step < most_steps;
-        let goal = plan::Goal { error: accuracy / 3.0, budget, relative_budget, has_steps_left };
+        let goal =
+            plan::Goal { error: accuracy / 3.0, budget, relative_budget, has_steps_left, is_continued };
         match progress.trial.take() {
             Some(mut trial) if has_steps_left && !trial.has_ended() => {
                 let candidate = &trial.candidate;

@@ -41,6 +41,8 @@ pub(super) struct Goal {
     /// The budget, divided by that at the default accuracy.
     pub(super) relative_budget: f64,
     pub(super) has_steps_left: bool,
+    /// Whether the search goes on with the state that the run has loaded.
+    pub(super) is_continued: bool,
 }
 
 impl Goal {
@@ -143,7 +145,10 @@ impl Plan {
         run: &mut StageRun,
     ) -> Result<Decision> {
         if self.candidates_created == 0 {
-            self.create_starts(goal, candidates, run)?;
+            match run.ansatz.blueprint.clone().filter(|_| goal.is_continued) {
+                Some(blueprint) => self.continue_with(blueprint, candidates, run)?,
+                None => self.create_starts(goal, candidates, run)?,
+            }
             return Ok(Decision::Continue);
         }
         if !goal.has_steps_left {

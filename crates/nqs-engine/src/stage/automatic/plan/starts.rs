@@ -5,7 +5,7 @@ use nqs_core::Result;
 use super::super::candidates::Candidates;
 use super::super::trial::Candidate;
 use super::{Goal, Phase, Plan, SHARE_OF_STARTS, few_samples, step_work};
-use crate::automatic::{Family, Problem};
+use crate::automatic::{Blueprint, Family, Problem};
 use crate::stage::StageRun;
 
 /// The steps that each start takes before they are compared.
@@ -40,6 +40,24 @@ impl Plan {
         refusal.filter(|_| self.waiting.is_empty()).map_or(Ok(()), Err)?;
         self.phase = Phase::Starts;
         self.round_steps = Some(STEPS_OF_A_START);
+        Ok(())
+    }
+
+    /// Makes the loaded state of the run, which has this `blueprint`, the only candidate.
+    pub(super) fn continue_with(
+        &mut self,
+        blueprint: Blueprint,
+        candidates: &mut Candidates,
+        run: &mut StageRun,
+    ) -> Result<()> {
+        let parameters = run.simulation.state().parameters().to_vec();
+        let mut candidate = self.create(blueprint, None, candidates, run)?;
+        run.store_array(&candidate.array_name(), &parameters);
+        // Its error under this Hamiltonian is not known yet.
+        candidate.score.systematic = 1.0;
+        self.has_projected = !candidate.blueprint.sector.is_empty();
+        self.waiting.push(candidate);
+        self.phase = Phase::Growth;
         Ok(())
     }
 
