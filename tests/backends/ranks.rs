@@ -150,3 +150,19 @@ fn tasks_that_mpi_does_not_connect_are_refused() {
     );
     assert!(!bench.path("out").exists());
 }
+
+#[test]
+fn ranks_divide_the_points_of_a_scan_and_write_the_same_table() {
+    let bench =
+        Workbench::new(&format!("{SMALL}[scan]\n'parameters.h' = [1.0, 1.1, 1.2]\n'lattice.size' = [3, 0]"));
+    let settings = "--backend flex --set stage=[{kind='ground-state',steps=3}] --set ansatz={alpha=1} \
+                    --set sampling={samples=64,measure_samples=64,burn_in=1}";
+    bench.fails(&format!("run in.toml --out 1 {settings}"), 1, "3 of 6 points failed");
+    let outcome = mpirun(&bench, 2, &format!("--out 2 {settings}"));
+    assert!(
+        outcome.status == 1 && outcome.stdout.matches("Finished 3 of 6").count() == 1,
+        "{}",
+        outcome.stderr
+    );
+    assert_eq!(bench.read("2/scan.csv"), bench.read("1/scan.csv"));
+}

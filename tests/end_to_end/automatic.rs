@@ -136,3 +136,16 @@ stage = [{ kind = "ground-state" }]
     bench.nqs("run in.toml --out run");
     assert!((bench.energy("run") - 12.0).abs() < 1e-9 && bench.warnings("run").is_empty());
 }
+
+#[test]
+fn the_long_waves_of_an_order_parameter_relax_although_the_energy_has_converged() {
+    // Free fermions give ⟨(Σ Z)²⟩/n² = 0.1775 for this ring. The energy is right to 2·10⁻⁵ while that is still 0.15.
+    let terms =
+        r#"{ op = "ZZ", on = "bonds", coefficient = -1 }, { op = "X", on = "sites", coefficient = -1.05 }"#;
+    let observable = r#"[observables]
+m2 = { moment = 2, of = [{ op = "Z", on = "sites", coefficient = "1/n" }] }"#;
+    let bench = Workbench::new(&(crate::dense::search("kind = 'chain', size = 64", "", terms) + observable));
+    bench.nqs("run in.toml --out run");
+    let m2 = bench.series("run").last("m2").unwrap();
+    assert!((m2.y - 0.1775).abs() < 0.01, "{m2:?}");
+}

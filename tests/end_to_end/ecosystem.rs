@@ -21,6 +21,8 @@ fn each_key_of_the_schema_has_a_description_and_is_in_the_manual() {
     let schema: serde_json::Value = serde_json::from_str(&Workbench::new("").nqs("schema").stdout).unwrap();
     let manual = [
         include_str!("../../docs/reference/run-file.md"),
+        include_str!("../../docs/reference/observables.md"),
+        include_str!("../../docs/reference/scans.md"),
         include_str!("../../docs/reference/formulas.md"),
         include_str!("../../docs/reference/ansatz.md"),
         include_str!("../../docs/reference/particles.md"),

@@ -23,7 +23,8 @@ fn pages() -> Vec<PathBuf> {
 #[test]
 fn every_run_file_in_the_examples_and_the_docs_passes_the_check() {
     let read = |path: PathBuf| std::fs::read_to_string(path).unwrap();
-    let folders = ["examples", "examples/ground_states", "examples/paper", "benches/workloads"];
+    let folders =
+        ["examples", "examples/ground_states", "examples/paper", "examples/scans", "benches/workloads"];
     let shipped: Vec<String> = files(&folders, "toml").into_iter().map(read).collect();
     let pages: Vec<String> = pages().into_iter().map(read).collect();
     let mut printed: Vec<String> = Vec::new();

@@ -32,6 +32,9 @@ STAND_INS = {
     r"run examples/ising_quench.toml": r"\g<0> --set " + " --set ".join(BRIEFLY.split()),
     r"cargo run --release --features wgpu --": str(WITH_BACKENDS),
     r"cargo install .* --features mpi": f'PATH="{Path(WITH_BACKENDS).parent}:$PATH"',
+    # The large scans of the guide to phase diagrams take minutes.
+    r"nqs run binder.toml": r"\g<0> --set 'scan.lattice.size=[6,8]' --set scan.parameters.h.points=3",
+    r"nqs run examples/scans/neel_to_stripes.toml": r"\g<0> --set 'lattice.size=[4,2]' --set stage.0.steps=2",
     # There is no Slurm, so its script runs as one task.
     r"srun (--\S+ )+": "",
     # `.ci/run` has called it already.

@@ -39,6 +39,7 @@ mod imbalance;
 mod jackknife;
 mod labelled_row;
 mod local;
+mod many_operators;
 mod metropolis;
 mod moves;
 mod multi_state;

@@ -10,8 +10,8 @@ use super::grid::{Block, Cell, LARGE};
 use super::map::{Canvas, Map};
 use crate::Point;
 
-/// The largest number of maps of one observable.
-const MOST_MAPS: usize = 9;
+/// The largest number of maps or curves of one observable.
+pub(super) const MOST_PROFILES: usize = 9;
 
 /// The columns of an observable in one row of one run.
 pub(super) struct Profile<'a> {
@@ -123,7 +123,7 @@ fn is_narrow(momenta: &[Vec<f64>]) -> bool {
 /// One panel with a curve for each of the `profiles` of the observable `name`.
 pub(super) fn curves(name: &str, title: &str, profiles: &[Profile]) -> Cell {
     let mut panel = Panel::new(title, "", name);
-    for profile in spread(profiles, PALETTE.len()) {
+    for profile in spread(profiles, MOST_PROFILES) {
         let (x_label, curves) = profile.curves(name, profiles.len() == 1);
         // A run of an earlier release has no axes, and cannot be compared with one that has them.
         if panel.x_label.is_empty() || panel.x_label == x_label {
@@ -136,8 +136,9 @@ pub(super) fn curves(name: &str, title: &str, profiles: &[Profile]) -> Cell {
 
 /// A map for each of the `profiles` of the observable `name` that is shown as one. They share their colour scale.
 pub(super) fn maps(name: &str, title: &str, profiles: &[Profile]) -> Option<Block> {
-    let shown: Vec<(&Profile, (Canvas, String))> =
-        spread(profiles, MOST_MAPS).filter_map(|profile| Some((profile, profile.canvas(name)?))).collect();
+    let shown: Vec<(&Profile, (Canvas, String))> = spread(profiles, MOST_PROFILES)
+        .filter_map(|profile| Some((profile, profile.canvas(name)?)))
+        .collect();
     let scale = extent(
         shown.iter().flat_map(|(profile, _)| profile.values.iter().flatten().map(|point| point.y)),
         0.0,

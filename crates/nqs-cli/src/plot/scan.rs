@@ -127,7 +127,7 @@ impl Scans {
                 continue;
             }
             cells.extend(self.peaks(name));
-            let shown = self.styled(PALETTE.len().max(self.entries.len().min(9)));
+            let shown = self.styled(profile::MOST_PROFILES);
             let profiles: Vec<Profile> =
                 shown.filter_map(|(entry, style)| entry.profile(name, style)).collect();
             match profile::maps(name, "", &profiles) {
@@ -142,20 +142,30 @@ impl Scans {
 
     /// At most this many entries, each with an empty curve in its style.
     fn styled(&self, most: usize) -> impl Iterator<Item = (&Entry, Curve)> {
-        let count = self.entries.len().min(most);
-        spread(&self.entries, most).enumerate().map(move |(index, entry)| {
-            let warned = if entry.result.has_warnings { "warned" } else { "" };
-            let label = joined(&[&entry.label, &entry.curve, &entry.scan, warned]);
-            (
-                entry,
-                Curve {
-                    points: Vec::new(),
-                    label,
-                    colour: colour(index, count),
-                    stroke: entry.stroke(Stroke::Solid),
-                },
-            )
-        })
+        // An exact entry has the colour of the sampled one with the same keys.
+        let places: IndexSet<[&str; 2]> =
+            self.entries.iter().map(|entry| [entry.label.as_str(), &entry.curve]).collect();
+        let scans = self.entries.iter().map(|entry| &entry.scan).collect::<IndexSet<_>>().len();
+        let places: Vec<[&str; 2]> =
+            spread(&Vec::from_iter(places), (most / scans).max(1)).copied().collect();
+        let place = move |entry: &Entry| {
+            Some((places.iter().position(|&place| place == [&entry.label, &entry.curve])?, places.len()))
+        };
+        self.entries.iter().filter_map(move |entry| Some((entry, place(entry)?))).map(
+            |(entry, (index, count))| {
+                let warned = if entry.result.has_warnings { "warned" } else { "" };
+                let label = joined(&[&entry.label, &entry.curve, &entry.scan, warned]);
+                (
+                    entry,
+                    Curve {
+                        points: Vec::new(),
+                        label,
+                        colour: colour(index, count),
+                        stroke: entry.stroke(Stroke::Solid),
+                    },
+                )
+            },
+        )
     }
 
     /// A curve of the `value` for each combination of the other keys, and last the points that have warnings.

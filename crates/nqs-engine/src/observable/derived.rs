@@ -6,22 +6,20 @@ use nqs_core::{Error, Estimate, Result};
 use nqs_exact::StateVector;
 use nqs_sampling::{Ensemble, Evaluator};
 
-use super::Observable;
-
-type Function = dyn Fn(&[f64], f64) -> f64 + Send + Sync;
+use super::{Dependence, Observable};
 
 /// A function of other observables, such as a Binder ratio. Its error allows for their covariance.
 #[derive(Clone)]
-pub struct Derived {
-    pub(crate) inputs: Vec<String>,
-    pub(crate) function: Arc<Function>,
-}
+pub struct Derived(Dependence);
 
 impl Derived {
     /// The `function` gets the value of each of the `inputs`, and the time. An input is `"energy"`, or the name of a
     /// column such as `"m2"` or `"sq.3"`. Where the result is not finite, the cell stays empty.
     pub fn new(inputs: &[&str], function: impl Fn(&[f64], f64) -> f64 + Send + Sync + 'static) -> Self {
-        Self { inputs: inputs.iter().map(|&name| name.to_owned()).collect(), function: Arc::new(function) }
+        Self(Dependence {
+            inputs: inputs.iter().map(|&name| name.to_owned()).collect(),
+            function: Arc::new(function),
+        })
     }
 }
 
@@ -39,8 +37,8 @@ impl Observable for Derived {
         f64::INFINITY
     }
 
-    fn derivation(&self) -> Option<&Derived> {
-        Some(self)
+    fn derivation(&self) -> Option<&Dependence> {
+        Some(&self.0)
     }
 }
 

@@ -9,7 +9,6 @@ use nqs_sampling::{Ensemble, Evaluator};
 
 use super::axis::Axis;
 use super::beginning::Beginning;
-use super::derived::Derived;
 
 /// The number of sites that a term of an observable is assumed to act on, unless it is known to act on more.
 pub(crate) const USUAL_WIDTH: f64 = 2.0;
@@ -29,6 +28,15 @@ pub struct Demand {
     pub(crate) ratios: usize,
     /// Whether it is too costly for the steps of a search, so that only the last row has it.
     pub(crate) skips_steps: bool,
+}
+
+type Function = dyn Fn(&[f64], f64) -> f64 + Send + Sync;
+
+/// A function of the values of some columns, and of the time.
+#[derive(Clone)]
+pub struct Dependence {
+    pub(crate) inputs: Vec<String>,
+    pub(crate) function: Arc<Function>,
 }
 
 /// A quantity that is measured in each output row, with one or more columns. Every [`Operator`] is an observable.
@@ -80,9 +88,9 @@ pub trait Observable: Send + Sync {
         Ok(self.estimate(ensemble, evaluator, time)?.into_iter().map(Resampled::from).collect())
     }
 
-    /// Itself, if it is a function of other columns.
+    /// The function of other columns that it is, if it is one.
     #[doc(hidden)]
-    fn derivation(&self) -> Option<&Derived> {
+    fn derivation(&self) -> Option<&Dependence> {
         None
     }
 

@@ -8,11 +8,9 @@ use nqs_sampling::internal::{Resampled, elements_of_power};
 use nqs_sampling::{Ensemble, Evaluator};
 
 use super::{Demand, Observable};
+use crate::system::{MOST_ELEMENTS, too_many_elements};
 
 const HIGHEST_ORDER: usize = 16;
-
-/// The limit on the elements in one row of Aᵏ.
-pub(crate) const MOST_ELEMENTS: f64 = 2e5;
 
 /// The moment ⟨Aᵏ⟩ of an operator A.
 #[derive(Clone)]
@@ -60,14 +58,6 @@ impl Moment {
         Err(Error::input(format!("the order is {order}"), format!("give one from 1 to {HIGHEST_ORDER}"))
             .about("moment"))
     }
-}
-
-pub(crate) fn too_many_elements(order: usize) -> Error {
-    Error::input(
-        format!("the power {order} of this off-diagonal operator has more than {MOST_ELEMENTS} terms"),
-        "lower the order, write the model in the basis in which the operator is diagonal, or use `structure_factor`",
-    )
-    .about("moment")
 }
 
 impl Observable for Moment {

@@ -1,5 +1,6 @@
 //! What a stage works with: its Hamiltonian, its observables and its sampling.
 
+mod derivations;
 mod estimates;
 mod placement;
 mod probes;
@@ -8,7 +9,7 @@ mod symmetries;
 
 use std::sync::Arc;
 
-use estimates::Derivations;
+use derivations::Derivations;
 pub(crate) use estimates::RowOf;
 use nqs_core::{Configurations, Operator, Result, TimeDependent};
 use nqs_dynamics::{Measurement, Sampling};

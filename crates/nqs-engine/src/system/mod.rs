@@ -25,4 +25,5 @@ pub(crate) use products::LocalOperator;
 pub use quantum_numbers::QuantumNumbers;
 pub(crate) use quantum_numbers::quantum_number;
 pub use symbolic_terms::{Coefficients, PlacedWords};
+pub(crate) use terms::{MOST_ELEMENTS, too_many_elements};
 pub use terms::{PlacedTerm, Terms};

@@ -7,9 +7,8 @@ use nqs_core::internal::{Drive, LinearCombination, OneBody};
 use nqs_core::{Error, LatticeSpace, Operator, PauliSum, Result, Space, Streams, TimeDependent};
 
 use super::energy_scale::EnergyScale;
-use super::terms::{PlacedTerm, Shape, Terms};
+use super::terms::{MOST_ELEMENTS, PlacedTerm, Shape, Terms, too_many_elements};
 use crate::fault::{At, Fault};
-use crate::observable::{MOST_ELEMENTS, too_many_elements};
 
 /// The sum of the words `op` over `lists` of sites, each with its weight.
 #[derive(Clone)]

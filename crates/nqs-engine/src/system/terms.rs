@@ -1,11 +1,22 @@
 //! A Hamiltonian or an observable, with what is known of it besides its rows.
 
 use nqs_core::internal::OneBody;
-use nqs_core::{PauliSum, TimeDependent};
+use nqs_core::{Error, PauliSum, TimeDependent};
 use nqs_models::Cusps;
 
 use super::energy_scale::EnergyScale;
 use crate::fault::Fault;
+
+/// The limit on the elements in one row of a power of an operator.
+pub(crate) const MOST_ELEMENTS: f64 = 2e5;
+
+pub(crate) fn too_many_elements(order: usize) -> Error {
+    Error::input(
+        format!("the power {order} of this off-diagonal operator has more than {MOST_ELEMENTS} terms"),
+        "lower the order, write the model in the basis in which the operator is diagonal, or use `structure_factor`",
+    )
+    .about("moment")
+}
 
 /// A term of a run file at one time.
 #[derive(Clone, Debug)]

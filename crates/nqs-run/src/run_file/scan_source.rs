@@ -56,8 +56,7 @@ impl Source {
             table.insert("scan".to_owned(), scan.into());
         }
         self.make_paths_absolute("", &mut root);
-        let text =
-            toml::to_string(&root).map_err(|error| Failure::input(error.to_string(), "change that value"))?;
+        let text = root.as_table().map(in_written_order).unwrap_or_default();
         let text = stored_as(stored_format(&self.text).unwrap_or(FORMAT), &text);
         Fault::unless_within("", text.len(), MOST_BYTES, "bytes in the stored run file")?;
         Ok(text)
@@ -108,4 +107,33 @@ impl Source {
             _ => Vec::new(),
         }
     }
+}
+
+/// The text of a run file. TOML's own writer would put the ranges of a scan after its lists, and so change its grid.
+fn in_written_order(root: &Table) -> String {
+    let line = |(key, value): (&String, &Value)| {
+        let is_bare = !key.is_empty()
+            && key.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-".contains(letter));
+        format!("{} = {value}\n", if is_bare { key.clone() } else { Value::from(key.as_str()).to_string() })
+    };
+    let section = |heading: String, table: &Table| {
+        format!("\n{heading}\n{}", String::from_iter(table.iter().map(line)))
+    };
+    let mut plain = String::new();
+    let mut sections = String::new();
+    for (key, value) in root {
+        match value {
+            Value::Table(table) => sections += &section(format!("[{key}]"), table),
+            Value::Array(items) if !items.is_empty() && items.iter().all(Value::is_table) => {
+                sections.extend(
+                    items
+                        .iter()
+                        .filter_map(Value::as_table)
+                        .map(|table| section(format!("[[{key}]]"), table)),
+                );
+            }
+            _ => plain += &line((key, value)),
+        }
+    }
+    plain + &sections
 }

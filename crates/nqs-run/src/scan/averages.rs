@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use indexmap::{IndexMap, IndexSet};
 use nqs_engine::Series;
 
-use super::point::Solver;
+use super::record::Solver;
 use super::results::{PointResult, ScanResults};
 use crate::run_file::ScanKey;
 

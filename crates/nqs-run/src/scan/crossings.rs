@@ -17,7 +17,7 @@ pub(super) struct Crossing {
     /// The key along the curves.
     pub(super) key: String,
     pub(super) value: f64,
-    /// The statistical error of `value`.
+    /// The statistical error of `value`, together with that of the interpolation.
     pub(super) error: f64,
 }
 
@@ -75,16 +75,23 @@ fn zeros(curve: &[Point]) -> impl Iterator<Item = [f64; 2]> {
     let clear: Vec<usize> =
         (0..curve.len()).filter(|&index| curve[index].y.abs() > ERRORS * curve[index].error).collect();
     let is_change = |a: Point, b: Point| (a.y > 0.0) != (b.y > 0.0);
-    let zero = |pair: &[Point]| {
-        let [a, b] = [pair[0], pair[1]];
-        let width = b.x - a.x;
-        [a.x + width * a.y / (a.y - b.y), width * (a.error * b.y).hypot(b.error * a.y) / (a.y - b.y).powi(2)]
+    let slope = |a: Point, b: Point| (b.y - a.y) / (b.x - a.x);
+    let zero = move |index: usize| {
+        let [a, b] = [curve[index], curve[index + 1]];
+        let place = a.x - a.y / slope(a, b);
+        let noise = (b.x - a.x) * (a.error * b.y).hypot(b.error * a.y) / (a.y - b.y).powi(2);
+        // A parabola through a third point would move the zero by this much. Without one, any curvature is possible.
+        let thirds = [index.wrapping_sub(1), index + 2].into_iter().filter_map(|index| curve.get(index));
+        let curvature =
+            thirds.map(|&c| ((slope(b, c) / slope(a, b) - 1.0) / (c.x - a.x)).abs()).reduce(f64::max);
+        [place, noise.hypot(curvature.unwrap_or(1.0 / (b.x - a.x)) * (place - a.x) * (b.x - place))]
     };
     (1..clear.len()).filter_map(move |next| {
-        let bracket = &curve[clear[next - 1]..=clear[next]];
         // Noise may make the curves cross several times between two clear points, and the error then covers all.
-        let all: Vec<[f64; 2]> =
-            bracket.windows(2).filter(|pair| is_change(pair[0], pair[1])).map(zero).collect();
+        let all: Vec<[f64; 2]> = (clear[next - 1]..clear[next])
+            .filter(|&index| is_change(curve[index], curve[index + 1]))
+            .map(zero)
+            .collect();
         let [first, last] = [all.first()?, all.last()?];
         let error = first[1].max(last[1]).hypot((last[0] - first[0]) / 2.0);
         (all.len() % 2 == 1).then(|| [first[0].midpoint(last[0]), error])

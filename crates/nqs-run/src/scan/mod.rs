@@ -2,6 +2,7 @@
 
 mod averages;
 mod crossings;
+mod output;
 mod point;
 mod record;
 mod results;
@@ -19,10 +20,10 @@ use nqs_models::Backend;
 
 pub use self::averages::ScanEntry;
 pub use self::point::ScanEvent;
-use self::point::{Solver, point_folder};
-use self::record::ScanRecord;
+use self::point::{Listener, point_folder};
+use self::record::{ScanRecord, Solver};
 pub use self::results::ScanResults;
-use self::schedule::Execution;
+use self::schedule::{Execution, Work};
 pub use self::table::Cell;
 use crate::registry::Registry;
 use crate::run_file::{Grid, Plan, Source};
@@ -40,9 +41,6 @@ pub struct Scan {
     ranks: Ranks,
     ranks_on_machine: usize,
 }
-
-/// The receiver of a scan's events, which several threads call. Once it has returned `Break`, the scan stops.
-type Listener<'a> = &'a (dyn Fn(ScanEvent) -> ControlFlow<()> + Sync);
 
 impl Scan {
     /// The scan in the run file at `path`, or `None` if it has none. Each of the `settings` replaces a value, as
@@ -215,7 +213,13 @@ impl Scan {
         // The summary comes first, since a run file cannot be resumed without it.
         let store = || results.write().and_then(|()| replace_file(&folder.join(RUN_FILE), text.as_bytes()));
         Failure::shared(&self.ranks, if self.ranks.rank() == 0 { store() } else { Ok(()) })?;
-        Execution::new(self, results, listener).run()
+        let Self { source, grid, registry, ranks, ranks_on_machine, .. } = self;
+        Execution::new(
+            Work { source, grid, registry, ranks, ranks_on_machine: *ranks_on_machine },
+            results,
+            listener,
+        )
+        .run()
     }
 
     /// Refuses settings that a point which has begun cannot be resumed with.

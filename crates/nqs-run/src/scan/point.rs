@@ -7,7 +7,7 @@ use nqs_engine::internal::{POINT_PREFIX, RUN_FILE, START_STATE, SavedState, repl
 use nqs_engine::{Checkpoint, Event, Failure, Folder};
 use nqs_models::Backend;
 
-use super::record::{PointRecord, Status};
+use super::record::{PointRecord, Solver, Status};
 use crate::registry::Registry;
 use crate::run_file::{Plan, Source};
 
@@ -25,12 +25,8 @@ pub enum ScanEvent<'a> {
     Ended(&'a Path),
 }
 
-/// How the points are solved.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Solver {
-    Variational(Backend),
-    Exact,
-}
+/// The receiver of a scan's events, which several threads call. Once it has returned `Break`, the scan stops.
+pub(super) type Listener<'a> = &'a (dyn Fn(ScanEvent) -> ControlFlow<()> + Sync);
 
 /// The folder of a `point` among this many `points` of the scan in `folder`. The names sort in the order of the points.
 pub(super) fn point_folder(folder: &Path, point: usize, points: usize) -> PathBuf {

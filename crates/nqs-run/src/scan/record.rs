@@ -7,9 +7,14 @@ use nqs_engine::{Failure, Summary, Warning, WarningKind};
 use nqs_models::Backend;
 use serde::{Deserialize, Serialize};
 
-use super::point::Solver;
-
 const EXACT: &str = "exact";
+
+/// How the points are solved.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Solver {
+    Variational(Backend),
+    Exact,
+}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -10,15 +10,17 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use nqs_core::internal::Ranks;
 use nqs_dynamics::internal::{on_threads_in_host_process, thread_count};
 use nqs_engine::internal::Status;
 use nqs_engine::{Event, Failure};
 use nqs_models::Backend;
 
-use super::point::{PointRun, ScanEvent, Solver, point_folder};
+use super::point::{Listener, PointRun, ScanEvent, point_folder};
+use super::record::Solver;
 use super::results::ScanResults;
-use super::{Listener, Scan};
-use crate::run_file::{Grid, Start};
+use crate::registry::Registry;
+use crate::run_file::{Grid, Source, Start};
 
 /// Along the continued key, every point at this interval has a search of its own.
 const FRESH_INTERVAL: usize = 4;
@@ -66,9 +68,19 @@ fn rounds(grid: &Grid, solver: Solver) -> [Vec<Task>; 3] {
     rounds
 }
 
+/// The points of a scan, and the ranks that divide them.
+#[derive(Clone, Copy)]
+pub(super) struct Work<'a> {
+    pub(super) source: &'a Source,
+    pub(super) grid: &'a Grid,
+    pub(super) registry: &'a Registry,
+    pub(super) ranks: &'a Ranks,
+    pub(super) ranks_on_machine: usize,
+}
+
 /// A scan while it runs.
 pub(super) struct Execution<'a> {
-    scan: &'a Scan,
+    scan: Work<'a>,
     listener: Listener<'a>,
     folder: PathBuf,
     solver: Solver,
@@ -85,7 +97,7 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl<'a> Execution<'a> {
-    pub(super) fn new(scan: &'a Scan, results: ScanResults, listener: Listener<'a>) -> Self {
+    pub(super) fn new(scan: Work<'a>, results: ScanResults, listener: Listener<'a>) -> Self {
         Self {
             scan,
             listener,
@@ -102,9 +114,9 @@ impl<'a> Execution<'a> {
     /// Runs all rounds, and writes the tables.
     pub(super) fn run(self) -> Result<ScanResults, Failure> {
         let began = Instant::now();
-        let ranks = &self.scan.ranks;
+        let ranks = self.scan.ranks;
         let mut ended = 0;
-        for round in rounds(&self.scan.grid, self.solver) {
+        for round in rounds(self.scan.grid, self.solver) {
             let own: Vec<Task> = round.iter().copied().skip(ranks.rank()).step_by(ranks.count()).collect();
             let failures =
                 self.run_round(&own).into_iter().map(|(point, failure)| (point, failure.to_string()));
@@ -169,7 +181,7 @@ impl<'a> Execution<'a> {
 
     /// Runs one `task` among so many `workers`. Being stopped is no failure.
     fn run_task(&self, Task { point, between }: Task, workers: usize) -> Result<(), Failure> {
-        let Scan { source, grid, registry, ranks, ranks_on_machine, .. } = self.scan;
+        let Work { source, grid, registry, ranks, ranks_on_machine } = self.scan;
         let folder_of = |point: usize| point_folder(&self.folder, point, grid.count());
         let label = grid.label(point);
         if self.report_progress(&label).is_break() {
@@ -182,7 +194,7 @@ impl<'a> Execution<'a> {
             folder: folder_of(point),
             changes: &self.changes,
             neighbours: between.map(|points| points.map(folder_of)),
-            sharing: [*ranks_on_machine, workers],
+            sharing: [ranks_on_machine, workers],
         };
         if run.is_done() {
             self.ended.fetch_add(1, Ordering::Relaxed);
@@ -228,7 +240,7 @@ impl<'a> Execution<'a> {
     }
 
     fn report_progress(&self, activity: &str) -> ControlFlow<()> {
-        let [ended, points] = [self.ended.load(Ordering::Relaxed), self.scan.points()];
+        let [ended, points] = [self.ended.load(Ordering::Relaxed), self.scan.grid.count()];
         let text = format!("{ended} of {points} points; {}", activity.trim_end_matches([',', ' ']));
         self.tell(ScanEvent::Progress(ended as f64 / points as f64, &text))
     }

@@ -104,6 +104,8 @@ pub(super) enum Length {
     UntilConverged([usize; 2]),
     /// Over this number of steps, its learning rate falls to nearly zero.
     Annealed(usize),
+    /// It takes this number of steps, however small its estimated error is.
+    Fixed(usize),
 }
 
 /// Some steps of one candidate.
@@ -193,6 +195,9 @@ impl Trial {
         let [fewest_steps, most_steps] = match self.length {
             Length::UntilConverged(range) => range,
             Length::Annealed(steps) => [steps; 2],
+            Length::Fixed(steps) => {
+                return self.steps >= steps || self.candidate.recoveries > MOST_RECOVERIES;
+            }
         };
         let has_converged = self.candidate.monitor.has_settled && self.steps >= fewest_steps;
         let may_end = self.scores.len().is_multiple_of(WINDOW)
@@ -222,7 +227,7 @@ impl Trial {
             Err(error) if error.kind() == ErrorKind::Numerical => return self.recover(run).map(|()| None),
             outcome => outcome?,
         };
-        if let Length::UntilConverged(_) = self.length {
+        if let Length::UntilConverged(_) | Length::Fixed(_) = self.length {
             self.candidate.learning_rate = search.rate();
         }
         run.store_array(VELOCITY, &search.moments().first);

@@ -20,6 +20,14 @@ const STEPS_OF_POLISHING: [usize; 2] = [50, 400];
 /// A search that has reached its goal spends at most this fraction of its budget on polishing.
 const SHARE_OF_POLISHING: f64 = 0.05;
 
+/// For its observables, a state relaxes for this many steps for each cell along the longest side of the lattice, and
+/// for at most this fraction of the budget.
+const RELAXATION_STEPS_PER_CELL: usize = 4;
+const SHARE_OF_RELAXATION: f64 = 0.2;
+
+/// A state with a smaller estimated error is exact up to rounding.
+const EXACT: f64 = 1e-10;
+
 /// A local backflow is optimised before the sectors are compared, with this fraction of the remaining budget.
 const SHARE_OF_A_LOCAL_BACKFLOW: f64 = 0.5;
 
@@ -139,6 +147,28 @@ impl Plan {
             _ => Length::UntilConverged([fewest.min(most), most]),
         };
         (samples, length)
+    }
+
+    /// The samples and the length of a trial in which the long waves of the `best` candidate relax, if it needs one.
+    ///
+    /// Near a critical point the gap falls as 1/L, so they take an imaginary time that grows as L. They hardly show in the
+    /// energy or its variance, but they change an order parameter in first order.
+    pub(super) fn relaxation(
+        &self,
+        best: &Candidate,
+        goal: Goal,
+        problem: &Problem,
+        run: &StageRun,
+    ) -> Option<(usize, Length)> {
+        let length = problem.system.lattice.cells().and_then(|(_, size, _)| size.iter().copied().max())?;
+        let wanted = RELAXATION_STEPS_PER_CELL * length;
+        let allowance =
+            Allowance::new(self.remaining(goal).min(SHARE_OF_RELAXATION * goal.budget), best, problem, run);
+        let samples = allowance.samples(needed_samples(best), wanted);
+        let steps = allowance.steps(samples).min(wanted);
+        let is_needed =
+            !run.setup.observables.is_empty() && (EXACT..=goal.error).contains(&best.score.systematic);
+        (is_needed && steps >= STEPS_OF_POLISHING[0]).then_some((samples, Length::Fixed(steps)))
     }
 
     /// The samples and the length of a last trial of the `best` candidate, if the budget has room for one.

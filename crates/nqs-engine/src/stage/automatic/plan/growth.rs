@@ -1,6 +1,7 @@
 //! The last phase of an automatic search, which enlarges the best candidate and then polishes it.
 
 use super::super::candidates::Candidates;
+use super::super::trial::Candidate;
 use super::effort::is_affordable;
 use super::{FEWEST_USEFUL_STEPS, Goal, Phase, Plan, few_samples};
 use crate::automatic::Family;
@@ -55,6 +56,13 @@ impl Plan {
             if !self.has_projected {
                 self.phase = Phase::Projections;
                 self.waiting.push(best);
+                return true;
+            }
+        }
+        if !std::mem::replace(&mut self.has_relaxed, true) {
+            self.polishing = self.relaxation(&best, goal, problem, run);
+            if self.polishing.is_some() {
+                self.waiting.push(Candidate { is_eigenstate: false, ..best });
                 return true;
             }
         }

@@ -104,11 +104,13 @@ pub(super) struct Plan {
     determinant: Option<Candidate>,
     /// The enlargements that have been tried.
     tried: Vec<Blueprint>,
-    /// The samples and the length of a polishing trial that is waiting.
+    /// The samples and the length of a polishing or relaxing trial that is waiting.
     polishing: Option<(usize, Length)>,
     /// The candidate that was last polished, and the budget at that time.
     polished: Option<(usize, f64)>,
     has_projected: bool,
+    #[serde(default)]
+    has_relaxed: bool,
     /// The candidate that is the state of the run.
     active: Option<usize>,
     candidates_created: usize,
