@@ -112,6 +112,10 @@ bench-kernels *options:
     cargo bench --bench kernels
     python3 -B benches/compare.py "${CARGO_TARGET_DIR:-target}" jacobian {{options}}
 
+# Time structure factors and correlation functions against the local energies
+bench-correlations:
+    cargo bench --bench correlations
+
 # Compare the memory that `nqs check` estimates with the measured peak; `names` can choose among the cases
 bench-memory *names:
     cargo build --release

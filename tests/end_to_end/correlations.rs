@@ -337,3 +337,25 @@ fn a_wrong_observable_is_refused_at_its_line() {
         bench.refuses([right, &format!("a = {{ {wrong} }}")], cause, "a = {");
     }
 }
+
+#[test]
+fn a_state_that_prefers_a_direction_warns_only_of_observables_that_see_it() {
+    // A Jastrow factor of the Z's cannot be a singlet, and orders in the plane.
+    let file = search("kind = 'square', size = [4, 4]", "total_sz = 0", HEISENBERG)
+        + "accuracy = 0.5\n[ansatz]\nkind = 'jastrow'\n";
+    let bench = Workbench::new(&file);
+    let warns = |settings: &str| {
+        bench.nqs(&format!(
+            "run in.toml --out run --force --set sampling.samples=1024 --set observables.a={settings}"
+        ));
+        bench.warnings("run").contains(&"symmetry".to_owned())
+    };
+    assert!(
+        warns("{structure_factor='Z'}")
+            && warns("{moment=2,of=[{op='Z',on='sites',coefficient='(-1)^(x+y)'}]}")
+    );
+    assert!(
+        !warns("{structure_factor=['X','Y','Z']}") && !warns("{correlation={op='XX+YY+ZZ',on='bonds:x'}}")
+    );
+    assert!(!warns("{structure_factor='Z'} --set ansatz={kind='auto'} --set stage.0.accuracy=5e-3"));
+}

@@ -88,7 +88,10 @@ fn a_scan_runs_its_grid_in_the_written_order_and_finds_the_binder_crossing() {
             "{row:?}"
         );
     }
-    assert_eq!([0, 3, 6, 9].map(|point| starts_from_a_neighbour(&bench, "one", point)), [false, true, true, false]);
+    assert_eq!(
+        [0, 3, 6, 9].map(|point| starts_from_a_neighbour(&bench, "one", point)),
+        [false, true, true, false]
+    );
 
     bench.nqs("plot one exact --out both.svg");
     let plot = bench.read("both.svg");
@@ -259,4 +262,14 @@ fn a_wrong_scan_is_refused_before_anything_is_written() {
     assert!(!bench.path("run").exists());
     let single = nqs::run::Plan::read(bench.path("in.toml"), &[], &Default::default());
     assert!(single.is_err_and(|failure| failure.to_string().contains("has a [scan]")));
+}
+
+#[cfg(unix)]
+#[test]
+fn looking_for_a_scan_does_not_use_up_a_run_file_in_a_pipe() {
+    let bench = Workbench::new(SMALL);
+    std::fs::write(bench.path("pipe.sh"), "cat in.toml | \"$@\"").unwrap();
+    for arguments in ["check /dev/stdin", "exact /dev/stdin --out exact"] {
+        assert_eq!(bench.launch(&["sh", "pipe.sh"], arguments).status, 0, "{arguments}");
+    }
 }

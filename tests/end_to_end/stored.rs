@@ -10,11 +10,16 @@ use crate::workbench::Workbench;
 pub fn stored(path: &str) -> Workbench {
     let bench = Workbench::new("");
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(path);
-    std::fs::create_dir(bench.path("stored")).unwrap();
-    for entry in std::fs::read_dir(folder).unwrap().map(Result::unwrap) {
-        std::fs::copy(entry.path(), bench.path("stored").join(entry.file_name())).unwrap();
-    }
+    copy(&folder, &bench.path("stored"));
     bench
+}
+
+fn copy(from: &Path, to: &Path) {
+    std::fs::create_dir(to).unwrap();
+    for entry in std::fs::read_dir(from).unwrap().map(Result::unwrap) {
+        let [from, to] = [entry.path(), to.join(entry.file_name())];
+        if from.is_dir() { copy(&from, &to) } else { std::fs::copy(from, to).map(drop).unwrap() }
+    }
 }
 
 #[test]
@@ -159,4 +164,17 @@ fn a_checkpoint_goes_on_with_a_parameter_named_t_and_a_renamed_diagnostic() {
     assert!(bench.read("stored/series.csv").lines().zip(rows.lines()).all(|(new, old)| new.starts_with(old)));
     assert!(bench.difference(["stored", "exact"], "systematic").1 < 0.02);
     assert_eq!(bench.series("stored").curve(0, "systematic_builtin").len(), 7);
+}
+
+#[test]
+fn a_scan_of_format_4_runs_its_missing_point_and_extends_the_others() {
+    let bench = stored("format_4/scan");
+    bench.nqs("plot stored");
+    bench.nqs("resume stored --set stage.0.time=0.3");
+    bench.nqs("exact stored/run.toml --out exact");
+    for (point, column) in [(0, "sq.0"), (1, "ratio"), (2, "sq.2")] {
+        let [stored, exact] = ["stored", "exact"].map(|folder| format!("{folder}/point-00{point}"));
+        assert!(bench.difference([&stored, &exact], column).1 < 0.1, "{column}");
+    }
+    assert_eq!(bench.summary("stored")["finished"], 3);
 }

@@ -5,7 +5,7 @@ use nqs_core::{Complex, Estimate};
 use crate::Ensemble;
 
 /// The samples are divided into at most this many blocks.
-const MOST_BLOCKS: usize = 128;
+pub const MOST_BLOCKS: usize = 128;
 
 /// With fewer chains than this, each chain is cut into several blocks.
 const FEWEST_BLOCKS: usize = 32;

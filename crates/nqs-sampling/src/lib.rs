@@ -72,7 +72,7 @@ pub use sources::Sources;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::evaluator::is_tabulated;
-    pub use crate::jackknife::{Blocks, Resampled};
+    pub use crate::jackknife::{Blocks, MOST_BLOCKS, Resampled};
     pub use crate::labelled_row::LabelledRow;
     pub use crate::moves::SetFlip;
     pub use crate::multi_state::{fit_ensemble, full_sum_fit_ensemble};

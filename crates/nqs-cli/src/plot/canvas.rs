@@ -18,12 +18,15 @@ fn component(vector: &[f64], axis: usize) -> f64 {
     vector.get(axis).copied().unwrap_or(0.0)
 }
 
+/// The distance from its `centre` beyond which no other point can cut a `cell`.
+fn reach(cell: &[Place], centre: Place) -> f64 {
+    2.0 * cell.iter().map(|&corner| distance(corner, centre)).fold(0.0, f64::max)
+}
+
 /// The part of the box with these `corners` that is nearer to `centre` than to any of the `others`.
 fn voronoi_cell(centre: Place, others: &[Place], [low, high]: [Place; 2]) -> Vec<Place> {
     let mut cell = vec![low, [high[0], low[1]], high, [low[0], high[1]]];
-    let reach =
-        |cell: &[Place]| 2.0 * cell.iter().map(|&corner| distance(corner, centre)).fold(0.0, f64::max);
-    let mut farthest = reach(&cell);
+    let mut farthest = reach(&cell, centre);
     for &other in others {
         if (other[0] - centre[0]).abs() > farthest
             || (other[1] - centre[1]).abs() > farthest
@@ -40,7 +43,7 @@ fn voronoi_cell(centre: Place, others: &[Place], [low, high]: [Place; 2]) -> Vec
             (excess(a) <= 0.0).then_some(a).into_iter().chain(crossing)
         });
         cell = kept.collect();
-        farthest = reach(&cell);
+        farthest = reach(&cell, centre);
     }
     cell
 }
@@ -96,14 +99,21 @@ pub(super) fn zone(
     let [from, to] = bounding_box(corners.into_iter(), 0.25 * distance(low, high));
     let is_near =
         |(place, _): &(Place, usize)| (0..2).all(|axis| (from[axis]..=to[axis]).contains(&place[axis]));
-    let (places, columns): (Vec<Place>, Vec<usize>) = in_plane.iter().copied().filter(is_near).unzip();
+    let mut around: Vec<(Place, usize)> = in_plane.iter().copied().filter(is_near).collect();
+    around.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]));
+    let (places, columns): (Vec<Place>, Vec<usize>) = around.into_iter().unzip();
+    // Mostly the momenta within a few spacings decide a cell, and all others need not be tried.
+    let window = 3.0 * spacing;
     let cell = |&place: &Place| {
-        // The nearest momenta come first, so that the cell soon becomes too small for the others to matter.
-        let (mut others, far): (Vec<Place>, Vec<Place>) = places
+        let [left, right] =
+            [-window, window].map(|offset| places.partition_point(|other| other[0] < place[0] + offset));
+        let near: Vec<Place> = places[left..right]
             .iter()
-            .partition(|other| (0..2).all(|axis| (other[axis] - place[axis]).abs() < 2.0 * spacing));
-        others.extend(far);
-        voronoi_cell(place, &others, corners)
+            .copied()
+            .filter(|other| (other[1] - place[1]).abs() < window)
+            .collect();
+        let cell = voronoi_cell(place, &near, corners);
+        if reach(&cell, place) < window { cell } else { voronoi_cell(place, &places, corners) }
     };
     let shapes = places.iter().map(cell).zip(columns).filter(|(cell, _)| cell.len() > 2);
     Some(Canvas {

@@ -98,11 +98,14 @@ fn histories<'a>(runs: &'a Runs, name: &str, slot: Slot) -> Vec<History<'a>> {
     runs.in_slot(slot).filter_map(of_run).collect()
 }
 
-/// The values against the column and the time for each run, with one colour scale.
+/// The values against the column and the time for each run, with one colour scale and up to one time.
 fn heat_maps(runs: &Runs, name: &str, slot: Slot, histories: &[History]) -> Vec<Cell> {
     let shown = &histories[..histories.len().min(MOST_HEAT_MAPS)];
+    let end = shown.iter().map(|history| runs.last_time(history.index, slot)).fold(f64::INFINITY, f64::min);
+    let until_end =
+        |points: &Vec<Point>| points.iter().copied().filter(|point| point.x <= end * (1.0 + 1e-9)).collect();
     let all =
-        shown.iter().flat_map(|history| &history.curves).map(|points| Curve::new(points.clone(), "", 0));
+        shown.iter().flat_map(|history| &history.curves).map(|points| Curve::new(until_end(points), "", 0));
     let Panel { x_label, y_label, curves, .. } =
         Panel { curves: all.collect(), ..Panel::new("", "t", name) }.in_readable_units();
     let scale = extent(curves.iter().flat_map(|curve| &curve.points).map(|point| point.y), 0.0);
@@ -129,7 +132,10 @@ fn heat_maps(runs: &Runs, name: &str, slot: Slot, histories: &[History]) -> Vec<
             title: joined(&[&y_label, &run.label, &runs.title(slot)]),
             labels: [column_label[usize::from(step.is_none())].to_owned(), x_label.clone()],
             columns: step.map_or([0.0, 1.0], |step| [places[0], step]),
-            trusted_fraction: runs.untrusted_interval(*index, slot).map(|[from, to]| from / to),
+            trusted_fraction: runs
+                .untrusted_interval(*index, slot)
+                .map(|[from, _]| from / end)
+                .filter(|&share| share < 1.0),
             curves: curves.by_ref().take(own.len()).collect(),
             scale,
         };

@@ -44,16 +44,18 @@ impl HeatMap {
         let [start, step] = self.columns;
         let x_range = (start - 0.5 * step, start + (self.curves.len() as f64 - 0.5) * step);
         let y_range = (first - height / 2.0, last + height / 2.0);
-        // kuva fits the colours to the data, so one more band above the view holds the ends of the scale.
+        // kuva fits the colours to the data, so a band above the view holds the ends of the scale. The last band is
+        // repeated below it, since cells overlap a little.
         let hidden = (0..self.curves.len())
             .map(|column| if column == 0 { self.scale.0 } else { self.scale.1 })
             .collect();
         let map = Heatmap::new()
-            .with_data((0..bands).map(band).chain([hidden]))
+            .with_data((0..=bands + 1).map(band).chain([hidden]))
             .with_color_map(ColorMap::Viridis)
             .with_cell_size(1.0);
-        let plots =
-            vec![map.with_x_range(x_range.0, x_range.1).with_y_range(y_range.0, y_range.1 + height).into()];
+        let plots = vec![
+            map.with_x_range(x_range.0, x_range.1).with_y_range(y_range.0, y_range.1 + 3.0 * height).into(),
+        ];
         let layout = Layout::auto_from_plots(&plots)
             .with_title(&self.title)
             .with_title_size(15)

@@ -67,11 +67,10 @@ impl Runs {
 
         // With several stages, each has a column of its own.
         let columns = self.slots.len().max(2);
+        let single_maps = maps.extract_if(.., |block| block.cells.len() == 1 && block.height == LARGE);
+        of_families.splice(..0, single_maps.flat_map(|block| block.cells));
         if self.slots.len() == 1 {
             large.splice(..0, std::mem::take(&mut of_families));
-        }
-        for block in maps.extract_if(.., |block| block.cells.len() == 1 && block.height == LARGE) {
-            if self.slots.len() == 1 { &mut large } else { &mut of_families }.splice(..0, block.cells);
         }
         let of_large =
             |cells: Vec<Cell>| Block { per_row: cells.len().clamp(1, columns), cells, height: LARGE };

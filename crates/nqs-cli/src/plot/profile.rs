@@ -13,6 +13,9 @@ use crate::Point;
 /// The largest number of maps or curves of one observable.
 pub(super) const MOST_PROFILES: usize = 9;
 
+/// A colour scale spans at least this many standard errors, so that noise does not look like a pattern.
+const ERRORS_IN_A_SCALE: f64 = 40.0;
+
 /// The columns of an observable in one row of one run.
 pub(super) struct Profile<'a> {
     /// Its label, colour and stroke.
@@ -139,14 +142,15 @@ pub(super) fn maps(name: &str, title: &str, profiles: &[Profile]) -> Option<Bloc
     let shown: Vec<(&Profile, (Canvas, String))> = spread(profiles, MOST_PROFILES)
         .filter_map(|profile| Some((profile, profile.canvas(name)?)))
         .collect();
-    let scale = extent(
-        shown.iter().flat_map(|(profile, _)| profile.values.iter().flatten().map(|point| point.y)),
-        0.0,
-    );
+    let points = || shown.iter().flat_map(|(profile, _)| profile.values.iter().flatten());
+    let (lowest, highest) = extent(points().map(|point| point.y), 0.0);
+    let error = points().map(|point| point.error).sum::<f64>() / points().count() as f64;
+    let margin = ((ERRORS_IN_A_SCALE * error - (highest - lowest)) / 2.0).max(0.0);
+    let scale = (lowest - margin, highest + margin);
     let [low, high] = shown.first()?.1.0.corners;
     let aspect = (high[0] - low[0]) / (high[1] - low[1]);
     let (per_row, height) = if aspect > 2.5 {
-        (1, (130.0 + 1100.0 / aspect).clamp(200.0, LARGE))
+        (1, (130.0 + 1100.0 / aspect).clamp(200.0, 280.0))
     } else {
         (shown.len().min(3), LARGE)
     };

@@ -8,7 +8,7 @@ mod operators;
 mod sums;
 
 use nqs_core::{Complex, Configurations, Result};
-use nqs_sampling::internal::{LabelledRow, Resampled};
+use nqs_sampling::internal::{LabelledRow, MOST_BLOCKS, Resampled};
 use nqs_sampling::{Ensemble, Evaluator};
 use rayon::prelude::*;
 
@@ -24,6 +24,9 @@ const REFERENCES: usize = 8;
 
 /// The local estimators that are held at once have about this many entries.
 const ENTRIES_AT_ONCE: usize = 1 << 20;
+
+/// About how much memory the operator of one pair takes.
+const BYTES_OF_A_PRODUCT: usize = 1500;
 
 /// For each class, the sum of (2 − δᵢⱼ) ⟨Aᵢ†Aⱼ⟩ over its pairs i ≤ j, with the jackknife replicas of that.
 pub struct ClassMeans {
@@ -141,6 +144,14 @@ impl PairOperators {
     pub fn neighbours(&self) -> usize {
         let share = (2.0 * REFERENCES as f64 / self.count() as f64).min(1.0);
         (share * self.channels() as f64) as usize
+    }
+
+    /// About how much memory it holds while it is measured, in bytes.
+    pub fn bytes(&self) -> f64 {
+        let gram =
+            if self.is_diagonal() { 8 * self.count().pow(2) * rayon::current_num_threads() } else { 0 };
+        let sums = 3 * 16 * MOST_BLOCKS * Layout::new(self, 1).labels();
+        (4 * self.classes.len() + BYTES_OF_A_PRODUCT * self.products.len() + gram + sums) as f64
     }
 
     /// The number of groups of reference operators that take turns. With 1, every sample measures every pair.

@@ -33,6 +33,8 @@ pub enum WarningKind {
     Fit,
     /// A user-defined stage has reported a problem.
     Stage,
+    /// A search has ended on a state that breaks the spin-rotation symmetry, and an observable depends on that.
+    Symmetry,
 }
 
 /// A reason not to trust a run.

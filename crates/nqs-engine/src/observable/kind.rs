@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use nqs_core::internal::TotalSpin;
 use nqs_core::{Estimate, Operator, PauliSum, Result};
 use nqs_exact::StateVector;
 use nqs_sampling::internal::Resampled;
@@ -26,6 +27,8 @@ pub struct Demand {
     pub(crate) parameters: usize,
     /// The number of amplitude ratios per sample that it evaluates a few samples at a time.
     pub(crate) ratios: usize,
+    /// The memory that it takes whatever the number of samples is.
+    pub(crate) bytes: f64,
     /// Whether it is too costly for the steps of a search, so that only the last row has it.
     pub(crate) skips_steps: bool,
 }
@@ -92,6 +95,12 @@ pub trait Observable: Send + Sync {
     #[doc(hidden)]
     fn derivation(&self) -> Option<&Dependence> {
         None
+    }
+
+    /// Whether it is known to correlate some components of the spins, and not all three. `square` is S².
+    #[doc(hidden)]
+    fn singles_out_a_spin_direction(&self, _square: &TotalSpin) -> bool {
+        false
     }
 
     /// What its columns stand for.

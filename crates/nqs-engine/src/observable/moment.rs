@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use nqs_core::internal::TotalSpin;
 use nqs_core::{Complex, Error, Estimate, Operator, Result, TimeDependent};
 use nqs_exact::StateVector;
 use nqs_sampling::internal::{Resampled, elements_of_power};
@@ -73,6 +74,11 @@ impl Observable for Moment {
 
     fn exact(&self, state: &StateVector, time: f64) -> Result<Vec<f64>> {
         Ok(vec![(self.phase * state.moment(&*self.operator.at(time)?, self.order)?).re])
+    }
+
+    fn singles_out_a_spin_direction(&self, square: &TotalSpin) -> bool {
+        let Ok(operator) = self.operator.at(0.0) else { return false };
+        (self.order > 1 || self.is_written_out) && !square.is_conserved_by(&*operator)
     }
 
     fn demand(&self) -> Demand {

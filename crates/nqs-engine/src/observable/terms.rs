@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use nqs_core::internal::TotalSpin;
 use nqs_core::{Complex, Error, Estimate, PauliSum, Result};
 use nqs_exact::StateVector;
 use nqs_sampling::internal::Resampled;
@@ -97,6 +98,10 @@ impl Observable for SumOfTerms {
 
     fn demand(&self) -> Demand {
         self.moment.demand()
+    }
+
+    fn singles_out_a_spin_direction(&self, square: &TotalSpin) -> bool {
+        self.moment.singles_out_a_spin_direction(square)
     }
 
     fn constant_sum(&self) -> Option<PauliSum> {

@@ -211,6 +211,11 @@ impl Pipeline {
                 "use fewer terms, or an ansatz with incremental ratios such as \"rbm\"",
             ),
             Need::new(other_weights * BYTES_FOR_A_WEIGHT, "observables", "measure fewer overlaps"),
+            Need::new(
+                demands.iter().map(|demand| demand.bytes).sum(),
+                "observables",
+                "measure fewer correlation functions, or place them on fewer sites",
+            ),
         ]
     }
 

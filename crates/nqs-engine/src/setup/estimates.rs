@@ -71,16 +71,11 @@ impl Setup {
                 counted(observable.exact(state, time)?, *columns)?
             });
         }
-        self.derive(&mut values, energy, time);
+        values.push(energy);
+        self.derivations.evaluate(&mut values, time);
+        values.pop();
         values.extend(self.operator_of_scale().map(|operator| state.expectation(&*operator)).transpose()?);
         Ok(values)
-    }
-
-    /// Fills the derived columns into exact `values`.
-    pub(crate) fn derive(&self, values: &mut Vec<f64>, energy: f64, time: f64) {
-        values.push(energy);
-        self.derivations.evaluate(values, time);
-        values.pop();
     }
 
     /// For each column, whether a search follows its trend. Derived columns only repeat the trends of others.

@@ -2,7 +2,7 @@
 
 use nqs_dynamics::Sampling;
 
-use super::{StageRun, lower_states};
+use super::{StageRun, isotropy, lower_states};
 use crate::diagnostics::{ConvergenceMonitor, Trust, estimated_error};
 use crate::failure::Failure;
 use crate::row::Row;
@@ -38,6 +38,7 @@ pub(super) fn check(
     add_estimated_error(setup, &mut row);
     run.recorder.record(&row)?;
     symptoms.extend(monitor.symptoms(setup, &row, lower, accuracy));
+    symptoms.extend(isotropy::check(run, &*hamiltonian)?);
     run.position.search_accuracy = Some(accuracy);
     run.position.trust = Some(Trust::of_ground_state(setup, row.measurement.variance));
     run.recorder.summary.record_convergence(row.stage, symptoms.is_empty());

@@ -7,6 +7,7 @@ mod exact_run;
 mod fit;
 mod growth;
 mod inheritance;
+mod isotropy;
 mod lanczos;
 mod lower_states;
 mod measure;

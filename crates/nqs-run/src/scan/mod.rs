@@ -43,7 +43,7 @@ pub struct Scan {
 }
 
 impl Scan {
-    /// The scan in the run file at `path`, or `None` if it has none. Each of the `settings` replaces a value, as
+    /// The scan in the run file at `path`, or `None` if it has none or is a pipe. Each of the `settings` replaces a value, as
     /// `--set KEY=VALUE` does, and fixes that key if the scan has it.
     ///
     /// # Errors
@@ -54,6 +54,10 @@ impl Scan {
         settings: &[String],
         registry: &Registry,
     ) -> Result<Option<Self>, Failure> {
+        // A pipe can be read only once, so it is left to the plan of a single run.
+        if path.as_ref().metadata().is_ok_and(|metadata| !metadata.is_file()) {
+            return Ok(None);
+        }
         Self::new(Source::read(path.as_ref(), settings)?, settings, registry)
     }
 

@@ -135,9 +135,12 @@ impl PointRecord {
         self.trusted_until.iter().rev().find_map(|&time| time)
     }
 
-    /// Whether it has finished with no fault other than a missed accuracy.
+    /// Whether it has finished with no fault other than the limits of its ansatz.
     pub(super) fn is_sound(&self) -> bool {
         self.status == Status::Finished
-            && self.warnings.iter().all(|warning| warning.kind == WarningKind::Variance)
+            && self
+                .warnings
+                .iter()
+                .all(|warning| matches!(warning.kind, WarningKind::Variance | WarningKind::Symmetry))
     }
 }

@@ -8,6 +8,8 @@ use crate::system::{LocalOperator, PlacedTerm, System};
 /// The limit on the number of places.
 const MOST_PLACES: usize = 4096;
 
+const SPIN_COMPONENTS: [&str; 10] = ["X", "Y", "Z", "P", "M", "Sx", "Sy", "Sz", "Sp", "Sm"];
+
 /// An operator Aᵢ at many places of a lattice, for a [`Correlation`](crate::Correlation).
 ///
 /// It may have several components, whose correlations are added: `["Sx", "Sy", "Sz"]` gives ⟨Sᵢ·Sⱼ⟩.
@@ -40,6 +42,15 @@ impl LocalOperators {
     #[doc(hidden)]
     pub fn of_words(clusters: Vec<Cluster>, words: Vec<Vec<Vec<(String, f64)>>>) -> Self {
         Self { clusters, words }
+    }
+
+    /// Whether the operators are one or two components of a spin.
+    pub(super) fn are_spin_components(&self) -> bool {
+        let is_component =
+            |(op, _): &(String, f64)| SPIN_COMPONENTS.iter().any(|name| name.eq_ignore_ascii_case(op.trim()));
+        self.words
+            .first()
+            .is_some_and(|components| components.len() < 3 && components.iter().flatten().any(is_component))
     }
 
     /// The position of each operator, unless the lattice has none.

@@ -3,6 +3,7 @@
 mod classes;
 mod local;
 
+use nqs_core::internal::TotalSpin;
 use nqs_core::{Complex, Error, Estimate, Result};
 use nqs_dynamics::internal::{ClassMeans, PairOperators};
 use nqs_exact::StateVector;
@@ -24,6 +25,8 @@ pub struct Correlation {
     columns: Columns,
     /// The number of sites that the product of two operators acts on.
     width: f64,
+    demand: Demand,
+    is_of_spin_components: bool,
 }
 
 /// How the columns follow from the sums over the classes of pairs.
@@ -132,7 +135,19 @@ impl Correlation {
     }
 
     fn new(operators: &LocalOperators, pairs: PairOperators, columns: Columns) -> Self {
-        Self { operators: pairs, columns, width: 2.0 * operators.clusters[0].sites.len() as f64 }
+        let demand = Demand {
+            ratios: pairs.neighbours(),
+            bytes: pairs.bytes(),
+            skips_steps: true,
+            ..Default::default()
+        };
+        Self {
+            operators: pairs,
+            demand,
+            is_of_spin_components: operators.are_spin_components(),
+            columns,
+            width: 2.0 * operators.clusters[0].sites.len() as f64,
+        }
     }
 
     fn len(&self) -> usize {
@@ -189,7 +204,11 @@ impl Observable for Correlation {
     }
 
     fn demand(&self) -> Demand {
-        Demand { ratios: self.operators.neighbours(), skips_steps: true, ..Default::default() }
+        self.demand
+    }
+
+    fn singles_out_a_spin_direction(&self, _: &TotalSpin) -> bool {
+        self.is_of_spin_components
     }
 
     fn axis(&self) -> Option<Axis> {
