@@ -341,7 +341,7 @@ fn a_wrong_observable_is_refused_at_its_line() {
 #[test]
 fn a_state_that_prefers_a_direction_warns_only_of_observables_that_see_it() {
     // A Jastrow factor of the Z's cannot be a singlet, and orders in the plane.
-    let file = search("kind = 'square', size = [4, 4]", "total_sz = 0", HEISENBERG)
+    let file = search("kind = 'square', size = [6, 4]", "total_sz = 0", HEISENBERG)
         + "accuracy = 0.5\n[ansatz]\nkind = 'jastrow'\n";
     let bench = Workbench::new(&file);
     let warns = |settings: &str| {

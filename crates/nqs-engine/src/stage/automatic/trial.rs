@@ -34,7 +34,11 @@ const MOMENTUM_OF_A_NETWORK: f64 = 0.9;
 const MAGNETIC: f64 = 0.1;
 
 /// A deep network is unstable at the usual shift, and gets this multiple of it.
-const SHIFT_OF_A_NETWORK: f64 = 10.0;
+const LARGER_SHIFT: f64 = 10.0;
+
+/// Below this estimated error, noise at the usual shift can change an order parameter by several percent while the
+/// energy hardly rises. So the last trials of such a state also get the larger shift if there are observables.
+const NEARLY_CONVERGED: f64 = 1e-4;
 
 /// An annealed trial ends at this fraction of its first learning rate.
 const FINAL_RATE: f64 = 0.1;
@@ -254,7 +258,11 @@ impl Trial {
         let recoveries = self.candidate.recoveries;
         let is_network = self.candidate.blueprint.converges_slowly();
         let is_underdetermined = self.candidate.parameters > self.samples;
-        let shift_factor = 3_f64.powi(recoveries) * if is_network { SHIFT_OF_A_NETWORK } else { 1.0 };
+        let is_settling = !setup.observables.is_empty()
+            && !matches!(self.length, Length::UntilConverged(_))
+            && self.candidate.score.systematic < NEARLY_CONVERGED;
+        let shift_factor =
+            3_f64.powi(recoveries) * if is_network || is_settling { LARGER_SHIFT } else { 1.0 };
         let options = if let Length::Annealed(steps) = self.length {
             self.annealed(options, steps, setup)
         } else {
