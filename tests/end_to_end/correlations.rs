@@ -359,3 +359,33 @@ fn a_state_that_prefers_a_direction_warns_only_of_observables_that_see_it() {
     );
     assert!(!warns("{structure_factor='Z'} --set ansatz={kind='auto'} --set stage.0.accuracy=5e-3"));
 }
+
+#[test]
+fn the_centre_of_mass_of_trapped_fermions_has_the_moments_of_a_gaussian() {
+    // The sum of the coordinates of two particles in an oscillator has the variance 1.
+    let bench = Workbench::new(
+        r#"particles = { dimensions = 1, up = 2 }
+hamiltonian.terms = [{ op = "kinetic", on = "particles" }, { op = "0.5 * x^2", on = "particles" }]
+stage = [{ kind = "measure", samples = 3e4 }]
+observables.m4 = { moment = 4, of = [{ op = "x", on = "particles" }] }"#,
+    );
+    bench.nqs("run in.toml --out run");
+    bench.assert_curve("run", "m4", [4.0, 0.0], |_| 3.0);
+    bench.fails("check in.toml --set observables.m4.of.0.op=kinetic", 2, "is singular");
+}
+
+#[test]
+fn without_double_occupancy_a_hop_is_projected_as_in_a_term() {
+    let observables = r#"
+g = { correlation = "c_up" }
+hop = [{ op = "cdag_up c_up", on = "bonds:2", coefficient = "1/n" }]"#;
+    let bench = solved(
+        "kind = 'chain', size = 5",
+        "kind = 'fermions', up = 2, down = 1, max_occupation = 1",
+        HOPPING,
+        observables,
+    );
+    let g = values(&bench, "g");
+    assert!((g[0] - 0.4).abs() < 1e-9 && g[2].abs() > 0.01);
+    assert_values(&bench, "hop", [g[2]]);
+}

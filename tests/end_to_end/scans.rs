@@ -248,6 +248,7 @@ fn a_wrong_scan_is_refused_before_anything_is_written() {
     for (wrong, cause) in [
         ("'lattice.size' = 6", "give a list"),
         ("'lattice.size' = []", "give a list"),
+        ("'lattice.size' = [6, nan]", "not a number"),
         ("'lattice.size' = [4, 4]", "written [[4, 4]]"),
         ("'lattice.size' = { from = 4, to = 8 }", "`points` is missing"),
         ("'lattice.size' = { from = 4, to = 8, points = 1 }", "at least two points"),

@@ -49,8 +49,11 @@ impl SumOfTerms {
     pub fn to_power(self, order: usize, terms: &dyn Terms, duration: f64) -> Result<Self> {
         Moment::check_order(order)?;
         let operator = self.moment.operator;
-        let stays =
-            |&time: &f64| operator.at(time).is_ok_and(|operator| operator.check_hamiltonian().is_ok());
+        let stays = |&time: &f64| {
+            operator.at(time).is_ok_and(|operator| {
+                operator.space().is_continuous() || operator.check_hamiltonian().is_ok()
+            })
+        };
         // The rows of an operator lack the elements that leave its space, and a power may need them.
         let moment = if order == 1 || terms.probe_times(duration).iter().all(stays) {
             Moment::of_power(operator, order)?

@@ -212,6 +212,10 @@ fn values(value: &Value, key: &str) -> Result<Vec<Value>, Fault> {
             ));
         }
     };
+    // A value that differs from itself holds a NaN, with which a resumed scan could not recognise its grid.
+    if values != values.clone() {
+        return Err(Fault::new(key, "a value is not a number", "remove `nan`"));
+    }
     let mut seen = std::collections::HashSet::new();
     let text =
         |value: &Value| value.as_float().map_or_else(|| value.to_string(), |number| number.to_string());
