@@ -161,6 +161,12 @@ fn a_killed_scan_resumes_to_the_same_bytes() {
     let exists = ["scan.csv", "point-000", "point-001/mine.txt", "series.csv"]
         .map(|name| bench.path("parts").join(name).exists());
     assert_eq!(exists, [false, false, true, true]);
+
+    // A user's own scan.csv does not make a single run a scan.
+    std::fs::write(bench.path("parts/scan.csv"), "h,energy\n").unwrap();
+    std::fs::remove_file(bench.path("parts/plot.svg")).unwrap();
+    bench.nqs("plot parts --out parts/plot.svg");
+    assert!(bench.path("parts/plot.svg").exists());
 }
 
 #[test]

@@ -175,8 +175,9 @@ impl Folder {
         Ok(lock)
     }
 
-    /// A user's own scan.csv, beside a single run or none, does not count.
-    fn holds_scan(&self) -> bool {
+    /// Whether the folder holds a scan. A user's own scan.csv, beside a single run or none, does not count.
+    #[doc(hidden)]
+    pub fn holds_scan(&self) -> bool {
         [SCAN_TABLE, SUMMARY].iter().all(|name| self.path.join(name).is_file())
             && !self.path.join(SERIES).exists()
     }

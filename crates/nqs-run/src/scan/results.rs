@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use nqs_engine::internal::{RUN_FILE, SCAN_TABLE};
-use nqs_engine::{Failure, Series};
+use nqs_engine::{Failure, Folder, Series};
 
 use super::point::point_folder;
 use super::record::{FailedPoint, PointRecord, ScanRecord, Status};
@@ -31,7 +31,7 @@ pub struct ScanResults {
 impl ScanResults {
     /// Whether `folder` holds a scan, and not a single run.
     pub fn is_in(folder: impl AsRef<Path>) -> bool {
-        folder.as_ref().join(SCAN_TABLE).is_file()
+        Folder::new(folder.as_ref()).holds_scan()
     }
 
     /// Reads the scan in an output `folder`, also while it runs.
