@@ -4,15 +4,8 @@ use std::f64::consts::PI;
 
 use nqs_run::internal::Geometry;
 
-use super::lattice::projected;
+use super::lattice::{distance, projected};
 use super::map::{Canvas, Place, Shape, bounding_box};
-
-/// A plane with at most this many values of one coordinate is better shown as curves.
-pub(super) const MOST_LEGS: usize = 4;
-
-fn distance(a: Place, b: Place) -> f64 {
-    (a[0] - b[0]).hypot(a[1] - b[1])
-}
 
 fn component(vector: &[f64], axis: usize) -> f64 {
     vector.get(axis).copied().unwrap_or(0.0)

@@ -81,7 +81,7 @@ pub(super) fn panels(runs: &Runs, name: &str) -> (Vec<Cell>, Vec<Block>) {
     (cells, blocks)
 }
 
-/// Those of all runs that have the observable `name` in this `slot`.
+/// The histories of all runs that have the observable `name` in this `slot`.
 fn histories<'a>(runs: &'a Runs, name: &str, slot: Slot) -> Vec<History<'a>> {
     let of_run = |(index, run, stage): (usize, &'a PlottedRun, usize)| {
         // A stage that does not evolve is compared by the last result of each run.

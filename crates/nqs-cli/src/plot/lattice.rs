@@ -27,7 +27,7 @@ const FILLS: [&str; 4] = ["white", "#FBE3B8", "#CDE9F7", "#D3EEDF"];
 
 type Point = [f64; 2];
 
-fn distance([ax, ay]: Point, [bx, by]: Point) -> f64 {
+pub(super) fn distance([ax, ay]: Point, [bx, by]: Point) -> f64 {
     (ax - bx).hypot(ay - by)
 }
 

@@ -17,7 +17,6 @@ const SHORTEST_BAR: f64 = 90.0;
 
 pub(super) type Place = [f64; 2];
 
-#[derive(Clone)]
 pub(super) enum Shape {
     Polygon(Vec<Place>),
     /// A centre and a radius.
@@ -26,8 +25,7 @@ pub(super) enum Shape {
     Segment([Place; 2], f64),
 }
 
-/// The shapes of a map without their values, which several maps may share.
-#[derive(Clone)]
+/// The shapes of a map without their values.
 pub(super) struct Canvas {
     pub(super) labels: [&'static str; 2],
     /// The lowest and the highest corner of the view.
@@ -57,7 +55,7 @@ pub(super) fn bounding_box(places: impl Iterator<Item = Place> + Clone, margin: 
 }
 
 impl Map {
-    /// Draws it as large as fits into this `size`.
+    /// Draws the map at the largest scale that fits into the given width and height.
     pub(super) fn draw(&self, [width, height]: [f64; 2]) -> Scene {
         let Canvas { labels, corners: [low, high], shapes, background, outline } = &self.canvas;
         let plots = || -> Vec<Plot> { vec![LinePlot::new().with_data([(low[0], low[1])]).into()] };

@@ -4,11 +4,14 @@ use std::f64::consts::PI;
 
 use nqs_run::internal::{Axes, Coordinates, momentum_in_words};
 
-use super::canvas::{MOST_LEGS, on_lattice, zone};
+use super::canvas::{on_lattice, zone};
 use super::figure::{Curve, PALETTE, Panel, Stroke, extent};
 use super::grid::{Block, Cell, LARGE};
 use super::map::{Canvas, Map};
 use crate::Point;
+
+/// A plane with at most this many values of one coordinate is better shown as curves.
+const MOST_LEGS: usize = 4;
 
 /// The largest number of maps or curves of one observable.
 pub(super) const MOST_PROFILES: usize = 9;

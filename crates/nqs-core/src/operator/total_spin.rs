@@ -71,6 +71,11 @@ impl TotalSpin {
         (lowest..=highest).step_by(2).map(|twice| twice as f64 / 2.0).collect()
     }
 
+    /// Whether the space has singlets and `hamiltonian` conserves the total spin, so that some of its levels are singlets.
+    pub fn has_singlet_levels(&self, hamiltonian: &dyn Operator) -> bool {
+        self.values().first() == Some(&0.0) && self.is_conserved_by(hamiltonian)
+    }
+
     /// Whether `operator` commutes with S². It compares both products on a random vector, at a few configurations.
     pub fn is_conserved_by(&self, operator: &dyn Operator) -> bool {
         let random = |x: &[u64]| {

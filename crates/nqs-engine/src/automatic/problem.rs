@@ -152,9 +152,8 @@ impl<'a> Problem<'a> {
 
     /// Whether H conserves the total spin, and the space has singlets.
     pub(super) fn has_singlets(&self) -> bool {
-        TotalSpin::on(self.system.space.clone()).is_some_and(|square| {
-            square.values().first() == Some(&0.0) && square.is_conserved_by(&*self.hamiltonian)
-        })
+        TotalSpin::on(self.system.space.clone())
+            .is_some_and(|square| square.has_singlet_levels(&*self.hamiltonian))
     }
 
     /// Whether single fermions hop. Otherwise their mean field is a single configuration.

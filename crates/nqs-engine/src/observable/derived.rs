@@ -32,7 +32,7 @@ impl Observable for Derived {
         Err(outside_a_run())
     }
 
-    /// It sees no error of the state that its inputs do not see.
+    /// A formula is no more sensitive to a local error of the state than its inputs, so it never tightens a tolerance.
     fn averaged_sites(&self) -> f64 {
         f64::INFINITY
     }

@@ -25,7 +25,7 @@ pub struct Demand {
     pub(crate) keeps_ensemble: bool,
     /// The number of parameters of that other state, or 0 if it is the run's own.
     pub(crate) parameters: usize,
-    /// The number of amplitude ratios per sample that it evaluates a few samples at a time.
+    /// The number of amplitude ratios per sample. They are evaluated in small batches and never all held in memory.
     pub(crate) ratios: usize,
     /// The memory that it takes whatever the number of samples is.
     pub(crate) bytes: f64,
@@ -91,7 +91,7 @@ pub trait Observable: Send + Sync {
         Ok(self.estimate(ensemble, evaluator, time)?.into_iter().map(Resampled::from).collect())
     }
 
-    /// The function of other columns that it is, if it is one.
+    /// The input columns and the function of an observable that is computed from other columns, and not from samples.
     #[doc(hidden)]
     fn derivation(&self) -> Option<&Dependence> {
         None

@@ -53,7 +53,7 @@ pub struct Axes {
 }
 
 impl Axes {
-    /// Those of the summary in `folder`. There are none if it cannot be read, or comes from an earlier release.
+    /// Reads the axes from the summary in `folder`. They are empty if the summary cannot be read or has none.
     pub fn read(folder: &Path) -> Self {
         std::fs::read(folder.join(SUMMARY))
             .ok()

@@ -12,7 +12,7 @@ use crate::observable::Observable;
 /// The samples that a row is measured on.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum RowOf {
-    /// Those of a step of a search. Costly observables are left out.
+    /// The samples that a step of a search has already drawn. Costly observables are left out.
     Step,
     /// Samples that were drawn for the row.
     FreshSamples,

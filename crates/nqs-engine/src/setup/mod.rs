@@ -163,12 +163,14 @@ impl Setup {
         let uncrossed = weights.zip(system.lattice_system()).map_or(Ok(None), |(weights, system)| {
             system.space.check_moves(weights, system, &mut hamiltonians)
         });
-        let counted = |(name, observable): &(String, Arc<dyn Observable>)| {
-            (observable.clone(), observable.columns(name).len())
-        };
-        let counted: Observables = observables.iter().map(counted).collect();
-        let columns: Arc<[String]> =
-            observables.iter().flat_map(|(name, observable)| observable.columns(name)).collect();
+        let names: Vec<Vec<String>> =
+            observables.iter().map(|(name, observable)| observable.columns(name)).collect();
+        let counted: Observables = observables
+            .iter()
+            .zip(&names)
+            .map(|((_, observable), names)| (observable.clone(), names.len()))
+            .collect();
+        let columns: Arc<[String]> = names.into_iter().flatten().collect();
         let setup = Self {
             system: system.clone(),
             uncrossed: uncrossed.map_err(|fault| fault.within(sampling_key))?,

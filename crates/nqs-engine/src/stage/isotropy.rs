@@ -22,8 +22,7 @@ pub(super) fn check(run: &mut StageRun, hamiltonian: &dyn Operator) -> Result<Op
     let observables = &run.setup.observables;
     let matters = |square: TotalSpin| {
         observables.iter().any(|(observable, _)| observable.singles_out_a_spin_direction(&square))
-            && square.values().first() == Some(&0.0)
-            && square.is_conserved_by(hamiltonian)
+            && square.has_singlet_levels(hamiltonian)
     };
     let is_needed = !observables.is_empty() && TotalSpin::on(system.space()).is_some_and(matters);
     let Some(lattice) = system.lattice().filter(|_| is_needed) else { return Ok(None) };

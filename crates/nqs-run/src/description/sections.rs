@@ -168,6 +168,13 @@ pub(crate) enum ObservableSection {
     Kind(#[schemars(with = "IndexMap<String, serde_json::Value>")] Table),
 }
 
+impl ObservableSection {
+    /// Whether this is a table that has the `key`, in any letter case.
+    pub(crate) fn has_key(&self, key: &str) -> bool {
+        matches!(self, Self::Kind(table) if table.keys().any(|written| written.eq_ignore_ascii_case(key)))
+    }
+}
+
 /// This is written by hand, since the error of an untagged enum would not say which term is wrong.
 impl<'de> Deserialize<'de> for ObservableSection {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

@@ -236,7 +236,7 @@ fn range(Range { from, to, points: Count(points) }: Range) -> Result<Vec<Value>,
         if value.is_finite() {
             Ok(value)
         } else {
-            Err(Fault::new(key, "this is no finite real number", "give a number"))
+            Err(Fault::new(key, "the value is not a finite real number", "give a number"))
         }
     };
     let [from, to] = [end(from, "from")?, end(to, "to")?];

@@ -26,7 +26,12 @@ pub fn json_schema(registry: &Registry) -> String {
     if let Some(schemas) = of_observables {
         let keys = schemas.iter().filter_map(|schema| schema["properties"].as_object()).flatten();
         let keys: Value = keys.map(|(key, schema)| (key.clone(), schema.clone())).collect();
-        generator.definitions_mut()["ObservableSection"]["anyOf"][1] = json!({ "type": "object", "properties": keys, "additionalProperties": false, "minProperties": 1,  });
+        generator.definitions_mut()["ObservableSection"]["anyOf"][1] = json!({
+            "type": "object",
+            "properties": keys,
+            "additionalProperties": false,
+            "minProperties": 1,
+        });
     }
     let mut scan = ScanSection::json_schema(&mut generator);
     RecursiveTransform(remove_null).transform(&mut scan);

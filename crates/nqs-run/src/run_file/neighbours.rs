@@ -14,7 +14,6 @@ use nqs_sampling::Evaluator;
 use nqs_sampling::internal::StopFlag;
 
 use super::Plan;
-use crate::description::ObservableSection;
 
 /// Two states with at least this fidelity belong to one level.
 const LEAST_FIDELITY: f64 = 0.8;
@@ -30,12 +29,11 @@ const ROWS: u64 = 64;
 impl Plan {
     /// Whether the run is a search from a random state, whose results do not depend on that state.
     pub(crate) fn forgets_its_start(&self) -> bool {
-        let is_overlap = |section: &ObservableSection| matches!(section, ObservableSection::Kind(table) if table.keys().any(|key| key.eq_ignore_ascii_case("overlap")));
         let first = &self.run.stages[0].1;
         first.outline.is_search
             && self.run.settings.starts_at_random
             && self.run.setups().skip(1).all(|setup| only_measures(&setup.outline.kind))
-            && !self.file.observables.values().any(is_overlap)
+            && !self.file.observables.values().any(|section| section.has_key("overlap"))
     }
 
     /// Whether the first Hamiltonian has all symmetries of the ansatz.

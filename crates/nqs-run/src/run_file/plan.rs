@@ -115,7 +115,8 @@ impl Plan {
         self.run.ranks_on_machine = ranks_on_machine;
     }
 
-    /// Leaves it its part of the memory, if each of so many `ranks` on this machine runs so many `points` at once.
+    /// Limits this run to its share of the memory, when each of the `ranks` on this machine runs `points` points of a
+    /// scan at the same time.
     pub(crate) fn share_memory(&mut self, [ranks, points]: [usize; 2]) {
         self.run.ranks_on_machine = ranks * points;
         self.run.memory_limit = self.run.memory_limit.map(|bytes| bytes / points as f64);

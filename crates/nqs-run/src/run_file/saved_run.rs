@@ -11,7 +11,6 @@ use super::inputs::saved_overlap;
 use super::plan::Plan;
 use super::source::Source;
 use super::transfer::{Origin, first_difference};
-use crate::description::ObservableSection;
 use crate::registry::Registry;
 
 impl Plan {
@@ -31,10 +30,7 @@ impl Plan {
         file.observables.retain(|_, section| saved_overlap(section, registry).is_none());
         // A formula may have used one of them.
         if file.observables.len() < count && registry.observables.is_built_in("formula") {
-            let is_formula =
-                |table: &toml::Table| table.keys().any(|key| key.eq_ignore_ascii_case("formula"));
-            file.observables
-                .retain(|_, section| !matches!(section, ObservableSection::Kind(table) if is_formula(table)));
+            file.observables.retain(|_, section| !section.has_key("formula"));
         }
         Self::of_file(source, file, registry)
     }

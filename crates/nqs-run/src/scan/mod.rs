@@ -150,7 +150,7 @@ impl Scan {
     ) -> Result<ScanResults, Failure> {
         let path = &folder.path().to_owned();
         let is_first = self.ranks.rank() == 0;
-        let prepare = || {
+        let mut prepare = || {
             if is_first {
                 folder.claim()?;
             }
@@ -162,7 +162,7 @@ impl Scan {
             }
             Ok((record, self.source.stored_text()?))
         };
-        let (mut record, text) = Failure::shared(&self.ranks, { prepare }())?;
+        let (mut record, text) = Failure::shared(&self.ranks, prepare())?;
         if let (Solver::Variational(_), Some(backend)) = (record.solver(), backend) {
             record.backend = backend.name().to_owned();
         }
@@ -236,8 +236,13 @@ impl Scan {
         }
         self.first_valid()?;
         let changes = [&record.changes[..], &self.settings].concat();
-        let folders = (0..self.points()).map(|point| point_folder(folder, point, self.points()));
-        { folders }.try_for_each(|folder| Plan::check_settings_of_resume(&folder, &changes, &self.registry))
+        (0..self.points()).try_for_each(|point| {
+            Plan::check_settings_of_resume(
+                &point_folder(folder, point, self.points()),
+                &changes,
+                &self.registry,
+            )
+        })
     }
 }
 
